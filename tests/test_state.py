@@ -86,13 +86,13 @@ def test_a_second_daemon_is_refused(sh):
 
 
 def newer(data):
-    return data[:60] + (2).to_bytes(4, "big") + data[64:]
+    return data[:60] + (99).to_bytes(4, "big") + data[64:]
 
 
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (newer, "its format is 2"),
+        (newer, "its format is 99"),
         (lambda data: b"", "damaged"),
         (lambda data: b"junk" * 999, "damaged"),
         (lambda data: data[:5000], "damaged"),

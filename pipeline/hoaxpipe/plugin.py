@@ -15,7 +15,7 @@ from hoaxpipe._extension.hookspecs import hookimpl
 from hoaxpipe._extension.mappers import Mapper
 from hoaxpipe._extension.part import Context, Options
 from hoaxpipe._extension.sinks import Action, Record, Refused, Sink, TryLater
-from hoaxpipe._extension.sources import Chunk, Source
+from hoaxpipe._extension.sources import Chunk, Log, MultiSource, Source
 from hoaxpipe._input.files import ByteReader, parse_file
 
 __all__ = [
@@ -32,7 +32,9 @@ __all__ = [
     "Glob",
     "HoaxpipeError",
     "Lines",
+    "Log",
     "Mapper",
+    "MultiSource",
     "Options",
     "Parsed",
     "Record",

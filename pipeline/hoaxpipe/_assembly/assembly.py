@@ -1,9 +1,7 @@
 """Puts a config's monitors, mappers and clock together."""
 
-import hashlib
 from collections.abc import Iterator
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from hoaxpipe._assembly import advice
@@ -12,27 +10,16 @@ from hoaxpipe._assembly.hooks import Route, plan_routes
 from hoaxpipe._assembly.monitors import Monitor, load_monitors
 from hoaxpipe._base import diagnostics, terminal
 from hoaxpipe._base.dice import Dice
-from hoaxpipe._base.jsonio import to_json
+from hoaxpipe._base.jsonio import fingerprint
+from hoaxpipe._clock.clocks import ArrivalClock, Clock, EventClock
+from hoaxpipe._clock.machine import MachineTime, SystemTime
 from hoaxpipe._config.model import Config
-from hoaxpipe._extension.part import Context, Stateful
-from hoaxpipe._monitoring.monitoring import Monitoring
+from hoaxpipe._extension.part import Context, Stored
+from hoaxpipe._monitoring.engine import Engine
 from hoaxpipe._monitoring.specs import Chooser, Deadline, Hook, MonitorSpec, same
-from hoaxpipe._monitoring.timing import ArrivalTime, EventTime
 
 # The keys that decide what a stored instance means. Changing any other keeps the state.
 _MEANING = ("negated", "only", "deadlock", "nondeterminism", "key", "bind", "broadcast", "deadline")
-
-
-class Stored(Struct, frozen=True):
-    """A piece of state, kept under its name for as long as its fingerprint stays the same."""
-
-    name: str
-    fingerprint: str
-    part: Stateful
-
-
-def fingerprint(*facts: object) -> str:
-    return hashlib.sha256(to_json(facts)).hexdigest()
 
 
 def monitor_fingerprint(monitor: Monitor, clock: str) -> str:
@@ -48,6 +35,7 @@ def plain_context(config: Config) -> Context:
         limits=config.limits,
         seed=None,
         fields=frozenset(),
+        durable=config.state_dir is not None,
         warn=diagnostics.warn,
         lost=diagnostics.error,
         wake=lambda: None,
@@ -63,9 +51,12 @@ class Assembly:
         monitors: list[Monitor] | None = None,
         judged: bool = True,
         overheard: Hook | None = None,
+        machine: MachineTime | None = None,
     ) -> None:
         """`overheard` asks for records beyond those that the config's sinks want."""
         self.config = config
+        self.time = config.event_time()
+        self._machine = machine or SystemTime()
         self.context = context or plain_context(config)
         self.monitors = monitors or load_monitors(config, self.context.warn)
         self.layout, self.mappers = lay_out(config.mappers, self.monitors, self._seeded)
@@ -73,10 +64,11 @@ class Assembly:
         self._overheard = overheard
         self._dice: dict[str, Dice] = {}
         self.specs = [self._spec(monitor, judged) for monitor in self.monitors]
-        self.monitoring = Monitoring(self.layout, self.specs, self.timing(), config.bound)
+        self.clock = self.new_clock()
+        self.engine = self.new_engine()
         fields = self.layout.fields.union(*(spec.key + spec.bind for spec in self.specs))
-        if config.time:
-            fields.add(config.time.field)
+        stamps = map(config.stamp_settings, config.all_sources())
+        fields.update(settings.field for settings in stamps if settings)
         self.context = replace(self.context, fields=frozenset(fields))
 
     @property
@@ -94,7 +86,7 @@ class Assembly:
         return [route for route in self.routes if not route.hook.action]
 
     def warnings(self) -> Iterator[str]:
-        for monitor, tables in zip(self.monitors, self.monitoring.engine.monitors, strict=True):
+        for monitor, tables in zip(self.monitors, self.engine.monitors, strict=True):
             if verdict := tables.verdict(tables.initial):
                 yield advice.decided_at_start(monitor.name, verdict, monitor.entry.ltl)
                 continue
@@ -103,6 +95,14 @@ class Assembly:
                     yield advice.waits_in_initial_state(monitor.name, key, ap)
         if not (self.deliveries or self._overheard):
             yield "no sink delivers records, so verdicts are only counted; add {type: log}"
+
+    def closing_warnings(self) -> Iterator[str]:
+        """For a run that has come to the end of its input."""
+        if self.goes_by_arrival:
+            yield (
+                "deadlines and windows went by when lines arrived, which for a stored log is "
+                "all at once. Set `time: {field: …}` to go by the log's own times"
+            )
 
     def _seeded(self, owner: str) -> Context:
         seed = self.config.seed
@@ -148,23 +148,26 @@ class Assembly:
 
         return ask
 
-    def timing(self) -> ArrivalTime | EventTime | None:
-        """A new clock of the configured kind, or None if nothing needs one."""
-        if self.config.time:
-            from hoaxpipe._assembly.event_time import event_time
-
-            return event_time(self.config.time, self.context.warn)
+    @property
+    def goes_by_arrival(self) -> bool:
         timed = any(spec.deadline for spec in self.specs)
         timed = timed or any(named.mapper.depends_on == "time" for named in self.mappers)
-        return ArrivalTime() if timed else None
+        return timed and not self.time
+
+    def new_engine(self) -> Engine:
+        return Engine(self.specs, self.clock.show)
+
+    def new_clock(self) -> Clock:
+        if self.time:
+            return EventClock(self._machine, self.time.max_skew, self.context.warn)
+        return ArrivalClock(self._machine) if self.goes_by_arrival else Clock(self._machine)
 
     def stored(self) -> Iterator[Stored]:
-        clock = "event" if self.config.time else "arrival"
-        yield Stored("progress", "", self.monitoring)
-        if self.monitoring.timing:
-            yield Stored("the clock", clock, self.monitoring.timing)
+        clock = self.clock.kind
+        if self.time or self.goes_by_arrival:
+            yield Stored("the clock", clock, self.clock)
         for slot, monitor in enumerate(self.monitors):
-            state = self.monitoring.engine.state_of(slot)
+            state = self.engine.state_of(slot)
             yield Stored(f"monitor {monitor.name}", monitor_fingerprint(monitor, clock), state)
         for name, dice in self._dice.items():
             yield Stored(f"choices of {name}", fingerprint(self.config.seed), dice)

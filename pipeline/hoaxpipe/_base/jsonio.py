@@ -4,6 +4,7 @@ msgspec does the work; unlike orjson it never turns a large integer into a float
 library takes over for the rare values that msgspec refuses.
 """
 
+import hashlib
 import math
 import re
 from collections.abc import Sequence
@@ -61,6 +62,10 @@ def to_json(value: Any) -> bytes:
         import json
 
         return json.dumps(_portable(value), separators=(",", ":"), default=str).encode()
+
+
+def fingerprint(*facts: object) -> str:
+    return hashlib.sha256(to_json(facts)).hexdigest()
 
 
 def to_json_lines(values: Sequence[Any]) -> bytes:

@@ -10,9 +10,10 @@ from hoaxpipe._automata.traps import VERDICTS
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.text import counted, printable
 from hoaxpipe._cli import options
+from hoaxpipe._loop.job import Job
 from hoaxpipe._monitoring.transitions import Transitions
-from hoaxpipe._runtime.names import Names
-from hoaxpipe._runtime.setup import Setup
+from hoaxpipe._stages.statistics import Statistics
+from hoaxpipe._state.part_names import PartNames
 
 
 @click.command("check")
@@ -22,9 +23,10 @@ def command(**values: Any) -> None:
 
     Shows each monitor's APs, its size and the verdicts it can ever give.
     """
-    assembly = Setup(Assembly(options.request_from(values).load()), Names()).assembly
-    for monitor, tables in zip(assembly.monitors, assembly.monitoring.engine.monitors, strict=True):
-        for line in _describe(monitor, tables, assembly.config.time is not None):
+    assembly = Assembly(options.request_from(values).load())
+    Job(assembly, PartNames(), Statistics())
+    for monitor, tables in zip(assembly.monitors, assembly.engine.monitors, strict=True):
+        for line in _describe(monitor, tables, assembly.time is not None):
             click.echo(printable(line))
     for warning in assembly.warnings():
         diagnostics.warn(warning)

@@ -3,7 +3,7 @@ from functools import cache
 import click
 
 from hoaxpipe._assembly.assembly import Assembly
-from hoaxpipe._assembly.monitors import load_monitors, read_automata
+from hoaxpipe._assembly.monitors import Monitor, load_monitors, read_automata
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.limits import Limits
 from hoaxpipe._cli import options
@@ -11,7 +11,7 @@ from hoaxpipe._cli.running import carry_out
 from hoaxpipe._config.hoax_toml import translate
 from hoaxpipe._config.model import Config
 from hoaxpipe._extension.part import Context
-from hoaxpipe._runtime.run import Run
+from hoaxpipe._loop.run import Run
 
 
 @click.command("execute")
@@ -36,8 +36,10 @@ def command(
         aps = {ap: None for path in automata for automaton in read(path) for ap in automaton.aps}
         return translate(config, automata, list(aps), quiet=quiet, seed=seed)
 
-    def assemble(loaded: Config, context: Context) -> Assembly:
-        monitors = load_monitors(loaded, context.warn, read)
+    def assemble(
+        loaded: Config, context: Context, monitors: list[Monitor] | None = None
+    ) -> Assembly:
+        monitors = monitors or load_monitors(loaded, context.warn, read)
         return Assembly(loaded, context, monitors=monitors, judged=monitor)
 
     return carry_out(

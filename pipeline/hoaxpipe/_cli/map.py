@@ -1,3 +1,4 @@
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -7,14 +8,16 @@ from hoaxpipe._assembly.assembly import Assembly
 from hoaxpipe._cli import options
 from hoaxpipe._cli.running import carry_out
 from hoaxpipe._config.model import Config
-from hoaxpipe._extension.sinks import Record
-from hoaxpipe._monitoring.records import Batch
-from hoaxpipe._runtime.run import Run
+from hoaxpipe._loop.run import Run
+from hoaxpipe._monitoring.batch import Batch
+from hoaxpipe._monitoring.engine import Engine
+from hoaxpipe._monitoring.specs import MonitorSpec
 
 
 @click.command("map")
 @options.config
 @options.follow
+@options.merge
 @options.quiet
 @options.files
 def command(quiet: bool, **values: Any) -> int:
@@ -25,14 +28,32 @@ def command(quiet: bool, **values: Any) -> int:
         # A look at the mappers must neither alert anyone nor touch a daemon's state.
         return replace(request.load(), sinks=None, state_dir=None, dead_letter=None, metrics=None)
 
-    return carry_out(Run(load, step=_true_aps), quiet=quiet, with_verdicts=False)
+    return carry_out(Run(load, assemble=_Mappers), quiet=quiet, with_verdicts=False)
 
 
-def _true_aps(assembly: Assembly, batch: Batch) -> list[Record]:
-    masks = assembly.mapped.items()
-    records = []
-    for index, valuation in enumerate(batch.valuations):
-        assembly.monitoring.engine.ever_true |= valuation
-        aps = [ap for ap, mask in masks if valuation & mask]
-        records.append({"line": batch.lines[index], "event": batch.event(index), "aps": aps})
-    return records
+class _Mappers(Assembly):
+    def new_engine(self) -> Engine:
+        return _TrueAps(self.specs, self.mapped)
+
+    def closing_warnings(self) -> Iterator[str]:
+        return iter(())
+
+
+class _TrueAps(Engine):
+    """In place of monitors, it reports each event's APs."""
+
+    def __init__(self, specs: list[MonitorSpec], masks: dict[str, int]) -> None:
+        super().__init__(specs)
+        self._masks = masks.items()
+
+    def start(self, step: int = 0) -> None:
+        pass
+
+    def run(self, batch: Batch) -> None:
+        records = []
+        for index, valuation in enumerate(batch.valuations):
+            self.ever_true |= valuation
+            aps = [ap for ap, mask in self._masks if valuation & mask]
+            event = batch.whole_event(index)
+            records.append({"line": batch.lines[index], "event": event, "aps": aps})
+        self._recorder.emit(records)

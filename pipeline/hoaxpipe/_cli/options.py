@@ -24,6 +24,7 @@ _CONFIG_OPTIONS = [
 
 files = click.argument("files", metavar="[FILE]...", nargs=-1)
 follow = click.option("-f", "--follow", is_flag=True, help="Keep reading as the files grow.")
+merge = click.option("--merge", is_flag=True, help="Step the events of all files in order of time.")
 quiet = click.option("-q", "--quiet", is_flag=True, help="No summary, notes or progress bar.")
 fail_on = click.option(
     "--fail-on",

@@ -4,12 +4,13 @@ import click
 
 from hoaxpipe._cli import options
 from hoaxpipe._cli.running import carry_out
-from hoaxpipe._runtime.run import Run
+from hoaxpipe._loop.run import Run
 
 
 @click.command("run")
 @options.config
 @options.follow
+@options.merge
 @click.option("--state-dir", metavar="DIR", help="Keep state here, and go on from it.")
 @options.fail_on
 @options.quiet

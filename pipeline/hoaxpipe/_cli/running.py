@@ -8,29 +8,28 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from hoaxpipe._base import diagnostics
-from hoaxpipe._runtime.run import Run
+from hoaxpipe._loop.run import Run
 
 
 def carry_out(
     run: Run, *, quiet: bool, fail_on: Sequence[str] = (), with_verdicts: bool = True
 ) -> int:
     gc.freeze()  # The tables just built will stay, so no collection needs to walk them.
-    inputs = run.setup.inputs
     with ExitStack() as display:
-        if not quiet and sys.stderr and sys.stderr.isatty() and not run.setup.assembly.interactive:
-            if sys.stdin and sys.stdin.isatty() and inputs.all[0].entry.type == "stdin":
+        if not quiet and sys.stderr and sys.stderr.isatty() and not run.job.assembly.interactive:
+            if sys.stdin and sys.stdin.isatty() and run.job.inputs[0].entry.type == "stdin":
                 diagnostics.say("reading events from the terminal; end with Ctrl-D, or see --help")
-            elif not inputs.follows:
+            elif not run.job.follows:
                 run.on_progress = _ProgressBar(run, display).update
         run.execute()
     if not quiet:
-        for line in run.tally.summary(with_verdicts=with_verdicts):
+        for line in run.statistics.summary(with_verdicts=with_verdicts):
             diagnostics.say(line)
     if run.signals.stop == signal.SIGINT:
         return 130
-    if any(run.tally.total(verdict) for verdict in fail_on):
+    if any(run.statistics.total(verdict) for verdict in fail_on):
         return 1
-    return 3 if run.tally.incomplete and not run.signals.stop else 0
+    return 3 if run.statistics.incomplete and not run.signals.stop else 0
 
 
 class _ProgressBar:
@@ -45,10 +44,10 @@ class _ProgressBar:
 
     def update(self) -> None:
         if not self._total:
-            self._total = self._run.setup.inputs.behind()
+            self._total = self._run.job.behind()
         if self._total and time.monotonic() >= self._next:
             self._next = time.monotonic() + 0.1
-            self._show(self._total - self._run.setup.inputs.behind())
+            self._show(self._total - self._run.job.behind())
 
     def _appear(self, done: int) -> None:
         from rich.console import Console

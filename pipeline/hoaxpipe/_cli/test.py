@@ -9,7 +9,7 @@ from hoaxpipe._base.jsonio import to_json_lines
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli import options
 from hoaxpipe._extension.sinks import Record
-from hoaxpipe._runtime.cases import Outcome, read_cases, run_case
+from hoaxpipe._runners.test_cases import Outcome, read_cases, run_case
 
 _ALWAYS_SHOWN = ("monitor", "verdict", "notice", "cause", "line", "key")
 
@@ -47,7 +47,7 @@ def _explain(outcome: Outcome) -> None:
     click.echo(f"     at {printable(outcome.case.where())}")
     _list("expected", outcome.expected)
     _list("actual", actual)
-    for line in outcome.tally.summary(with_verdicts=True):
+    for line in outcome.statistics.summary(with_verdicts=True):
         click.echo(f"     {printable(line)}")
     if len(outcome.rejections) != outcome.case.rejected:
         click.echo(f"     rejected lines: {len(outcome.rejections)}, not {outcome.case.rejected}")

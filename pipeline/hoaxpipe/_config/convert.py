@@ -13,7 +13,7 @@ import msgspec
 from msgspec.structs import FieldInfo
 
 from hoaxpipe._base import diagnostics
-from hoaxpipe._base.durations import Duration
+from hoaxpipe._base.durations import Delay, Duration
 from hoaxpipe._base.errors import HoaxpipeError, located, suggestion
 from hoaxpipe._base.paths import Glob
 from hoaxpipe._base.text import shorten
@@ -57,6 +57,7 @@ TEXT_TYPES: dict[Any, Any] = {
     str: lambda text, _: text,
     Condition: lambda text, _: Condition(text),
     Duration: lambda text, _: Duration.parse(text),
+    Delay: lambda text, _: Delay.parse(text),
     re.Pattern[str]: lambda text, _: compile_pattern(text),
     Path: lambda text, folder: Path(_path(text, folder)),
     Glob: _glob,

@@ -16,7 +16,7 @@ from hoaxpipe._config.nodes import Node
 
 CONFIG_NAME = "hoaxpipe.yaml"
 _COMMAND_LINE = "the command line"
-_READING_KEYS = ("format", "encoding", "multiline")
+_READING_KEYS = ("format", "encoding", "multiline", "time")
 
 
 def recipes_folder() -> Path:
@@ -39,6 +39,7 @@ class Request(Struct, frozen=True, kw_only=True):
     format: str | None = None
     files: tuple[str, ...] = ()
     follow: bool = False
+    merge: bool = False
     state_dir: str | None = None
 
     def path(self) -> str | None:
@@ -64,6 +65,8 @@ class Request(Struct, frozen=True, kw_only=True):
             self._set_files(keys)
         elif self.follow and "sources" in keys:
             keys["sources"] = list(map(_followed, _items(keys, "sources")))
+        if self.merge:
+            self._set_merge(keys)
         if self.state_dir:
             keys["state_dir"] = self.state_dir
         merged = Node(Node.of(keys, _COMMAND_LINE).value, root.where, root.folder)
@@ -81,6 +84,12 @@ class Request(Struct, frozen=True, kw_only=True):
         mappers = _items(keys, "mappers")
         if not any("default" in _keys(mapper) for mapper in mappers):
             keys["mappers"] = [*mappers, {"type": "field", "default": True}]
+
+    def _set_merge(self, keys: dict[str, Any]) -> None:
+        shared = keys.get("time", Node(None, "--merge"))
+        if shared.value is None and not any("time" in _keys(s) for s in _items(keys, "sources")):
+            raise HoaxpipeError("--merge needs the events' times; set `time: {field: …}`")
+        keys["time"] = _with(shared, merge=True)
 
     def _set_format(self, keys: dict[str, Any]) -> None:
         def chosen(configured: Node | None) -> Node:

@@ -14,6 +14,7 @@ from hoaxpipe._base.paths import Glob
 from hoaxpipe._conditions.syntax import Condition
 from hoaxpipe._config.convert import Open, Written, convert, keys_of, with_environment
 from hoaxpipe._config.nodes import Node
+from hoaxpipe._config.time_settings import SourceTime, StampSettings, TimeEntry, stamp_settings
 from hoaxpipe._extension.part import Context, Options, Part
 from hoaxpipe._extension.registry import Kind, blame, options_of, registry
 from hoaxpipe._monitoring.specs import Trigger
@@ -70,6 +71,7 @@ class SourceEntry(PartEntry, frozen=True, kw_only=True):
     format: FormatEntry | None = None
     encoding: str | None = None
     multiline: Multiline | None = None
+    time: SourceTime | None = None
 
     def __post_init__(self) -> None:
         _check_encoding(self, self.encoding)
@@ -129,14 +131,6 @@ class MonitorEntry(Written, frozen=True, kw_only=True):
             raise HoaxpipeError("a field is named twice in `key` and `bind`", self.where("bind"))
 
 
-class TimeEntry(Written, frozen=True, kw_only=True):
-    field: str
-    format: str = "auto"
-    zone: str = "UTC"
-    year: Annotated[int, Meta(ge=1970, le=9000)] | None = None
-    max_skew: Duration = Duration(300 * SECOND)
-
-
 class MetricsEntry(Written, frozen=True, kw_only=True):
     listen: str
 
@@ -174,6 +168,18 @@ class Config(Written, frozen=True, kw_only=True):
 
     def all_sources(self) -> list[SourceEntry]:
         return self.sources or [self.implied(SourceEntry, type="stdin")]
+
+    def event_time(self) -> TimeEntry | None:
+        """None if events go by their arrival."""
+        if self.time is None and any(source.time for source in self.sources or ()):
+            return TimeEntry()
+        return self.time
+
+    def stamp_settings(self, source: SourceEntry) -> StampSettings | None:
+        if (shared := self.event_time()) is None:
+            return None
+        where = source.where() if self.sources and not self.time else self.where("time")
+        return stamp_settings(shared, source.time, where)
 
     def all_sinks(self) -> list[SinkEntry]:
         return [self.implied(SinkEntry, type="log")] if self.sinks is None else self.sinks

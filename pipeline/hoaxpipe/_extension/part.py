@@ -24,6 +24,8 @@ class Context(msgspec.Struct, frozen=True, kw_only=True):
     """The event fields that the config reads. Empty for mappers, which are what defines it."""
     fields_suffice: bool = False
     """Whether nothing but a record needs any other field, so a format may leave those out."""
+    durable: bool = False
+    """Whether the state is kept for a later run."""
     warn: Callable[[str], None]
     lost: Callable[[str], None]
     """Reports input that is gone for good. It is logged as an error and counted."""
@@ -35,6 +37,14 @@ class Stateful(Protocol):
     def changes(self) -> Mapping[str, Any]: ...
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None: ...
+
+
+class Stored(msgspec.Struct, frozen=True):
+    """A piece of state, kept under its name for as long as its fingerprint stays the same."""
+
+    name: str
+    fingerprint: str
+    part: Stateful
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)

@@ -1,11 +1,16 @@
 """Sources bring bytes. The core cuts them into lines and hands those to a format."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Collection
+from typing import ClassVar, TypeAlias
 
 from msgspec import Struct
 
 from hoaxpipe._extension.part import OptionsT, StatefulPart
+
+Log: TypeAlias = tuple[int, str]
+"""One of a source's logs: its place among the source's options, and its name. Events of equal
+time are stepped in that order."""
 
 
 class Chunk(Struct, frozen=True):
@@ -22,6 +27,8 @@ class Chunk(Struct, frozen=True):
     """Like `flush`, and the stream is forgotten."""
     skip: bool = False
     """Count these lines but do not monitor them."""
+    pause: bool = False
+    """This run ends here, but a later one may go on. A line that may be unfinished is kept."""
 
 
 class Source(StatefulPart[OptionsT], ABC):
@@ -29,6 +36,9 @@ class Source(StatefulPart[OptionsT], ABC):
     """Whether it is live and never ends. Finite sources are read one after another."""
     format: ClassVar[str | None] = None
     """The format it always writes, if the user has no say."""
+    shares_state: ClassVar[str | None] = None
+    """Sources that give the same name here keep their entries in one pool, under the names of
+    their streams. Each is offered those that the sources before it do not resume."""
 
     done = False
     """Set once `read` has returned the last chunk."""
@@ -65,3 +75,33 @@ class Source(StatefulPart[OptionsT], ABC):
 
     def close(self) -> None:
         pass
+
+
+class MultiSource(Source[OptionsT]):
+    """A source of several logs that can be read apart, so that they can be merged by time.
+
+    A log is a sequence of streams, as a file is with its rotated copies. The core asks for each
+    log by itself, and leaves alone one that is ahead of the others.
+    """
+
+    merged = False
+    """Set by the core, if it merges the logs by time."""
+
+    @abstractmethod
+    def unread(self, *, sure: bool) -> Collection[Log]:
+        """The logs that may have something to read. Each is then read until it is at its end.
+
+        If `sure`, every other log must have been at its end at some moment during this call. A
+        finite source always gives all that it has not finished, in the order to read them in.
+        """
+
+    @abstractmethod
+    def read_log(self, log: Log) -> Chunk | None:
+        """Like `read`, for one log."""
+
+    def is_at_end(self, log: Log) -> bool:
+        """Asked after `read_log` gave None. False if it is only held up."""
+        return True
+
+    def read(self) -> Chunk | None:
+        return next(filter(None, map(self.read_log, self.unread(sure=False))), None)

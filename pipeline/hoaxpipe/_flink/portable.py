@@ -8,11 +8,13 @@ from collections.abc import Callable, Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hoaxpipe._assembly.assembly import Assembly, fingerprint
+from hoaxpipe._assembly.assembly import Assembly
 from hoaxpipe._assembly.monitors import Method, ready
 from hoaxpipe._automata.reader import read_hoa
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.jsonio import fingerprint
+from hoaxpipe._clock.machine import FrozenTime
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.model import Config
@@ -20,7 +22,6 @@ from hoaxpipe._config.nodes import Node
 from hoaxpipe._flink.refusals import refuse_unsupported
 from hoaxpipe._monitoring.keys import key_reader
 from hoaxpipe._monitoring.specs import MonitorSpec
-from hoaxpipe._monitoring.timing import Instant
 
 SHARDS = 32
 REJECTED = "rejected"
@@ -42,11 +43,7 @@ class Job(Struct, frozen=True):
     undecoded: bool
     """Whether lines are a file's bytes, each passed off as a Latin-1 character."""
     submitted: int
-
-    @property
-    def instant(self) -> Instant:
-        """The present, for guessing years. The same on all workers, so that they agree."""
-        return Instant(self.submitted, 0)
+    """The present, for guessing years. The same on all workers, so that they agree."""
 
     def assemble(self) -> Assembly:
         config = convert(self.config, Config, "the config")
@@ -55,7 +52,7 @@ class Job(Struct, frozen=True):
             for each in self.monitors
             for automaton in read_hoa(each.hoa, each.name, config.limits, lambda _: None)
         ]
-        return Assembly(config, monitors=monitors)
+        return Assembly(config, monitors=monitors, machine=FrozenTime(self.submitted))
 
 
 def prepare(config: Config, sources: Sequence[str], shards: int, *, undecoded: bool) -> Job:

@@ -25,8 +25,13 @@ def _unsupported(assembly: Assembly) -> Iterator[str]:
     for key, why in _SETTINGS.items():
         if getattr(config, key) is not None:
             yield f"{config.where(key)}: `{key}` ({why})"
-    if config.time and config.time.year:
-        yield f"{config.time.where('year')}: `time.year` (workers do not see the first line)"
+    if time := assembly.time:
+        for each in (time, *(source.time for source in config.all_sources())):
+            if each and each.year:
+                yield f"{each.where('year')}: `time.year` (workers do not see the first line)"
+        for key in ("merge", "lateness"):
+            if getattr(time, key):
+                yield f"{time.where(key)}: `time.{key}` (no worker sees all events)"
     yield from _reading(assembly)
     for named in assembly.mappers:
         if named.mapper.depends_on != "event":
@@ -40,7 +45,7 @@ def _unsupported(assembly: Assembly) -> Iterator[str]:
             yield f"{entry.where('nondeterminism')}: `nondeterminism: {entry.nondeterminism}`"
         if "max_instances" in entry.node.value:
             yield f"{entry.where('max_instances')}: `max_instances` (no worker sees all instances)"
-        if entry.deadline and not config.time:
+        if entry.deadline and not assembly.time:
             yield f"{entry.where('deadline')}: `deadline` without `time`"
     for route in assembly.routes:
         sink, action = route.entry, route.hook.action
@@ -55,7 +60,8 @@ def _reading(assembly: Assembly) -> Iterator[str]:
     for source in config.all_sources():
         stream = stream_factory(config, source, assembly.context)()
         encoding = source.encoding or config.encoding or "utf-8"
-        readings.append((stream.format_name, cast(Any, stream.parser).options, encoding))
+        options = cast(Any, stream.parser).options
+        readings.append((stream.format_name, options, encoding, config.stamp_settings(source)))
         if not stream.parser.line_by_line:
             yield f"the `{stream.format_name}` format (its lines cannot be read apart)"
         if stream.multiline:
@@ -65,4 +71,4 @@ def _reading(assembly: Assembly) -> Iterator[str]:
         if source.node.plain().get("start") == "end":
             yield f"{source.where('start')}: `start: end`"
     if any(reading != readings[0] for reading in readings):
-        yield f"{config.where('sources')}: `sources` with different formats"
+        yield f"{config.where('sources')}: `sources` with different formats or times"

@@ -1,19 +1,22 @@
 """The keyed half of the job: an engine for a share of the keys, mirrored in Flink's state."""
 
-from collections import defaultdict
+from collections import abc, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
 
-from hoaxpipe._assembly.assembly import Assembly, fingerprint, monitor_fingerprint
+from hoaxpipe._assembly.assembly import Assembly, monitor_fingerprint
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._base.jsonio import from_json, to_json
+from hoaxpipe._base.jsonio import fingerprint, from_json, to_json
 from hoaxpipe._extension.sinks import Record
 from hoaxpipe._flink.packets import Packet
 from hoaxpipe._flink.portable import Group, Job
+from hoaxpipe._monitoring.batch import Batch, Origin
 from hoaxpipe._monitoring.engine import Engine
-from hoaxpipe._monitoring.records import Batch
+from hoaxpipe._monitoring.mapping import Layout, Mapping
+from hoaxpipe._monitoring.stored import from_format_1
+from hoaxpipe._stages.stepping import Stepper
 
-_FORMAT = 1
+_FORMAT = 2
 _PROGRESS = "progress"
 
 
@@ -39,9 +42,11 @@ class Shard:
         self._job, self._group, self._number = job, group, number
         self._state, self._held = state, held
         self._held_keys = set(held.keys())  # Asking Flink for each would be a call to Java.
-        self._timing = assembly.timing()
-        self._engine = Engine(group.specs, self._timing.show if self._timing else None)
-        self._steps = 0
+        self._clock = assembly.new_clock()
+        self._engine = Engine(group.specs, self._clock.show)
+        self._records: list[Record] = []
+        self._engine.emit_to(self._records.extend)
+        self._stepper = Stepper(self._clock, Mapping(Layout()), self._engine)
         self._next = [0, 1]  # The source and line that come next.
         monitors = {monitor.name: monitor for monitor in assembly.monitors}
         self._parts = {
@@ -65,40 +70,48 @@ class Shard:
                 raise HoaxpipeError(
                     f"the state needs {progress['shards']} shards and format {progress['format']}"
                 )
-            self._steps, self._next = progress["steps"], progress["next"]
-            if self._timing:
-                self._timing.restore(progress["clock"].items())
+            self._stepper.steps, self._next = progress["steps"], progress["next"]
+            self._clock.restore(progress["clock"].items())
         for owner, entries in saved.items():
             if owner in self._parts:
-                self._parts[owner].restore(entries)
+                self._write(owner, changes := from_format_1(entries))
+                current = (dict(entries) | dict(changes)).items()
+                self._parts[owner].restore(each for each in current if each[1] is not None)
             else:  # The monitor has changed or gone.
-                for key, _ in entries:
-                    self._state.remove(f"{owner} {key}")
+                self._write(owner, dict.fromkeys(key for key, _ in entries))
 
     def take(self, data: bytes) -> list[Record]:
         """Step a packet, and those that were waiting for it. One that is early is held."""
         packet = Packet.decode(data)
-        started = self._engine.start()
-        records = started if self._number == 0 else []
+        self._engine.start()
+        if self._number:  # One shard speaks for all.
+            self._records.clear()
         if packet.first is None or [packet.source, packet.first] == self._next:
-            records += self._step(packet)
-            records += [record for due in self._due() for record in self._step(due)]
+            self._step(packet)
+            for due in self._due():
+                self._step(due)
         else:
             self._held.put(key := f"{packet.source} {packet.first}", data)
             self._held_keys.add(key)
         self._save()
-        return records
+        return self._take_records()
 
     def end(self) -> Iterator[list[Record]]:
         """Only now is it known where each file ends, so the later ones have waited until here."""
         for source in range(self._next[0] + 1, len(self._job.sources)):
             self._next = [source, 1]
-            if self._timing:
-                self._timing.source_ended()
+            self._clock.next_file()
             for packet in self._due():
-                yield self._step(packet)
-        yield self._engine.end(self._timing.now if self._timing else None, self._steps)
+                self._step(packet)
+                yield self._take_records()
+        self._stepper.end()
+        yield self._take_records()
         self._save()
+
+    def _take_records(self) -> list[Record]:
+        records = self._records.copy()
+        self._records.clear()
+        return records
 
     def _due(self) -> Iterator[Packet]:
         while (key := "{} {}".format(*self._next)) in self._held_keys:
@@ -107,30 +120,28 @@ class Shard:
             self._held_keys.remove(key)
             yield packet
 
-    def _step(self, packet: Packet) -> list[Record]:
-        source = self._job.sources[packet.source]
-        times = (
-            self._timing.advance(packet.stamps, source, self._job.instant) if self._timing else ()
-        )
-        steps = [self._steps + 1 + rank for rank in packet.ranks]
-        self._steps += packet.accepted
+    def _step(self, packet: Packet) -> None:
+        origins = [Origin(self._job.sources[packet.source])] * len(packet.events)
+        batch = Batch(packet.events, origins, packet.lines, packet.valuations, packet.stamps)
+        steps = [self._stepper.steps + 1 + rank for rank in packet.ranks]
         self._next[1] = packet.first + packet.length if packet.first else 0
-        return self._engine.run(
-            Batch(source, packet.events, packet.lines, steps, packet.valuations, times)
-        )
+        self._stepper.run(self._stepper.on_the_clock(batch), steps, packet.accepted)
+
+    def _write(self, owner: str, changes: abc.Mapping[str, Any]) -> None:
+        for key, value in changes.items():
+            if value is None:
+                self._state.remove(f"{owner} {key}")
+            else:
+                self._state.put(f"{owner} {key}", to_json(value))
 
     def _save(self) -> None:
         for owner, part in self._parts.items():
-            for key, value in part.changes().items():
-                if value is None:
-                    self._state.remove(f"{owner} {key}")
-                else:
-                    self._state.put(f"{owner} {key}", to_json(value))
+            self._write(owner, part.changes())
         progress = {
             "format": _FORMAT,
             "shards": self._group.shards,
-            "steps": self._steps,
+            "steps": self._stepper.steps,
             "next": self._next,
-            "clock": self._timing.changes() if self._timing else {},
+            "clock": self._clock.changes(),
         }
         self._state.put(_PROGRESS, to_json(progress))

@@ -1,1 +1,1 @@
-"""From a stream's bytes to its events."""
+"""From sources to parsed events and their timestamps."""

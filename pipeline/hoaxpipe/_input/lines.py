@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from hoaxpipe._base.text import BOM, decode, detect_encoding
@@ -12,6 +13,23 @@ from hoaxpipe._extension.formats import Lines, Parsed
 _HOLE = "\0" * 8
 _KEPT_OF_LONG_LINE = 4096
 _WITHOUT_MARK = {"utf-16": "utf-16-le", "utf-32": "utf-32-le", "utf-8-sig": "utf-8"}
+
+
+class RawLines:
+    """Gives a line as it came, without its line feed. Few are ever asked for."""
+
+    def __init__(self, block: bytes, first: int, max_bytes: int) -> None:
+        self._block = block
+        self._first = first
+        self._max_bytes = max_bytes
+
+    @cached_property
+    def _lines(self) -> list[bytes]:
+        return self._block.removesuffix(b"\n").split(b"\n") if self._block else []
+
+    def __call__(self, number: int) -> bytes | None:
+        index = number - self._first
+        return self._lines[index][: self._max_bytes] if index in range(len(self._lines)) else None
 
 
 class LineCutter:
@@ -27,9 +45,8 @@ class LineCutter:
         self._next = first_line
         self.first_stray: int | None = None
         """The first line with bytes that are invalid in the encoding."""
-        self._block = b""
-        self._block_first = 1
-        self._block_lines: list[bytes] | None = None
+        self.raw = RawLines(b"", 1, max_bytes)
+        """The lines of the latest cut."""
 
     @property
     def holds_bytes(self) -> bool:
@@ -99,7 +116,8 @@ class LineCutter:
         if not texts[-1]:
             texts.pop()
         numbers: Sequence[int] = range(self._next, self._next + len(texts))
-        self._block, self._block_first, self._block_lines = block, self._next, None
+        is_wide = len("\n".encode(encoding)) > 1
+        self.raw = RawLines(b"" if is_wide else block, self._next, self._max_bytes)
         self._next += len(texts)
         lines = Lines(numbers, texts)
         if "\0" in text or BOM in text:
@@ -117,17 +135,6 @@ class LineCutter:
             else:
                 kept.append((number, text))
         return _from_pairs(kept)
-
-    def raw(self, number: int) -> bytes | None:
-        """A line of the latest cut as it came, without its line feed."""
-        if not self._encoding or len("\n".encode(self._encoding)) > 1:
-            return None
-        if self._block_lines is None:
-            self._block_lines = self._block.removesuffix(b"\n").split(b"\n")
-        index = number - self._block_first
-        if index in range(len(self._block_lines)) and self._block:
-            return self._block_lines[index][: self._max_bytes]
-        return None
 
     def save(self) -> list[Any]:
         return [self._encoding, self._next, self._discarding, self._pending.decode("latin-1")]

@@ -14,8 +14,12 @@ class Joiner:
         self._bytes = 0
 
     @property
-    def holds_lines(self) -> bool:
-        return bool(self._held)
+    def held_line(self) -> int | None:
+        """Where the event begins that is waiting to see if more lines belong to it."""
+        return self._first if self._held else None
+
+    def so_far(self) -> Lines:
+        return Lines([self._first], ["\n".join(self._held).rstrip("\n")])
 
     def join(self, lines: Lines, flush: bool, into: Parsed) -> Lines:
         numbers: list[int] = []
@@ -24,7 +28,7 @@ class Joiner:
         def release() -> None:
             if self._held:
                 numbers.append(self._first)
-                texts.append("\n".join(self._held).rstrip("\n"))
+                texts.append(self.so_far().texts[0])
             self._held, self._bytes = [], 0
 
         most = self._options.max_bytes

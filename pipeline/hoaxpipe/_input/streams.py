@@ -1,9 +1,13 @@
 """One stream of bytes on its way through lines to events."""
 
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError, located
+from hoaxpipe._clock.calendar import Calendar
 from hoaxpipe._config.model import Config, FormatEntry, Multiline, SourceEntry
 from hoaxpipe._extension.formats import Format, Lines, Parsed
 from hoaxpipe._extension.part import Context
@@ -11,6 +15,20 @@ from hoaxpipe._extension.registry import blame
 from hoaxpipe._extension.sources import Chunk
 from hoaxpipe._input.lines import LineCutter
 from hoaxpipe._input.multiline import Joiner
+from hoaxpipe._monitoring.batch import Origin
+
+if TYPE_CHECKING:
+    from hoaxpipe._input.timestamps import StampReader
+
+
+class Block(Struct, frozen=True):
+    """Events of one stream, as they enter the stages."""
+
+    origin: Origin
+    parsed: Parsed
+    stamps: "StampReader | None"
+    opens_stream: bool = False
+    """Whether these are the first events of a stream that no earlier run has read."""
 
 
 class Stream:
@@ -20,6 +38,7 @@ class Stream:
         parser: Format[Any],
         encoding: str | None,
         multiline: Multiline | None,
+        stamps: "StampReader | None" = None,
         first_line: int = 1,
     ) -> None:
         self.format_name = format_name
@@ -28,14 +47,31 @@ class Stream:
         self.key = self.name = ""
         self.cutter = LineCutter(encoding, parser.context.limits.line_bytes, first_line)
         self._joiner = Joiner(multiline) if multiline else None
+        self._stamps = stamps
         self._begun = False
+        self._is_new = True
         self.tolerant = False
         """Whether a format that gives up costs only these lines, and not the run."""
 
     @property
-    def holds_lines(self) -> bool:
-        """Whether an event is waiting to see if more lines belong to it."""
-        return bool(self._joiner and self._joiner.holds_lines)
+    def held_line(self) -> int | None:
+        return self._joiner.held_line if self._joiner else None
+
+    def block(self, parsed: Parsed) -> Block:
+        """What the latest `feed` or `release` gave, with all that the later stages need."""
+        origin = Origin(self.name, self.key, parsed.whole, self.cutter.raw)
+        opens = self._is_new and bool(parsed.events)
+        self._is_new &= not opens
+        return Block(origin, parsed, self._stamps, opens)
+
+    def holds_event(self) -> bool:
+        """Whether the lines that wait for `multiline` would be an event, if they ended here."""
+        parser, trial = self.parser, Parsed()
+        if not (self._joiner and parser.line_by_line):
+            return True
+        with suppress(Exception):  # Whatever is wrong with them is reported once they are whole.
+            type(parser)(parser.options, parser.context).parse(self._joiner.so_far(), trial)
+        return bool(trial.events) or not trial.unmatched
 
     def feed(self, chunk: Chunk) -> Parsed:
         self.key, self.name = chunk.stream, chunk.name
@@ -90,10 +126,11 @@ class Stream:
             "lines": self.cutter.save(),
             "multiline": self._joiner.save() if self._joiner else None,
             "format": [self.format_name, self.parser.save()],
+            "stamp": self._stamps.previous if self._stamps else None,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self.name, self._begun = saved["name"], True
+        self.name, self._begun, self._is_new = saved["name"], True, False
         self.cutter.restore(saved["lines"])
         if saved["multiline"] and self._joiner:
             self._joiner.restore(saved["multiline"])
@@ -101,13 +138,32 @@ class Stream:
             self.parser.context.lost(
                 f"{self.name}: an event that waited for `multiline` is dropped"
             )
+        if self._stamps:
+            self._stamps.previous = saved.get("stamp")
         name, state = saved["format"]
         if name == self.format_name and state is not None:
             self.parser.restore(state)
 
 
+def stamp_readers(
+    config: Config, source: SourceEntry, calendar: Calendar, name: str = ""
+) -> Callable[[], "StampReader | None"]:
+    """Makes a reader for each stream of the source, or None if the config has no `time`."""
+    if (settings := config.stamp_settings(source)) is None:
+        return lambda: None
+    from hoaxpipe._input.timestamps import StampFormat, StampReader
+
+    format = StampFormat(settings, calendar, name)
+    return lambda: StampReader(format)
+
+
 def stream_factory(
-    config: Config, source: SourceEntry, context: Context, *, utf8: bool = False
+    config: Config,
+    source: SourceEntry,
+    context: Context,
+    new_stamps: Callable[[], "StampReader | None"] = lambda: None,
+    *,
+    utf8: bool = False,
 ) -> Callable[..., Stream]:
     """Checks the format's options at once. With `utf8`, the configured encoding does not apply."""
     imposed = getattr(source.part_type(), "format", None)
@@ -118,5 +174,5 @@ def stream_factory(
     encoding = None if imposed or utf8 else source.encoding or config.encoding
     multiline = None if imposed else source.multiline or config.multiline
     return lambda first_line=1: Stream(
-        entry.type, entry.create(context, options), encoding, multiline, first_line
+        entry.type, entry.create(context, options), encoding, multiline, new_stamps(), first_line
     )

@@ -1,1 +1,1 @@
-"""Events and time in, records out. Nothing here does I/O or reads a clock."""
+"""Steps monitors over valuations and makes records. Nothing here does I/O or reads a clock."""

@@ -2,18 +2,19 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import compress
 from typing import Any, TypeAlias
 
 from hoaxpipe._automata.machines import bits
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._extension.part import Stateful
-from hoaxpipe._extension.sinks import Record
+from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._monitoring.bound import BoundMonitor
 from hoaxpipe._monitoring.keyed import KeyedMonitor, Stepper
-from hoaxpipe._monitoring.records import Batch, Occasion, Recorder
+from hoaxpipe._monitoring.records import Emit, Occasion, Recorder
 from hoaxpipe._monitoring.specs import MonitorSpec
+from hoaxpipe._monitoring.stored import SoleState
 from hoaxpipe._monitoring.transitions import HALTED, Transitions
 
 NO_STEP = -1
@@ -47,6 +48,9 @@ class Engine:
         self._quitting = False
         self._index_monitors()
 
+    def emit_to(self, emit: Emit) -> None:
+        self._recorder.emit = emit
+
     def _index_monitors(self) -> None:
         """Note who listens to which bit, so that planning does not ask every monitor."""
         self._listeners: dict[int, list[int]] = defaultdict(list)
@@ -79,20 +83,21 @@ class Engine:
         """The indices of the valuations that can move some monitor."""
         return compress(range(len(valuations)), map(self._plans.__getitem__, valuations))
 
-    def start(self, step: int = 0) -> list[Record]:
+    def start(self, step: int = 0) -> None:
         """Report, once, the monitors that are decided before any event."""
         for slot, monitor in enumerate(self.monitors):
             if (verdict := monitor.verdict(monitor.initial)) and self._states[slot] != HALTED:
                 self._states[slot] = HALTED
                 signal = monitor.signal(verdict, monitor.initial)
                 self._recorder.report((signal,), Occasion("start", step, None))
-        return self._recorder.take()
+        self._recorder.flush()
 
-    def run(self, batch: Batch) -> list[Record]:
+    def run(self, batch: Batch) -> None:
         self._recorder.batch = batch
         if not self._timed:
             self._step_through(batch, 0, len(batch.events))
-            return self._recorder.take()
+            self._recorder.flush()
+            return
         # The batch is cut where a deadline may pass, so that the inner loop never asks the time.
         begin, times = 0, batch.times
         while begin < len(times) and not self._quitting:
@@ -105,7 +110,7 @@ class Engine:
             end = bisect_right(times, horizon, begin)
             self._step_through(batch, begin, end)
             begin = end
-        return self._recorder.take()
+        self._recorder.flush()
 
     def _step_through(self, batch: Batch, begin: int, end: int) -> None:
         states, events, report = self._states, batch.events, self._recorder.report
@@ -139,15 +144,15 @@ class Engine:
             if self._quitting:
                 self.quit_at = step
 
-    def advance(self, now: int, step: int) -> list[Record]:
+    def advance(self, now: int, step: int) -> None:
         """Fire the deadlines that lie before `now`. `step` is that of the last event."""
         self._expire(now, step)
-        return self._recorder.take()
+        self._recorder.flush()
 
-    def end(self, now: int | None, step: int) -> list[Record]:
+    def end(self, now: int | None, step: int) -> None:
         for keyed in self.keyed.values():
             keyed.end(Occasion("end", step, now))
-        return self._recorder.take()
+        self._recorder.flush()
 
     def open_instances(self, slot: int) -> int:
         """How many of a monitor's instances are not in their initial state."""
@@ -159,22 +164,4 @@ class Engine:
         monitor = self.monitors[slot]
         if slot in self.keyed and not monitor.verdict(monitor.initial):
             return self.keyed[slot]
-        return _SingleState(self._states, slot)
-
-
-class _SingleState:
-    """The stored form of a monitor without instances."""
-
-    def __init__(self, states: list[int], slot: int) -> None:
-        self._states = states
-        self._slot = slot
-        self._stored = states[slot]
-
-    def changes(self) -> Mapping[str, Any]:
-        if self._stored == self._states[self._slot]:
-            return {}
-        self._stored = self._states[self._slot]
-        return {"state": self._stored}
-
-    def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
-        self._stored = self._states[self._slot] = int(dict(saved).get("state", self._stored))
+        return SoleState(self._states, slot, monitor.initial)

@@ -55,7 +55,12 @@ class KeyedMonitor:
             elif state != self._initial:
                 batch = self._recorder.batch
                 instances[key] = Instance(
-                    key, spelled, state, batch.steps[index], batch.source, batch.lines[index]
+                    key,
+                    spelled,
+                    state,
+                    batch.steps[index],
+                    batch.origins[index].name,
+                    batch.lines[index],
                 )
             return
         state, signals = row[instance.state]
@@ -92,7 +97,7 @@ class KeyedMonitor:
             spelled = key  # One tuple serves as both.
         batch = self._recorder.batch
         instance = Instance(
-            key, spelled, state, batch.steps[index], batch.source, batch.lines[index]
+            key, spelled, state, batch.steps[index], batch.origins[index].name, batch.lines[index]
         )
         if signals:
             self._recorder.report(signals, index, self._describe(instance))
@@ -182,5 +187,8 @@ class KeyedMonitor:
             )
         instances.sort(key=lambda instance: instance.opened)
         for instance in instances:
-            self._open(instance)
+            if instance.state == self._initial:  # As format 1 stored for a monitor without keys.
+                self.live.touch(instance)
+            else:
+                self._open(instance)
         self.live.resume()

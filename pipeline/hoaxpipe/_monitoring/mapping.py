@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._conditions.compiler import Rule, compile_conditions
@@ -11,8 +12,9 @@ from hoaxpipe._conditions.syntax import Condition, term_of
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._extension.mappers import Mapper
 from hoaxpipe._extension.registry import blame, culprit
+from hoaxpipe._monitoring.batch import Batch
 
-Reject: TypeAlias = Callable[[int, str], None]
+Reject: TypeAlias = Callable[[int, str], Any]
 
 
 class NamedMapper(Struct, frozen=True):
@@ -20,6 +22,10 @@ class NamedMapper(Struct, frozen=True):
     mapper: Mapper[Any]
     written: dict[str, Any]
     """Its section of the config."""
+
+    @property
+    def needs_order(self) -> bool:
+        return self.mapper.depends_on != "event" or self.mapper.interactive
 
 
 class Layout:
@@ -78,48 +84,52 @@ class Layout:
 
 
 class Mapping:
+    """The mappers, sorted by what they need."""
+
     def __init__(self, layout: Layout) -> None:
         self._compiled = compile_conditions(layout.rules)
-        self._early = [entry for entry in layout.computed if entry[0].mapper.rejects]
-        self._late = [entry for entry in layout.computed if not entry[0].mapper.rejects]
 
-    def screen(self, events: list[Event], reject: Reject, repeats: bool) -> list[int]:
-        """The bits of conditions, and of the mappers that may reject an event."""
-        if repeats:
-            identities = list(map(id, events))
-            distinct = dict(zip(identities, events, strict=True))
-            known = dict(zip(distinct, self._compiled(list(distinct.values())), strict=True))
-            valuations = list(map(known.__getitem__, identities))
-        else:
-            valuations = self._compiled(events)
-        return _add(self._early, valuations, events, (), reject)
+        def chosen(*, in_order: bool, rejects: bool) -> list[tuple[NamedMapper, int]]:
+            return [
+                (named, first)
+                for named, first in layout.computed
+                if (named.needs_order, named.mapper.rejects) == (in_order, rejects)
+            ]
 
-    def complete(
-        self, valuations: list[int], events: list[Event], times: Sequence[int]
-    ) -> list[int]:
-        """Add the other mappers' bits for accepted events. Fewer come back if the input ends."""
-        return _add(self._late, valuations, events, times, _never)
+        self.screening = chosen(in_order=False, rejects=True)
+        """These need the event alone, and may reject it."""
+        self.independent = chosen(in_order=False, rejects=False)
+        self.screening_in_order = chosen(in_order=True, rejects=True)
+        """These need the events before it, and must reject it before it moves the clock."""
+        self.in_order = chosen(in_order=True, rejects=False)
+
+    def conditions(self, events: list[Event], *, repeats: bool) -> list[int]:
+        if not repeats:
+            return self._compiled(events)
+        identities = list(map(id, events))
+        distinct = dict(zip(identities, events, strict=True))
+        known = dict(zip(distinct, self._compiled(list(distinct.values())), strict=True))
+        return list(map(known.__getitem__, identities))
 
 
 def _never(_index: int, _cause: str) -> None:
     raise TypeError("it rejects events, so it must set `rejects = True`")
 
 
-def _add(
+def add_aps(
     mappers: Iterable[tuple[NamedMapper, int]],
-    valuations: list[int],
-    events: list[Event],
-    times: Sequence[int],
-    reject: Reject,
-) -> list[int]:
+    batch: Batch,
+    times: Sequence[int] = (),
+    reject: Reject = _never,
+) -> Batch:
+    """The batch with these mappers' bits. It is shorter if one of them has ended the input."""
     for named, first in mappers:
-        if len(valuations) < len(events):
-            events, times = events[: len(valuations)], times[: len(valuations)]
         with blame("mapper", named.type):
-            own = named.mapper.map(events, times, reject)
+            own = named.mapper.map(batch.events, times[: len(batch)], reject)
             if own and (min(own) < 0 or max(own) >> len(named.mapper.aps)):
                 raise HoaxpipeError(f"{culprit('mapper', named.type)} set bits beyond its APs")
-            valuations = [
-                known | more << first for known, more in zip(valuations, own, strict=False)
-            ]
-    return valuations
+            both = zip(batch.valuations, own, strict=False)
+            valuations = [known | more << first for known, more in both]
+        shortened = batch[: len(valuations)] if len(valuations) < len(batch) else batch
+        batch = replace(shortened, valuations=valuations)
+    return batch

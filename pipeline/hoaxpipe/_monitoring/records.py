@@ -1,32 +1,21 @@
 """Builds records."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from hashlib import sha256
-from typing import Any
+from typing import Any, TypeAlias
 
 from msgspec import Struct
 
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._extension.sinks import Record
+from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._monitoring.transitions import Signal
 
+Emit: TypeAlias = Callable[[list[Record]], None]
 
-class Batch(Struct, frozen=True):
-    """Accepted events of one source. The sequences run in parallel."""
-
-    source: str
-    events: Sequence[Event]
-    lines: Sequence[int | None]
-    steps: Sequence[int]
-    valuations: Sequence[int]
-    times: Sequence[int]
-    """Empty if nothing needs a clock."""
-    whole: Callable[[Event], Event] | None = None
-    """Gives all of an event, if the format left out the fields that nothing reads."""
-
-    def event(self, index: int) -> Event:
-        return self.whole(self.events[index]) if self.whole else self.events[index]
+# One event or one moment can give a million records, so they leave in lots of about this size.
+_LOT_BYTES = 1 << 18
 
 
 class Occasion(Struct, frozen=True):
@@ -39,17 +28,27 @@ class Occasion(Struct, frozen=True):
 
 def identified(record: Record) -> Record:
     """Fill in the record's id: a digest of all the rest."""
-    record["id"] = sha256(to_json(record)).hexdigest()[:32]
+    _identify(record)
     return record
 
 
+def _identify(record: Record) -> int:
+    """Returns the record's size."""
+    data = to_json(record)
+    record["id"] = sha256(data).hexdigest()[:32]
+    return len(data)
+
+
 class Recorder:
-    """Collects the records of the batch in hand."""
+    """Makes records, and passes them on in order."""
 
     def __init__(self, show_time: Callable[[int], str] | None) -> None:
         self._show_time = show_time
         self._records: list[Record] = []
-        self.batch = Batch("", (), (), (), (), ())
+        self._room = _LOT_BYTES
+        self._event: tuple[Event | None, Event] = (None, {})
+        self.batch = Batch([], (), (), [], [])
+        self.emit: Emit = lambda records: None
         self.on_quit: Callable[[], None] = lambda: None
 
     def report(
@@ -67,18 +66,24 @@ class Recorder:
                 record |= about
             if isinstance(at, int):
                 batch = self.batch
+                if self._event[0] is not batch.events[at]:  # Its records share one copy.
+                    self._event = batch.events[at], batch.whole_event(at)
                 record["step"] = batch.steps[at]
-                record["source"] = batch.source
+                record["source"] = batch.origins[at].name
                 record["line"] = batch.lines[at]
-                record["event"] = batch.event(at)
+                record["event"] = self._event[1]
                 if self._show_time:
                     record["time"] = self._show_time(batch.times[at])
             else:
                 record.update(cause=at.cause, step=at.step)
                 if self._show_time:
                     record["time"] = None if at.time is None else self._show_time(at.time)
-            self._records.append(identified(record))
+            self._records.append(record)
+            self._room -= _identify(record)
+            if self._room < 0:
+                self.flush()
 
-    def take(self) -> list[Record]:
-        records, self._records = self._records, []
-        return records
+    def flush(self) -> None:
+        if self._records:
+            records, self._records, self._room = self._records, [], _LOT_BYTES
+            self.emit(records)

@@ -1,0 +1,1 @@
+"""Decides what time it is. The machine's own clocks are handed in."""

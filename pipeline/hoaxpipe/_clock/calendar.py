@@ -1,0 +1,42 @@
+"""What the readers of all files know together about the dates in them."""
+
+from collections.abc import Container
+from datetime import datetime, timedelta
+from typing import Any
+
+from hoaxpipe._base.durations import SECOND
+
+EPOCH = datetime(1970, 1, 1)
+STAMPS = range(-62_135_500_000 * SECOND, 253_402_200_000 * SECOND)
+"""The years 1 to 9999, as nanoseconds since 1970."""
+
+
+class Calendar:
+    def __init__(self) -> None:
+        self.latest: int | None = None
+        """The stamp that was read last. A new file's missing year is guessed from it."""
+        self.leap: tuple[int, int] | None = None
+        """Once a yearless 29 February has put the calendar back: from when, and by how much."""
+        self.resolutions: dict[str, int] = {}
+        """By source, the step in which its stamps rise, such as a whole second."""
+
+    def show(self, stamp: int) -> str:
+        """RFC 3339, in UTC."""
+        if self.leap and stamp >= self.leap[0]:
+            stamp -= self.leap[1]
+        seconds, rest = divmod(min(max(stamp, STAMPS.start), STAMPS.stop), SECOND)
+        fraction = f".{rest:09}".removesuffix("000").removesuffix("000") if rest else ""
+        return f"{(EPOCH + timedelta(seconds=seconds)).isoformat()}{fraction}Z"
+
+    def keep_only(self, sources: Container[str]) -> None:
+        self.resolutions = {
+            name: step for name, step in self.resolutions.items() if name in sources
+        }
+
+    def save(self) -> list[Any]:
+        return [self.latest, self.leap, self.resolutions]
+
+    def restore(self, saved: list[Any]) -> None:
+        self.latest, leap, *rest = saved  # Format 1 has no resolutions.
+        self.leap = (leap[0], leap[1]) if leap else None
+        self.resolutions = dict(*rest)

@@ -1,0 +1,1 @@
+"""Gets records to their sinks."""

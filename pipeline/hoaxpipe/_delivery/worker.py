@@ -1,0 +1,190 @@
+"""Carries one sink's queued records to it, on a thread of its own."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TypeVar
+
+from hoaxpipe._base import diagnostics
+from hoaxpipe._base.jsonio import from_json, to_json
+from hoaxpipe._base.text import counted
+from hoaxpipe._delivery.destinations import DEAD_LETTER, Destination
+from hoaxpipe._extension.sinks import Record, Refused, TryLater
+from hoaxpipe._monitoring.records import identified
+from hoaxpipe._stages.statistics import Statistics
+from hoaxpipe._state.database import Database, Letter
+
+Result = TypeVar("Result")
+
+_FIRST_PAUSE, _LONGEST_PAUSE, _LONGEST_REQUESTED_PAUSE = 0.25, 15.0, 3600.0
+
+
+class _Stopped(Exception):
+    pass
+
+
+class Worker:
+    """A record leaves the queue only once it is delivered, refused or reported as held back."""
+
+    def __init__(
+        self,
+        destination: Destination,
+        database: Database,
+        backlog: int,
+        statistics: Statistics,
+        dead_letter: Callable[[], "Worker | None"],
+        on_closed_stdout: Callable[[], None],
+    ) -> None:
+        self.destination = destination
+        self.name = destination.name
+        self.failing_since: float | None = None
+        self._backlog = backlog
+        self._counting = threading.Lock()
+        self._database = database
+        self._statistics = statistics
+        self._dead_letter = dead_letter
+        self._on_closed_stdout = on_closed_stdout
+        self._news = threading.Event()
+        self._finishing = threading.Event()
+        self._stopping = threading.Event()
+        self._throttle = diagnostics.Throttle(burst=1)
+        self._window_end = 0.0
+        self._allowance = 0
+        self._resumed = backlog > 0
+        self._refusals = diagnostics.Throttle()
+        self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
+
+    @property
+    def backlog(self) -> int:
+        return max(0, self._backlog)
+
+    @property
+    def is_working(self) -> bool:
+        return self._thread.is_alive()
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def notify(self, added: int) -> None:
+        """Any thread may call it."""
+        with self._counting:
+            self._backlog += added
+        self._news.set()
+
+    def finish(self) -> None:
+        """The run is ending, so do not wait out the rate limit."""
+        self._finishing.set()
+
+    def stop(self) -> None:
+        for event in (self._stopping, self._finishing, self._news):
+            event.set()
+        # A local sink is waited for: two writers would break its "exactly once".
+        self._thread.join(0.2 if self.destination.sink.remote else 2)
+
+    def _run(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                self._news.clear()
+                if not self._carry():
+                    self._news.wait()
+        except BrokenPipeError:
+            self._on_closed_stdout()
+        except _Stopped:
+            pass
+        except ValueError as error:
+            diagnostics.error(f"{self.name} stops at a damaged record: {error}")
+        finally:
+            with suppress(Exception):
+                self.destination.sink.close()
+
+    def _carry(self) -> bool:
+        sink, limit = self.destination.sink, self.destination.entry.rate_limit
+        if not (rows := self._next_rows(0, sink.batch)):
+            return False
+        if limit:
+            if time.monotonic() >= self._window_end:
+                self._window_end = time.monotonic() + limit.per.seconds
+                self._allowance = limit.records
+            if not self._allowance:
+                self._finishing.wait(self._window_end - time.monotonic())
+                self._report_held_back()
+                return True
+            rows = rows[: self._allowance]
+            self._allowance -= len(rows)
+        records: Sequence[Record] = [from_json(record) for _, record in rows]
+        if self._resumed:
+            records = self._insist(lambda: sink.undelivered(records))
+            self._resumed = len(records) == 0  # The limit may have cut the batch in doubt.
+        self._send(records, through=rows[-1][0], count=len(rows))
+        return True
+
+    def _next_rows(self, after: int, most: int) -> list[tuple[int, bytes]]:
+        return self._insist(lambda: self._database.queued(self.name, after, most))
+
+    def _report_held_back(self) -> None:
+        """Send one notice in place of all that queued up while the limit held."""
+        by_monitor: Counter[str] = Counter()
+        through, last, most = 0, None, self.backlog
+        while by_monitor.total() < max(1, most) and (rows := self._next_rows(through, 1000)):
+            records = [from_json(record) for _, record in rows]
+            by_monitor.update(record["monitor"] for record in records)
+            through, last = rows[-1][0], records[-1]["id"]
+        count = by_monitor.total()
+        notice = {"id": last, "monitor": None, "notice": "rate_limited", "held_back": count}
+        self._send([identified({**notice, "by_monitor": dict(by_monitor)})], through, count)
+        self._statistics.held_back[self.name] += count
+        diagnostics.warn(f"{self.name}: the rate limit held back {counted(count, 'record')}")
+
+    def _send(self, records: Sequence[Record], through: int, count: int) -> None:
+        try:
+            if records:
+                self._insist(lambda: self.destination.sink.deliver(records))
+            self._insist(self.destination.sink.sync)
+            self._dequeue(through, [])
+        except Refused as refusal:
+            self._give_up(records, diagnostics.redact(str(refusal)), through)
+        with self._counting:
+            self._backlog -= count
+
+    def _dequeue(self, through: int, letters: list[Letter]) -> None:
+        self._insist(
+            lambda: self._database.dequeue(self.name, through, letters), even_when_stopping=True
+        )
+
+    def _give_up(self, records: Sequence[Record], cause: str, through: int) -> None:
+        keeper = self._dead_letter()
+        dead = [{"id": "", "sink": self.name, "cause": cause, "record": each} for each in records]
+        self._dequeue(
+            through, [(DEAD_LETTER, to_json(identified(each))) for each in dead if keeper]
+        )
+        if keeper:
+            keeper.notify(len(dead))
+        self._statistics.abandoned[self.name] += len(records)
+        fate = "it is in the dead letter" if keeper else "set `dead_letter` to keep such"
+        for record in records:
+            self._refusals.warn(f"{self.name} refused record {record['id']}: {cause}; {fate}")
+
+    def _insist(self, attempt: Callable[[], Result], even_when_stopping: bool = False) -> Result:
+        pause = _FIRST_PAUSE
+        while even_when_stopping or not self._stopping.is_set():
+            try:
+                result = attempt()
+            except Refused:
+                self.failing_since = None
+                raise
+            except Exception as error:
+                if isinstance(error, BrokenPipeError) and not self.destination.sink.remote:
+                    raise
+                if self._stopping.is_set():
+                    break
+                self.failing_since = self.failing_since or time.monotonic()
+                self._throttle.warn(f"{self.destination.describe(error)}; trying again")
+                requested = error.after if isinstance(error, TryLater) else 0
+                self._stopping.wait(max(pause, min(requested, _LONGEST_REQUESTED_PAUSE)))
+                pause = min(2 * pause, _LONGEST_PAUSE)
+                continue
+            self.failing_since = None
+            return result
+        raise _Stopped

@@ -1,0 +1,167 @@
+"""One source of a run, and a stream for each thing that it reads."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any
+
+from msgspec import Struct
+
+from hoaxpipe._base.errors import located
+from hoaxpipe._base.jsonio import fingerprint
+from hoaxpipe._clock.clocks import Clock
+from hoaxpipe._config.convert import keys_of
+from hoaxpipe._config.model import Config, SourceEntry
+from hoaxpipe._extension.part import Context
+from hoaxpipe._extension.registry import blame
+from hoaxpipe._extension.sources import Chunk, Log, MultiSource, Source
+from hoaxpipe._input.sniffing import Sniffer
+from hoaxpipe._input.streams import Block, Stream, stamp_readers, stream_factory
+
+_ONLY_LOG: Log = (0, "")
+
+
+class Unfinished(Struct):
+    """An event that waits to see if more lines belong to it."""
+
+    log: Log
+    line: int
+    due: int
+    """The instant at which it counts as whole."""
+    complete_until: int
+    """That of its log before its first line was read."""
+    matters: bool
+    """False if it matches no pattern, so that nothing needs to wait for it."""
+
+
+class Input:
+    """It makes every source look like one of several logs."""
+
+    def __init__(
+        self, name: str, entry: SourceEntry, config: Config, context: Context, clock: Clock
+    ) -> None:
+        self.name = name
+        self.entry = entry
+        self.source: Source[Any] = entry.create(context)
+        self.is_open = False
+        self.unfinished: dict[str, Unfinished] = {}
+        """By stream."""
+        self._context = context
+        self._machine = clock.machine
+        stamps = stamp_readers(config, entry, clock.calendar, name)
+        self._new_stream = stream_factory(config, entry, context, stamps)
+        self._streams: dict[str, Stream] = {}
+        self._sniffers: dict[str, Sniffer] = {}
+        self._touched: set[str] = set()
+        self._tracked = False
+        self._proven = False
+
+    @property
+    def signature(self) -> str:
+        """Equal for inputs whose sources are the same, however their bytes are parsed."""
+        options = self.entry.node.plain().items()
+        own = sorted(each for each in options if each[0] not in keys_of(SourceEntry))
+        return fingerprint(self.entry.type, own)
+
+    def open(self, *, merged: bool) -> None:
+        if isinstance(self.source, MultiSource):
+            self.source.merged = merged
+        if not self.is_open:
+            self.is_open = True
+            with located(self.entry.where()), blame("source", self.entry.type):
+                self.source.open()
+
+    def take_source_of(self, other: "Input") -> None:
+        self.source, self.is_open, other.is_open = other.source, True, False
+
+    def unread(self, *, sure: bool) -> Collection[Log]:
+        if self.source.done:
+            return ()
+        if not isinstance(self.source, MultiSource):
+            return (_ONLY_LOG,)
+        with blame("source", self.entry.type):
+            return self.source.unread(sure=sure)
+
+    def is_at_end(self, log: Log, *, needed: bool) -> bool:
+        """For a log that just gave nothing. Unless the answer is `needed`, it may be no."""
+        with blame("source", self.entry.type):
+            if isinstance(self.source, MultiSource):
+                return self.source.is_at_end(log)
+            return needed and self.source.caught_up()
+
+    def read(self, log: Log, complete_until: int) -> Block | None:
+        source = self.source
+        with blame("source", self.entry.type):
+            if source.done:
+                return None
+            chunk = source.read_log(log) if isinstance(source, MultiSource) else source.read()
+            if not (chunk is None or (isinstance(chunk, Chunk) and isinstance(chunk.data, bytes))):
+                raise TypeError("read must give None or a Chunk of bytes")
+        if chunk is None:
+            return None
+        key = chunk.stream
+        if (stream := self._streams.get(key)) is None:
+            stream = self._streams[key] = self._new_stream()
+            self._sniffers[key] = Sniffer(stream.format_name)
+        # A daemon that has read good lines must not stop over one odd file.
+        stream.tolerant = source.follows and self._proven
+        parsed = stream.feed(chunk)
+        if key in self._sniffers and not stream.tolerant:
+            ended = chunk.last or chunk.flush or chunk.pause
+            self._sniffers[key].check(parsed, chunk.name, ended)
+        self._proven = self._proven or bool(parsed.events)
+        self._note(key, log, complete_until)
+        if chunk.last:
+            del self._streams[key]
+            self._sniffers.pop(key, None)
+        return stream.block(parsed)
+
+    def _note(self, key: str, log: Log, complete_until: int) -> None:
+        stream, before = self._streams[key], self.unfinished.pop(key, None)
+        if self._tracked:
+            self._touched.add(key)
+        if stream.multiline and (line := stream.held_line) is not None:
+            due = self._machine.steady() + stream.multiline.timeout
+            since = before.complete_until if before and before.line == line else complete_until
+            self.unfinished[key] = Unfinished(log, line, due, since, stream.holds_event())
+
+    def release(self, key: str) -> Block:
+        """Stop waiting for a stream's continuation lines."""
+        stream, log = self._streams[key], self.unfinished[key].log
+        parsed = stream.release()
+        self._note(key, log, 0)
+        return stream.block(parsed)
+
+    def inside_lines(self) -> Iterator[str]:
+        """The names of the streams whose last line has no end yet."""
+        return (stream.name for stream in self._streams.values() if stream.cutter.holds_bytes)
+
+    def source_changes(self) -> Mapping[str, Any]:
+        with blame("source", self.entry.type):
+            return self.source.changes()
+
+    def stream_changes(self) -> Mapping[str, Any]:
+        touched = self._touched if self._tracked else set(self._streams)
+        self._touched, self._tracked = set(), True
+        return {key: self._streams[key].save() if key in self._streams else None for key in touched}
+
+    def restore_source(self, saved: Iterable[tuple[str, Any]], *, has_history: bool) -> None:
+        self._tracked, self._proven = True, has_history
+        if not self.is_open:
+            self.source.restore(saved)
+
+    def restore_stream(self, key: str, saved: Any, complete_until: int) -> None:
+        stream = self._streams[key] = self._new_stream()
+        stream.restore(saved)
+        self._note(key, (0, stream.name), complete_until)
+
+    def drop_stream(self, key: str, saved: Any) -> None:
+        stream = self._new_stream()
+        stream.restore(saved)
+        self._touched.add(key)
+        if stream.cutter.holds_bytes or stream.held_line is not None:
+            self._context.lost(f"{stream.name}: the last run ended inside a line or an event")
+
+    def close(self) -> None:
+        if self.is_open:
+            self.is_open = False
+            with blame("source", self.entry.type):
+                self.source.close()

@@ -1,0 +1,1 @@
+"""The process that runs a config: its loop, signals, reloads and metrics."""

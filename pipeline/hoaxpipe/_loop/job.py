@@ -1,0 +1,89 @@
+"""All that one version of the config makes. A reload stops one job and starts the next."""
+
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from hoaxpipe._assembly.assembly import Assembly
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._delivery.destinations import create_destinations
+from hoaxpipe._extension.part import Stored
+from hoaxpipe._input.inputs import Input
+from hoaxpipe._input.stored_inputs import stored_inputs
+from hoaxpipe._loop.reader import Reader
+from hoaxpipe._monitoring.records import Emit
+from hoaxpipe._stages.preparing import Rejected
+from hoaxpipe._stages.stages import Stages
+from hoaxpipe._stages.statistics import Statistics
+from hoaxpipe._state.part_names import PartNames
+
+
+class Job:
+    """Creating one checks all options and opens nothing."""
+
+    def __init__(
+        self,
+        assembly: Assembly,
+        names: PartNames,
+        statistics: Statistics,
+        emit: Emit = lambda records: None,
+        on_rejected: Callable[[list[Rejected]], None] = lambda rejected: None,
+    ) -> None:
+        self.assembly = assembly
+        self.config = config = assembly.config
+        self.names = names
+        _refuse_stops_inside_blocks(assembly)
+        context = replace(assembly.context, fields_suffice=assembly.layout.knows_all_fields)
+        entries = config.all_sources()
+        self.inputs = [
+            Input(name, entry, config, context, assembly.clock)
+            for name, entry in zip(names.assign(entries), entries, strict=True)
+        ]
+        self.follows = any(each.source.follows for each in self.inputs)
+        if self.follows:
+            assembly.clock.follow()
+        time = assembly.time
+        self._merged = bool(time and (self.follows if time.merge is None else time.merge))
+        self.destinations = create_destinations(assembly, names)
+        self.stages = Stages(assembly, statistics, emit, on_rejected, merged=self._merged)
+        self.reader = Reader(self.inputs, self.stages, merged=self._merged)
+
+    def stored(self) -> list[Stored]:
+        return [
+            *self.assembly.stored(),
+            *self.stages.stored(),
+            *stored_inputs(self.inputs),
+            self.names.stored(),
+        ]
+
+    def open(self) -> None:
+        self.assembly.clock.calendar.keep_only([each.name for each in self.inputs])
+        for each in self.inputs:
+            each.open(merged=self._merged)
+
+    def take_sources_of(self, other: "Job") -> None:
+        """Those that are the same stay open, since a pipe or a listener cannot be read again."""
+        for each in self.inputs:
+            same = [old for old in other.inputs if old.is_open and old.signature == each.signature]
+            # What a source has stored goes by its name, unless it is in a pool.
+            if same := [old for old in same if old.name == each.name or old.source.shares_state]:
+                each.take_source_of(same[0])
+
+    def behind(self) -> int:
+        return sum(each.source.behind() for each in self.inputs)
+
+    def close(self) -> None:
+        for each in self.inputs:
+            each.close()
+        self.assembly.close()
+
+
+def _refuse_stops_inside_blocks(assembly: Assembly) -> None:
+    config = assembly.config
+    quits = any(each.hook.action and each.hook.action.kind == "quit" for each in assembly.routes)
+    if config.state_dir and (quits or config.bound is not None):
+        raise HoaxpipeError(
+            "state_dir cannot go with `bound` or a `quit` sink: they stop inside a block that "
+            "has been read, and the next run would miss its rest",
+            config.where("state_dir"),
+        )

@@ -1,0 +1,61 @@
+"""Events on their way through the stages, by column."""
+
+from collections.abc import Callable, Sequence
+from itertools import chain
+from operator import itemgetter
+from typing import Any
+
+from msgspec import Struct
+
+from hoaxpipe._conditions.values import Event
+
+
+class Origin(Struct, frozen=True, eq=False):
+    """The block of input that some events were read from."""
+
+    name: str
+    """The `source` of their records."""
+    stream: str = ""
+    whole: Callable[[Event], Event] | None = None
+    """Gives all of an event, if the format left out the fields that nothing reads."""
+    raw: Callable[[int], bytes | None] | None = None
+    """Gives the bytes of a line, by its number."""
+
+
+class Batch(Struct, frozen=True):
+    """The sequences run in parallel."""
+
+    events: list[Event]
+    origins: Sequence[Origin]
+    lines: Sequence[int | None]
+    valuations: list[int]
+    times: list[int]
+    """Their stamps at first, and later the clock's times. Empty if there are none."""
+    steps: Sequence[int] = ()
+    """Empty until they are stepped."""
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def __getitem__(self, part: slice) -> "Batch":
+        return Batch(*[column[part] for column in self._columns()])
+
+    def _columns(self) -> tuple[Any, ...]:
+        return self.events, self.origins, self.lines, self.valuations, self.times, self.steps
+
+    def pick(self, indices: Sequence[int]) -> "Batch":
+        if len(indices) < 2:  # For which itemgetter gives no tuple.
+            return self[indices[0] : indices[0] + 1] if indices else self[:0]
+        get = itemgetter(*indices)
+        return Batch(*[column and list(get(column)) for column in self._columns()])
+
+    @classmethod
+    def join(cls, batches: Sequence["Batch"]) -> "Batch":
+        if len(batches) == 1:
+            return batches[0]
+        columns = zip(*[batch._columns() for batch in batches], strict=True)
+        return cls(*[list(chain.from_iterable(parts)) for parts in columns])
+
+    def whole_event(self, index: int) -> Event:
+        whole = self.origins[index].whole
+        return whole(self.events[index]) if whole else self.events[index]

@@ -1,1 +1,0 @@
-"""Runs a config: reads sources, keeps state and delivers records."""

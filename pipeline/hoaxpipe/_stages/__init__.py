@@ -1,0 +1,1 @@
+"""The one way from parsed events to records."""

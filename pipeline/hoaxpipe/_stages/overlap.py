@@ -1,0 +1,30 @@
+"""Notices files that are read one after another although their times overlap."""
+
+from collections.abc import Callable
+
+
+class OverlapWatch:
+    def __init__(self, lateness: int, warn: Callable[[str], None]) -> None:
+        self._lateness = lateness
+        self._warn = warn
+        self._spans: list[tuple[str, int, int]] = []  # Each file, with its first and last stamp.
+        self._latest = 0  # Of the files before this one.
+        self._warned = False
+
+    def see(self, name: str, stamps: list[int], *, opens_file: bool) -> None:
+        if opens_file and self._spans:
+            self._latest = max(self._latest, self._spans[-1][2])
+        if opens_file or not self._spans:
+            self._spans.append((name, stamps[0], stamps[0]))
+        name, first, _ = self._spans[-1]
+        self._spans[-1] = name, first, stamps[-1]
+        if self._warned or first >= self._latest - self._lateness:
+            return
+        for other, begin, end in self._spans[:-1]:
+            if other != name and first < end - self._lateness and begin < stamps[-1]:
+                self._warned = True
+                self._warn(
+                    f"{other} and {name} overlap in time, but are read one after the other. "
+                    "To step their events in order of time, pass --merge or set time.merge"
+                )
+                return

@@ -1,0 +1,68 @@
+"""The stage that needs no history: timestamps, conditions, and the mappers of single events.
+
+It touches nothing that the later stages do, so it can run anywhere, as it does on Flink.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from hoaxpipe._clock.machine import MachineTime
+from hoaxpipe._extension.formats import Rejection
+from hoaxpipe._input.streams import Block
+from hoaxpipe._monitoring.batch import Batch, Origin
+from hoaxpipe._monitoring.mapping import Mapping, add_aps
+
+Rejected: TypeAlias = tuple[Origin, Rejection]
+
+
+class Prepared(Struct, frozen=True):
+    batch: Batch
+    rejected: list[Rejected]
+    ends_input: bool
+    """Whether a mapper has said that nothing is to follow."""
+
+
+class Sieve:
+    """Collects the causes for which events of a batch are rejected, and takes those events out."""
+
+    def __init__(self) -> None:
+        self._causes: dict[int, str] = {}
+        self.reject: Callable[[int, str], object] = self._causes.setdefault
+
+    def sift(self, batch: Batch) -> tuple[Batch, list[Rejected]]:
+        if not self._causes:
+            return batch, []
+        rejected = [
+            (batch.origins[at], Rejection(batch.lines[at] or 0, cause, event=batch.whole_event(at)))
+            for at, cause in sorted(self._causes.items())
+            if at < len(batch)
+        ]
+        return batch.pick([at for at in range(len(batch)) if at not in self._causes]), rejected
+
+
+class Preparer:
+    def __init__(self, mapping: Mapping, machine: MachineTime) -> None:
+        self._mapping = mapping
+        self._machine = machine
+
+    def prepare(self, block: Block) -> Prepared:
+        parsed, events, sieve = block.parsed, block.parsed.events, Sieve()
+        stamps = (
+            block.stamps.read(events, self._machine.wall(), sieve.reject) if block.stamps else []
+        )
+        batch = Batch(events, [block.origin] * len(events), parsed.lines, [], stamps)
+        prepared = self.map(batch, sieve, repeats=parsed.repeats)
+        unparsed = [(block.origin, rejection) for rejection in parsed.rejections]
+        return replace(prepared, rejected=unparsed + prepared.rejected) if unparsed else prepared
+
+    def map(self, batch: Batch, sieve: Sieve, *, repeats: bool = False) -> Prepared:
+        mapping, count = self._mapping, len(batch)
+        if not count:
+            return Prepared(batch, [], ends_input=False)
+        batch = replace(batch, valuations=mapping.conditions(batch.events, repeats=repeats))
+        batch, rejected = sieve.sift(add_aps(mapping.screening, batch, (), sieve.reject))
+        batch = add_aps(mapping.independent, batch, batch.times)
+        return Prepared(batch, rejected, ends_input=len(batch) + len(rejected) < count)

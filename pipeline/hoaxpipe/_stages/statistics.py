@@ -1,0 +1,77 @@
+"""What a run has seen, for the summary, the exit code and the metrics."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from hoaxpipe._assembly.assembly import Assembly
+from hoaxpipe._automata.traps import VERDICTS
+from hoaxpipe._base.text import counted
+
+
+class Statistics:
+    """It outlasts reloads."""
+
+    def __init__(self) -> None:
+        self.events = 0
+        self.rejected = 0
+        self.unmatched = 0
+        self.gaps = 0
+        self.late = self.implausible = self.put_right = 0
+        self.abandoned: Counter[str] = Counter()
+        """By sink, the records that it refused or was still owed at the end."""
+        self.held_back: Counter[str] = Counter()
+        self._triggers: dict[str, dict[str, int]] = {}
+        self._assembly: Assembly | None = None
+
+    def follow(self, assembly: Assembly) -> None:
+        for monitor in assembly.engine.monitors:
+            monitor.counts.update(self._triggers.get(monitor.spec.name, {}))
+            self._triggers[monitor.spec.name] = monitor.counts
+        self._assembly = assembly
+
+    def by_monitor(self, trigger: str) -> dict[str, int]:
+        return {name: counts[trigger] for name, counts in list(self._triggers.items())}
+
+    def total(self, trigger: str) -> int:
+        return sum(self.by_monitor(trigger).values())
+
+    def live(self) -> dict[str, int]:
+        assert self._assembly
+        engine = self._assembly.engine
+        return {
+            m.spec.name: int(engine.open_instances(slot)) for slot, m in enumerate(engine.monitors)
+        }
+
+    def count(self, events: int, late: int, implausible: int) -> None:
+        self.events += events
+        self.late += late
+        self.implausible += implausible
+
+    @property
+    def incomplete(self) -> bool:
+        return bool(self.rejected or self.gaps or self.abandoned.total())
+
+    def summary(self, *, with_verdicts: bool) -> Iterator[str]:
+        assert self._assembly
+        verdicts = ", ".join(f"{self.total(verdict):,} {verdict}" for verdict in VERDICTS)
+        read = f"{counted(self.events, 'event')}, {counted(self.rejected, 'line')} rejected"
+        still_open = f"{counted(sum(self.live().values()), 'instance')} still open"
+        yield f"{read}; verdicts: {verdicts}; {still_open}" if with_verdicts else read
+        remarks = [
+            (self.unmatched, "line", "matched no pattern"),
+            (self.late, "event", "came late"),
+            (self.implausible, "time", "lay in the far future"),
+            (self.put_right, "time", "taken for a mistake"),
+            (self.total("evicted"), "instance", "evicted"),
+            (self.gaps, "gap", "in the input"),
+            *(
+                (n, "event", f"lacked the key of {name}")
+                for name, n in self.by_monitor("keyless").items()
+            ),
+            *((n, "record", f"not delivered to {name}") for name, n in self.abandoned.items()),
+            *((n, "record", f"held back from {name}") for name, n in self.held_back.items()),
+        ]
+        yield from (f"{counted(number, noun)} {rest}" for number, noun, rest in remarks if number)
+        ever_true = self._assembly.engine.ever_true
+        if silent := [ap for ap, mask in self._assembly.mapped.items() if not ever_true & mask]:
+            yield f"never true: {', '.join(silent)}"

@@ -1,16 +1,21 @@
 """Keys, bound values, broadcasts and deadlines."""
 
+import random
+import tempfile
 import tracemalloc
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import hoaxpipe
+from hoaxpipe._monitoring.keyed import KeyedMonitor
 from support import reference
 from support.automata import ANSWERED, BY_FIELD, LOCKS, hoa, monitor_all, watch
-from support.processes import jsonl, pick
+from support.processes import Shell, jsonl, pick
+from support.stepwise import Stepwise, fewer_examples
 
 
 def model(table, options, events):
@@ -196,3 +201,69 @@ def test_memory_follows_the_live_instances(sh, monitor):
         tracemalloc.stop()
     assert peaks[-1][0] < 500 * count
     assert peaks[-1][1] < peaks[0][0] / 2
+
+
+OWNED = hoa(
+    ["o", "x", "c", "same_v", "late"],
+    [
+        "[0&3] 1 [!0|!3] 0",
+        "[2&3&!4] 0 [1&!3&!4] 2 [!(2&3|1&!3)&!4] 1",
+        "[2&3&!4] 0 [!(2&3|1&!3)&!4] 2",
+    ],
+)
+"""Opened and closed by its own value, and violated by `late` or by two `x` of others."""
+
+
+@fewer_examples
+@given(st.integers(0, 10**9))
+def test_the_values_of_a_key_share_a_deadline_since_its_last_event(seed):
+    dice, live, expected, now, events = random.Random(seed), {}, [], 0, []
+    for number in range(1, 80):
+        now += dice.choice([0, 0, 1, 1, 4])
+        op, key, value = dice.choice("oooxc.."), dice.randrange(2), dice.randrange(6)
+        events.append({"t": now, op: True, "k": key, "v": value, "all": dice.random() < 0.05})
+        for name, (_, due) in sorted(live.items(), key=lambda each: each[1][1]):
+            if due < now:
+                expected.append((number - 1, "bad", name))
+                del live[name]
+        is_new = op == "o" and (key, value) not in live
+        for name in [name for name in live if name[0] == key or events[-1]["all"]]:
+            live[name] = [live[name][0] + (op == "x" and name[1] != value), now + 5]
+            if live[name][0] == 3:
+                expected.append((number, "bad", name))
+            if live[name][0] == 3 or (op == "c" and name[1] == value):
+                del live[name]
+        if is_new:
+            live[key, value] = [1, now + 5]
+        if len(live) > 7:
+            expected.append((number, None, oldest := next(iter(live))))
+            del live[oldest]
+    deadline = {"after": "5s", "ap": "late", "since": "last"}
+    monitor = {
+        "key": "k",
+        "bind": "v",
+        "deadline": deadline,
+        "broadcast": "all",
+        "max_instances": 7,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        sh, sources = Shell(Path(folder)), [{"type": "file", "paths": "a.log"}]
+        config = watch(sh, OWNED, monitor, time={"field": "t"}, state_dir="state", sources=sources)
+        with Stepwise(config) as daemon:
+            for cut in (*sorted(dice.sample(range(80), 4)), 80):
+                sh.write("a.log", jsonl(*events[:cut]))
+                records = daemon.restart().settle()
+    assert [(r["step"], r.get("verdict"), tuple(r["key"].values())) for r in records] == expected
+
+
+def test_an_event_visits_only_the_values_that_it_moves(sh, monkeypatch):
+    monitor = {"key": "k", "bind": "v", "deadline": {"after": "1h", "ap": "late", "since": "last"}}
+    steps, step = [], KeyedMonitor._step
+    monkeypatch.setattr(KeyedMonitor, "_step", lambda *given: steps.append(step(*given)))
+    events = [{"t": n, op: 1, "k": 1, "v": n} for op in "oc" for n in range(2000)]
+    assert monitor_all(watch(sh, OWNED, monitor, time={"field": "t"}), events) == []
+    assert 2000 <= len(steps) < 4000
+    assert "is slow" not in sh.run("check").out
+    toggling = hoa(["o", "same_v"], ["[0&1] 1 [!0|!1] 0", "[!1] 2", "[!1] 1 [1] 0"])
+    watch(sh, toggling, {"key": "k", "bind": "v"})
+    assert "a key with many values is slow" in sh.run("check").out

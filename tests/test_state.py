@@ -47,6 +47,15 @@ def test_restarts_change_no_record(sh):
     assert records_in(sh / "out") == expected
 
 
+def move_here(sh):
+    with closing(sqlite3.connect(sh / "state/state.sqlite3")) as db, db:
+        db.execute(
+            "UPDATE entries SET value = CAST(replace(value, '/fixture', ?1) AS BLOB),"
+            " key = replace(key, '/fixture', ?1)",
+            [str(sh.folder)],
+        )
+
+
 def test_format_1_opens_whole(sh):
     """The fixture is a daemon's state after half of app.log, with its records still queued."""
     shutil.copytree(FORMAT_1, sh.folder, dirs_exist_ok=True)
@@ -55,15 +64,51 @@ def test_format_1_opens_whole(sh):
     expected = sh.run("app.log").records
     # Put the fixture where this test runs: its paths are /fixture, and its file has been copied.
     (sh / "app.log").rename(sh / "app.log.1")
-    with closing(sqlite3.connect(sh / "state/state.sqlite3")) as db, db:
-        db.execute(
-            "UPDATE entries SET value = CAST(replace(value, '/fixture', ?) AS BLOB)",
-            [str(sh.folder)],
-        )
+    move_here(sh)
     sh.config(**config | {"sinks": [TO_FILE | {"name": "alerts"}]})
     running = sh.daemon()
     assert out(sh, len(expected)) == expected
     assert not re.search("afresh|gone|lost", running.err)
+
+
+@pytest.mark.parametrize("added", ["", ", at_end: resp"])
+def test_format_1_of_the_file_source_and_of_monitors_without_keys(sh, added):
+    """In the fixture one monitor is open, and the other has been open and is back at its start."""
+    shutil.copytree(f"{FORMAT_1}-file", sh.folder, dirs_exist_ok=True)
+    move_here(sh)
+    sh.write("hoaxpipe.yaml", (sh / "hoaxpipe.yaml").read_text().replace("hoa}", f"hoa{added}}}"))
+    os.utime(sh.write("app.log.1", jsonl({"resp": True})), (1, 1))  # Which format 1 did not see.
+    sh.append("app.log", jsonl({"timeout": True}))
+    result = sh.run()
+    assert result.pick("monitor", "line", "step") == [("open", 4, 4)]
+    assert (result.status, "afresh" in result.err, sh.run().records) == (0, False, [])
+
+
+@pytest.mark.parametrize("keys", [({}, {"at_end": "resp"}), ({"at_end": "resp"}, {})])
+def test_adding_or_removing_at_end_keeps_the_state(sh, keys):
+    watch(sh, ANSWERED, keys[0], state_dir="state")
+    running = sh.daemon()
+    running.send(jsonl({"req": 1}) + "?\n")
+    running.said("rejected")
+    running.stop()
+    watch(sh, ANSWERED, keys[1], state_dir="state")
+    assert sh.run(stdin=jsonl({"timeout": 1})).pick("step") == [2]
+    assert sh.run(stdin=jsonl({"timeout": 1})).records == []
+
+
+def test_at_end_with_state_is_pointed_out_where_input_ends(sh):
+    watch(sh, ANSWERED, {"at_end": "timeout"}, state_dir="state")
+    assert "`at_end` fires each time" in sh.run("check").err
+    watch(sh, ANSWERED, {"at_end": "timeout"}, **TAIL)
+    assert sh.run("check").err == ""
+
+
+def test_a_key_is_the_same_after_a_restart(sh):
+    watch(sh, ANSWERED, {"key": "k"}, format="logfmt", state_dir="state")
+    keys = [r"\ud83d\ude00", r"\ud83d", r"\xe9"]
+    sh.run(stdin="".join(f'req=1 k="{key}"\n' for key in keys))
+    result = sh.run(stdin="".join(f'timeout=1 k="{key}"\n' for key in keys))
+    assert result.pick("key") == [{"k": "😀"}, {"k": "\ud83d"}, {"k": "é"}]
 
 
 def test_a_finite_run_goes_on_where_the_last_stopped(sh):
@@ -178,7 +223,7 @@ def test_a_full_disk_stops_progress_and_loses_nothing(sh):
     assert get(port, "/healthz")[0] == 200
 
 
-def test_a_backlog_or_downtime_fires_no_deadline(sh):
+def test_a_backlog_fires_no_deadline(sh):
     watch(sh, ANSWERED, {"key": "k", "deadline": {"after": "1ms"}}, time={"field": "t"}, **TAIL)
     sh.write("app.log", jsonl({"t": 1, "req": 1, "k": 1}) + '{"t": 1}\n' * 300_000)
     sh.append("app.log", jsonl({"t": 1, "resp": 1, "k": 1}, {"t": 1, "req": 1, "k": 2}))
@@ -221,6 +266,35 @@ def test_sighup(sh, state):
     assert pick(out(sh, 3), "line") == [6, 6, 7]
     assert running.stop() == 0
     assert "7 events" in running.err
+
+
+def reload(running, times=1, outcome="reloaded the config"):
+    running.process.send_signal(signal.SIGHUP)
+    running.said(outcome, times)
+
+
+def test_a_reload_reads_a_csv_header_as_a_fresh_run_would(sh):
+    sh.write("app.log", "Hit,User\n1,bob\n")
+    watch(sh, format="csv", sources=TAIL["sources"])
+    running = sh.daemon()
+    running.wait_for(1)
+    watch(sh, never("user"), format="csv", sources=TAIL["sources"])
+    reload(running)
+    sh.append("app.log", "0,root\n")
+    assert running.wait_for(2)[1]["event"] == sh.run("app.log").records[1]["event"]
+
+
+def test_a_pipe_stays_open_through_reloads_that_work_and_that_fail(sh):
+    watch(sh, ANSWERED)
+    running = sh.daemon()
+    running.send('{"req": 1}\n?\ntime')
+    running.said("rejected")
+    watch(sh, ANSWERED, sinks=[{"type": "log", "path": "no/such/folder"}])
+    reload(running, 1, "the old one runs on")
+    watch(sh, ANSWERED, format="logfmt")
+    reload(running)
+    running.send("out=1\n")
+    assert pick(running.wait_for(1), "line", "step") == [(3, 2)]
 
 
 def test_the_watchdog_is_fed_by_the_loop_alone(sh):

@@ -2,17 +2,19 @@
 
 import gzip
 import json
-import lzma
 import os
+import resource
 import shutil
 import signal
+import zipfile
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
 from support.automata import watch
-from support.chaos import MODES, chaos
+from support.chaos import MODES, chaos, chaos_of_loggers
+from support.loggers import Logger
 from support.processes import pick, records_in, until
 
 
@@ -266,6 +268,66 @@ def test_chaos(sh, mode):
     assert counts["destroyed"] == 0 or "copytruncate" in mode
 
 
+def test_kills_in_a_flow_over_three_files(sh):
+    loggers = [
+        Logger(sh / "api", "dash", packing=".gz"),
+        Logger(sh / "db", "kubelet", packing=".zst", packs_later=True, keeps_times=False),
+        Logger(sh / "web", "logrotate", upwards=True, copies=True),
+    ]
+    counts = chaos_of_loggers(sh, loggers, kills=7, seed=1)
+    assert counts["verdicts"] > 100
+    assert counts["rotations"] > 2
+    assert [counts[name] for name in ("lost", "false", "repeated", "complaints")] == [0, 0, 0, []]
+
+
+def few_descriptors():
+    resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
+
+
+@pytest.mark.parametrize("name", ["logs/f{}x.log", "logs/{}/app.log"])
+def test_more_files_than_descriptors(sh, name):
+    count = 5000 if "x" in name else 1500
+    for number in range(900):
+        sh.write(name.format(number), lines(number))
+    watch(sh, sources=[{"type": "tail", "paths": "logs/**/*.log"}], state_dir="state")
+    running = sh.daemon(preexec_fn=few_descriptors)
+    running.wait_for(900)
+    for number in range(900, count):
+        sh.write(name.format(number), lines(number))
+    running.wait_for(count)
+    first = sh / name.format(0)  # By now it has been closed.
+    sh.append(first, lines(count))
+    first.rename(f"{first}.1")
+    sh.write(first, lines(count + 1))
+    read = [event["n"] for event in pick(running.wait_for(count + 2), "event")]
+    assert (sorted(read), read[-2:]) == (list(range(count + 2)), [count, count + 1])
+    assert (running.stop(), "lost" in running.err) == (0, False)
+
+
+def test_more_merged_files_than_descriptors(sh):
+    for number in range(1500):
+        text = "".join(f'{{"hit": 1, "t": {n * 1500 + number}}}\n' for n in range(3))
+        sh.write(f"{number}.gz", gzip.compress(text.encode()))
+    watch(sh, time={"field": "t"})
+    result = sh.run("--merge", "*.gz", preexec_fn=few_descriptors)
+    assert [event["t"] for event in result.pick("event")] == list(range(4500))
+
+
+def test_splitting_and_joining_sources_reads_nothing_again(sh, live):
+    sh.write("app.log", lines(1))
+    live.start(["app.log", "b.log"])
+    live.reads(1)
+    sh.write("b.log", lines(2))
+    live.reads(1, 2)
+    config = json.loads((sh / "hoaxpipe.yaml").read_text())
+    edits = [[["b.log"]], [["b.log"], ["app.log"]], [["app.log"], ["b.log"]], [["*.log"]]]
+    for count, edit in enumerate(edits, 1):
+        sh.config(**config | {"sources": [{"type": "tail", "paths": paths} for paths in edit]})
+        live.running.process.send_signal(signal.SIGHUP)
+        live.running.said("reloaded the config", count)
+    live.ends_with(1, 2)
+
+
 def test_editing_the_sources_loses_no_position(sh, live):
     sh.write("app.log", lines(1))
     sh.write("new.txt", lines(2))
@@ -321,8 +383,9 @@ def test_a_packing_that_cannot_be_read_is_loud(sh):
     tail.start()
     with tail.unseen():
         (sh / "app.log").unlink()
-        sh.write("app.log.1.xz", lzma.compress(lines(1).encode()))
-    tail.running.said("input lost: app.log")
+        with zipfile.ZipFile(sh / "app.log.1.zip", "w") as archive:
+            archive.writestr("app.log.1", lines(1))
+    tail.running.said("app.log.1.zip: it is packed in a way that takes `unzip -p` to read")
 
 
 def test_one_odd_file_does_not_stop_the_daemon(sh, live):

@@ -1,5 +1,7 @@
 """Reading times, and the clock."""
 
+import os
+import subprocess
 import time
 
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import hoaxpipe
 from support.automata import ANSWERED, hoa, monitor_all, never, watch
 from support.processes import jsonl, pick, until
+from support.stepwise import Stepwise
 
 NOON = "2024-03-05T12:00:00"
 
@@ -54,12 +57,14 @@ def test_auto(sh, stamp, fraction):
         (True, "cannot read the time"),
         ([1], "cannot read the time"),
         (1e300, "out of range"),
+        ("9999-12-31T23:59:59Z", "out of range"),
+        ("0001-01-01T00:00:00Z", "out of range"),
         (float("nan"), "out of range"),
     ],
 )
 def test_an_unreadable_time_rejects_the_line(sh, stamp, cause):
-    good, message = times(sh, [NOON, stamp])
-    assert good == f"{NOON}Z"
+    good, message, again = times(sh, [NOON, stamp, stamp])
+    assert (good, again) == (f"{NOON}Z", message)
     assert cause in message
 
 
@@ -209,3 +214,124 @@ def test_a_bound_is_no_end_of_input(sh):
     assert pick(monitor_all(watch(sh, ANSWERED, {"at_end": "timeout"}), [{"req": 1}]), "cause") == [
         "end"
     ]
+
+
+@pytest.mark.parametrize("stragglers", [[30, 480], [1, 2, 3, 4], [30] * 50])
+def test_slow_requests_logged_under_their_start_time_gain_no_time(sh, stragglers):
+    steps = [(START, "noise."), (START + 1200, "reqa")]
+    steps += [(START + second, "noise.") for second in stragglers]
+    assert deadlines(sh, [*steps, (START + 1202, "respa")], after="2s") == []
+
+
+def test_after_one_time_in_the_wrong_zone_deadlines_still_work(sh):
+    assert deadlines(sh, [(START, "noise."), (START + 3600, "noise."), *AFTERWARDS]) == ["c"]
+
+
+def test_a_run_that_goes_on_in_a_file_does_not_take_it_for_the_next(sh):
+    monitor = {"key": "k", "deadline": {"after": "30m"}}
+    watch(sh, ANSWERED, monitor, time={"field": "t"}, state_dir="state")
+    sh.run(sh.write("a.log", jsonl({"t": START, "req": 1, "k": 1})))
+    sh.append("a.log", jsonl({"t": START - 1800}, {"t": START + 600, "resp": 1, "k": 1}))
+    result = sh.run(sh / "a.log")
+    assert (result.records, "2 events" in result.err) == ([], True)
+
+
+def daemon_with_deadline(sh, after, **keys):
+    sources = [{"type": "tail", "paths": "*.log", "watch": False, "poll": "1h"}]
+    monitor = {"key": "k", "deadline": {"after": after}}
+    return Stepwise(
+        watch(sh, ANSWERED, monitor, sources=sources, state_dir="state", **keys)
+    ).start()
+
+
+def test_a_log_of_whole_seconds_has_until_the_second_ends(sh):
+    with daemon_with_deadline(sh, "2s", time={"field": "t"}) as daemon:
+        sh.write("a.log", jsonl({"t": START, "req": 1, "k": 1}, {"t": START, "req": 1, "k": 2}))
+        sh.append("a.log", jsonl({"t": START + 2}))
+        daemon.settle()
+        daemon.clock.sleep(0.9)
+        assert daemon.settle() == []
+        sh.append("a.log", jsonl({"t": START + 2, "resp": 1, "k": 1}))
+        daemon.settle()
+        daemon.clock.sleep(1.01)
+        assert pick(daemon.settle(), "key") == [{"k": 2}]
+
+
+@pytest.mark.parametrize("file", ["a.log", "new.log"])
+def test_no_deadline_fires_while_an_answer_lies_unread(sh, file):
+    """Neither a watch nor a poll tells of it, so only the look before a deadline finds it."""
+    sh.write("a.log", jsonl({"t": START, "req": 1, "k": 1}, {"t": START, "req": 1, "k": 2}))
+    with daemon_with_deadline(sh, "2s", time={"field": "t", "merge": False}) as daemon:
+        daemon.settle()
+        sh.append(file, jsonl({"t": START + 1, "resp": 1, "k": 1}))
+        daemon.clock.sleep(60)
+        daemon.turn()
+        daemon.settle()
+        daemon.clock.sleep(60)
+        assert pick(daemon.settle(), "key") == [{"k": 2}]
+
+
+def test_downtime_fires_only_the_deadlines_that_were_missed(sh):
+    sh.write("a.log", jsonl({"t": START, "req": 1, "k": 1}, {"t": START, "req": 1, "k": 2}))
+    with daemon_with_deadline(sh, "5s", time={"field": "t"}) as daemon:
+        daemon.settle()
+        daemon.kill()
+        sh.append("a.log", "{}\n" * 100_000 + jsonl({"t": START + 4, "resp": 1, "k": 1}))
+        daemon.clock.sleep(3600)
+        assert daemon.start().settle() == []
+        daemon.kill()
+        daemon.clock.sleep(3)
+        assert pick(daemon.start().settle(), "key") == [{"k": 2}]
+
+
+def test_arrival_time_goes_on_after_a_restart_without_the_downtime(sh):
+    with daemon_with_deadline(sh, "10s") as daemon:
+        daemon.clock.sleep(100)
+        sh.write("a.log", jsonl({"req": 1, "k": 1}))
+        daemon.settle()
+        daemon.clock.sleep(6)
+        daemon.settle()
+        daemon.kill()
+        daemon.clock.sleep(3600)
+        daemon.start().clock.sleep(3)
+        assert daemon.settle() == []
+        daemon.clock.sleep(2)
+        assert pick(daemon.settle(), "cause") == ["deadline"]
+
+
+def test_arrival_time_stands_still_while_output_is_blocked(sh):
+    sh.write("never.hoa", never())
+    monitors = [{"hoa": "m.hoa", "deadline": {"after": "1s"}}, {"hoa": "never.hoa"}]
+    watch(sh, ANSWERED, monitors=monitors)
+    sh.write("a.log", jsonl({"req": 1}, *[{"hit": 1}] * 500, *[{}] * 50_000, {"resp": 1}))
+    process = sh.start("a.log", stdout=subprocess.PIPE).process
+    output = os.read(process.stdout.fileno(), 1)
+    time.sleep(1.5)  # The pause is what is tested.
+    output += process.stdout.read()
+    assert (output.count(b'"never"'), output.count(b"deadline")) == (500, 0)
+
+
+@pytest.mark.parametrize("chatter", ["other", "beat other"])
+def test_chatter_that_waits_for_continuation_lines_starves_no_deadline(sh, chatter):
+    format = {"type": "regex", "patterns": r"^(?P<t>\d+) (?P<req>beat) (?P<k>api)?"}
+    keys = {"format": format, "multiline": {"start": r"^\d"}, "time": {"field": "t"}}
+    sh.write("a.log", f"{START} beat api\n")
+    with daemon_with_deadline(sh, "1s", **keys) as daemon:
+        for tick in range(1, 9):
+            sh.append("a.log", f"{START + tick // 2} {chatter}\n")
+            daemon.settle()
+            daemon.clock.sleep(0.5)
+        assert pick(daemon.records, "key") == [{"k": "api"}]
+
+
+def test_a_log_that_is_never_quiet_starves_no_deadline(sh):
+    format = {"type": "regex", "patterns": r"(?P<req>beat) (?P<k>\w+)"}
+    sh.write("a.log", "beat api\n")
+    with daemon_with_deadline(sh, "1s", format=format) as daemon:
+        for _ in range(10):
+            sh.append("a.log", "chatter\n")
+            daemon.job.inputs[0].unread(sure=True)
+            daemon.turn()
+            daemon.clock.sleep(0.5)
+        daemon.commit()
+        assert pick(daemon.records, "key") == [{"k": "api"}]

@@ -17,6 +17,7 @@ from hoaxpipe._extension.part import Context, Options
 from hoaxpipe._extension.sinks import Action, Record, Refused, Sink, TryLater
 from hoaxpipe._extension.sources import Chunk, Log, MultiSource, Source
 from hoaxpipe._input.files import ByteReader, parse_file
+from hoaxpipe._input.packing import Unpacker
 
 __all__ = [
     "SECOND",
@@ -42,6 +43,7 @@ __all__ = [
     "Sink",
     "Source",
     "TryLater",
+    "Unpacker",
     "ask",
     "column",
     "evaluator",

@@ -11,8 +11,8 @@ def _in(package: str, types: dict[str, str]) -> dict[str, str]:
 def hoaxpipe_sources() -> dict[str, str]:
     types = {
         "stdin": "stdin:Stdin",
-        "file": "file:File",
-        "tail": "tail.source:Tail",
+        "file": "files.file:File",
+        "tail": "files.tail:Tail",
         "tick": "tick:Tick",
     }
     return _in("sources", types)

@@ -1,4 +1,4 @@
-"""A daemon under a live writer, the real logrotate and kill -9, checked against a plain model."""
+"""A daemon under a live writer, rotation and kill -9, checked against a plain model."""
 
 import gzip
 import json
@@ -23,6 +23,11 @@ MODES = {
 }
 
 
+def lock_event(number, dice):
+    op, thread, lock = dice.choice(["acquire", "release"]), dice.randrange(3), dice.randrange(20)
+    return {"n": number, "t": number, "op": op, "thread": thread, "lock": lock}
+
+
 class Writer(threading.Thread):
     """Appends lock events. Like a real service, it reopens its log only when told to."""
 
@@ -39,9 +44,7 @@ class Writer(threading.Thread):
                 file.close()
                 file = self.path.open("ab", buffering=0)
                 self.reopen.unlink()
-            op = self.dice.choice(["acquire", "release"])
-            event = {"n": len(self.written), "op": op, "thread": self.dice.randrange(3)}
-            self.written.append(event | {"lock": self.dice.randrange(20)})
+            self.written.append(lock_event(len(self.written), self.dice))
             line = json.dumps(self.written[-1]).encode() + b"\n"
             cut = len(line) if self.whole_lines else self.dice.randrange(1, len(line) + 1)
             file.write(line[:cut])
@@ -84,22 +87,64 @@ def _rotate(sh, writer, dice, mode, finish, rotations):
         rotations.append(subprocess.run(command, check=False).returncode)
 
 
+def _configure(sh, sources, **keys):
+    sinks = [
+        {"type": "log", "path": "verdicts.jsonl"},
+        {"type": "log", "path": "steps.jsonl", "when": ["step"]},
+    ]
+    monitors = LOCKS["monitors"][:1]
+    sh.config(
+        mappers=LOCKS["mappers"],
+        monitors=monitors,
+        sources=sources,
+        sinks=sinks,
+        state_dir="state",
+        **keys,
+    )
+
+
+def _kill_and_restart(sh, runs, kills, dice):
+    for _ in range(kills):
+        time.sleep(dice.uniform(0, 1.2))  # The moments are the point, so these waits are timed.
+        assert runs[-1].stop(signal.SIGKILL) == -signal.SIGKILL, runs[-1].err
+        time.sleep(dice.choice([0, 0, 0.8]))
+        runs.append(sh.start())
+
+
+def _finish(sh, runs, path, written):
+    last = {"n": len(written), "t": len(written), "op": "release", "thread": 0, "lock": 0}
+    sh.append(path, json.dumps(last) + "\n")
+    until(lambda: f'"n":{last["n"]},'.encode() in (sh / "steps.jsonl").read_bytes()[-2000:], 300)
+    assert runs[-1].stop() == 0
+
+
+def _counts(sh, runs, written, survivors, rotations):
+    """What happened, and how many verdicts were lost, false or repeated."""
+    expected = Counter(violations([each for each in written if each["n"] in survivors]))
+    records = records_in(sh / "verdicts.jsonl")
+    actual = Counter(
+        (each["event"]["n"], each["key"]["lock"], each["key"]["thread"]) for each in records
+    )
+    said = [line for run in runs for line in run.err.splitlines()]
+    return {
+        "rotations": rotations,
+        "events": len(written),
+        "destroyed": sum(each["n"] not in survivors for each in written),
+        "verdicts": expected.total(),
+        "lost": (expected - actual).total(),
+        "false": len(actual.keys() - expected.keys()),
+        "repeated": actual.total() - len(actual),
+        "complaints": [line for line in said if "lost" in line or "rejected:" in line],
+    }
+
+
 def chaos(sh, mode, kills, seed):
-    """Counts of what happened, and of the verdicts that were lost, false or repeated."""
+    """One log under logrotate."""
     tool("logrotate")
     dice, logs = random.Random(seed), Path(sh / "logs")
     logs.mkdir(mode=0o755)
     (logs / "app.log").touch()
-    sh.config(
-        mappers=LOCKS["mappers"],
-        monitors=LOCKS["monitors"][:1],
-        sources=[{"type": "tail", "paths": ["logs/app.log"]}],
-        sinks=[
-            {"type": "log", "path": "verdicts.jsonl"},
-            {"type": "log", "path": "steps.jsonl", "when": ["step"]},
-        ],
-        state_dir="state",
-    )
+    _configure(sh, [{"type": "tail", "paths": ["logs/app.log"]}])
     runs = [sh.daemon()]
     # Half a line that copytruncate parts from its other half would be destroyed with it.
     writer = Writer(logs / "app.log", seed, whole_lines="copytruncate" in mode)
@@ -109,41 +154,46 @@ def chaos(sh, mode, kills, seed):
     )
     writer.start()
     rotator.start()
-    for _ in range(kills):
-        time.sleep(dice.uniform(0, 1.2))  # The moments are the point, so these waits are timed.
-        assert runs[-1].stop(signal.SIGKILL) == -signal.SIGKILL, runs[-1].err
-        time.sleep(dice.choice([0, 0, 0.8]))
-        runs.append(sh.start())
+    _kill_and_restart(sh, runs, kills, dice)
     finish.set()
     rotator.join()
     writer.finish.set()
     writer.join()
-    last = {"n": len(writer.written), "op": "release", "thread": 0, "lock": 0}
-    sh.append("logs/app.log", json.dumps(last) + "\n")
-    until(lambda: f'"n":{last["n"]},'.encode() in (sh / "steps.jsonl").read_bytes()[-2000:], 120)
-    assert runs[-1].stop() == 0
-
+    _finish(sh, runs, "logs/app.log", writer.written)
+    assert not any(rotations)
     # A line that copytruncate destroyed counts if and only if the daemon had read it by then.
     stepped = {record["event"]["n"] for record in records_in(sh / "steps.jsonl")}
-    survivors = _on_disk(logs) | stepped
-    expected = Counter(violations([each for each in writer.written if each["n"] in survivors]))
-    records = records_in(sh / "verdicts.jsonl")
-    actual = Counter(
-        (each["event"]["n"], each["key"]["lock"], each["key"]["thread"]) for each in records
-    )
-    assert not any(rotations)
-    return {
-        "rotations": len(rotations),
-        "events": len(writer.written),
-        "destroyed": len(writer.written) + 1 - len(survivors),
-        "verdicts": expected.total(),
-        "lost": (expected - actual).total(),
-        "false": len(actual.keys() - expected.keys()),
-        "repeated": actual.total() - len(actual),
-        "complaints": [
-            line
-            for run in runs
-            for line in run.err.splitlines()
-            if "lost" in line or "rejected:" in line
-        ],
-    }
+    return _counts(sh, runs, writer.written, _on_disk(logs) | stepped, len(rotations))
+
+
+def chaos_of_loggers(sh, loggers, kills, seed):
+    """One flow of events dealt out over loggers that rotate by themselves. Several are merged."""
+    dice, written, finish = random.Random(seed), [], threading.Event()
+
+    def write(logger, dice):
+        written.append(lock_event(len(written), dice))
+        line = json.dumps(written[-1]).encode() + b"\n"
+        cut = dice.randrange(1, len(line) + 1)
+        logger.write(line[:cut])
+        time.sleep(0.002)
+        logger.write(line[cut:])
+
+    def keep_writing(dice):
+        while not finish.is_set():
+            write(logger := dice.choice(loggers), dice)
+            if dice.random() < 0.006:
+                logger.rotate()
+
+    for logger in loggers:
+        write(logger, dice)
+    keys = {"time": {"field": "t"}} if len(loggers) > 1 else {}
+    _configure(sh, [logger.source() for logger in loggers], **keys)
+    runs = [sh.daemon()]
+    writer = threading.Thread(target=keep_writing, args=(random.Random(seed),), daemon=True)
+    writer.start()
+    _kill_and_restart(sh, runs, kills, dice)
+    finish.set()
+    writer.join()
+    _finish(sh, runs, loggers[0].live, written)
+    rotations = sum(logger.rotations for logger in loggers)
+    return _counts(sh, runs, written, range(len(written)), rotations)

@@ -1,11 +1,12 @@
 """Automata made ready to step, one run at a time or all runs at once."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 from hoaxpipe._automata import labels
 from hoaxpipe._automata.automaton import Automaton, Edge, offers_choice
+from hoaxpipe._automata.graph import components
 from hoaxpipe._automata.labels import Label, Test, passes
 from hoaxpipe._automata.traps import VERDICTS, Traps, Verdict
 from hoaxpipe._base.memo import Memo
@@ -87,6 +88,33 @@ class Machine(ABC):
         if ap in self.automaton.variables:
             leaving &= ~labels.variable(self.automaton.variables.index(ap))
         return leaving.satisfiable()
+
+    def keeps_moving_without(self, aps: Sequence[str]) -> bool:
+        """Whether valuations in which these APs are not all true can take a run round a cycle of
+        several states, or tell by some of those APs whether to move it."""
+        automaton, starts = self.automaton, self.members(self.initial)
+        variables = [
+            labels.variable(automaton.variables.index(ap))
+            for ap in aps
+            if ap in automaton.variables
+        ]
+        foreign = labels.union(~each for each in variables)
+        if len(variables) < len(aps):
+            foreign = labels.constant(True)
+        moves = {
+            state: [e for e in edges if e.targets[0] != state and (e.label & foreign).satisfiable()]
+            for state, edges in enumerate(automaton.edges)
+            if state not in starts and not self.traps.verdicts[state]
+        }
+        targets = {state: [edge.targets[0] for edge in edges] for state, edges in moves.items()}
+        if any(len(members) > 1 for members in components(targets)):
+            return True
+        leaving = [labels.union(edge.label for edge in edges) for edges in moves.values()]
+        return len(aps) > 1 and any(
+            (label.exists(each) & foreign & ~label).satisfiable()
+            for label in leaving
+            for each in variables
+        )
 
     def _first_verdicts(self, starts: list[int]) -> set[Verdict]:
         found: set[Verdict] = set()

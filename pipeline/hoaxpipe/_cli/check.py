@@ -11,6 +11,7 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.text import counted, printable
 from hoaxpipe._cli import options
 from hoaxpipe._loop.job import Job
+from hoaxpipe._monitoring.specs import same
 from hoaxpipe._monitoring.transitions import Transitions
 from hoaxpipe._stages.statistics import Statistics
 from hoaxpipe._state.part_names import PartNames
@@ -24,13 +25,19 @@ def command(**values: Any) -> None:
     Shows each monitor's APs, its size and the verdicts it can ever give.
     """
     assembly = Assembly(options.request_from(values).load())
-    Job(assembly, PartNames(), Statistics())
+    job = Job(assembly, PartNames(), Statistics())
     for monitor, tables in zip(assembly.monitors, assembly.engine.monitors, strict=True):
         for line in _describe(monitor, tables, assembly.time is not None):
             click.echo(printable(line))
-    for warning in assembly.warnings():
+    for warning in job.warnings():
         diagnostics.warn(warning)
     click.echo(f"OK: {counted(len(assembly.monitors), 'monitor')}")
+
+
+def _steps_all_values(monitor: Monitor, tables: Transitions) -> bool:
+    reports_steps = any("step" in hook.triggers for hook in tables.spec.hooks)
+    sames = list(map(same, monitor.entry.bind))
+    return reports_steps or bool(tables.spec.chooser) or monitor.machine.keeps_moving_without(sames)
 
 
 def _describe(monitor: Monitor, tables: Transitions, timed: bool) -> Iterator[str]:
@@ -58,5 +65,10 @@ def _describe(monitor: Monitor, tables: Transitions, timed: bool) -> Iterator[st
             yield f"  note: for exact verdicts, get Spot: {spot.HOW_TO_GET}"
     if monitor.entry.deadline and not timed:
         yield "  note: with no `time`, its deadline goes by arrival and not by the log's times"
+    if monitor.entry.bind and _steps_all_values(monitor, tables):
+        yield (
+            "  note: one event can step every value that is bound under its key, again and again, "
+            "so a key with many values is slow; if you can, move fields from `bind` to `key`"
+        )
     if "bad" not in possible:
         yield "  note: it can never report a violation"

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TypeVar
@@ -14,7 +14,7 @@ from hoaxpipe._delivery.destinations import DEAD_LETTER, Destination
 from hoaxpipe._extension.sinks import Record, Refused, TryLater
 from hoaxpipe._monitoring.records import identified
 from hoaxpipe._stages.statistics import Statistics
-from hoaxpipe._state.database import Database, Letter
+from hoaxpipe._state.database import Database, Letter, WriteError
 
 Result = TypeVar("Result")
 
@@ -53,6 +53,8 @@ class Worker:
         self._window_end = 0.0
         self._allowance = 0
         self._resumed = backlog > 0
+        self._through = 0  # The position of the last record that was dealt with.
+        self._delivered: deque[int] = deque()  # Those of batches that are still to be deleted.
         self._refusals = diagnostics.Throttle()
         self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
 
@@ -87,8 +89,10 @@ class Worker:
         try:
             while not self._stopping.is_set():
                 self._news.clear()
-                if not self._carry():
-                    self._news.wait()
+                is_idle = not self._carry()
+                self._dequeue_delivered()
+                if is_idle:
+                    self._news.wait(_FIRST_PAUSE if self._delivered else None)
         except BrokenPipeError:
             self._on_closed_stdout()
         except _Stopped:
@@ -101,7 +105,7 @@ class Worker:
 
     def _carry(self) -> bool:
         sink, limit = self.destination.sink, self.destination.entry.rate_limit
-        if not (rows := self._next_rows(0, sink.batch)):
+        if not (rows := self._next_rows(self._through, sink.batch)):
             return False
         if limit:
             if time.monotonic() >= self._window_end:
@@ -126,7 +130,7 @@ class Worker:
     def _report_held_back(self) -> None:
         """Send one notice in place of all that queued up while the limit held."""
         by_monitor: Counter[str] = Counter()
-        through, last, most = 0, None, self.backlog
+        through, last, most = self._through, None, self.backlog
         while by_monitor.total() < max(1, most) and (rows := self._next_rows(through, 1000)):
             records = [from_json(record) for _, record in rows]
             by_monitor.update(record["monitor"] for record in records)
@@ -142,11 +146,23 @@ class Worker:
             if records:
                 self._insist(lambda: self.destination.sink.deliver(records))
             self._insist(self.destination.sink.sync)
-            self._dequeue(through, [])
+            if self.destination.sink.remote:
+                self._delivered.append(through)
+                self._dequeue_delivered()
+            else:  # Its "exactly once" looks only a little way back.
+                self._dequeue(through, [])
         except Refused as refusal:
             self._give_up(records, diagnostics.redact(str(refusal)), through)
+        self._through = through
         with self._counting:
             self._backlog -= count
+
+    def _dequeue_delivered(self) -> None:
+        """On a full disk even deleting can fail, and that must not keep alerts from going out."""
+        with suppress(WriteError):
+            while self._delivered:
+                self._database.dequeue(self.name, self._delivered[0], [])
+                self._delivered.popleft()
 
     def _dequeue(self, through: int, letters: list[Letter]) -> None:
         self._insist(

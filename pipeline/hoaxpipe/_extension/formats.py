@@ -55,6 +55,8 @@ class Format(Part[OptionsT], ABC):
 
     line_by_line: ClassVar[bool] = True
     """Whether a line can be read without those before it. Only such formats run on Flink."""
+    rejects_torn_lines: ClassVar[bool] = False
+    """Whether the first part of a line never passes for an event."""
 
     @abstractmethod
     def parse(self, lines: Lines, into: Parsed) -> None: ...

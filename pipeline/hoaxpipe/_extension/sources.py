@@ -99,9 +99,10 @@ class MultiSource(Source[OptionsT]):
     def read_log(self, log: Log) -> Chunk | None:
         """Like `read`, for one log."""
 
+    @abstractmethod
     def is_at_end(self, log: Log) -> bool:
-        """Asked after `read_log` gave None. False if it is only held up."""
-        return True
+        """Whether the last `read_log` took all that had been written. After None, it is False
+        only for a log that is held up."""
 
     def read(self) -> Chunk | None:
         return next(filter(None, map(self.read_log, self.unread(sure=False))), None)

@@ -1,32 +1,24 @@
-"""Reads a file or a pipe without waiting, unpacking gzip if that is what it holds."""
+"""Reads a file or a pipe without waiting, and unpacks it if it is packed."""
 
 import os
 import select
 import stat
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import Any
 
-from hoaxpipe._base.errors import HoaxpipeError, reason
+from hoaxpipe._base.errors import HoaxpipeError, located, reason
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.model import FormatEntry
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._extension.formats import Parsed
 from hoaxpipe._extension.part import Context
 from hoaxpipe._extension.sources import Chunk
+from hoaxpipe._input.packing import Unpacker, may_become_a_mark
 from hoaxpipe._input.streams import Stream
 
 BLOCK = 1 << 16
 """Bytes read at once. The events of a larger block would fall out of the processor's cache."""
-
-GZIP = b"\x1f\x8b"
-_OTHER_PACKINGS = {
-    b"BZh91AY": "bzcat",
-    b"\xfd7zXZ": "xzcat",
-    b"\x28\xb5\x2f\xfd": "zstdcat",
-    b"PK\x03\x04": "unzip -p",
-}
 
 
 class ByteReader:
@@ -42,9 +34,8 @@ class ByteReader:
         self._taken = 0
         self._poller = select.poll()
         self._poller.register(descriptor, select.POLLIN)
-        self._packed: bool | None = None
-        self._unpacker: zlib._Decompress | None = None
-        self._unused = b""
+        self._head: bytes | None = b""  # The first bytes, until they are passed on.
+        self._unpacker: Unpacker | None = None
 
     @classmethod
     def open(cls, path: str, lost: Callable[[str], None]) -> "ByteReader":
@@ -60,28 +51,19 @@ class ByteReader:
 
     def read(self) -> bytes | None:
         """What has arrived, which may be nothing yet; None once it has `ended`."""
-        if self._packed:
-            return self._unpack()
+        if self._unpacker:
+            return self._unpack(self._unpacker)
         data = self._read_raw()
-        if self._packed is None:
-            data, self._unused = self._unused + data, b""
-            if data == GZIP[:1] and not self.ended:
-                self._unused = data
+        if self._head is not None:
+            data = self._head = self._head + data
+            if may_become_a_mark(data) and not self.ended:
                 return b""
-            if data:
-                self._recognise(data)
-                if self._packed:
-                    return self._unpack()
+            with located(self.name):
+                self._unpacker = Unpacker.of(data)
+            if self._unpacker:
+                return self._unpack(self._unpacker)
+            self._head = None
         return data or (None if self.ended else b"")
-
-    def _recognise(self, head: bytes) -> None:
-        for magic, command in _OTHER_PACKINGS.items():
-            if head.startswith(magic):
-                raise HoaxpipeError(
-                    f"only gzip is unpacked; pipe this through {command}", self.name
-                )
-        self._packed = head.startswith(GZIP)
-        self._unused = head if self._packed else b""
 
     def _read_raw(self) -> bytes:
         if self.ended or (self._size is None and not self._poller.poll(0)):
@@ -96,31 +78,20 @@ class ByteReader:
         self._taken += len(data)
         return data
 
-    def _unpack(self) -> bytes | None:
-        while True:
-            if self._unpacker is None:  # Between members, where archivers may pad with NULs.
-                self._unused = self._unused.lstrip(b"\0")
-                if self._unused:
-                    self._unpacker = zlib.decompressobj(wbits=31)
-            if unpacker := self._unpacker:
-                try:
-                    data = unpacker.decompress(self._unused, BLOCK)
-                except zlib.error as error:
-                    return self._give_up(f"is damaged ({error})")
-                self._unused = unpacker.unused_data if unpacker.eof else unpacker.unconsumed_tail
-                if unpacker.eof:
-                    self._unpacker = None
-                if data:
-                    return data
-            if not self._unused and not (more := self._read_raw()):
-                if not self.ended:
-                    return b""
-                return self._give_up("is cut short") if self._unpacker else None
-            self._unused = self._unused or more
+    def _unpack(self, unpacker: Unpacker) -> bytes | None:
+        def more() -> bytes:
+            head, self._head = self._head, None
+            return head or self._read_raw()
 
-    def _give_up(self, state: str) -> bytes | None:
-        self._lost(f"{self.name}: the gzip data {state}, and the rest is lost")
-        self.ended, self._unpacker, self._unused = True, None, b""
+        try:
+            if (data := unpacker.unpack(more)) or not self.ended:
+                return data
+            damage = "is cut short" if unpacker.wants_more else None
+        except ValueError as error:
+            damage = f"is damaged ({error})"
+        if damage:
+            self._lost(f"{self.name}: the {unpacker.name} data {damage}, and the rest is lost")
+        self.ended, self._unpacker = True, None
         return None
 
     def close(self) -> None:

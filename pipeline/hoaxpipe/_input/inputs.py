@@ -80,12 +80,12 @@ class Input:
         with blame("source", self.entry.type):
             return self.source.unread(sure=sure)
 
-    def is_at_end(self, log: Log, *, needed: bool) -> bool:
-        """For a log that just gave nothing. Unless the answer is `needed`, it may be no."""
+    def is_at_end(self, log: Log, *, may_ask: bool) -> bool:
+        """For a log that was just read. `may_ask` allows a question that may be costly."""
         with blame("source", self.entry.type):
             if isinstance(self.source, MultiSource):
                 return self.source.is_at_end(log)
-            return needed and self.source.caught_up()
+            return may_ask and self.source.caught_up()
 
     def read(self, log: Log, complete_until: int) -> Block | None:
         source = self.source

@@ -42,10 +42,11 @@ class LineCutter:
         self._encoding: str | None = None
         self._pending = bytearray()
         self._discarding = False
+        self._owes_line_feed = False  # Whether the last line was taken before it had one.
         self._next = first_line
         self.first_stray: int | None = None
         """The first line with bytes that are invalid in the encoding."""
-        self.raw = RawLines(b"", 1, max_bytes)
+        self.raw: RawLines | None = None
         """The lines of the latest cut."""
 
     @property
@@ -62,16 +63,34 @@ class LineCutter:
                 return Lines((), [])
             self._encoding = detect_encoding(head) or self._configured
         newline = "\n".encode(self._encoding)
+        if self._owes_line_feed and self._pending:
+            self._take_line_feed(self._encoding, flush)
+            searched = 0
         if self._discarding:
             self._discard(newline, flush)
             searched = 0
         end = len(self._pending) if flush else self._end_of_last_line(newline, searched)
         block = bytes(self._pending[:end])
         del self._pending[:end]
+        self._owes_line_feed |= bool(block) and not block.endswith(newline)
         lines = self._split(block, self._encoding, into) if block else Lines((), [])
         if len(self._pending) > self._max_bytes:
             self._overflow(self._encoding, len(newline), into)
         return lines
+
+    def so_far(self) -> Lines:
+        """The line that has no end yet."""
+        encoding = self._encoding or self._configured
+        return Lines([self._next], [decode(bytes(self._pending), encoding).strip(f"{BOM}\r\0")])
+
+    def _take_line_feed(self, encoding: str, flush: bool) -> None:
+        """It ends the line that was taken, and is no blank line."""
+        ends = ["\n".encode(encoding), "\r\n".encode(encoding)]
+        if found := next(filter(self._pending.startswith, ends), None):
+            del self._pending[: len(found)]
+        elif not flush and any(end.startswith(self._pending) for end in ends):
+            return
+        self._owes_line_feed = False
 
     def _end_of_last_line(self, newline: bytes, searched: int) -> int:
         width = len(newline)
@@ -137,10 +156,12 @@ class LineCutter:
         return _from_pairs(kept)
 
     def save(self) -> list[Any]:
-        return [self._encoding, self._next, self._discarding, self._pending.decode("latin-1")]
+        pending = self._pending.decode("latin-1")
+        return [self._encoding, self._next, self._discarding, pending, self._owes_line_feed]
 
     def restore(self, saved: list[Any]) -> None:
-        self._encoding, self._next, self._discarding, pending = saved
+        self._encoding, self._next, self._discarding, pending, *owes = saved
+        self._owes_line_feed = any(owes)  # Format 1 does not say.
         self._pending = bytearray(pending, "latin-1")
 
 

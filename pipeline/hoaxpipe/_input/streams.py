@@ -5,8 +5,10 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError, located
+from hoaxpipe._base.jsonio import from_json, to_json
 from hoaxpipe._clock.calendar import Calendar
 from hoaxpipe._config.model import Config, FormatEntry, Multiline, SourceEntry
 from hoaxpipe._extension.formats import Format, Lines, Parsed
@@ -60,25 +62,45 @@ class Stream:
     def block(self, parsed: Parsed) -> Block:
         """What the latest `feed` or `release` gave, with all that the later stages need."""
         origin = Origin(self.name, self.key, parsed.whole, self.cutter.raw)
+        if self.held_line is None:
+            self.cutter.raw = None  # Or each of many files would keep its last block.
         opens = self._is_new and bool(parsed.events)
         self._is_new &= not opens
         return Block(origin, parsed, self._stamps, opens)
 
     def holds_event(self) -> bool:
         """Whether the lines that wait for `multiline` would be an event, if they ended here."""
-        parser, trial = self.parser, Parsed()
-        if not (self._joiner and parser.line_by_line):
-            return True
-        with suppress(Exception):  # Whatever is wrong with them is reported once they are whole.
-            type(parser)(parser.options, parser.context).parse(self._joiner.so_far(), trial)
+        trial = self._try(self._joiner.so_far()) if self._joiner else Parsed()
         return bool(trial.events) or not trial.unmatched
+
+    def _try(self, lines: Lines) -> Parsed:
+        """What the format would make of these lines. It is left as it is."""
+        parser, trial = self.parser, Parsed()
+        with suppress(Exception):  # Whatever is wrong with them is reported once they are read.
+            copy = type(parser)(parser.options, replace(parser.context, warn=lambda _: None))
+            if (saved := parser.save()) is not None:
+                copy.restore(from_json(to_json(saved)))
+            copy.parse(lines, trial)
+        return trial
+
+    def _ends_in_whole_line(self) -> bool:
+        """Whether a last line that has no line feed can be told to be whole."""
+        if not self.cutter.holds_bytes:
+            return False
+        if self.parser.rejects_torn_lines and self._try(self.cutter.so_far()).events:
+            return True
+        self.parser.context.warn(
+            f"{self.name}: its last line has no end yet, so it is left for the next run"
+        )
+        return False
 
     def feed(self, chunk: Chunk) -> Parsed:
         self.key, self.name = chunk.stream, chunk.name
         parsed = Parsed()
         flush = chunk.flush or chunk.last
+        ends_line = flush or (chunk.pause and self._ends_in_whole_line())
         was_clean = self.cutter.first_stray is None
-        lines = self.cutter.cut(chunk.data, flush, parsed)
+        lines = self.cutter.cut(chunk.data, ends_line, parsed)
         if was_clean and self.cutter.first_stray:
             self.parser.context.warn(
                 f"{self.name}:{self.cutter.first_stray}: bytes that are not valid text are read "
@@ -90,7 +112,7 @@ class Stream:
                 self._parse(lines, Parsed(), False)
             return Parsed()
         if self._joiner:
-            lines = self._joiner.join(lines, flush, parsed)
+            lines = self._joiner.join(lines, flush or chunk.pause, parsed)
         return self._parse(lines, parsed, flush)
 
     def release(self) -> Parsed:

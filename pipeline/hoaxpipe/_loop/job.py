@@ -1,6 +1,6 @@
 """All that one version of the config makes. A reload stops one job and starts the next."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
 
@@ -47,6 +47,16 @@ class Job:
         self.destinations = create_destinations(assembly, names)
         self.stages = Stages(assembly, statistics, emit, on_rejected, merged=self._merged)
         self.reader = Reader(self.inputs, self.stages, merged=self._merged)
+
+    def warnings(self) -> Iterator[str]:
+        yield from self.assembly.warnings()
+        for monitor in self.assembly.monitors if self.config.state_dir and not self.follows else ():
+            if monitor.entry.at_end:
+                yield (
+                    f"{monitor.name}: `at_end` fires each time a run comes to the end of its "
+                    "input, although with state_dir the next run goes on from there. To give an "
+                    "instance until then, use a `deadline` instead"
+                )
 
     def stored(self) -> list[Stored]:
         return [

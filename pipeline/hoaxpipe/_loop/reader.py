@@ -41,7 +41,8 @@ class Reader:
                 busy = True
             else:
                 dry.add(id)
-                busy |= not self._inputs[id[0]].source.follows and id not in self._unread
+                source = self._inputs[id[0]]
+                busy |= not (source.source.follows or id[1:] in source.unread(sure=True))
             if self._stages.is_over:
                 return busy
         busy |= self._release_whole_events(dry)
@@ -81,17 +82,17 @@ class Reader:
             opens_file = block.opens_stream and not source.source.follows
             complete_until = min([self._unread[id], *earlier])
             self._stages.feed(block, id, complete_until, opens_file=opens_file)
-        if (not block or source.source.done) and self._is_at_end(source, log):
+        if self._is_at_end(source, log, is_dry=block is None):
             del self._unread[id]
         return block is not None
 
-    def _is_at_end(self, source: Input, log: Log) -> bool:
+    def _is_at_end(self, source: Input, log: Log, *, is_dry: bool) -> bool:
         if not source.source.follows:
             if log not in source.unread(sure=True):
                 return True
             if not self._stages.clock.is_live:  # A pause in a replay is no end.
                 return False
-        return source.is_at_end(log, needed=self._stages.is_waiting)
+        return source.is_at_end(log, may_ask=is_dry and self._stages.is_waiting)
 
     def _release_whole_events(self, dry: set[LogId] | None) -> bool:
         """Those whose log has long shown no more of them. With None, all."""

@@ -51,16 +51,14 @@ class Run:
             self._checkpointer, self.statistics, self.signals.stdout_closed
         )
         self.job = self._new_job(assembly, self._checkpointer.part_names())
+        _warn_of(self.job)
 
     def _context(self, config: Config) -> Context:
         return replace(plain_context(config), lost=self._lost, wake=self.signals.wake)
 
     def _load_assembly(self) -> Assembly:
         config = self._load()
-        assembly = self._assemble(config, self._context(config))
-        for warning in assembly.warnings():
-            diagnostics.warn(warning)
-        return assembly
+        return self._assemble(config, self._context(config))
 
     def _new_job(self, assembly: Assembly, names: PartNames) -> Job:
         if self._follow:
@@ -103,6 +101,7 @@ class Run:
                 self._reload()
                 continue
             stages, reader = self.job.stages, self.job.reader
+            self.on_progress()
             if busy := reader.turn():
                 busy_at = machine.steady()
             is_waiting = not busy and machine.steady() - busy_at > _QUIET and stages.is_waiting
@@ -118,7 +117,6 @@ class Run:
             if (to_commit := self._checkpointer.seconds_to_commit(idle=not busy)) <= 0:
                 self._commit()
             self._supervisor.beat()
-            self.on_progress()
             if not (busy or to_commit <= 0 or stages.is_over):
                 waits = reader.patience(), to_commit, self._supervisor.ping_interval, _LONGEST_WAIT
                 self.signals.wait(min(waits), reader.descriptors())
@@ -131,6 +129,7 @@ class Run:
         try:
             new = self._new_job(self._load_assembly(), old.names.copy())
             _refuse_what_takes_a_restart(old.config, new.config)
+            _warn_of(new)
         except HoaxpipeError as error:
             self._not_reloaded(error)
             self._dispatcher.reopen()
@@ -226,6 +225,11 @@ class Run:
         self.job.close()
         self._dispatcher.close()
         self._checkpointer.close()
+
+
+def _warn_of(job: Job) -> None:
+    for warning in job.warnings():
+        diagnostics.warn(warning)
 
 
 def _refuse_what_takes_a_restart(old: Config, new: Config) -> None:

@@ -117,11 +117,16 @@ class KeyedMonitor:
         if state == self._initial:
             self._close(instance)
             return
-        instance.state = state
+        if state != (before := instance.state):
+            instance.state = state
+            self._moved(instance, before)
         if state == HALTED:
             instance.due = None
         elif self._refreshed and isinstance(at, int):
             self.live.set_timer(instance, self._recorder.batch.times[at] + self._after)
+
+    def _moved(self, instance: Instance, before: int) -> None:
+        pass
 
     def _open(self, instance: Instance) -> None:
         self._instances[instance.key] = instance
@@ -148,7 +153,10 @@ class KeyedMonitor:
 
     def expire(self, due: int, occasion: Occasion) -> None:
         assert self._spec.deadline
-        self._step_each(self.live.take_due(due), self._spec.deadline.bit, occasion)
+        self._step_each(self._take_due(due), self._spec.deadline.bit, occasion)
+
+    def _take_due(self, due: int) -> list[Instance]:
+        return self.live.take_due(due)
 
     def end(self, occasion: Occasion) -> None:
         if self._spec.at_end:
@@ -160,12 +168,16 @@ class KeyedMonitor:
                 self._step(instance, row, occasion)
 
     def changes(self) -> Mapping[str, Any]:
+        due = self._stored_due
         return {
-            str(each.opened): [each.spelled, each.state, each.source, each.line, each.due]
+            str(each.opened): [each.spelled, each.state, each.source, each.line, due(each)]
             if is_live
             else None
             for each, is_live in self.live.changes()
         }
+
+    def _stored_due(self, instance: Instance) -> int | None:
+        return instance.due
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
         sources: dict[str, str] = {}
@@ -191,4 +203,7 @@ class KeyedMonitor:
                 self.live.touch(instance)
             else:
                 self._open(instance)
+        self._resume_timers()
+
+    def _resume_timers(self) -> None:
         self.live.resume()

@@ -4,7 +4,7 @@ Every operation takes constant amortised time, and memory follows the instances 
 """
 
 from collections import deque
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from itertools import islice, takewhile
 from typing import Any
 
@@ -97,10 +97,11 @@ class LiveInstances:
             instance.stored = self.holds(instance)
             yield instance, instance.stored
 
-    def resume(self) -> None:
-        """Go on from the instances now in `by_key`, which came from a checkpoint."""
+    def resume(self, others: Iterable[Instance] = ()) -> None:
+        """Go on from the instances now in `by_key`, which came from a checkpoint. The `others`
+        have timers too."""
         instances = self.by_key.values()
         self._checkpointed = max((instance.opened for instance in instances), default=0)
-        timed = [instance for instance in instances if instance.due is not None]
+        timed = [instance for instance in (*instances, *others) if instance.due is not None]
         self._timed = deque(sorted(timed, key=lambda instance: instance.due or 0))
         self._dues = deque([instance.due or 0 for instance in self._timed])

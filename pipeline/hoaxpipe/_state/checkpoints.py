@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 # while it is not. Mere progress can wait, as it would only be made again.
 _WITH_RECORDS, _WITHOUT = 0.1, 1.0
 # Past this many bytes, the records of a commit wait for it on disk.
-_IN_MEMORY = 4 << 20
+_IN_MEMORY = 2 << 20
 
 
 class Checkpointer:

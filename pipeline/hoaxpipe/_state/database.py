@@ -7,19 +7,22 @@ in a range of `unconfirmed` wait for the next commit, and are deleted if it neve
 
 import fcntl
 import os
+import shutil
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from hoaxpipe._base.errors import HoaxpipeError, reason
 from hoaxpipe._base.jsonio import from_json
 from hoaxpipe._state import migrations
+from hoaxpipe._state.disk_space import DiskSpace
 
 FORMAT = 2
 _APPLICATION = 0x484F4158  # "HOAX"
+_SHRINKABLE = "PRAGMA auto_vacuum = INCREMENTAL"
 _SCHEMA = f"""
     PRAGMA application_id = {_APPLICATION};
     PRAGMA user_version = {FORMAT};
@@ -30,6 +33,8 @@ _SCHEMA = f"""
     CREATE INDEX outbox_by_sink ON outbox (sink, position);
     {migrations.UNCONFIRMED_TABLE};
 """
+# The last is what a missing table gives.
+_PROOF_OF_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _ENQUEUE = "INSERT INTO outbox (sink, record) VALUES (?, ?)"
 
 Letter: TypeAlias = tuple[str, bytes]
@@ -45,7 +50,7 @@ class Database:
 
     def __init__(self, folder: Path | None) -> None:
         self.path = str(folder / "state.sqlite3") if folder else ""
-        self._mutex = threading.Lock()
+        self._mutex = threading.RLock()
         self._lock: int | None = None
         try:
             if folder:
@@ -53,13 +58,14 @@ class Database:
             self._db = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
             self._db.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                "PRAGMA journal_size_limit = 16777216;"
+                "PRAGMA journal_size_limit = 16777216; PRAGMA secure_delete = FAST;"
                 if folder
                 else _SCHEMA
             )
+            self._space = DiskSpace(self._db, self.path) if folder else None
             self._bring_up_to_date()
         except (OSError, sqlite3.Error) as error:
-            raise HoaxpipeError(f"cannot use the state in {folder}: {reason(error)}") from None
+            raise HoaxpipeError(_cannot_use(folder, error)) from None
 
     def _bring_up_to_date(self) -> None:
         try:
@@ -73,6 +79,9 @@ class Database:
                     db.execute("DELETE FROM unconfirmed WHERE first = ? AND last = ?", span)
         except (ValueError, LookupError, TypeError) as error:
             raise self.damaged(reason(error)) from None
+        if self.path and not self._db.execute("PRAGMA auto_vacuum").fetchone()[0]:
+            with suppress(sqlite3.OperationalError):  # It takes room, so it may have to wait.
+                self._db.executescript(f"{_SHRINKABLE}; VACUUM")
 
     def _claim(self, folder: Path) -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -90,7 +99,7 @@ class Database:
             Path(leftover).unlink(missing_ok=True)
         os.close(os.open(draft, os.O_CREAT, 0o600))
         with closing(sqlite3.connect(draft)) as db:
-            db.executescript(f"BEGIN; {_SCHEMA} COMMIT;")
+            db.executescript(f"{_SHRINKABLE}; BEGIN; {_SCHEMA} COMMIT;")
         os.rename(draft, self.path)
 
     def _verify(self) -> None:
@@ -112,7 +121,8 @@ class Database:
                     raise self.damaged(finding)
                 db.execute("SELECT 1 FROM owners, entries, outbox LIMIT 1")
         except sqlite3.DatabaseError as error:
-            if error.sqlite_errorcode in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_FULL):
+            # A full disk or a lack of permission proves nothing, and "damaged" invites deleting.
+            if error.sqlite_errorcode & 0xFF not in _PROOF_OF_DAMAGE:
                 raise
             raise self.damaged(str(error)) from None
 
@@ -129,6 +139,18 @@ class Database:
                     yield self._db
             except sqlite3.Error as error:
                 raise WriteError(str(error), self.path or "the temporary queue") from None
+
+    @contextmanager
+    def _writing(self, *, frees_space: bool = False) -> Iterator[sqlite3.Connection]:
+        with self._mutex:
+            try:
+                with self._transaction() as db:
+                    if self._space:
+                        self._space.before_write(may_take_spare=frees_space)
+                    yield db
+            finally:
+                if self._space:
+                    self._space.after_write()
 
     def fingerprints(self) -> dict[str, str]:
         with self._transaction() as db:
@@ -148,7 +170,7 @@ class Database:
                 raise self.damaged(f"{owner}: {error}") from None
 
     def set_owners(self, dropped: Iterable[str], added: Mapping[str, str]) -> None:
-        with self._transaction() as db:
+        with self._writing() as db:
             for name in dropped:
                 db.execute(
                     "DELETE FROM entries WHERE owner = (SELECT id FROM owners WHERE name = ?)",
@@ -159,14 +181,14 @@ class Database:
 
     def set_aside(self, letters: Sequence[Letter]) -> None:
         """Queue records that are not to leave before the next commit."""
-        with self._transaction() as db:
+        with self._writing() as db:
             db.executemany(_ENQUEUE, letters)
             (last,) = db.execute("SELECT max(position) FROM outbox").fetchone()
             db.execute("INSERT INTO unconfirmed VALUES (?, ?)", (last - len(letters) + 1, last))
 
     def commit(self, changes: Mapping[str, Mapping[str, Any]], letters: Iterable[Letter]) -> None:
         """Store the owners' changes and queue the records, all or nothing."""
-        with self._transaction() as db:
+        with self._writing() as db:
             for name, entries in changes.items():
                 if entries:
                     found = db.execute("SELECT id FROM owners WHERE name = ?", (name,))
@@ -185,7 +207,7 @@ class Database:
                 AND position < coalesce((SELECT min(first) FROM unconfirmed), 1e18)
             ORDER BY 1 LIMIT ?
         """
-        rows, room = [], 4 << 20
+        rows, room = [], 1 << 20
         with self._transaction() as db, closing(db.execute(query, (sink, after, most))) as cursor:
             for row in cursor:
                 rows.append(row)
@@ -195,7 +217,7 @@ class Database:
 
     def dequeue(self, sink: str, through: int, letters: Iterable[Letter]) -> None:
         """Take records off a queue and, in the same transaction, add any for the dead letter."""
-        with self._transaction() as db:
+        with self._writing(frees_space=True) as db:
             db.execute("DELETE FROM outbox WHERE sink = ? AND position <= ?", (sink, through))
             db.executemany(_ENQUEUE, letters)
 
@@ -204,3 +226,11 @@ class Database:
             self._db.close()
         if self._lock is not None:
             os.close(self._lock)
+
+
+def _cannot_use(folder: Path | None, error: Exception) -> str:
+    cause = f"cannot use the state in {folder}: {reason(error)}"
+    with suppress(OSError):
+        if folder and shutil.disk_usage(folder).free < 1 << 16:
+            return f"{cause}. The disk is full: free some space, and leave the state where it is"
+    return cause

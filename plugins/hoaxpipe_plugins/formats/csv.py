@@ -30,6 +30,7 @@ class Csv(Format[CsvOptions]):
         super().__init__(options, context)
         csv.field_size_limit(max(csv.field_size_limit(), context.limits.line_bytes))
         self._columns: list[str] | None
+        self._header: list[str] | None = None  # As the file spells it.
         self._name_columns(options.columns)
         self._has_rows = False
         self._held_length = 0
@@ -105,7 +106,7 @@ class Csv(Format[CsvOptions]):
         # The header comes again after `cat a b`, perhaps in another order.
         names = self._names
         if cells[0].casefold() in names and names.keys() == {cell.casefold() for cell in cells}:
-            self._columns = [names[cell.casefold()] for cell in cells]
+            self._columns, self._header = [names[cell.casefold()] for cell in cells], cells
             return
         if not self._has_rows:
             self._has_rows = True
@@ -153,6 +154,7 @@ class Csv(Format[CsvOptions]):
                 return False
             raise HoaxpipeError(f"the header has two columns called {twice[0]!r}")
         self._name_columns(cells)
+        self._header = _cells(text, delimiter) if cells else cells
         self._delimiter, self._titles = delimiter, []
         return True
 
@@ -173,11 +175,16 @@ class Csv(Format[CsvOptions]):
         )
 
     def save(self) -> Any:
-        return [self._columns, self._delimiter, self._titles, self._held, self._has_rows]
+        return [self._header, self._delimiter, self._titles, self._held, self._has_rows]
 
     def restore(self, saved: Any) -> None:
-        columns, self._delimiter, self._titles, held, self._has_rows = saved
-        self._name_columns(columns)
+        header, delimiter, self._titles, held, self._has_rows = saved
+        self._delimiter = self.options.delimiter or delimiter
+        given = self.options.columns
+        # The config may read other fields by now, or name other columns.
+        if header and (not given or self._names.keys() == set(map(str.casefold, header))):
+            self._header = header
+            self._name_columns(_respelled(header, frozenset(given or self.context.fields)))
         self._held = [(number, text) for number, text in held]
         self._held_length = sum(len(text) for _, text in self._held)
 

@@ -38,6 +38,8 @@ class _Originals:
 class JsonLines(Format[Options]):
     """JSON objects: one a line, pretty-printed, or in one array."""
 
+    rejects_torn_lines = True
+
     def __init__(self, options: Options, context: Context) -> None:
         super().__init__(options, context)
         self._documents = Documents(context.limits.nesting, context.limits.line_bytes)

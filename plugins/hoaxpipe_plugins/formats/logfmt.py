@@ -17,6 +17,12 @@ def _unescape(found: re.Match[str]) -> str:
     return _LETTERS.get(found[3], found[0])
 
 
+def _unescaped(text: str) -> str:
+    text = _ESCAPE.sub(_unescape, text)
+    # Two escapes for the halves of one character are that character, as they are in JSON.
+    return text.encode("utf-16-le", "surrogatepass").decode("utf-16-le", "surrogatepass")
+
+
 def _fields(text: str) -> Event:
     event: Event = {}
     any_value = False
@@ -27,7 +33,7 @@ def _fields(text: str) -> Event:
             )
         if equals:
             any_value = True
-            event[key] = _ESCAPE.sub(_unescape, quoted) if "\\" in quoted else quoted or bare
+            event[key] = _unescaped(quoted) if "\\" in quoted else quoted or bare
         else:
             event.setdefault(key, True)  # A word of an unquoted message must not replace a field.
     if not any_value:

@@ -8,6 +8,8 @@ from watchdog import events
 from watchdog.observers import Observer
 from watchdog.observers.api import ObservedWatch
 
+from hoaxpipe_plugins.sources.files.descriptors import descriptors
+
 _KINDS: list[type[events.FileSystemEvent]] = [
     events.FileModifiedEvent,
     events.FileCreatedEvent,
@@ -50,23 +52,32 @@ class Watcher(events.FileSystemEventHandler):
         self._files = files
         wanted = set()
         for folder in folders:
-            with suppress(
-                OSError
-            ):  # With its inode, as a watch dies with the folder it was set on.
+            with suppress(OSError):
+                # With its inode, as a watch dies with the folder that it was set on.
                 wanted.add((folder, os.stat(folder).st_ino))
         for gone in self._watches.keys() - wanted:
             if watch := self._watches.pop(gone):
                 with suppress(KeyError, OSError):
                     self._observer.unschedule(watch)
-        for key in wanted - self._watches.keys():
+        room = descriptors().most_folders - sum(map(bool, self._watches.values()))
+        for key in sorted(wanted - self._watches.keys()):
             try:
+                if room <= 0:
+                    raise OSError(0, "the limit on open files leaves no room")
                 self._watches[key] = self._observer.schedule(self, key[0], event_filter=_KINDS)
                 self.rearranged = True  # Whatever happened just before the watch went unheard.
+                room -= 1
             except OSError as error:
                 self._watches[key] = None
                 if not self._warned:
                     self._warned = True
                     self._warn(f"cannot watch {key[0]} ({error.strerror}), so it is only polled")
+
+    def covers(self, path: str) -> bool:
+        """Whether it would have heard of a write to this file, and has not."""
+        folder = os.path.dirname(path)
+        is_watched = any(watch and key[0] == folder for key, watch in self._watches.items())
+        return is_watched and path not in self._written
 
     def close(self) -> None:
         self._observer.stop()

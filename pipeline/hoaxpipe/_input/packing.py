@@ -1,0 +1,110 @@
+"""Unpacks gzip, zstd, xz and bzip2, a bounded piece at a time."""
+
+import sys
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from hoaxpipe._base.errors import HoaxpipeError
+
+_PIECE = 1 << 16
+
+
+class _Gzip:
+    """zlib's decompressor, with the interface that the other three have."""
+
+    def __init__(self) -> None:
+        self._inner = zlib.decompressobj(wbits=31)
+        self.needs_input, self.eof, self.unused_data = True, False, b""
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        inner = self._inner
+        piece = inner.decompress(inner.unconsumed_tail + data, max_length)
+        self.needs_input = not inner.unconsumed_tail and len(piece) < max_length
+        self.eof, self.unused_data = inner.eof, inner.unused_data
+        return piece
+
+
+def _zstd() -> Any:
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+    # `zstd --long` needs a larger window than is allowed by default.
+    return zstd.ZstdDecompressor(options={zstd.DecompressionParameter.window_log_max: 30})
+
+
+def _xz() -> Any:
+    import lzma
+
+    return lzma.LZMADecompressor()
+
+
+def _bzip2() -> Any:
+    import bz2
+
+    return bz2.BZ2Decompressor()
+
+
+_PACKINGS: dict[bytes, tuple[str, Callable[[], Any]]] = {
+    b"\x1f\x8b": ("gzip", _Gzip),
+    b"\x28\xb5\x2f\xfd": ("zstd", _zstd),
+    b"\x50\x2a\x4d\x18": ("zstd", _zstd),  # As pzstd begins.
+    b"\xfd7zXZ\0": ("xz", _xz),
+    **{
+        b"BZh%d%s" % (level, block): ("bzip2", _bzip2)
+        for level in range(1, 10)
+        for block in (b"1AY&SY", b"\x17rE8P\x90")
+    },
+}
+_OTHERS = {b"PK\x03\x04": "unzip -p", b"\x04\x22\x4d\x18": "lz4cat", b"\x1f\x9d\x90": "zcat"}
+
+
+def may_become_a_mark(head: bytes) -> bool:
+    """Whether it takes more of a stream than this to tell if it is packed."""
+    return any(len(head) < len(mark) and mark.startswith(head) for mark in _PACKINGS | _OTHERS)
+
+
+class Unpacker:
+    def __init__(self, name: str, begin: Callable[[], Any]) -> None:
+        self.name = name
+        self._begin = begin
+        self._member: Any = None
+        self._unused = b""
+
+    @classmethod
+    def of(cls, head: bytes) -> "Unpacker | None":
+        """For data that begins with these 16 bytes or more, or None if it is not packed.
+
+        Raises HoaxpipeError if it is packed in some other way.
+        """
+        for mark, command in _OTHERS.items():
+            if head.startswith(mark):
+                raise HoaxpipeError(f"it is packed in a way that takes `{command}` to read")
+        return next((cls(*how) for mark, how in _PACKINGS.items() if head.startswith(mark)), None)
+
+    @property
+    def wants_more(self) -> bool:
+        """Whether the data would be cut short if it ended here."""
+        return self._member is not None
+
+    def unpack(self, more: Callable[[], bytes]) -> bytes:
+        """The next piece, or nothing once `more` gives nothing. Raises ValueError if damaged."""
+        while True:
+            data = b""
+            if self._member is None or self._member.needs_input:
+                if not (data := self._unused or more()):
+                    return b""
+                self._unused = b""
+            if self._member is None:  # Between members, where archivers may pad with NULs.
+                if not (data := data.lstrip(b"\0")):
+                    continue
+                self._member = self._begin()
+            try:
+                piece: bytes = self._member.decompress(data, _PIECE)
+            except Exception as error:  # Each library has its own.
+                raise ValueError(str(error)) from None
+            if self._member.eof:
+                self._unused, self._member = self._member.unused_data, None
+            if piece:
+                return piece

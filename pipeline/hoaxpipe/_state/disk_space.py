@@ -1,0 +1,51 @@
+"""Keeps the state from taking the last of its disk.
+
+Taking a record off a queue is a write too: it goes to SQLite's write-ahead log, which can be used
+again only once all that is in it has been copied to the main file. So the main file may grow only
+as far as there is room for both, and on a tight disk the log is copied after every write.
+"""
+
+import os
+import resource
+import sqlite3
+from contextlib import suppress
+
+_PAGE = 4096
+_SPARED = 1 << 20
+_TIGHT = 64 << 20
+_UNLIMITED = (1 << 31) - 1
+
+
+class DiskSpace:
+    def __init__(self, db: sqlite3.Connection, path: str) -> None:
+        self._db = db
+        self._path = path
+
+    def _room(self) -> int:
+        """How many bytes the main file may grow by."""
+        disk = os.statvfs(self._path)
+        if not disk.f_blocks:  # Some file systems do not say.
+            return _UNLIMITED * _PAGE
+        spared = min(_SPARED, disk.f_blocks * disk.f_frsize // 8)
+        free = disk.f_bfree if os.geteuid() == 0 else disk.f_bavail
+        room = (free * disk.f_frsize - spared) // 2
+        if (most := resource.getrlimit(resource.RLIMIT_FSIZE)[0]) != resource.RLIM_INFINITY:
+            room = min(room, most - os.path.getsize(self._path))
+        return max(0, room)
+
+    def before_write(self, *, may_take_spare: bool) -> None:
+        with suppress(OSError):
+            pages = (
+                _UNLIMITED
+                if may_take_spare
+                else (os.path.getsize(self._path) + self._room()) // _PAGE
+            )
+            self._db.execute(f"PRAGMA max_page_count = {max(1, min(pages, _UNLIMITED))}")
+
+    def after_write(self) -> None:
+        """On a tight disk it also gives free pages back, which a `log` file may need."""
+        with suppress(OSError, sqlite3.Error):
+            if self._room() < _TIGHT:
+                self._db.execute("PRAGMA wal_checkpoint")
+                if self._db.execute("PRAGMA freelist_count").fetchone()[0] > 8:
+                    self._db.executescript("PRAGMA incremental_vacuum(16); PRAGMA wal_checkpoint")

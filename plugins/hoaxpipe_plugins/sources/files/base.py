@@ -1,0 +1,73 @@
+"""What `file` and `tail` share: where they stand in each file, and how they take its bytes."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from msgspec import Meta, field
+
+from hoaxpipe.plugin import Chunk, Glob, MultiSource, Options
+from hoaxpipe_plugins.sources.files.content import BLOCK
+from hoaxpipe_plugins.sources.files.generation import Generation
+from hoaxpipe_plugins.sources.files.tracker import Tracker
+
+# Merged logs each hold a block or two, and together those should fit the processor's cache.
+_ALL_BLOCKS, _SMALLEST_BLOCK = 1 << 18, 1 << 12
+
+
+class FilesOptions(Options, frozen=True):
+    paths: Annotated[list[Glob], Meta(min_length=1)]
+    rotated: list[Glob] = field(default_factory=list)
+
+
+FilesOptionsT = TypeVar("FilesOptionsT", bound=FilesOptions)
+
+
+class Files(MultiSource[FilesOptionsT]):
+    shares_state = "files"  # A position belongs to the file, whichever source reads it.
+
+    _tracker: Tracker
+
+    def _block_size(self, logs: int) -> int:
+        return (
+            max(_SMALLEST_BLOCK, min(BLOCK, _ALL_BLOCKS // max(1, logs))) if self.merged else BLOCK
+        )
+
+    def _peek(self, generation: Generation, count: int) -> bytes:
+        was_at_end = generation.at.read_through
+        data = generation.peek(count)
+        if generation.at.read_through != was_at_end:
+            self._tracker.changed.add(generation.key)
+        return data
+
+    def _take(self, generation: Generation, data: bytes) -> Chunk:
+        skip = generation.at.offset < generation.at.skip_until
+        generation.advance(data)
+        self._tracker.changed.add(generation.key)
+        return Chunk(generation.key, generation.at.name, data, skip=skip)
+
+    def _flush(self, generation: Generation) -> Chunk:
+        generation.at.flushed = True
+        self._tracker.changed.add(generation.key)
+        return Chunk(generation.key, generation.at.name, flush=True)
+
+    def _report_damage(self, generation: Generation) -> None:
+        if (content := generation.content) and content.damage:
+            where = generation.at.name if generation.at.live else content.path
+            self.context.lost(f"{where}: {content.damage}, and the rest is lost")
+            generation.use(None)
+
+    def _forget(self, generation: Generation) -> Chunk:
+        self._tracker.forget(generation)
+        return Chunk(generation.key, generation.at.name, last=True)
+
+    def resumes(self, stream: str) -> bool:
+        return stream in self._tracker.generations
+
+    def changes(self) -> Mapping[str, Any]:
+        return self._tracker.changes()
+
+    def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
+        self._tracker.restore(saved)
+
+    def close(self) -> None:
+        self._tracker.close()

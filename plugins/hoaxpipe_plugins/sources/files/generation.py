@@ -1,0 +1,180 @@
+"""One run of bytes in a log, and how far it has been read."""
+
+import os
+import time
+import zlib
+from contextlib import suppress
+
+import msgspec
+
+from hoaxpipe_plugins.sources.files.content import HEAD, Content, Displaced
+from hoaxpipe_plugins.sources.files.survey import Family, Sighting
+
+TAIL = 256
+# Past this size, a packed file with the right start and length is not unpacked to check its end.
+_WORTH_UNPACKING = 1 << 20
+
+
+class Position(msgspec.Struct, kw_only=True):
+    """All that is stored of a generation."""
+
+    name: str
+    """The `source` of its records."""
+    family: Family
+    order: int = 0
+    """Its place in the family, oldest first."""
+    offset: int = 0
+    head: bytes = b""
+    """Its first bytes. With `tail`, they recognise it in a copy and expose a truncation."""
+    tail: bytes = b""
+    """The bytes before `offset`."""
+    head_checksum: tuple[int, int] | None = None
+    """A length and a CRC-32, which format 1 kept for `file` in place of those two."""
+    skip_until: int = 0
+    passed_over: bool = False
+    """Whether it was old at the first start, and so counts as read."""
+    rotated: list[str] | None = None
+    """The source's `rotated` when it was stored. Format 1, which knew fewer names, has None."""
+    path: str | None = None
+    live: bool = True
+    device: int = 0
+    inode: int = 0
+    birth: int = 0
+    modified: int = 0
+    """When its file was last changed, as far as is known."""
+    read_through: tuple[int, int] | None = None
+    """The file's stamp when it was last found to have no more."""
+    flushed: bool = True
+
+
+class Generation:
+    def __init__(self, key: str, position: Position) -> None:
+        self.key = key
+        self.at = position
+        self.content: Content | None = None
+        self.size = 0
+        self.is_padded = False
+        """Whether NULs follow. Filling those in need not change the file's stamp."""
+        self.last_active = time.monotonic()
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether it was rotated and read to its end, so that deleting it loses nothing."""
+        return not self.at.live and self.at.read_through is not None
+
+    @property
+    def is_known_by_content(self) -> bool:
+        return bool(self.at.head or self.at.head_checksum)
+
+    def is_in(self, content: Content) -> bool:
+        """Whether the content has what was read so far, at the same places."""
+        at = self.at
+        try:
+            if at.head_checksum:
+                length, checksum = at.head_checksum
+                is_long_enough = content.read(at.offset - 1, 1)
+                return bool(is_long_enough) and zlib.crc32(content.read(0, length)) == checksum
+            start = content.head() if content.packed else content.read(0, HEAD)
+            if not start.startswith(at.head):
+                return False
+            if content.packed and len(at.tail) < min(at.offset, TAIL):  # It was never unpacked.
+                return at.read_through is not None and at.read_through[0] == content.stamp()[0]
+            if content.packed and at.offset > _WORTH_UNPACKING and content.claims_size(at.offset):
+                return True
+            return content.read(at.offset - len(at.tail), len(at.tail)) == at.tail
+        except Displaced:
+            return False
+
+    def is_all_of(self, content: Content) -> bool:
+        return self.is_in(content) and (
+            content.claims_size(self.at.offset) or not content.written(self.at.offset, 1)
+        )
+
+    def goes_beyond(self, content: Content) -> bool:
+        """Whether the content is a copy made before the last bytes were read from the original."""
+        start = content.head()[: len(self.at.head)]
+        return bool(start) and self.at.head.startswith(start) and content.size() < self.at.offset
+
+    def place(self, sighting: Sighting, content: Content | None) -> None:
+        """Note which file holds it now."""
+        at = self.at
+        at.path, at.live = sighting.path, sighting.live
+        at.device, at.inode = sighting.device, sighting.inode
+        at.birth = content.birth if content else at.birth
+        if self.content and self.content.inode == sighting.inode:
+            self.content.path = sighting.path
+
+    def jump_to_end(self, content: Content, *, unpacking: bool = True) -> None:
+        at = self.at
+        at.read_through, at.head = content.stamp(), content.head()
+        if content.packed and not unpacking:
+            at.offset, at.tail = at.read_through[0], b""
+        else:
+            at.offset = content.size()
+            at.tail = content.read(max(0, at.offset - TAIL), min(at.offset, TAIL))
+
+    def may_have_more(self) -> bool:
+        """A quick look, which may be wrong in saying yes."""
+        try:
+            if self.content:
+                return self.content.stamp() != self.at.read_through or (
+                    self.is_padded and bool(self.content.written(self.at.offset, 4))
+                )
+            if self.at.live and self.at.path:
+                status = os.stat(self.at.path)
+                return (status.st_size, status.st_mtime_ns) != self.at.read_through
+        except (Displaced, OSError):
+            return True
+        return False
+
+    def peek(self, count: int) -> bytes:
+        """The next bytes. Raises Displaced rather than return any of another generation."""
+        at, content = self.at, self.content
+        if content is None:
+            return b""
+        stamp = content.stamp()
+        if stamp == at.read_through and (content.packed or not (at.live or self.is_padded)):
+            return b""
+        if at.offset < at.skip_until:
+            count = min(count, at.skip_until - at.offset)
+        data, self.size = content.written(at.offset, count), stamp[0]
+        if not content.packed:
+            # These are checked last, so that they also vouch for the read before them.
+            known = content.read(at.offset - len(at.tail), len(at.tail))
+            if known != at.tail or content.read(0, len(at.head)) != at.head:
+                raise Displaced
+            if data and not at.head:
+                raise Displaced  # Until a scan has looked, there may be a copy to read first.
+            self.is_padded = not data and at.offset < stamp[0]
+        at.read_through, at.modified = None if data else stamp, stamp[1]
+        return data
+
+    def advance(self, data: bytes) -> None:
+        at = self.at
+        if at.offset <= len(at.head) < HEAD:
+            at.head += data[len(at.head) - at.offset : HEAD - at.offset]
+        at.offset += len(data)
+        at.tail = (at.tail + data[-TAIL:])[-TAIL:]
+        at.flushed = at.passed_over = False
+        if self.content and not self.content.packed and at.offset == self.size:
+            at.read_through = self.size, at.modified
+        self.last_active = time.monotonic()
+
+    def behind(self) -> int:
+        at, size, content = self.at, self.size, self.content
+        if content and content.packed:
+            return 0 if at.read_through else content.packed_bytes_left(size)
+        if self.is_padded or (at.read_through and not (at.live and content)):
+            return 0
+        if at.live and at.path:
+            with suppress(OSError):  # Asked anew, as the loop may be held up and not have looked.
+                size = os.path.getsize(at.path)
+        return max(0, size - at.offset)
+
+    def use(self, content: Content | None) -> None:
+        if self.content and self.content is not content:
+            self.content.close()
+        self.content, at = content, self.at
+        if content and at.head_checksum:
+            at.head, at.head_checksum = content.head(), None
+            at.tail = content.read(max(0, at.offset - TAIL), min(at.offset, TAIL))

@@ -1,0 +1,63 @@
+"""What a file's name says about its place in a log's rotation."""
+
+import os
+import re
+from functools import lru_cache
+
+from msgspec import Struct
+
+_PACKING = re.compile(r"\.(?:gz|zstd?|xz|bz2|lz4|zip|Z)\Z")
+_EXTENSION = r"(?P<extension>\.[A-Za-z][A-Za-z0-9]*)"
+_DAY = r"[12][0-9]{3}[._-]?[01][0-9][._-]?[0-3][0-9]|1[0-9]{9}(?:[0-9]{3})?"
+_DATED = re.compile(
+    rf"(?P<stem>.+?)[._-](?P<day>{_DAY})(?P<rest>(?:[T._:-]?[0-9]++)*+)Z?"
+    rf"(?:{_EXTENSION}(?:\.(?P<number>[0-9]{{1,6}}))?)?"
+)
+_NUMBERED = re.compile(r"(?P<stem>.+)\.(?P<number>[0-9]{1,6})")
+_COUNTED = re.compile(rf"(?P<stem>.*?[^._-])[._-]?(?P<number>[0-9]{{1,6}}){_EXTENSION}?")
+_SVLOGD = re.compile(r"@([0-9a-f]{24})\.[su]")
+
+
+class Suffix(Struct, frozen=True):
+    """What rotation added to a name."""
+
+    stamp: tuple[int, ...] = ()
+    """A date and perhaps a time, which sort as they are."""
+    number: int | None = None
+    """Some loggers count upwards and others downwards."""
+    doubtful: bool = False
+    """Whether it is as likely to be a log of its own, as `app-1.log` is."""
+
+
+def unpacked(name: str) -> str:
+    return _PACKING.sub("", name)
+
+
+@lru_cache(maxsize=1 << 16)
+def split(name: str) -> tuple[str, Suffix | None]:
+    """The name of the log that this would be a rotated copy of, and what was added to it."""
+    plain = unpacked(name)
+    if found := _SVLOGD.fullmatch(plain):
+        return "current", Suffix((int(found[1], 16),))
+    if found := _DATED.fullmatch(plain):
+        return found["stem"] + (found["extension"] or ""), _dated(found)
+    if found := _NUMBERED.fullmatch(plain):
+        return found["stem"], Suffix(number=int(found["number"]))
+    if found := _COUNTED.fullmatch(plain):
+        base = found["stem"] + (found["extension"] or "")
+        return base, Suffix(number=int(found["number"]), doubtful=True)
+    return plain, None if plain == name else Suffix()
+
+
+def _dated(found: re.Match[str]) -> Suffix:
+    day, rest = int(re.sub(r"\D", "", found["day"])), re.findall("[0-9]+", found["rest"])
+    number = found["number"]
+    if number is None and len(rest) == 1 and len(rest[0]) < 4:
+        number = rest.pop()
+    return Suffix((day, *map(int, rest)), None if number is None else int(number))
+
+
+def shape(path: str) -> str:
+    """What the copies that one logger makes have in common: all but their numbers."""
+    folder, name = os.path.split(path)
+    return f"{folder}/{re.sub('[0-9a-f]{8,}|[0-9]+', '#', unpacked(name))}"

@@ -1,0 +1,233 @@
+import os
+import time
+from collections.abc import Collection
+from itertools import pairwise
+from typing import Literal
+
+from hoaxpipe.plugin import SECOND, Chunk, Context, Duration, HoaxpipeError, Log
+from hoaxpipe_plugins.sources.files.base import Files, FilesOptions
+from hoaxpipe_plugins.sources.files.content import Displaced
+from hoaxpipe_plugins.sources.files.generation import Generation
+from hoaxpipe_plugins.sources.files.survey import Scope
+from hoaxpipe_plugins.sources.files.tracker import Tracker
+from hoaxpipe_plugins.sources.files.watcher import Watcher
+
+# Seconds of silence after which a rotated file's unfinished line counts as a line, and packed
+# data that is cut short is not still being written.
+_UNFINISHED = 2.0
+_SOON = 0.1
+
+
+class TailOptions(FilesOptions, frozen=True):
+    start: Literal["beginning", "end"] = "beginning"
+    poll: Duration = Duration(SECOND)
+    watch: bool = True
+    linger: Duration = Duration(60 * SECOND)
+
+
+class Tail(Files[TailOptions]):
+    """Files, followed through rotation."""
+
+    follows = True
+
+    def __init__(self, options: TailOptions, context: Context) -> None:
+        super().__init__(options, context)
+        scope = Scope(options.paths, options.rotated)
+        self._tracker = Tracker(scope, context, follows=True, from_end=options.start == "end")
+        self._places = {
+            os.path.abspath(each): n for n, each in reversed([*enumerate(options.paths)])
+        }
+        self._watcher: Watcher | None = None
+        # These hold the names of families.
+        self._ready: set[str] = set()
+        self._blocked: set[str] = set()  # They wait for a scan,
+        self._held: set[str] = set()  # for the end of a rotated file,
+        self._after: dict[str, str] = {}  # or for the backlog of an older log of like name.
+        self._scanned = self._scan_allowed = 0.0
+
+    def open(self) -> None:
+        for path in filter(os.path.exists, self.options.paths):
+            if not os.path.isfile(path) or not os.access(path, os.R_OK):
+                raise HoaxpipeError(f"cannot follow {path}: it is not a readable, regular file")
+        if self.options.watch:
+            self._watcher = Watcher(self.context.wake, self.context.warn)
+            self._tracker.hears_of_writes = self._watcher.covers
+        self._scan()
+        if not self._tracker.survey.sightings:
+            self.context.warn(f"nothing matches {', '.join(self.options.paths)} yet")
+
+    def _next_scan(self) -> float:
+        urgent = self._blocked or (self._watcher and self._watcher.rearranged)
+        return max(self._scan_allowed, 0 if urgent else self._scanned + self.options.poll.seconds)
+
+    def _scan(self) -> None:
+        tracker, began = self._tracker, time.monotonic()
+        if self._watcher:
+            self._watcher.rearranged = False
+        awaited, known = tracker.awaited, set(tracker.generations)
+        stirred = tracker.scan(force=bool(self._blocked)) | awaited
+        if not self.merged and (not self._scanned or not known.issuperset(tracker.generations)):
+            self._queue_logs_of_like_name(stirred)
+        self._ready |= stirred | self._blocked
+        for family in tracker.families.values():
+            for each in family:
+                is_winding_down = each is not family[-1] or not each.at.live
+                if each.is_padded or (is_winding_down and (each.content or not each.at.path)):
+                    self._ready.add(each.at.family.name)
+        self._blocked = set(tracker.unstable)
+        if self._watcher:
+            self._watcher.watch(tracker.survey.listings, tracker.survey.sightings)
+        self._scanned = time.monotonic()
+        # However restless a folder is, scanning takes no more than a third of the time.
+        self._scan_allowed = self._scanned + min(2 * (self._scanned - began), 1.0)
+
+    def _queue_logs_of_like_name(self, names: set[str]) -> None:
+        """`app1.log` may go on where `app.log` ends, as with winston. Without times to merge by,
+        the one that was written first is read first."""
+        groups: dict[str, list[tuple[int, str]]] = {}
+        sightings = self._tracker.survey.sightings
+        for name in names & self._tracker.families.keys():
+            newest = self._tracker.families[name][-1].at
+            if sighting := sightings.get(newest.path or ""):
+                root = sighting.kin or newest.family
+                groups.setdefault(root.base, []).append((sighting.modified, name))
+        for group in groups.values():
+            if len(group) > 1:
+                order = [name for _, name in sorted(group)]
+                self._after.pop(order[0], None)
+                self._after |= {later: earlier for earlier, later in pairwise(order)}
+
+    def unread(self, *, sure: bool) -> Collection[Log]:
+        tracker = self._tracker
+        self._note_writes()
+        if time.monotonic() >= self._next_scan() or (sure and tracker.survey.may_be_outdated()):
+            self._scan()
+        if sure:
+            for generation in tracker.generations.values():
+                if generation.may_have_more():
+                    self._note_write(generation)
+        names = self._ready | self._blocked | self._held | tracker.awaited
+        return sorted((self._place_of(name), name) for name in names)
+
+    def _place_of(self, name: str) -> int:
+        family = self._tracker.families.get(name)
+        return self._places.get(family[0].at.family.pattern, 0) if family else 0
+
+    def _note_writes(self) -> None:
+        for path in self._watcher.written() if self._watcher else ():
+            if not (sighting := self._tracker.survey.sightings.get(path)):
+                continue
+            names = [each.name for each in (sighting.family, sighting.kin) if each]
+            near = (each for name in names for each in self._tracker.families.get(name, ()))
+            if generation := next((each for each in near if each.at.path == path), None):
+                if generation.content and not generation.content.is_open:
+                    generation.at.read_through = None  # Were it deleted now, that would be a loss.
+                self._note_write(generation)
+            elif self._watcher and sighting.family:
+                self._watcher.rearranged = True
+
+    def _note_write(self, generation: Generation) -> None:
+        # Only a scan opens a file that has been let go.
+        (self._ready if generation.content else self._blocked).add(generation.at.family.name)
+
+    def read_log(self, log: Log) -> Chunk | None:
+        name = log[1]
+        if self._waits(name):
+            return None
+        self._after.pop(name, None)
+        self._held.discard(name)
+        try:
+            chunk = self._read_family(name)
+        except Displaced:
+            self._blocked.add(name)
+            return None
+        newest = self._tracker.families[name][-1] if chunk and chunk.data else None
+        # A log that is written all the time would never be found empty.
+        took_all = (
+            newest
+            and newest.at.live
+            and newest.at.read_through
+            and chunk
+            and chunk.stream == newest.key
+        )
+        if chunk and not took_all:
+            self._ready.add(name)
+        else:
+            self._ready.discard(name)
+            if name in self._after.values():
+                self.context.wake()
+        return chunk
+
+    def _waits(self, name: str) -> bool:
+        is_queued = self._after.get(name) in self._ready
+        return is_queued or name in self._blocked or name in self._tracker.awaited
+
+    def is_at_end(self, log: Log) -> bool:
+        name = log[1]
+        return not (name in self._ready or name in self._held or self._waits(name))
+
+    def _read_family(self, name: str) -> Chunk | None:
+        family, count = self._tracker.families.get(name, []), self._block_size(len(self._ready))
+        for index, generation in enumerate(family):
+            if not (data := self._peek(generation, count)):
+                if chunk := self._wind_down(generation, is_newest=generation is family[-1]):
+                    return chunk
+                if name in self._held:
+                    return None
+                continue
+            for older in family[:index]:
+                # Asked again, since its writer may have moved on only after we last looked.
+                if more := self._peek(older, count):
+                    return self._take(older, more)
+                if older.at.flushed:
+                    continue
+                # Its last event goes before these, if need be without its continuation lines.
+                ends_a_line = older.at.tail.endswith(b"\n")
+                if ends_a_line or (not older.at.live and self._silence(older) >= _UNFINISHED):
+                    return self._flush(older)
+                if not older.at.live:
+                    self._held.add(name)
+                    return None
+            return self._take(generation, data)
+        return None
+
+    def _silence(self, generation: Generation) -> float:
+        """Seconds since it last grew."""
+        content = generation.content
+        if content is None or (content.packed and not content.damage):
+            return float("inf")
+        since_read = time.monotonic() - generation.last_active
+        return max(since_read, time.time() - content.stamp()[1] / SECOND)
+
+    def _wind_down(self, generation: Generation, is_newest: bool) -> Chunk | None:
+        """Finish with a generation that has nothing to read, if it is not being written."""
+        at, content = generation.at, generation.content
+        if content and content.damage and self._silence(generation) < _UNFINISHED:
+            self._held.add(at.family.name)
+            return None
+        self._report_damage(generation)
+        linger = self.options.linger.seconds
+        # Of files named by date, the earlier ones are done once they have long been silent.
+        if (
+            at.live
+            and not (content and content.packed)
+            and (is_newest or self._silence(generation) < linger)
+        ):
+            return None
+        if not at.flushed and self._silence(generation) >= _UNFINISHED:
+            return self._flush(generation)
+        has_lingered = at.live or time.monotonic() - generation.last_active >= linger
+        if content and (content.packed or (at.flushed and has_lingered)):
+            generation.use(None)  # A scan opens it again if it grows.
+        return None if generation.content or at.path else self._forget(generation)
+
+    def patience(self) -> float:
+        return min(self._next_scan() - time.monotonic(), _SOON if self._held else float("inf"))
+
+    def behind(self) -> int:
+        return sum(each.behind() for each in list(self._tracker.generations.values()))
+
+    def close(self) -> None:
+        if self._watcher:
+            self._watcher.close()
+        super().close()

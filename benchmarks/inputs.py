@@ -77,12 +77,12 @@ def keyed_config(name, monitor=None, **keys):
     return write_config(name, mappers=[mapper], monitors=monitors, **keys)
 
 
-def timed_config():
+def timed_config(name="timed", keys=None, **time):
     monitor = {
         "ltl": "G(open -> X(!(open | late) W close))",
         "deadline": {"after": "45s", "ap": "late"},
     }
-    return keyed_config("timed", monitor, time={"field": "ts"})
+    return keyed_config(name, monitor, time={"field": "ts", **time}, **keys or {})
 
 
 def many_rules(rules, count):

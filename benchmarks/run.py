@@ -11,6 +11,8 @@ import timing  # isort: skip  # First, as it puts the tests' helpers on the path
 import daemon
 import flink
 import keyed
+import limits
+import merging
 import paper
 
 DEFAULT = {
@@ -25,6 +27,10 @@ DEFAULT = {
     "following": daemon.following,
     "state": daemon.state,
     "kills": daemon.kills,
+    "merge": merging.throughput,
+    "merge-memory": merging.backlog,
+    "floods": limits.floods,
+    "bind": limits.hot_key,
 }
 ALL = DEFAULT | {"flink": flink.throughput}
 

@@ -1,10 +1,13 @@
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from support.processes import Shell
+from support.processes import ROOT, Shell, tool, unavailable
+
+FIRST_RELEASE = "b9e4198"
 
 settings.register_profile(
     "seeded",
@@ -49,3 +52,14 @@ def without_spot(tmp_path):
     hook.mkdir()
     (hook / "sitecustomize.py").write_text("import sys\nsys.modules['spot'] = None\n")
     return {"PYTHONPATH": str(hook), "XDG_CACHE_HOME": str(hook / "cache"), "PATH": str(hook)}
+
+
+@pytest.fixture(scope="session")
+def first_release(tmp_path_factory):
+    """An environment in which the command runs the code of the first release."""
+    folder = tmp_path_factory.mktemp("first-release")
+    archive = subprocess.run([tool("git"), "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        unavailable(f"commit {FIRST_RELEASE} in this copy")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return {"PYTHONPATH": f"{folder}/pipeline:{folder}/plugins"}

@@ -1,7 +1,10 @@
 """The Flink job gives the local run's records. Only the tests marked `flink` need Java."""
 
 import gzip
+import os
 import random
+import re
+import signal
 import subprocess
 import sys
 from collections import defaultdict
@@ -16,7 +19,7 @@ from hoaxpipe._flink.packets import Packer
 from hoaxpipe._flink.portable import REJECTED, groups_of, prepare
 from hoaxpipe._flink.shards import Shard
 from support.automata import ANSWERED, LOCKS, hoa, watch
-from support.cluster import Cluster
+from support.cluster import Cluster, JobManager
 from support.processes import jsonl, needs_spot, parse_records, records_in, until
 
 
@@ -115,6 +118,10 @@ def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
         (
             {"mappers": [{"type": "random", "default": True}], "state_dir": "s"},
             ["`random` mapper", "`state_dir`"],
+        ),
+        (
+            {"time": {"field": "t", "merge": True, "lateness": "1s"}},
+            ["`time.merge`", "`time.lateness`"],
         ),
         (
             {"monitor": {"deadline": {"after": "1s"}, "max_instances": 5}},
@@ -239,14 +246,76 @@ def test_a_watched_folder_is_rescaled_through_a_savepoint(sh):
 
         job, count = follow(1), len(local(first))
         until(lambda: len(output(sh / "out")) >= count, 300)
-        stop = cluster.rest(f"/jobs/{job}/stop", {"targetDirectory": f"file://{sh / 'saved'}"})
-        saved = until(
-            lambda: cluster.rest(f"/jobs/{job}/savepoints/{stop['request-id']}").get("operation"),
-            120,
-        )
+        saved = cluster.savepoint(job, sh / "saved", "stop")
         sh.write("logs/2.log", second)
-        follow(2, "-D", f"execution.state-recovery.path={saved['location']}")
+        follow(2, "-D", f"execution.state-recovery.path={saved}")
         expected = local(first + second)
         until(lambda: len(output(sh / "out")) >= len(expected), 300)
     varying = ("id", "line", "since", "source")
     assert comparable(output(sh / "out"), varying) == comparable(expected, varying)
+
+
+class Embedded(JobManager):
+    """One run of the command on its embedded cluster."""
+
+    def __init__(self, sh, *arguments, resume=None, interval="1s", env=None):
+        super().__init__()
+        settings = [f"rest.port={self.address.partition(':')[2]}"]
+        settings += [f"execution.checkpointing.interval={interval}"]
+        settings += [f"execution.state-recovery.path={resume}"] * bool(resume)
+        options = [word for setting in settings for word in ("-D", setting)]
+        self.client = sh.start(
+            "flink", *arguments, "--output", "out", *options, env=env, start_new_session=True
+        )
+        self.job = self.running_job(self.client)
+
+    def crash(self):
+        os.killpg(self.client.process.pid, signal.SIGKILL)
+
+
+@pytest.mark.flink
+def test_a_followed_job_outlasts_an_upgrade_a_cancel_and_a_crash(sh, first_release):
+    configure(sh)
+    (sh / "logs").mkdir()
+    text, varying = "", ("id", "line", "since", "source")
+
+    def follow(number, **options):
+        nonlocal text
+        text += (more := jsonl(*log(5 + number, 3000, 40, start=3000 * number)))
+        sh.write(f"logs/{number}.log", more)
+        expected = [record for record in sh.run(stdin=text).records if record["cause"] != "end"]
+        run = Embedded(sh, "logs", "--follow", **options)
+        until(lambda: len(output(sh / "out")) >= len(expected), 300)
+        assert comparable(output(sh / "out"), varying) == comparable(expected, varying)
+        return run
+
+    def advised():
+        refusal = sh.run("flink", "logs", "--follow", "--output", "out").err
+        return re.search(r"resume it with -D execution.state-recovery.path=(\S+)", refusal)[1]
+
+    old = follow(0, env=first_release)
+    saved = old.savepoint(old.job, sh / "saved")
+    old.crash()
+    upgraded = follow(1, resume=saved)
+    upgraded.rest(f"/jobs/{upgraded.job}?mode=cancel", method="PATCH")
+    upgraded.client.wait()
+    follow(2, resume=advised()).crash()
+    follow(3, resume=advised()).crash()
+
+
+@pytest.mark.flink
+def test_a_savepoint_of_the_first_release_in_the_middle_of_named_files(sh, first_release):
+    configure(sh)
+    sh.write("a.log", jsonl(*log(8, 600_000, 300, pace=0.01)))
+    sh.write("b.log", jsonl(*log(9, 100, 300, start=600_000, pace=0.01)))
+    old = Embedded(sh, "a.log", "b.log", env=first_release)
+    until(lambda: output(sh / "out"), 300)
+    saved = old.savepoint(old.job, sh / "saved")
+    old.crash()
+    # What it committed after the savepoint is made again.
+    before = {path: records_in(path) for path in (sh / "out").glob("part-*")}
+    resumed = Embedded(sh, "a.log", "b.log", resume=saved, interval="10s")
+    assert resumed.client.process.wait(900) == 0, resumed.client.err
+    expected = comparable(sh.run("a.log", "b.log").records)
+    assert sorted(set(comparable(output(sh / "out")))) == expected
+    assert 0 < len(output(sh / "out")) - sum(map(len, before.values())) < len(expected)

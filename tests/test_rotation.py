@@ -166,7 +166,7 @@ def test_a_log_beside_it_is_no_copy_even_with_the_next_number(sh):
 
 
 def test_names_that_only_the_file_being_read_gives_away(sh):
-    world = world_of(sh, "logrotate")
+    world = world_of(sh, "numbered")
     world.write()
     world.run_once()
     for name in (
@@ -181,7 +181,7 @@ def test_names_that_only_the_file_being_read_gives_away(sh):
 
 
 def test_rotated_names_copies_that_nothing_gives_away(sh):
-    world = world_of(sh, "logrotate")
+    world = world_of(sh, "numbered")
     world.configure([world.logger.source(**POLLED, rotated="attic/*")])
     world.write()
     world.run_once()
@@ -218,7 +218,7 @@ def test_adding_rotated_does_not_read_the_old_copies(sh):
     ],
 )
 def test_loggers_that_go_on_under_a_new_name(sh, names):
-    world = world_of(sh, "logrotate")
+    world = world_of(sh, "numbered")
     world.logger.live.unlink()
     world.configure([world.logger.source(**POLLED, paths="logs/*")])
     for name in names:
@@ -254,7 +254,7 @@ def test_doubt_is_loud(sh, settings, first):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-32"])
 @pytest.mark.parametrize("first", [0, 3, 100])
 def test_nuls_at_the_end_may_be_filled_in(sh, encoding, first):
-    world = world_of(sh, "logrotate")
+    world = world_of(sh, "numbered")
     text = "".join(json.dumps({"hit": 1, "n": n}) + "\n" for n in range(1, first + 4))
     data, line = text.encode(encoding), len('{"hit": 1, "n": 1}\n'.encode(encoding))
     with world.logger.live.open("wb", buffering=0) as file, world.daemon:
@@ -276,7 +276,7 @@ def test_nuls_at_the_end_may_be_filled_in(sh, encoding, first):
 
 
 def test_a_hole_with_lines_after_it_is_passed(sh):
-    world = world_of(sh, "logrotate")
+    world = world_of(sh, "numbered")
     world.write()
     world.logger.write(bytes(200_000))
     assert world.read() == [1]
@@ -285,7 +285,7 @@ def test_a_hole_with_lines_after_it_is_passed(sh):
 
 
 def test_two_sources_on_one_file_each_keep_their_place(sh):
-    world = world_of(sh, "logrotate")
+    world = world_of(sh, "numbered")
     world.configure([world.logger.source(**POLLED)] * 2)
     world.write()
     world.run_once()
@@ -367,7 +367,7 @@ def test_packed_input_is_read_from_files_and_pipes(sh, packing):
 
 def test_a_state_moves_with_its_logs_when_they_are_packed_elsewhere(sh):
     """Copied to another disk, every inode is new."""
-    world = world_of(sh, "logrotate", packing=".xz")
+    world = world_of(sh, "numbered", packing=".xz")
     world.write()
     world.run_once()
     world.write()

@@ -272,7 +272,7 @@ def test_kills_in_a_flow_over_three_files(sh):
     loggers = [
         Logger(sh / "api", "dash", packing=".gz"),
         Logger(sh / "db", "kubelet", packing=".zst", packs_later=True, keeps_times=False),
-        Logger(sh / "web", "logrotate", upwards=True, copies=True),
+        Logger(sh / "web", "numbered", upwards=True, copies=True),
     ]
     counts = chaos_of_loggers(sh, loggers, kills=7, seed=1)
     assert counts["verdicts"] > 100

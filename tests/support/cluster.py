@@ -13,11 +13,39 @@ from pathlib import Path
 from support.processes import free_port, until
 
 
-class Cluster:
+class JobManager:
+    """The REST API of a cluster, be it the one that a client embeds."""
+
+    def __init__(self):
+        self.address = f"127.0.0.1:{free_port()}"
+
+    def rest(self, route, body=None, method=None):
+        data = None if body is None else json.dumps(body).encode()
+        request = urllib.request.Request(f"http://{self.address}{route}", data, method=method)
+        with suppress(OSError), urllib.request.urlopen(request) as reply:
+            return json.load(reply)
+        return {}
+
+    def running_job(self, client):
+        def find():
+            assert client.process.poll() is None, client.err
+            jobs = self.rest("/jobs").get("jobs", ())
+            return [job["id"] for job in jobs if job["status"] == "RUNNING"]
+
+        return until(find, 180)[0]
+
+    def savepoint(self, job, folder, route="savepoints"):
+        key = "targetDirectory" if route == "stop" else "target-directory"
+        asked = self.rest(f"/jobs/{job}/{route}", {key: f"file://{folder}"})
+        status = f"/jobs/{job}/savepoints/{asked['request-id']}"
+        return until(lambda: self.rest(status).get("operation"), 120)["location"]
+
+
+class Cluster(JobManager):
     def __init__(self, sh, task_managers, env=None):
+        super().__init__()
         self._sh, self._wanted = sh, task_managers
         self._home = Path(find_spec("pyflink").origin).parent
-        self.address = f"127.0.0.1:{free_port()}"
         self.task_managers, self._all = [], []
         settings = {
             "jobmanager.rpc.address": "127.0.0.1",
@@ -68,22 +96,6 @@ class Cluster:
     def kill(self, process):
         with suppress(ProcessLookupError):  # Its group holds its Python workers.
             os.killpg(process.pid, signal.SIGKILL)
-
-    def rest(self, route, body=None):
-        data = None if body is None else json.dumps(body).encode()
-        with (
-            suppress(OSError),
-            urllib.request.urlopen(f"http://{self.address}{route}", data) as reply,
-        ):
-            return json.load(reply)
-        return {}
-
-    def running_job(self, client):
-        def find():
-            assert client.process.poll() is None, client.err
-            return [job["id"] for job in self.rest("/jobs")["jobs"] if job["status"] == "RUNNING"]
-
-        return until(find, 180)[0]
 
     def __enter__(self):
         self._start("jobmanager.sh")

@@ -19,7 +19,7 @@ PACKINGS = {".gz": gzip.compress, ".zst": zstd.compress, ".xz": lzma.compress, "
 
 # For each, the name of a copy. `n` is its number, and `k` counts the rotations.
 NUMBERED = {
-    "logrotate": "app.log.{n}",
+    "numbered": "app.log.{n}",
     "dash": "app-{n}.log",
     "dot": "app.{n}.log",
     "winston": "app{n}.log",

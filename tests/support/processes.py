@@ -22,12 +22,14 @@ COMMAND = str(Path(sys.executable).with_name("hoaxpipe"))
 needs_spot = pytest.mark.skipif(not find_spec("spot"), reason="Spot is not installed")
 
 
+def unavailable(what):
+    """CI has all that the tests need, so there a lack is a failure."""
+    (pytest.fail if os.environ.get("HOAXPIPE_REQUIRE_TOOLS") else pytest.skip)(f"no {what}")
+
+
 def tool(name):
-    """The path of a system tool. CI installs them all, so there a missing one is a failure."""
-    path = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
-    if not path:
-        (pytest.fail if os.environ.get("HOAXPIPE_REQUIRE_TOOLS") else pytest.skip)(f"no {name}")
-    return path
+    """The path of a system tool."""
+    return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin") or unavailable(name)
 
 
 def until(condition, timeout=30):

@@ -49,12 +49,30 @@ def monitor_files(files: Sequence[Any], job: Job) -> tuple[Any, Any]:
     # key_by would call Python for every line. This selector, PyFlink's own, takes the first field.
     by_block = get_gateway().jvm.KeyByKeySelector()
     rows = tables.to_data_stream(numbered)._j_data_stream
+    _identify_operators(rows, files)
     spread = DataStream(rows.keyBy(by_block, Types.ROW([Types.LONG()]).get_java_type_info()))
     return _monitor(tables, tables.from_data_stream(spread), ["text", "origin", "number"], job)
 
 
-def _monitor(tables: Any, lines: Any, columns: list[str], job: Job) -> tuple[Any, Any]:
+def _identify_operators(numbered: Any, files: Sequence[Any]) -> None:
+    """Give the readers and the numbering, which have state, UIDs that no change to the job moves.
 
+    The first release had none here, so its savepoints go by IDs that Flink derived from the
+    graph. Those are worked out first, and kept as second names.
+    """
+    graph = numbered.getExecutionEnvironment().getStreamGraph(False)
+    hasher = get_gateway().jvm.org.apache.flink.streaming.api.graph.StreamGraphHasherV2()
+    derived = hasher.traverseStreamGraphAndGenerateHashes(graph)
+    for each in numbered.getTransformation().getTransitivePredecessors():
+        if (digest := derived.get(each.getId())) is not None:
+            each.setUidHash(bytes(digest).hex())
+            if graph.getStreamNode(each.getId()).getStateKeySerializer() is not None:
+                each.setUid("hoaxpipe-line-numbers")
+    for index, lines in enumerate(files):
+        lines.uid(f"hoaxpipe-lines-{index}")
+
+
+def _monitor(tables: Any, lines: Any, columns: list[str], job: Job) -> tuple[Any, Any]:
     pack = udf(Pack(job), result_type=DataTypes.BYTES(), func_type="pandas")
     packed = lines.select(pack(*map(col, columns)).alias("packets"))
     # By way of a DataStream, or the planner would call the function again for the filter.

@@ -18,10 +18,12 @@ from hoaxpipe._base.text import shorten
 from hoaxpipe._flink.graph import monitor_files, monitor_stream
 from hoaxpipe._flink.portable import Job
 
+_RECOVERY = "execution.state-recovery.path"
 _DEFAULTS = {
     "pipeline.name": "hoaxpipe",
     "pipeline.object-reuse": "true",
     "execution.checkpointing.interval": "10 s",
+    "execution.checkpointing.externalized-checkpoint-retention": "RETAIN_ON_CANCELLATION",
     "python.fn-execution.arrow.batch.size": "20000",
     "python.fn-execution.bundle.size": "100000",
 }
@@ -40,8 +42,10 @@ def submit(
     try:
         environment = _environment(_uri(output), settings)
         environment.set_parallelism(parallelism)
-        if _names_in(output) and "execution.state-recovery.path" not in settings:
-            raise HoaxpipeError(f"{output} is not empty, and two runs' records would mix")
+        if _names_in(output) and _RECOVERY not in settings:
+            raise HoaxpipeError(
+                f"{output} is not empty, and two runs' records would mix{_how_to_resume(output)}"
+            )
         records, rejected = _monitor(environment, job, follow)
         records.sink_to(_sink(_uri(output))).name("records").uid("hoaxpipe-records")
         rejected.sink_to(_sink(f"{_uri(output)}/rejected")).name("rejected").uid(
@@ -117,7 +121,7 @@ def _sink(uri: str) -> Any:
 
 
 def _uri(path: str) -> str:
-    return path.rstrip("/") if "://" in path else f"file://{os.path.abspath(path)}"
+    return path.rstrip("/") if re.match(r"\w+:/", path) else f"file://{os.path.abspath(path)}"
 
 
 def _java_path(path: str) -> Any:
@@ -133,8 +137,27 @@ def _status(path: str) -> Any:
     return location.getFileSystem().getFileStatus(location)
 
 
-def _names_in(folder: str) -> list[str]:
+def _how_to_resume(output: str) -> str:
+    """Names the latest checkpoint that a cancelled or crashed job left there."""
+    finished = [
+        (each.getModificationTime(), checkpoint.getPath().toString())
+        for job in _listing(f"{output}/.checkpoints")
+        for checkpoint in _listing(job.getPath().toString())
+        if checkpoint.isDir() and checkpoint.getPath().getName().startswith("chk-")
+        for each in _listing(checkpoint.getPath().toString())
+        if each.getPath().getName() == "_metadata"
+    ]
+    if not finished:
+        return ""
+    return f". If that job has stopped, resume it with -D {_RECOVERY}={max(finished)[1]}"
+
+
+def _listing(folder: str) -> list[Any]:
     location = _java_path(folder)
     system = location.getFileSystem()
-    found = system.listStatus(location) if system.exists(location) else ()
-    return [name for each in found if not (name := each.getPath().getName()).startswith(".")]
+    return list(system.listStatus(location)) if system.exists(location) else []
+
+
+def _names_in(folder: str) -> list[str]:
+    names = (each.getPath().getName() for each in _listing(folder))
+    return [name for name in names if not name.startswith(".")]

@@ -1,7 +1,6 @@
 """The one error that users see."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 
 class HoaxpipeError(Exception):
@@ -16,14 +15,18 @@ class HoaxpipeError(Exception):
         return f"{self.where}: {self.cause}" if self.where else self.cause
 
 
-@contextmanager
-def located(where: str) -> Iterator[None]:
-    """Give a place to the errors inside that have none."""
-    try:
-        yield
-    except HoaxpipeError as error:
-        error.where = error.where or where
-        raise
+class located:
+    """Gives a place to the errors inside that have none."""
+
+    def __init__(self, where: str) -> None:
+        self._where = where
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, HoaxpipeError):
+            error.where = error.where or self._where
 
 
 def suggestion(name: str, valid: Iterable[str]) -> str:

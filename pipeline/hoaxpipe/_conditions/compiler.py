@@ -8,6 +8,7 @@ import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import repeat
 from typing import Any, TypeAlias
 
 from hoaxpipe._conditions import values
@@ -66,7 +67,7 @@ def _look_up_all(
 ) -> list[int]:
     """Where one field's word settles every rule, a valuation is two look-ups."""
     try:
-        return [table.get(event.get(name), 0) for event in events]
+        return list(map(table.get, map(dict.get, events, repeat(name)), repeat(0)))
     except TypeError:  # Some event has a list or an object there.
         return general(events)
 

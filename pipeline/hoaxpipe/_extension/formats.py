@@ -32,8 +32,8 @@ class Parsed:
 
     def __init__(self) -> None:
         self.events: list[Event] = []
-        self.lines: list[int] = []
-        """The line on which each event begins."""
+        self.numbers: Sequence[int] = []
+        """The same as `lines`, but perhaps only a range."""
         self.rejections: list[Rejection] = []
         self.unmatched = 0
         """How many lines were neither an event nor an error."""
@@ -41,6 +41,24 @@ class Parsed:
         """If events hold only the context's `fields`: gives the whole of one, for a record."""
         self.repeats = False
         """Whether the same few objects stand in `events` many times. Each is then mapped once."""
+
+    @property
+    def lines(self) -> list[int]:
+        """The line on which each event begins."""
+        if not isinstance(self.numbers, list):
+            self.numbers = list(self.numbers)
+        return self.numbers
+
+    @lines.setter
+    def lines(self, lines: list[int]) -> None:
+        self.numbers = lines
+
+    def add_all(self, lines: Sequence[int], events: list[Event]) -> None:
+        if self.events or isinstance(lines, list):
+            self.lines += lines
+        else:
+            self.numbers = lines
+        self.events += events
 
     def add(self, line: int, event: Event) -> None:
         self.lines.append(line)

@@ -1,8 +1,6 @@
 """Finds the installed plugins, and names the one at fault when it fails."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -102,12 +100,16 @@ def failure(kind: Kind, name: str, error: BaseException) -> str:
     return f"{culprit(kind, name)} failed: {reason(error)}{place}"
 
 
-@contextmanager
-def blame(kind: Kind, name: str) -> Iterator[None]:
-    """Turn what a plugin throws into an error that names it."""
-    try:
-        yield
-    except (HoaxpipeError, BrokenPipeError):
-        raise
-    except Exception as error:
-        raise HoaxpipeError(failure(kind, name, error)) from error
+class blame:
+    """Turns what a plugin throws into an error that names it. It is entered for every block of
+    input, and a generator would cost several times as much."""
+
+    def __init__(self, kind: Kind, name: str) -> None:
+        self._kind, self._name = kind, name
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, Exception) and not isinstance(error, HoaxpipeError | BrokenPipeError):
+            raise HoaxpipeError(failure(self._kind, self._name, error)) from error

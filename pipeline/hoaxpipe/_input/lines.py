@@ -70,7 +70,8 @@ class LineCutter:
             self._discard(newline, flush)
             searched = 0
         end = len(self._pending) if flush else self._end_of_last_line(newline, searched)
-        block = bytes(self._pending[:end])
+        with memoryview(self._pending) as pending:
+            block = bytes(pending[:end])
         del self._pending[:end]
         self._owes_line_feed |= bool(block) and not block.endswith(newline)
         lines = self._split(block, self._encoding, into) if block else Lines((), [])

@@ -4,11 +4,14 @@ import math
 import re
 from calendar import isleap
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from operator import add, itemgetter
 from typing import Any
 
 from hoaxpipe._base.durations import DAY, MINUTE, SECOND
+from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.text import shorten
 from hoaxpipe._clock.calendar import EPOCH, STAMPS, Calendar
 from hoaxpipe._conditions.values import Event, as_number, column
@@ -32,6 +35,7 @@ _FORMS = (
 # which an offset can take a stamp out of range.
 _ISO_TO_THE_SECOND = re.compile(r"(?!0001|9999)\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d", re.ASCII)
 _ISO_TAIL = re.compile(_TAIL, re.ASCII)
+_TO_THE_SECOND, _AFTER_THE_SECOND = itemgetter(slice(19)), itemgetter(slice(19, None))
 
 
 class StampFormat:
@@ -43,8 +47,30 @@ class StampFormat:
         self.source = source
         self.forms = [re.compile(form, re.IGNORECASE | re.ASCII) for form in _FORMS]
         # An ISO stamp is the sum of two parts that each repeat often: the second, and the rest.
-        self.seconds: dict[str, int] = {}
-        self.tails: dict[str, int] = {}
+        self._seconds = Memo(_iso_second, 8192)
+        self._tails = Memo(self._iso_tail, 8192)
+
+    def read_iso(self, values: list[Any]) -> list[int]:
+        """The quick way. Raises KeyError or TypeError unless all are in the usual form."""
+        if self.settings.pattern:
+            raise TypeError
+        seconds = map(self._seconds.__getitem__, map(_TO_THE_SECOND, values))
+        tails = map(self._tails.__getitem__, map(_AFTER_THE_SECOND, values))
+        return list(map(add, seconds, tails))
+
+    def _iso_tail(self, tail: str) -> int:
+        found = _ISO_TAIL.fullmatch(tail)
+        if found and (found["zone"] or self.settings.zone is UTC) and len(tail) <= 40:
+            with suppress(ValueError):
+                return _fraction(found["fraction"]) - _offset(found["zone"] or "Z")
+        raise KeyError(tail)
+
+
+def _iso_second(head: str) -> int:
+    if _ISO_TO_THE_SECOND.fullmatch(head):
+        with suppress(ValueError):
+            return _since_epoch(datetime.fromisoformat(head))
+    raise KeyError(head)
 
 
 class StampReader:
@@ -66,20 +92,18 @@ class StampReader:
         is_first = self._format.source not in self._calendar.resolutions
         if self.previous is None and not (is_first and self._settings.has_own_year):
             self.previous = self._calendar.latest
-        seconds, tails = self._format.seconds, self._format.tails
-        stamps: list[int] = []
-        for value in column(events, self._settings.field):
-            if seconds:  # Until an ISO stamp has come, the look-ups could only fail, slowly.
+        values = column(events, self._settings.field)
+        try:
+            stamps = self._format.read_iso(values)
+            self.previous = stamps[-1] if stamps else self.previous
+        except (KeyError, TypeError):
+            stamps = []
+            for value in values:
                 try:
-                    stamps.append(seconds[value[:19]] + tails[value[19:]])
-                    continue
-                except (KeyError, TypeError):
-                    pass
-            try:
-                stamps.append(self._read(value, now))
-            except ValueError as error:
-                reject(len(stamps), str(error))
-                stamps.append(0)
+                    stamps.append(self._read(value, now))
+                except ValueError as error:
+                    reject(len(stamps), str(error))
+                    stamps.append(0)
         if any(stamps):
             self._calendar.latest = self.previous
             self._calendar.resolutions[self._format.source] = self._resolution(stamps)
@@ -96,46 +120,26 @@ class StampReader:
             raise ValueError(f"the time field {self._settings.field!r} is missing")
         if value.__class__ is str and value == self._last[0]:
             return self._last[1]
-        may_be_iso = isinstance(value, str) and not self._settings.pattern
-        if (stamp := self._read_iso(value) if may_be_iso else None) is None:
-            try:
-                stamp = self._read_any(value, now)
-            except (OverflowError, ArithmeticError):
-                stamp = STAMPS.stop
-            except ValueError as error:
-                raise ValueError(
-                    f"cannot read the time {shorten(repr(value), 60)}: {error}"
-                ) from None
+        try:
+            stamp = self._read_any(value, now)
+        except (OverflowError, ArithmeticError):
+            stamp = STAMPS.stop
+        except ValueError as error:
+            raise ValueError(f"cannot read the time {shorten(repr(value), 60)}: {error}") from None
         if stamp not in STAMPS:
             raise ValueError(f"the time {shorten(repr(value), 60)} is out of range")
         self._last = value, stamp
         self.previous = stamp
         return stamp
 
-    def _read_iso(self, value: str) -> int | None:
-        head, tail = value[:19], value[19:]
-        if (rest := self._format.tails.get(tail)) is None:
-            found = _ISO_TAIL.fullmatch(tail)
-            if not found or not (found["zone"] or self._settings.zone is UTC) or len(tail) > 40:
-                return None
-            try:
-                rest = _fraction(found["fraction"]) - _offset(found["zone"] or "Z")
-            except ValueError:
-                return None
-            _remember(self._format.tails, tail, rest)
-        if (second := self._format.seconds.get(head)) is None:
-            try:
-                if not _ISO_TO_THE_SECOND.fullmatch(head):
-                    return None
-                second = _since_epoch(datetime.fromisoformat(head))
-            except ValueError:
-                return None
-            _remember(self._format.seconds, head, second)
-        return second + rest
-
     def _read_any(self, value: Any, now: int) -> int:
         if pattern := self._settings.pattern:
             return self._read_by_pattern(pattern, str(value).strip(), now)
+        if isinstance(value, str) and _ISO_TO_THE_SECOND.match(value):
+            try:
+                return self._format.read_iso([value])[0]
+            except KeyError:
+                pass
         if isinstance(value, datetime):
             return self._place(value)
         if (number := as_number(value)) is not None:
@@ -218,12 +222,6 @@ def _epoch(number: int | Decimal) -> int:
         if -(10**20) < (stamp := number * unit) < 10**20:
             return int(stamp)
     return STAMPS.stop
-
-
-def _remember(parts: dict[str, int], text: str, value: int) -> None:
-    if len(parts) >= 8192:
-        parts.clear()
-    parts[text] = value
 
 
 def _fraction(digits: str | None) -> int:

@@ -34,7 +34,7 @@ class Reader:
     def turn(self) -> bool:
         """Read a block of each log that needs it. Returns whether there may be more at once."""
         self._look(sure=False)
-        ahead = self._stages.ahead(self._progress())
+        ahead = self._stages.ahead(self._progress()) if len(self._unread) > 1 else ()
         busy, dry = False, set()
         for id in [id for id in self._unread if id not in ahead]:
             if self._read(id):
@@ -49,7 +49,8 @@ class Reader:
         if (instant := self._next_look()) is not None and instant < self._machine.steady():
             self._look(sure=True)
             busy |= bool(self._unread)
-        self._stages.catch_up(self._progress())
+        if self._stages.is_waiting:
+            self._stages.catch_up(self._progress())
         return busy
 
     def _active(self) -> list[tuple[int, Input]]:

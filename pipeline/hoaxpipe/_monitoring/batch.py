@@ -1,8 +1,8 @@
 """Events on their way through the stages, by column."""
 
 from collections.abc import Callable, Sequence
-from itertools import chain
-from operator import itemgetter
+from functools import reduce
+from operator import iadd, itemgetter
 from typing import Any
 
 from msgspec import Struct
@@ -54,7 +54,7 @@ class Batch(Struct, frozen=True):
         if len(batches) == 1:
             return batches[0]
         columns = zip(*[batch._columns() for batch in batches], strict=True)
-        return cls(*[list(chain.from_iterable(parts)) for parts in columns])
+        return cls(*[reduce(iadd, parts, []) for parts in columns])
 
     def whole_event(self, index: int) -> Event:
         whole = self.origins[index].whole

@@ -95,7 +95,7 @@ class Engine:
     def run(self, batch: Batch) -> None:
         self._recorder.batch = batch
         if not self._timed:
-            self._step_through(batch, 0, len(batch.events))
+            self._step_through(batch, 0, len(batch))
             self._recorder.flush()
             return
         # The batch is cut where a deadline may pass, so that the inner loop never asks the time.

@@ -27,11 +27,13 @@ class KeyedMonitor:
         self._spelling = spelling_reader(self._fields, bare=self._bare)
         self._key = key_reader(self._fields, bare=self._bare)
         self._most = spec.max_instances
-        self._is_simple = self._bare and are_flat(spec.key) and not (spec.deadline or spec.chooser)
         self._instances = self.live.by_key
         self._initial = transitions.initial
         self._after = spec.deadline.after if spec.deadline else 0
         self._refreshed = bool(spec.deadline and spec.deadline.since_last)
+        self._is_simple = (
+            self._bare and are_flat(spec.key) and not (self._refreshed or spec.chooser)
+        )
 
     def move(self, valuation: int) -> tuple[Any, Stepper] | None:
         """How events with this valuation are handled, or None if they can change nothing."""
@@ -54,20 +56,19 @@ class KeyedMonitor:
                 self._step_own(row, event, index)
             elif state != self._initial:
                 batch = self._recorder.batch
-                instances[key] = Instance(
-                    key,
-                    spelled,
-                    state,
-                    batch.steps[index],
-                    batch.origins[index].name,
-                    batch.lines[index],
+                step, source = batch.steps[index], batch.origins[index].name
+                instance = instances[key] = Instance(
+                    key, spelled, state, step, source, batch.lines[index]
                 )
+                if self._after:
+                    self.live.set_timer(instance, batch.times[index] + self._after)
             return
         state, signals = row[instance.state]
         if signals or instance.stored:
             self._step(instance, row, index)
         elif state == self._initial:
             del instances[key]
+            instance.due = None
         else:
             instance.state = state
 

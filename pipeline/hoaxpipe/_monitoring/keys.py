@@ -30,7 +30,16 @@ def key_of(spelled: Any) -> Any:
 
 
 def key_reader(fields: Sequence[str], *, bare: bool) -> Reader:
-    """`key_of` a spelling, in a single call for the usual pairs."""
+    """`key_of` a spelling, in a single call for the usual fields and pairs."""
+    if bare and are_flat(fields):
+        (only,) = fields
+
+        def one(event: Event) -> Any:
+            if (value := event.get(only)).__class__ is str:
+                return value
+            return str(value) if value.__class__ is int else key_of(value)
+
+        return one
     if len(fields) == 2 and are_flat(fields):
         first, second = fields
 

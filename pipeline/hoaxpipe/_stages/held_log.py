@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from itertools import count
+from itertools import count, pairwise
 from typing import Any, TypeAlias
 
 from msgspec import Struct
@@ -110,7 +110,8 @@ class HeldLog:
         if not batch:
             return
         keys = sort_keys(batch.times, self.high, self._tolerances.lateness)
-        self.high = max(batch.times) if self.high is None else max(self.high, *batch.times)
+        latest = keys[-1] if keys is batch.times else max(batch.times)
+        self.high = latest if self.high is None else max(self.high, latest)
         if self.runs and len(self.runs[-1]) + len(batch) < _SHORT:
             short = self.runs.pop()
             batch = Batch.join([short.batch[short.taken :], batch])
@@ -136,11 +137,14 @@ class HeldLog:
 def in_order(parts: list[tuple[Run, int]]) -> Batch:
     """Takes each run's events up to an index, and sorts them all."""
     parts.sort(key=lambda part: (part[0].log.rank, part[0].number))
-    batches, keys = [], []
+    batches, keys, ends = [], [], []
     for run, end in parts:
         batches.append(run.batch[run.taken : end])
         keys += run.keys[run.taken : end]
+        ends.append((run.keys[run.taken], run.keys[end - 1]))
         run.taken = end
     batch = Batch.join(batches)
+    if all(first[-1] <= second[0] for first, second in pairwise(ends)):
+        return batch
     order = sorted(range(len(keys)), key=keys.__getitem__)
-    return batch if order == list(range(len(keys))) else batch.pick(order)
+    return batch.pick(order)

@@ -53,7 +53,7 @@ class Preparer:
         stamps = (
             block.stamps.read(events, self._machine.wall(), sieve.reject) if block.stamps else []
         )
-        batch = Batch(events, [block.origin] * len(events), parsed.lines, [], stamps)
+        batch = Batch(events, [block.origin] * len(events), parsed.numbers, [], stamps)
         prepared = self.map(batch, sieve, repeats=parsed.repeats)
         unparsed = [(block.origin, rejection) for rejection in parsed.rejections]
         return replace(prepared, rejected=unparsed + prepared.rejected) if unparsed else prepared

@@ -60,11 +60,12 @@ class JsonLines(Format[Options]):
             while odd and odd[-1] < done:
                 odd.pop()
             if documents.is_idle:
-                run = texts[done : min(odd[-1] if odd else len(texts), done + 512)]
+                run = texts[
+                    done : min(odd[-1] if odd else len(texts), done + 512 + 4096 * (not done))
+                ]
                 events = self._decode_plain(run)
                 originals.runs.append((events, run[: len(events)]))
-                into.events += events
-                into.lines += numbers[done : done + len(events)]
+                into.add_all(numbers[done : done + len(events)], events)
                 done += len(events)
                 if run and len(events) == len(run):
                     continue

@@ -10,8 +10,8 @@ from hoaxpipe_plugins.sources.files.content import BLOCK
 from hoaxpipe_plugins.sources.files.generation import Generation
 from hoaxpipe_plugins.sources.files.tracker import Tracker
 
-# Merged logs each hold a block or two, and together those should fit the processor's cache.
-_ALL_BLOCKS, _SMALLEST_BLOCK = 1 << 18, 1 << 12
+# Merged logs each hold a block or two, so with many logs the blocks are smaller.
+_ALL_BLOCKS, _SMALLEST_BLOCK = 1 << 20, 1 << 12
 
 
 class FilesOptions(Options, frozen=True):

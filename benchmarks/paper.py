@@ -1,26 +1,15 @@
 """The paper's grid, against Hoax."""
 
 import json
-import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 from inputs import cached
+from support.peers import install_hoax
 from timing import HOAXPIPE, ROOT, WORK, Contender, agree, folder, race, row, table
 
 SIZES, LENGTHS = (2, 4, 8), (50_000, 100_000, 200_000)
-
-
-def hoax():
-    """Hoax's command, in a venv of its own. It needs Python 3.12; HOAX_PYTHON may name one."""
-    venv = WORK / "hoax-venv"
-    if not (venv / "bin/hoax").exists():
-        found = [*Path.home().glob(".pyenv/versions/3.12*/bin/python"), "python3.12"]
-        subprocess.run([os.environ.get("HOAX_PYTHON", found[0]), "-m", "venv", venv], check=True)
-        subprocess.run([venv / "bin/pip", "install", "-q", "hoax-hoa-executor==0.1.6"], check=True)
-    return venv / "bin/hoax"
 
 
 def _automata(size, where):
@@ -74,7 +63,7 @@ def grid(rounds, plot):
         for length in LENGTHS:
             arguments = [*automata, *_scenario(size, length, where)]
             ours = Contender("hoaxpipe", [HOAXPIPE, "execute", *arguments], where)
-            theirs = Contender("hoax", [hoax(), *arguments], where)
+            theirs = Contender("hoax", [install_hoax(WORK / "hoax-venv"), *arguments], where)
             race([ours, theirs], rounds)
             agree(
                 f"N = {size}",
@@ -125,3 +114,20 @@ def as_json(rounds, _plot):
         )
         race([ours], rounds)
         row(f"{length:,}", ours)
+
+
+def dwyer(_rounds, _plot):
+    """Each is loaded by a process that finds no Spot and no cached translation."""
+    from spot import gen
+
+    where = folder("dwyer")
+    (where / "sitecustomize.py").write_text("import sys\nsys.modules['spot'] = None\n")
+    hidden = ["env", f"PYTHONPATH={where}", "XDG_CACHE_HOME=/dev/null", HOAXPIPE, "check", "--ltl"]
+    runs = [
+        Contender("check", [*hidden, str(each)], where)
+        for each in gen.ltl_patterns(gen.LTL_DAC_PATTERNS)
+    ]
+    race(runs, 3)
+    times = sorted(each.median for each in runs)
+    table("The 55 Dwyer patterns, without Spot", "fastest", "median", "slowest")
+    row(*(f"{times[index]:.2f} s" for index in (0, 27, -1)))

@@ -18,6 +18,7 @@ import paper
 DEFAULT = {
     "grid": paper.grid,
     "paper-json": paper.as_json,
+    "dwyer": paper.dwyer,
     "text": keyed.text,
     "json": keyed.against_parsing,
     "rules": keyed.rules,

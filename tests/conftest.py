@@ -1,5 +1,6 @@
 import os
 import subprocess
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,11 @@ def _isolated(tmp_path_factory):
         patch.setenv("no_proxy", "*")
         patch.delenv("HOAXPIPE_CONFIG", raising=False)
         yield
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("spot") and not find_spec("spot"):
+        pytest.skip("Spot is not installed")
 
 
 @pytest.fixture

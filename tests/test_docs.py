@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 import hoaxpipe.plugin
-from support.processes import CONF, ROOT, Terminal, needs_spot, tool
+from support.processes import CONF, ROOT, Terminal, tool
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- needs (\w+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -56,7 +56,6 @@ def try_block(sh, kind, text):
                 )
 
 
-@needs_spot
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(sh, page):
     if "--as svg" in page.read_text():

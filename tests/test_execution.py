@@ -178,4 +178,18 @@ def test_execute_mixes_drivers(sh):
     ]
     assert pick(records_in(sh / "in/run.log"), "step") == [2, 3]
     sh.write("in/x.toml", TOML.replace("bias", "bais"))
-    assert "x.toml:13: unknown key 'bais' in flip; did you mean 'bias'?" in sh.run(*command).err
+    result = sh.run(*command)
+    assert (result.status, len(result.records)) == (0, 3)
+    assert (
+        "x.toml:13: the unknown key 'bais' in flip is ignored; did you mean 'bias'?" in result.err
+    )
+
+
+def test_execute_reads_pairs_and_counts_repeated_aps_in_indices(sh):
+    sh.write("1.hoa", hoa(["a", "b"], ["[t] 0"]))
+    sh.write("2.hoa", hoa(["a", "c", "d"], ["[t] 0"]))
+    sh.write("t.json", '[["a", true], ["b", false]]\n[]\n{"b": true}\n')
+    drivers = '[[driver.json]]\naps = [0, 1, 2, 4]\nfilename = "t.json"\n'
+    sh.write("x.toml", f"[hoax]\nversion = 1\n{drivers}[[driver.flip]]\naps = [3]\nbias = 1\n")
+    result = sh.run("execute", "1.hoa", "2.hoa", "--config", "x.toml")
+    assert result.pick("aps") == [["a"], ["a", "c"], [], ["c"], ["b"], ["c"]]

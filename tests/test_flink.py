@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from collections import defaultdict
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -20,7 +21,7 @@ from hoaxpipe._flink.portable import REJECTED, groups_of, prepare
 from hoaxpipe._flink.shards import Shard
 from support.automata import ANSWERED, LOCKS, hoa, watch
 from support.cluster import Cluster, JobManager
-from support.processes import jsonl, needs_spot, parse_records, records_in, until
+from support.processes import jsonl, parse_records, records_in, until
 
 
 def configure(sh, **keys):
@@ -184,7 +185,6 @@ with records.execute_and_collect() as results, open("collected", "w") as file:
 
 
 @pytest.mark.flink
-@needs_spot
 def test_a_real_cluster_that_loses_a_task_manager(sh, without_spot):
     monitors = [
         *LOCKS["monitors"],
@@ -304,14 +304,17 @@ def test_a_followed_job_outlasts_an_upgrade_a_cancel_and_a_crash(sh, first_relea
 
 
 @pytest.mark.flink
-def test_a_savepoint_of_the_first_release_in_the_middle_of_named_files(sh, first_release):
+@pytest.mark.parametrize("release", ["first", "this"])
+def test_a_savepoint_in_the_middle_of_named_files(sh, first_release, release):
     configure(sh)
     sh.write("a.log", jsonl(*log(8, 600_000, 300, pace=0.01)))
     sh.write("b.log", jsonl(*log(9, 100, 300, start=600_000, pace=0.01)))
-    old = Embedded(sh, "a.log", "b.log", env=first_release)
+    old = Embedded(sh, "a.log", "b.log", env=first_release if release == "first" else None)
     until(lambda: output(sh / "out"), 300)
     saved = old.savepoint(old.job, sh / "saved")
     old.crash()
+    metadata = Path(saved.removeprefix("file:"), "_metadata").read_bytes()
+    assert (b"hoaxpipe-line-numbers" in metadata) == (release == "this")
     # What it committed after the savepoint is made again.
     before = {path: records_in(path) for path in (sh / "out").glob("part-*")}
     resumed = Embedded(sh, "a.log", "b.log", resume=saved, interval="10s")

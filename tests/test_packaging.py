@@ -34,7 +34,26 @@ def test_a_wheel_built_from_the_sdist(sh):
     assert run(ROOT / "conf/locks/sample.jsonl").pick("line") == [3, 6]
     assert [run(name, folder="locks").status for name in ("init", "check", "test")] == [0, 0, 0]
     assert run("init", "heartbeat", folder="ltl").status == 0
-    assert 'pip install ".[ltl]"' in run("test", folder="ltl").err
+    assert run("test", folder="ltl").status == 0
     install(f"{wheel}[ltl]", ROOT / "examples/plugin")
     assert run("test", folder="ltl").status == 0
     use_the_example(sh, run)
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14"])
+@pytest.mark.parametrize(
+    ("platform", "extras"),
+    [
+        ("x86_64-manylinux_2_28", []),
+        ("x86_64-manylinux_2_34", ["--extra", "ltl"]),
+        ("aarch64-manylinux_2_28", ["--extra", "ltl"]),
+        ("aarch64-apple-darwin", ["--extra", "ltl"]),
+    ],
+)
+def test_the_dependencies_are_wheels_everywhere(python, platform, extras):
+    # Not pip, which would weigh environment markers for this machine and not for the target.
+    command = [sys.executable, "-m", "uv", "pip", "compile", ROOT / "pyproject.toml", *extras]
+    target = ["--python-version", python, "--python-platform", platform, "--only-binary", ":all:"]
+    done = subprocess.run([*command, *target], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert ("spottl==" in done.stdout) == (platform.endswith("2_34") and python != "3.14")

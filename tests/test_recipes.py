@@ -10,8 +10,6 @@ import yaml
 
 from support.processes import CONF, needs_spot
 
-pytestmark = needs_spot
-
 
 @pytest.mark.parametrize("recipe", sorted(path.name for path in CONF.iterdir()))
 def test_init_then_test(sh, recipe):
@@ -28,6 +26,7 @@ def test_the_schema_takes_the_recipes_and_refuses_a_typo(sh):
         assert not validator.is_valid(yaml.safe_load(path.read_text().replace("type:", "tpye:")))
 
 
+@needs_spot
 def test_the_lock_automata_mean_their_formulas():
     import spot
 

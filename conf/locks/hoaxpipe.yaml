@@ -11,8 +11,8 @@ mappers:
       rel: op == "release"
       end: op == "end"
 
-# The properties are automata here, so that they need no Spot. With Spot, the `ltl` lines can
-# take the place of the `hoa` lines.
+# The properties are automata here. The `ltl` lines say the same, and can take the place of the
+# `hoa` lines.
 monitors:
   # No other thread acquires a lock until the thread that has it releases it.
   - name: no-double-acquire

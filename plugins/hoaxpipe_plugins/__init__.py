@@ -27,6 +27,7 @@ def hoaxpipe_formats() -> dict[str, str]:
         "logfmt": "logfmt:Logfmt",
         "csv": "csv:Csv",
         "syslog": "syslog:Syslog",
+        "hoax-json": "hoax_json:HoaxJson",
         "hoax-txt": "hoax_txt:HoaxTxt",
     }
     return _in("formats", types)

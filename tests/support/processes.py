@@ -10,7 +10,6 @@ import socket
 import subprocess
 import sys
 import time
-from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -19,7 +18,7 @@ ROOT = Path(__file__).parents[2]
 CONF = ROOT / "conf"
 COMMAND = str(Path(sys.executable).with_name("hoaxpipe"))
 
-needs_spot = pytest.mark.skipif(not find_spec("spot"), reason="Spot is not installed")
+needs_spot = pytest.mark.spot
 
 
 def unavailable(what):

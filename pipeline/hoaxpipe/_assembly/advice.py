@@ -34,3 +34,12 @@ def waits_in_initial_state(name: str, key: str, ap: str) -> str:
         f"{name} waits for {ap} in its initial state, but `{key}` applies only to instances that "
         f"have left it. Begin with the event that starts the wait: G(start -> (!{ap} W done))"
     )
+
+
+def starts_again(name: str, verdict: Verdict) -> str:
+    return (
+        f"{name} starts again after `{verdict}`, and can then give `bad` for what it had already "
+        f"allowed. To have `{verdict}` stand, add the sink `{{type: halt, when: [{verdict}]}}`, or "
+        f"to keep this, `{{type: reset, when: [{verdict}]}}`. For 'b only after a', write a rule: "
+        "`{when: b, expect: earlier(a)}`"
+    )

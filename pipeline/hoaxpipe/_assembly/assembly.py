@@ -6,27 +6,40 @@ from msgspec.structs import replace
 
 from hoaxpipe._assembly import advice
 from hoaxpipe._assembly.aps import lay_out, timed_aps
+from hoaxpipe._assembly.formula_state import ORIGIN, FormulaState
 from hoaxpipe._assembly.hooks import Route, plan_routes
 from hoaxpipe._assembly.monitors import Monitor, load_monitors
+from hoaxpipe._automata.traps import VERDICTS, Verdict
 from hoaxpipe._base import diagnostics, terminal
 from hoaxpipe._base.dice import Dice
 from hoaxpipe._base.jsonio import fingerprint
+from hoaxpipe._base.limits import Limits
 from hoaxpipe._clock.clocks import ArrivalClock, Clock, EventClock
 from hoaxpipe._clock.machine import MachineTime, SystemTime
 from hoaxpipe._config.model import Config
-from hoaxpipe._extension.part import Context, Stored
+from hoaxpipe._extension.part import Context, Stateful, Stored
 from hoaxpipe._monitoring.engine import Engine
 from hoaxpipe._monitoring.specs import Chooser, Deadline, Hook, MonitorSpec, same
+from hoaxpipe._monitoring.transitions import Transitions
 
 # The keys that decide what a stored instance means. Changing any other keeps the state.
 _MEANING = ("negated", "only", "deadlock", "nondeterminism", "key", "bind", "broadcast", "deadline")
 
 
-def monitor_fingerprint(monitor: Monitor, clock: str) -> str:
+def stored_monitor(monitor: Monitor, state: Stateful, clock: str, limits: Limits) -> Stored:
     written = monitor.entry.node.plain()
-    meaning = [written.get(key) or None for key in _MEANING]
+    meaning = (
+        [written.get(key) or None for key in _MEANING],
+        clock if monitor.entry.deadline else None,
+    )
     text = "".join(monitor.machine.automaton.text.split())
-    return fingerprint(text, monitor.method, meaning, clock if monitor.entry.deadline else None)
+    name, mark = f"monitor {monitor.name}", fingerprint(text, monitor.method, *meaning)
+    if monitor.entry.ltl is None or monitor.method != "exact":
+        return Stored(name, mark, state)
+    formula = FormulaState(
+        state, fingerprint(name, monitor.entry.ltl, *meaning), monitor.machine, limits
+    )
+    return Stored(name, mark, formula, lambda entry: formula.can_take(entry(ORIGIN)))
 
 
 def plain_context(config: Config) -> Context:
@@ -40,6 +53,17 @@ def plain_context(config: Config) -> Context:
         lost=diagnostics.error,
         wake=lambda: None,
     )
+
+
+def _settles_and_resets(tables: Transitions) -> Verdict | None:
+    """The verdict after which the monitor starts again by default, and can then report `bad`."""
+    spec = tables.spec
+    possible = (
+        set(map(tables.as_reported, spec.machine.possible_verdicts())) if spec.judged else set()
+    )
+    acted_on = {trigger for hook in spec.hooks if hook.action for trigger in hook.triggers}
+    settled = [each for each in VERDICTS if each in possible - acted_on - {"bad"}]
+    return settled[0] if settled and "bad" in possible and spec.machine.size else None
 
 
 class Assembly:
@@ -90,6 +114,8 @@ class Assembly:
             if verdict := tables.verdict(tables.initial):
                 yield advice.decided_at_start(monitor.name, verdict, monitor.entry.ltl)
                 continue
+            if settled := _settles_and_resets(tables):
+                yield advice.starts_again(monitor.name, settled)
             for key, ap in timed_aps(monitor.entry).items():
                 if ap in tables.spec.masks and tables.decides_at_once(tables.spec.masks[ap]):
                     yield advice.waits_in_initial_state(monitor.name, key, ap)
@@ -167,8 +193,7 @@ class Assembly:
         if self.time or self.goes_by_arrival:
             yield Stored("the clock", clock, self.clock)
         for slot, monitor in enumerate(self.monitors):
-            state = self.engine.state_of(slot)
-            yield Stored(f"monitor {monitor.name}", monitor_fingerprint(monitor, clock), state)
+            yield stored_monitor(monitor, self.engine.state_of(slot), clock, self.config.limits)
         for name, dice in self._dice.items():
             yield Stored(f"choices of {name}", fingerprint(self.config.seed), dice)
         for named in self.mappers:

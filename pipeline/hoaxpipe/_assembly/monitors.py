@@ -1,4 +1,4 @@
-"""Loads the monitors' automata, through Spot where they need it."""
+"""Loads the monitors' automata, translating those that need it."""
 
 import os
 from collections import Counter
@@ -7,7 +7,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from hoaxpipe._automata import labels, spot
+from hoaxpipe._automata import labels
 from hoaxpipe._automata.automaton import Automaton
 from hoaxpipe._automata.machines import AllRuns, Machine, OneRun
 from hoaxpipe._automata.reader import read_hoa
@@ -17,9 +17,12 @@ from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.limits import Limits
 from hoaxpipe._base.paths import Glob
 from hoaxpipe._config.model import Config, MonitorEntry
+from hoaxpipe._ltl import pitfalls, translation
 
 Warn = Callable[[str], None]
 Method = Literal["exact", "determinised", "state sets", "one run"]
+
+_SUSPECT_BOUND = 10
 
 
 class Monitor(Struct, frozen=True):
@@ -34,7 +37,7 @@ class _Draft(Struct):
     entry: MonitorEntry
     where: str
     automaton: Automaton | None = None
-    job: spot.Job | None = None
+    job: translation.Job | None = None
 
 
 def read_automata(path: str, limits: Limits, warn: Warn) -> list[Automaton]:
@@ -47,10 +50,10 @@ def load_monitors(
 ) -> list[Monitor]:
     """`read` gives the automata of a file, for a caller that has read them already."""
     reader = read or (lambda path: read_automata(path, config.limits, warn))
-    drafts = [draft for entry in config.monitors for draft in _drafts(entry, reader)]
+    drafts = [draft for entry in config.monitors for draft in _drafts(entry, reader, warn)]
     _make_names_unique(drafts)
     jobs = [draft.job for draft in drafts if draft.job]
-    answers = iter(spot.determinise(jobs, config.limits) if jobs else ())
+    answers = iter(translation.determinise(jobs, config.limits) if jobs else ())
     monitors = []
     for draft in drafts:
         with located(draft.where), labels.bounded():
@@ -60,12 +63,18 @@ def load_monitors(
     return monitors
 
 
-def _drafts(entry: MonitorEntry, read: Callable[[str], list[Automaton]]) -> Iterator[_Draft]:
+def _drafts(
+    entry: MonitorEntry, read: Callable[[str], list[Automaton]], warn: Warn
+) -> Iterator[_Draft]:
     if entry.ltl is not None:
         formula = entry.ltl.strip().replace("\n", " ")
         with located(entry.where("ltl")):
-            spot.check_names(formula)
-        yield _Draft(entry.name or formula, entry, entry.where("ltl"), job=("ltl", formula))
+            pitfalls.check_names(formula)
+        steps, bound = pitfalls.longest_bound(formula)
+        if steps >= _SUSPECT_BOUND:  # At once, as translating it may take long.
+            warn(f"{entry.where('ltl')}: {bound} counts events, not seconds. {pitfalls.IN_TIME}")
+        job: translation.Job = "ltl", pitfalls.keeping_backslashes(formula)
+        yield _Draft(entry.name or formula, entry, entry.where("ltl"), job=job)
         return
     with located(entry.where("hoa")):
         paths = Glob(entry.hoa).files()
@@ -79,7 +88,7 @@ def _drafts(entry: MonitorEntry, read: Callable[[str], list[Automaton]]) -> Iter
                 yield _Draft(name + suffix, entry, path + suffix, automaton, _job(automaton, entry))
 
 
-def _job(automaton: Automaton, entry: MonitorEntry) -> spot.Job | None:
+def _job(automaton: Automaton, entry: MonitorEntry) -> translation.Job | None:
     if not automaton.is_alternating() and (
         entry.nondeterminism != "all" or automaton.is_deterministic()
     ):
@@ -105,7 +114,7 @@ def _finish(
 ) -> Monitor:
     entry, automaton = draft.entry, draft.automaton
     if isinstance(answer, str):
-        (converted,) = read_hoa(answer, "Spot's automaton", limits, warn)
+        (converted,) = read_hoa(answer, "the translation", limits, warn)
         if not converted.is_deterministic():  # It should be, but exactness rests on it.
             return ready(draft.name, entry, converted, "state sets")
         return ready(draft.name, entry, converted, "determinised" if automaton else "exact")
@@ -115,9 +124,8 @@ def _finish(
         exact = entry.nondeterminism == "all" or automaton.is_deterministic()
         return ready(draft.name, entry, automaton, "exact" if exact else "one run")
     if automaton.is_alternating():
-        why = answer if spot.is_available() else spot.HOW_TO_GET
-        raise HoaxpipeError(f"this automaton is alternating, which takes Spot to convert: {why}")
-    if spot.is_available():
+        raise HoaxpipeError(f"this automaton is alternating, which takes Spot to convert: {answer}")
+    if not isinstance(answer, translation.NoSpot):
         warn(f"{draft.where}: {answer}. It is followed as a set of states; see `hoaxpipe check`")
     return ready(draft.name, entry, automaton, "state sets")
 

@@ -89,10 +89,7 @@ def offers_choice(edges: list[Edge]) -> bool:
     """Whether some valuation enables two edges that differ in more than their labels."""
     if len(edges) < 2:
         return False
-    by_effect: dict[object, Label] = {}
-    for edge in edges:
-        effect = edge.targets, edge.marks
-        by_effect[effect] = by_effect[effect] | edge.label if effect in by_effect else edge.label
+    by_effect = labels.by_effect(((edge.targets, edge.marks), edge.label) for edge in edges)
     covered = labels.constant(False)
     for label in by_effect.values():
         if (covered & label).satisfiable():

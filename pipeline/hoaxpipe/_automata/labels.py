@@ -57,6 +57,15 @@ def union(labels: Iterable[Label]) -> Label:
     return result
 
 
+def by_effect(moves: Iterable[tuple[Result, Label]]) -> dict[Result, Label]:
+    """For each effect that some valuation has, all those that have it."""
+    joined: dict[Result, Label] = {}
+    for effect, label in moves:
+        if label.satisfiable():
+            joined[effect] = joined[effect] | label if effect in joined else label
+    return joined
+
+
 def fold(
     label: Label, join: Callable[[int, Result, Result], Result], done: dict[Label, Result]
 ) -> Result:

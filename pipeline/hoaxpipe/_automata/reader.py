@@ -131,7 +131,8 @@ class _Reader:
             case _:
                 if name[0].isupper():
                     self._warn(f"{tokens.where(offset)}: the unknown header {name!r} is ignored")
-                while tokens.kind in ("number", "word", "string"):
+                # Version 1.1 negates properties, as in `!complete`.
+                while tokens.kind in ("number", "word", "string") or tokens.text == "!":
                     tokens.advance()
 
     def _declare_aps(self, offset: int) -> None:

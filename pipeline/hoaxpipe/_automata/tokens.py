@@ -13,7 +13,7 @@ _TOKEN = re.compile(
     r"""\s*+(?:
         (?P<number>[0-9]++)
       | (?P<symbol>[][{}()!&|]|--(?:BODY|END|ABORT)--)
-      | (?P<header>[a-zA-Z_][0-9a-zA-Z_-]*+:)
+      | (?P<header>[a-zA-Z_][0-9a-zA-Z_.-]*+:)
       | (?P<word>[a-zA-Z_][0-9a-zA-Z_.-]*+)
       | (?P<string>"(?:[^\\"]++|\\.)*+")
       | (?P<alias>@[0-9a-zA-Z_-]++)

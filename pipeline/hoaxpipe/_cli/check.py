@@ -5,12 +5,12 @@ import click
 
 from hoaxpipe._assembly.assembly import Assembly
 from hoaxpipe._assembly.monitors import Monitor
-from hoaxpipe._automata import spot
 from hoaxpipe._automata.traps import VERDICTS
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.text import counted, printable
 from hoaxpipe._cli import options
 from hoaxpipe._loop.job import Job
+from hoaxpipe._ltl.translation import HOW_TO_GET_SPOT
 from hoaxpipe._monitoring.specs import same
 from hoaxpipe._monitoring.transitions import Transitions
 from hoaxpipe._stages.statistics import Statistics
@@ -61,8 +61,7 @@ def _describe(monitor: Monitor, tables: Transitions, timed: bool) -> Iterator[st
             f"  note: nondeterministic, and followed as a set of states: {exact} is exact, but "
             f"{uncertain} and ugly are given only when certain, so they can be late or missing"
         )
-        if not spot.is_available():
-            yield f"  note: for exact verdicts, get Spot: {spot.HOW_TO_GET}"
+        yield f"  note: exact verdicts take Spot. If it is missing, {HOW_TO_GET_SPOT}"
     if monitor.entry.deadline and not timed:
         yield "  note: with no `time`, its deadline goes by arrival and not by the log's times"
     if monitor.entry.bind and _steps_all_values(monitor, tables):

@@ -33,8 +33,8 @@ def command(
     read = cache(lambda path: read_automata(path, Limits(), diagnostics.warn))
 
     def load() -> Config:
-        aps = {ap: None for path in automata for automaton in read(path) for ap in automaton.aps}
-        return translate(config, automata, list(aps), quiet=quiet, seed=seed)
+        aps = [ap for path in automata for automaton in read(path) for ap in automaton.aps]
+        return translate(config, automata, aps, quiet=quiet, seed=seed)
 
     def assemble(
         loaded: Config, context: Context, monitors: list[Monitor] | None = None

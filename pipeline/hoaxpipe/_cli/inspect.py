@@ -24,7 +24,7 @@ _MOST_DRAWN = 2000
     "form",
     type=click.Choice(["text", "json", "dot", "svg", "hoa"]),
     default="text",
-    help="svg needs Graphviz. hoa exports the compiled monitors, for hosts without Spot.",
+    help="svg needs Graphviz. hoa exports the compiled monitors.",
 )
 def command(form: str, **values: Any) -> None:
     """Show the monitors' states, components, trap sets and verdicts."""

@@ -5,13 +5,15 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from msgspec import Meta, Struct, field
+from msgspec.structs import replace
 
+from hoaxpipe._base import diagnostics
 from hoaxpipe._base.documents import read_document
-from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._config.convert import Written, convert
+from hoaxpipe._base.errors import HoaxpipeError, suggestion
+from hoaxpipe._config.convert import Written, convert, is_section, keys_of
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.nodes import Node
 
@@ -66,11 +68,11 @@ def translate(
     quiet: bool,
     seed: int | None,
 ) -> Config:
-    """`aps` are those of all the automata, in order; a driver may give an AP by its index."""
+    """`aps` are the automata's lists joined, repeats included. Drivers may index it."""
     if toml_path is None:
         toml = _Toml(hoax=_Main(version=1), runner=_Runner(nondet="user"))
     else:
-        toml = convert(_read(toml_path), _Toml, "the TOML")
+        toml = convert(_known_keys(_read(toml_path), _Toml, "the TOML"), _Toml, "the TOML")
 
     def section(driver: _User, **keys: object) -> Node:
         return Node.of(keys, driver.where(), driver.node.folder)
@@ -79,12 +81,11 @@ def translate(
         for ap in driver.aps:
             if isinstance(ap, int) and ap not in range(len(aps)):
                 raise HoaxpipeError(f"the automata have no AP {ap}", driver.where("aps"))
-        return section(
-            driver, aps=[aps[ap] if isinstance(ap, int) else ap for ap in driver.aps], **keys
-        )
+        names = dict.fromkeys(aps[ap] if isinstance(ap, int) else ap for ap in driver.aps)
+        return section(driver, aps=list(names), **keys)
 
     files = [(each, "hoax-txt") for each in toml.driver.txt]
-    files += [(each, "jsonl") for each in toml.driver.json]
+    files += [(each, "hoax-json") for each in toml.driver.json]
     source: object = "tick"
     mappers: list[object] = []
     for driver, name in files[:1]:  # The first file is the input, so records cite its lines.
@@ -109,6 +110,24 @@ def translate(
         "seed": seed,
     }
     return convert(Node.of(keys, toml_path or "the command line"), Config, "the TOML")
+
+
+def _known_keys(node: Node, kind: Any, name: str) -> Node:
+    """Hoax passes over the others, and so its users' files have some."""
+    if get_origin(kind) is list and isinstance(node.value, list):
+        return replace(
+            node, value=[_known_keys(each, get_args(kind)[0], name) for each in node.value]
+        )
+    if not (is_section(kind) and isinstance(node.value, dict)):
+        return node
+    fields, known = keys_of(kind), {}
+    for key, item in node.value.items():
+        if key in fields:
+            known[key] = _known_keys(item, fields[key].type, key)
+        else:
+            hint = suggestion(key, fields)
+            diagnostics.warn(f"{item.where}: the unknown key {key!r} in {name} is ignored{hint}")
+    return replace(node, value=known)
 
 
 def _log_sink(level: str) -> dict[str, object]:

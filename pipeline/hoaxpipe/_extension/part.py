@@ -45,6 +45,8 @@ class Stored(msgspec.Struct, frozen=True):
     name: str
     fingerprint: str
     part: Stateful
+    can_convert: Callable[[Callable[[str], Any]], bool] | None = None
+    """Given a way to look at entries with another fingerprint: whether it can still use them."""
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)

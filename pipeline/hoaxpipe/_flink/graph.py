@@ -13,6 +13,7 @@ from pyflink.table.udf import udf
 from hoaxpipe._flink.operators import Pack, Step, unpack
 from hoaxpipe._flink.portable import Job
 
+NUMBERING = "hoaxpipe-line-numbers"
 _BLOCK = 20_000
 """Lines that go to one worker together, so that even a single file is parsed in parallel."""
 
@@ -28,7 +29,7 @@ def monitor_stream(lines: Any, job: Job) -> tuple[Any, Any]:
     return _monitor(tables, tables.from_data_stream(lines).alias("text"), ["text"], job)
 
 
-def monitor_files(files: Sequence[Any], job: Job) -> tuple[Any, Any]:
+def monitor_files(files: Sequence[Any], job: Job, *, with_uids: bool) -> tuple[Any, Any]:
     """Each of `files` must come from a single reader. Its lines are numbered in Java before they
     are spread out, and the shards put them in order again."""
     tables = _tables(files[0])
@@ -49,27 +50,19 @@ def monitor_files(files: Sequence[Any], job: Job) -> tuple[Any, Any]:
     # key_by would call Python for every line. This selector, PyFlink's own, takes the first field.
     by_block = get_gateway().jvm.KeyByKeySelector()
     rows = tables.to_data_stream(numbered)._j_data_stream
-    _identify_operators(rows, files)
+    if with_uids:
+        _give_uids(rows, files)
     spread = DataStream(rows.keyBy(by_block, Types.ROW([Types.LONG()]).get_java_type_info()))
     return _monitor(tables, tables.from_data_stream(spread), ["text", "origin", "number"], job)
 
 
-def _identify_operators(numbered: Any, files: Sequence[Any]) -> None:
-    """Give the readers and the numbering, which have state, UIDs that no change to the job moves.
-
-    The first release had none here, so its savepoints go by IDs that Flink derived from the
-    graph. Those are worked out first, and kept as second names.
-    """
-    graph = numbered.getExecutionEnvironment().getStreamGraph(False)
-    hasher = get_gateway().jvm.org.apache.flink.streaming.api.graph.StreamGraphHasherV2()
-    derived = hasher.traverseStreamGraphAndGenerateHashes(graph)
-    for each in numbered.getTransformation().getTransitivePredecessors():
-        if (digest := derived.get(each.getId())) is not None:
-            each.setUidHash(bytes(digest).hex())
-            if graph.getStreamNode(each.getId()).getStateKeySerializer() is not None:
-                each.setUid("hoaxpipe-line-numbers")
+def _give_uids(numbered: Any, files: Sequence[Any]) -> None:
+    """To the operators up to here that have state: the readers and the numbering."""
     for index, lines in enumerate(files):
         lines.uid(f"hoaxpipe-lines-{index}")
+    for each in numbered.getTransformation().getTransitivePredecessors():
+        if each.getName().startswith("OverAggregate"):
+            each.setUid(NUMBERING)
 
 
 def _monitor(tables: Any, lines: Any, columns: list[str], job: Job) -> tuple[Any, Any]:

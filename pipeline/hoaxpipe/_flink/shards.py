@@ -4,9 +4,10 @@ from collections import abc, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
 
-from hoaxpipe._assembly.assembly import Assembly, monitor_fingerprint
+from hoaxpipe._assembly.assembly import Assembly, stored_monitor
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import fingerprint, from_json, to_json
+from hoaxpipe._extension.part import Stored
 from hoaxpipe._extension.sinks import Record
 from hoaxpipe._flink.packets import Packet
 from hoaxpipe._flink.portable import Group, Job
@@ -49,12 +50,11 @@ class Shard:
         self._stepper = Stepper(self._clock, Mapping(Layout()), self._engine)
         self._next = [0, 1]  # The source and line that come next.
         monitors = {monitor.name: monitor for monitor in assembly.monitors}
-        self._parts = {
-            fingerprint(spec.name, monitor_fingerprint(monitors[spec.name], "event"))[
-                :12
-            ]: self._engine.state_of(slot)
-            for slot, spec in enumerate(group.specs)
-        }
+        self._pieces: dict[str, Stored] = {}
+        for slot, spec in enumerate(group.specs):
+            instances, limits = self._engine.state_of(slot), assembly.config.limits
+            piece = stored_monitor(monitors[spec.name], instances, "event", limits)
+            self._pieces[fingerprint(spec.name, piece.fingerprint)[:12]] = piece
         shard_of = group.sharding()
         for keyed in self._engine.keyed.values():
             keyed.owns = lambda event: shard_of(event) == number
@@ -72,13 +72,26 @@ class Shard:
                 )
             self._stepper.steps, self._next = progress["steps"], progress["next"]
             self._clock.restore(progress["clock"].items())
-        for owner, entries in saved.items():
-            if owner in self._parts:
-                self._write(owner, changes := from_format_1(entries))
-                current = (dict(entries) | dict(changes)).items()
-                self._parts[owner].restore(each for each in current if each[1] is not None)
-            else:  # The monitor has changed or gone.
-                self._write(owner, dict.fromkeys(key for key, _ in entries))
+        for owner, pairs in saved.items():
+            entries = dict(pairs)
+            if (heir := self._heir_to(owner, entries)) != owner:
+                self._write(owner, dict.fromkeys(entries))
+            if heir:
+                changes = from_format_1(entries.items())
+                entries = {k: v for k, v in (entries | dict(changes)).items() if v is not None}
+                self._write(heir, changes if heir == owner else entries)
+                self._pieces[heir].part.restore(entries.items())
+
+    def _heir_to(self, owner: str, entries: dict[str, Any]) -> str | None:
+        """None if the monitor has changed or gone."""
+        if owner in self._pieces:
+            return owner
+        able = (
+            name
+            for name, each in self._pieces.items()
+            if each.can_convert and each.can_convert(entries.get)
+        )
+        return next(able, None)
 
     def take(self, data: bytes) -> list[Record]:
         """Step a packet, and those that were waiting for it. One that is early is held."""
@@ -135,8 +148,8 @@ class Shard:
                 self._state.put(f"{owner} {key}", to_json(value))
 
     def _save(self) -> None:
-        for owner, part in self._parts.items():
-            self._write(owner, part.changes())
+        for owner, piece in self._pieces.items():
+            self._write(owner, piece.part.changes())
         progress = {
             "format": _FORMAT,
             "shards": self._group.shards,

@@ -15,7 +15,7 @@ from pyflink.util.exceptions import JavaException
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import shorten
-from hoaxpipe._flink.graph import monitor_files, monitor_stream
+from hoaxpipe._flink.graph import NUMBERING, monitor_files, monitor_stream
 from hoaxpipe._flink.portable import Job
 
 _RECOVERY = "execution.state-recovery.path"
@@ -46,7 +46,7 @@ def submit(
             raise HoaxpipeError(
                 f"{output} is not empty, and two runs' records would mix{_how_to_resume(output)}"
             )
-        records, rejected = _monitor(environment, job, follow)
+        records, rejected = _monitor(environment, job, follow, settings.get(_RECOVERY))
         records.sink_to(_sink(_uri(output))).name("records").uid("hoaxpipe-records")
         rejected.sink_to(_sink(f"{_uri(output)}/rejected")).name("rejected").uid(
             "hoaxpipe-rejected"
@@ -84,7 +84,7 @@ def _environment(output: str, settings: Mapping[str, str]) -> Any:
     return StreamExecutionEnvironment.get_execution_environment(configuration)
 
 
-def _monitor(environment: Any, job: Job, follow: bool) -> tuple[Any, Any]:
+def _monitor(environment: Any, job: Job, follow: bool, recovery: str | None) -> tuple[Any, Any]:
     def read(path: str) -> Any:
         # This format is never split, so one reader has a whole file. Latin-1 keeps every byte.
         source = files.FileSource.for_record_stream_format(
@@ -96,7 +96,11 @@ def _monitor(environment: Any, job: Job, follow: bool) -> tuple[Any, Any]:
 
     folders = [path for path in job.sources if _status(path).isDir()]
     if not (folders or follow):
-        return monitor_files([read(path).set_parallelism(1) for path in job.sources], job)
+        # The first release gave these no UIDs, and a reader's state cannot be renamed. So a job
+        # that goes on from one of its savepoints keeps the IDs that Flink derives from the graph.
+        with_uids = not recovery or NUMBERING in _uids_in(recovery)
+        readers = [read(path).set_parallelism(1) for path in job.sources]
+        return monitor_files(readers, job, with_uids=with_uids)
     if len(job.sources) > 1 or not folders:
         raise HoaxpipeError(
             "give either files or one folder; --follow watches a folder for new files"
@@ -135,6 +139,21 @@ def _status(path: str) -> Any:
     if location.getName().startswith((".", "_")):
         raise HoaxpipeError(f"Flink passes over names that begin with . or _, such as {path}")
     return location.getFileSystem().getFileStatus(location)
+
+
+def _uids_in(savepoint: str) -> set[str]:
+    jvm = get_gateway().jvm
+    location = _java_path(f"{savepoint.rstrip('/').removesuffix('/_metadata')}/_metadata")
+    stream = jvm.java.io.DataInputStream(location.getFileSystem().open(location))
+    try:
+        loader = jvm.Thread.currentThread().getContextClassLoader()
+        checkpoints = jvm.org.apache.flink.runtime.checkpoint.Checkpoints
+        metadata = checkpoints.loadCheckpointMetadata(
+            stream, loader, location.getParent().toString()
+        )
+    finally:
+        stream.close()
+    return {each.getOperatorUid().orElse("") for each in metadata.getOperatorStates().toArray()}
 
 
 def _how_to_resume(output: str) -> str:

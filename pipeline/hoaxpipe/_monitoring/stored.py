@@ -26,6 +26,13 @@ def from_format_1(entries: Entries) -> Mapping[str, Any]:
     return dict.fromkeys(found) | {"0": sole_instance(found["state"])}
 
 
+def in_other_states(entries: Mapping[str, Any], states: Mapping[int, int]) -> dict[str, Any]:
+    return {
+        name: [key, states.get(state, state), *rest]
+        for name, (key, state, *rest) in entries.items()
+    }
+
+
 class SoleState:
     """The stored form of a monitor that the engine steps as a single number."""
 

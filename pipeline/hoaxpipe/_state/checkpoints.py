@@ -57,13 +57,18 @@ class Checkpointer:
         """Give each piece what was stored for it. Nothing is written."""
         known = self.database.fingerprints() if self._holds_state else {}
         for piece in pieces:
-            if known.get(piece.name) == piece.fingerprint:
+            if self._fits(piece, known):
                 try:
                     piece.part.restore(self.database.entries(piece.name))
                 except HoaxpipeError:
                     raise
                 except Exception as error:
                     raise self.database.damaged(f"{piece.name}: {reason(error)}") from None
+
+    def _fits(self, piece: Stored, known: dict[str, str]) -> bool:
+        if known.get(piece.name) in (piece.fingerprint, None) or not piece.can_convert:
+            return known.get(piece.name) == piece.fingerprint
+        return piece.can_convert(lambda key: self.database.entry(piece.name, key))
 
     def adopt(self, pieces: list[Stored]) -> None:
         """Save these from now on, and drop what is stored for pieces that have changed or gone."""
@@ -72,7 +77,9 @@ class Checkpointer:
             return
         known = self.database.fingerprints()
         wanted = {piece.name: piece.fingerprint for piece in pieces}
-        changed = [name for name in wanted if known.get(name, wanted[name]) != wanted[name]]
+        changed = [
+            each.name for each in pieces if each.name in known and not self._fits(each, known)
+        ]
         # Read positions outlast their source, or a run on other files would have all read again.
         gone = [name for name in known if name not in wanted and not name.startswith("source ")]
         added = {name: mark for name, mark in wanted.items() if known.get(name) != mark}

@@ -169,6 +169,12 @@ class Database:
             except ValueError as error:
                 raise self.damaged(f"{owner}: {error}") from None
 
+    def entry(self, owner: str, key: str) -> Any:
+        query = "SELECT value FROM entries JOIN owners ON owner = id WHERE name = ? AND key = ?"
+        with self._transaction() as db:
+            found = db.execute(query, (owner, key)).fetchone()
+        return found and from_json(found[0])
+
     def set_owners(self, dropped: Iterable[str], added: Mapping[str, str]) -> None:
         with self._writing() as db:
             for name in dropped:
@@ -177,7 +183,11 @@ class Database:
                     (name,),
                 )
                 db.execute("DELETE FROM owners WHERE name = ?", (name,))
-            db.executemany("INSERT INTO owners (name, fingerprint) VALUES (?, ?)", added.items())
+            db.executemany(
+                "INSERT INTO owners (name, fingerprint) VALUES (?1, ?2)"
+                " ON CONFLICT (name) DO UPDATE SET fingerprint = ?2",
+                added.items(),
+            )
 
     def set_aside(self, letters: Sequence[Letter]) -> None:
         """Queue records that are not to leave before the next commit."""

@@ -1,7 +1,8 @@
-"""The child process that runs Spot, which is native code and may crash or never finish.
+"""The child process that translates. Spot is native code that may crash, and any way may run on.
 
-Run as a script with a memory limit, a state limit and a time limit in seconds. It reads a JSON
-list of `[kind, text]` jobs and prints one line of JSON for each: `{"hoa": …}` or `{"error": …}`.
+Run as a script with a way, a memory limit, a state limit and a limit on nesting. It prints one line
+once that way is known to work. It then reads a JSON list of `[kind, text, seconds]` jobs, and
+prints one line of JSON for each: `{"hoa": …}` or `{"error": …}`.
 """
 
 import json
@@ -11,7 +12,8 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.util import find_spec
+from functools import partial
+from pathlib import Path
 
 
 def _with_module(kind: str, text: str) -> str:
@@ -29,12 +31,22 @@ def _with_module(kind: str, text: str) -> str:
 
 def _with_commands(kind: str, text: str) -> str:
     command = ["ltl2tgba", "-f", text] if kind == "ltl" else ["autfilt", "--trust-hoa=false"]
-    done = subprocess.run(
-        [*command, "--deterministic", "--generic"], input=text, capture_output=True, text=True
-    )
+    # Without -H, the variable SPOT_DEFAULT_FORMAT would choose the output.
+    options = ["-H", "--deterministic", "--generic"]
+    done = subprocess.run([*command, *options], input=text, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
     return done.stdout
+
+
+def _by_ourselves(most_states: int, nesting: int, _kind: str, text: str) -> str:
+    from hoaxpipe._automata import labels
+    from hoaxpipe._automata.writer import write_hoa
+    from hoaxpipe._ltl.monitor import monitor_of
+    from hoaxpipe._ltl.syntax import parse
+
+    with labels.bounded():
+        return write_hoa(monitor_of(parse(text, nesting), most_states))
 
 
 def _answer(convert: Callable[[str, str], str], kind: str, text: str, most: int) -> dict[str, str]:
@@ -50,12 +62,20 @@ def _answer(convert: Callable[[str, str], str], kind: str, text: str, most: int)
 
 
 def main() -> None:
-    memory, most_states, seconds = int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3])
+    way, (memory, most_states, nesting) = sys.argv[1], map(int, sys.argv[2:])
+    sys.path.append(str(Path(__file__).parents[2]))
+    sys.setrecursionlimit(20_000)
+    own = partial(_by_ourselves, most_states, nesting)
+    convert: Callable[[str, str], str]
+    convert = _with_module if way == "module" else _with_commands if way == "commands" else own
+    # The default action of SIGALRM ends the process even deep inside native code.
+    signal.setitimer(signal.ITIMER_REAL, 60)
+    if "HOA:" not in convert("ltl", "G !a"):
+        sys.exit(1)
+    print("{}", flush=True)
     with suppress(ValueError, OSError):  # A tighter limit is already in force.
         resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
-    convert = _with_module if find_spec("spot") else _with_commands
-    for kind, text in json.load(sys.stdin):
-        # The default action of SIGALRM ends the process even deep inside native code.
+    for kind, text, seconds in json.load(sys.stdin):
         signal.setitimer(signal.ITIMER_REAL, seconds)
         print(json.dumps(_answer(convert, kind, text, most_states)), flush=True)
 

@@ -1,0 +1,1 @@
+"""From LTL to automata: by Spot where it works, and by a translator of our own elsewhere."""

@@ -378,3 +378,53 @@ def test_a_state_moves_with_its_logs_when_they_are_packed_elsewhere(sh):
     (sh / "copy").rename(sh / "logs")
     world.write()
     world.has_read_all()
+
+
+@pytest.mark.parametrize("second", ["file", "tail"])
+@pytest.mark.parametrize(
+    "names", [["app.log.1", "app.log"], ["a-20260302-1.log", "a-20260302-2.log"]]
+)
+def test_two_sources_on_the_files_of_one_log(sh, names, second):
+    world = world_of(sh, "numbered")
+    paths = [sh / "logs" / name for name in names]
+    world.configure([{"type": "file", "paths": paths[0]}, {"type": second, "paths": paths[1]}])
+    world.write(1, paths[0])
+    for _ in range(3):
+        world.write(1, paths[1])
+        world.has_read_all()
+
+
+@pytest.mark.parametrize("day", ["20260302", "*"])
+def test_splitting_dated_files_between_sources(sh, day):
+    world = world_of(sh, "numbered")
+    world.logger.live.unlink()
+    for patterns in (["app-*.log"], *[[f"app-{day}-1.log", f"app-{day}-2.log"]] * 2):
+        world.configure([world.logger.source(**POLLED, paths=f"logs/{each}") for each in patterns])
+        for number in (1, 2):
+            world.write(1, sh / f"logs/app-20260302-{number}.log")
+        world.has_read_all()
+
+
+@pytest.mark.parametrize(
+    ("names", "keys"),
+    [(["app-1.log", "app-2.log", "app-3.log"], {}), ("xyz", {"rotated": "logs/?"})],
+)
+def test_a_link_that_moves_on_twice_during_downtime(sh, names, keys):
+    world = world_of(sh, "numbered")
+    world.configure([world.logger.source(**POLLED, **keys)])
+    for name in names:
+        world.logger.live.unlink()
+        world.logger.live.symlink_to(name)
+        world.write()
+        if name == names[0]:
+            world.run_once()
+    world.has_read_all()
+    world.has_read_all()
+
+
+def test_a_new_file_with_a_deleted_ones_inode_is_no_loss(sh):
+    watch(sh)
+    for number, name in enumerate(["job_a.log", "job_b.log", "job_c.log"]):
+        path = sh.write(name, f'{{"hit": 1, "n": {number}}}\n')
+        assert run_file(sh, "job_*.log")[:2] == ([number], 0)
+        path.unlink()

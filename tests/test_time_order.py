@@ -314,3 +314,46 @@ def test_a_real_log_split_between_two_services(sh, corpus, how):
         else sh.start(how, "pam.log", "sshd.log")
     )
     assert pick(running.wait_for(len(expected)), "key", "time")[: len(expected)] == expected
+
+
+def pairs(sh, stamp, count=40, **time):
+    """Request k is in a.log and its reply in b.log, at `stamp(2 * k)` and the one after."""
+    sh.write("a.log", jsonl(*({"t": stamp(2 * k), "req": 1, "k": k} for k in range(count))))
+    sh.write("b.log", jsonl(*({"t": stamp(2 * k + 1), "resp": 1, "k": k} for k in range(count))))
+    monitor = {"key": "k", "deadline": {"after": "5s"}, "at_end": "timeout"}
+    watch(sh, ANSWERED, monitor, time={"field": "t", **time})
+    return [key["k"] for key in sh.run("--merge", "a.log", "b.log").pick("key")]
+
+
+@pytest.mark.parametrize("wrong", [(20, 22), (20, 30)])
+def test_two_wrong_times_close_together(sh, wrong):
+    assert pairs(sh, lambda n: START + n + 10**9 * (n in wrong)) == []
+
+
+@pytest.mark.parametrize("lateness", ["0s", "1s"])
+@pytest.mark.parametrize("by", [3600, 777])
+def test_files_that_are_set_back_together_stay_merged(sh, by, lateness):
+    assert pairs(sh, lambda n: START + n - by * (n >= 200), 3000, lateness=lateness) == []
+
+
+def test_a_file_is_merged_rightly_again_after_a_burst_of_stragglers(sh):
+    failed = pairs(sh, lambda n: START + n - 1200 * (40 <= n < 64 and n % 2), 100)
+    assert set(failed) <= set(range(20, 33))
+
+
+def test_two_late_lines_at_the_end_do_not_make_a_time_wrong(sh):
+    watch(sh, time={"field": "t"})
+    sh.write("a.log", hits(0, 100, 97, 98))
+    sh.write("b.log", hits(50, 101))
+    assert seconds_of(sh.run("--merge", "a.log", "b.log").records) == [0, 50, 100, 97, 98, 101]
+
+
+def test_a_wrong_time_in_a_quiet_log_does_not_end_lateness(sh):
+    sh.write("a.log", "")
+    with following(sh, time={"lateness": "2s"}).start() as daemon:
+        for second, pause in ((10**9, 3), (2, 1), (1, 3)):
+            sh.append("a.log", hits(second))
+            daemon.settle()
+            daemon.clock.sleep(pause)
+            daemon.settle()
+        assert seconds_of(daemon.records) == [10**9, 1, 2]

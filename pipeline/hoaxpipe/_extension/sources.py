@@ -38,7 +38,7 @@ class Source(StatefulPart[OptionsT], ABC):
     """The format it always writes, if the user has no say."""
     shares_state: ClassVar[str | None] = None
     """Sources that give the same name here keep their entries in one pool, under the names of
-    their streams. Each is offered those that the sources before it do not resume."""
+    their streams. The entries of one that is edited or removed are offered to the others."""
 
     done = False
     """Set once `read` has returned the last chunk."""

@@ -1,6 +1,7 @@
 """One source of a run, and a stream for each thing that it reads."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 from msgspec import Struct
@@ -54,7 +55,7 @@ class Input:
         self._tracked = False
         self._proven = False
 
-    @property
+    @cached_property
     def signature(self) -> str:
         """Equal for inputs whose sources are the same, however their bytes are parsed."""
         options = self.entry.node.plain().items()

@@ -24,26 +24,38 @@ class _Owner:
         self._is_pool = inputs[0].source.shares_state is not None
 
     def changes(self) -> Mapping[str, Any]:
-        own: dict[str, Any] = {}
-        streams: dict[str, Any] = {}
+        entries: dict[str, dict[str, Any]] = {"source": {}, "stream": {}, "holder": {}}
+        own = entries["source"]
         for each in self._inputs:
-            # One source may give up an entry that another has taken over.
-            own |= {k: v for k, v in each.source_changes().items() if v is not None or k not in own}
-            streams |= each.stream_changes()
+            for key, value in each.source_changes().items():
+                # One source may give up an entry that another has taken over.
+                if value is not None or key not in own:
+                    own[key] = value
+                    if self._is_pool and (value is None or each.source.resumes(key)):
+                        entries["holder"][key] = value and each.signature
+            entries["stream"] |= each.stream_changes()
         if self._is_pool:
-            streams |= {key: None for key, value in own.items() if value is None}
-        named = {f"source {key}": value for key, value in own.items()}
-        return named | {f"stream {key}": value for key, value in streams.items()}
+            entries["stream"] |= {key: None for key, value in own.items() if value is None}
+        return {f"{kind} {key}": v for kind, some in entries.items() for key, v in some.items()}
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
-        entries: dict[str, dict[str, Any]] = {"source": {}, "stream": {}}
+        entries: dict[str, dict[str, Any]] = {"source": {}, "stream": {}, "holder": {}}
         for name, value in saved:
             kind, _, key = name.partition(" ")
             entries[kind][key] = value
-        own, streams = entries["source"], entries["stream"]
+        own, streams, holders = entries["source"], entries["stream"], entries["holder"]
         has_history = bool(own or streams)
-        for each in sorted(self._inputs, key=lambda each: not each.is_open):
-            each.restore_source(list(own.items()), has_history=has_history)
+        # An entry stays with the source that stored it, while that is unchanged. Those of the
+        # sources that are gone are offered first to the ones that are new.
+        by_name = {each.name: each.signature for each in self._inputs}  # As format 1 knew them.
+        holders = {key: by_name.get(holder, holder) for key, holder in holders.items()}
+        unchanged = {each.signature for each in self._inputs}.intersection(holders.values())
+        for each in sorted(
+            self._inputs, key=lambda each: (not each.is_open, each.signature in unchanged)
+        ):
+            others = unchanged - {each.signature}
+            offered = [entry for entry in own.items() if holders.get(entry[0]) not in others]
+            each.restore_source(offered, has_history=has_history)
             for key in list(streams):
                 if each.source.resumes(key) or (each.is_open and not self._is_pool):
                     each.restore_stream(key, streams.pop(key), NEVER)

@@ -11,7 +11,14 @@ from msgspec.structs import replace
 from hoaxpipe._base.paths import natural_order
 from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._stages.progress import LogId
-from hoaxpipe._stages.sort_keys import LOOKAHEAD, set_back_at, sort_keys, wrong_times
+from hoaxpipe._stages.sort_keys import (
+    LOOKAHEAD,
+    SetBacks,
+    leap_at,
+    set_back_at,
+    sort_keys,
+    wrong_times,
+)
 
 Rank: TypeAlias = tuple[Any, ...]
 """Orders the events of different logs that have one time."""
@@ -47,6 +54,7 @@ class Run(Struct, eq=False):
 class Tolerances(Struct, frozen=True):
     lateness: int
     max_skew: int
+    set_backs: SetBacks
     on_wrong_time: Callable[[Batch, int], bool]
     """Hears of the event at this index, and says whether to put its time right."""
 
@@ -63,6 +71,8 @@ class HeldLog:
         """The latest stamp that can no longer turn out to be wrong."""
         self.high_before: int | None = None
         """The same before the latest block."""
+        self.offset = 0
+        """What is added to its stamps to make keys."""
         self._tolerances = tolerances
         self._last: tuple[Run, Batch] | None = None  # With its events as they were read.
         self._recent: list[int] = []
@@ -74,56 +84,60 @@ class HeldLog:
         known = [each for each in (self.high, min(recent, default=None)) if each is not None]
         return max(known, default=float("-inf")) - self._tolerances.lateness
 
-    def add(self, batch: Batch, read_at: int, complete_until: int) -> None:
+    def add(self, batch: Batch, read_at: int, complete_until: int) -> int:
+        """Returns the highest key among the events."""
         self.high_before = self.high
         if self._last and len(run := self._last[0]):
             self.runs.remove(run)
             left = sorted((run.arrivals or range(len(run.keys)))[run.taken :])
             batch = Batch.join([self._last[1].pick(left), batch])
             complete_until = min(complete_until, run.complete_until)
-        lateness, max_skew = self._tolerances.lateness, self._tolerances.max_skew
-        righted = self._with_times_put_right(batch)
-        is_in_doubt = righted.times[-LOOKAHEAD:] != batch.times[-LOOKAHEAD:]
-        self._recent = [] if is_in_doubt else [*self._recent, *batch.times[-2:]][-2:]
-        while (
-            lateness
-            and (at := set_back_at(righted.times, self.high, lateness + max_skew)) is not None
-        ):
-            self._settle(righted[:at], read_at, complete_until)
-            righted = righted[at:]
-            self._start_anew(min(righted.times[:LOOKAHEAD]) - lateness)
-        self._settle(righted[:-LOOKAHEAD], read_at, complete_until)
-        last = righted[-LOOKAHEAD:]
-        run = self._append(
-            last, sort_keys(last.times, self.high, lateness), read_at, complete_until
-        )
-        self._last = run, batch[-LOOKAHEAD:]
+        rest = self._with_times_put_right(batch)
+        is_in_doubt = rest.times[-LOOKAHEAD:] != batch.times[-LOOKAHEAD:]
+        while (at := self._jump_in(rest)) is not None:
+            self._settle(rest[:at], read_at, complete_until)
+            rest = rest[at:]
+            self._follow_jump(min(rest.times[:LOOKAHEAD]))
+        self._settle(rest[:-LOOKAHEAD], read_at, complete_until)
+        stamps = self._shifted(last := rest[-LOOKAHEAD:])
+        self._recent = [] if is_in_doubt else [*self._recent, *stamps[-2:]][-2:]
+        keys = sort_keys(stamps, self.high, self._tolerances.lateness)
+        self._last = self._append(last, keys, read_at, complete_until), batch[-LOOKAHEAD:]
+        return max(*keys, keys[0] if self.high is None else self.high)
+
+    def _shifted(self, batch: Batch) -> list[int]:
+        return [stamp + self.offset for stamp in batch.times] if self.offset else batch.times
 
     def _with_times_put_right(self, batch: Batch) -> Batch:
         stamps = batch.times
-        for index, stamp in wrong_times(batch.times, self.high, self._tolerances.lateness):
+        for index, key in wrong_times(self._shifted(batch), self.high, self._tolerances.lateness):
             if self._tolerances.on_wrong_time(batch, index):
-                stamps = [*stamps[:index], stamp, *stamps[index + 1 :]]
+                stamps = [*stamps[:index], key - self.offset, *stamps[index + 1 :]]
         return batch if stamps is batch.times else replace(batch, times=stamps)
+
+    def _jump_in(self, batch: Batch) -> int | None:
+        """The index at which the log's time is set back, or returns from that."""
+        stamps, skew = self._shifted(batch), self._tolerances.lateness + self._tolerances.max_skew
+        jumps = [set_back_at(stamps, self.high, skew)]
+        if self.offset and self.high is not None:
+            jumps.append(leap_at(stamps, self.high, max(self.offset - skew, skew + 1)))
+        return min((each for each in jumps if each is not None), default=None)
+
+    def _follow_jump(self, stamp: int) -> None:
+        assert self.high is not None
+        self.offset = self._tolerances.set_backs.offset_for(max(0, self.high - stamp))
 
     def _settle(self, batch: Batch, read_at: int, complete_until: int) -> None:
         if not batch:
             return
-        keys = sort_keys(batch.times, self.high, self._tolerances.lateness)
-        latest = keys[-1] if keys is batch.times else max(batch.times)
+        keys = sort_keys(stamps := self._shifted(batch), self.high, self._tolerances.lateness)
+        latest = keys[-1] if keys is stamps else max(stamps)
         self.high = latest if self.high is None else max(self.high, latest)
-        if self.runs and len(self.runs[-1]) + len(batch) < _SHORT:
-            short = self.runs.pop()
+        if self.runs and len(short := self.runs[-1]) + len(batch) < _SHORT:
+            self.runs.pop()
             batch = Batch.join([short.batch[short.taken :], batch])
             keys, complete_until = short.keys[short.taken :] + keys, short.complete_until
         self._append(batch, keys, read_at, complete_until)
-
-    def _start_anew(self, key: int) -> None:
-        """The log's time has been set back, so all that is held goes before what follows."""
-        runs, self.runs, self.high, self.high_before = self.runs, [], None, None
-        if runs:
-            batch = in_order([(run, len(run.keys)) for run in runs])
-            self._append(batch, [key] * len(batch), runs[-1].read_at, runs[0].complete_until)
 
     def _append(self, batch: Batch, keys: list[int], read_at: int, complete_until: int) -> Run:
         arrivals = None

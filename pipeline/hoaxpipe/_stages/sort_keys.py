@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 from operator import sub
 
-from hoaxpipe._base.durations import HOUR, SECOND
+from hoaxpipe._base.durations import HOUR, MINUTE, SECOND
 
 LOOKAHEAD = 8
 """How many of the stamps after one are asked whether it is wrong."""
@@ -37,10 +37,12 @@ def wrong_times(stamps: list[int], high: int | None, lateness: int) -> Iterator[
     for index, stamp in enumerate(stamps):
         if high is None or stamp > high + tolerance:
             after = stamps[index + 1 : index + 1 + LOOKAHEAD]
-            # A single stamp after it is as likely to be the odd one, unless the gap is huge.
-            gap = tolerance if len(after) > 1 else tolerance + HOUR
-            if after and max(after) < stamp - gap and (high is None or max(after) >= high - gap):
-                stamp = min(after) if high is None else high
+            # A few stamps after it are as likely to be the odd ones, unless the gap is huge.
+            gap = tolerance if len(after) == LOOKAHEAD else tolerance + HOUR - MINUTE
+            below = [each for each in after if each < stamp - gap]
+            is_outvoted = below and 4 * len(below) >= 3 * len(after)
+            if is_outvoted and (high is None or max(below) >= high - tolerance):
+                stamp = min(below) if high is None else high
                 yield index, stamp
         high = stamp if high is None else max(high, stamp)
 
@@ -52,3 +54,31 @@ def set_back_at(stamps: list[int], high: int | None, by: int) -> int | None:
             if stamps[index] < peak - by and max(stamps[index : index + LOOKAHEAD]) < peak - by:
                 return index
     return None
+
+
+def leap_at(stamps: list[int], high: int, by: int) -> int | None:
+    """The index of the first stamp that is at least this far past all before it."""
+    if max(stamps) - high < by:
+        return None
+    before = [high, *_peaks(stamps, high)]
+    return next((i for i, stamp in enumerate(stamps[:-LOOKAHEAD]) if stamp - before[i] >= by), None)
+
+
+class SetBacks:
+    """What is added to the stamps of logs whose time has been set back, so that their keys go on
+    rising. A host's logs are set back together, and stay comparable only with the same offset."""
+
+    def __init__(self, max_skew: int) -> None:
+        self._max_skew = max_skew
+        self.offsets = [0]
+
+    def offset_for(self, fall: int) -> int:
+        """For a log whose stamps are now this far below its keys."""
+        quarters = -(-fall // (15 * MINUTE)) * 15 * MINUTE  # As summer time and zones differ by.
+        likely = (each for each in (*self.offsets, quarters) if abs(each - fall) <= self._max_skew)
+        if (offset := next(likely, fall)) not in self.offsets:
+            self.offsets = [0, *self.offsets[1:][-15:], offset]
+        return offset
+
+    def nearest(self, fall: int) -> int:
+        return min(self.offsets, key=lambda offset: abs(offset - fall))

@@ -21,6 +21,7 @@ from hoaxpipe._clock.machine import NEVER
 from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._stages.held_log import HeldLog, Rank, Run, Tolerances, in_order
 from hoaxpipe._stages.progress import LogId, Progress
+from hoaxpipe._stages.sort_keys import SetBacks
 
 Barrier: TypeAlias = tuple[float, Rank, int]
 """A key and rank that events must not pass, if they were read at or after the instant."""
@@ -35,12 +36,13 @@ class TimeOrder:
         self, lateness: int, max_skew: int, on_wrong_time: Callable[[str, int | None], None]
     ) -> None:
         self._lateness = lateness
-        self._tolerances = Tolerances(lateness, max_skew, self._puts_right)
+        self._tolerances = Tolerances(lateness, max_skew, SetBacks(max_skew), self._puts_right)
         self._on_wrong_time = on_wrong_time
         self._last_wrong: object = None
         self._logs: dict[LogId, HeldLog] = {}
         self._first_log: LogId | None = None
         self._has_several = False
+        self._latest_key = 0
         self._looked_at = self._read_at = NEVER
         self._ageing: deque[tuple[int, int]] = deque()  # When a block was read, and its last key.
         self._horizon: tuple[float, Rank] = (_EARLIEST, _FIRST)  # What `lateness` has let pass.
@@ -49,7 +51,8 @@ class TimeOrder:
         return (run for log in self._logs.values() for run in log.runs)
 
     def earliest(self) -> int | None:
-        return min((run.keys[run.taken] for run in self.runs()), default=None)
+        """The stamp of the first event that waits."""
+        return min((run.keys[run.taken] - run.log.offset for run in self.runs()), default=None)
 
     def _log(self, id: LogId) -> HeldLog:
         if id not in self._logs:
@@ -60,9 +63,12 @@ class TimeOrder:
 
     def add(self, id: LogId, batch: Batch, read_at: int, complete_until: int) -> None:
         log, self._read_at = self._log(id), read_at
+        if log.high is None and not log.runs and len(self._tolerances.set_backs.offsets) > 1:
+            front = min((run.keys[run.taken] for run in self.runs()), default=self._latest_key)
+            log.offset = self._tolerances.set_backs.nearest(front - batch.times[0])
+        self._latest_key = log.add(batch, read_at, complete_until)
         if self._lateness:
-            self._ageing.append((read_at, max(batch.times)))
-        log.add(batch, read_at, complete_until)
+            self._ageing.append((read_at, self._latest_key))
 
     def _puts_right(self, batch: Batch, index: int) -> bool:
         if not (self._has_several or self._lateness):
@@ -72,8 +78,6 @@ class TimeOrder:
             self._last_wrong = stamp, where
             self._on_wrong_time(*where)
             self._ageing = deque(each for each in self._ageing if each[1] != stamp)
-            if self._lateness:
-                self._ageing.append((self._read_at, batch.times[-1]))
         return True
 
     def ahead(self, progress: Progress) -> Container[LogId]:
@@ -116,8 +120,6 @@ class TimeOrder:
         # Only what was read before a look counts, as that look finds any log with a straggler.
         if self._read_at < looked_at:
             highs = [log.reached(is_at_end=False) for log in self._logs.values()]
-            if (earliest := self.earliest()) is None or earliest > self._horizon[0]:
-                self._horizon = _EARLIEST, _FIRST  # So that it follows a time that is set back.
             self._horizon = max(self._horizon, (max(highs, default=_EARLIEST), _FIRST))
         while self._ageing and self._ageing[0][0] + self._lateness < looked_at:
             self._horizon = max(self._horizon, (self._ageing.popleft()[1], _LAST))
@@ -140,8 +142,6 @@ class TimeOrder:
         return parts + [(run, len(run.keys)) for run in free]
 
     def take_all(self) -> Batch | None:
-        self._ageing.clear()
-        self._horizon = _EARLIEST, _FIRST
         return self._take([(run, len(run.keys)) for run in self.runs()], keeping=())
 
     def _take(self, parts: list[tuple[Run, int]], keeping: Container[LogId]) -> Batch | None:
@@ -150,4 +150,9 @@ class TimeOrder:
             log.runs = [run for run in log.runs if run]
         # A log that is at its end is forgotten, and with it any wrong time that it had.
         self._logs = {id: log for id, log in self._logs.items() if log.runs or id in keeping}
+        if not any(self.runs()):
+            self._ageing.clear()
+            self._horizon = _EARLIEST, _FIRST
+        if not self._logs:
+            self._tolerances.set_backs.offsets = [0]
         return batch

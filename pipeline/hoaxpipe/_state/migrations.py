@@ -39,6 +39,7 @@ def _pool_file_positions(db: sqlite3.Connection) -> None:
         positions = _of_tail(own) if name.startswith("source tail") else _of_file(own)
         for key, position in positions.items():
             unique = f"{name.removeprefix('source ')} {key}"
+            pooled[f"holder {unique}"] = name
             stream = pooled[f"stream {unique}"] = entries.get(f"stream {key}")
             pooled[f"source {unique}"] = position | ({"name": stream["name"]} if stream else {})
     if found:

@@ -86,6 +86,7 @@ class Survey:
         self._by_base: dict[str, dict[str, list[str]]] = {}
         self._families = {family.base: family for family in known}
         self._matched: dict[str, tuple[str, Family]] = {}
+        self._skipped: dict[str, Family] = {}
         self._began = time.time_ns()
         for pattern in scope.patterns:
             self._match(pattern) if scope.siblings else self._sight_alone(pattern)
@@ -166,13 +167,31 @@ class Survey:
                     family = self._family(
                         os.path.join(home, target) if is_dated else path, shown, pattern
                     )
+                    self._skipped |= dict.fromkeys(self._passed_by_link(family), family)
                 elif suffix and (
-                    suffix.stamp or base in listing or os.path.join(folder, base) in self._families
+                    # A file that is named with its date is a log by itself.
+                    (suffix.stamp and glob.has_magic(last))
+                    or base in listing
+                    or (not suffix.stamp and os.path.join(folder, base) in self._families)
                 ):
                     family = family_of(base)
                 else:
                     family = family_of(name)
                 self._matched.setdefault(path, (shown, family))
+
+    def _passed_by_link(self, family: Family) -> Iterator[str]:
+        """A link that has gone from `app-1.log` to `app-3.log` has led to `app-2.log` meanwhile."""
+        folder, name = os.path.split(family.base)
+        stem, now = split(name)
+        numbered = {
+            entry.path: suffix.number
+            for entry in (self._listing(folder).values() if now else ())
+            for base, suffix in [split(entry.name)]
+            if base == stem and suffix and suffix.number is not None
+        }
+        earlier = [each.base for each in self._families.values() if each.name == family.name]
+        if len(numbers := [numbered[base] for base in earlier if base in numbered]) > 1:
+            yield from (path for path, n in numbered.items() if min(numbers) < n < max(numbers))
 
     def _family(self, base: str, name: str, pattern: str) -> Family:
         return self._families.get(base) or self._families.setdefault(
@@ -194,7 +213,7 @@ class Survey:
             plain, (base, suffix) = unpacked(name), split(name)
             if plain != name and plain in listing:
                 continue  # It is still being packed.
-            shown, family = self._matched.get(entry.path) or (None, None)
+            shown, family = self._matched.get(entry.path) or (None, self._skipped.get(entry.path))
             kin = families.get(base) if suffix and suffix.doubtful else None
             if name in families and (shown or entry.inode() in inodes):
                 self._sight(
@@ -204,8 +223,9 @@ class Survey:
                 is_dated_log = bool(shown and suffix and suffix.stamp) and base not in listing
                 self._sight(entry.path, family, kin, suffix, shown, live=is_dated_log)
             elif suffix and not suffix.doubtful and base in families:
-                self._sight(entry.path, families[base], None, suffix, None, live=False)
-            elif kin := kin or _by_prefix(name, families):  # Such as app.log.bak.
+                if is_meant(name, families[base]) or entry.inode() in inodes:
+                    self._sight(entry.path, families[base], None, suffix, None, live=False)
+            elif kin := families.get(base) or _by_prefix(name, families):  # Such as app.log.bak.
                 self._sight(entry.path, None, kin, suffix, None, live=False)
             else:
                 others.append(entry)
@@ -234,8 +254,8 @@ class Survey:
                     owners = [seen.kin]
                 # A name that plainly is another log's copy takes evidence, even here.
                 is_anothers = suffix and not suffix.doubtful and suffix != Suffix()
-                if not owners and len(families) == 1 and not is_anothers:
-                    owners = families
+                if not owners and len({each.name for each in families}) == 1 and not is_anothers:
+                    owners = families[-1:]  # Behind a link there may have been others before.
                 nearest = max(
                     owners or _by_prefix(name, by_name) or (),
                     key=lambda each: len(os.path.commonpath([each.base, entry.path])),
@@ -283,6 +303,14 @@ class Survey:
         if not all(map(any, changed)):
             changed.append(list(self._families.values()))
         return {family.name for families in changed for family in families if family}
+
+
+def is_meant(name: str, family: Family) -> bool:
+    """A pattern that picks some of a log's dated files, and not the log, leaves out the rest."""
+    pattern = os.path.basename(family.pattern).replace("**", "*")
+    plain = re.sub(r"\.[0-9]{1,6}\Z", "", unpacked(name))
+    is_whole = _matches(os.path.basename(family.name), pattern) or not glob.has_magic(pattern)
+    return is_whole or _matches(plain, pattern) or _matches(name, pattern)
 
 
 def _by_prefix(name: str, named: dict[str, Named]) -> Named | None:

@@ -4,18 +4,18 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 import msgspec
 
 from hoaxpipe.plugin import Context
-from hoaxpipe_plugins.sources.files.content import Displaced
+from hoaxpipe_plugins.sources.files.content import Content, Displaced
 from hoaxpipe_plugins.sources.files.evidence import Habits
 from hoaxpipe_plugins.sources.files.generation import Generation, Position
 from hoaxpipe_plugins.sources.files.matching import Plan
 from hoaxpipe_plugins.sources.files.names import shape
-from hoaxpipe_plugins.sources.files.survey import Family, Scope, Sighting, Survey
+from hoaxpipe_plugins.sources.files.survey import Family, Scope, Sighting, Survey, is_meant
 
 _AWAITED = 60.0
 _NO_FILE = (0, 0)
@@ -312,15 +312,21 @@ class Tracker:
             return
         sightings = self._look([]).sightings.values()
         covered = {each.family.base: each.family for each in sightings if each.family}
-        inodes = {each.inode: each.family for each in sightings if each.matched_as}
+        matched = {each.inode: each for each in sightings if each.matched_as}
         taken = set()
         for key, at in positions.items():
             family = covered.get(at.family.base)
-            if family is None and (
-                at.family.pattern in self._begun or at.family.pattern in patterns
+            if at.family.pattern in self._begun or at.family.pattern in patterns:
+                family = family or at.family
+            if (
+                (sighting := matched.get(at.inode))
+                and not family
+                and _is_file_of(at, sighting.path)
             ):
-                family = at.family
-            if (family := family or inodes.get(at.inode)) is None:
+                family = sighting.family
+            elif family and not sighting and _is_anothers(at, family):
+                family = None
+            if family is None:
                 if not (os.path.lexists(at.path or "") or os.path.lexists(at.family.base)):
                     self._unsaved[key] = None
             elif (place := (at.family.base, at.path, at.inode)) not in taken:
@@ -335,3 +341,17 @@ class Tracker:
     def close(self) -> None:
         for generation in self.generations.values():
             generation.use(None)
+
+
+def _is_anothers(at: Position, family: Family) -> bool:
+    """Whether a file that no pattern matches is more than a rotated copy of the family."""
+    if not at.path or os.path.islink(at.family.name):
+        return False
+    is_left_out = at.name != at.family.name and not is_meant(os.path.basename(at.path), family)
+    return (at.live or is_left_out) and _is_file_of(at, at.path)
+
+
+def _is_file_of(at: Position, path: str) -> bool:
+    with suppress(OSError), closing(Content(path)) as content:
+        return (content.inode, content.birth) == (at.inode, at.birth)
+    return False

@@ -70,11 +70,16 @@ def violations(events):
 
 
 def _on_disk(folder):
-    numbers = set()
+    """The events in the files, and how many files end in half a line, as a copy made in the
+    middle of a write does."""
+    numbers, torn = set(), 0
     for path in folder.glob("app.log*"):
         data = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
-        numbers |= {json.loads(line)["n"] for line in data.splitlines()}
-    return numbers
+        lines = data.splitlines()
+        if lines and not lines[-1].endswith(b"}"):
+            torn += bool(lines.pop())
+        numbers |= {json.loads(line)["n"] for line in lines}
+    return numbers, torn
 
 
 def _rotate(sh, writer, dice, mode, finish, rotations):
@@ -163,7 +168,11 @@ def chaos(sh, mode, kills, seed):
     assert not any(rotations)
     # A line that copytruncate destroyed counts if and only if the daemon had read it by then.
     stepped = {record["event"]["n"] for record in records_in(sh / "steps.jsonl")}
-    return _counts(sh, runs, writer.written, _on_disk(logs) | stepped, len(rotations))
+    kept, torn = _on_disk(logs)
+    counts = _counts(sh, runs, writer.written, kept | stepped, len(rotations))
+    if len({line for line in counts["complaints"] if "rejected:" in line}) <= torn:
+        counts["complaints"] = [line for line in counts["complaints"] if "rejected:" not in line]
+    return counts
 
 
 def chaos_of_loggers(sh, loggers, kills, seed):

@@ -38,7 +38,9 @@ class JobManager:
         key = "targetDirectory" if route == "stop" else "target-directory"
         asked = self.rest(f"/jobs/{job}/{route}", {key: f"file://{folder}"})
         status = f"/jobs/{job}/savepoints/{asked['request-id']}"
-        return until(lambda: self.rest(status).get("operation"), 120)["location"]
+        operation = until(lambda: self.rest(status).get("operation"), 120)
+        assert "location" in operation, operation["failure-cause"]["stack-trace"][:1000]
+        return operation["location"]
 
 
 class Cluster(JobManager):

@@ -14,6 +14,7 @@ import keyed
 import limits
 import merging
 import paper
+import when_expect
 
 DEFAULT = {
     "grid": paper.grid,
@@ -24,6 +25,9 @@ DEFAULT = {
     "rules": keyed.rules,
     "keys": keyed.keys,
     "memory": keyed.memory,
+    "later": when_expect.later,
+    "look-back": when_expect.look_back,
+    "rule-memory": when_expect.memory,
     "start-up": keyed.start_up,
     "following": daemon.following,
     "state": daemon.state,

@@ -10,16 +10,14 @@ format:
     - '^(?P<result>Failed|Accepted) (?P<method>\S+) for (invalid user )?(?P<user>.*) from (?P<address>\S+) port \d+ ssh2(: \S+ \S+)?$'
 time: {field: timestamp, zone: local}
 mappers:
-  - type: count
-    ap: burst
-    when: startswith(program, "sshd") and result == "Failed" and method == "password"
-    per: [address]
-    at_least: 5
-    within: 1m
+  - type: match
+    aps:
+      failure: startswith(program, "sshd") and result == "Failed" and method == "password"
 monitors:
   - name: ssh-guessing
-    ltl: G !burst  # Always: no burst. Each further failure in the burst is reported too.
     key: [address]
+    when: failure
+    expect: count(failure, within="1m") < 5  # Each further failure in the burst is reported too.
 sinks:
   - {type: log, path: /var/log/hoaxpipe/verdicts.jsonl}
 dead_letter: /var/log/hoaxpipe/dead.jsonl

@@ -64,7 +64,7 @@ def test_meaning(text, expected):
         ("[x for x in tags]", "not part of the language"),
         ('op == "a", "b"', "join its parts"),
         ("n in (1)", "takes a list"),
-        ("n + 1", "not part of the language"),
+        ("n ** 2", "not part of the language"),
         ("user-agent == 'x'", 'field\\("name"\\)'),
         ("matches(a, '(')", "bad regular expression"),
         (r"matches(a, '\bx')", "backspace"),

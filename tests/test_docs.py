@@ -103,15 +103,13 @@ def test_the_cookbook_quotes_its_recipes():
         yaml.safe_load(path.read_text().replace("# ltl:", "ltl:"))
         for path in CONF.glob("*/*e.yaml")
     ]
-    written = [each | {"hoa": None} for r in recipes for each in r["monitors"] + r["mappers"]]
+    written = [each | {"hoa": None} for r in recipes for each in r["monitors"]]
     quoted = [
         yaml.safe_load(text)
         for kind, text in blocks(ROOT / "docs/cookbook.md")
         if kind == "yaml" and text[0] != "#"
     ]
-    entries = [
-        each for part in quoted for key in ("monitors", "mappers") for each in part.get(key, ())
-    ]
+    entries = [each for part in quoted for each in part["monitors"]]
     assert len(entries) > 7
     assert [each for each in entries if each | {"hoa": None} not in written] == []
 

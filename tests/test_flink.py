@@ -23,14 +23,20 @@ from support.automata import ANSWERED, LOCKS, hoa, watch
 from support.cluster import Cluster, JobManager
 from support.processes import jsonl, parse_records, records_in, until
 
+RULES = [
+    {"key": "lock", "when": "req", "expect": 'later(resp, within="4s")', "at_end": True},
+    {"key": "lock", "when": "resp", "expect": 'distinct(thread, within="30s") < 4', "forget": "9s"},
+    {"key": "lock", "broadcast": 'op == "end"', "expect": 'not (op == "end" and earlier(req))'},
+]
 
-def configure(sh, **keys):
+
+def configure(sh, rules=(), **keys):
     """Keys, bind, broadcast, at_end, a deadline, and a monitor without keys."""
     sh.write("answered.hoa", ANSWERED)
     sh.write("thrice.hoa", hoa(["end"], ["[0] 1 [!0] 0", "[0] 2 [!0] 1", "[!0] 2"]))
     aliases = {"type": "match", "aps": {"req": 'op == "acquire"', "resp": 'op == "release"'}}
     timed = {"hoa": "answered.hoa", "key": "lock", "deadline": {"after": "20s"}}
-    monitors = [*LOCKS["monitors"], timed, {"hoa": "thrice.hoa"}]
+    monitors = [*LOCKS["monitors"], timed, {"hoa": "thrice.hoa"}, *rules]
     return sh.config(
         **{"mappers": [*LOCKS["mappers"], aliases], "monitors": monitors, "time": {"field": "t"}}
         | keys
@@ -72,7 +78,7 @@ class Table(dict):
 
 @given(st.integers(0, 10**6), st.integers(1, 4))
 def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
-    dice, config = random.Random(seed), configure(sh)
+    dice, config = random.Random(seed), configure(sh, RULES)
     files = {"a": list(log(seed, 90, 6)), "b": list(log(seed + 1, 60, 6, start=90))}
     job = prepare(Request(config=str(config)).load(), list(files), shards, undecoded=True)
     packer, assembly, packets = Packer(job), job.assemble(), []
@@ -143,7 +149,7 @@ def output(folder):
 
 @pytest.mark.flink
 def test_the_embedded_cluster(sh):
-    configure(sh)
+    configure(sh, RULES)
     sh.write(
         "a b.log",
         b'\xef\xbb\xbf{"t": 1e9, "op": "acquire", "thread": "\xe9", "lock": 1}\r\ntorn\n\n'

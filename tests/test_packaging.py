@@ -33,7 +33,7 @@ def test_a_wheel_built_from_the_sdist(sh):
     install(wheel)
     assert run(ROOT / "conf/locks/sample.jsonl").pick("line") == [3, 6]
     assert [run(name, folder="locks").status for name in ("init", "check", "test")] == [0, 0, 0]
-    assert run("init", "heartbeat", folder="ltl").status == 0
+    assert run("init", "step-order", folder="ltl").status == 0
     assert run("test", folder="ltl").status == 0
     install(f"{wheel}[ltl]", ROOT / "examples/plugin")
     assert run("test", folder="ltl").status == 0

@@ -23,7 +23,9 @@ def test_the_schema_takes_the_recipes_and_refuses_a_typo(sh):
     validator.check_schema(validator.schema)
     for path in CONF.glob("*/hoaxpipe.yaml"):
         validator.validate(yaml.safe_load(path.read_text()))
-        assert not validator.is_valid(yaml.safe_load(path.read_text().replace("type:", "tpye:")))
+        assert not validator.is_valid(
+            yaml.safe_load(path.read_text().replace("name:", "nmae:").replace("type:", "tpye:"))
+        )
 
 
 @needs_spot

@@ -8,9 +8,9 @@ mappers:
       closed: matches(message, "^(pam_unix[(][^)]*[)]. )?session closed for user ")
 monitors:
   - name: session-closed
-    # Always: after an opening, no end until the closing.
-    ltl: G(opened -> (!end W closed))
     key: [host, program, pid]
-    at_end: end
-    # A followed log never ends. For that, add a clock, `time: {field: timestamp}`, and here
-    # deadline: {after: 1d, ap: end}
+    when: opened
+    expect: later(closed)
+    at_end: true
+    # A followed log never ends. For that, add a clock, `time: {field: timestamp}`, and write
+    # later(closed, within="1d")

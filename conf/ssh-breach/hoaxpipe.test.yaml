@@ -7,4 +7,4 @@ cases:
   - name: in the sample the guesser gets in, and a user who mistypes once is left alone
     file: sample.log
     expect:
-      - {verdict: bad, line: 7, since: {line: 6}, key: {address: 203.0.113.9}}
+      - {verdict: bad, line: 7, key: {address: 203.0.113.9}}

@@ -8,20 +8,12 @@ format:
     - '^(?P<result>Failed|Accepted) (?P<method>\S+) for (invalid user )?(?P<user>.*) from (?P<address>\S+) port \d+ ssh2(: \S+ \S+)?$'
 time: {field: timestamp}  # syslog writes local time: add `zone: local` when following a live log.
 mappers:
-  - type: count
-    ap: burst
-    when: startswith(program, "sshd") and result == "Failed" and method == "password"
-    per: [address]
-    at_least: 5
-    within: 1m
   - type: match
     aps:
+      failure: startswith(program, "sshd") and result == "Failed" and method == "password"
       login: startswith(program, "sshd") and result == "Accepted"
 monitors:
   - name: login-after-guessing
-    # Always: after a burst, no login until it is forgiven.
-    ltl: G(burst -> (!login W forgiven))
-    only: exists(result)
     key: [address]
-    # An hour after its last attempt an address is forgiven, and takes no more memory.
-    deadline: {after: 1h, ap: forgiven, since: last}
+    when: login
+    expect: not earlier(failure and count(failure, within="1m") >= 5, within="1h")

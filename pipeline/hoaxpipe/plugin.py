@@ -18,6 +18,7 @@ from hoaxpipe._extension.sinks import Action, Record, Refused, Sink, TryLater
 from hoaxpipe._extension.sources import Chunk, Log, MultiSource, Source
 from hoaxpipe._input.files import ByteReader, parse_file
 from hoaxpipe._input.packing import Unpacker
+from hoaxpipe._rules.memories import SlidingCount
 
 __all__ = [
     "SECOND",
@@ -41,6 +42,7 @@ __all__ = [
     "Record",
     "Refused",
     "Sink",
+    "SlidingCount",
     "Source",
     "TryLater",
     "Unpacker",

@@ -3,6 +3,7 @@
 import re
 
 from hoaxpipe._automata.traps import Verdict
+from hoaxpipe._monitoring.specs import MonitorSpec
 
 _DECIDED_AT_START: dict[Verdict, str] = {
     "ugly": (
@@ -43,3 +44,13 @@ def starts_again(name: str, verdict: Verdict) -> str:
         f"to keep this, `{{type: reset, when: [{verdict}]}}`. For 'b only after a', write a rule: "
         "`{when: b, expect: earlier(a)}`"
     )
+
+
+def never_fails(spec: MonitorSpec) -> str:
+    assert spec.rule
+    if spec.rule.look_back.rule.waits_for_ever and not spec.at_end:
+        return (
+            f"{spec.name} can never fail, since what it waits for may always still come. Give "
+            '`later` a window, as in within="30s", or set `at_end: true`'
+        )
+    return f"{spec.name} can never fail, so it checks nothing"

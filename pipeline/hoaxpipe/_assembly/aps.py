@@ -17,6 +17,7 @@ def lay_out(
         NamedMapper(entry.type, entry.create(context(f"mapper {number}")), entry.node.plain())
         for number, entry in enumerate(entries)
     ]
+    monitors = [monitor for monitor in monitors if not monitor.rule]  # Rules need no mapper.
     owners: dict[str, MapperEntry] = {}
     default = None
     for entry, named in zip(entries, mappers, strict=True):

@@ -16,22 +16,26 @@ from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.limits import Limits
 from hoaxpipe._clock.clocks import ArrivalClock, Clock, EventClock
 from hoaxpipe._clock.machine import MachineTime, SystemTime
-from hoaxpipe._config.model import Config
+from hoaxpipe._conditions.terms import spell
+from hoaxpipe._config.model import Config, MonitorEntry
 from hoaxpipe._extension.part import Context, Stateful, Stored
 from hoaxpipe._monitoring.engine import Engine
-from hoaxpipe._monitoring.specs import Chooser, Deadline, Hook, MonitorSpec, same
+from hoaxpipe._monitoring.specs import Chooser, Deadline, Hook, MonitorSpec, RuleSpec, same
 from hoaxpipe._monitoring.transitions import Transitions
+from hoaxpipe._rules.look_back import END, LookBack
+from hoaxpipe._rules.rule import Rule
 
 # The keys that decide what a stored instance means. Changing any other keeps the state.
 _MEANING = ("negated", "only", "deadlock", "nondeterminism", "key", "bind", "broadcast", "deadline")
 
 
 def stored_monitor(monitor: Monitor, state: Stateful, clock: str, limits: Limits) -> Stored:
-    written = monitor.entry.node.plain()
-    meaning = (
+    written, rule = monitor.entry.node.plain(), monitor.rule
+    meaning: tuple[object, ...] = (
         [written.get(key) or None for key in _MEANING],
-        clock if monitor.entry.deadline else None,
+        clock if monitor.entry.deadline or (rule and rule.has_windows) else None,
     )
+    meaning += (spell(rule.when), spell(rule.expect), len(rule.shown)) if rule else ()
     text = "".join(monitor.machine.automaton.text.split())
     name, mark = f"monitor {monitor.name}", fingerprint(text, monitor.method, *meaning)
     if monitor.entry.ltl is None or monitor.method != "exact":
@@ -91,6 +95,7 @@ class Assembly:
         self.clock = self.new_clock()
         self.engine = self.new_engine()
         fields = self.layout.fields.union(*(spec.key + spec.bind for spec in self.specs))
+        fields.update(*(spec.rule.look_back.fields for spec in self.specs if spec.rule))
         stamps = map(config.stamp_settings, config.all_sources())
         fields.update(settings.field for settings in stamps if settings)
         self.context = replace(self.context, fields=frozenset(fields))
@@ -111,6 +116,8 @@ class Assembly:
 
     def warnings(self) -> Iterator[str]:
         for monitor, tables in zip(self.monitors, self.engine.monitors, strict=True):
+            if monitor.rule:
+                continue
             if verdict := tables.verdict(tables.initial):
                 yield advice.decided_at_start(monitor.name, verdict, monitor.entry.ltl)
                 continue
@@ -119,6 +126,9 @@ class Assembly:
             for key, ap in timed_aps(monitor.entry).items():
                 if ap in tables.spec.masks and tables.decides_at_once(tables.spec.masks[ap]):
                     yield advice.waits_in_initial_state(monitor.name, key, ap)
+        for rule in self.engine.rules:
+            if not rule.can_fail:
+                yield advice.never_fails(rule.transitions.spec)
         if not (self.deliveries or self._overheard):
             yield "no sink delivers records, so verdicts are only counted; add {type: log}"
 
@@ -127,7 +137,7 @@ class Assembly:
         if self.goes_by_arrival:
             yield (
                 "deadlines and windows went by when lines arrived, which for a stored log is "
-                "all at once. Set `time: {field: …}` to go by the log's own times"
+                "all at once. Set `time: {field: …}` or --time to go by the log's own times"
             )
 
     def _seeded(self, owner: str) -> Context:
@@ -137,27 +147,45 @@ class Assembly:
     def _spec(self, monitor: Monitor, judged: bool) -> MonitorSpec:
         entry, layout = monitor.entry, self.layout
         hooks = [route.hook for route in self.routes if monitor.name in route.monitors]
-        deadline, timed = entry.deadline, timed_aps(entry).values()
-        aps = [*monitor.machine.automaton.aps, *map(same, entry.bind)]
-        return MonitorSpec(
+        shared = MonitorSpec(
             name=monitor.name,
             machine=monitor.machine,
-            masks={ap: layout.supplied(ap) if ap in timed else layout.ap(ap) for ap in aps},
+            masks={},
             hooks=[*hooks, self._overheard] if self._overheard else hooks,
+            only=layout.gate(entry.only),
+            key=tuple(entry.key),
+            broadcast=layout.gate(entry.broadcast),
+            max_instances=entry.max_instances,
+        )
+        if monitor.rule:
+            return self._as_rule(shared, monitor.rule, entry)
+        deadline, timed = entry.deadline, timed_aps(entry).values()
+        aps = [*monitor.machine.automaton.aps, *map(same, entry.bind)]
+        return replace(
+            shared,
+            masks={ap: layout.supplied(ap) if ap in timed else layout.ap(ap) for ap in aps},
             negated=entry.negated,
             judged=judged,
             chooser=self._chooser(monitor),
-            only=layout.gate(entry.only),
-            key=tuple(entry.key),
             bind=tuple(entry.bind),
-            broadcast=layout.gate(entry.broadcast),
             deadline=Deadline(
                 int(deadline.after), layout.supplied(deadline.ap), deadline.since == "last"
             )
             if deadline
             else None,
             at_end=layout.supplied(entry.at_end) if entry.at_end else 0,
-            max_instances=entry.max_instances,
+        )
+
+    def _as_rule(self, spec: MonitorSpec, rule: Rule, entry: MonitorEntry) -> MonitorSpec:
+        layout, limits = self.layout, self.config.limits
+        aps = {ap: bit for ap, bit in self.mapped.items() if ap not in layout.defaulted}
+        look_back = LookBack(rule, aps, layout.test, limits.values_per_key)
+        return replace(
+            spec,
+            masks=look_back.masks,
+            judged=False,  # Its obligations are, one by one.
+            at_end=END * (str(entry.at_end).lower() == "true"),
+            rule=RuleSpec(look_back, entry.forget, limits.obligations_per_key),
         )
 
     def _chooser(self, monitor: Monitor) -> Chooser | None:
@@ -176,7 +204,7 @@ class Assembly:
 
     @property
     def goes_by_arrival(self) -> bool:
-        timed = any(spec.deadline for spec in self.specs)
+        timed = any(spec.needs_clock for spec in self.specs)
         timed = timed or any(named.mapper.depends_on == "time" for named in self.mappers)
         return timed and not self.time
 

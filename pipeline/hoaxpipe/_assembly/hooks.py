@@ -34,7 +34,8 @@ def plan_routes(entries: list[SinkEntry], monitors: list[Monitor], context: Cont
         if entry.name and any(route.entry.name == entry.name for route in routes):
             raise HoaxpipeError(f"two sinks are called {entry.name!r}", entry.where("name"))
         hook, heard = _hook(entry, context), _heard_by(entry, monitors)
-        _check_states(entry, hook, heard)
+        heard = _without_rules(entry, heard) if _is_for_automata(hook) else heard
+        _check_states(entry, hook, [monitor for monitor in heard if not monitor.rule])
         routes.append(Route(entry, hook, frozenset(monitor.name for monitor in heard)))
     return routes
 
@@ -50,6 +51,18 @@ def _hook(entry: SinkEntry, context: Context) -> Hook:
     if action and entry.rate_limit:
         raise HoaxpipeError("only sinks that deliver have a rate limit", entry.where("rate_limit"))
     return Hook(frozenset(on.reach if isinstance(on, Reach) else on for on in when), action)
+
+
+def _is_for_automata(hook: Hook) -> bool:
+    acts_on_state = hook.action and hook.action.kind != "quit"
+    return bool(acts_on_state) or hook.triggers.isdisjoint(("bad", "evicted"))
+
+
+def _without_rules(entry: SinkEntry, heard: list[Monitor]) -> list[Monitor]:
+    if not (others := [monitor for monitor in heard if not monitor.rule]):
+        cause = "this sink would do nothing: rules give only `bad` and `evicted`, and have no state"
+        raise HoaxpipeError(f"{cause} to reset or halt", entry.where())
+    return others
 
 
 def _heard_by(entry: SinkEntry, monitors: list[Monitor]) -> list[Monitor]:

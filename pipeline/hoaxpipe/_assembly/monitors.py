@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from hoaxpipe._automata import labels
 from hoaxpipe._automata.automaton import Automaton
@@ -16,8 +17,11 @@ from hoaxpipe._base.documents import read_document
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.limits import Limits
 from hoaxpipe._base.paths import Glob
+from hoaxpipe._conditions.syntax import term_of
+from hoaxpipe._conditions.terms import TRUE
 from hoaxpipe._config.model import Config, MonitorEntry
 from hoaxpipe._ltl import pitfalls, translation
+from hoaxpipe._rules.rule import Rule
 
 Warn = Callable[[str], None]
 Method = Literal["exact", "determinised", "state sets", "one run"]
@@ -30,6 +34,7 @@ class Monitor(Struct, frozen=True):
     entry: MonitorEntry
     machine: Machine
     method: Method
+    rule: Rule | None = None
 
 
 class _Draft(Struct):
@@ -38,6 +43,7 @@ class _Draft(Struct):
     where: str
     automaton: Automaton | None = None
     job: translation.Job | None = None
+    rule: Rule | None = None
 
 
 def read_automata(path: str, limits: Limits, warn: Warn) -> list[Automaton]:
@@ -54,18 +60,45 @@ def load_monitors(
     _make_names_unique(drafts)
     jobs = [draft.job for draft in drafts if draft.job]
     answers = iter(translation.determinise(jobs, config.limits) if jobs else ())
+    formulas = [draft.rule.formula for draft in drafts if draft.rule]
+    own_answers = iter(translation.translate(formulas, config.limits) if formulas else ())
     monitors = []
     for draft in drafts:
         with located(draft.where), labels.bounded():
-            monitors.append(
-                _finish(draft, next(answers) if draft.job else None, config.limits, warn)
-            )
+            if draft.rule:
+                automaton = _automaton_of(draft.rule, next(own_answers), config.limits)
+                monitors.append(ready(draft.name, draft.entry, automaton, "exact"))
+            else:
+                answer = next(answers) if draft.job else None
+                monitors.append(_finish(draft, answer, config.limits, warn))
     return monitors
+
+
+def _rule_of(entry: MonitorEntry) -> Rule | None:
+    if entry.expect is None:
+        return None
+    with located(entry.where("expect")):
+        return Rule(term_of(entry.when) if entry.when else TRUE, term_of(entry.expect))
+
+
+def _automaton_of(rule: Rule, hoa: str | HoaxpipeError, limits: Limits) -> Automaton:
+    if not isinstance(hoa, str):
+        raise HoaxpipeError(hoa.cause)
+    (automaton,) = read_hoa(hoa, "the translation", limits, lambda _: None)
+    aps, variables = (
+        tuple(rule.ap_names[ap] for ap in each) for each in (automaton.aps, automaton.variables)
+    )
+    named = replace(automaton, aps=aps, variables=variables)
+    return replace(named, text=write_hoa(named))
 
 
 def _drafts(
     entry: MonitorEntry, read: Callable[[str], list[Automaton]], warn: Warn
 ) -> Iterator[_Draft]:
+    if rule := _rule_of(entry):
+        name = f"when {entry.when} expect {entry.expect}" if entry.when else str(entry.expect)
+        yield _Draft(entry.name or " ".join(name.split()), entry, entry.where("expect"), rule=rule)
+        return
     if entry.ltl is not None:
         formula = entry.ltl.strip().replace("\n", " ")
         with located(entry.where("ltl")):
@@ -137,4 +170,6 @@ def ready(name: str, entry: MonitorEntry, automaton: Automaton, method: Method) 
     if method == "state sets":
         return Monitor(name, entry, AllRuns(automaton, stutter=stutter), method)
     first = method == "one run" and entry.nondeterminism == "first"
-    return Monitor(name, entry, OneRun(automaton, stutter=stutter, first=first), method)
+    return Monitor(
+        name, entry, OneRun(automaton, stutter=stutter, first=first), method, _rule_of(entry)
+    )

@@ -1,6 +1,7 @@
-"""Strongly connected components, without recursion."""
+"""Strongly connected components and reachability, without recursion."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 
 def components(successors: Mapping[int, Sequence[int]]) -> Iterator[list[int]]:
@@ -37,3 +38,16 @@ def components(successors: Mapping[int, Sequence[int]]) -> Iterator[list[int]]:
                 for member in component:
                     del low[member]
                 yield component
+
+
+def reaching(successors: Mapping[int, Iterable[int]], goal: int) -> set[int]:
+    predecessors = defaultdict(list)
+    for vertex, targets in successors.items():
+        for target in targets:
+            predecessors[target].append(vertex)
+    reached, frontier = {goal}, [goal]
+    while frontier:
+        fresh = set(predecessors[frontier.pop()]) - reached
+        reached |= fresh
+        frontier += fresh
+    return reached

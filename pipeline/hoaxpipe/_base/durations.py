@@ -35,3 +35,10 @@ class Duration(int):
 
 class Delay(Duration):
     """A duration that may be `0s`."""
+
+
+def spell_duration(nanoseconds: int) -> str:
+    for unit, length in reversed(_UNITS.items()):
+        if nanoseconds and not nanoseconds % length:
+            return f"{nanoseconds // length}{unit}"
+    return f"{nanoseconds // SECOND}.{nanoseconds % SECOND:09}".rstrip("0").rstrip(".") + "s"

@@ -17,5 +17,7 @@ class Limits(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     automaton_states: Positive = 1_000_000
     automaton_aps: Positive = 4096
     config_nodes: Positive = 1_000_000
+    obligations_per_key: Positive = 100_000
+    values_per_key: Positive = 100_000
     translation_time: Duration = Duration(60 * SECOND)
     translation_bytes: Positive = 4 << 30

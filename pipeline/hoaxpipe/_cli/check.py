@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from textwrap import wrap
 from typing import Any
 
 import click
@@ -11,10 +12,19 @@ from hoaxpipe._base.text import counted, printable
 from hoaxpipe._cli import options
 from hoaxpipe._loop.job import Job
 from hoaxpipe._ltl.translation import HOW_TO_GET_SPOT
+from hoaxpipe._monitoring.rules.monitor import RuleMonitor
 from hoaxpipe._monitoring.specs import same
 from hoaxpipe._monitoring.transitions import Transitions
+from hoaxpipe._rules.sentence import sentence
 from hoaxpipe._stages.statistics import Statistics
 from hoaxpipe._state.part_names import PartNames
+
+_WRAPPING: dict[str, Any] = {
+    "initial_indent": "  ",
+    "subsequent_indent": "  ",
+    "break_long_words": False,
+    "break_on_hyphens": False,
+}
 
 
 @click.command("check")
@@ -22,12 +32,19 @@ from hoaxpipe._state.part_names import PartNames
 def command(**values: Any) -> None:
     """Load everything and read no events.
 
-    Shows each monitor's APs, its size and the verdicts it can ever give.
+    Reads each rule back in words. Shows each monitor's APs, its size
+    and the verdicts it can ever give.
     """
     assembly = Assembly(options.request_from(values).load())
     job = Job(assembly, PartNames(), Statistics())
-    for monitor, tables in zip(assembly.monitors, assembly.engine.monitors, strict=True):
-        for line in _describe(monitor, tables, assembly.time is not None):
+    engine, timed = assembly.engine, assembly.time is not None
+    for slot, (monitor, tables) in enumerate(zip(assembly.monitors, engine.monitors, strict=True)):
+        rule = engine.keyed.get(slot)
+        for line in (
+            _describe_rule(monitor, rule, timed)
+            if isinstance(rule, RuleMonitor)
+            else _describe(monitor, tables, timed)
+        ):
             click.echo(printable(line))
     for warning in job.warnings():
         diagnostics.warn(warning)
@@ -40,14 +57,34 @@ def _steps_all_values(monitor: Monitor, tables: Transitions) -> bool:
     return reports_steps or bool(tables.spec.chooser) or monitor.machine.keeps_moving_without(sames)
 
 
-def _describe(monitor: Monitor, tables: Transitions, timed: bool) -> Iterator[str]:
+def _automaton(monitor: Monitor, separator: str = ", ") -> Iterator[str]:
     automaton = monitor.machine.automaton
     edges = sum(not edge.added for edges in automaton.edges for edge in edges)
     states = len(automaton.edges) - (automaton.sink is not None)
+    yield f"  APs: {separator.join(automaton.aps) or 'none'}"
+    yield f"  size: {counted(states, 'state')}, {counted(edges, 'edge')}"
+
+
+def _describe_rule(monitor: Monitor, stepped: RuleMonitor, timed: bool) -> Iterator[str]:
+    assert monitor.rule
+    yield monitor.name
+    yield from wrap(sentence(monitor.rule, monitor.entry.key), 80, **_WRAPPING)
+    if monitor.rule.look_backs:
+        yield f"  remembers: {'; '.join(monitor.rule.look_backs)}"
+    yield from _automaton(monitor, "; ")
+    yield f"  verdicts: {'bad' if stepped.can_fail else 'none'}"
+    if stepped.transitions.spec.needs_clock and not timed:
+        yield "  note: with no `time`, it goes by arrival and not by the log's times"
+    if stepped.can_grow:
+        yield "  note: its memory can grow with each new key; give it a window or `forget: 1d`"
+    if not stepped.can_fail:
+        yield "  note: it can never report a violation"
+
+
+def _describe(monitor: Monitor, tables: Transitions, timed: bool) -> Iterator[str]:
     possible = set(map(tables.as_reported, monitor.machine.possible_verdicts()))
     yield monitor.name
-    yield f"  APs: {', '.join(automaton.aps) or 'none'}"
-    yield f"  size: {counted(states, 'state')}, {counted(edges, 'edge')}"
+    yield from _automaton(monitor)
     yield f"  verdicts: {', '.join(each for each in VERDICTS if each in possible) or 'none'}"
     if monitor.entry.key or monitor.entry.bind:
         yield f"  one instance per: {', '.join(monitor.entry.key + monitor.entry.bind)}"

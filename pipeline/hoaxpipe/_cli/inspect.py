@@ -10,9 +10,11 @@ from hoaxpipe._automata.outline import Outline, outline
 from hoaxpipe._automata.picture import draw
 from hoaxpipe._automata.writer import write_hoa
 from hoaxpipe._base import diagnostics
+from hoaxpipe._base.durations import spell_duration
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli import options
+from hoaxpipe._conditions.terms import spell
 
 _MOST_DRAWN = 2000
 
@@ -32,13 +34,22 @@ def command(form: str, **values: Any) -> None:
     if form == "hoa":
         _export(monitors)
         return
-    outlines = [outline(each.name, each.machine, each.entry.negated) for each in monitors]
+    outlines = [
+        outline(each.name, each.machine, each.entry.negated) | _of_rule(each) for each in monitors
+    ]
     if form == "json":
         click.echo(json.dumps({"monitors": outlines}, indent=2))
     elif form == "text":
         click.echo("\n\n".join("\n".join(map(printable, _text(each))) for each in outlines))
     else:
         click.echo(draw(outlines) if form == "dot" else _render(outlines), nl=False)
+
+
+def _of_rule(monitor: Monitor) -> Outline:
+    if not (rule := monitor.rule):
+        return {}
+    windows = list(map(spell_duration, rule.windows))
+    return {"when": spell(rule.when), "remembers": list(rule.look_backs), "windows": windows}
 
 
 def _export(monitors: list[Monitor]) -> None:
@@ -48,10 +59,16 @@ def _export(monitors: list[Monitor]) -> None:
         diagnostics.say(
             "`negated` is not part of an automaton, so set it again where these are used"
         )
+    if any(monitor.rule for monitor in monitors):
+        diagnostics.say("a rule's automaton judges one picked event, so it is not the whole rule")
 
 
 def _text(monitor: Outline) -> Iterator[str]:
     yield monitor["name"]
+    if "when" in monitor:
+        yield f"  started at each event where: {monitor['when']}"
+        yield f"  remembers: {'; '.join(monitor['remembers']) or 'nothing'}"
+        yield f"  windows end after: {', '.join(monitor['windows']) or 'none'}"
     yield f"  APs: {', '.join(monitor['aps']) or 'none'}"
     yield f"  acceptance: {monitor['acceptance']}{' (negated)' * monitor['negated']}"
     for component in reversed(monitor["components"]):

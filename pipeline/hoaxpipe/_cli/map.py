@@ -1,5 +1,5 @@
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import click
 from msgspec.structs import replace
@@ -8,9 +8,11 @@ from hoaxpipe._assembly.assembly import Assembly
 from hoaxpipe._cli import options
 from hoaxpipe._cli.running import carry_out
 from hoaxpipe._config.model import Config
+from hoaxpipe._extension.sinks import Record
 from hoaxpipe._loop.run import Run
 from hoaxpipe._monitoring.batch import Batch
-from hoaxpipe._monitoring.engine import Engine
+from hoaxpipe._monitoring.engine import Engine, Move
+from hoaxpipe._monitoring.rules.tracing import TracedRule
 from hoaxpipe._monitoring.specs import MonitorSpec
 
 
@@ -21,7 +23,7 @@ from hoaxpipe._monitoring.specs import MonitorSpec
 @options.quiet
 @options.files
 def command(quiet: bool, **values: Any) -> int:
-    """Show which APs each event makes true."""
+    """Show which APs each event makes true, and what each rule makes of it."""
     request = options.request_from(values, quiet=quiet)
 
     def load() -> Config:
@@ -40,20 +42,25 @@ class _Mappers(Assembly):
 
 
 class _TrueAps(Engine):
-    """In place of monitors, it reports each event's APs."""
+    """In place of verdicts, it reports each event's APs, and what each rule makes of it."""
+
+    _rule_type = TracedRule
 
     def __init__(self, specs: list[MonitorSpec], masks: dict[str, int]) -> None:
-        super().__init__(specs)
+        super().__init__([replace(spec, hooks=()) for spec in specs])
         self._masks = masks.items()
 
-    def start(self, step: int = 0) -> None:
-        pass
+    def _move(self, slot: int, valuation: int) -> Move | None:
+        return super()._move(slot, valuation) if self.monitors[slot].spec.rule else None
 
     def run(self, batch: Batch) -> None:
-        records = []
+        super().run(batch)
+        records, rules = [], cast(list[TracedRule], self.rules)
         for index, valuation in enumerate(batch.valuations):
-            self.ever_true |= valuation
             aps = [ap for ap, mask in self._masks if valuation & mask]
             event = batch.whole_event(index)
-            records.append({"line": batch.lines[index], "event": event, "aps": aps})
+            record: Record = {"line": batch.lines[index], "event": event, "aps": aps}
+            if rules:
+                record["rules"] = [each for rule in rules for each in rule.seen.pop(index, ())]
+            records.append(record)
         self._recorder.emit(records)

@@ -13,12 +13,18 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 _CONFIG_OPTIONS = [
     click.option("-c", "--config", metavar="PATH", help="The YAML config."),
+    click.option("--when", metavar="CONDITION", help="The events that --expect is about."),
+    click.option("--expect", metavar="CONDITION", multiple=True, help="Monitor this rule."),
     click.option("--hoa", metavar="PATH", multiple=True, help="Monitor these HOA automata."),
     click.option("--ltl", metavar="FORMULA", multiple=True, help="Monitor this LTL formula."),
     click.option("--negated", is_flag=True, help="--hoa and --ltl describe the violations."),
     click.option(
-        "--key", metavar="FIELD", multiple=True, help="One instance per value, for --hoa and --ltl."
+        "--key",
+        metavar="FIELD",
+        multiple=True,
+        help="Check --expect, --hoa and --ltl for each value apart.",
     ),
+    click.option("--time", metavar="FIELD", help="The field that has each event's time."),
     click.option("--format", metavar="NAME", help="The input's format; see `hoaxpipe plugins`."),
 ]
 

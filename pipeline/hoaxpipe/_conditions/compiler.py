@@ -12,14 +12,16 @@ from itertools import repeat
 from typing import Any, TypeAlias
 
 from hoaxpipe._conditions import values
-from hoaxpipe._conditions.syntax import Apply, Condition, Constant, Field, Term, term_of
+from hoaxpipe._conditions.arithmetic import calculate
+from hoaxpipe._conditions.syntax import Condition, term_of
+from hoaxpipe._conditions.terms import ARITHMETIC, Apply, Constant, Field, Term
 from hoaxpipe._conditions.values import Event
 
-Rule: TypeAlias = tuple[int, Term]
+Test: TypeAlias = tuple[int, Term]
 """The bits to set, and when."""
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-# Up to this many, testing each rule in turn is faster than a look-up and a call.
+# Up to this many, trying each test in turn is faster than a look-up and a call.
 _FEW = 6
 
 
@@ -28,30 +30,30 @@ def evaluator(*conditions: Condition) -> Callable[[list[Event]], list[int]]:
     return compile_conditions((1 << i, term_of(each)) for i, each in enumerate(conditions))
 
 
-def compile_conditions(rules: Iterable[Rule]) -> Callable[[list[Event]], list[int]]:
-    """Rules that begin with `field == "text"` are found by look-up, however many there are."""
-    guarded: dict[Field, list[tuple[list[str], Rule, list[Term]]]] = defaultdict(list)
+def compile_conditions(tests: Iterable[Test]) -> Callable[[list[Event]], list[int]]:
+    """Tests that begin with `field == "text"` are found by look-up, however many there are."""
+    guarded: dict[Field, list[tuple[list[str], Test, list[Term]]]] = defaultdict(list)
     unguarded = []
-    for rule in rules:
-        if guard := _guard(rule[1]):
-            guarded[guard[0]].append((guard[1], rule, guard[2]))
+    for test in tests:
+        if guard := _guard(test[1]):
+            guarded[guard[0]].append((guard[1], test, guard[2]))
         else:
-            unguarded.append(rule)
-    code = _Code()
+            unguarded.append(test)
+    code = Code()
     body = []
     for field, members in guarded.items():
         settled: dict[str, int] = defaultdict(int)
-        further: dict[str, list[Rule]] = defaultdict(list)
+        further: dict[str, list[Test]] = defaultdict(list)
         many = sum(bool(rest) for _, _, rest in members) > _FEW
-        for texts, rule, rest in members:
+        for texts, test, rest in members:
             if rest and not many:
-                unguarded.append(rule)
+                unguarded.append(test)
                 continue
             for text in texts:
                 if rest:
-                    further[text].append((rule[0], Apply("and", tuple(rest))))
+                    further[text].append((test[0], Apply("and", tuple(rest))))
                 else:
-                    settled[text] |= rule[0]
+                    settled[text] |= test[0]
         body += code.look_up(field, dict(settled), further)
     function = code.batch_function(body + code.tests(unguarded))
     if len(guarded) == 1 and not (unguarded or further) and (field.flat or "." not in field.name):
@@ -65,7 +67,7 @@ def _look_up_all(
     general: Callable[[list[Event]], list[int]],
     events: list[Event],
 ) -> list[int]:
-    """Where one field's word settles every rule, a valuation is two look-ups."""
+    """Where one field's word settles every test, a valuation is two look-ups."""
     try:
         return list(map(table.get, map(dict.get, events, repeat(name)), repeat(0)))
     except TypeError:  # Some event has a list or an object there.
@@ -98,40 +100,42 @@ def _is_word(value: object) -> bool:
     )
 
 
-class _Code:
+class Code:
+    """Python for terms, in which `event` is the event."""
+
     def __init__(self) -> None:
-        self._scope: dict[str, Any] = dict(vars(values))
+        self._scope: dict[str, Any] = vars(values) | {"calculate": calculate}
         self._temporaries = 0
 
     def batch_function(self, body: list[str]) -> Callable[[list[Event]], list[int]]:
         loop = [*(body or ["pass"]), "valuations.append(bits)"]
         lines = ["valuations = []", "for event in events:", "    bits = 0", *_indented(loop)]
-        return self._define("events", [*lines, "return valuations"])
+        return self.define("events", [*lines, "return valuations"])
 
     def look_up(
-        self, field: Field, settled: dict[str, int], further: dict[str, list[Rule]]
+        self, field: Field, settled: dict[str, int], further: dict[str, list[Test]]
     ) -> list[str]:
-        lines = [f"bits |= {self._constant(settled)}.get(word, 0)"] if settled else []
+        lines = [f"bits |= {self.constant(settled)}.get(word, 0)"] if settled else []
         if further:
-            functions = self._constant(
+            functions = self.constant(
                 {
-                    text: self._define("event, bits", [*self.tests(rules), "return bits"])
-                    for text, rules in further.items()
+                    text: self.define("event, bits", [*self.tests(tests), "return bits"])
+                    for text, tests in further.items()
                 }
             )
             lines.append(f"if word in {functions}: bits = {functions}[word](event, bits)")
-        return [f"if isinstance(word := {self._value(field)}, str):", *_indented(lines or ["pass"])]
+        return [f"if isinstance(word := {self.value(field)}, str):", *_indented(lines or ["pass"])]
 
-    def tests(self, rules: list[Rule]) -> list[str]:
-        return [f"if {self._truth(term)}: bits |= {bits:#x}" for bits, term in rules]
+    def tests(self, tests: list[Test]) -> list[str]:
+        return [f"if {self.truth(term)}: bits |= {bits:#x}" for bits, term in tests]
 
-    def _define(self, parameters: str, lines: list[str]) -> Callable[..., Any]:
+    def define(self, parameters: str, lines: list[str]) -> Callable[..., Any]:
         source = "\n".join([f"def compiled({parameters}):", *_indented(lines)])
         exec(compile(source, "<conditions>", "exec"), self._scope)
         function: Callable[..., Any] = self._scope.pop("compiled")
         return function
 
-    def _constant(self, value: object) -> str:
+    def constant(self, value: object) -> str:
         name = f"constant{len(self._scope)}"
         self._scope[name] = value
         return name
@@ -145,27 +149,31 @@ class _Code:
             return f"event.get({field.name!r}, {default})"
         return f"dig(event, {tuple(field.name.split('.'))!r}, {field.name!r}, {default})"
 
-    def _value(self, term: Term) -> str:
+    def value(self, term: Term) -> str:
         match term:
             case Field():
                 return self._field(term)
             case Constant(value):
-                return repr(value) if isinstance(value, str) else self._constant(value)
+                return repr(value) if isinstance(value, str) else self.constant(value)
             case Apply("list", items):
-                return f"[{', '.join(map(self._value, items))}]"
+                return f"[{', '.join(map(self.value, items))}]"
             case Apply("lower", (text,)):
-                return f"lower({self._value(text)})"
-        return self._truth(term)
+                return f"lower({self.value(text)})"
+            case Apply(sign, (left, right)) if sign in ARITHMETIC:
+                return f"calculate({sign!r}, {self.value(left)}, {self.value(right)})"
+        return self.truth(term)
 
-    def _truth(self, term: Term) -> str:
+    def truth(self, term: Term) -> str:
         """An expression that is True or False."""
         match term:
+            case Constant(value):
+                return str(values.truthy(value))
             case Apply("and" | "or" as word, operands):
-                return f"({f' {word} '.join(map(self._truth, operands))})"
+                return f"({f' {word} '.join(map(self.truth, operands))})"
             case Apply("not", (operand,)):
-                return f"(not {self._truth(operand)})"
+                return f"(not {self.truth(operand)})"
             case Apply("else", (Field(name) as field, otherwise)):
-                return f"({self._truth(field)} if {name!r} in event else {self._truth(otherwise)})"
+                return f"({self.truth(field)} if {name!r} in event else {self.truth(otherwise)})"
             case Apply("exists", (Field() as field,)):
                 return f"({self._field(field, 'ABSENT')} is not ABSENT)"
             case Apply("==", (Field() as field, Constant(text))) if _is_word(text):
@@ -173,21 +181,21 @@ class _Code:
             case Apply("==" | "<" | "<=" | ">" | ">=" as sign, (left, right)):
                 return self._comparison(sign, left, right)
             case Apply("in", (part, whole)):
-                return f"contains({self._value(whole)}, {self._value(part)})"
+                return f"contains({self.value(whole)}, {self.value(part)})"
             case Apply("matches" | "startswith" | "endswith" as function, operands):
-                return f"{function}({', '.join(map(self._value, operands))})"
+                return f"{function}({', '.join(map(self.value, operands))})"
         value = self._temporary()
-        seen = f"({value} := {self._value(term)}) is not None"
+        seen = f"({value} := {self.value(term)}) is not None"
         return f"({seen} and ({value} is True or truthy({value})))"
 
     def _comparison(self, sign: str, left: Term, right: Term) -> str:
-        general = "equal(" if sign == "==" else f"ordered({self._constant(_ORDERS[sign])}, "
-        other = self._value(right)
+        general = "equal(" if sign == "==" else f"ordered({self.constant(_ORDERS[sign])}, "
+        other = self.value(right)
         if not (isinstance(right, Constant) and type(right.value) in (int, float)):
-            return f"{general}{self._value(left)}, {other})"
+            return f"{general}{self.value(left)}, {other})"
         # An integer against a number, as in `status >= 500`, needs no call.
         value = self._temporary()
-        is_integer = f"({value} := {self._value(left)}).__class__ is int"
+        is_integer = f"({value} := {self.value(left)}).__class__ is int"
         return f"({value} {sign} {other} if {is_integer} else {general}{value}, {other}))"
 
 

@@ -3,42 +3,23 @@
 import ast
 import re
 import warnings
-from collections.abc import Iterator
-from typing import Any, TypeAlias
-
-from msgspec import Struct
+from typing import ClassVar
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.text import shorten
-
-
-class Field(Struct, frozen=True):
-    name: str
-    flat: bool = False
-    """Whether dots in the name are just characters."""
-
-
-class Constant(Struct, frozen=True):
-    value: Any
-
-
-class Apply(Struct, frozen=True):
-    """An operator or a function, by its name in the language."""
-
-    name: str
-    operands: tuple["Term", ...]
-
-
-Term: TypeAlias = Field | Constant | Apply
+from hoaxpipe._conditions.temporal import KEYWORDS, Mistake, check_laters, temporal
+from hoaxpipe._conditions.terms import Apply, Constant, Field, Term, field_names
 
 _LITERALS = {"true": True, "false": False, "null": None}
 _ARITIES = {"exists": 1, "field": 1, "lower": 1, "matches": 2, "startswith": 2, "endswith": 2}
 _RELATIONS = {ast.Eq: "==", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.In: "in"}
 _OPPOSITES = {ast.NotEq: "==", ast.NotIn: "in"}
+_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%"}
 _MAX_DEPTH = 40
 _HINTS = {
+    r"(?:within|older_than) *= *[0-9.]+ ?[a-z]": 'put the duration in quotes, as in within="30s"',
     r"\.(?:startswith|endswith|lower|matches)\(": 'call functions as startswith(field, "x")',
-    r"(?<![=!<>])=(?!=)": "compare with ==",
+    r"(?<![=!<>])(?<!within)(?<!older_than)(?<!unless)(?<!where)=(?!=)": "compare with ==",
     r"&&|\|\||!(?!=)": "write and, or, not",
     r"[“”‘’]": "use straight quotes",  # noqa: RUF001
     r"@|\w-\w|\b(?:from|class|if|is|as|with|return|pass)\b": 'write odd names as field("name")',
@@ -48,21 +29,27 @@ _HINTS = {
 class Condition:
     """A test on an event, in the condition language. Raises HoaxpipeError on bad text."""
 
+    _temporal: ClassVar[frozenset[str]] = frozenset()
+
     def __init__(self, text: str) -> None:
         self._text = text
+        source = " ".join(text.splitlines()).strip() or "()"
         try:
             with warnings.catch_warnings(action="ignore"):  # Such as for "\d" in a pattern.
-                source = " ".join(text.splitlines()).strip() or "()"
                 tree = ast.parse(source, mode="eval").body
             if isinstance(tree, ast.Tuple):
                 raise HoaxpipeError("join its parts with and or or" if tree.elts else "it is empty")
             if not source.isascii():
                 _respell_names(tree, source)
-            self._term = _convert(tree, 0)
+            self._term = _Converter(source, self._temporal).convert(tree, 0)
+            check_laters(tree)
         except SyntaxError as error:
-            raise self._error(error.msg.partition(". ")[0]) from None
+            raise self._error(error.msg.partition(". ")[0], error.offset) from None
         except (ValueError, RecursionError, MemoryError):
             raise self._error("it is too deeply nested, or holds an impossible value") from None
+        except Mistake as error:
+            column = len(source.encode()[: error.offset].decode()) + 1
+            raise self._error(error.cause, column) from None
         except HoaxpipeError as error:
             raise self._error(error.cause) from None
 
@@ -76,34 +63,44 @@ class Condition:
             parsed = field if name.isidentifier() else cls(name)._term
         except HoaxpipeError:
             parsed = field
-        is_plain = parsed == field or not any(_field_names(parsed))  # Such as "404".
+        # "404" and "disk-full" are names, though they could be read as more.
+        is_plain = parsed == field or not any(field_names(parsed)) or _is_calculation(parsed)
         condition._term = field if is_plain else Apply("else", (field, parsed))
         return condition
 
     @property
     def fields(self) -> list[str]:
         """The names of the fields that it reads."""
-        return list(_field_names(self._term))
+        return field_names(self._term)
 
     def __str__(self) -> str:
         return self._text
 
-    def _error(self, cause: str) -> HoaxpipeError:
+    def _error(self, cause: str, column: int | None = None) -> HoaxpipeError:
         unquoted = re.sub(r""""[^"]*"|'[^']*'""", '""', self._text)
         hint = next((f"; {hint}" for form, hint in _HINTS.items() if re.search(form, unquoted)), "")
-        return HoaxpipeError(f"in the condition {shorten(self._text)!r}: {cause}{hint}")
+        place = f", at column {column}" if column else ""
+        return HoaxpipeError(f"in the condition {shorten(self._text)!r}{place}: {cause}{hint}")
+
+
+class When(Condition):
+    """It may look back at other events."""
+
+    _temporal = frozenset(KEYWORDS) - {"later"}
+
+
+class Expect(Condition):
+    """It may look back and ahead."""
+
+    _temporal = frozenset(KEYWORDS)
 
 
 def term_of(condition: Condition) -> Term:
     return condition._term
 
 
-def _field_names(term: Term) -> Iterator[str]:
-    if isinstance(term, Field):
-        yield term.name
-    elif isinstance(term, Apply):
-        for operand in term.operands:
-            yield from _field_names(operand)
+def _is_calculation(term: Term) -> bool:
+    return isinstance(term, Apply) and term.name in _SIGNS.values()
 
 
 def _respell_names(tree: ast.expr, source: str) -> None:
@@ -115,37 +112,71 @@ def _respell_names(tree: ast.expr, source: str) -> None:
             node.attr = (ast.get_source_segment(source, node) or "").rpartition(".")[2].strip()
 
 
-def _convert(node: ast.expr, depth: int) -> Term:
-    if depth > _MAX_DEPTH:
-        raise HoaxpipeError(f"nested more than {_MAX_DEPTH} deep")
+class _Converter:
+    def __init__(self, source: str, temporal: frozenset[str]) -> None:
+        self._source = source
+        self._temporal = temporal
 
-    def each(nodes: list[ast.expr]) -> tuple[Term, ...]:
-        return tuple(_convert(inner, depth + 1) for inner in nodes)
+    def convert(self, node: ast.expr, depth: int) -> Term:
+        if depth > _MAX_DEPTH:
+            raise HoaxpipeError(f"nested more than {_MAX_DEPTH} deep")
+        try:
+            return self._term(node, depth + 1)
+        except Mistake:
+            raise
+        except HoaxpipeError as error:
+            raise Mistake(error.cause, node) from None
 
-    match node:
-        case ast.Constant(str() | int() | float() | None as value):
-            return Constant(value)
-        case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as number)):
-            return Constant(-number)
-        case ast.Name(name) if name in _LITERALS:
-            return Constant(_LITERALS[name])
-        case ast.Name() | ast.Attribute():
-            return Field(_dotted_name(node))
-        case ast.List(items) | ast.Tuple(items):
-            terms = each(items)
-            values = [term.value for term in terms if isinstance(term, Constant)]
-            return Constant(values) if len(values) == len(terms) else Apply("list", terms)
-        case ast.UnaryOp(ast.Not(), operand):
-            return Apply("not", each([operand]))
-        case ast.BoolOp(operator, operands):
-            return Apply("and" if isinstance(operator, ast.And) else "or", each(operands))
-        case ast.Compare(left, operators, others):
-            sides = each([left, *others])
-            links = tuple(_compare(op, sides[i : i + 2]) for i, op in enumerate(operators))
-            return links[0] if len(links) == 1 else Apply("and", links)
-        case ast.Call(ast.Name(name), arguments, []):
-            return _call(name, each(arguments))
-    raise HoaxpipeError(f"{shorten(ast.unparse(node), 40)!r} is not part of the language")
+    def _text(self, node: ast.expr) -> str:
+        return self._source.encode()[node.col_offset : node.end_col_offset].decode()
+
+    def _term(self, node: ast.expr, depth: int) -> Term:
+        def each(nodes: list[ast.expr]) -> tuple[Term, ...]:
+            return tuple(self.convert(inner, depth) for inner in nodes)
+
+        match node:
+            case ast.Constant(str() | int() | float() | None as value):
+                return Constant(value)
+            case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as number)):
+                return Constant(-number)
+            case ast.UnaryOp(ast.USub(), operand):
+                return Apply("-", (Constant(0), *each([operand])))
+            case ast.BinOp(left, sign, right) if type(sign) in _SIGNS:
+                self._refuse_hyphen(node)
+                return Apply(_SIGNS[type(sign)], each([left, right]))
+            case ast.Name(name) if name in _LITERALS:
+                return Constant(_LITERALS[name])
+            case ast.Name() | ast.Attribute():
+                return Field(_dotted_name(node))
+            case ast.List(items) | ast.Tuple(items):
+                terms = each(items)
+                values = [term.value for term in terms if isinstance(term, Constant)]
+                return Constant(values) if len(values) == len(terms) else Apply("list", terms)
+            case ast.UnaryOp(ast.Not(), operand):
+                return Apply("not", each([operand]))
+            case ast.BoolOp(operator, operands):
+                return Apply("and" if isinstance(operator, ast.And) else "or", each(operands))
+            case ast.Compare(left, operators, others):
+                sides = each([left, *others])
+                links = tuple(_compare(op, sides[i : i + 2]) for i, op in enumerate(operators))
+                return links[0] if len(links) == 1 else Apply("and", links)
+            case ast.Call(ast.Name(name)) if name in self._temporal:
+                return temporal(name, node, self._text(node), lambda inner: each([inner])[0])
+            case ast.Call(ast.Name(name)) if name in KEYWORDS:
+                place = "`expect`" if name == "later" else "`when` or `expect`"
+                raise HoaxpipeError(f"`{name}` stands only in a rule's {place}")
+            case ast.Call(ast.Name(name)) if name not in _ARITIES:
+                hint = suggestion(name, [*_ARITIES, *self._temporal])
+                raise HoaxpipeError(f"there is no function {name!r}{hint}")
+            case ast.Call(ast.Name(name), arguments, []):
+                return _call(name, each(arguments))
+        raise HoaxpipeError(f"{shorten(ast.unparse(node), 40)!r} is not part of the language")
+
+    def _refuse_hyphen(self, node: ast.BinOp) -> None:
+        """`user-agent` is far likelier a name than a difference."""
+        end = node.left.end_col_offset or 0
+        if re.fullmatch(rb"\w-[A-Za-z_]", self._source.encode()[end - 1 : end + 2]):
+            raise HoaxpipeError("to subtract, put spaces around the -")
 
 
 def _dotted_name(node: ast.expr) -> str:
@@ -172,8 +203,6 @@ def _compare(operator: ast.cmpop, sides: tuple[Term, ...]) -> Term:
 
 
 def _call(name: str, arguments: tuple[Term, ...]) -> Term:
-    if name not in _ARITIES:
-        raise HoaxpipeError(f"there is no function {name!r}{suggestion(name, _ARITIES)}")
     if len(arguments) != _ARITIES[name]:
         raise HoaxpipeError(f"{name} takes {_ARITIES[name]} argument(s), not {len(arguments)}")
     match name, arguments:
@@ -187,7 +216,7 @@ def _call(name: str, arguments: tuple[Term, ...]) -> Term:
             return Apply(name, (subject, Constant(compile_pattern(pattern))))
         case (("field" | "matches"), _):
             raise HoaxpipeError(f"the last argument of {name} must be quoted text")
-        case "exists", (Constant() | Apply(),):
+        case "exists", (subject,) if not isinstance(subject, Field):
             raise HoaxpipeError("exists takes a field")
     return Apply(name, arguments)
 

@@ -17,7 +17,7 @@ from hoaxpipe._base.durations import Delay, Duration
 from hoaxpipe._base.errors import HoaxpipeError, located, suggestion
 from hoaxpipe._base.paths import Glob
 from hoaxpipe._base.text import shorten
-from hoaxpipe._conditions.syntax import Condition, compile_pattern
+from hoaxpipe._conditions.syntax import Condition, Expect, When, compile_pattern
 from hoaxpipe._config.nodes import Node
 
 Value = TypeVar("Value")
@@ -56,6 +56,8 @@ def _glob(text: str, folder: str) -> Glob:
 TEXT_TYPES: dict[Any, Any] = {
     str: lambda text, _: text,
     Condition: lambda text, _: Condition(text),
+    When: lambda text, _: When(text),
+    Expect: lambda text, _: Expect(text),
     Duration: lambda text, _: Duration.parse(text),
     Delay: lambda text, _: Delay.parse(text),
     re.Pattern[str]: lambda text, _: compile_pattern(text),

@@ -34,6 +34,9 @@ class Request(Struct, frozen=True, kw_only=True):
     config: str | None = None
     hoa: tuple[str, ...] = ()
     ltl: tuple[str, ...] = ()
+    when: str | None = None
+    expect: tuple[str, ...] = ()
+    time: str | None = None
     negated: bool = False
     key: tuple[str, ...] = ()
     format: str | None = None
@@ -43,8 +46,8 @@ class Request(Struct, frozen=True, kw_only=True):
     state_dir: str | None = None
 
     def path(self) -> str | None:
-        """The config file, or None if `--hoa` and `--ltl` are the whole config."""
-        if self.config is not None or self.hoa or self.ltl:
+        """The config file, or None if the monitors given here are the whole config."""
+        if self.config is not None or self.hoa or self.ltl or self.expect:
             return self.config
         if named := os.environ.get("HOAXPIPE_CONFIG"):
             return named
@@ -65,6 +68,8 @@ class Request(Struct, frozen=True, kw_only=True):
             self._set_files(keys)
         elif self.follow and "sources" in keys:
             keys["sources"] = list(map(_followed, _items(keys, "sources")))
+        if self.time:
+            self._set_time(keys)
         if self.merge:
             self._set_merge(keys)
         if self.state_dir:
@@ -74,9 +79,17 @@ class Request(Struct, frozen=True, kw_only=True):
 
     def _add_monitors(self, keys: dict[str, Any]) -> None:
         given = [("hoa", path) for path in self.hoa] + [("ltl", text) for text in self.ltl]
+        if self.when is not None and not self.expect:
+            raise HoaxpipeError("--when goes with --expect")
+        if self.negated and not given:
+            raise HoaxpipeError("--negated goes with --hoa or --ltl")
+        if self.key and not (given or self.expect):
+            raise HoaxpipeError("--key goes with --expect, --hoa or --ltl")
+        picking = {} if self.when is None else {"when": Node(self.when, "--when")}
+        for text in self.expect:
+            rule = Node.of({"expect": text, "key": self.key, **picking}, "--expect")
+            keys["monitors"] = [*_items(keys, "monitors"), rule]
         if not given:
-            if self.negated or self.key:
-                raise HoaxpipeError("--negated and --key go with --hoa or --ltl")
             return
         shared = {"negated": self.negated, "key": self.key}
         monitors = [Node.of({kind: text, **shared}, f"--{kind} {text}") for kind, text in given]
@@ -85,10 +98,18 @@ class Request(Struct, frozen=True, kw_only=True):
         if not any("default" in _keys(mapper) for mapper in mappers):
             keys["mappers"] = [*mappers, {"type": "field", "default": True}]
 
+    def _set_time(self, keys: dict[str, Any]) -> None:
+        keys["time"] = _with(keys.get("time", Node(None, "--time")), field=self.time)
+        sources = _items(keys, "sources")
+        for index, source in enumerate(sources):
+            if own := _keys(source).get("time"):
+                sources[index] = _with(source, time=_with(own, field=self.time))
+                keys["sources"] = sources
+
     def _set_merge(self, keys: dict[str, Any]) -> None:
         shared = keys.get("time", Node(None, "--merge"))
         if shared.value is None and not any("time" in _keys(s) for s in _items(keys, "sources")):
-            raise HoaxpipeError("--merge needs the events' times; set `time: {field: …}`")
+            raise HoaxpipeError("--merge needs the events' times; pass --time FIELD")
         keys["time"] = _with(shared, merge=True)
 
     def _set_format(self, keys: dict[str, Any]) -> None:

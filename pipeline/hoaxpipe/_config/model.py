@@ -11,7 +11,7 @@ from hoaxpipe._base.durations import SECOND, Duration
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.limits import Limits, Positive
 from hoaxpipe._base.paths import Glob
-from hoaxpipe._conditions.syntax import Condition
+from hoaxpipe._conditions.syntax import Condition, Expect, When
 from hoaxpipe._config.convert import Open, Written, convert, keys_of, with_environment
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.time_settings import SourceTime, StampSettings, TimeEntry, stamp_settings
@@ -104,9 +104,27 @@ class DeadlineEntry(Struct, frozen=True, kw_only=True):
     since: Literal["first", "last"] = "first"
 
 
+_NOT_FOR_RULES = {
+    "bind": "a rule has no `bind`. Put the field in `key`, or compare it with an earlier event's, "
+    'as in `thread == last(thread, where=op == "acquire")`',
+    "deadline": 'a rule has no `deadline`. Write `expect: later(…, within="30s")`, or to drop '
+    "silent keys, `forget: 1d`",
+    "negated": "a rule has no `negated`. Write `expect: not (…)`",
+    "deadlock": "`deadlock` is for `hoa`",
+    "nondeterminism": "`nondeterminism` is for `hoa`",
+}
+_ONLY_FOR_RULES = {
+    "when": "`when` goes with `expect`. To pass over events in `ltl` or `hoa`, use `only`",
+    "forget": "`forget` is for rules. To close an instance of `ltl` or `hoa`, use a `deadline`",
+}
+
+
 class MonitorEntry(Written, frozen=True, kw_only=True):
     hoa: Glob | None = None
     ltl: str | None = None
+    when: When | None = None
+    expect: Expect | None = None
+    forget: Duration | None = None
     name: str | None = None
     negated: bool = False
     only: Condition | None = None
@@ -120,8 +138,13 @@ class MonitorEntry(Written, frozen=True, kw_only=True):
     max_instances: Positive = 1_000_000
 
     def __post_init__(self) -> None:
-        if (self.hoa is None) == (self.ltl is None):
-            raise HoaxpipeError("a monitor needs either `hoa` or `ltl`, and not both")
+        if [self.hoa, self.ltl, self.expect].count(None) != 2:
+            raise HoaxpipeError("a monitor needs one of `expect`, `ltl` and `hoa`, and only one")
+        for key, advice in (_NOT_FOR_RULES if self.expect else _ONLY_FOR_RULES).items():
+            if key in self.node.value and self.node.value[key].value is not None:
+                raise HoaxpipeError(advice, self.where(key))
+        if self.expect and (self.at_end or "true").lower() not in ("true", "false"):
+            raise HoaxpipeError("in a rule, `at_end` is true or false", self.where("at_end"))
         if self.ltl is not None and self.deadlock == "stutter":
             cause = "`deadlock: stutter` is for `hoa`: in a formula it would hide the violations"
             raise HoaxpipeError(cause, self.where("deadlock"))

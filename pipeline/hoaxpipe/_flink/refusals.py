@@ -40,6 +40,9 @@ def _unsupported(assembly: Assembly) -> Iterator[str]:
             )
             what = "`intern`" if named.written.get("intern") else f"the `{named.type}` mapper"
             yield f"{where}: {what} (it depends on earlier events, and mapping is parallel)"
+    for monitor, spec in zip(assembly.monitors, assembly.specs, strict=True):
+        if spec.rule and spec.needs_clock and not assembly.time:
+            yield f"{monitor.entry.where('expect')}: a window or `forget` without `time`"
     for entry in config.monitors:
         if entry.nondeterminism in ("random", "prompt"):
             yield f"{entry.where('nondeterminism')}: `nondeterminism: {entry.nondeterminism}`"

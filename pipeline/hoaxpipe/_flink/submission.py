@@ -105,9 +105,10 @@ def _monitor(environment: Any, job: Job, follow: bool, recovery: str | None) -> 
         raise HoaxpipeError(
             "give either files or one folder; --follow watches a folder for new files"
         )
-    if not follow and any(entry.deadline for entry in job.assemble().config.monitors):
+    if not follow and any(spec.needs_clock for spec in job.assemble().specs):
         raise HoaxpipeError(
-            "`deadline` cannot run over a folder, whose files are read in no order; name the files"
+            "a `deadline` or a window cannot run over a folder, whose files are read in no order; "
+            "name the files"
         )
     return monitor_stream(read(folders[0]).uid("hoaxpipe-lines"), job)
 

@@ -33,6 +33,7 @@ class Job:
         self.config = config = assembly.config
         self.names = names
         _refuse_stops_inside_blocks(assembly)
+        _refuse_windows_without_time(assembly)
         context = replace(assembly.context, fields_suffice=assembly.layout.knows_all_fields)
         entries = config.all_sources()
         self.inputs = [
@@ -50,12 +51,12 @@ class Job:
 
     def warnings(self) -> Iterator[str]:
         yield from self.assembly.warnings()
-        for monitor in self.assembly.monitors if self.config.state_dir and not self.follows else ():
-            if monitor.entry.at_end:
+        for spec in self.assembly.specs if self.config.state_dir and not self.follows else ():
+            if spec.at_end:
                 yield (
-                    f"{monitor.name}: `at_end` fires each time a run comes to the end of its "
+                    f"{spec.name}: `at_end` fires each time a run comes to the end of its "
                     "input, although with state_dir the next run goes on from there. To give an "
-                    "instance until then, use a `deadline` instead"
+                    "instance until then, use a `deadline` or `within` instead"
                 )
 
     def stored(self) -> list[Stored]:
@@ -97,3 +98,15 @@ def _refuse_stops_inside_blocks(assembly: Assembly) -> None:
             "has been read, and the next run would miss its rest",
             config.where("state_dir"),
         )
+
+
+def _refuse_windows_without_time(assembly: Assembly) -> None:
+    if assembly.time or not any(each.type == "file" for each in assembly.config.all_sources()):
+        return
+    for monitor, spec in zip(assembly.monitors, assembly.specs, strict=True):
+        if spec.rule and spec.needs_clock:
+            raise HoaxpipeError(
+                f"{monitor.name} goes by the clock, but a stored log arrives all at once. Name the "
+                "field with the log's own times, by --time FIELD or `time: {field: …}`",
+                monitor.entry.where("expect" if spec.rule.forget is None else "forget"),
+            )

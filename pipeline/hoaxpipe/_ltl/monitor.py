@@ -5,13 +5,13 @@ first, the prefix is bad, and with none of the second it is good. The result is 
 the formula's language, but its trap sets give the same verdict after every prefix.
 """
 
-from collections import defaultdict
 from functools import cache
 from typing import TypeAlias
 
 from hoaxpipe._automata import labels
 from hoaxpipe._automata.acceptance import Atom
 from hoaxpipe._automata.automaton import NO_MARKS, Automaton, Edge
+from hoaxpipe._automata.graph import reaching
 from hoaxpipe._automata.labels import Label
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._ltl.obligations import Obligations
@@ -102,7 +102,7 @@ def _between(edges: dict[int, Label], classes: list[int]) -> dict[int, Label]:
 
 def _as_automaton(classes: list[int], table: Table, start: int, aps: tuple[str, ...]) -> Automaton:
     edges = {classes[state]: _between(own, classes) for state, own in enumerate(table)}
-    can_be_good, can_be_bad = _reaching(edges, _GOOD), _reaching(edges, _BAD)
+    can_be_good, can_be_bad = reaching(edges, _GOOD), reaching(edges, _BAD)
     order = [classes[start]]
     numbers = {order[0]: 0}
     for state in order:  # In an order that depends on nothing but the verdicts.
@@ -134,19 +134,6 @@ def _as_automaton(classes: list[int], table: Table, start: int, aps: tuple[str, 
         state_marks={},
         state_names={},
     )
-
-
-def _reaching(edges: dict[int, dict[int, Label]], goal: int) -> set[int]:
-    predecessors = defaultdict(list)
-    for state, own in edges.items():
-        for target in own:
-            predecessors[target].append(state)
-    reached, frontier = {goal}, [goal]
-    while frontier:
-        fresh = set(predecessors[frontier.pop()]) - reached
-        reached |= fresh
-        frontier += fresh
-    return reached
 
 
 def _least(label: Label, variables: int) -> list[bool]:

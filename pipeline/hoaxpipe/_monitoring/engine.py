@@ -13,6 +13,7 @@ from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._monitoring.bound import BoundMonitor
 from hoaxpipe._monitoring.keyed import KeyedMonitor, Stepper
 from hoaxpipe._monitoring.records import Emit, Occasion, Recorder
+from hoaxpipe._monitoring.rules.monitor import RuleMonitor
 from hoaxpipe._monitoring.specs import MonitorSpec
 from hoaxpipe._monitoring.stored import SoleState
 from hoaxpipe._monitoring.transitions import HALTED, Transitions
@@ -25,6 +26,8 @@ Move: TypeAlias = tuple[int, Any, Stepper | None]
 
 
 class Engine:
+    _rule_type = RuleMonitor
+
     def __init__(
         self, specs: Sequence[MonitorSpec], show_time: Callable[[int], str] | None = None
     ) -> None:
@@ -37,16 +40,22 @@ class Engine:
         self._recorder.on_quit = self._quit
         self._states = [monitor.initial for monitor in self.monitors]
         self.keyed = {
-            slot: (BoundMonitor if monitor.spec.bind else KeyedMonitor)(monitor, self._recorder)
+            slot: self._with_instances(monitor)
             for slot, monitor in enumerate(self.monitors)
             if monitor.spec.has_instances
         }
-        self._timed = [keyed for keyed in self.keyed.values() if keyed.transitions.spec.deadline]
-        self._shortest = min((spec.deadline.after for spec in specs if spec.deadline), default=0)
+        self.rules = [each for each in self.keyed.values() if isinstance(each, RuleMonitor)]
+        self._timed = [each for each in self.keyed.values() if each.shortest_timer is not None]
+        self._shortest = min((each.shortest_timer or 0 for each in self._timed), default=0)
         self._plans: Memo[int, tuple[Move, ...]] = Memo(self._plan, 4096 + 8 * len(specs))
         self._pending: list[tuple[Move, ...]] = []
         self._quitting = False
         self._index_monitors()
+
+    def _with_instances(self, monitor: Transitions) -> KeyedMonitor | RuleMonitor:
+        if monitor.spec.rule:
+            return self._rule_type(monitor, self._recorder)
+        return (BoundMonitor if monitor.spec.bind else KeyedMonitor)(monitor, self._recorder)
 
     def emit_to(self, emit: Emit) -> None:
         self._recorder.emit = emit
@@ -59,7 +68,8 @@ class Engine:
             if monitor.verdict(monitor.initial):
                 continue  # It reports at the start and retires.
             spec = monitor.spec
-            for bit in bits(spec.only or (monitor.mask | spec.broadcast)):
+            read = spec.rule.look_back.mask if spec.rule else monitor.mask
+            for bit in bits(spec.only or (read | spec.broadcast)):
                 self._listeners[bit].append(slot)
             if not spec.only and self._move(slot, 0):
                 self._restless.append(slot)
@@ -94,10 +104,15 @@ class Engine:
 
     def run(self, batch: Batch) -> None:
         self._recorder.batch = batch
-        if not self._timed:
+        if self._timed:
+            self._step_between_deadlines(batch)
+        else:
             self._step_through(batch, 0, len(batch))
-            self._recorder.flush()
-            return
+        for rule in self.rules if batch.times and not self._quitting else ():
+            rule.tidy(batch.times[-1], len(batch) - 1)
+        self._recorder.flush()
+
+    def _step_between_deadlines(self, batch: Batch) -> None:
         # The batch is cut where a deadline may pass, so that the inner loop never asks the time.
         begin, times = 0, batch.times
         while begin < len(times) and not self._quitting:
@@ -110,7 +125,6 @@ class Engine:
             end = bisect_right(times, horizon, begin)
             self._step_through(batch, begin, end)
             begin = end
-        self._recorder.flush()
 
     def _step_through(self, batch: Batch, begin: int, end: int) -> None:
         states, events, report = self._states, batch.events, self._recorder.report
@@ -134,7 +148,7 @@ class Engine:
         self._pending.clear()  # This ends the loop above after the event, with no test in it.
 
     def next_due(self) -> int | None:
-        dues = [due for keyed in self._timed if (due := keyed.live.next_due()) is not None]
+        dues = [due for keyed in self._timed if (due := keyed.next_due()) is not None]
         return min(dues, default=None)
 
     def _expire(self, now: int, step: int) -> None:

@@ -17,7 +17,9 @@ class KeyedMonitor:
     def __init__(self, transitions: Transitions, recorder: Recorder) -> None:
         spec = transitions.spec
         self.transitions = transitions
-        self.live = LiveInstances()
+        self.live = LiveInstances[Instance]()
+        self.next_due = self.live.next_due
+        self.shortest_timer = spec.deadline.after if spec.deadline else None
         self.owns: Callable[[Event], bool] = lambda event: True
         """Whether a broadcast event may open its instance here, where keys are partitioned."""
         self._recorder = recorder

@@ -7,8 +7,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._conditions.compiler import Rule, compile_conditions
+from hoaxpipe._conditions.compiler import Test, compile_conditions
 from hoaxpipe._conditions.syntax import Condition, term_of
+from hoaxpipe._conditions.terms import Term, field_names, spell
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._extension.mappers import Mapper
 from hoaxpipe._extension.registry import blame, culprit
@@ -33,7 +34,7 @@ class Layout:
 
     def __init__(self) -> None:
         self.masks: dict[str, int] = {}
-        self.rules: list[Rule] = []
+        self.tests: list[Test] = []
         self.computed: list[tuple[NamedMapper, int]] = []
         """The mappers that are not compiled, each with the position of its first bit."""
         self.fields: set[str] = set()
@@ -58,12 +59,14 @@ class Layout:
 
     def gate(self, condition: Condition | None) -> int:
         """The bit that says whether an event meets a monitor's `only` or `broadcast`."""
-        if condition is None:
-            return 0
-        if str(condition) not in self._gates:
-            self._gates[str(condition)] = self._fresh()
-            self._add_rule(self._gates[str(condition)], condition)
-        return self._gates[str(condition)]
+        return 0 if condition is None else self.test(term_of(condition))
+
+    def test(self, term: Term) -> int:
+        """The bit that says whether an event meets a condition that needs no other event."""
+        if (text := spell(term)) not in self._gates:
+            self._gates[text] = self._fresh()
+            self._add_test(self._gates[text], term)
+        return self._gates[text]
 
     def add_mapper(self, named: NamedMapper) -> None:
         """Its APs must be new, so that their bits lie side by side."""
@@ -76,18 +79,18 @@ class Layout:
                 self.knows_all_fields &= named.mapper.fields is not None
                 return
             for name, mask in zip(named.mapper.aps, masks, strict=True):
-                self._add_rule(mask, conditions[name])
+                self._add_test(mask, term_of(conditions[name]))
 
-    def _add_rule(self, mask: int, condition: Condition) -> None:
-        self.rules.append((mask, term_of(condition)))
-        self.fields.update(condition.fields)
+    def _add_test(self, mask: int, term: Term) -> None:
+        self.tests.append((mask, term))
+        self.fields.update(field_names(term))
 
 
 class Mapping:
     """The mappers, sorted by what they need."""
 
     def __init__(self, layout: Layout) -> None:
-        self._compiled = compile_conditions(layout.rules)
+        self._compiled = compile_conditions(layout.tests)
 
         def chosen(*, in_order: bool, rejects: bool) -> list[tuple[NamedMapper, int]]:
             return [

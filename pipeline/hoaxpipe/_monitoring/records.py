@@ -1,6 +1,6 @@
 """Builds records."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from hashlib import sha256
 from typing import Any, TypeAlias
 
@@ -52,7 +52,7 @@ class Recorder:
         self.on_quit: Callable[[], None] = lambda: None
 
     def report(
-        self, signals: tuple[Signal, ...], at: int | Occasion, about: dict[str, Any] | None = None
+        self, signals: Iterable[Signal], at: int | Occasion, about: dict[str, Any] | None = None
     ) -> None:
         """`at` is an occasion or an index into the batch. `about` describes a keyed instance."""
         for signal in signals:

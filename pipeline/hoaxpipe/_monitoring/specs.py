@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from hoaxpipe._automata.machines import Machine
 from hoaxpipe._extension.sinks import Action
+from hoaxpipe._rules.look_back import LookBack
 
 Trigger: TypeAlias = Literal["good", "bad", "ugly", "evicted", "deadlock", "nondeterminism", "step"]
 Chooser: TypeAlias = Callable[[int, list[int]], int]
@@ -32,6 +33,12 @@ class Deadline(Struct, frozen=True):
     since_last: bool
 
 
+class RuleSpec(Struct, frozen=True):
+    look_back: LookBack
+    forget: int | None
+    obligations_per_key: int
+
+
 class MonitorSpec(Struct, frozen=True, kw_only=True):
     name: str
     machine: Machine
@@ -50,10 +57,18 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
     deadline: Deadline | None = None
     at_end: int = 0
     max_instances: int = 1_000_000
+    rule: RuleSpec | None = None
+    """If set, `masks` and `at_end` are bits of the rule's own letters."""
+
+    @property
+    def needs_clock(self) -> bool:
+        if self.rule:
+            return self.rule.look_back.rule.has_windows or self.rule.forget is not None
+        return self.deadline is not None
 
     @property
     def has_instances(self) -> bool:
-        return bool(self.key or self.bind or self.deadline or self.at_end)
+        return bool(self.key or self.bind or self.deadline or self.at_end or self.rule)
 
 
 def same(field: str) -> str:

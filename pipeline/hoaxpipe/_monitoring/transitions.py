@@ -84,6 +84,7 @@ class Transitions:
         template |= {"state": self._show(state), **details}
         # With every field in place, a copy is filled in without having to grow.
         template |= dict.fromkeys(("key", "since") if self.spec.key or self.spec.bind else ())
+        template |= dict.fromkeys(("since", "values") if self.spec.rule else ())
         return Signal(self.counts, name, template | dict.fromkeys(("source", "line", "event")))
 
     def _show(self, state: int) -> int | list[int] | None:

@@ -40,6 +40,7 @@ class Expectation(Written, frozen=True, kw_only=True):
     time: str | None = None
     key: dict[str, Any] | None = None
     since: dict[str, Any] | None = None
+    values: dict[str, Any] | None = None
     event: dict[str, Any] | None = None
 
 

@@ -12,6 +12,7 @@ from hoaxpipe.plugin import (
     Event,
     Mapper,
     Options,
+    SlidingCount,
     column,
     evaluator,
     identity,
@@ -30,8 +31,7 @@ class CountOptions(Options, frozen=True, kw_only=True):
 class _Window(Struct, gc=False):
     number: int
     values: tuple[Any, ...]
-    times: list[int]
-    """Those of its latest events. No more than `at_least` are ever needed."""
+    count: SlidingCount
     stored: bool = False
     """Whether a checkpoint has an entry for it, be it an old one."""
     changed: bool = True
@@ -70,23 +70,27 @@ class Count(Mapper[CountOptions]):
         return valuations
 
     def _count(self, values: tuple[Any, ...], now: int) -> bool:
-        key, needed = tuple(map(identity, values)), self.options.at_least
+        key = tuple(map(identity, values))
         if (window := self._windows.get(key)) is None:
             self._forget(now)
             if len(self._windows) >= self.options.max_keys:
                 self._overflow()
             self._numbers += 1
-            window = self._windows[key] = _Window(self._numbers, values, [])
+            window = self._windows[key] = _Window(self._numbers, values, self._new_count())
         self._windows.move_to_end(key)
         window.changed = True
-        window.times.append(now)
-        if len(window.times) > 2 * needed:
-            del window.times[:-needed]
-        return len(window.times) >= needed and now - window.times[-needed] <= self.options.within
+        window.count.add(now)
+        return window.count.read(now) >= self.options.at_least
+
+    def _new_count(self, times: Iterable[int] = ()) -> SlidingCount:
+        count = SlidingCount(self.options.within, most=self.options.at_least)
+        for time in times:
+            count.add(time)
+        return count
 
     def _forget(self, now: int) -> None:
         start = now - self.options.within
-        while self._windows and next(iter(self._windows.values())).times[-1] < start:
+        while self._windows and next(iter(self._windows.values())).count.latest < start:
             self._drop_first()
 
     def _overflow(self) -> None:
@@ -107,13 +111,14 @@ class Count(Mapper[CountOptions]):
         self._dropped = []
         for window in takewhile(lambda each: each.changed, reversed(self._windows.values())):
             window.changed, window.stored = False, True
-            changes[str(window.number)] = [window.values, window.times[-self.options.at_least :]]
+            changes[str(window.number)] = [window.values, window.count.times()]
         return changes
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
         windows = [
-            _Window(int(n), tuple(values), times, True, False) for n, (values, times) in saved
+            _Window(int(n), tuple(values), self._new_count(times), True, False)
+            for n, (values, times) in saved
         ]
-        for window in sorted(windows, key=lambda each: (each.times[-1], each.number)):
+        for window in sorted(windows, key=lambda each: (each.count.latest, each.number)):
             self._windows[tuple(map(identity, window.values))] = window
             self._numbers = max(self._numbers, window.number)

@@ -1,14 +1,14 @@
 """Records in the shapes that Slack and Alertmanager take."""
 
 from hoaxpipe.plugin import Record, printable
-from hoaxpipe_plugins.sinks._wording import as_json, kind, sentence
+from hoaxpipe_plugins.sinks._wording import as_json, kind, sentence, values
 
 # Slack's three control characters. A word joiner after @ keeps "@here" from notifying anyone.
 _SLACK_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "@": "@\u2060"})
 
 
 def slack(record: Record) -> Record:
-    lines = [sentence(record)[:1000]]
+    lines = [sentence(record)[:1000], *values(record)[:10]]
     if record.get("event"):
         lines.append(as_json(record["event"], 1500))
     text = "\n".join([*lines, f"id {record['id']}"]).translate(_SLACK_ESCAPES)
@@ -33,6 +33,6 @@ def alert(record: Record) -> Record:
     }
     annotations = {"summary": sentence(record)}
     annotations |= {
-        name: as_json(record[name], 4000) for name in ("key", "event") if record.get(name)
+        name: as_json(record[name], 4000) for name in ("key", "values", "event") if record.get(name)
     }
     return {"labels": labels, "annotations": annotations}

@@ -25,7 +25,7 @@ def _place(where: Record) -> str:
 
 
 def _began_earlier(record: Record) -> bool:
-    return "since" in record and _place(record["since"]) != _place(record)
+    return bool(record.get("since")) and _place(record["since"]) != _place(record)
 
 
 def headline(record: Record) -> str:
@@ -39,6 +39,8 @@ def headline(record: Record) -> str:
     words += [f"{name}={as_json(value, 100)}" for name, value in record.get("key", {}).items()]
     if "from" in record:
         words.append(f"{record['from']} -> {record['state']} on {{{', '.join(record['aps'])}}}")
+    elif "limit" in record:
+        words.append(f"by {record['limit']}")
     elif "notice" in record:
         words.append(f"in state {record['state']}")
     words.append(_CAUSES.get(record["cause"]) or f"at {_place(record)}")
@@ -46,6 +48,11 @@ def headline(record: Record) -> str:
         words.append(f"({record['time']})")
     since = f", open since {_place(record['since'])}" if _began_earlier(record) else ""
     return printable(" ".join(words) + since)
+
+
+def values(record: Record) -> list[str]:
+    shown = record.get("values") or {}
+    return [printable(f"{text} = {as_json(value, 200)}") for text, value in shown.items()]
 
 
 def sentence(record: Record) -> str:

@@ -15,7 +15,7 @@ from hoaxpipe.plugin import (
     to_json_lines,
 )
 from hoaxpipe_plugins.sinks._record_file import RecordFile
-from hoaxpipe_plugins.sinks._wording import as_json, headline, kind
+from hoaxpipe_plugins.sinks._wording import as_json, headline, kind, values
 
 _COLOURS = {"good": "bold green", "bad": "bold red", "ugly": "bold yellow"}
 
@@ -93,9 +93,14 @@ def _show(records: Sequence[Record]) -> None:
             lines.append(
                 f"{record['line']:>5} {aps} {paint(as_json(record['event'], 2000), 'dim')}"
             )
+            for rule in record.get("rules", ()):
+                true = "; ".join(["when"] * rule["when"] + rule["aps"])
+                facts = [printable(f"{rule['monitor']}: {{{true}}}"), *values(rule)]
+                lines.append(f"      {paint(', '.join(facts), 'cyan')}")
             continue
         title = paint(f"{kind(record).upper():<4}", _COLOURS.get(kind(record), "cyan"))
         lines.append(f"{title} {headline(record)}")
+        lines += [f"     {each}" for each in values(record)]
         if record.get("event") and "verdict" in record:
             lines.append(f"     {paint(as_json(record['event'], 2000), 'dim')}")
     sys.stdout.write("\n".join(lines) + "\n")  # Not the descriptor: a progress bar may be showing.

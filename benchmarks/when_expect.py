@@ -1,0 +1,77 @@
+"""Rules: against the equal LTL monitor and the cost of only parsing, and their memory."""
+
+import sys
+
+import inputs
+from keyed import LOOP, MILLION, ours, violations
+from timing import Contender, agree, folder, race, row, table
+
+TIME = {"field": "ts"}
+OPEN, CLOSE = 'op == "open"', 'op == "close"'
+
+
+def rule(name, when, expect):
+    monitor = {"name": "rule", "key": ["id"], "when": when, "expect": expect}
+    return inputs.write_config(f"rule-{name}", monitors=[monitor], time=TIME)
+
+
+def later(rounds, _plot):
+    table("A keyed `later` over 1,000,000 JSON events", "monitor", "time, memory", "against LTL")
+    log = inputs.json_log(MILLION)
+    deadline = {"ltl": "G(open -> (!late W close))", "deadline": {"after": "45s", "ap": "late"}}
+    contenders = [
+        ours("LTL with a deadline", inputs.keyed_config("answered", deadline, time=TIME), log),
+        ours("later", rule("later", OPEN, f'later({CLOSE}, within="45s")'), log),
+    ]
+    race(contenders, rounds)
+    agree("later", *(set(violations(each)) for each in contenders))
+    for each in contenders:
+        row(each.name, each, f"{each.median / contenders[0].median:.2f}×")
+
+
+def look_back(rounds, _plot):
+    table("Keyed look-backs over the same", "expect", "events used", "time, memory", "against loop")
+    log = inputs.json_log(MILLION)
+    either = 'op in ["open", "close"]'
+    cases = [
+        (CLOSE, f"earlier({OPEN}, unless={CLOSE})", "30%"),
+        (either, f'count({either}, within="1m") < 25', "30%"),
+        (either, f'distinct(host, where={either}, within="1m") < 15', "30%"),
+        ("true", 'count(true, within="1m") < 50', "all"),
+        ("true", 'distinct(bytes, within="1m") < 50', "all"),
+    ]
+    contenders = [
+        ours(f"look-back-{n}", rule(f"look-back-{n}", when, expect), log)
+        for n, (when, expect, _) in enumerate(cases)
+    ]
+    loop = Contender("loop", [sys.executable, "-c", LOOP, log], log.parent)
+    race([*contenders, loop], rounds)
+    for (_, expect, share), each in zip(cases, contenders, strict=True):
+        row(f"`{expect}`", share, each, f"{each.median / loop.median:.2f}×")
+    row("the orjson.loads loop", "", loop, "1.00×")
+
+
+def _requests(name, count, ids):
+    line = '{{"ts":{0},"op":"open","id":"request-{1:012}"}}\n'.format
+    lines = (line(10**12 + n, n % ids) for n in range(count))
+    return inputs.cached(folder("logs") / f"{name}-{count}.jsonl", lines)
+
+
+def memory(_rounds, _plot):
+    table("Memory for each of 1,000,000 open obligations", "keys", "bytes")
+    config = rule("memory", OPEN, f'later({CLOSE}, within="1d")')
+    for ids in (MILLION, 100):
+        empty, full = (ours("m", config, _requests(f"waiting-{ids}", n, ids)) for n in (1, MILLION))
+        race([empty, full], 1)
+        assert f"{ids:,} instances still open" in (full.folder / "m.err").read_text()
+        row(f"{ids:,}", round((full.peak - empty.peak) / MILLION))
+    table("Peak memory when each key comes once", "expect", "300,000 events", "3,000,000 events")
+    for expect in (
+        f'not later({CLOSE}, within="30s")',
+        f'not earlier({OPEN}, within="30s")',
+        'count(true, within="30s") + distinct(op, within="30s") < 9',
+    ):
+        config = rule("churn", OPEN, expect)
+        runs = [ours("churn", config, _requests("churn", n, n)) for n in (300_000, 3 * MILLION)]
+        race(runs, 1)
+        row(f"`{expect}`", *(f"{each.peak / 1e6:.0f} MB" for each in runs))

@@ -1,0 +1,219 @@
+"""A rule as the engine steps it."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from math import inf
+from typing import Any, TypeAlias
+
+from hoaxpipe._base.memo import Memo
+from hoaxpipe._conditions.values import Event
+from hoaxpipe._monitoring.keyed import Stepper
+from hoaxpipe._monitoring.keys import key_reader, spelling_reader
+from hoaxpipe._monitoring.live import LiveInstances
+from hoaxpipe._monitoring.records import Occasion, Recorder
+from hoaxpipe._monitoring.rules.expiry import Expiry
+from hoaxpipe._monitoring.rules.obligations import Obligation, Obligations, Track, count_open
+from hoaxpipe._monitoring.rules.reports import Reports
+from hoaxpipe._monitoring.rules.storage import Storage
+from hoaxpipe._monitoring.rules.tables import FAILED, SETTLED, Row, Tables
+from hoaxpipe._monitoring.transitions import Transitions
+from hoaxpipe._rules.look_back import CLEARED, END, OVERFLOWED, TICK, Memories, Values
+
+_Known: TypeAlias = tuple[int, Row, int]
+"""A valuation that settles the letter, with that letter's row and start."""
+
+_NO_MEMORIES: Memories = []
+
+
+class RuleMonitor:
+    def __init__(self, transitions: Transitions, recorder: Recorder) -> None:
+        spec = transitions.spec
+        assert spec.rule
+        self.transitions = transitions
+        self.tables = tables = Tables(spec)
+        self.live = LiveInstances[Track]()
+        self.owns: Callable[[Event], bool] = lambda event: True
+        """Whether a broadcast event may open its key's track here, where keys are partitioned."""
+        self._spec, self._look_back, self._forget = spec, spec.rule.look_back, spec.rule.forget
+        self._most_open = spec.rule.obligations_per_key
+        self._recorder, self._tracks = recorder, self.live.by_key
+        bare, windows = len(spec.key) == 1, self._look_back.rule.windows
+        self._key = key_reader(spec.key, bare=bare)
+        self._spelling = spelling_reader(spec.key, bare=bare)
+        needs_values = Memo[int, bool](lambda letter: tables.starts[letter] != SETTLED, 256)
+        self._evaluate = self._look_back.compile(needs_values)
+        self._obligations = Obligations(windows)
+        self._expiry = Expiry(self._forget)
+        self._reports = Reports(transitions, recorder, tables.bad_state)
+        self._storage = Storage(self.live, self._obligations, self._look_back, bare)
+        self._blank: Memories = [None] * len(self._look_back.slots)
+        # Forgetting an obligation gives a notice, and so has to happen on time.
+        self._forgets_aloud = self._forget is not None and tables.can_wait
+        timers = [*windows, self._forget] if self._forgets_aloud else windows
+        self.shortest_timer = min((each for each in timers if each is not None), default=None)
+
+    @property
+    def can_fail(self) -> bool:
+        return self.tables.can_fail and self._look_back.can_pick
+
+    @property
+    def can_grow(self) -> bool:
+        """Whether a key that falls silent can be held for ever."""
+        rule = self._look_back.rule
+        waits = self.tables.can_wait and rule.waits_for_ever
+        return bool(self._spec.key) and self._forget is None and (waits or rule.remembers_for_ever)
+
+    def move(self, valuation: int) -> tuple[Any, Stepper] | None:
+        """How events with this valuation are handled, or None if they can change nothing."""
+        letter, unknown = self._look_back.known_letter(valuation)
+        if not (
+            self._forget is not None
+            or self._look_back.can_add_or_clear(valuation)
+            or self.tables.can_move(letter, unknown)
+        ):
+            return None
+        if valuation & self._spec.broadcast:
+            return valuation, self._step_all
+        if self._blank or unknown or self._forget is not None:
+            return valuation, self._step_own
+        return (valuation, self.tables.rows[letter], self.tables.starts[letter]), self._step_quietly
+
+    def _step_quietly(self, known: _Known, event: Event, index: int) -> None:
+        """`_step_own` for a rule that only looks ahead. It handles a key's sole obligation where
+        nothing is reported, and passes any other step on untouched."""
+        valuation, row, start = known
+        key, tracks = self._key(event), self._tracks
+        if (track := tracks.get(key)) is None:
+            if start < 0 or key is None or len(tracks) >= self._spec.max_instances:
+                if start != SETTLED or key is None:
+                    self._step_own(valuation, event, index)
+                return
+            batch = self._recorder.batch
+            step = batch.steps[index]
+            new = Obligation(key, step, start, batch.origins[index].name, batch.lines[index])
+            tracks[key] = Track(key, self._spelling(event), step, _NO_MEMORIES, (new,))
+            if windows := self._obligations.windows:
+                self._obligations.timers[0].set(new, batch.times[index] + windows[0])
+            return
+        head = track.heads[0]
+        is_sole = len(track.heads) == 1 and not head.peers
+        if is_sole and start == row[head.state] == SETTLED and not track.stored:
+            del tracks[key]
+            head.due = None
+        else:
+            self._step_own(valuation, event, index)
+
+    def _now(self, index: int) -> int:
+        times = self._recorder.batch.times
+        now = times[index] if times else 0
+        if self._expiry.next_due < now:
+            self.tidy(now, index)
+        return now
+
+    def _step_own(self, valuation: int, event: Event, index: int) -> None:
+        now, key = self._now(index), self._key(event)
+        if (track := self._tracks.get(key)) is not None:
+            self._step(track, valuation, event, index, now)
+        elif key is not None:
+            self._start(key, valuation, event, index, now)
+        else:
+            self.transitions.counts["keyless"] += 1
+
+    def _step_all(self, valuation: int, event: Event, index: int) -> None:
+        now, key = self._now(index), self._key(event)
+        is_new = key is not None and key not in self._tracks and self.owns(event)
+        for track in list(self._tracks.values()):
+            self._step(track, valuation, event, index, now)
+        if is_new:
+            self._start(key, valuation, event, index, now)
+
+    def _start(self, key: Hashable, valuation: int, event: Event, index: int, now: int) -> None:
+        if (spelled := self._spelling(event)) == key:
+            spelled = key  # One tuple serves as both.
+        memory = self._blank.copy() if self._blank else _NO_MEMORIES
+        track = Track(key, spelled, self._recorder.batch.steps[index], memory)
+        self._take(track, valuation, event, index, now)
+        if not self._expiry.has_expired(track, now):
+            self._tracks[key] = track
+            while len(self._tracks) > self._spec.max_instances:
+                self._reports.dropped(oldest := self.live.oldest(), "max_instances", index)
+                self._drop(oldest)
+
+    def _step(self, track: Track, valuation: int, event: Event, index: int, now: int) -> None:
+        if track.stored:
+            self.live.touch(track)
+        if self._take(track, valuation, event, index, now) and self._expiry.has_expired(track, now):
+            self._drop(track)
+
+    def _take(self, track: Track, valuation: int, event: Event, index: int, now: int) -> int:
+        """Gives a key its event. The result is true if the track may now expire sooner."""
+        letter, values = self._evaluate(valuation, event, now, track.memory)
+        has_lost = letter & CLEARED or track.seen is None
+        track.seen = now
+        if track.heads:
+            for failed in self._obligations.step(track, self.tables.rows[letter]):
+                self._reports.failed(track, failed, index)
+            has_lost = has_lost or not track.heads
+        if letter & OVERFLOWED:
+            self._reports.over_limit(track, "limits.values_per_key", index)
+        if (state := self.tables.starts[letter]) != SETTLED:
+            self._open(track, state, values, index, now)
+        return has_lost
+
+    def _open(self, track: Track, state: int, values: Values, index: int, now: int) -> None:
+        batch = self._recorder.batch
+        source, line = batch.origins[index].name, batch.lines[index]
+        obligation = Obligation(track.key, batch.steps[index], state, source, line, values)
+        if state == FAILED:
+            self._reports.failed(track, obligation, index)
+        elif track.heads and count_open(track) >= self._most_open:
+            self._reports.over_limit(track, "limits.obligations_per_key", index, obligation)
+        else:
+            self._obligations.open(track, obligation, now)
+
+    def _drop(self, track: Track) -> None:
+        self.live.touch(track)
+        self._obligations.close_all(track)
+        track.due = None
+        del self._tracks[track.key]
+
+    def tidy(self, now: int, at: int | Occasion) -> None:
+        """Drop the keys about which nothing matters at this time."""
+        for track in self._expiry.expired(now):
+            if track.heads:
+                self._reports.dropped(track, "forget", at)
+            self._drop(track)
+
+    def next_due(self) -> int | None:
+        due = self._obligations.next_due()
+        if self._forgets_aloud and self._expiry.next_due < (inf if due is None else due):
+            return int(self._expiry.next_due)
+        return due
+
+    def expire(self, due: int, occasion: Occasion) -> None:
+        expired, tick = self._obligations.take_due(due), self.tables.rows[TICK]
+        expired.sort(key=lambda each: (each.opened, self._tracks[each.key].opened))
+        for obligation in expired:
+            self.live.touch(track := self._tracks[obligation.key])
+            if self._obligations.end_window(track, obligation, due, tick):
+                self._reports.failed(track, obligation, occasion)
+            if not track.heads and self._expiry.has_expired(track, due + 1):
+                self._drop(track)
+        self.tidy(due + 1, occasion)
+
+    def end(self, occasion: Occasion) -> None:
+        if not self._spec.at_end:
+            return
+        for track in [each for each in self._tracks.values() if each.heads]:
+            self.live.touch(track)
+            for failed in self._obligations.step(track, self.tables.rows[END]):
+                self._reports.failed(track, failed, occasion)
+            if self._expiry.has_expired(track, occasion.time or 0):
+                self._drop(track)
+
+    def changes(self) -> Mapping[str, Any]:
+        return self._storage.changes()
+
+    def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
+        self._storage.restore(saved)
+        for track in self._tracks.values():
+            self._expiry.has_expired(track, -inf)

@@ -1,0 +1,45 @@
+"""A rule's verdicts and notices."""
+
+from typing import Any
+
+from hoaxpipe._monitoring.records import Occasion, Recorder
+from hoaxpipe._monitoring.rules.obligations import Obligation, Track, oldest_first
+from hoaxpipe._monitoring.transitions import HALTED, Signal, Transitions
+
+
+class Reports:
+    def __init__(self, transitions: Transitions, recorder: Recorder, bad_state: int | None) -> None:
+        spec = transitions.spec
+        assert spec.rule
+        self._transitions, self._recorder = transitions, recorder
+        self._fields, self._shown = spec.key, list(spec.rule.look_back.rule.shown)
+        self._bad = [transitions.signal("bad", HALTED if bad_state is None else bad_state)]
+        if any(h.action and h.action.kind == "quit" and "bad" in h.triggers for h in spec.hooks):
+            self._bad.append(Signal(transitions.counts, "quit", None, quits=True))
+
+    def failed(self, track: Track, obligation: Obligation, at: int | Occasion) -> None:
+        self._recorder.report(self._bad, at, self._describe(track, obligation))
+
+    def over_limit(
+        self, track: Track, limit: str, at: int | Occasion, lost: Obligation | None = None
+    ) -> None:
+        signal = self._transitions.signal("evicted", HALTED, limit=limit)
+        self._recorder.report((signal,), at, self._describe(track, lost))
+
+    def dropped(self, track: Track, limit: str, at: int | Occasion) -> None:
+        """One notice for each obligation, or one for the key if it has none."""
+        for lost in oldest_first(track.heads):
+            self.over_limit(track, limit, at, lost)
+        if not track.heads:
+            self.over_limit(track, limit, at)
+
+    def key_of(self, track: Track) -> dict[str, Any]:
+        spelled = [track.spelled] if len(self._fields) == 1 else track.spelled
+        return {"key": dict(zip(self._fields, spelled, strict=True))} if self._fields else {}
+
+    def _describe(self, track: Track, obligation: Obligation | None) -> dict[str, Any]:
+        about = self.key_of(track)
+        if obligation:
+            about["since"] = {"source": obligation.source, "line": obligation.line}
+            about["values"] = dict(zip(self._shown, obligation.values, strict=True))
+        return about

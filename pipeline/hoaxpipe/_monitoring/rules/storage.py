@@ -1,0 +1,152 @@
+"""How a rule's state is stored. A checkpoint writes what has changed, not whole windows.
+
+| entry | value |
+|---|---|
+| `T`, the step that opened a track | `[key as spelled, time last seen, memories, heads]` |
+| `T o S`, for the peer of step S | `[number of its peers, obligation]` |
+| `T m M P`, part P of a long memory M | `[since, samples]`, which replace those from `since` on |
+
+A memory is its samples, or null if they are in parts. A head is `[state, step, number of its peers,
+obligation]`, and an obligation is `[source, line, values, due, window]`.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count, takewhile
+from typing import Any
+
+from msgspec import Struct
+
+from hoaxpipe._monitoring.keys import key_of
+from hoaxpipe._monitoring.live import LiveInstances
+from hoaxpipe._monitoring.rules.obligations import Obligation, Obligations, Peers, Track, members
+from hoaxpipe._rules.look_back import LookBack
+from hoaxpipe._rules.memories import Memory, Sample
+
+_SHORT = 32
+
+
+class _Parts(Struct):
+    memory: Memory
+    count: int = 0
+    samples: int = 0
+    latest: int | None = None
+
+
+def _facts(each: Obligation) -> list[Any]:
+    return [each.source, each.line, each.values, each.due, each.window]
+
+
+class Storage:
+    def __init__(
+        self, live: LiveInstances[Track], obligations: Obligations, look_back: LookBack, bare: bool
+    ) -> None:
+        self._live, self._obligations = live, obligations
+        self._slots, self._bare = look_back.slots, bare
+        self._parts: dict[tuple[int, int], _Parts] = {}
+        self._sources: dict[str, str] = {}
+
+    def changes(self) -> Mapping[str, Any]:
+        gone, self._obligations.outdated = self._obligations.outdated, []
+        entries: dict[str, Any] = {f"{track} o {step}": None for track, step in gone}
+        for track, is_live in self._live.changes():
+            memories = [
+                self._save(track.opened, slot, memory if is_live else None, entries)
+                for slot, memory in enumerate(track.memory)
+            ]
+            heads = [
+                [head.state, head.opened, head.peers.number if head.peers else None, _facts(head)]
+                for head in track.heads
+            ]
+            entries.update(self._new_peers(track))
+            whole = [track.spelled, track.seen, memories, heads]
+            entries[str(track.opened)] = whole if is_live else None
+        return entries
+
+    def _new_peers(self, track: Track) -> Iterator[tuple[str, Any]]:
+        for peers in filter(None, [head.peers for head in track.heads]):
+            for peer in takewhile(lambda each: not each.stored, reversed(peers.values())):
+                peer.stored = True
+                yield f"{track.opened} o {peer.opened}", [peers.number, _facts(peer)]
+
+    def _save(
+        self, track: int, slot: int, memory: Memory | None, entries: dict[str, Any]
+    ) -> list[Sample] | None:
+        parts, size = self._parts.get((track, slot)), memory.size if memory else 0
+        if parts and (parts.memory is not memory or size <= _SHORT or parts.samples > 3 * size):
+            entries.update((f"{track} m {slot} {part}", None) for part in range(parts.count))
+            del self._parts[track, slot]
+        if memory is None or size <= _SHORT:
+            return memory.samples() if memory else []
+        parts = self._parts.setdefault((track, slot), _Parts(memory))
+        samples = memory.samples() if parts.latest is None else memory.samples(parts.latest)
+        entries[f"{track} m {slot} {parts.count}"] = [parts.latest, samples]
+        parts.count, parts.latest = parts.count + 1, memory.latest
+        parts.samples += len(samples)
+        return None
+
+    def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
+        tracks: dict[int, Any] = {}
+        peers: dict[int, list[tuple[int, Any]]] = defaultdict(list)
+        parts: dict[tuple[int, int], dict[int, Any]] = defaultdict(dict)
+        for name, value in saved:
+            match name.split():
+                case [track]:
+                    tracks[int(track)] = value
+                case [_, "o", step]:
+                    peers[value[0]].append((int(step), value[1]))
+                case [track, "m", slot, part]:
+                    parts[int(track), int(slot)][int(part)] = value
+        self._obligations.numbers = count(max(peers, default=0) + 1)
+        for opened in sorted(tracks):
+            spelled, seen, memories, heads = tracks.pop(opened)
+            key = key_of(spelled := spelled if self._bare else tuple(spelled))
+            memory = [
+                self._memory(opened, slot, samples, parts) for slot, samples in enumerate(memories)
+            ]
+            self._live.by_key[key] = Track(
+                key,
+                key if key == spelled else spelled,
+                opened,
+                memory,
+                tuple(self._head(key, head, peers) for head in heads),
+                seen,
+                stored=True,
+            )
+        self._live.resume()
+        waiting = [each for track in self._live.by_key.values() for each in members(track.heads)]
+        for window, timers in enumerate(self._obligations.timers):
+            timers.resume(each for each in waiting if each.window == window)
+
+    def _memory(
+        self, track: int, slot: int, samples: Any, stored: dict[tuple[int, int], dict[int, Any]]
+    ) -> Memory | None:
+        if samples == []:
+            return None
+        memory = self._slots[slot].new_memory()
+        if samples is None:
+            samples, parts = [], self._parts.setdefault((track, slot), _Parts(memory))
+            for _, (since, more) in sorted(stored.pop((track, slot)).items()):
+                while samples and samples[-1][0] >= since:
+                    samples.pop()
+                samples += more
+                parts.count, parts.samples = parts.count + 1, parts.samples + len(more)
+            parts.latest = samples[-1][0]
+        memory.restore(samples)
+        return memory
+
+    def _head(self, key: Any, saved: Any, peers: dict[int, list[tuple[int, Any]]]) -> Obligation:
+        state, step, number, facts = saved
+
+        def obligation(step: int, facts: Any, *, stored: bool) -> Obligation:
+            source, line, values, due, window = facts
+            source = self._sources.setdefault(source, source)
+            return Obligation(
+                key, step, state, source, line, tuple(values), due, window, None, stored
+            )
+
+        head = obligation(step, facts, stored=False)
+        if number is not None:
+            head.peers = Peers({s: obligation(s, f, stored=True) for s, f in peers.pop(number)})
+            head.peers.number = number
+        return head

@@ -1,0 +1,45 @@
+"""Shows what a rule makes of each event, for `hoaxpipe map`."""
+
+from collections import defaultdict
+from typing import Any
+
+from hoaxpipe._conditions.values import Event
+from hoaxpipe._monitoring.keyed import Stepper
+from hoaxpipe._monitoring.records import Recorder
+from hoaxpipe._monitoring.rules.monitor import RuleMonitor
+from hoaxpipe._monitoring.rules.obligations import Track
+from hoaxpipe._monitoring.transitions import Transitions
+from hoaxpipe._rules.look_back import PICKED, Memories, Values
+
+
+class TracedRule(RuleMonitor):
+    def __init__(self, transitions: Transitions, recorder: Recorder) -> None:
+        super().__init__(transitions, recorder)
+        self.seen: dict[int, list[dict[str, Any]]] = defaultdict(list)
+        """By index in the batch, an entry for each key that the event belongs to."""
+        self._evaluate_all = self._look_back.compile(defaultdict(lambda: True), always=True)
+        self._evaluate = self._evaluate_and_keep
+        self._latest: tuple[int, Values] = 0, ()
+
+    def move(self, valuation: int) -> tuple[Any, Stepper]:
+        return valuation, self._step_all if valuation & self._spec.broadcast else self._step_own
+
+    def _evaluate_and_keep(
+        self, valuation: int, event: Event, now: int, memory: Memories
+    ) -> tuple[int, Values]:
+        self._latest = self._evaluate_all(valuation, event, now, memory)
+        return self._latest
+
+    def _take(self, track: Track, valuation: int, event: Event, index: int, now: int) -> int:
+        has_lost = super()._take(track, valuation, event, index, now)
+        (letter, values), look_back = self._latest, self._look_back
+        self.seen[index].append(
+            {
+                "monitor": self._spec.name,
+                **self._reports.key_of(track),
+                "when": bool(letter & PICKED),
+                "aps": [ap for ap, mask in look_back.masks.items() if letter & mask],
+                "values": dict(zip(look_back.rule.shown, values, strict=True)),
+            }
+        )
+        return has_lost

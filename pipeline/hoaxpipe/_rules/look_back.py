@@ -1,0 +1,198 @@
+"""Compiles a rule's conditions into one function, which updates a key's memories and gives a
+*letter*: an integer with a bit for each AP of the rule's automaton, and the flags below."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, TypeAlias
+
+from msgspec import Struct
+
+from hoaxpipe._conditions.arithmetic import finite
+from hoaxpipe._conditions.compiler import Code
+from hoaxpipe._conditions.terms import Apply, Constant, Field, Temporal, Term, spell, walk
+from hoaxpipe._conditions.values import Event, truthy
+from hoaxpipe._rules import memories
+from hoaxpipe._rules.memories import Memory
+from hoaxpipe._rules.rule import INPUT_ENDS, WINDOW_ENDS, Rule
+
+PICKED, CLEARED, OVERFLOWED, TICK, END, _FIRST_ATOM = (1 << bit for bit in range(6))
+FLAGS = PICKED | CLEARED | OVERFLOWED
+
+Memories: TypeAlias = list[Memory | None]
+"""A key's, one for each look-back."""
+Values: TypeAlias = tuple[Any, ...]
+Evaluate: TypeAlias = Callable[[int, Event, int, Memories], tuple[int, Values]]
+"""From a valuation, its event, the time and the key's memories, to a letter and `values`."""
+
+_INCLUDING_NOW = ("count", "distinct", "sum", "min", "max")
+_OF_NOTHING = {"count": 0, "distinct": 0, "sum": 0}
+
+
+class _Slot(Struct, frozen=True):
+    name: str
+    condition: Term
+    other: Term
+    """`unless`, or the value."""
+    new_memory: Callable[[], Memory]
+
+
+def _memory_for(call: Temporal, most_values: int) -> Callable[[], Memory]:
+    window = call.window
+    if call.is_older_than:
+        return partial(memories.Earliest, window or 0)
+    if call.name in ("earlier", "last"):
+        return partial(memories.Latest, window)
+    if call.name == "distinct":
+        return partial(memories.Distinct, window, most_values)
+    if call.name in ("min", "max"):
+        if window is None:
+            return partial(memories.Extreme, None, call.name == "max")
+        return partial(memories.SlidingExtreme, window, call.name == "max")
+    if window is None:
+        return memories.Total
+    return partial(memories.SlidingCount if call.name == "count" else memories.SlidingSum, window)
+
+
+class LookBack:
+    """The parts that need only the event become bits of its valuation, which all monitors share."""
+
+    def __init__(
+        self, rule: Rule, aps: Mapping[str, int], bit_for: Callable[[Term], int], most_values: int
+    ) -> None:
+        self.rule = rule
+        self.mask = 0
+        """The bits of a valuation that it reads."""
+        self.fields: set[str] = set()
+        self._aps, self._bit_for = aps, bit_for
+        self._numbers = {text: number for number, text in enumerate(rule.look_backs)}
+        self.slots = [self._slot(call, most_values) for call in rule.look_backs.values()]
+        self._when = self._lowered(rule.when, is_test=True)
+        self._atoms = {
+            _FIRST_ATOM << number: self._lowered(atom, is_test=True)
+            for number, atom in enumerate(rule.atoms.values())
+        }
+        self._shown = [self._lowered(call, is_test=False) for call in rule.shown.values()]
+        self.masks = dict(zip(rule.atoms, self._atoms, strict=True))
+        """The bit of each AP in a letter."""
+        self.masks |= {WINDOW_ENDS: TICK, INPUT_ENDS: END}
+
+    def _slot(self, call: Temporal, most_values: int) -> _Slot:
+        is_earlier = call.name == "earlier"
+        condition, other = call.operands if is_earlier else call.operands[::-1]
+        return _Slot(
+            call.name,
+            self._lowered(condition, is_test=True),
+            self._lowered(other, is_test=is_earlier),
+            _memory_for(call, most_values),
+        )
+
+    def _is_ap(self, term: Term) -> bool:
+        return isinstance(term, Field) and not term.flat and term.name in self._aps
+
+    def _lowered(self, term: Term, *, is_test: bool) -> Term:
+        match term:
+            case Constant():
+                return term
+            case Temporal(name):
+                return Apply("memory", (Constant(self._numbers[spell(term)]), Constant(name)))
+            case Field(name) if self._is_ap(term):
+                return self._bit(self._aps[name])
+        if is_test and not any(isinstance(p, Temporal) or self._is_ap(p) for p in walk(term)):
+            return self._bit(self._bit_for(term))
+        if isinstance(term, Field):
+            self.fields.add(term.name)
+            return term
+        if term.name == "exists":
+            return self._bit(self._bit_for(term))
+        are_tests = term.name in ("and", "or", "not")
+        return Apply(term.name, tuple(self._lowered(o, is_test=are_tests) for o in term.operands))
+
+    def _bit(self, mask: int) -> Term:
+        self.mask |= mask
+        return Apply("bit", (Constant(mask),))
+
+    @property
+    def can_pick(self) -> bool:
+        return not isinstance(self._when, Constant) or truthy(self._when.value)
+
+    def can_add_or_clear(self, valuation: int) -> bool:
+        conditions = [slot.condition for slot in self.slots]
+        conditions += [slot.other for slot in self.slots if slot.name == "earlier"]
+        return any(_decide(each, valuation) is not False for each in conditions)
+
+    def known_letter(self, valuation: int) -> tuple[int, int]:
+        """The bits that the valuation alone makes true, and those that it leaves open."""
+        tests = {PICKED: self._when} | self._atoms
+        answers = {bit: _decide(term, valuation) for bit, term in tests.items()}
+        true, unknown = ([bit for bit, a in answers.items() if a is each] for each in (True, None))
+        return sum(true), sum(unknown)
+
+    def compile(self, wants_values: Mapping[int, bool], *, always: bool = False) -> Evaluate:
+        """`values` are worked out only for the letters that want them. Unless `always`, APs are
+        too only where they can matter."""
+        code = _RuleCode()
+        slots = list(enumerate(self.slots))
+        lines = ["letter = 0", "values = ()"]
+        # Windows include this event, so they take it first. The others take it last, and the outer
+        # before the inner, so that all read what was before it.
+        for number, slot in slots:
+            lines += code.update(number, slot) if slot.name in _INCLUDING_NOW else ()
+        lines += [f"if {code.truth(self._when)}:", f"    letter |= {PICKED}"]
+        indent = "" if always or self.rule.laters else "    "
+        lines += [f"{indent}if {code.truth(a)}: letter |= {bit}" for bit, a in self._atoms.items()]
+        if self._shown:
+            values = "".join(f"{code.value(each)}, " for each in self._shown)
+            lines.append(f"if {code.constant(wants_values)}[letter]: values = ({values})")
+        for number, slot in reversed(slots):
+            lines += () if slot.name in _INCLUDING_NOW else code.update(number, slot)
+        return code.define("bits, event, now, memory", [*lines, "return letter, values"])
+
+
+def _decide(term: Term, valuation: int) -> bool | None:
+    """None if it depends on more than the valuation."""
+    match term:
+        case Constant(value):
+            return truthy(value)
+        case Apply("bit", (Constant(mask),)):
+            return bool(valuation & mask)
+        case Apply("not", (operand,)):
+            return None if (answer := _decide(operand, valuation)) is None else not answer
+        case Apply("and" | "or" as word, operands):
+            answers, decisive = {_decide(each, valuation) for each in operands}, word == "or"
+            return decisive if decisive in answers else None if None in answers else not decisive
+    return None
+
+
+class _RuleCode(Code):
+    """Here `bits` is the valuation, `now` the time and `memory` the key's memories."""
+
+    def value(self, term: Term) -> str:
+        match term:
+            case Apply("memory", (Constant(number), Constant(name))) if name != "earlier":
+                kept = f"memory[{number}]"
+                return f"({_OF_NOTHING.get(name)} if {kept} is None else {kept}.read(now))"
+        return super().value(term)
+
+    def truth(self, term: Term) -> str:
+        match term:
+            case Apply("bit", (Constant(mask),)):
+                return f"(bits & {mask:#x} != 0)"
+            case Apply("memory", (Constant(number), Constant("earlier"))):
+                return f"(memory[{number}] is not None and memory[{number}].read(now) is True)"
+        return super().truth(term)
+
+    def update(self, number: int, slot: _Slot) -> Iterator[str]:
+        kept, condition = f"memory[{number}]", self.truth(slot.condition)
+        if slot.name == "earlier":
+            yield f"if {kept} is not None and {self.truth(slot.other)}:"
+            yield f"    {kept} = None; letter |= {CLEARED}"
+            sample = "True"
+        else:
+            sample = self.value(slot.other)
+            if slot.name in ("sum", "min", "max"):
+                sample = f"{self.constant(finite)}({sample})"
+        yield f"if {condition} and (sample := {sample}) is not None:"
+        yield f"    if (kept := {kept}) is None: kept = {kept} = {self.constant(slot.new_memory)}()"
+        yield "    kept.add(now, sample)"
+        if slot.name == "distinct":
+            yield f"    if kept.has_overflowed: kept.has_overflowed = False; letter |= {OVERFLOWED}"

@@ -1,0 +1,305 @@
+"""What one look-back remembers of one key. Times never fall, and windows include their ends.
+
+Adding and reading take constant amortised time, however long the window is.
+"""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections import OrderedDict
+from collections.abc import Hashable, Iterable
+from decimal import Decimal
+from itertools import takewhile
+from math import inf
+from typing import Any, TypeAlias
+
+from hoaxpipe._base.jsonio import from_json
+from hoaxpipe._conditions.arithmetic import EXACT, Number, decimal_of, number_of
+from hoaxpipe._conditions.values import identity
+
+Sample: TypeAlias = tuple[int, Any]
+"""A time and a value."""
+
+
+class Memory(ABC):
+    """It is made for its first sample."""
+
+    __slots__ = ("_window", "latest")
+
+    def __init__(self, window: int | None) -> None:
+        self._window = window
+        self.latest = 0
+        """The time of its last sample."""
+
+    @abstractmethod
+    def add(self, now: int, value: Any) -> None: ...
+
+    @abstractmethod
+    def read(self, now: int) -> Any: ...
+
+    @abstractmethod
+    def samples(self, since: float = -inf) -> list[Sample]:
+        """Those from this time on, of the ones that it takes to make it again."""
+
+    @property
+    def size(self) -> int:
+        return 1
+
+    @property
+    def matters_until(self) -> float:
+        return inf if self._window is None else self.latest + self._window
+
+    def restore(self, samples: Iterable[Sample]) -> None:
+        for time, value in samples:
+            self.add(time, value)
+
+
+class Latest(Memory):
+    """For `last` and `earlier`."""
+
+    __slots__ = ("_value",)
+
+    def add(self, now: int, value: Any) -> None:
+        self.latest, self._value = now, value
+
+    def read(self, now: int) -> Any:
+        return self._value if self._window is None or now - self.latest <= self._window else None
+
+    def samples(self, since: float = -inf) -> list[Sample]:
+        return [(self.latest, self._value)]
+
+
+class Earliest(Memory):
+    """For `older_than`."""
+
+    __slots__ = ("_first",)
+
+    def __init__(self, window: int) -> None:
+        super().__init__(window)
+        self._first: int | None = None
+
+    def add(self, now: int, value: Any) -> None:
+        if self._first is None:
+            self._first = now
+
+    def read(self, now: int) -> bool:
+        return now - (self._first or 0) > (self._window or 0)
+
+    def samples(self, since: float = -inf) -> list[Sample]:
+        return [(self._first or 0, True)]
+
+    @property
+    def matters_until(self) -> float:
+        return inf
+
+
+class SlidingCount(Memory):
+    """Counts the events in a window of this many nanoseconds. Past `most` it stops counting,
+    and so needs no more memory."""
+
+    __slots__ = ("_first", "_length", "_most", "_times")
+
+    def __init__(self, window: int, most: float = inf) -> None:
+        super().__init__(window)
+        self._length, self._most = window, most
+        # Lists, as an empty deque takes ten times the room. What is before `_first` has gone.
+        self._times: list[int] = []
+        self._first = 0
+
+    def add(self, now: int, value: Any = 1) -> None:
+        self.latest, times = now, self._times
+        times.append(now)
+        if times[self._first] < now - self._length:
+            self._slide(now)
+        if len(times) - self._first > self._most:
+            self._drop_until(self._first + 1)
+
+    def read(self, now: int) -> int:
+        if now != self.latest:
+            self._slide(now)
+        return len(self._times) - self._first
+
+    def times(self) -> list[int]:
+        return self._times[self._first :]
+
+    def _slide(self, now: int) -> None:
+        times, first, start = self._times, self._first, now - self._length
+        while first < len(times) and times[first] < start:
+            first += 1
+        if first > self._first:
+            self._drop_until(first)
+
+    def _drop_until(self, first: int) -> None:
+        if 4 * first > len(self._times):
+            del self._times[:first]
+            first = 0
+        self._first = first
+
+    def samples(self, since: float = -inf) -> list[Sample]:
+        return [(time, 1) for time in self._times[bisect_left(self._times, since, self._first) :]]
+
+    @property
+    def size(self) -> int:
+        return len(self._times) - self._first
+
+
+class _SlidingValues(SlidingCount):
+    __slots__ = ("_values",)
+
+    def __init__(self, window: int) -> None:
+        super().__init__(window)
+        self._values: list[Number] = []
+
+    def add(self, now: int, value: Any = 1) -> None:
+        self._values.append(value)
+        super().add(now)
+
+    def _drop_until(self, first: int) -> None:
+        super()._drop_until(first)
+        del self._values[: first - self._first]
+
+    def samples(self, since: float = -inf) -> list[Sample]:
+        first = bisect_left(self._times, since, self._first)
+        return list(zip(self._times[first:], self._values[first:], strict=True))
+
+
+class Total(Memory):
+    """A sum without a window. It is exact, so that taking a value out again leaves no trace."""
+
+    __slots__ = ("_fractional", "_whole")
+
+    def __init__(self, window: None = None) -> None:
+        super().__init__(window)
+        self._whole = 0
+        self._fractional: Decimal | None = None
+
+    def add(self, now: int, value: Any) -> None:
+        if value.__class__ is int:
+            self._whole += value
+        else:
+            self._fractional = EXACT.add(self._fractional or 0, decimal_of(value)) or None
+
+    def read(self, now: int) -> Number | None:
+        if self._fractional is None:
+            return self._whole
+        return number_of(EXACT.add(self._fractional, self._whole))
+
+    def samples(self, since: float = -inf) -> list[Sample]:
+        return [(0, [self._whole, str(self._fractional or 0)])]
+
+    def restore(self, samples: Iterable[Sample]) -> None:
+        for _, (whole, fractional) in samples:
+            self._whole, self._fractional = int(whole), Decimal(fractional) or None
+
+
+class SlidingSum(_SlidingValues):
+    __slots__ = ("_total",)
+
+    def __init__(self, window: int) -> None:
+        super().__init__(window)
+        self._total = Total()
+
+    def add(self, now: int, value: Any = 1) -> None:
+        self._total.add(now, value)
+        super().add(now, value)
+
+    def read(self, now: int) -> Any:
+        super().read(now)
+        return self._total.read(now)
+
+    def _drop_until(self, first: int) -> None:
+        for value in self._values[self._first : first]:
+            self._total.add(0, -value)
+        super()._drop_until(first)
+
+
+class SlidingExtreme(_SlidingValues):
+    """It keeps only the values that no later one outdoes, so the answer is its first."""
+
+    __slots__ = ("_is_max",)
+
+    def __init__(self, window: int, is_max: bool) -> None:
+        super().__init__(window)
+        self._is_max = is_max
+
+    def add(self, now: int, value: Any = 1) -> None:
+        values = self._values
+        while self.size and (values[-1] <= value if self._is_max else values[-1] >= value):
+            values.pop()
+            self._times.pop()
+        super().add(now, value)
+
+    def read(self, now: int) -> Any:
+        return self._values[self._first] if super().read(now) else None
+
+
+class Extreme(Latest):
+    """The same without a window."""
+
+    __slots__ = ("_is_max",)
+
+    def __init__(self, window: None, is_max: bool) -> None:
+        super().__init__(window)
+        self._value, self._is_max = None, is_max
+
+    def add(self, now: int, value: Any) -> None:
+        if self._value is None or (value >= self._value if self._is_max else value <= self._value):
+            self._value = value
+
+
+class Distinct(Memory):
+    """It keeps the latest `most` values, so it is exact up to that many, and then stays there."""
+
+    __slots__ = ("_most", "_oldest", "_seen", "has_overflowed", "is_full")
+
+    def __init__(self, window: int | None, most: int) -> None:
+        super().__init__(window)
+        self._most = most
+        self._seen: OrderedDict[Hashable, int] = OrderedDict()
+        self._oldest: float = -inf  # No value was last seen before this.
+        self.is_full = False
+        """Whether it has lost a value since it last had room."""
+        self.has_overflowed = False
+        """Set when it becomes full, for its owner to report and clear."""
+
+    def add(self, now: int, value: Any) -> None:
+        seen, key = self._seen, identity(value)
+        if self._window is None:
+            if key in seen:
+                return
+            now = self.latest + 1  # Counting gives its samples an order even with no clock.
+        elif self._oldest < now - self._window:
+            self._slide(now - self._window)
+        self.latest = seen[key] = now
+        seen.move_to_end(key)
+        if len(seen) > self._most:
+            seen.popitem(last=False)
+            self.has_overflowed, self.is_full = not self.is_full, True
+
+    def read(self, now: int) -> int:
+        if self._window is not None and self._oldest < now - self._window:
+            self._slide(now - self._window)
+        return len(self._seen)
+
+    def _slide(self, start: int) -> None:
+        seen, oldest = self._seen, start
+        while seen and (oldest := next(iter(seen.values()))) < start:
+            seen.popitem(last=False)
+            self.is_full = False
+        self._oldest = oldest
+
+    def samples(self, since: float = -inf) -> list[Sample]:
+        newest_first = takewhile(lambda item: item[1] >= since, reversed(self._seen.items()))
+        return [
+            (time, from_json(key) if isinstance(key, bytes) else key) for key, time in newest_first
+        ][::-1]
+
+    @property
+    def size(self) -> int:
+        return len(self._seen)
+
+    def restore(self, samples: Iterable[Sample]) -> None:
+        for time, value in samples:
+            self._seen[key := identity(value)] = self.latest = time
+            self._seen.move_to_end(key)
+        while len(self._seen) > self._most:
+            self._seen.popitem(last=False)

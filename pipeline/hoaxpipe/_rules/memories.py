@@ -262,30 +262,36 @@ class Distinct(Memory):
         """Set when it becomes full, for its owner to report and clear."""
 
     def add(self, now: int, value: Any) -> None:
-        seen, key = self._seen, identity(value)
-        if self._window is None:
-            if key in seen:
-                return
-            now = self.latest + 1  # Counting gives its samples an order even with no clock.
-        elif self._oldest < now - self._window:
-            self._slide(now - self._window)
+        seen, window = self._seen, self._window
+        key = value if value.__class__ is str and not value.isdigit() else identity(value)
+        if key not in seen:
+            if window is None:
+                now = self.latest + 1  # Counting gives its samples an order even with no clock.
+            elif self._oldest < now - window:
+                self._slide(now - window)
+            if len(seen) >= self._most:
+                seen.popitem(False)
+                self.has_overflowed, self.is_full = not self.is_full, True
+        elif window is None:
+            return
+        else:
+            seen.move_to_end(key)
         self.latest = seen[key] = now
-        seen.move_to_end(key)
-        if len(seen) > self._most:
-            seen.popitem(last=False)
-            self.has_overflowed, self.is_full = not self.is_full, True
 
     def read(self, now: int) -> int:
-        if self._window is not None and self._oldest < now - self._window:
-            self._slide(now - self._window)
+        if (window := self._window) is not None and self._oldest < now - window:
+            self._slide(now - window)
         return len(self._seen)
 
     def _slide(self, start: int) -> None:
-        seen, oldest = self._seen, start
-        while seen and (oldest := next(iter(seen.values()))) < start:
-            seen.popitem(last=False)
+        seen = self._seen
+        while seen:
+            if (oldest := seen[key := next(iter(seen))]) >= start:
+                self._oldest = oldest
+                return
+            del seen[key]
             self.is_full = False
-        self._oldest = oldest
+        self._oldest = start
 
     def samples(self, since: float = -inf) -> list[Sample]:
         newest_first = takewhile(lambda item: item[1] >= since, reversed(self._seen.items()))

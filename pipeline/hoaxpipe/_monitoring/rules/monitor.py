@@ -73,11 +73,13 @@ class RuleMonitor:
             return None
         if valuation & self._spec.broadcast:
             return valuation, self._step_all
-        if self._blank or unknown or self._forget is not None:
+        if self._forget is not None:
             return valuation, self._step_own
-        return (valuation, self.tables.rows[letter], self.tables.starts[letter]), self._step_quietly
+        if self._blank or unknown:
+            return valuation, self._step_own if self.tables.can_wait else self._step_back
+        return (valuation, self.tables.rows[letter], self.tables.starts[letter]), self._step_ahead
 
-    def _step_quietly(self, known: _Known, event: Event, index: int) -> None:
+    def _step_ahead(self, known: _Known, event: Event, index: int) -> None:
         """`_step_own` for a rule that only looks ahead. It handles a key's sole obligation where
         nothing is reported, and passes any other step on untouched."""
         valuation, row, start = known
@@ -101,6 +103,20 @@ class RuleMonitor:
             head.due = None
         else:
             self._step_own(valuation, event, index)
+
+    def _step_back(self, valuation: int, event: Event, index: int) -> None:
+        """`_step_own` for a rule that only looks back, with fewer calls for a key that is held."""
+        now = times[index] if (times := self._recorder.batch.times) else 0
+        track = self._tracks.get(self._key(event))
+        if track is None or track.stored or self._expiry.next_due < now:
+            self._step_own(valuation, event, index)
+            return
+        letter, values = self._evaluate(valuation, event, now, track.memory)
+        track.seen = now
+        if letter & (CLEARED | OVERFLOWED) or self.tables.starts[letter] != SETTLED:
+            self._react(track, letter, values, index, now)
+            if letter & CLEARED and self._expiry.has_expired(track, now):
+                self._drop(track)
 
     def _now(self, index: int) -> int:
         times = self._recorder.batch.times
@@ -144,20 +160,21 @@ class RuleMonitor:
         if self._take(track, valuation, event, index, now) and self._expiry.has_expired(track, now):
             self._drop(track)
 
-    def _take(self, track: Track, valuation: int, event: Event, index: int, now: int) -> int:
-        """Gives a key its event. The result is true if the track may now expire sooner."""
+    def _take(self, track: Track, valuation: int, event: Event, index: int, now: int) -> bool:
+        """Gives a key its event, and says whether the track may now expire sooner."""
         letter, values = self._evaluate(valuation, event, now, track.memory)
-        has_lost = letter & CLEARED or track.seen is None
-        track.seen = now
+        is_first, was_waiting, track.seen = track.seen is None, bool(track.heads), now
+        self._react(track, letter, values, index, now)
+        return bool(letter & CLEARED) or is_first or (was_waiting and not track.heads)
+
+    def _react(self, track: Track, letter: int, values: Values, index: int, now: int) -> None:
         if track.heads:
             for failed in self._obligations.step(track, self.tables.rows[letter]):
                 self._reports.failed(track, failed, index)
-            has_lost = has_lost or not track.heads
         if letter & OVERFLOWED:
             self._reports.over_limit(track, "limits.values_per_key", index)
         if (state := self.tables.starts[letter]) != SETTLED:
             self._open(track, state, values, index, now)
-        return has_lost
 
     def _open(self, track: Track, state: int, values: Values, index: int, now: int) -> None:
         batch = self._recorder.batch

@@ -30,8 +30,8 @@ class TracedRule(RuleMonitor):
         self._latest = self._evaluate_all(valuation, event, now, memory)
         return self._latest
 
-    def _take(self, track: Track, valuation: int, event: Event, index: int, now: int) -> int:
-        has_lost = super()._take(track, valuation, event, index, now)
+    def _take(self, track: Track, valuation: int, event: Event, index: int, now: int) -> bool:
+        may_expire = super()._take(track, valuation, event, index, now)
         (letter, values), look_back = self._latest, self._look_back
         self.seen[index].append(
             {
@@ -42,4 +42,4 @@ class TracedRule(RuleMonitor):
                 "values": dict(zip(look_back.rule.shown, values, strict=True)),
             }
         )
-        return has_lost
+        return may_expire

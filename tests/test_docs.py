@@ -86,7 +86,7 @@ def test_installing(sh):
 
 
 def test_the_benchmarks_start(sh):
-    """The whole command takes half an hour, so only its quickest part runs here."""
+    """The whole command takes an hour, so only its quickest part runs here."""
     command = f"python {ROOT / 'benchmarks/run.py'} start-up --rounds 1"
     assert "| built-in |" in shell(sh, command, HOAXPIPE_BENCH_DIR=str(sh / "work"))
 

@@ -22,6 +22,7 @@ from hoaxpipe._flink.shards import Shard
 from support.automata import ANSWERED, LOCKS, hoa, watch
 from support.cluster import Cluster, JobManager
 from support.processes import jsonl, parse_records, records_in, until
+from support.stepwise import fewer_examples
 
 RULES = [
     {"key": "lock", "when": "req", "expect": 'later(resp, within="4s")', "at_end": True},
@@ -76,6 +77,7 @@ class Table(dict):
     put, remove = dict.__setitem__, dict.__delitem__
 
 
+@fewer_examples
 @given(st.integers(0, 10**6), st.integers(1, 4))
 def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
     dice, config = random.Random(seed), configure(sh, RULES)

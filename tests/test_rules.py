@@ -358,3 +358,10 @@ def test_map_and_inspect_show_a_rules_parts(sh):
     (outline,) = json.loads(sh.run("inspect", "--as", "json").out)["monitors"]
     assert (outline["remembers"], outline["windows"]) == (["count(a)"], ["1m"])
     assert [state["verdict"] for state in outline["states"]].count(None) == 2
+
+
+def test_a_value_that_is_no_number_is_not_left_out_in_silence(sh):
+    rule(sh, "sum(v) < 3")
+    result = sh.run(stdin=jsonl(*events("0 v=1", '1 v="12,50"', "2", '3 v="2"')))
+    assert result.pick("line") == [4]
+    assert "1 value left out of rule, for being no number" in result.err

@@ -271,6 +271,33 @@ def test_no_deadline_fires_while_an_answer_lies_unread(sh, file):
         assert pick(daemon.settle(), "key") == [{"k": 2}]
 
 
+def test_no_deadline_fires_while_an_answer_waits_for_its_turn(sh):
+    sh.write("a.log", jsonl({"t": START, "req": 1, "k": 1}, {"t": START, "req": 1, "k": 2}))
+    with daemon_with_deadline(sh, "2s", time={"field": "t", "lateness": "10s"}) as daemon:
+        daemon.settle()
+        daemon.clock.sleep(11)
+        daemon.settle()
+        sh.append("a.log", jsonl({"t": START + 1, "resp": 1, "k": 1}))
+        for _ in range(5):
+            daemon.settle()
+            daemon.clock.sleep(6)
+        assert pick(daemon.settle(), "key") == [{"k": 2}]
+
+
+def test_a_look_within_the_deadlines_last_second_does_not_fire_it(sh):
+    sh.write("a.log", jsonl({"t": START, "req": 1, "k": 1}, {"t": START, "req": 1, "k": 2}))
+    with daemon_with_deadline(sh, "2s", time={"field": "t", "lateness": "10s"}) as daemon:
+        daemon.settle()
+        daemon.clock.sleep(11)
+        daemon.settle()
+        daemon.clock.sleep(2.5)
+        for event in ({"t": START + 3}, {"t": START + 2, "resp": 1, "k": 1}):
+            sh.append("a.log", jsonl(event))
+            daemon.restart()
+            daemon.settle()
+        assert pick(daemon.finish(), "key") == [{"k": 2}]
+
+
 def test_downtime_fires_only_the_deadlines_that_were_missed(sh):
     sh.write("a.log", jsonl({"t": START, "req": 1, "k": 1}, {"t": START, "req": 1, "k": 2}))
     with daemon_with_deadline(sh, "5s", time={"field": "t"}) as daemon:

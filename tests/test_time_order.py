@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hoaxpipe
+from hoaxpipe._input.inputs import Input
 from support.automata import ANSWERED, BY_FIELD, monitor_all, never, watch
-from support.processes import Shell, jsonl, pick
+from support.processes import Shell, jsonl, pick, until
 from support.stepwise import START, Stepwise, fewer_examples
 
 POLLED = {"type": "tail", "watch": False, "poll": "1h"}
@@ -357,3 +358,22 @@ def test_a_wrong_time_in_a_quiet_log_does_not_end_lateness(sh):
             daemon.clock.sleep(pause)
             daemon.settle()
         assert seconds_of(daemon.records) == [10**9, 1, 2]
+
+
+def test_an_event_waits_for_a_file_that_appeared_since_the_last_look(sh, monkeypatch):
+    """Among thousands of files a look is slow, and a rest follows in which reading goes on."""
+    sh.write("a.log", hits(0) + (" " * 999 + "\n") * 1500)
+    with following(sh).start() as daemon:
+        unread = Input.unread
+
+        def slowly(source, *, sure):
+            daemon.clock.sleep(0.05 * sure)
+            return unread(source, sure=sure)
+
+        monkeypatch.setattr(Input, "unread", slowly)
+        until(daemon.turn)
+        sh.write("new.log", hits(1))
+        sh.append("a.log", hits(2))
+        while daemon.turn():
+            pass
+        assert seconds_of(until(lambda: daemon.settle()[2:] and daemon.records)) == [0, 1, 2]

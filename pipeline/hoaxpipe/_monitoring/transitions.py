@@ -14,7 +14,7 @@ from hoaxpipe._monitoring.specs import MonitorSpec, Trigger
 HALTED = -1
 """The state of a stopped instance. As an index it is the extra last entry of a row."""
 
-_COUNTED = (*get_args(Trigger), "reach", "quit", "keyless")
+_COUNTED = (*get_args(Trigger), "reach", "quit", "keyless", "not_numbers")
 # Rows are filled at once for automata up to this size, as a list is the faster table.
 _SMALL = 16
 

@@ -127,10 +127,12 @@ class LookBack:
         true, unknown = ([bit for bit, a in answers.items() if a is each] for each in (True, None))
         return sum(true), sum(unknown)
 
-    def compile(self, wants_values: Mapping[int, bool], *, always: bool = False) -> Evaluate:
+    def compile(
+        self, wants_values: Mapping[int, bool], counts: dict[str, int], *, always: bool = False
+    ) -> Evaluate:
         """`values` are worked out only for the letters that want them. Unless `always`, APs are
         too only where they can matter."""
-        code = _RuleCode()
+        code = _RuleCode(counts)
         slots = list(enumerate(self.slots))
         lines = ["letter = 0", "values = ()"]
         # Windows include this event, so they take it first. The others take it last, and the outer
@@ -166,6 +168,16 @@ def _decide(term: Term, valuation: int) -> bool | None:
 class _RuleCode(Code):
     """Here `bits` is the valuation, `now` the time and `memory` the key's memories."""
 
+    def __init__(self, counts: dict[str, int]) -> None:
+        super().__init__()
+
+        def number(value: Any) -> Any:
+            if (found := finite(value)) is None and value is not None:
+                counts["not_numbers"] += 1
+            return found
+
+        self._number = self.constant(number)
+
     def value(self, term: Term) -> str:
         match term:
             case Apply("memory", (Constant(number), Constant(name))) if name != "earlier":
@@ -190,7 +202,7 @@ class _RuleCode(Code):
         else:
             sample = self.value(slot.other)
             if slot.name in ("sum", "min", "max"):
-                sample = f"{self.constant(finite)}({sample})"
+                sample = f"{self._number}({sample})"
         yield f"if {condition} and (sample := {sample}) is not None:"
         yield f"    if (kept := {kept}) is None: kept = {kept} = {self.constant(slot.new_memory)}()"
         yield "    kept.add(now, sample)"

@@ -68,6 +68,10 @@ class Statistics:
                 (n, "event", f"lacked the key of {name}")
                 for name, n in self.by_monitor("keyless").items()
             ),
+            *(
+                (n, "value", f"left out of {name}, for being no number")
+                for name, n in self.by_monitor("not_numbers").items()
+            ),
             *((n, "record", f"not delivered to {name}") for name, n in self.abandoned.items()),
             *((n, "record", f"held back from {name}") for name, n in self.held_back.items()),
         ]

@@ -40,7 +40,7 @@ class RuleMonitor:
         self._key = key_reader(spec.key, bare=bare)
         self._spelling = spelling_reader(spec.key, bare=bare)
         needs_values = Memo[int, bool](lambda letter: tables.starts[letter] != SETTLED, 256)
-        self._evaluate = self._look_back.compile(needs_values)
+        self._evaluate = self._look_back.compile(needs_values, transitions.counts)
         self._obligations = Obligations(windows)
         self._expiry = Expiry(self._forget)
         self._reports = Reports(transitions, recorder, tables.bad_state)

@@ -17,7 +17,9 @@ class TracedRule(RuleMonitor):
         super().__init__(transitions, recorder)
         self.seen: dict[int, list[dict[str, Any]]] = defaultdict(list)
         """By index in the batch, an entry for each key that the event belongs to."""
-        self._evaluate_all = self._look_back.compile(defaultdict(lambda: True), always=True)
+        self._evaluate_all = self._look_back.compile(
+            defaultdict(lambda: True), transitions.counts, always=True
+        )
         self._evaluate = self._evaluate_and_keep
         self._latest: tuple[int, Values] = 0, ()
 

@@ -254,7 +254,7 @@ def test_a_long_window_leaves_nothing_stored_when_it_has_passed(sh):
         assert sh.run("a.log").status == 0
         with sqlite3.connect(sh / "state/state.sqlite3") as database:
             sizes.append(len(list(database.iterdump())))
-    assert sizes[0] - sizes[1] == 101
+    assert sizes[0] - sizes[1] == 1 + 99 + 5  # The key, its peers, and the window's parts.
 
 
 def test_the_daemon_keeps_obligations_through_a_kill_and_a_reload(sh):
@@ -296,6 +296,8 @@ def test_a_rule_on_the_command_line(sh):
     ]
     refusal = sh.run(*words)
     assert (refusal.status, "--time FIELD" in refusal.err) == (2, True)
+    pairs = ["--when", "req", "--expect", "id == 1", "--when", "resp", "--expect", "id == 2"]
+    assert sh.run(*pairs, "a.log").pick("line") == [2, 3]
     assert "--when goes with --expect" in sh.run("--when", "req").err
 
 
@@ -311,6 +313,9 @@ def test_a_rule_on_the_command_line(sh):
         ({"expect": "earlier(a, b)"}, "write it as earlier(condition, unless=…"),
         ({"expect": "erlier(a)"}, "did you mean 'earlier'?"),
         ({"expect": "user-agent == 1"}, 'write odd names as field("name")'),
+        ({"expect": "host == web-1"}, "column 9: quote text"),
+        ({"expect": "earlier(a) and"}, "column 15"),
+        ({"expect": "sum(status >= 500) < 2"}, "to count events, write count("),
         ({"expect": "a", "when": "later(b)"}, "`later` stands only in a rule's `expect`"),
         ({"expect": "a", "only": "earlier(b)"}, "only in a rule's `when` or `expect`"),
         ({"expect": "a", "bind": "v"}, "a rule has no `bind`. Put the field in `key`"),
@@ -365,3 +370,35 @@ def test_a_value_that_is_no_number_is_not_left_out_in_silence(sh):
     result = sh.run(stdin=jsonl(*events("0 v=1", '1 v="12,50"', "2", '3 v="2"')))
     assert result.pick("line") == [4]
     assert "1 value left out of rule, for being no number" in result.err
+
+
+def test_a_sum_of_huge_integers_can_be_written(sh):
+    rule(sh, "sum(v) < 0", config={"state_dir": "state"})
+    result = sh.run(stdin=f'{{"t": {START}, "v": {"9" * 4300}}}\n' * 2)
+    assert (result.status, "2 values left out" in result.err) == (0, True)
+
+
+def test_a_rule_that_picks_nothing_does_not_look_like_a_clean_log(sh):
+    monitors = [
+        {"name": name, "when": when, "expect": "b"}
+        for name, when in (("typo", "op == pay"), ("plain", "b"), ("past", "earlier(b)"))
+    ]
+    sh.config(monitors=monitors)
+    said = sh.run(stdin=jsonl(*[{"op": "pay", "b": 1}] * 2)).err.splitlines()
+    assert said[1:] == ["hoaxpipe: `when` picked no event for typo"]
+
+
+@pytest.mark.parametrize("before", [{}, {"time": None}, {"forget": "1h", "time": None}])
+def test_a_new_forget_counts_from_when_it_is_added(sh, before):
+    def run(*words, time=TIME, **keys):
+        rule(sh, "earlier(put)", "get", {"state_dir": "state", "time": time}, key="k", **keys)
+        return sh.run(stdin=jsonl(*events(*words))).pick("key")
+
+    assert run("0 put k=1", "1 put k=2", "3500 k=1", **before) == []
+    assert run("4000 get k=1", forget="1h") == []
+    assert run("7000 get k=1", "8000 get k=2", forget="1h") == [{"k": 2}]
+
+
+def test_a_forget_that_cuts_a_window_short_is_warned_of(sh):
+    rule(sh, 'later(b, within="1h")', key="k", forget="5m")
+    assert "shorter than one of its windows" in sh.run("check").err

@@ -51,6 +51,13 @@ def never_fails(spec: MonitorSpec) -> str:
     if spec.rule.look_back.rule.waits_for_ever and not spec.at_end:
         return (
             f"{spec.name} can never fail, since what it waits for may always still come. Give "
-            '`later` a window, as in within="30s", or set `at_end: true`'
+            '`later` a window, as in within="30s", or in a config, `at_end: true`'
         )
     return f"{spec.name} can never fail, so it checks nothing"
+
+
+def forgets_too_soon(name: str) -> str:
+    return (
+        f"{name} has a `forget` that is shorter than one of its windows, so a key that falls "
+        "silent is dropped before that window ends. Make `forget` longer, or leave it out"
+    )

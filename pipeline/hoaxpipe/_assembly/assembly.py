@@ -129,6 +129,10 @@ class Assembly:
         for rule in self.engine.rules:
             if not rule.can_fail:
                 yield advice.never_fails(rule.transitions.spec)
+        for monitor in self.monitors:
+            forget = monitor.entry.forget
+            if monitor.rule and forget is not None and forget < monitor.rule.longest_window:
+                yield advice.forgets_too_soon(monitor.name)
         if not (self.deliveries or self._overheard):
             yield "no sink delivers records, so verdicts are only counted; add {type: log}"
 
@@ -179,13 +183,14 @@ class Assembly:
     def _as_rule(self, spec: MonitorSpec, rule: Rule, entry: MonitorEntry) -> MonitorSpec:
         layout, limits = self.layout, self.config.limits
         aps = {ap: bit for ap, bit in self.mapped.items() if ap not in layout.defaulted}
+        clock = EventClock if self.time else ArrivalClock
         look_back = LookBack(rule, aps, layout.test, limits.values_per_key)
         return replace(
             spec,
             masks=look_back.masks,
             judged=False,  # Its obligations are, one by one.
             at_end=END * (str(entry.at_end).lower() == "true"),
-            rule=RuleSpec(look_back, entry.forget, limits.obligations_per_key),
+            rule=RuleSpec(look_back, entry.forget, limits.obligations_per_key, clock.kind),
         )
 
     def _chooser(self, monitor: Monitor) -> Chooser | None:

@@ -13,7 +13,9 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 _CONFIG_OPTIONS = [
     click.option("-c", "--config", metavar="PATH", help="The YAML config."),
-    click.option("--when", metavar="CONDITION", help="The events that --expect is about."),
+    click.option(
+        "--when", metavar="CONDITION", multiple=True, help="The events that --expect is about."
+    ),
     click.option("--expect", metavar="CONDITION", multiple=True, help="Monitor this rule."),
     click.option("--hoa", metavar="PATH", multiple=True, help="Monitor these HOA automata."),
     click.option("--ltl", metavar="FORMULA", multiple=True, help="Monitor this LTL formula."),

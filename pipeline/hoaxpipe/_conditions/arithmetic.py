@@ -19,12 +19,13 @@ _ON_INTEGERS = {
     "%": operator.mod,
 }
 _LARGEST = 10**4000  # Python will not write out a much longer integer.
+_SMALLEST = -_LARGEST
 _WHOLE_FLOATS = 2**53
 
 
 def finite(value: Any) -> Number | None:
     if value.__class__ is int:
-        return value
+        return value if _SMALLEST < value < _LARGEST else None
     number = as_number(value)
     return None if isinstance(number, float) and not math.isfinite(number) else number
 
@@ -49,7 +50,7 @@ def calculate(sign: str, left: Any, right: Any) -> Number | None:
         result: Number = _ON_INTEGERS[sign](left, right)
     except OverflowError:
         return None
-    return result if result.__class__ is float or abs(result) < _LARGEST else None
+    return finite(result)
 
 
 def _on_decimals(sign: str, left: Decimal, right: Decimal) -> Decimal:

@@ -44,7 +44,9 @@ class Condition:
             self._term = _Converter(source, self._temporal).convert(tree, 0)
             check_laters(tree)
         except SyntaxError as error:
-            raise self._error(error.msg.partition(". ")[0], error.offset) from None
+            raise self._error(
+                error.msg.partition(". ")[0], error.offset or len(source) + 1
+            ) from None
         except (ValueError, RecursionError, MemoryError):
             raise self._error("it is too deeply nested, or holds an impossible value") from None
         except Mistake as error:
@@ -173,10 +175,10 @@ class _Converter:
         raise HoaxpipeError(f"{shorten(ast.unparse(node), 40)!r} is not part of the language")
 
     def _refuse_hyphen(self, node: ast.BinOp) -> None:
-        """`user-agent` is far likelier a name than a difference."""
+        """`user-agent` or `web-1` is far likelier a name than a difference."""
         end = node.left.end_col_offset or 0
-        if re.fullmatch(rb"\w-[A-Za-z_]", self._source.encode()[end - 1 : end + 2]):
-            raise HoaxpipeError("to subtract, put spaces around the -")
+        if re.fullmatch(rb"\w-\w", self._source.encode()[end - 1 : end + 2]):
+            raise HoaxpipeError("quote text, and to subtract put spaces around the -")
 
 
 def _dotted_name(node: ast.expr) -> str:

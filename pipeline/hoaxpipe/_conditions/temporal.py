@@ -39,6 +39,8 @@ def temporal(name: str, call: ast.Call, text: str, convert: Callable[[ast.expr],
         given[keyword.arg] = keyword.value
     if "within" in given and "older_than" in given:
         raise Mistake("give either `within` or `older_than`", given["older_than"])
+    if name in ("sum", "min", "max") and isinstance(call.args[0], ast.Compare | ast.BoolOp):
+        raise Mistake(f"{name} takes a number; to count events, write count(…)", call.args[0])
     subject, bound = convert(call.args[0]), given.get("within") or given.get("older_than")
     if name == "count":
         operands: tuple[Term, Term] = Constant(1), subject

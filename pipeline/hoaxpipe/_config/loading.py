@@ -34,7 +34,7 @@ class Request(Struct, frozen=True, kw_only=True):
     config: str | None = None
     hoa: tuple[str, ...] = ()
     ltl: tuple[str, ...] = ()
-    when: str | None = None
+    when: tuple[str, ...] = ()
     expect: tuple[str, ...] = ()
     time: str | None = None
     negated: bool = False
@@ -79,14 +79,16 @@ class Request(Struct, frozen=True, kw_only=True):
 
     def _add_monitors(self, keys: dict[str, Any]) -> None:
         given = [("hoa", path) for path in self.hoa] + [("ltl", text) for text in self.ltl]
-        if self.when is not None and not self.expect:
-            raise HoaxpipeError("--when goes with --expect")
+        if self.when and (not self.expect or len(self.when) not in (1, len(self.expect))):
+            raise HoaxpipeError("--when goes with --expect: give one for all, or one for each")
         if self.negated and not given:
             raise HoaxpipeError("--negated goes with --hoa or --ltl")
         if self.key and not (given or self.expect):
             raise HoaxpipeError("--key goes with --expect, --hoa or --ltl")
-        picking = {} if self.when is None else {"when": Node(self.when, "--when")}
-        for text in self.expect:
+        for number, text in enumerate(self.expect):
+            picking = (
+                {"when": Node(self.when[number % len(self.when)], "--when")} if self.when else {}
+            )
             rule = Node.of({"expect": text, "key": self.key, **picking}, "--expect")
             keys["monitors"] = [*_items(keys, "monitors"), rule]
         if not given:

@@ -37,6 +37,8 @@ class RuleSpec(Struct, frozen=True):
     look_back: LookBack
     forget: int | None
     obligations_per_key: int
+    clock: str
+    """Its kind."""
 
 
 class MonitorSpec(Struct, frozen=True, kw_only=True):

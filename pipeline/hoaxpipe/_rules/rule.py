@@ -37,7 +37,12 @@ class Rule:
 
     @property
     def has_windows(self) -> bool:
-        return bool(self.windows) or any(c.window is not None for c in self.look_backs.values())
+        return self.longest_window >= 0
+
+    @property
+    def longest_window(self) -> int:
+        calls = (*self.laters, *self.look_backs.values())
+        return max((call.window for call in calls if call.window is not None), default=-1)
 
     @property
     def ap_names(self) -> dict[str, str]:

@@ -79,3 +79,6 @@ class Statistics:
         ever_true = self._assembly.engine.ever_true
         if silent := [ap for ap, mask in self._assembly.mapped.items() if not ever_true & mask]:
             yield f"never true: {', '.join(silent)}"
+        for rule in self._assembly.engine.rules:
+            if not rule.tables.has_picked:
+                yield f"`when` picked no event for {rule.transitions.spec.name}"

@@ -16,7 +16,7 @@ from hoaxpipe._monitoring.rules.reports import Reports
 from hoaxpipe._monitoring.rules.storage import Storage
 from hoaxpipe._monitoring.rules.tables import FAILED, SETTLED, Row, Tables
 from hoaxpipe._monitoring.transitions import Transitions
-from hoaxpipe._rules.look_back import CLEARED, END, OVERFLOWED, TICK, Memories, Values
+from hoaxpipe._rules.look_back import CLEARED, END, OVERFLOWED, PICKED, TICK, Memories, Values
 
 _Known: TypeAlias = tuple[int, Row, int]
 """A valuation that settles the letter, with that letter's row and start."""
@@ -44,7 +44,8 @@ class RuleMonitor:
         self._obligations = Obligations(windows)
         self._expiry = Expiry(self._forget)
         self._reports = Reports(transitions, recorder, tables.bad_state)
-        self._storage = Storage(self.live, self._obligations, self._look_back, bare)
+        self._storage = Storage(self.live, self._obligations, spec.rule, bare)
+        self._undated: list[Track] = []
         self._blank: Memories = [None] * len(self._look_back.slots)
         # Forgetting an obligation gives a notice, and so has to happen on time.
         self._forgets_aloud = self._forget is not None and tables.can_wait
@@ -65,6 +66,7 @@ class RuleMonitor:
     def move(self, valuation: int) -> tuple[Any, Stepper] | None:
         """How events with this valuation are handled, or None if they can change nothing."""
         letter, unknown = self._look_back.known_letter(valuation)
+        self.tables.has_picked |= bool(letter & PICKED)
         if not (
             self._forget is not None
             or self._look_back.can_add_or_clear(valuation)
@@ -112,7 +114,6 @@ class RuleMonitor:
             self._step_own(valuation, event, index)
             return
         letter, values = self._evaluate(valuation, event, now, track.memory)
-        track.seen = now
         if letter & (CLEARED | OVERFLOWED) or self.tables.starts[letter] != SETTLED:
             self._react(track, letter, values, index, now)
             if letter & CLEARED and self._expiry.has_expired(track, now):
@@ -195,6 +196,11 @@ class RuleMonitor:
 
     def tidy(self, now: int, at: int | Occasion) -> None:
         """Drop the keys about which nothing matters at this time."""
+        while self._undated:  # `forget` is new, so their silence counts from now.
+            if (track := self._undated.pop()).seen is None and self.live.holds(track):
+                track.seen = now
+                self.live.touch(track)
+                self._expiry.has_expired(track, -inf)
         for track in self._expiry.expired(now):
             if track.heads:
                 self._reports.dropped(track, "forget", at)
@@ -232,5 +238,7 @@ class RuleMonitor:
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
         self._storage.restore(saved)
+        if self._forget is not None:
+            self._undated = [track for track in self._tracks.values() if track.seen is None]
         for track in self._tracks.values():
             self._expiry.has_expired(track, -inf)

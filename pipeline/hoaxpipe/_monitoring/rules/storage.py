@@ -5,6 +5,7 @@
 | `T`, the step that opened a track | `[key as spelled, time last seen, memories, heads]` |
 | `T o S`, for the peer of step S | `[number of its peers, obligation]` |
 | `T m M P`, part P of a long memory M | `[since, samples]`, which replace those from `since` on |
+| `dated` | The kind of clock of the times last seen, if there is a `forget` to keep them true |
 
 A memory is its samples, or null if they are in parts. A head is `[state, step, number of its peers,
 obligation]`, and an obligation is `[source, line, values, due, window]`.
@@ -20,10 +21,12 @@ from msgspec import Struct
 from hoaxpipe._monitoring.keys import key_of
 from hoaxpipe._monitoring.live import LiveInstances
 from hoaxpipe._monitoring.rules.obligations import Obligation, Obligations, Peers, Track, members
-from hoaxpipe._rules.look_back import LookBack
+from hoaxpipe._monitoring.specs import RuleSpec
 from hoaxpipe._rules.memories import Memory, Sample
 
-_SHORT = 32
+# The most samples in an entry. SQLite is slow to find the neighbours of a large row.
+_SHORT = 24
+_DATED = "dated"
 
 
 class _Parts(Struct):
@@ -39,16 +42,20 @@ def _facts(each: Obligation) -> list[Any]:
 
 class Storage:
     def __init__(
-        self, live: LiveInstances[Track], obligations: Obligations, look_back: LookBack, bare: bool
+        self, live: LiveInstances[Track], obligations: Obligations, rule: RuleSpec, bare: bool
     ) -> None:
         self._live, self._obligations = live, obligations
-        self._slots, self._bare = look_back.slots, bare
+        self._slots, self._bare = rule.look_back.slots, bare
+        self._dated = None if rule.forget is None else rule.clock
+        self._stored_dated: str | None = None
         self._parts: dict[tuple[int, int], _Parts] = {}
         self._sources: dict[str, str] = {}
 
     def changes(self) -> Mapping[str, Any]:
         gone, self._obligations.outdated = self._obligations.outdated, []
         entries: dict[str, Any] = {f"{track} o {step}": None for track, step in gone}
+        if self._stored_dated != self._dated:
+            self._stored_dated = entries[_DATED] = self._dated
         for track, is_live in self._live.changes():
             memories = [
                 self._save(track.opened, slot, memory if is_live else None, entries)
@@ -80,9 +87,11 @@ class Storage:
             return memory.samples() if memory else []
         parts = self._parts.setdefault((track, slot), _Parts(memory))
         samples = memory.samples() if parts.latest is None else memory.samples(parts.latest)
-        entries[f"{track} m {slot} {parts.count}"] = [parts.latest, samples]
-        parts.count, parts.latest = parts.count + 1, memory.latest
-        parts.samples += len(samples)
+        for begin in range(0, len(samples), _SHORT):
+            since = None if begin else parts.latest
+            entries[f"{track} m {slot} {parts.count}"] = [since, samples[begin : begin + _SHORT]]
+            parts.count += 1
+        parts.samples, parts.latest = parts.samples + len(samples), memory.latest
         return None
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
@@ -91,6 +100,8 @@ class Storage:
         parts: dict[tuple[int, int], dict[int, Any]] = defaultdict(dict)
         for name, value in saved:
             match name.split():
+                case [word] if word == _DATED:
+                    self._stored_dated = value
                 case [track]:
                     tracks[int(track)] = value
                 case [_, "o", step]:
@@ -114,6 +125,11 @@ class Storage:
                 stored=True,
             )
         self._live.resume()
+        for each in (
+            self._live.by_key.values() if self._dated not in (None, self._stored_dated) else ()
+        ):
+            each.seen = None
+            self._live.touch(each)
         waiting = [each for track in self._live.by_key.values() for each in members(track.heads)]
         for window, timers in enumerate(self._obligations.timers):
             timers.resume(each for each in waiting if each.window == window)
@@ -127,7 +143,7 @@ class Storage:
         if samples is None:
             samples, parts = [], self._parts.setdefault((track, slot), _Parts(memory))
             for _, (since, more) in sorted(stored.pop((track, slot)).items()):
-                while samples and samples[-1][0] >= since:
+                while since is not None and samples and samples[-1][0] >= since:
                     samples.pop()
                 samples += more
                 parts.count, parts.samples = parts.count + 1, parts.samples + len(more)

@@ -35,8 +35,9 @@ class Tables:
         self._can_fail = set() if self.bad_state is None else reaching(successors, self.bad_state)
         self._resting = self._can_fail - {machine.initial, self.bad_state}
         self.rows: Memo[int, Row] = Memo(lambda each: Memo(partial(self._next, each), 256), 256)
-        self.starts: Memo[int, int] = Memo(self._start, 256)
+        self.starts: Memo[int, int] = Memo(self._meet, 256)
         """What becomes of the obligation of an event with this letter."""
+        self.has_picked = False
 
     @property
     def can_fail(self) -> bool:
@@ -51,6 +52,10 @@ class Tables:
         if target == self.bad_state:
             return FAILED
         return target if target in self._can_fail else SETTLED
+
+    def _meet(self, letter: int) -> int:
+        self.has_picked |= bool(letter & PICKED)
+        return self._start(letter)
 
     def _start(self, letter: int) -> int:
         return self._next(letter, self._machine.initial) if letter & PICKED else SETTLED

@@ -402,3 +402,16 @@ def test_a_new_forget_counts_from_when_it_is_added(sh, before):
 def test_a_forget_that_cuts_a_window_short_is_warned_of(sh):
     rule(sh, 'later(b, within="1h")', key="k", forget="5m")
     assert "shorter than one of its windows" in sh.run("check").err
+
+
+def test_distinct_over_many_values_and_restarts(sh):
+    dice, text = random.Random(1), 'distinct(v, within="400s")'
+    values = [dice.randrange(900) for _ in range(1500)]
+    rule(sh, f"{text} < 0", config={"state_dir": "state", "limits": {"values_per_key": 325}})
+    log, found = events(*(f"{n} v={value}" for n, value in enumerate(values))), []
+    for begin in range(0, 1500, 500):
+        records = sh.run(stdin=jsonl(*log[begin : begin + 500])).records
+        found += [each["values"][text] for each in records if "verdict" in each]
+    true = [len(set(values[max(0, n - 400) : n + 1])) for n in range(1500)]
+    assert max(true) > 325
+    assert found == [min(count, 325) for count in true]

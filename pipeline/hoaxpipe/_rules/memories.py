@@ -19,6 +19,10 @@ from hoaxpipe._conditions.values import identity
 Sample: TypeAlias = tuple[int, Any]
 """A time and a value."""
 
+# A plain dict is the faster and smaller, but finding its first entry means passing all that were
+# deleted. Past this size an OrderedDict takes over.
+_FEW_VALUES = 128
+
 
 class Memory(ABC):
     """It is made for its first sample."""
@@ -249,12 +253,13 @@ class Extreme(Latest):
 class Distinct(Memory):
     """It keeps the latest `most` values, so it is exact up to that many, and then stays there."""
 
-    __slots__ = ("_most", "_oldest", "_seen", "has_overflowed", "is_full")
+    __slots__ = ("_most", "_oldest", "_roomy_until", "_seen", "has_overflowed", "is_full")
 
     def __init__(self, window: int | None, most: int) -> None:
         super().__init__(window)
         self._most = most
-        self._seen: OrderedDict[Hashable, int] = OrderedDict()
+        self._seen: dict[Hashable, int] = {}  # Longest unseen first.
+        self._roomy_until = min(most, _FEW_VALUES)
         self._oldest: float = -inf  # No value was last seen before this.
         self.is_full = False
         """Whether it has lost a value since it last had room."""
@@ -264,19 +269,23 @@ class Distinct(Memory):
     def add(self, now: int, value: Any) -> None:
         seen, window = self._seen, self._window
         key = value if value.__class__ is str and not value.isdigit() else identity(value)
-        if key not in seen:
-            if window is None:
-                now = self.latest + 1  # Counting gives its samples an order even with no clock.
-            elif self._oldest < now - window:
-                self._slide(now - window)
-            if len(seen) >= self._most:
-                seen.popitem(False)
-                self.has_overflowed, self.is_full = not self.is_full, True
-        elif window is None:
-            return
-        else:
-            seen.move_to_end(key)
+        if window is None:
+            if key in seen:
+                return
+            now = self.latest + 1  # Counting gives its samples an order even with no clock.
+        elif self._oldest < now - window:
+            self._slide(now - window)
+        is_new = seen.pop(key, None) is None
         self.latest = seen[key] = now
+        if is_new and len(seen) > self._roomy_until:
+            self._make_room()
+
+    def _make_room(self) -> None:
+        if len(self._seen) > _FEW_VALUES and self._roomy_until < self._most:
+            self._seen, self._roomy_until = OrderedDict(self._seen), self._most
+        while len(self._seen) > self._most:
+            del self._seen[next(iter(self._seen))]
+            self.has_overflowed, self.is_full = not self.is_full, True
 
     def read(self, now: int) -> int:
         if (window := self._window) is not None and self._oldest < now - window:
@@ -305,7 +314,7 @@ class Distinct(Memory):
 
     def restore(self, samples: Iterable[Sample]) -> None:
         for time, value in samples:
-            self._seen[key := identity(value)] = self.latest = time
-            self._seen.move_to_end(key)
-        while len(self._seen) > self._most:
-            self._seen.popitem(last=False)
+            self._seen.pop(key := identity(value), None)
+            self._seen[key] = self.latest = time
+        self._make_room()
+        self.has_overflowed = self.is_full = False

@@ -1,6 +1,5 @@
 """Every line is read once and in order, whatever the logger does. Each line is a violation."""
 
-import itertools
 import json
 import os
 import random
@@ -12,54 +11,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.automata import watch
 from support.loggers import DOUBTFUL, NUMBERED, PACKINGS, STAMPED, UNRELATED, Logger
-from support.processes import Shell, pick
-from support.stepwise import START, Stepwise, fewer_examples
-
-POLLED = {"watch": False, "poll": "1ms", "linger": "1ms"}
-
-
-class World:
-    """A logger and a daemon. Files get their times from a counter, so that no two are equal."""
-
-    def __init__(self, sh, make_logger):
-        self.sh, self.written, ticks = sh, 0, itertools.count()
-
-        def touch(path):
-            os.utime(path, ns=(0, START * 10**9 + next(ticks) * 1_000_001))
-
-        self.logger = make_logger(sh / "logs", touch=touch)
-        self.logger.write(b"")
-        self.configure([self.logger.source(**POLLED)])
-        self.daemon = Stepwise(sh / "hoaxpipe.yaml")
-
-    def configure(self, sources):
-        watch(self.sh, sources=sources, state_dir="state")
-
-    def write(self, count=1, path=None):
-        numbers = range(self.written + 1, self.written + 1 + count)
-        self.written += count
-        self.logger.write("".join(f'{{"hit": 1, "n": {n}}}\n' for n in numbers).encode(), path)
-
-    def write_unrelated(self, name):
-        self.logger.write(b'{"hit": 1, "n": "unrelated"}\n', self.logger.folder / name)
-
-    def read(self):
-        daemon = self.daemon if self.daemon.job else self.daemon.start()
-        return [event["n"] for event in pick(daemon.settle(), "event")]
-
-    def run_once(self):
-        self.read()
-        self.daemon.kill()
-
-    def has_read_all(self):
-        assert (self.read(), self.daemon.lost) == (list(range(1, self.written + 1)), [])
-        self.daemon.kill()
-
-
-def world_of(sh, naming, **settings):
-    return World(sh, lambda folder, **more: Logger(folder, naming, **settings, **more))
+from support.processes import Shell
+from support.stepwise import fewer_examples
+from support.world import POLLED, World, world_of
 
 
 def edited_sources(logger, dice):
@@ -295,76 +250,6 @@ def test_two_sources_on_one_file_each_keep_their_place(sh):
         assert sorted(world.read()) == [1, 1, 2, 2]
 
 
-def run_file(sh, *names):
-    result = sh.run("--state-dir", "state", *names)
-    return [event["n"] for event in result.pick("event")], result.status, result.err
-
-
-def test_file_keeps_a_half_written_line_for_the_next_run(sh):
-    watch(sh)
-    sh.write("app.log", '{"hit": 1, "n": 1}\n{"hit": 1, ')
-    read, status, err = run_file(sh, "app.log")
-    assert (read, status, "left for the next run" in err) == ([1], 0, True)
-    sh.append("app.log", '"n": 2}')  # Whole, although it has no line feed yet.
-    assert run_file(sh, "app.log")[:2] == ([2], 0)
-    sh.append("app.log", '\n{"hit": 1, "n": 3}\n')
-    assert sh.run("--state-dir", "state", "app.log").pick("line") == [3]
-
-
-def test_file_takes_the_last_line_of_a_text_file_that_is_long_finished(sh):
-    watch(sh, format="logfmt")
-    os.utime(sh.write("app.log", "hit=1 n=1"), (START, START))
-    assert run_file(sh, "app.log")[:2] == (["1"], 0)
-
-
-@pytest.mark.parametrize("names", [["app.log"], ["app.log.1", "app.log"], ["app.log*"]])
-def test_file_goes_on_through_a_rotation(sh, names):
-    watch(sh)
-    sh.write("app.log", '{"hit": 1, "n": 1}\n')
-    assert run_file(sh, "app.log")[0] == [1]
-    sh.append("app.log", '{"hit": 1, "n": 2}\n')
-    (sh / "app.log").rename(sh / "app.log.1")
-    sh.write("app.log", '{"hit": 1, "n": 3}\n')
-    assert run_file(sh, *names)[:2] == ([2, 3], 0)
-    assert run_file(sh, *names)[:2] == ([], 0)
-
-
-def test_file_reads_what_is_named_and_only_that(sh):
-    watch(sh)
-    for number, name in enumerate(["app.log.2", "app.log.1", "app.log"], 1):
-        sh.write(name, f'{{"hit": 1, "n": {number}}}\n')
-    assert run_file(sh, "app.log.1")[0] == [2]
-    assert run_file(sh, "app.log")[0] == [3]
-    assert run_file(sh, "app.log.2")[0] == [1]
-    assert sh.run("app.log", "app.log.1", "app.log").pick("source") == [
-        "app.log",
-        "app.log.1",
-        "app.log",
-    ]
-
-
-def test_file_says_when_its_log_was_replaced(sh):
-    watch(sh)
-    sh.write("app.log", '{"hit": 1, "n": 1}\n')
-    run_file(sh, "app.log")
-    sh.write("app.log", '{"hit": 1, "n": 2}\n')
-    read, status, err = run_file(sh, "app.log")
-    assert (read, status, "input lost: app.log" in err) == ([2], 3, True)
-
-
-@pytest.mark.parametrize("packing", PACKINGS)
-def test_packed_input_is_read_from_files_and_pipes(sh, packing):
-    watch(sh)
-    half = "".join(f'{{"n": {n}}}\n' for n in range(20_000)).encode() + b'{"hit": 1}\n'
-    data = PACKINGS[packing](half) * 2
-    sh.write("log", data)
-    assert sh.run("log").pick("line") == sh.run(stdin=data).pick("line") == [20_001, 40_002]
-    sh.write("log", data[:-20])
-    for result in sh.run("log"), sh.run(stdin=data[:-20]):
-        assert (result.status, result.pick("line")[0]) == (3, 20_001)
-        assert "cut short, and the rest is lost" in result.err
-
-
 def test_a_state_moves_with_its_logs_when_they_are_packed_elsewhere(sh):
     """Copied to another disk, every inode is new."""
     world = world_of(sh, "numbered", packing=".xz")
@@ -420,11 +305,3 @@ def test_a_link_that_moves_on_twice_during_downtime(sh, names, keys):
             world.run_once()
     world.has_read_all()
     world.has_read_all()
-
-
-def test_a_new_file_with_a_deleted_ones_inode_is_no_loss(sh):
-    watch(sh)
-    for number, name in enumerate(["job_a.log", "job_b.log", "job_c.log"]):
-        path = sh.write(name, f'{{"hit": 1, "n": {number}}}\n')
-        assert run_file(sh, "job_*.log")[:2] == ([number], 0)
-        path.unlink()

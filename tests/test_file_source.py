@@ -1,0 +1,87 @@
+"""Finite files, read again and again with `state_dir`, and packed."""
+
+import os
+
+import pytest
+
+from support.automata import watch
+from support.loggers import PACKINGS
+from support.stepwise import START
+
+
+def run_file(sh, *names):
+    result = sh.run("--state-dir", "state", *names)
+    return [event["n"] for event in result.pick("event")], result.status, result.err
+
+
+def test_file_keeps_a_half_written_line_for_the_next_run(sh):
+    watch(sh)
+    sh.write("app.log", '{"hit": 1, "n": 1}\n{"hit": 1, ')
+    read, status, err = run_file(sh, "app.log")
+    assert (read, status, "left for the next run" in err) == ([1], 0, True)
+    sh.append("app.log", '"n": 2}')  # Whole, although it has no line feed yet.
+    assert run_file(sh, "app.log")[:2] == ([2], 0)
+    sh.append("app.log", '\n{"hit": 1, "n": 3}\n')
+    assert sh.run("--state-dir", "state", "app.log").pick("line") == [3]
+
+
+def test_file_takes_the_last_line_of_a_text_file_that_is_long_finished(sh):
+    watch(sh, format="logfmt")
+    os.utime(sh.write("app.log", "hit=1 n=1"), (START, START))
+    assert run_file(sh, "app.log")[:2] == (["1"], 0)
+
+
+@pytest.mark.parametrize("names", [["app.log"], ["app.log.1", "app.log"], ["app.log*"]])
+def test_file_goes_on_through_a_rotation(sh, names):
+    watch(sh)
+    sh.write("app.log", '{"hit": 1, "n": 1}\n')
+    assert run_file(sh, "app.log")[0] == [1]
+    sh.append("app.log", '{"hit": 1, "n": 2}\n')
+    (sh / "app.log").rename(sh / "app.log.1")
+    sh.write("app.log", '{"hit": 1, "n": 3}\n')
+    assert run_file(sh, *names)[:2] == ([2, 3], 0)
+    assert run_file(sh, *names)[:2] == ([], 0)
+
+
+def test_file_reads_what_is_named_and_only_that(sh):
+    watch(sh)
+    for number, name in enumerate(["app.log.2", "app.log.1", "app.log"], 1):
+        sh.write(name, f'{{"hit": 1, "n": {number}}}\n')
+    assert run_file(sh, "app.log.1")[0] == [2]
+    assert run_file(sh, "app.log")[0] == [3]
+    assert run_file(sh, "app.log.2")[0] == [1]
+    assert sh.run("app.log", "app.log.1", "app.log").pick("source") == [
+        "app.log",
+        "app.log.1",
+        "app.log",
+    ]
+
+
+def test_file_says_when_its_log_was_replaced(sh):
+    watch(sh)
+    sh.write("app.log", '{"hit": 1, "n": 1}\n')
+    run_file(sh, "app.log")
+    sh.write("app.log", '{"hit": 1, "n": 2}\n')
+    read, status, err = run_file(sh, "app.log")
+    assert (read, status, "input lost: app.log" in err) == ([2], 3, True)
+
+
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_packed_input_is_read_from_files_and_pipes(sh, packing):
+    watch(sh)
+    half = "".join(f'{{"n": {n}}}\n' for n in range(20_000)).encode() + b'{"hit": 1}\n'
+    data = PACKINGS[packing](half) * 2
+    sh.write("log", data)
+    assert sh.run("log").pick("line") == sh.run(stdin=data).pick("line") == [20_001, 40_002]
+    sh.write("log", data[:-20])
+    for result in sh.run("log"), sh.run(stdin=data[:-20]):
+        assert (result.status, result.pick("line")[0]) == (3, 20_001)
+        assert "cut short, and the rest is lost" in result.err
+
+
+def test_a_new_file_with_a_deleted_ones_inode_is_no_loss(sh):
+    watch(sh)
+    for number, name in enumerate(["job_a.log", "job_b.log", "job_c.log"]):
+        path = sh.write(name, f'{{"hit": 1, "n": {number}}}\n')
+        assert run_file(sh, "job_*.log")[:2] == ([number], 0)
+        path.unlink()

@@ -5,6 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hoaxpipe import HoaxpipeError
+from hoaxpipe._conditions.syntax import term_of
+from hoaxpipe._conditions.terms import spell
 from hoaxpipe.plugin import Condition, evaluator
 from support.automata import monitor_all, never, watch
 from support.processes import jsonl, pick
@@ -70,6 +72,8 @@ def test_meaning(text, expected):
         (r"matches(a, '\bx')", "backspace"),
         ("not " * 5000 + "a", "nested"),
         ("", "empty"),
+        ("any(tags)", "write it as any"),
+        ("extract(a, 'x')", "in a group"),
     ],
     ids=lambda value: value[:30],
 )
@@ -192,3 +196,55 @@ def test_count_says_when_it_forgets(sh):
     result = sh.run(stdin=jsonl(*({"u": user} for user in "abcca")))
     assert result.pick("line") == [4]
     assert "max_keys" in result.err
+
+
+POD = {
+    "labels": {"k8s.ns": "prod", "7": "x"},
+    "items": [{"name": "a", "ports": [80, 443]}, {"name": "b", "ports": 22}],
+    "msg": "took 15 ms",
+    "name": "b",
+}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'labels["k8s.ns"] == "prod" and labels[7] == "x" and labels["no"]["such"] == null',
+        'items[0].name == "a" and items[-1]["name"] == name and items[2] == null',
+        "items[true] == null and msg[0] == null and items[labels] == null",
+        "any(x.name == name for x in items) and not all(x.name == name for x in items)",
+        "all(any(p > 20 for p in x.ports) for x in items) and all(false for x in missing)",
+        'all(x.ports == 22 for x in items if x.name == "b")',
+        'not any(x.ports == 22 for x in items if x.name == "a")',
+        'any(event == "b" and name == "b" for event in name)',
+        'first(missing, null, false, 1) == false and first(missing, name) == "b"',
+        "len(items) == 2 and len(labels) == 2 and len(msg) == 10 and len(missing) == null",
+        r'extract(msg, r"(\d+) ms") + 1 == 16 and extract(msg, "(x)") == null',
+    ],
+)
+def test_parts_and_functions(sh, text):
+    respelled = spell(term_of(Condition(text)))
+    assert evaluator(Condition(text), Condition(respelled))([POD]) == [3]
+    nested = {"when": f"count(true) == 2 and last(name) == name and ({text})", "expect": "false"}
+    assert pick(monitor_all(sh.config(monitors=[nested]), [POD, POD]), "line") == [2]
+
+
+def test_a_list_that_a_rule_remembers(sh):
+    rule = {"expect": "all(x > 0 and x in ids for x in last(ids))"}
+    events = [{"ids": [1]}, {"ids": [1, 2]}, {"ids": [2]}]
+    assert pick(monitor_all(sh.config(monitors=[rule]), events), "line") == [3]
+
+
+def test_in_network():
+    inside = ["10.1.2.3", "10.0.0.1:443", "::ffff:10.0.0.1", "2001:DB8::1", "[2001:db8::1]:22"]
+    outside = ["110.0.0.1", "10.0.0", "2001:db9::", "", None, 167772161, ["10.0.0.1"]]
+    test = evaluator(Condition('in_network(ip, ["10.0.0.0/8", "2001:db8::/32"])'))
+    assert test([{"ip": each} for each in inside + outside]) == [1] * 5 + [0] * 7
+    with pytest.raises(HoaxpipeError, match="is not a network"):
+        Condition('in_network(ip, "10.0.0.0/33")')
+
+
+def test_a_network_after_in_is_warned_of(sh):
+    said = sh.run("check", "--expect", 'ip not in "10.0.0.0/8" or path in "a/1"').err
+    assert said.count("compares text") == 1
+    assert 'Write in_network(ip, "10.0.0.0/8")' in said

@@ -1,10 +1,13 @@
 """Says in plain words what a monitor cannot do, and what to write instead."""
 
 import re
+from collections.abc import Iterable, Iterator
 
 from hoaxpipe._automata.traps import Verdict
+from hoaxpipe._conditions.terms import Apply, Constant, Term, spell, walk
 from hoaxpipe._monitoring.specs import MonitorSpec
 
+_NETWORK = re.compile(r"(?:[0-9]{1,3}(?:\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:]+)/[0-9]{1,3}")
 _DECIDED_AT_START: dict[Verdict, str] = {
     "ugly": (
         "can never give a good or bad verdict: whatever a log has shown so far, the rest could "
@@ -61,3 +64,15 @@ def forgets_too_soon(name: str) -> str:
         f"{name} has a `forget` that is shorter than one of its windows, so a key that falls "
         "silent is dropped before that window ends. Make `forget` longer, or leave it out"
     )
+
+
+def networks_taken_for_text(tests: Iterable[Term]) -> Iterator[str]:
+    for part in (part for test in tests for part in walk(test)):
+        match part:
+            case Apply("in", (address, Constant(whole) as networks)):
+                texts = whole if isinstance(whole, list) else [whole]
+                if any(isinstance(each, str) and _NETWORK.fullmatch(each) for each in texts):
+                    yield (
+                        f"`{spell(part)}` compares text, not addresses. Write "
+                        f"in_network({spell(address)}, {spell(networks)})"
+                    )

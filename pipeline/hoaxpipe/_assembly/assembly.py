@@ -133,6 +133,7 @@ class Assembly:
             forget = monitor.entry.forget
             if monitor.rule and forget is not None and forget < monitor.rule.longest_window:
                 yield advice.forgets_too_soon(monitor.name)
+        yield from advice.networks_taken_for_text(term for _, term in self.layout.tests)
         if not (self.deliveries or self._overheard):
             yield "no sink delivers records, so verdicts are only counted; add {type: log}"
 

@@ -14,13 +14,14 @@ from typing import Any, TypeAlias
 from hoaxpipe._conditions import values
 from hoaxpipe._conditions.arithmetic import calculate
 from hoaxpipe._conditions.syntax import Condition, term_of
-from hoaxpipe._conditions.terms import ARITHMETIC, Apply, Constant, Field, Term
+from hoaxpipe._conditions.terms import ARITHMETIC, Apply, Constant, Field, Term, Variable
 from hoaxpipe._conditions.values import Event
 
 Test: TypeAlias = tuple[int, Term]
 """The bits to set, and when."""
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_FUNCTIONS = {name: name for name in ("lower", "item", "first", "extract")} | {"len": "length"}
 # Up to this many, trying each test in turn is faster than a look-up and a call.
 _FEW = 6
 
@@ -157,8 +158,10 @@ class Code:
                 return repr(value) if isinstance(value, str) else self.constant(value)
             case Apply("list", items):
                 return f"[{', '.join(map(self.value, items))}]"
-            case Apply("lower", (text,)):
-                return f"lower({self.value(text)})"
+            case Variable(name):
+                return f"each_{name.encode().hex()}"
+            case Apply(name, operands) if name in _FUNCTIONS:
+                return f"{_FUNCTIONS[name]}({', '.join(map(self.value, operands))})"
             case Apply(sign, (left, right)) if sign in ARITHMETIC:
                 return f"calculate({sign!r}, {self.value(left)}, {self.value(right)})"
         return self.truth(term)
@@ -182,6 +185,11 @@ class Code:
                 return self._comparison(sign, left, right)
             case Apply("in", (part, whole)):
                 return f"contains({self.value(whole)}, {self.value(part)})"
+            case Apply("in_network", (address, networks)):
+                return f"({self.value(address)} in {self.value(networks)})"
+            case Apply("any" | "all" as word, (variable, among, condition)):
+                test = f"lambda {self.value(variable)}: {self.truth(condition)}"
+                return f"{word}(map({test}, items({self.value(among)})))"
             case Apply("matches" | "startswith" | "endswith" as function, operands):
                 return f"{function}({', '.join(map(self.value, operands))})"
         value = self._temporary()

@@ -8,10 +8,12 @@ from typing import ClassVar
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.text import shorten
 from hoaxpipe._conditions.temporal import KEYWORDS, Mistake, check_laters, temporal
-from hoaxpipe._conditions.terms import Apply, Constant, Field, Term, field_names
+from hoaxpipe._conditions.terms import Apply, Constant, Field, Term, Variable, field_names
 
 _LITERALS = {"true": True, "false": False, "null": None}
-_ARITIES = {"exists": 1, "field": 1, "lower": 1, "matches": 2, "startswith": 2, "endswith": 2}
+_ARITIES = dict.fromkeys(("exists", "field", "lower", "len", "any", "all"), 1) | dict.fromkeys(
+    ("matches", "startswith", "endswith", "extract", "in_network", "first"), 2
+)
 _RELATIONS = {ast.Eq: "==", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.In: "in"}
 _OPPOSITES = {ast.NotEq: "==", ast.NotIn: "in"}
 _SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%"}
@@ -102,7 +104,7 @@ def term_of(condition: Condition) -> Term:
 
 
 def _is_calculation(term: Term) -> bool:
-    return isinstance(term, Apply) and term.name in _SIGNS.values()
+    return isinstance(term, Apply) and term.name in (*_SIGNS.values(), "item")
 
 
 def _respell_names(tree: ast.expr, source: str) -> None:
@@ -115,9 +117,12 @@ def _respell_names(tree: ast.expr, source: str) -> None:
 
 
 class _Converter:
-    def __init__(self, source: str, temporal: frozenset[str]) -> None:
+    def __init__(
+        self, source: str, temporal: frozenset[str], variables: tuple[str, ...] = ()
+    ) -> None:
         self._source = source
         self._temporal = temporal
+        self._variables = variables
 
     def convert(self, node: ast.expr, depth: int) -> Term:
         if depth > _MAX_DEPTH:
@@ -148,8 +153,14 @@ class _Converter:
                 return Apply(_SIGNS[type(sign)], each([left, right]))
             case ast.Name(name) if name in _LITERALS:
                 return Constant(_LITERALS[name])
-            case ast.Name() | ast.Attribute():
-                return Field(_dotted_name(node))
+            case ast.Name(name):
+                return Variable(name) if name in self._variables else Field(name)
+            case ast.Attribute(whole, name):
+                return _member(each([whole])[0], name)
+            case ast.Subscript(whole, index):
+                return Apply("item", each([whole, index]))
+            case ast.Call(ast.Name("any" | "all" as name), [ast.GeneratorExp() as loop], []):
+                return self._quantified(name, loop, depth)
             case ast.List(items) | ast.Tuple(items):
                 terms = each(items)
                 values = [term.value for term in terms if isinstance(term, Constant)]
@@ -164,6 +175,8 @@ class _Converter:
                 return links[0] if len(links) == 1 else Apply("and", links)
             case ast.Call(ast.Name(name)) if name in self._temporal:
                 return temporal(name, node, self._text(node), lambda inner: each([inner])[0])
+            case ast.Call(ast.Name(name)) if name in KEYWORDS and self._variables:
+                raise HoaxpipeError(f"`{name}` cannot stand inside `any` or `all`")
             case ast.Call(ast.Name(name)) if name in KEYWORDS:
                 place = "`expect`" if name == "later" else "`when` or `expect`"
                 raise HoaxpipeError(f"`{name}` stands only in a rule's {place}")
@@ -174,6 +187,21 @@ class _Converter:
                 return _call(name, each(arguments))
         raise HoaxpipeError(f"{shorten(ast.unparse(node), 40)!r} is not part of the language")
 
+    def _quantified(self, word: str, loop: ast.GeneratorExp, depth: int) -> Term:
+        match loop.generators:
+            case [ast.comprehension(ast.Name(name), among, filters, 0)] if (
+                name not in self._variables
+            ):
+                inner = _Converter(self._source, frozenset(), (*self._variables, name))
+                *guards, test = (inner.convert(each, depth) for each in (*filters, loop.elt))
+            case _:
+                raise HoaxpipeError(f"{word} takes one `for`, with one new name")
+        if guards and word == "all":
+            test = Apply("or", (*(Apply("not", (each,)) for each in guards), test))
+        elif guards:
+            test = Apply("and", (*guards, test))
+        return Apply(word, (Variable(name), self.convert(among, depth), test))
+
     def _refuse_hyphen(self, node: ast.BinOp) -> None:
         """`user-agent` or `web-1` is far likelier a name than a difference."""
         end = node.left.end_col_offset or 0
@@ -181,14 +209,12 @@ class _Converter:
             raise HoaxpipeError("quote text, and to subtract put spaces around the -")
 
 
-def _dotted_name(node: ast.expr) -> str:
-    parts = []
-    while isinstance(node, ast.Attribute):
-        parts.append(node.attr)
-        node = node.value
-    if not isinstance(node, ast.Name):
+def _member(whole: Term, name: str) -> Term:
+    if isinstance(whole, Field) and not whole.flat:
+        return Field(f"{whole.name}.{name}")
+    if isinstance(whole, Constant):
         raise HoaxpipeError("a dot can only join field names")
-    return ".".join([node.id, *reversed(parts)])
+    return Apply("item", (whole, Constant(name)))
 
 
 def _compare(operator: ast.cmpop, sides: tuple[Term, ...]) -> Term:
@@ -205,21 +231,29 @@ def _compare(operator: ast.cmpop, sides: tuple[Term, ...]) -> Term:
 
 
 def _call(name: str, arguments: tuple[Term, ...]) -> Term:
-    if len(arguments) != _ARITIES[name]:
+    if name in ("any", "all"):
+        raise HoaxpipeError(f'write it as {name}(x.name == "a" for x in items)')
+    if len(arguments) != _ARITIES[name] and not (name == "first" and len(arguments) > 2):
         raise HoaxpipeError(f"{name} takes {_ARITIES[name]} argument(s), not {len(arguments)}")
     match name, arguments:
         case "field", (Constant(str(field)),):
             return Field(field, flat=True)
         case "exists", (Constant(str(field)),):
             return Apply(name, (Field(field),))
-        case "matches", (subject, Constant(str(pattern))):
+        case "in_network", (subject, Constant(written)):
+            from hoaxpipe._conditions.networks import Networks  # Few configs need ipaddress.
+
+            return Apply(name, (subject, Constant(Networks(written))))
+        case (("matches" | "extract"), (subject, Constant(str(pattern)))):
             if "\b" in pattern:
                 raise HoaxpipeError(r'"\b" is a backspace; write the pattern as r"…"')
-            return Apply(name, (subject, Constant(compile_pattern(pattern))))
-        case (("field" | "matches"), _):
+            if not (compiled := compile_pattern(pattern)).groups and name == "extract":
+                raise HoaxpipeError("put the part to extract in a group, as in (…)")
+            return Apply(name, (subject, Constant(compiled)))
+        case (("field" | "matches" | "extract" | "in_network"), _):
             raise HoaxpipeError(f"the last argument of {name} must be quoted text")
         case "exists", (subject,) if not isinstance(subject, Field):
-            raise HoaxpipeError("exists takes a field")
+            raise HoaxpipeError("exists takes a field; for any other value, write `… != null`")
     return Apply(name, arguments)
 
 

@@ -20,6 +20,12 @@ class Constant(Struct, frozen=True):
     value: Any
 
 
+class Variable(Struct, frozen=True):
+    """The `x` of `any(… for x in …)`, whose operands are it, the list and the condition."""
+
+    name: str
+
+
 class Apply(Struct, frozen=True):
     """An operator or a function, by its name in the language."""
 
@@ -40,7 +46,7 @@ class Temporal(Struct, frozen=True):
     """As it was written."""
 
 
-Term: TypeAlias = Field | Constant | Apply | Temporal
+Term: TypeAlias = Field | Constant | Variable | Apply | Temporal
 
 TRUE, FALSE = Constant(True), Constant(False)
 ARITHMETIC = ("+", "-", "*", "/", "%")
@@ -70,6 +76,12 @@ def spell(term: Term, context: int = 0) -> str:
             return f"field({_literal(name)})" if flat else name
         case Constant(value):
             return _literal(value)
+        case Variable(name):
+            return name
+        case Apply("item", (whole, index)):
+            return f"{spell(whole, len(_LEVELS))}[{spell(index)}]"
+        case Apply("any" | "all" as name, (variable, among, condition)):
+            return f"{name}({spell(condition)} for {spell(variable)} in {spell(among)})"
         case Temporal():
             return _spell_temporal(term)
         case Apply("not", (Apply("==" | "in" as sign, operands),)):
@@ -89,6 +101,7 @@ def _joined(operator: str, operands: tuple[Term, ...], level: int) -> str:
 
 
 def _literal(value: object) -> str:
+    value = getattr(value, "written", value)
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"
     return json.dumps(value.pattern if isinstance(value, re.Pattern) else value, ensure_ascii=False)

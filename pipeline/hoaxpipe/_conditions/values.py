@@ -133,3 +133,29 @@ def _sorted(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _sorted(value[key]) for key in sorted(value, key=str)}
     return list(map(_sorted, value)) if isinstance(value, list) else value
+
+
+def item(whole: Any, index: Any) -> Any:
+    if isinstance(whole, dict):
+        return whole.get(as_text(index))
+    if isinstance(whole, list) and isinstance(place := as_number(index), int):
+        return whole[place] if -len(whole) <= place < len(whole) else None
+    return None
+
+
+def items(value: Any) -> list[Any]:
+    """What `any` and `all` range over. Many loggers write a list of one as its item."""
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def first(*candidates: Any) -> Any:
+    return next((each for each in candidates if each is not None), None)
+
+
+def length(value: Any) -> int | None:
+    return len(value) if isinstance(value, str | list | dict) else None
+
+
+def extract(value: Any, pattern: re.Pattern[str]) -> str | None:
+    found = None if (text := as_text(value)) is None else pattern.search(text)
+    return found[1] if found else None

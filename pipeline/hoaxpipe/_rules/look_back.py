@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from hoaxpipe._conditions.arithmetic import finite
 from hoaxpipe._conditions.compiler import Code
-from hoaxpipe._conditions.terms import Apply, Constant, Field, Temporal, Term, spell, walk
+from hoaxpipe._conditions.terms import Apply, Constant, Field, Temporal, Term, Variable, spell, walk
 from hoaxpipe._conditions.values import Event, truthy
 from hoaxpipe._rules import memories
 from hoaxpipe._rules.memories import Memory
@@ -89,15 +89,21 @@ class LookBack:
     def _is_ap(self, term: Term) -> bool:
         return isinstance(term, Field) and not term.flat and term.name in self._aps
 
+    def _needs_only_the_event(self, term: Term) -> bool:
+        parts = list(walk(term))
+        bound = {p.operands[0] for p in parts if isinstance(p, Apply) and p.name in ("any", "all")}
+        is_closed = all(part in bound for part in parts if isinstance(part, Variable))
+        return is_closed and not any(isinstance(p, Temporal) or self._is_ap(p) for p in parts)
+
     def _lowered(self, term: Term, *, is_test: bool) -> Term:
         match term:
-            case Constant():
+            case Constant() | Variable():
                 return term
             case Temporal(name):
                 return Apply("memory", (Constant(self._numbers[spell(term)]), Constant(name)))
             case Field(name) if self._is_ap(term):
                 return self._bit(self._aps[name])
-        if is_test and not any(isinstance(p, Temporal) or self._is_ap(p) for p in walk(term)):
+        if is_test and self._needs_only_the_event(term):
             return self._bit(self._bit_for(term))
         if isinstance(term, Field):
             self.fields.add(term.name)

@@ -181,8 +181,10 @@ for key in ("rest.bind-address", "jobmanager.bind-host", "taskmanager.bind-host"
     settings.set_string(key, "127.0.0.1")
 env = StreamExecutionEnvironment.get_execution_environment(settings)
 env.set_python_executable(__import__("sys").executable)
+env.set_parallelism(2)  # The collection has one subtask, whose lines must stay in order.
 lines = env.from_collection(open("a.log").read().splitlines(), Types.STRING())
 records, _ = attach(lines, "hoaxpipe.yaml", source="a.log")
+assert "REBALANCE" not in env.get_execution_plan()
 with records.execute_and_collect() as results, open("collected", "w") as file:
     file.writelines(text + "\\n" for text in results)
 """

@@ -71,10 +71,15 @@ def _monitor(tables: Any, lines: Any, columns: list[str], job: Job) -> tuple[Any
     # By way of a DataStream, or the planner would call the function again for the filter.
     rows = tables.from_data_stream(tables.to_data_stream(packed)).where(col("packets").is_not_null)
     rejected = OutputTag("rejected", Types.STRING())
+    batches = tables.to_data_stream(rows)
+    packets = batches.flat_map(
+        unpack, Types.ROW([Types.STRING(), Types.PRIMITIVE_ARRAY(Types.BYTE())])
+    )
+    # With another parallelism, Flink would deal a subtask's batches out, and so lose their order.
+    if (own := batches._j_data_stream.getParallelism()) != packets._j_data_stream.getParallelism():
+        packets.set_parallelism(own)
     records = (
-        tables.to_data_stream(rows)
-        .flat_map(unpack, Types.ROW([Types.STRING(), Types.PRIMITIVE_ARRAY(Types.BYTE())]))
-        .key_by(lambda row: row[0], Types.STRING())
+        packets.key_by(lambda row: row[0], Types.STRING())
         .process(Step(job, rejected), Types.STRING())
         .name("hoaxpipe monitors")
         .uid("hoaxpipe-monitors")

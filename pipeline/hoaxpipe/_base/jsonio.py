@@ -18,7 +18,8 @@ import msgspec
 import orjson
 
 _decode = msgspec.json.Decoder().decode
-_encode = msgspec.json.Encoder().encode
+_encoder = msgspec.json.Encoder()
+_encode = _encoder.encode
 _AS_LINE = orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z
 # Legal in JSON, but a terminal would act on them or a reader split the line at them.
 _RISKY = rb"\x7f|\xc2[\x80-\x9f]|\xe2\x80[\xa8-\xae]|\xe2\x81[\xa6-\xa9]"
@@ -85,3 +86,13 @@ def to_json_lines(values: Sequence[Any]) -> bytes:
     if data.isascii() and b"\x7f" not in data:
         return data
     return re.sub(_RISKY, lambda found: b"\\u%04x" % ord(found[0].decode()), data)
+
+
+def sole_spellings(values: Sequence[Any]) -> list[bytes] | None:
+    """The JSON of each value, if it is the same for going out as for being hashed."""
+    try:
+        hashed = _encoder.encode_lines(values)
+    except (TypeError, UnicodeError):
+        return None
+    written = to_json_lines(values)
+    return written.split(b"\n")[:-1] if written == hashed else None

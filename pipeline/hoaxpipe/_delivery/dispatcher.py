@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import located
@@ -23,6 +23,8 @@ from hoaxpipe._state.part_names import signature
 
 if TYPE_CHECKING:
     from hoaxpipe._delivery.worker import Worker
+
+Lot = TypeVar("Lot", list[Record], bytes)
 
 # At the end of finite input, a sink that keeps failing for this many seconds is given up.
 _PATIENCE = 10.0
@@ -43,6 +45,7 @@ class Dispatcher:
         self._on_closed_stdout = on_closed_stdout
         self._durable = checkpointer.folder is not None
         self._destinations: dict[str, Destination] = {}
+        self._sole: Destination | None = None
         self._workers: dict[str, Worker] = {}
         self._throttle = diagnostics.Throttle()
 
@@ -62,6 +65,9 @@ class Dispatcher:
             undo.pop_all()
         self.close(sparing=kept)
         self._destinations, self._workers = {each.name: each for each in destinations}, kept
+        # Only records that some sink wants are made, so a lone sink wants them all.
+        routed = [each for each in destinations if each.route]
+        self._sole = routed[0] if len(routed) == 1 and not routed[0].entry.labels else None
         self._start_workers(endless=endless)
 
     def _start_workers(self, *, endless: bool) -> None:
@@ -103,12 +109,20 @@ class Dispatcher:
                 diagnostics.error(each.describe(error))
 
     def send(self, records: list[Record]) -> None:
-        routed = [(each, each.route) for each in self._destinations.values() if each.route]
-        for destination, route in routed:
-            # Only records that some sink wants are made, so a lone sink wants them all.
-            wants_all = len(routed) == 1 and not route.entry.labels
-            if own := records if wants_all else list(filter(route.wants, records)):
-                self._post(destination, own)
+        if sole := self._sole:
+            self._post(sole, records)
+            return
+        for each in self._destinations.values():
+            if each.route and (own := list(filter(each.route.wants, records))):
+                self._post(each, own)
+
+    def json_writer(self) -> Callable[[bytes], None] | None:
+        """What `send` comes to, if records would only be written as lines of JSON."""
+        if not (sole := self._sole) or sole.name in self._workers:
+            return None
+        with blame("sink", sole.entry.type):
+            write = sole.sink.json_writer()
+        return write and (lambda lines: self._try_once(sole, write, lines))
 
     def send_dead(self, records: list[Record]) -> None:
         self._post(self._destinations[DEAD_LETTER], records)
@@ -116,15 +130,18 @@ class Dispatcher:
     def _post(self, destination: Destination, records: list[Record]) -> None:
         if destination.name in self._workers:
             self._checkpointer.queue(destination.name, list(map(to_json, records)))
-            return
+        else:
+            self._try_once(destination, destination.sink.deliver, records)
+
+    def _try_once(self, destination: Destination, deliver: Callable[[Lot], None], lot: Lot) -> None:
         try:
-            destination.sink.deliver(records)
+            deliver(lot)
         except BrokenPipeError:
             raise
         except Exception as error:
-            self._statistics.abandoned[destination.name] += len(records)
-            lost = counted(len(records), "record")
-            self._throttle.warn(f"{destination.describe(error)}; {lost} lost")
+            count = lot.count(b"\n") if isinstance(lot, bytes) else len(lot)
+            self._statistics.abandoned[destination.name] += count
+            self._throttle.warn(f"{destination.describe(error)}; {counted(count, 'record')} lost")
 
     def committed(self) -> None:
         if added := self._checkpointer.take_committed():

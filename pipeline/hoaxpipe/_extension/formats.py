@@ -10,16 +10,37 @@ from hoaxpipe._conditions.values import Event
 from hoaxpipe._extension.part import OptionsT, Part
 
 
-class Lines(Struct, frozen=True):
+class Lines:
     """Decoded lines without their line ends. Iterating gives `(number, text)`."""
 
-    numbers: Sequence[int]
-    texts: list[str]
-    wrappers: Sequence[Sequence[str]] = ()
-    """What `Format.inner_lines` took off each. Only lines with equal first items are joined."""
+    def __init__(
+        self, numbers: Sequence[int], texts: list[str], wrappers: Sequence[Sequence[str]] = ()
+    ) -> None:
+        self.numbers = numbers
+        self.texts = texts
+        self.wrappers = wrappers
+        """What `Format.inner_lines` took off each. Only lines with equal first items are joined."""
+
+    @property
+    def block(self) -> str:
+        """All the texts, each with a line feed after it."""
+        return "\n".join([*self.texts, ""])
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         return zip(self.numbers, self.texts, strict=True)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Lines) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"Lines(numbers={self.numbers!r}, texts={self.texts!r})"
+
+
+class Picks(Struct, frozen=True):
+    """A run of events, as indices into a few."""
+
+    among: list[Event]
+    indices: list[int]
 
 
 class Rejection(Struct, frozen=True):
@@ -43,8 +64,8 @@ class Parsed:
         """If events hold only the context's `fields`: gives the whole of one, for a record."""
         self.long_texts: dict[int, str] = {}
         """By its first line, the text of an event that has several, for a witness to quote."""
-        self.repeats = False
-        """Whether the same few objects stand in `events` many times. Each is then mapped once."""
+        self.picks: Picks | None = None
+        """Set by `add_picks`. One object may then stand for many events."""
 
     @property
     def lines(self) -> list[int]:
@@ -64,6 +85,11 @@ class Parsed:
             self.numbers = lines
         self.events += events
 
+    def add_picks(self, lines: Sequence[int], among: list[Event], indices: list[int]) -> None:
+        """For a log that repeats a few events. Each of those is mapped only once."""
+        self.picks = Picks(among, indices)
+        self.add_all(lines, [among[index] for index in indices])
+
     def add(self, line: int, event: Event) -> None:
         self.lines.append(line)
         self.events.append(event)
@@ -81,6 +107,8 @@ class Format(Part[OptionsT], ABC):
     """Whether the first part of a line never passes for an event."""
     joins_indented_lines: ClassVar[bool] = False
     """Whether a line that begins with a tab or eight spaces continues the one before."""
+    reads_blocks: ClassVar[bool] = False
+    """Whether it uses `Lines.block`. The texts are then not cut apart until they are asked for."""
 
     produces: Collection[str] | None = None
     """All the fields that it can give, if it knows."""

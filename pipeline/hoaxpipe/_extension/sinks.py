@@ -1,6 +1,6 @@
 """Sinks deliver records, or act on the instance that gave one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Literal, TypeAlias
 
 from msgspec import Struct
@@ -54,6 +54,10 @@ class Sink(Part[OptionsT]):
     def deliver(self, records: Sequence[Record]) -> None:
         """Deliver all, or raise TryLater or Refused. A record may come again, with the same id."""
         raise NotImplementedError("a sink needs either deliver() or action()")
+
+    def json_writer(self) -> Callable[[bytes], None] | None:
+        """If `deliver` only writes `to_json_lines(records)`: a function that takes those bytes."""
+        return None
 
     def undelivered(self, records: Sequence[Record]) -> Sequence[Record]:
         """Of a batch that was under way when the last run ended, those that did not arrive."""

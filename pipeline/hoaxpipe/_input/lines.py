@@ -2,7 +2,6 @@
 
 import codecs
 import re
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -35,13 +34,36 @@ class RawLines:
         return self._lines[index][: self._max_bytes] if index in range(len(self._lines)) else None
 
 
+class _Block(Lines):
+    """Lines that are cut apart only if they have to be."""
+
+    def __init__(self, first: int, text: str, *, may_stay_whole: bool) -> None:
+        self._text, self.wrappers = text, ()
+        count = self.block.count("\n") if may_stay_whole else len(self.texts)
+        self.numbers = range(first, first + count)
+
+    @property
+    def block(self) -> str:
+        return self._text + "\n" if self._text[-1:] not in "\n" else self._text
+
+    @cached_property
+    def texts(self) -> list[str]:  # type: ignore[override]
+        texts = self.block.split("\n")
+        texts.pop()
+        return texts
+
+
 class LineCutter:
     """Only a line feed ends a line. U+2028, U+0085 and a lone CR are text."""
 
-    def __init__(self, encoding: str | None, max_bytes: int, first_line: int = 1) -> None:
+    def __init__(
+        self, encoding: str | None, max_bytes: int, first_line: int = 1, *, blocks: bool = False
+    ) -> None:
+        """`blocks` says that the texts of single lines will seldom be asked for."""
         name = codecs.lookup(encoding or "utf-8").name
         self._configured = _WITHOUT_MARK.get(name, name)
         self._max_bytes = max_bytes
+        self._blocks = blocks
         self._encoding: str | None = None
         self._pending = bytearray()
         self._discarding = False
@@ -135,14 +157,10 @@ class LineCutter:
             if self._next == 1 and "\n" not in text:  # A whole file with classic Mac line ends.
                 text = text.replace("\r", "\n")
             text = text.replace("\r\n", "\n").replace("\r\n", "\n").removesuffix("\r")
-        texts = text.removesuffix("\x1a").split("\n")
-        if not texts[-1]:
-            texts.pop()
-        numbers: Sequence[int] = range(self._next, self._next + len(texts))
+        lines: Lines = _Block(self._next, text.removesuffix("\x1a"), may_stay_whole=self._blocks)
         is_wide = len("\n".encode(encoding)) > 1
         self.raw = RawLines(b"" if is_wide else block, self._next, self._max_bytes)
-        self._next += len(texts)
-        lines = Lines(numbers, texts)
+        self._next += len(lines.numbers)
         if "\0" in text or BOM in text:
             lines = _without_debris(lines)
         return self._within_limit(lines, encoding, into) if len(block) > self._max_bytes else lines

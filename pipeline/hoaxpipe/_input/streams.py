@@ -62,7 +62,8 @@ class Stream:
         self.parser = parser
         self.multiline = multiline
         self.key = self.name = ""
-        self.cutter = LineCutter(encoding, parser.context.limits.line_bytes, first_line)
+        most = parser.context.limits.line_bytes
+        self.cutter = LineCutter(encoding, most, first_line, blocks=parser.reads_blocks)
         self._joiner = Joiner(multiline) if multiline else None
         self._stamps = stamps
         self.enrich = enrich
@@ -188,7 +189,7 @@ class Stream:
 
     def _run_parser(self, lines: Lines, parsed: Parsed, flush: bool) -> None:
         with located(self.name), blame("format", self.format_name):
-            if lines.texts:
+            if lines.numbers:
                 self.parser.parse(lines, parsed)
             if flush:
                 self.parser.flush(parsed)

@@ -3,6 +3,7 @@
 import signal
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from math import inf
 
 from msgspec.structs import replace
@@ -12,9 +13,8 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._config.model import Config
-from hoaxpipe._delivery.dispatcher import Dispatcher
+from hoaxpipe._delivery.dispatcher import Dispatcher, Lot
 from hoaxpipe._extension.part import Context
-from hoaxpipe._extension.sinks import Record
 from hoaxpipe._input.dead_letters import dead_letter
 from hoaxpipe._loop.job import Job
 from hoaxpipe._loop.signals import Signals
@@ -67,7 +67,8 @@ class Run:
     def _new_job(self, assembly: Assembly, names: PartNames) -> Job:
         if self._follow:
             assembly.clock.follow()
-        return Job(assembly, names, self.statistics, self._emit, self._reject)
+        emit = partial(self._hand_over, self._dispatcher.send)
+        return Job(assembly, names, self.statistics, emit, self._reject)
 
     def execute(self) -> None:
         self.signals.install()
@@ -92,6 +93,8 @@ class Run:
         job.open()
         also_open()
         self._dispatcher.open(job.destinations, endless=job.follows)
+        write = self._dispatcher.json_writer()
+        job.assembly.engine.write_to(write and partial(self._hand_over, write))
         with job.stages.clock.not_reading():
             self._checkpointer.adopt(pieces)
         job.stages.start()
@@ -199,9 +202,9 @@ class Run:
             self._checkpointer.commit(with_state=with_state)
         self._dispatcher.committed()
 
-    def _emit(self, records: list[Record]) -> None:
+    def _hand_over(self, send: Callable[[Lot], None], records: Lot) -> None:
         with self.job.stages.clock.not_reading():
-            self._dispatcher.send(records)
+            send(records)
         self._supervisor.beat()
 
     def _reject(self, rejected: list[Rejected]) -> None:

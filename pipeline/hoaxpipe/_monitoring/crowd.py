@@ -3,7 +3,7 @@
 An event may concern dozens of them and yet move only one or two. One `&` finds those.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import accumulate, groupby
 from typing import Any, TypeAlias
@@ -15,6 +15,8 @@ from hoaxpipe._monitoring.transitions import HALTED, Row, Signal, Transitions
 
 _Effect: TypeAlias = tuple[int, tuple[Signal, ...]]
 """The bits to flip, and what to report."""
+Prepared: TypeAlias = tuple[int, Memo[int, _Effect]]
+"""For one valuation: the states that it does something in, and the effect of any set of those."""
 
 # Smaller crowds gain nothing, and in larger ones the integers are slow.
 _FEWEST, _MOST = 8, 128
@@ -40,8 +42,7 @@ class Crowd:
     def _bit(self, slot: int, state: int) -> int:
         return 0 if state == HALTED else 1 << (self._first_bit[slot] + state)
 
-    def prepare(self, rows: list[tuple[int, Row]]) -> tuple[int, Memo[int, _Effect]]:
-        """For one valuation: the states that it does something in, and the effect of any set."""
+    def prepare(self, rows: list[tuple[int, Row]]) -> Prepared:
         moves = {
             self._bit(slot, state): (slot, outcome)
             for slot, row in rows
@@ -55,23 +56,25 @@ class Crowd:
         signals = tuple(signal for _, (_, own) in made for signal in own)
         return hit ^ sum([self._bit(slot, state) for slot, (state, _) in made]), signals
 
-    def step(self, prepared: tuple[int, Memo[int, _Effect]], _event: Event, index: int) -> None:
+    def step(self, prepared: Prepared, _event: Event, index: int) -> None:
         if hit := self._active & prepared[0]:
             flipped, signals = prepared[1][hit]
             self._active ^= flipped
             if signals:
                 self._report(signals, index)
 
-    def run(self, plans: Iterable[Any]) -> Iterator[tuple[tuple[Signal, ...], int]]:
+    def run(self, prepared: Iterable[Prepared]) -> tuple[list[Signal], list[int]]:
         """`step` for a run of events that move nothing else. It gives what to report, and where."""
-        active = self._active
-        for index, plan in enumerate(plans):
-            if plan and (hit := active & (prepared := plan[0][1])[0]):
-                flipped, signals = prepared[1][hit]
+        active, found, indices = self._active, [], []
+        for index, (moving, effects) in enumerate(prepared):
+            if hit := active & moving:
+                flipped, signals = effects[hit]
                 active ^= flipped
-                if signals:
-                    yield signals, index
+                for signal in signals:
+                    found.append(signal)
+                    indices.append(index)
         self._active = active
+        return found, indices
 
     def publish(self) -> None:
         """Bring `states` up to date."""

@@ -12,7 +12,7 @@ from hoaxpipe._base.memo import Memo
 from hoaxpipe._extension.part import Stateful
 from hoaxpipe._monitoring.batch import NO_BATCH, Batch
 from hoaxpipe._monitoring.bound import BoundMonitor
-from hoaxpipe._monitoring.crowd import Crowd, crowds_among
+from hoaxpipe._monitoring.crowd import Crowd, Prepared, crowds_among
 from hoaxpipe._monitoring.incidents import Incidents
 from hoaxpipe._monitoring.keyed import KeyedMonitor, Stepper
 from hoaxpipe._monitoring.records import Emit, Occasion, Recorder
@@ -63,6 +63,7 @@ class Engine:
         self._timed = [each for each in parts if each.shortest_timer is not None]
         self._shortest = min((each.shortest_timer or 0 for each in self._timed), default=0)
         self._plans: Memo[int, tuple[Move, ...]] = Memo(self._plan, 4096 + 8 * len(specs))
+        self._for_sole_crowd = Memo(self._prepare_sole_crowd, 4096)
         self._pending: list[tuple[Move, ...]] = []
         self._quitting = False
         self._index_monitors()
@@ -74,6 +75,10 @@ class Engine:
 
     def emit_to(self, emit: Emit) -> None:
         self._recorder.emit = emit
+
+    def write_to(self, write: Callable[[bytes], None] | None) -> None:
+        """Records may come here instead, as lines of JSON, in the same order."""
+        self._recorder.write = write
 
     def _index_monitors(self) -> None:
         """Note who listens to which bit, so that planning does not ask every monitor."""
@@ -128,6 +133,10 @@ class Engine:
             return None
         return next((each for each in self._crowds if len(each.slots) == len(self.monitors)), None)
 
+    def _prepare_sole_crowd(self, valuation: int) -> Prepared:
+        plan = self._plan(valuation)
+        return plan[0][1] if plan else self._crowds[0].prepare([])
+
     def movers(self, valuations: list[int]) -> Iterable[int]:
         """The indices of the valuations that can move some monitor."""
         return compress(range(len(valuations)), map(self._plans.__getitem__, valuations))
@@ -146,7 +155,8 @@ class Engine:
         if self._timed:
             self._step_between_deadlines(batch)
         elif crowd := self._sole_crowd:
-            self._recorder.report_each(crowd.run(map(self._plans.__getitem__, batch.valuations)))
+            prepared = map(self._for_sole_crowd.__getitem__, batch.valuations)
+            self._recorder.report_each(*crowd.run(prepared))
         else:
             self._step_through(batch, 0, len(batch))
         for crowd in self._crowds:

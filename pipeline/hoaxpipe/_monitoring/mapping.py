@@ -12,6 +12,7 @@ from hoaxpipe._conditions.compiler import compile_conditions
 from hoaxpipe._conditions.syntax import Condition, term_of
 from hoaxpipe._conditions.terms import Term, field_names, spell
 from hoaxpipe._conditions.values import Event, Reject
+from hoaxpipe._extension.formats import Picks
 from hoaxpipe._extension.mappers import Mapper
 from hoaxpipe._extension.registry import blame, culprit
 from hoaxpipe._monitoring.batch import Batch
@@ -105,17 +106,13 @@ class Mapping:
         """These need the events before it, and must reject it before it moves the clock."""
         self.in_order = chosen(in_order=True, rejects=False)
 
-    def conditions(self, events: list[Event], reject: Reject, *, repeats: bool) -> list[int]:
-        if not repeats:
-            return self._compiled(events, reject)
-        identities = list(map(id, events))
-        distinct = dict(zip(identities, events, strict=True))
-        causes: dict[int, str] = {}
-        valuations = self._compiled(list(distinct.values()), causes.setdefault)
-        if causes:
-            return self._compiled(events, reject)
-        known = dict(zip(distinct, valuations, strict=True))
-        return list(map(known.__getitem__, identities))
+    def conditions(self, events: list[Event], reject: Reject, picks: Picks | None) -> list[int]:
+        if picks and len(picks.among) < len(picks.indices) == len(events):
+            causes: dict[int, str] = {}
+            valuations = self._compiled(picks.among, causes.setdefault)
+            if not causes:
+                return [valuations[index] for index in picks.indices]
+        return self._compiled(events, reject)
 
 
 def _never(_index: int, _cause: str) -> None:

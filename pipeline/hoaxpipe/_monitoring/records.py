@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from hashlib import sha256
+from itertools import compress
 from typing import Any, Protocol, TypeAlias
 
 from msgspec import Struct
@@ -11,6 +12,7 @@ from hoaxpipe._conditions.values import Event, field_getter
 from hoaxpipe._extension.sinks import Record
 from hoaxpipe._monitoring.batch import LONGEST_QUOTE, NO_BATCH
 from hoaxpipe._monitoring.evidence import Evidence, witness
+from hoaxpipe._monitoring.plain_records import PlainRecords
 from hoaxpipe._monitoring.specs import MonitorSpec
 from hoaxpipe._monitoring.transitions import Signal
 from hoaxpipe._rules.quotes import Quote
@@ -19,6 +21,7 @@ Emit: TypeAlias = Callable[[list[Record]], None]
 
 # One event or one moment can give a million records, so they leave in lots of about this size.
 _LOT_BYTES = 1 << 18
+_LOT_RECORDS = 512
 _NO_EVIDENCE = Evidence()
 
 
@@ -56,6 +59,9 @@ class Recorder:
         self._event: tuple[Event | None, Event] = (None, {})
         self.batch = NO_BATCH
         self.emit: Emit = lambda records: None
+        self.write: Callable[[bytes], None] | None = None
+        """Takes lines of JSON in place of records, if that is all they would be used for."""
+        self._plain = PlainRecords(show_time)
         self.on_quit: Callable[[], None] = lambda: None
         self.incidents: dict[str, IncidentKeeper] = {}
 
@@ -67,45 +73,58 @@ class Recorder:
         evidence: Evidence = _NO_EVIDENCE,
     ) -> None:
         """`at` is an occasion or an index into the batch. `about` describes a keyed instance."""
-        self.report_each([(signals, at)], about, evidence)
-
-    def report_each(
-        self,
-        steps: Iterable[tuple[Iterable[Signal], int | Occasion]],
-        about: dict[str, Any] | None = None,
-        evidence: Evidence = _NO_EVIDENCE,
-    ) -> None:
         batch, show_time = self.batch, self._show_time
-        for signals, at in steps:
-            for signal in signals:
-                signal.counts[signal.trigger] += 1
-                if (template := signal.template) is None:
-                    if signal.quits:
-                        self.on_quit()
-                    continue
-                record = template | about if about else template.copy()
-                if isinstance(at, int):
-                    event, origin = batch.events[at], batch.origins[at]
-                    if origin.whole or event.__class__ is not dict:
-                        event = self._whole(event, at)
-                    record["step"] = batch.steps[at]
-                    record["source"] = origin.name
-                    record["line"] = batch.lines[at]
-                    record["event"] = event
-                    if show_time:
-                        record["time"] = show_time(batch.times[at])
-                    data = to_json(record)
-                else:
-                    data = self._place(record, at, evidence)
-                # The id covers nothing that is added below, so rewording does not change it.
-                record["id"] = sha256(data).hexdigest()[:32]
-                if signal.alerts is None:
-                    self._records.append(record)
-                else:
-                    self._add_alert(record, signal.alerts, at, evidence)
-                self._room -= len(data)
-                if self._room < 0:
-                    self.flush()
+        for signal in signals:
+            signal.counts[signal.trigger] += 1
+            if (template := signal.template) is None:
+                if signal.quits:
+                    self.on_quit()
+                continue
+            record = template | about if about else template.copy()
+            if isinstance(at, int):
+                event, origin = batch.events[at], batch.origins[at]
+                if origin.whole or event.__class__ is not dict:
+                    event = self._whole(event, at)
+                record["step"] = batch.steps[at]
+                record["source"] = origin.name
+                record["line"] = batch.lines[at]
+                record["event"] = event
+                if show_time:
+                    record["time"] = show_time(batch.times[at])
+                data = to_json(record)
+            else:
+                data = self._place(record, at, evidence)
+            # The id covers nothing that is added below, so rewording does not change it.
+            record["id"] = sha256(data).hexdigest()[:32]
+            if signal.alerts is None:
+                self._records.append(record)
+            else:
+                self._add_alert(record, signal.alerts, at, evidence)
+            self._room -= len(data)
+            if self._room < 0:
+                self.flush()
+
+    def report_each(self, signals: list[Signal], indices: list[int]) -> None:
+        """For monitors without instances: each signal, at the event with that index."""
+        for begin in range(0, len(signals), _LOT_RECORDS):
+            lot = slice(begin, begin + _LOT_RECORDS)
+            if not self._write_lot(signals[lot], indices[lot]):
+                for signal, index in zip(signals[lot], indices[lot], strict=True):
+                    self.report((signal,), index)
+
+    def _write_lot(self, signals: list[Signal], indices: list[int]) -> bool:
+        if not self.write:
+            return False
+        made = [signal.template is not None for signal in signals]
+        if wanted := list(compress(signals, made)):
+            lines = self._plain.as_lines(wanted, self.batch.pick(list(compress(indices, made))))
+            if lines is None:
+                return False
+            self.flush()
+            self.write(lines)
+        for signal in signals:
+            signal.counts[signal.trigger] += 1
+        return True
 
     def _whole(self, event: Event, index: int) -> Event:
         if self._event[0] is not event:  # Its records share one copy.

@@ -19,7 +19,7 @@ _COUNTED = (*get_args(Trigger), "reach", "quit", "keyless", "not_numbers")
 _SMALL = 16
 
 
-class Signal(Struct, frozen=True, gc=False):
+class Signal(Struct, frozen=True, gc=False, eq=False):
     """Something to count, and to report if a sink wants it."""
 
     counts: dict[str, int]

@@ -1,69 +1,77 @@
 import re
+from functools import reduce
 from itertools import accumulate
+from operator import iadd
 from typing import Any
 
 from hoaxpipe.plugin import Context, Event, Format, Lines, Options, Parsed
 
-_BLANK = "\0\n"
 _NAME = re.compile(r"[\w.@\[\]-]+")
+_MOST_KNOWN = 4096
 
 
-def _framed(texts: list[str]) -> str:
-    """With a mark before each line too, blank ones do not overlap, and `split` finds them all."""
-    text = "\0" + "\n\0".join(texts) + "\n" if texts else ""
-    if " " in text or "\t" in text:
-        return "\0" + "\n\0".join(map(str.strip, texts)) + "\n"
-    return text
+class _Steps(dict[str, tuple[int, ...]]):
+    """The steps so far, numbered. Traces repeat a few, so most cost only a look-up.
 
+    A key is the text between two pairs of line feeds, which may begin with a step of no APs.
+    """
 
-def _lines_in(framed: str) -> list[str]:
-    return [line[1:] for line in framed.split("\n")[:-1]]
+    def __init__(self) -> None:
+        super().__init__({"": (0, 0)})
+        self.events: list[Event] = [{}]
+        self.lengths = [1]
+
+    def __missing__(self, text: str) -> tuple[int, ...]:
+        if text[0] == "\n":
+            self[text] = 0, *self[text[1:]]
+        else:
+            self[text] = (len(self.events),)
+            self.events.append(dict.fromkeys(text.split("\n"), True))
+            self.lengths.append(text.count("\n") + 2)
+        return self[text]
 
 
 class HoaxTxt(Format[Options]):
     """Hoax's traces: one true AP a line, and a blank line ends the step."""
 
     line_by_line = False
+    reads_blocks = True
 
     def __init__(self, options: Options, context: Context) -> None:
         super().__init__(options, context)
         self._held: list[str] = []
         self._held_from = 0
-        # By a step's text. Traces repeat a few steps, so most cost only a look-up.
-        self._events: dict[str, Event] = {}
-        self._lengths: dict[str, int] = {}
+        self._steps = _Steps()
 
     def parse(self, lines: Lines, into: Parsed) -> None:
-        text, begin = _framed(lines.texts), 0
+        begin = 0
         # JSON given by mistake would pass for oddly named APs.
-        for index, (number, line) in enumerate(lines if "{" in text else ()):
+        for index, (number, line) in enumerate(lines if "{" in lines.block else ()):
             if line.startswith('{"'):
-                self._parse(_framed(lines.texts[begin:index]), lines.numbers[begin], into)
+                self._parse(Lines(lines.numbers[begin:index], lines.texts[begin:index]), into)
                 into.reject(number, line, "this is not the name of an AP")
                 begin = index + 1
-        if begin < len(lines.texts):
-            self._parse(_framed(lines.texts[begin:]) if begin else text, lines.numbers[begin], into)
+        self._parse(Lines(lines.numbers[begin:], lines.texts[begin:]) if begin else lines, into)
 
-    def _parse(self, text: str, first: int, into: Parsed) -> None:
-        first = self._held_from if self._held else first
-        *steps, rest = (_framed(self._held) + text).split(_BLANK)
-        self._held, self._held_from = _lines_in(rest), self._add(steps, first, into)
+    def _parse(self, lines: Lines, into: Parsed) -> None:
+        if not (text := lines.block):
+            return
+        if " " in text or "\t" in text:
+            text = "\n".join(map(str.strip, text.split("\n")))
+        if len(self._steps) > _MOST_KNOWN:
+            self._steps = _Steps()
+        *whole, rest = "\n".join([*self._held, text]).split("\n\n")
+        steps, lengths = reduce(iadd, map(self._steps.__getitem__, whole), []), self._steps.lengths
+        if rest.startswith("\n"):
+            steps.append(0)
+        first = self._held_from if self._held else lines.numbers[0]
+        numbers = list(accumulate([lengths[each] for each in steps], initial=first))
+        self._held, self._held_from = rest.removeprefix("\n").split("\n")[:-1], numbers.pop()
+        into.add_picks(numbers, self._steps.events, steps)
         if len(self._held) > self.context.limits.automaton_aps:
             for number, held in enumerate(self._held, self._held_from):
                 into.reject(number, held, "the step has more lines than limits.automaton_aps")
             self._held = []
-
-    def _add(self, steps: list[str], first: int, into: Parsed) -> int:
-        """Returns the number of the line after them."""
-        if len(self._events) > 4096:
-            self._events, self._lengths = {}, {}
-        for step in set(steps).difference(self._events):
-            self._events[step] = dict.fromkeys(_lines_in(step), True)
-            self._lengths[step] = step.count("\n") + 1
-        into.repeats = True
-        into.events += map(self._events.__getitem__, steps)
-        into.lines += accumulate(map(self._lengths.__getitem__, steps), initial=first)
-        return into.lines.pop()
 
     def flush(self, into: Parsed) -> None:
         if self._held:

@@ -1,7 +1,7 @@
 import os
 import select
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from hoaxpipe.plugin import (
@@ -47,15 +47,22 @@ class Log(Sink[LogOptions]):
     reopen = open
 
     def deliver(self, records: Sequence[Record]) -> None:
-        if self._file:
-            try:
-                self._file.append(to_json_lines(records))
-            except BrokenPipeError:  # Left as it is, it would end the run as a closed stdout does.
-                raise TryLater(f"nobody reads {self.options.path}") from None
-        elif self._readable:
+        if self._readable:
             _show(records)
         else:
-            _write_to_stdout(to_json_lines(records))
+            self._write(to_json_lines(records))
+
+    def json_writer(self) -> Callable[[bytes], None] | None:
+        return None if self._readable else self._write
+
+    def _write(self, lines: bytes) -> None:
+        if not self._file:
+            _write_to_stdout(lines)
+            return
+        try:
+            self._file.append(lines)
+        except BrokenPipeError:  # Left as it is, it would end the run as a closed stdout does.
+            raise TryLater(f"nobody reads {self.options.path}") from None
 
     def undelivered(self, records: Sequence[Record]) -> Sequence[Record]:
         return self._file.missing(records) if self._file else records

@@ -1,0 +1,79 @@
+"""Writes the records of monitors without instances as JSON, with no dict for each.
+
+Such a record is a signal's template with a step, a place and an event filled in, so it can be put
+together from pieces that are each written once. The bytes are those that its dict would give.
+"""
+
+from binascii import hexlify
+from collections.abc import Callable, Iterable, Sequence
+from hashlib import sha256
+from itertools import chain, count, repeat
+from operator import itemgetter
+
+from hoaxpipe._base.jsonio import sole_spellings, to_json
+from hoaxpipe._base.memo import Memo
+from hoaxpipe._monitoring.batch import Batch
+from hoaxpipe._monitoring.transitions import Signal
+
+_START = b'{"id":"'
+_LONGEST_EVENT = 1024
+
+
+def _around_step(signal: Signal) -> tuple[bytes, bytes] | None:
+    """From the end of the id to the step, and from there to the source."""
+    if signal.alerts or not (spelled := sole_spellings([signal.template])):
+        return None
+    before, _, after = spelled[0].removeprefix(_START).partition(b',"step":0')
+    return before + b',"step":', after.removesuffix(b'null,"line":null,"event":null}')
+
+
+def _numbers(column: Sequence[int | None]) -> list[bytes]:
+    return to_json(column)[1:-1].split(b",")
+
+
+def _sources(batch: Batch) -> Iterable[bytes] | None:
+    origins = list(set(batch.origins))
+    if not (spelled := sole_spellings([each.name for each in origins])):
+        return None
+    return map(dict(zip(origins, spelled, strict=True)).__getitem__, batch.origins)
+
+
+def _events(batch: Batch) -> Iterable[bytes] | None:
+    identities = list(map(id, batch.events))
+    places = dict(zip(identities, count()))
+    spelled = sole_spellings(list(map(batch.whole_event, places.values())))
+    if not spelled or max(map(len, spelled)) > _LONGEST_EVENT:
+        return None
+    return map(dict(zip(places, spelled, strict=True)).__getitem__, identities)
+
+
+class PlainRecords:
+    def __init__(self, show_time: Callable[[int], str] | None) -> None:
+        self._show_time = show_time
+        self._pieces = Memo(_around_step, 4096)
+
+    def as_lines(self, signals: Sequence[Signal], batch: Batch) -> bytes | None:
+        """The record of each signal, at the event in the same place. None if some need a dict."""
+        pieces = list(map(self._pieces.__getitem__, signals))
+        if not (all(pieces) and (events := _events(batch)) and (sources := _sources(batch))):
+            return None
+        columns = (
+            map(itemgetter(0), pieces),
+            _numbers(batch.steps),
+            map(itemgetter(1), pieces),
+            sources,
+            repeat(b',"line":'),
+            _numbers(batch.lines),
+            repeat(b',"event":'),
+            events,
+            self._ends(batch),
+        )
+        rests = list(map(b"".join, zip(*columns, strict=False)))
+        digests = hexlify(b"".join([sha256(_START + each).digest() for each in rests]))
+        ids = [digests[at : at + 32] for at in range(0, len(digests), 64)]
+        return b"".join(chain.from_iterable(zip(repeat(_START), ids, rests, repeat(b"\n"))))
+
+    def _ends(self, batch: Batch) -> Iterable[bytes]:
+        if not self._show_time:
+            return repeat(b"}")
+        return [b',"time":%b}' % to_json(self._show_time(each)) for each in batch.times]

@@ -34,7 +34,9 @@ def detect_encoding(head: bytes) -> str | None:
     return None
 
 
-def decode(data: bytes, encoding: str, on_stray: Callable[[int], None] | None = None) -> str:
+def decode(
+    data: bytes | bytearray, encoding: str, on_stray: Callable[[int], None] | None = None
+) -> str:
     """Decode, reading bytes that are invalid in the encoding as Windows-1252 (or Latin-1).
 
     `on_stray` is told how many line feeds come before the first such byte.

@@ -26,6 +26,11 @@ class Lines:
         """All the texts, each with a line feed after it."""
         return "\n".join([*self.texts, ""])
 
+    @property
+    def longest(self) -> int:
+        """A length that no text is past."""
+        return max(map(len, self.texts), default=0)
+
     def __iter__(self) -> Iterator[tuple[int, str]]:
         return zip(self.numbers, self.texts, strict=True)
 

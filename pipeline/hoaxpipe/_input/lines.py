@@ -11,20 +11,21 @@ from hoaxpipe._extension.formats import Lines, Parsed
 # What a crash or copytruncate leaves. A few NULs could be a user's text, and must not end a line.
 _HOLE = "\0" * 8
 _KEPT_OF_LONG_LINE = 4096
+_STRIDE = 4096
 _WITHOUT_MARK = {"utf-16": "utf-16-le", "utf-32": "utf-32-le", "utf-8-sig": "utf-8"}
 
 
 class RawLines:
     """Gives a line as it came, without its line feed. Few are ever asked for."""
 
-    def __init__(self, block: bytes, first: int, max_bytes: int) -> None:
+    def __init__(self, block: bytes | bytearray, first: int, max_bytes: int) -> None:
         self._block = block
         self._first = first
         self._max_bytes = max_bytes
 
     @cached_property
     def _lines(self) -> list[bytes]:
-        return self._block.removesuffix(b"\n").split(b"\n") if self._block else []
+        return bytes(self._block).removesuffix(b"\n").split(b"\n") if self._block else []
 
     def has_indented(self) -> bool:
         return (b"\t" in self._block and b"\n\t" in self._block) or b"\n        " in self._block
@@ -45,6 +46,15 @@ class _Block(Lines):
     @property
     def block(self) -> str:
         return self._text + "\n" if self._text[-1:] not in "\n" else self._text
+
+    @property
+    def longest(self) -> int:
+        """Crossing the block in strides saves a look at each line."""
+        at = 0
+        while len(self._text) - at > _STRIDE:
+            if not (at := self._text.rfind("\n", at, at + _STRIDE) + 1):
+                return super().longest
+        return _STRIDE
 
     @cached_property
     def texts(self) -> list[str]:  # type: ignore[override]
@@ -95,11 +105,12 @@ class LineCutter:
             self._discard(newline, flush)
             searched = 0
         end = len(self._pending) if flush else self._end_of_last_line(newline, searched)
-        with memoryview(self._pending) as pending:
-            block = bytes(pending[:end])
-        del self._pending[:end]
-        self._owes_line_feed |= bool(block) and not block.endswith(newline)
-        lines = self._split(block, self._encoding, into) if block else Lines((), [])
+        lines = Lines((), [])
+        if end:
+            block, self._pending = self._pending, self._pending[end:]  # The short part is copied.
+            del block[end:]
+            self._owes_line_feed |= not block.endswith(newline)
+            lines = self._split(block, self._encoding, into)
         if len(self._pending) > self._max_bytes:
             self._overflow(self._encoding, len(newline), into)
         return lines
@@ -151,7 +162,7 @@ class LineCutter:
         cause = f"the line is longer than {self._max_bytes:,} bytes (limits.line_bytes)"
         into.reject(number, text[:_KEPT_OF_LONG_LINE], cause)
 
-    def _split(self, block: bytes, encoding: str, into: Parsed) -> Lines:
+    def _split(self, block: bytearray, encoding: str, into: Parsed) -> Lines:
         text = decode(block, encoding, self._note_stray)
         if "\r" in text:
             if self._next == 1 and "\n" not in text:  # A whole file with classic Mac line ends.

@@ -10,14 +10,15 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 
-def _file(shelf: str, key: str) -> Path:
+def _file(shelf: str, key: str) -> str:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(home, "hoaxpipe", shelf, _digest(key))
+    return os.path.join(home, "hoaxpipe", shelf, _digest(key))
 
 
 def recall(shelf: str, key: str) -> str | None:
     try:
-        checksum, _, hoa = _file(shelf, key).read_text(encoding="utf-8").partition("\n")
+        with open(_file(shelf, key), "rb", buffering=0) as file:
+            checksum, _, hoa = file.read().decode().partition("\n")
     except (OSError, ValueError):
         return None
     return hoa if checksum == _digest(hoa) else None
@@ -25,7 +26,7 @@ def recall(shelf: str, key: str) -> str | None:
 
 def remember(shelf: str, key: str, hoa: str) -> None:
     # The checksum exposes a torn entry, so concurrent writers need no lock.
-    path = _file(shelf, key)
+    path = Path(_file(shelf, key))
     with suppress(OSError, ValueError):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(f"{_digest(hoa)}\n{hoa}", encoding="utf-8")

@@ -4,11 +4,12 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import compress, groupby
+from itertools import groupby
 from typing import Any, TypeAlias
 
 from hoaxpipe._automata.machines import bits
 from hoaxpipe._base.memo import Memo
+from hoaxpipe._base.places import places
 from hoaxpipe._extension.part import Stateful
 from hoaxpipe._monitoring.batch import NO_BATCH, Batch
 from hoaxpipe._monitoring.bound import BoundMonitor
@@ -23,6 +24,9 @@ from hoaxpipe._monitoring.transitions import HALTED, Transitions
 
 NO_STEP = -1
 """In place of a valuation: the entry only moves the clock."""
+
+# Bits that lie 61 apart give an integer the same hash. With this many, its length has to help.
+_WIDE = 400
 
 Move: TypeAlias = tuple[int, Any, Stepper | None]
 """A monitor's slot, its row, and its stepper if it has instances."""
@@ -62,7 +66,8 @@ class Engine:
         parts: list[_Timed] = [*self.keyed.values(), *self.incidents.values()]
         self._timed = [each for each in parts if each.shortest_timer is not None]
         self._shortest = min((each.shortest_timer or 0 for each in self._timed), default=0)
-        self._plans: Memo[int, tuple[Move, ...]] = Memo(self._plan, 4096 + 8 * len(specs))
+        self._plans: Memo[int, tuple[Move, ...]] = Memo(self._plan, most := 4096 + 8 * len(specs))
+        self._wide_plans = Memo[tuple[int, int], tuple[Move, ...]](lambda k: self._plan(k[1]), most)
         self._for_sole_crowd = Memo(self._prepare_sole_crowd, 4096)
         self._pending: list[tuple[Move, ...]] = []
         self._quitting = False
@@ -100,6 +105,12 @@ class Engine:
             return (slot, *prepared) if prepared else None
         row = self.monitors[slot].row(valuation)
         return None if row is None else (slot, row, None)
+
+    def _plans_for(self, valuations: list[int]) -> list[tuple[Move, ...]]:
+        if len(self._listeners) < _WIDE:
+            return list(map(self._plans.__getitem__, valuations))
+        keys = zip(map(int.bit_length, valuations), valuations, strict=True)
+        return list(map(self._wide_plans.__getitem__, keys))
 
     def _plan(self, valuation: int) -> tuple[Move, ...]:
         """The monitors that this valuation can move, in the config's order."""
@@ -139,7 +150,7 @@ class Engine:
 
     def movers(self, valuations: list[int]) -> Iterable[int]:
         """The indices of the valuations that can move some monitor."""
-        return compress(range(len(valuations)), map(self._plans.__getitem__, valuations))
+        return places(self._plans_for(valuations))
 
     def start(self, step: int = 0) -> None:
         """Report, once, the monitors that are decided before any event."""
@@ -151,7 +162,7 @@ class Engine:
         self._recorder.flush()
 
     def run(self, batch: Batch) -> None:
-        self._recorder.batch = batch
+        self._recorder.take(batch)
         if self._timed:
             self._step_between_deadlines(batch)
         elif crowd := self._sole_crowd:
@@ -163,7 +174,7 @@ class Engine:
             crowd.publish()
         for rule in self.rules if batch.times and not self._quitting else ():
             rule.tidy(batch.times[-1], len(batch) - 1)
-        self._recorder.batch = NO_BATCH  # Freed now, its memory serves the next while it is cached.
+        self._recorder.take(NO_BATCH)  # Freed now, its memory serves the next while it is cached.
         self._recorder.flush()
 
     def _step_between_deadlines(self, batch: Batch) -> None:
@@ -184,11 +195,11 @@ class Engine:
         states, events, report = self._states, batch.events, self._recorder.report
         # Looking up plans and passing over the empty ones both happen in C, so an event that can
         # move nothing runs no Python at all.
-        plans = self._pending = list(map(self._plans.__getitem__, batch.valuations[begin:end]))
+        plans = self._pending = self._plans_for(batch.valuations[begin:end])
         index = begin
-        for index in compress(range(begin, end), plans):
+        for index in places(plans, begin):
             for slot, row, step_instances in plans[index - begin]:
-                if step_instances:
+                if step_instances is not None:
                     step_instances(row, events[index], index)
                 else:
                     states[slot], signals = row[states[slot]]

@@ -8,7 +8,7 @@ from zlib import crc32
 from msgspec import Struct
 
 from hoaxpipe._conditions.values import Event, field_getter
-from hoaxpipe._monitoring.batch import LONGEST_QUOTE
+from hoaxpipe._monitoring.batch import LONGEST_QUOTE, Batch
 from hoaxpipe._rules.quotes import Quote
 
 
@@ -20,6 +20,28 @@ class Evidence(Struct, gc=False):
     """For each reason to show some, its events from the oldest on."""
     mark: int | None = None
     """A checksum of the opening line."""
+
+
+def quoter(batch: Batch) -> Callable[[int], Quote]:
+    """A function that quotes the event at an index."""
+    steps, origins, lines = batch.steps, batch.origins, batch.lines
+    times, texts = batch.times, batch.texts
+
+    def quote(index: int) -> Quote:
+        time = times[index] if times else None
+        return steps[index], origins[index].name, lines[index], time, batch.text(index)
+
+    if not (texts and isinstance(steps, range) and isinstance(lines, range)):
+        return quote
+    first_step, source, first_line = steps[0], origins[0].name, lines[0]
+
+    def quote_from_block(index: int) -> Quote:
+        """Adding is several times as fast as indexing a range."""
+        if not (text := texts[index]) or len(text) > LONGEST_QUOTE:
+            return quote(index)
+        return first_step + index, source, first_line + index, times[index] if times else None, text
+
+    return quote_from_block if steps.step == lines.step == 1 else quote
 
 
 def mark_of(text: str) -> int:

@@ -57,7 +57,7 @@ class KeyedMonitor:
         that reports nothing, and passes any other on untouched."""
         key = spelled = event.get(self._fields[0])
         if key.__class__ is not str:
-            key = str(key) if key.__class__ is int else key_of(key)
+            key = f"{key}" if key.__class__ is int else key_of(key)
         instances = self._instances
         if (instance := instances.get(key)) is None:
             state, signals = row[self._initial]

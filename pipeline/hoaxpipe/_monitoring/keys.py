@@ -37,7 +37,7 @@ def key_reader(fields: Sequence[str], *, bare: bool) -> Reader:
         def one(event: Event) -> Any:
             if (value := event.get(only)).__class__ is str:
                 return value
-            return str(value) if value.__class__ is int else key_of(value)
+            return f"{value}" if value.__class__ is int else key_of(value)
 
         return one
     if len(fields) == 2 and are_flat(fields):

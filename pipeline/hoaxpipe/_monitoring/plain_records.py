@@ -28,7 +28,7 @@ def _around_step(signal: Signal) -> tuple[bytes, bytes] | None:
 
 
 def _numbers(column: Sequence[int | None]) -> list[bytes]:
-    return to_json(column)[1:-1].split(b",")
+    return to_json(list(column))[1:-1].split(b",")
 
 
 def _sources(batch: Batch) -> Iterable[bytes] | None:
@@ -54,8 +54,10 @@ class PlainRecords:
 
     def as_lines(self, signals: Sequence[Signal], batch: Batch) -> bytes | None:
         """The record of each signal, at the event in the same place. None if some need a dict."""
-        pieces = list(map(self._pieces.__getitem__, signals))
-        if not (all(pieces) and (events := _events(batch)) and (sources := _sources(batch))):
+        pieces = list(filter(None, map(self._pieces.__getitem__, signals)))
+        if len(pieces) < len(signals):
+            return None
+        if not ((events := _events(batch)) and (sources := _sources(batch))):
             return None
         columns = (
             map(itemgetter(0), pieces),

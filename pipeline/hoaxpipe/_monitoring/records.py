@@ -10,12 +10,11 @@ from msgspec import Struct
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._conditions.values import Event, field_getter
 from hoaxpipe._extension.sinks import Record
-from hoaxpipe._monitoring.batch import LONGEST_QUOTE, NO_BATCH
-from hoaxpipe._monitoring.evidence import Evidence, witness
+from hoaxpipe._monitoring.batch import NO_BATCH, Batch
+from hoaxpipe._monitoring.evidence import Evidence, quoter, witness
 from hoaxpipe._monitoring.plain_records import PlainRecords
 from hoaxpipe._monitoring.specs import MonitorSpec
 from hoaxpipe._monitoring.transitions import Signal
-from hoaxpipe._rules.quotes import Quote
 
 Emit: TypeAlias = Callable[[list[Record]], None]
 
@@ -57,13 +56,18 @@ class Recorder:
         self._records: list[Record] = []
         self._room = _LOT_BYTES
         self._event: tuple[Event | None, Event] = (None, {})
-        self.batch = NO_BATCH
+        self.take(NO_BATCH)
         self.emit: Emit = lambda records: None
         self.write: Callable[[bytes], None] | None = None
         """Takes lines of JSON in place of records, if that is all they would be used for."""
         self._plain = PlainRecords(show_time)
         self.on_quit: Callable[[], None] = lambda: None
         self.incidents: dict[str, IncidentKeeper] = {}
+
+    def take(self, batch: Batch) -> None:
+        """Indices are into this batch from now on."""
+        self.batch = batch
+        self.quote = quoter(batch)
 
     def report(
         self,
@@ -130,14 +134,6 @@ class Recorder:
         if self._event[0] is not event:  # Its records share one copy.
             self._event = event, self.batch.whole_event(index)
         return self._event[1]
-
-    def quote(self, index: int) -> Quote:
-        batch = self.batch
-        time = batch.times[index] if batch.times else None
-        text = batch.texts[index] if batch.texts else None
-        if not text or len(text) > LONGEST_QUOTE:
-            text = batch.text(index)
-        return batch.steps[index], batch.origins[index].name, batch.lines[index], time, text
 
     def _place(self, record: Record, at: Occasion, evidence: Evidence) -> bytes:
         """Returns what the id is a digest of. With no event in it, the record may need more."""

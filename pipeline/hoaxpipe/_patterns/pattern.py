@@ -1,8 +1,10 @@
 """One pattern, which no text can make slow."""
 
 import re
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import TypeAlias
+from itertools import chain
+from typing import Any, TypeAlias
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import shorten
@@ -20,6 +22,13 @@ _DISTRUSTED_FOR = 10_000
 
 class TooSlow(HoaxpipeError):
     """The pattern has been given up for this text."""
+
+
+def named_groups(matches: Iterable[Any]) -> list[dict[str, Any]]:
+    groups = [each.groupdict() for each in matches]
+    if all(chain.from_iterable(map(dict.values, groups))):
+        return groups
+    return [{name: text for name, text in each.items() if text is not None} for each in groups]
 
 
 class Pattern:
@@ -44,6 +53,16 @@ class Pattern:
         except (Unsupported, RecursionError):
             return None
 
+    @cached_property
+    def named_groups(self) -> Callable[[Iterable[Found]], list[dict[str, Any]]]:
+        """For each of its matches, the named groups that took part in it."""
+        names, sure = self.compiled.groupindex, tree.sure_groups(self.parts)
+        if not sure.issuperset(names.values()):
+            return named_groups
+        # A dict display is nearly twice as fast as `groupdict`. Names enter it only by `repr`.
+        items = ", ".join(f"{name!r}: each[{number}]" for name, number in names.items())
+        return eval(f"lambda matches: [{{{items}}} for each in matches]")  # type: ignore[no-any-return]
+
     @property
     def may_be_too_slow(self) -> bool:
         return not (self._linear and self._linear.has_exact_groups)
@@ -66,9 +85,9 @@ class Pattern:
                 pass
         return self._search_within_limit(text)
 
-    def search_all(self, texts: list[str]) -> list[Found] | None:
+    def search_all(self, texts: list[str], longest: int) -> list[Found] | None:
         """With no Python for each text. None if they have to be searched one by one."""
-        if not self._distrust and max(map(len, texts), default=0) <= _LONG and timer.is_available():
+        if not self._distrust and longest <= _LONG and timer.is_available():
             try:
                 return timer.run(1, list[Found], map(self._search, texts))
             except Overrun:

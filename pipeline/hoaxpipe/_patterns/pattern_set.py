@@ -3,17 +3,15 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
-from itertools import chain, compress
-from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
-from hoaxpipe._patterns.pattern import Found, Pattern, TooSlow
+from hoaxpipe._base.places import places
+from hoaxpipe._patterns.pattern import Found, Pattern, TooSlow, named_groups
 
 if TYPE_CHECKING:
     from hoaxpipe._patterns.sieve import Sieve
 
 _FEW = 2
-_GROUPS = methodcaller("groupdict")
 
 
 def _is_quick(parts: Any) -> bool:
@@ -38,11 +36,12 @@ class PatternSet:
 
         return Sieve(self._patterns)
 
-    def _search_all(self, texts: list[str]) -> list[list[Found]] | None:
+    def _search_all(self, texts: list[str], longest: int = 0) -> list[list[Found]] | None:
         """Each pattern's matches, where that is the faster way."""
         if not (self._are_quick or (self._are_few and self._sieve.is_dense)):
             return None
-        columns = [each.search_all(texts) for each in self._patterns]
+        longest = longest or max(map(len, texts), default=0)
+        columns = [each.search_all(texts, longest) for each in self._patterns]
         if not self._are_quick:
             self._sieve.is_dense = any(
                 each and 3 * each.count(None) < 2 * len(each) for each in columns
@@ -55,7 +54,7 @@ class PatternSet:
         hits: dict[int, int] = {}
         if (columns := self._search_all(texts)) is not None:
             for number, column in enumerate(columns):
-                for index in compress(range(len(texts)), column):
+                for index in places(column):
                     hits[index] = hits.get(index, 0) | 1 << number
             return hits
         for index, numbers in self._sieve.candidates(texts):
@@ -68,11 +67,11 @@ class PatternSet:
         return hits
 
     def first(
-        self, texts: list[str], reject: Callable[[int, str], object]
+        self, texts: list[str], reject: Callable[[int, str], object], longest: int = 0
     ) -> tuple[list[int], list[dict[str, Any]]]:
         """The indices of the texts that match, and the named groups of the first pattern for each.
-        A group that took no part in the match is left out."""
-        if (columns := self._search_all(texts)) is None:
+        A group that took no part in the match is left out. No text is past `longest`, if given."""
+        if (columns := self._search_all(texts, longest)) is None:
             matches: list[Found] = [None] * len(texts)
             for index, numbers in self._sieve.candidates(texts):
                 try:
@@ -83,12 +82,9 @@ class PatternSet:
             matches = columns[0]
             for column in columns[1:]:
                 matches = [one or other for one, other in zip(matches, column, strict=True)]
-        groups = list(map(re.Match.groupdict if columns else _GROUPS, filter(None, matches)))  # type: ignore[arg-type]
-        if not all(chain.from_iterable(map(dict.values, groups))):
-            groups = [
-                {name: text for name, text in each.items() if text is not None} for each in groups
-            ]
-        return list(compress(range(len(texts)), matches)), groups
+        indices = list(places(matches))
+        groups = self._patterns[0].named_groups if len(self._patterns) == 1 else named_groups
+        return indices, groups([matches[index] for index in indices])
 
     def _first_of(self, numbers: Sequence[int], text: str) -> Found:
         for number in numbers:
@@ -104,6 +100,6 @@ def _shared(patterns: tuple[re.Pattern[str], ...]) -> PatternSet:
 
 def first_matches(
     patterns: Iterable[re.Pattern[str]],
-) -> Callable[[list[str], Callable[[int, str], object]], tuple[list[int], list[dict[str, Any]]]]:
+) -> Callable[..., tuple[list[int], list[dict[str, Any]]]]:
     """`PatternSet.first`, of a set that is built once for all streams."""
     return _shared(tuple(patterns)).first

@@ -35,6 +35,12 @@ def parse(pattern: re.Pattern[str]) -> Parts:
         return _parser.parse(pattern.pattern, pattern.flags)
 
 
+def sure_groups(parts: Parts) -> set[int]:
+    """Some of the groups that take part in every match."""
+    groups = [arguments for operator, arguments in parts if operator.name == "SUBPATTERN"]
+    return {each[0] for each in groups}.union(*(sure_groups(each[3]) for each in groups))
+
+
 def flags_inside(flags: int, added: int, removed: int) -> int:
     return int(_compiler._combine_flags(flags, added, removed))
 

@@ -3,7 +3,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any, TypeAlias, cast
+from typing import Any, Protocol, TypeAlias, cast
 
 from msgspec import Struct
 
@@ -29,6 +29,7 @@ Evaluate: TypeAlias = Callable[[int, Event, int, Memories, int], tuple[int, Valu
 a letter and `values`. With a witness, those end with the events that the memories relied on."""
 
 _INCLUDING_NOW = ("count", "distinct", "sum", "min", "max")
+_COUNTING = ("count", "distinct")
 _OF_NOTHING = {"count": 0, "distinct": 0, "sum": 0}
 
 
@@ -41,10 +42,14 @@ class _Slot(Struct, frozen=True):
     is_older_than: bool
 
 
+class _Quoter(Protocol):
+    quote: Callable[[int], Quote]
+    """Takes an event's index. It is another function for each batch."""
+
+
 class Quoting(Struct, frozen=True):
     most: int
-    quote: Callable[[int], Quote]
-    """Takes an event's index."""
+    quoter: _Quoter
 
 
 def _memory_for(call: Temporal, most_values: int) -> Callable[[], Memory]:
@@ -231,7 +236,10 @@ class _RuleCode(Code):
         match term:
             case Apply("memory", (Constant(number), Constant(name))) if name != "earlier":
                 kept = f"memory[{number}]"
-                return f"({_OF_NOTHING.get(name)} if {kept} is None else {kept}.read(now))"
+                read = f"({_OF_NOTHING.get(name)} if {kept} is None else {kept}.read(now))"
+                if name in _COUNTING:
+                    return f"(counted{number} or {read})"
+                return read
         return super().value(term)
 
     def truth(self, term: Term) -> str:
@@ -250,9 +258,11 @@ class _RuleCode(Code):
             sample = self.value(slot.other)
             if slot.name in ("sum", "min", "max"):
                 sample = f"{self._number}({sample})"
+        counted = f"counted{number} = " if slot.name in _COUNTING else ""
+        yield f"{counted}0" if counted else ""
         yield f"if {condition} and (sample := {sample}) is not None:"
         yield f"    if (kept := {kept}) is None: kept = {kept} = {self.constant(slot.new_memory)}()"
-        yield "    kept.add(now, sample)"
+        yield f"    {counted}kept.add(now, sample)"
         yield from (f"    {line}" for line in self._keep_quote(slot))
         if slot.name == "distinct":
             yield f"    if kept.has_overflowed: kept.has_overflowed = False; letter |= {OVERFLOWED}"
@@ -260,7 +270,7 @@ class _RuleCode(Code):
     def _keep_quote(self, slot: _Slot) -> Iterator[str]:
         if not self._quoting:
             return
-        plain, most = f"{self.constant(self._quoting.quote)}(index)", self._quoting.most
+        plain, most = f"{self.constant(self._quoting.quoter)}.quote(index)", self._quoting.most
         quote = f"{self.constant(packed)}({plain})"
         if slot.name in ("min", "max"):
             yield f"kept.keep_quote(now, sample, {plain})"

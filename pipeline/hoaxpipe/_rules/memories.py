@@ -41,7 +41,8 @@ class Memory(ABC):
         """The events of its latest samples, for a witness."""
 
     @abstractmethod
-    def add(self, now: int, value: Any) -> None: ...
+    def add(self, now: int, value: Any) -> int | None:
+        """One that counts may return what `read` would, to save that call."""
 
     @abstractmethod
     def read(self, now: int) -> Any: ...
@@ -123,28 +124,26 @@ class SlidingCount(Memory):
         self._times: list[int] = []
         self._first = 0
 
-    def add(self, now: int, value: Any = 1) -> None:
+    def add(self, now: int, value: Any = 1) -> int | None:
         self.latest, times = now, self._times
         times.append(now)
-        if times[self._first] < now - self._length:
-            self._slide(now)
-        if len(times) - self._first > self._most:
-            self._drop_until(self._first + 1)
+        if times[first := self._first] < (start := now - self._length):
+            while times[first := first + 1] < start:
+                pass
+            self._drop_until(first)
+        if (count := len(times) - self._first) <= self._most:
+            return count
+        self._drop_until(self._first + 1)
+        return count - 1
 
     def read(self, now: int) -> int:
-        if now != self.latest:
-            self._slide(now)
-        return len(self._times) - self._first
+        times, first, start = self._times, self._first, now - self._length
+        if first < len(times) and times[first] < start:
+            self._drop_until(bisect_left(times, start, first))
+        return len(times) - self._first
 
     def times(self) -> list[int]:
         return self._times[self._first :]
-
-    def _slide(self, now: int) -> None:
-        times, first, start = self._times, self._first, now - self._length
-        while first < len(times) and times[first] < start:
-            first += 1
-        if first > self._first:
-            self._drop_until(first)
 
     def _drop_until(self, first: int) -> None:
         if 4 * first > len(self._times):
@@ -301,12 +300,12 @@ class Distinct(Memory):
         self.has_overflowed = False
         """Set when it becomes full, for its owner to report and clear."""
 
-    def add(self, now: int, value: Any) -> None:
+    def add(self, now: int, value: Any) -> int | None:
         seen, window = self._seen, self._window
         key = intern(value) if value.__class__ is str and not value.isdigit() else identity(value)
         if window is None:
             if key in seen:
-                return
+                return len(seen)
             now = self.latest + 1  # Counting gives its samples an order even with no clock.
         elif self._oldest < now - window:
             self._slide(now - window)
@@ -314,6 +313,7 @@ class Distinct(Memory):
         self.latest = seen[key] = now
         if is_new and len(seen) > self._roomy_until:
             self._make_room()
+        return len(self._seen)
 
     def _make_room(self) -> None:
         if len(self._seen) > _FEW_VALUES and self._roomy_until < self._most:

@@ -8,7 +8,7 @@ from hoaxpipe._base.memo import Memo
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._monitoring.evidence import field_keeper
 from hoaxpipe._monitoring.keyed import Stepper
-from hoaxpipe._monitoring.keys import key_reader, spelling_reader
+from hoaxpipe._monitoring.keys import are_flat, key_reader, spelling_reader
 from hoaxpipe._monitoring.live import LiveInstances
 from hoaxpipe._monitoring.records import Occasion, Recorder
 from hoaxpipe._monitoring.rules.expiry import Expiry
@@ -57,8 +57,10 @@ class RuleMonitor:
         bare, windows = len(spec.key) == 1, self.look_back.rule.windows
         self._key = key_reader(spec.key, bare=bare)
         self._spelling = spelling_reader(spec.key, bare=bare)
+        self._flat_key: Any = spec.key[0] if bare and are_flat(spec.key) else object()
+        """The one field that is the key. If there is none, no event has this."""
         needs_values = Memo[int, bool](lambda letter: tables.starts[letter] != SETTLED, 256)
-        quoting = Quoting(spec.witness, recorder.quote) if spec.witness else None
+        quoting = Quoting(spec.witness, recorder) if spec.witness else None
         self._evaluate = self.look_back.compile(needs_values, transitions.counts, quoting)
         self._track_type = Trailed if spec.witness else Track
         self._named = spec.named_fields
@@ -108,13 +110,18 @@ class RuleMonitor:
         """`_step_own` for a rule that only looks ahead. It handles a key's sole obligation where
         nothing is reported, and passes any other step on untouched."""
         valuation, row, start = known
-        key, tracks = self._key(event), self._tracks
+        key = spelled = event.get(self._flat_key)
+        if key.__class__ is int:
+            key = f"{key}"
+        elif key.__class__ is not str:
+            key, spelled = self._key(event), self._spelling(event)
+        tracks = self._tracks
         if (track := tracks.get(key)) is None:
             if start < 0 or key is None or len(tracks) >= self._spec.max_instances:
                 if start != SETTLED or key is None:
                     self._step_own(valuation, event, index)
                 return
-            new, spelled = self._obligation(key, start, (), index), self._spelling(event)
+            new = self._obligation(key, start, (), index)
             tracks[key] = self._track_type(key, spelled, new.opened, _NO_MEMORIES, (new,))
             if windows := self._obligations.windows:
                 self._obligations.timers[0].set(new, self._recorder.batch.times[index] + windows[0])
@@ -130,8 +137,11 @@ class RuleMonitor:
     def _step_back(self, valuation: int, event: Event, index: int) -> None:
         """`_step_own` for a rule that only looks back, with fewer calls for a key that is held."""
         now = times[index] if (times := self._recorder.batch.times) else 0
-        track = self._tracks.get(self._key(event))
-        if track is None or track.stored or self._expiry.next_due < now:
+        if (key := event.get(self._flat_key)).__class__ is not str:
+            key = f"{key}" if key.__class__ is int else self._key(event)
+        track = self._tracks.get(key)
+        # Other keys that have expired can wait for the next new key, or the end of the batch.
+        if track is None or track.stored or (track.due is not None and track.due < now):
             self._step_own(valuation, event, index)
             return
         letter, values = self._evaluate(valuation, event, now, track.memory, index)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import repeat
+from sys import intern
 from typing import Any
 
 from hoaxpipe._base.diagnostics import Throttle
@@ -73,7 +74,7 @@ def _compile(tests: Sequence[Test]) -> Valuate:
     function = code.batch_function(always, body + code.tests(unguarded))
     if len(guarded) == 1 and not (unguarded or further) and (field.flat or "." not in field.name):
         table = {word: always | bits for word, bits in settled.items()}
-        return partial(_look_up_all, field.name, table, always, function)
+        return partial(_look_up_all, intern(field.name), table, always, function)
     return function
 
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Hashable
 from itertools import accumulate, repeat
+from sys import intern
 from typing import Any, TypeAlias
 
 from hoaxpipe._base.jsonio import to_json
@@ -59,7 +60,7 @@ def field_getter(name: str) -> Callable[[Event], Any]:
 def column(events: list[Event], name: str) -> list[Any]:
     """The named field of each event, or None. A dotted name may be a path."""
     if "." not in name:
-        return list(map(dict.get, events, repeat(name)))
+        return list(map(dict.get, events, repeat(intern(name))))
     return list(map(field_getter(name), events))
 
 

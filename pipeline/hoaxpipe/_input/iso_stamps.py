@@ -20,11 +20,13 @@ _SECONDS, _FRACTION = 17, 20
 _MOST_SHAPES = 12
 
 
-def _array(data: bytes, width: int, places: Sequence[int], length: int) -> bytearray:
-    """For each row, a 1, the digits in these places, zeros up to this many digits, and a comma."""
-    array = bytearray(b"1" + b"0" * length + b",") * (len(data) // width)
-    for target, place in enumerate(places, 1):
-        array[target :: length + 2] = data[place::width]
+def _array(
+    data: bytes, width: int, places: Sequence[int], length: int, head: bytes = b"1"
+) -> bytearray:
+    """For each row: the head, the digits in these places, zeros up to that length, and a comma."""
+    array = bytearray(row := head + b"0" * length + b",") * (len(data) // width)
+    for target, place in enumerate(places, len(head)):
+        array[target :: len(row)] = data[place::width]
     return array
 
 
@@ -49,14 +51,28 @@ class _Shape:
         return self._read_minute(self._template.format(*str(minute)[1:])) - 100 * SECOND
 
     def read(self, data: bytes) -> list[int]:
-        if data[_SECONDS :: self._width].translate(None, b"012345"):
+        if (tens := data[_SECONDS :: self._width]).translate(None, b"012345"):
             raise ValueError
         minutes = _array(data, self._width, self._minute, len(self._minute))
+        is_one = minutes == (first := minutes[: len(self._minute) + 2]) * len(tens)
+        if is_one and (stamps := self._within_minute(data, tens, self._minutes[int(first[:-1])])):
+            return stamps
         rests = _numbers(_array(data, self._width, self._rest, 11))
-        if minutes == (first := minutes[: len(self._minute) + 2]) * len(rests):
-            start = self._minutes[int(first[:-1])]
-            return [start + each for each in rests]
         return list(map(add, map(self._minutes.__getitem__, _numbers(minutes)), rests))
+
+    def _within_minute(self, data: bytes, tens: bytes, start: int) -> list[int] | None:
+        """A minute starts on a multiple of ten seconds, so its stamps can be spelled out whole:
+        one of six heads, and then the digits of the text."""
+        whole, odd = divmod(start + 100 * SECOND, 10 * SECOND)
+        heads = [b"%d" % (whole + ten) for ten in range(6)]
+        if odd or whole <= 0 or len(heads[0]) != len(heads[5]):
+            return None
+        array = _array(data, self._width, self._rest[1:], 10, heads[0])
+        for place, digits in enumerate(zip(*heads, strict=True)):
+            if digits[0] != digits[5]:
+                table = bytes.maketrans(b"012345", bytes(digits))
+                array[place :: len(heads[0]) + 11] = tens.translate(table)
+        return _numbers(array)
 
 
 class IsoStamps:

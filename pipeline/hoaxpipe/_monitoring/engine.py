@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from hoaxpipe._automata.machines import bits
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.places import places
+from hoaxpipe._conditions.values import Event
 from hoaxpipe._extension.part import Stateful
 from hoaxpipe._monitoring.batch import NO_BATCH, Batch
 from hoaxpipe._monitoring.bound import BoundMonitor
@@ -30,6 +31,8 @@ _WIDE = 400
 
 Move: TypeAlias = tuple[int, Any, Stepper | None]
 """A monitor's slot, its row, and its stepper if it has instances."""
+Plan: TypeAlias = tuple[Any, Stepper] | None
+"""All that an event does, as one call."""
 _Timed: TypeAlias = KeyedMonitor | RuleMonitor | Incidents
 
 
@@ -66,10 +69,10 @@ class Engine:
         parts: list[_Timed] = [*self.keyed.values(), *self.incidents.values()]
         self._timed = [each for each in parts if each.shortest_timer is not None]
         self._shortest = min((each.shortest_timer or 0 for each in self._timed), default=0)
-        self._plans: Memo[int, tuple[Move, ...]] = Memo(self._plan, most := 4096 + 8 * len(specs))
-        self._wide_plans = Memo[tuple[int, int], tuple[Move, ...]](lambda k: self._plan(k[1]), most)
+        self._plans: Memo[int, Plan] = Memo(self._plan, most := 4096 + 8 * len(specs))
+        self._wide_plans = Memo[tuple[int, int], Plan](lambda key: self._plan(key[1]), most)
         self._for_sole_crowd = Memo(self._prepare_sole_crowd, 4096)
-        self._pending: list[tuple[Move, ...]] = []
+        self._pending: list[Plan] = []
         self._quitting = False
         self._index_monitors()
 
@@ -106,13 +109,19 @@ class Engine:
         row = self.monitors[slot].row(valuation)
         return None if row is None else (slot, row, None)
 
-    def _plans_for(self, valuations: list[int]) -> list[tuple[Move, ...]]:
+    def _plans_for(self, valuations: list[int]) -> list[Plan]:
         if len(self._listeners) < _WIDE:
             return list(map(self._plans.__getitem__, valuations))
         keys = zip(map(int.bit_length, valuations), valuations, strict=True)
         return list(map(self._wide_plans.__getitem__, keys))
 
-    def _plan(self, valuation: int) -> tuple[Move, ...]:
+    def _plan(self, valuation: int) -> Plan:
+        match moves := self._moves(valuation):
+            case [(_, row, step_instances)] if step_instances:
+                return row, step_instances
+        return (moves, self._step_each) if moves else None
+
+    def _moves(self, valuation: int) -> tuple[Move, ...]:
         """The monitors that this valuation can move, in the config's order."""
         if valuation == NO_STEP:
             return ()
@@ -145,8 +154,8 @@ class Engine:
         return next((each for each in self._crowds if len(each.slots) == len(self.monitors)), None)
 
     def _prepare_sole_crowd(self, valuation: int) -> Prepared:
-        plan = self._plan(valuation)
-        return plan[0][1] if plan else self._crowds[0].prepare([])
+        moves = self._moves(valuation)
+        return moves[0][1] if moves else self._crowds[0].prepare([])
 
     def movers(self, valuations: list[int]) -> Iterable[int]:
         """The indices of the valuations that can move some monitor."""
@@ -192,21 +201,24 @@ class Engine:
             begin = end
 
     def _step_through(self, batch: Batch, begin: int, end: int) -> None:
-        states, events, report = self._states, batch.events, self._recorder.report
         # Looking up plans and passing over the empty ones both happen in C, so an event that can
         # move nothing runs no Python at all.
         plans = self._pending = self._plans_for(batch.valuations[begin:end])
-        index = begin
-        for index in places(plans, begin):
-            for slot, row, step_instances in plans[index - begin]:
-                if step_instances is not None:
-                    step_instances(row, events[index], index)
-                else:
-                    states[slot], signals = row[states[slot]]
-                    if signals:
-                        report(signals, index)
+        events, index, indices = batch.events, begin, places(plans, begin)
+        for (prepared, step), index in zip(filter(None, plans), indices, strict=False):
+            step(prepared, events[index], index)
         if self._quitting:
             self.quit_at = batch.steps[index]
+
+    def _step_each(self, moves: tuple[Move, ...], event: Event, index: int) -> None:
+        states = self._states
+        for slot, row, step_instances in moves:
+            if step_instances is not None:
+                step_instances(row, event, index)
+            else:
+                states[slot], signals = row[states[slot]]
+                if signals:
+                    self._recorder.report(signals, index)
 
     def _quit(self) -> None:
         self._quitting = True

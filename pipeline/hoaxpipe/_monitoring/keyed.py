@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from itertools import chain
+from sys import intern
 from typing import Any, TypeAlias
 
 from msgspec.structs import astuple, replace
@@ -28,7 +29,7 @@ class KeyedMonitor:
         """Whether a broadcast event may open its instance here, where keys are partitioned."""
         self._recorder = recorder
         self._spec = spec
-        self._fields = spec.key + spec.bind
+        self._fields = tuple(map(intern, spec.key + spec.bind))
         self._bare = len(spec.key) == 1 and not spec.bind  # Its key is no tuple, to save memory.
         self._spelling = spelling_reader(self._fields, bare=self._bare)
         self._key = key_reader(self._fields, bare=self._bare)

@@ -11,8 +11,9 @@ from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._conditions.values import Event, field_getter
 from hoaxpipe._extension.sinks import Record
 from hoaxpipe._monitoring.batch import NO_BATCH, Batch
-from hoaxpipe._monitoring.evidence import Evidence, quoter, witness
+from hoaxpipe._monitoring.evidence import Evidence, witness
 from hoaxpipe._monitoring.plain_records import PlainRecords
+from hoaxpipe._monitoring.quote_book import QuoteBook
 from hoaxpipe._monitoring.specs import MonitorSpec
 from hoaxpipe._monitoring.transitions import Signal
 
@@ -56,6 +57,7 @@ class Recorder:
         self._records: list[Record] = []
         self._room = _LOT_BYTES
         self._event: tuple[Event | None, Event] = (None, {})
+        self.book = QuoteBook()
         self.take(NO_BATCH)
         self.emit: Emit = lambda records: None
         self.write: Callable[[bytes], None] | None = None
@@ -66,8 +68,8 @@ class Recorder:
 
     def take(self, batch: Batch) -> None:
         """Indices are into this batch from now on."""
-        self.batch = batch
-        self.quote = quoter(batch)
+        self.book.turn_to(batch)
+        self.batch, self.quote = batch, self.book.quote
 
     def report(
         self,

@@ -3,6 +3,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from math import inf
 from typing import Any, Protocol, TypeAlias, cast
 
 from msgspec import Struct
@@ -14,6 +15,7 @@ from hoaxpipe._conditions.terms import Apply, Constant, Field, Temporal, Term, V
 from hoaxpipe._conditions.values import Event, truthy
 from hoaxpipe._patterns.pattern import TooSlow
 from hoaxpipe._rules import memories
+from hoaxpipe._rules.distinct import MOST_LISTED, Distinct, ListingDistinct
 from hoaxpipe._rules.memories import Memory
 from hoaxpipe._rules.quotes import Quote, packed
 from hoaxpipe._rules.rule import INPUT_ENDS, WINDOW_ENDS, Rule
@@ -39,17 +41,22 @@ class _Slot(Struct, frozen=True):
     other: Term
     """`unless`, or the value."""
     new_memory: Callable[[], Memory]
+    window: int | None
     is_older_than: bool
 
 
-class _Quoter(Protocol):
+class _Book(Protocol):
     quote: Callable[[int], Quote]
     """Takes an event's index. It is another function for each batch."""
+
+    def keeper(self, window: int | None, most: int) -> Callable[[Memory, int], None]: ...
+
+    def settle(self, memory: Memory, most: int) -> Memory: ...
 
 
 class Quoting(Struct, frozen=True):
     most: int
-    quoter: _Quoter
+    book: _Book
 
 
 def _memory_for(call: Temporal, most_values: int) -> Callable[[], Memory]:
@@ -59,7 +66,9 @@ def _memory_for(call: Temporal, most_values: int) -> Callable[[], Memory]:
     if call.name in ("earlier", "last"):
         return partial(memories.Latest, window)
     if call.name == "distinct":
-        return partial(memories.Distinct, window, most_values)
+        if window is None or most_values <= MOST_LISTED:
+            return partial(Distinct, window, most_values)
+        return partial(ListingDistinct, window, most_values)
     if call.name in ("min", "max"):
         if window is None:
             return partial(memories.Extreme, None, call.name == "max")
@@ -100,6 +109,7 @@ class LookBack:
             self._lowered(condition, is_test=True),
             self._lowered(other, is_test=is_earlier),
             _memory_for(call, most_values),
+            call.window,
             call.is_older_than,
         )
 
@@ -185,12 +195,16 @@ class LookBack:
         lines += [f"{indent}if {code.truth(a)}: letter |= {bit}" for bit, a in self._atoms.items()]
         values = "".join(f"{code.value(each)}, " for each in self._shown)
         if quoting and slots:
-            values += "[each.relied_on(now) for each in memory if each is not None], "
+            values += f"{code.constant(partial(_relied_on, quoting))}(memory, now), "
         if values:
             lines.append(f"if {code.constant(wants_values)}[letter]: values = ({values})")
         for number, slot in reversed(slots):
             lines += () if slot.name in _INCLUDING_NOW else code.update(number, slot)
         return code.define("bits, event, now, memory, index", [*lines, "return letter, values"])
+
+
+def _relied_on(quoting: Quoting, memory: Memories, now: int) -> list[list[Quote]]:
+    return [quoting.book.settle(each, quoting.most).relied_on(now) for each in filter(None, memory)]
 
 
 def _decide(term: Term, valuation: int) -> bool | None:
@@ -236,16 +250,20 @@ class _RuleCode(Code):
         match term:
             case Apply("memory", (Constant(number), Constant(name))) if name != "earlier":
                 kept = f"memory[{number}]"
-                read = f"({_OF_NOTHING.get(name)} if {kept} is None else {kept}.read(now))"
-                if name in _COUNTING:
-                    return f"(counted{number} or {read})"
-                return read
+                return f"({_OF_NOTHING.get(name)} if {kept} is None else {kept}.read(now))"
         return super().value(term)
 
     def truth(self, term: Term) -> str:
         match term:
             case Apply("memory", (Constant(number), Constant("earlier"))):
                 return f"(memory[{number}] is not None and memory[{number}].read(now) is True)"
+            case Apply(
+                "<" | "<=" | ">" | ">=" as sign,
+                (Apply("memory", (Constant(number), Constant(name))), Constant(limit)),
+            ) if name in _COUNTING and limit.__class__ is int:
+                # The bound that `add` gave settles most tests against a limit.
+                word = "or" if "<" in sign else "and"
+                return f"(bound{number} {sign} {limit} {word} {super().truth(term)})"
         return super().truth(term)
 
     def update(self, number: int, slot: _Slot) -> Iterator[str]:
@@ -258,11 +276,11 @@ class _RuleCode(Code):
             sample = self.value(slot.other)
             if slot.name in ("sum", "min", "max"):
                 sample = f"{self._number}({sample})"
-        counted = f"counted{number} = " if slot.name in _COUNTING else ""
-        yield f"{counted}0" if counted else ""
+        if bound := f"bound{number} = " if slot.name in _COUNTING else "":
+            yield f"{bound}{self.constant(inf)}"
         yield f"if {condition} and (sample := {sample}) is not None:"
         yield f"    if (kept := {kept}) is None: kept = {kept} = {self.constant(slot.new_memory)}()"
-        yield f"    {counted}kept.add(now, sample)"
+        yield f"    {bound}kept.add(now, sample)"
         yield from (f"    {line}" for line in self._keep_quote(slot))
         if slot.name == "distinct":
             yield f"    if kept.has_overflowed: kept.has_overflowed = False; letter |= {OVERFLOWED}"
@@ -270,7 +288,8 @@ class _RuleCode(Code):
     def _keep_quote(self, slot: _Slot) -> Iterator[str]:
         if not self._quoting:
             return
-        plain, most = f"{self.constant(self._quoting.quoter)}.quote(index)", self._quoting.most
+        book, most = self._quoting.book, self._quoting.most
+        plain = f"{self.constant(book)}.quote(index)"
         quote = f"{self.constant(packed)}({plain})"
         if slot.name in ("min", "max"):
             yield f"kept.keep_quote(now, sample, {plain})"
@@ -279,5 +298,4 @@ class _RuleCode(Code):
         elif slot.name in ("earlier", "last"):
             yield f"kept.quotes = [{quote}]"
         else:
-            yield f"(quotes := kept.quotes).append({quote})"
-            yield f"if len(quotes) > {most}: del quotes[0]"
+            yield f"{self.constant(book.keeper(slot.window, most))}(kept, index)"

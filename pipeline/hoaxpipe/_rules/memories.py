@@ -4,45 +4,39 @@ Adding and reading take constant amortised time, however long the window is.
 """
 
 from abc import ABC, abstractmethod
+from array import array
 from bisect import bisect_left
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable, MutableSequence
 from decimal import Decimal
-from itertools import takewhile
 from math import inf
 from operator import ge, le
-from sys import intern
 from typing import Any, TypeAlias
 
-from hoaxpipe._base.jsonio import from_json
+from hoaxpipe._base.arrays import naturals
 from hoaxpipe._conditions.arithmetic import EXACT, Number, decimal_of, number_of
-from hoaxpipe._conditions.values import identity
 from hoaxpipe._rules.quotes import Packed, Quote, unpacked
 
 Sample: TypeAlias = tuple[int, Any]
 """A time and a value."""
 
-# A plain dict is the faster and smaller, but finding its first entry means passing all that were
-# deleted. Past this size an OrderedDict takes over.
-_FEW_VALUES = 128
 _MOST_CANDIDATES = 32
 
 
 class Memory(ABC):
     """It is made for its first sample."""
 
-    __slots__ = ("_window", "latest", "quotes")
+    __slots__ = ("bookmarks", "quotes", "window")
 
     def __init__(self, window: int | None) -> None:
-        self._window = window
-        self.latest = 0
-        """The time of its last sample."""
+        self.window = window
         self.quotes: list[Packed] = []
         """The events of its latest samples, for a witness."""
+        self.bookmarks: array[int] | None = None
+        """Where a `QuoteBook` has those that came after `quotes`."""
 
     @abstractmethod
     def add(self, now: int, value: Any) -> int | None:
-        """One that counts may return what `read` would, to save that call."""
+        """One that counts returns a number that `read` is not above, which may save that call."""
 
     @abstractmethod
     def read(self, now: int) -> Any: ...
@@ -52,12 +46,17 @@ class Memory(ABC):
         """Those from this time on, of the ones that it takes to make it again."""
 
     @property
+    def latest(self) -> int:
+        """The time of its last sample, if that can matter."""
+        return 0
+
+    @property
     def size(self) -> int:
         return 1
 
     @property
     def matters_until(self) -> float:
-        return inf if self._window is None else self.latest + self._window
+        return inf if self.window is None else self.latest + self.window
 
     def restore(self, samples: Iterable[Sample]) -> None:
         for time, value in samples:
@@ -65,23 +64,27 @@ class Memory(ABC):
 
     def relied_on(self, now: int) -> list[Quote]:
         """Those of `quotes` that `read` can see."""
-        start = -inf if self._window is None else now - self._window
+        start = -inf if self.window is None else now - self.window
         return [each for each in unpacked(self.quotes) if (each[3] or 0) >= start]
 
 
 class Latest(Memory):
     """For `last` and `earlier`."""
 
-    __slots__ = ("_value",)
+    __slots__ = ("_latest", "_value")
 
     def add(self, now: int, value: Any) -> None:
-        self.latest, self._value = now, value
+        self._latest, self._value = now, value
 
     def read(self, now: int) -> Any:
-        return self._value if self._window is None or now - self.latest <= self._window else None
+        return self._value if self.window is None or now - self._latest <= self.window else None
 
     def samples(self, since: float = -inf) -> list[Sample]:
-        return [(self.latest, self._value)]
+        return [(self._latest, self._value)]
+
+    @property
+    def latest(self) -> int:
+        return self._latest
 
 
 class Earliest(Memory):
@@ -98,7 +101,7 @@ class Earliest(Memory):
             self._first = now
 
     def read(self, now: int) -> bool:
-        return now - (self._first or 0) > (self._window or 0)
+        return now - (self._first or 0) > (self.window or 0)
 
     def samples(self, since: float = -inf) -> list[Sample]:
         return [(self._first or 0, True)]
@@ -120,13 +123,15 @@ class SlidingCount(Memory):
     def __init__(self, window: int, most: float = inf) -> None:
         super().__init__(window)
         self._length, self._most = window, most
-        # Lists, as an empty deque takes ten times the room. What is before `_first` has gone.
-        self._times: list[int] = []
+        # An array has no object for each time. What is before `_first` has gone.
+        self._times: MutableSequence[int] = naturals()
         self._first = 0
 
     def add(self, now: int, value: Any = 1) -> int | None:
-        self.latest, times = now, self._times
-        times.append(now)
+        try:
+            (times := self._times).append(now)
+        except OverflowError:  # It is before 1970, or centuries away.
+            times = self._times = [*times, now]
         if times[first := self._first] < (start := now - self._length):
             while times[first := first + 1] < start:
                 pass
@@ -143,10 +148,14 @@ class SlidingCount(Memory):
         return len(times) - self._first
 
     def times(self) -> list[int]:
-        return self._times[self._first :]
+        return list(self._times[self._first :])
+
+    @property
+    def latest(self) -> int:
+        return self._times[-1] if self._times else 0
 
     def _drop_until(self, first: int) -> None:
-        if 4 * first > len(self._times):
+        if first < len(self._times) < 4 * first:  # The last stays, to tell the latest time.
             del self._times[:first]
             first = 0
         self._first = first
@@ -180,7 +189,7 @@ class _SlidingValues(SlidingCount):
 
 
 class Total(Memory):
-    """A sum without a window. It is exact, so that taking a value out again leaves no trace."""
+    """A count or sum without a window. It is exact, so taking a value out leaves no trace."""
 
     __slots__ = ("_fractional", "_whole")
 
@@ -189,11 +198,12 @@ class Total(Memory):
         self._whole = 0
         self._fractional: Decimal | None = None
 
-    def add(self, now: int, value: Any) -> None:
+    def add(self, now: int, value: Any) -> int:
         if value.__class__ is int:
             self._whole += value
         else:
             self._fractional = EXACT.add(self._fractional or 0, decimal_of(value)) or None
+        return self._whole
 
     def read(self, now: int) -> Number | None:
         if self._fractional is None:
@@ -237,7 +247,7 @@ class _QuotesItsExtreme(Memory):
     quotes: list[Any]
 
     def keep_quote(self, now: int, value: Any, quote: Quote) -> None:
-        quotes, window = self.quotes, self._window
+        quotes, window = self.quotes, self.window
         while quotes and self._outdoes(value, quotes[-1][5]):
             quotes.pop()
         while quotes and window is not None and (quotes[0][3] or 0) < now - window:
@@ -277,79 +287,8 @@ class Extreme(Latest, _QuotesItsExtreme):
 
     def __init__(self, window: None, is_max: bool) -> None:
         super().__init__(window)
-        self._value, self._outdoes = None, ge if is_max else le
+        self._latest, self._value, self._outdoes = 0, None, ge if is_max else le
 
     def add(self, now: int, value: Any) -> None:
         if self._value is None or self._outdoes(value, self._value):
             self._value = value
-
-
-class Distinct(Memory):
-    """It keeps the latest `most` values, so it is exact up to that many, and then stays there."""
-
-    __slots__ = ("_most", "_oldest", "_roomy_until", "_seen", "has_overflowed", "is_full")
-
-    def __init__(self, window: int | None, most: int) -> None:
-        super().__init__(window)
-        self._most = most
-        self._seen: dict[Hashable, int] = {}  # Longest unseen first.
-        self._roomy_until = min(most, _FEW_VALUES)
-        self._oldest: float = -inf  # No value was last seen before this.
-        self.is_full = False
-        """Whether it has lost a value since it last had room."""
-        self.has_overflowed = False
-        """Set when it becomes full, for its owner to report and clear."""
-
-    def add(self, now: int, value: Any) -> int | None:
-        seen, window = self._seen, self._window
-        key = intern(value) if value.__class__ is str and not value.isdigit() else identity(value)
-        if window is None:
-            if key in seen:
-                return len(seen)
-            now = self.latest + 1  # Counting gives its samples an order even with no clock.
-        elif self._oldest < now - window:
-            self._slide(now - window)
-        is_new = seen.pop(key, None) is None
-        self.latest = seen[key] = now
-        if is_new and len(seen) > self._roomy_until:
-            self._make_room()
-        return len(self._seen)
-
-    def _make_room(self) -> None:
-        if len(self._seen) > _FEW_VALUES and self._roomy_until < self._most:
-            self._seen, self._roomy_until = OrderedDict(self._seen), self._most
-        while len(self._seen) > self._most:
-            del self._seen[next(iter(self._seen))]
-            self.has_overflowed, self.is_full = not self.is_full, True
-
-    def read(self, now: int) -> int:
-        if (window := self._window) is not None and self._oldest < now - window:
-            self._slide(now - window)
-        return len(self._seen)
-
-    def _slide(self, start: int) -> None:
-        seen = self._seen
-        while seen:
-            if (oldest := seen[key := next(iter(seen))]) >= start:
-                self._oldest = oldest
-                return
-            del seen[key]
-            self.is_full = False
-        self._oldest = start
-
-    def samples(self, since: float = -inf) -> list[Sample]:
-        newest_first = takewhile(lambda item: item[1] >= since, reversed(self._seen.items()))
-        return [
-            (time, from_json(key) if isinstance(key, bytes) else key) for key, time in newest_first
-        ][::-1]
-
-    @property
-    def size(self) -> int:
-        return len(self._seen)
-
-    def restore(self, samples: Iterable[Sample]) -> None:
-        for time, value in samples:
-            self._seen.pop(key := identity(value), None)
-            self._seen[key] = self.latest = time
-        self._make_room()
-        self.has_overflowed = self.is_full = False

@@ -2,6 +2,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
+from sys import intern
 from typing import Any, TypedDict, cast
 
 import msgspec
@@ -28,7 +29,7 @@ def _decoder(fields: frozenset[str] | None) -> Callable[[str], Event]:
     """Given the fields that matter, it checks the others' syntax but builds no objects for them."""
     if fields is None:
         return msgspec.json.Decoder(dict).decode
-    names = dict.fromkeys(fields, Any)
+    names = dict.fromkeys(map(intern, fields), Any)  # Looking one up then compares no text.
     return msgspec.json.Decoder(cast(Any, TypedDict)("Fields", names, total=False)).decode
 
 

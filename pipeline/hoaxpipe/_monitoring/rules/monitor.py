@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from math import inf
+from sys import intern
 from typing import Any, TypeAlias
 
 from hoaxpipe._base.memo import Memo
@@ -57,10 +58,10 @@ class RuleMonitor:
         bare, windows = len(spec.key) == 1, self.look_back.rule.windows
         self._key = key_reader(spec.key, bare=bare)
         self._spelling = spelling_reader(spec.key, bare=bare)
-        self._flat_key: Any = spec.key[0] if bare and are_flat(spec.key) else object()
+        self._flat_key: Any = intern(spec.key[0]) if bare and are_flat(spec.key) else object()
         """The one field that is the key. If there is none, no event has this."""
         needs_values = Memo[int, bool](lambda letter: tables.starts[letter] != SETTLED, 256)
-        quoting = Quoting(spec.witness, recorder) if spec.witness else None
+        quoting = Quoting(spec.witness, recorder.book) if spec.witness else None
         self._evaluate = self.look_back.compile(needs_values, transitions.counts, quoting)
         self._track_type = Trailed if spec.witness else Track
         self._named = spec.named_fields
@@ -69,7 +70,7 @@ class RuleMonitor:
         self._obligations = Obligations(windows)
         self._expiry = Expiry(self._forget)
         self._reports = Reports(transitions, recorder, tables.bad_state)
-        self._storage = Storage(self.live, self._obligations, spec)
+        self._storage = Storage(self.live, self._obligations, spec, recorder.book)
         self._undated: list[Track] = []
         self._blank: Memories = [None] * len(self.look_back.slots)
         # Forgetting an obligation gives a notice, and so has to happen on time.

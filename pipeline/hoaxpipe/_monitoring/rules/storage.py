@@ -21,6 +21,7 @@ from msgspec import Struct
 
 from hoaxpipe._monitoring.keys import key_of
 from hoaxpipe._monitoring.live import LiveInstances
+from hoaxpipe._monitoring.quote_book import QuoteBook
 from hoaxpipe._monitoring.rules.obligations import (
     Obligation,
     Obligations,
@@ -64,11 +65,15 @@ def open_obligations(saved: Iterable[tuple[str, Any]]) -> Iterator[tuple[int, An
 
 class Storage:
     def __init__(
-        self, live: LiveInstances[Track], obligations: Obligations, spec: MonitorSpec
+        self,
+        live: LiveInstances[Track],
+        obligations: Obligations,
+        spec: MonitorSpec,
+        book: QuoteBook,
     ) -> None:
         assert spec.rule
         rule, self._witness = spec.rule, spec.witness
-        self._live, self._obligations = live, obligations
+        self._live, self._obligations, self._book = live, obligations, book
         self._slots, self._bare = rule.look_back.slots, len(spec.key) == 1
         self._dated = None if rule.forget is None else rule.clock
         self._stored_dated: str | None = None
@@ -90,7 +95,10 @@ class Storage:
                 for head in track.heads
             ]
             entries.update(self._new_peers(track))
-            quotes = [memory and unpacked(memory.quotes) for memory in track.memory]
+            quotes = [
+                memory and unpacked(self._book.settle(memory, self._witness).quotes)
+                for memory in track.memory
+            ]
             trail = track.trail if isinstance(track, Trailed) else ()
             whole = [track.spelled, track.seen, memories, heads, quotes, trail]
             entries[str(track.opened)] = whole if is_live else None

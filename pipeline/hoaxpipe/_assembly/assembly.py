@@ -1,6 +1,7 @@
 """Puts a config's monitors, mappers and clock together."""
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -33,8 +34,11 @@ from hoaxpipe._monitoring.specs import (
 )
 from hoaxpipe._monitoring.stored import CATALOGUE, INCIDENTS, MONITOR, Catalogue
 from hoaxpipe._monitoring.transitions import Transitions
-from hoaxpipe._rules.look_back import END, LookBack
+from hoaxpipe._rules.letters import END
 from hoaxpipe._rules.rule import Rule
+
+if TYPE_CHECKING:
+    from hoaxpipe._rules.look_back import LookBack
 
 # The keys that decide what a stored instance means. Changing any other keeps the state.
 _MEANING = ("negated", "only", "deadlock", "nondeterminism", "key", "bind", "broadcast", "deadline")
@@ -201,7 +205,9 @@ class Assembly:
             at_end=layout.supplied(entry.at_end) if entry.at_end else 0,
         )
 
-    def _look_back(self, rule: Rule) -> LookBack:
+    def _look_back(self, rule: Rule) -> "LookBack":
+        from hoaxpipe._rules.look_back import LookBack
+
         aps = {ap: bit for ap, bit in self.mapped.items() if ap not in self.layout.defaulted}
         return LookBack(rule, aps, self.layout.test, self.config.limits.values_per_key)
 

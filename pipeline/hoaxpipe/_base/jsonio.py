@@ -5,7 +5,6 @@ What is stored or hashed is written by msgspec, whose spelling of `1e16` is part
 The standard library takes over for the rare values that those two refuse.
 """
 
-import hashlib
 import math
 import re
 from collections.abc import Sequence
@@ -16,6 +15,8 @@ from typing import Any
 
 import msgspec
 import orjson
+
+from hoaxpipe._base.digests import digest
 
 _decode = msgspec.json.Decoder().decode
 _encoder = msgspec.json.Encoder()
@@ -72,7 +73,7 @@ def to_json(value: Any) -> bytes:
 
 
 def fingerprint(*facts: object) -> str:
-    return hashlib.sha256(to_json(facts)).hexdigest()
+    return digest(to_json(facts))
 
 
 def to_json_lines(values: Sequence[Any]) -> bytes:

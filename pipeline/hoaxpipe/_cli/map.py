@@ -14,6 +14,7 @@ from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._monitoring.engine import Engine, Move
 from hoaxpipe._monitoring.rules.tracing import TracedRule
 from hoaxpipe._monitoring.specs import MonitorSpec
+from hoaxpipe._monitoring.transitions import Transitions
 
 
 @click.command("map")
@@ -44,7 +45,8 @@ class _Mappers(Assembly):
 class _TrueAps(Engine):
     """In place of verdicts, it reports each event's APs, and what each rule makes of it."""
 
-    _rule_type = TracedRule
+    def _rule(self, monitor: Transitions) -> TracedRule:
+        return TracedRule(monitor, self._recorder)
 
     def __init__(self, specs: list[MonitorSpec], masks: dict[str, int]) -> None:
         super().__init__([replace(spec, hooks=(), incident=None) for spec in specs])

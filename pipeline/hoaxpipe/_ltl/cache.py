@@ -1,13 +1,14 @@
 """Translations that were made before. The folder may be deleted, or read-only."""
 
-import hashlib
 import os
 from contextlib import suppress
 from pathlib import Path
 
+from hoaxpipe._base.digests import digest
+
 
 def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
+    return digest(text.encode(errors="replace"))
 
 
 def _file(shelf: str, key: str) -> str:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from itertools import groupby
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hoaxpipe._automata.machines import bits
 from hoaxpipe._base.memo import Memo
@@ -18,10 +18,12 @@ from hoaxpipe._monitoring.crowd import Crowd, Prepared, crowds_among
 from hoaxpipe._monitoring.incidents import Incidents
 from hoaxpipe._monitoring.keyed import KeyedMonitor, Stepper
 from hoaxpipe._monitoring.records import Emit, Occasion, Recorder
-from hoaxpipe._monitoring.rules.monitor import RuleMonitor
 from hoaxpipe._monitoring.specs import MonitorSpec
 from hoaxpipe._monitoring.stored import SoleState
 from hoaxpipe._monitoring.transitions import HALTED, Transitions
+
+if TYPE_CHECKING:
+    from hoaxpipe._monitoring.rules.monitor import RuleMonitor
 
 NO_STEP = -1
 """In place of a valuation: the entry only moves the clock."""
@@ -33,12 +35,10 @@ Move: TypeAlias = tuple[int, Any, Stepper | None]
 """A monitor's slot, its row, and its stepper if it has instances."""
 Plan: TypeAlias = tuple[Any, Stepper] | None
 """All that an event does, as one call."""
-_Timed: TypeAlias = KeyedMonitor | RuleMonitor | Incidents
+_Timed: TypeAlias = "KeyedMonitor | RuleMonitor | Incidents"
 
 
 class Engine:
-    _rule_type = RuleMonitor
-
     def __init__(
         self,
         specs: Sequence[MonitorSpec],
@@ -58,7 +58,7 @@ class Engine:
             for slot, monitor in enumerate(self.monitors)
             if monitor.spec.has_instances
         }
-        self.rules = [each for each in self.keyed.values() if isinstance(each, RuleMonitor)]
+        self.rules = [each for each in self.keyed.values() if not isinstance(each, KeyedMonitor)]
         self.incidents = {
             slot: Incidents(monitor, self._recorder)
             for slot, monitor in enumerate(self.monitors)
@@ -76,10 +76,15 @@ class Engine:
         self._quitting = False
         self._index_monitors()
 
-    def _with_instances(self, monitor: Transitions) -> KeyedMonitor | RuleMonitor:
+    def _with_instances(self, monitor: Transitions) -> "KeyedMonitor | RuleMonitor":
         if monitor.spec.rule:
-            return self._rule_type(monitor, self._recorder)
+            return self._rule(monitor)
         return (BoundMonitor if monitor.spec.bind else KeyedMonitor)(monitor, self._recorder)
+
+    def _rule(self, monitor: Transitions) -> "RuleMonitor":
+        from hoaxpipe._monitoring.rules.monitor import RuleMonitor
+
+        return RuleMonitor(monitor, self._recorder)
 
     def emit_to(self, emit: Emit) -> None:
         self._recorder.emit = emit

@@ -15,7 +15,7 @@ from hoaxpipe._monitoring.keys import key_of, key_reader
 from hoaxpipe._monitoring.live import LiveInstances
 from hoaxpipe._monitoring.records import Occasion, Recorder
 from hoaxpipe._monitoring.transitions import HALTED, Transitions
-from hoaxpipe._rules.look_back import PICKED
+from hoaxpipe._rules.letters import PICKED
 
 _CARRIED = ("key", "since", "message", "labels")
 

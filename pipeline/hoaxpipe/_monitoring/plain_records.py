@@ -4,12 +4,11 @@ Such a record is a signal's template with a step, a place and an event filled in
 together from pieces that are each written once. The bytes are those that its dict would give.
 """
 
-from binascii import hexlify
 from collections.abc import Callable, Iterable, Sequence
-from hashlib import sha256
 from itertools import chain, count, repeat
 from operator import itemgetter
 
+from hoaxpipe._base.digests import digests
 from hoaxpipe._base.jsonio import sole_spellings, to_json
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._monitoring.batch import Batch
@@ -71,8 +70,8 @@ class PlainRecords:
             self._ends(batch),
         )
         rests = list(map(b"".join, zip(*columns, strict=False)))
-        digests = hexlify(b"".join([sha256(_START + each).digest() for each in rests]))
-        ids = [digests[at : at + 32] for at in range(0, len(digests), 64)]
+        joined = digests([_START + each for each in rests])
+        ids = [joined[at : at + 32] for at in range(0, len(joined), 64)]
         return b"".join(chain.from_iterable(zip(repeat(_START), ids, rests, repeat(b"\n"))))
 
     def _ends(self, batch: Batch) -> Iterable[bytes]:

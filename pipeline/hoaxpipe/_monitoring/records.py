@@ -1,12 +1,12 @@
 """Builds records."""
 
 from collections.abc import Callable, Iterable
-from hashlib import sha256
 from itertools import compress
 from typing import Any, Protocol, TypeAlias
 
 from msgspec import Struct
 
+from hoaxpipe._base.digests import digest
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._conditions.values import Event, field_getter
 from hoaxpipe._extension.sinks import Record
@@ -42,7 +42,7 @@ class IncidentKeeper(Protocol):
 
 def identified(record: Record) -> Record:
     """Fill in the record's id: a digest of all the rest."""
-    record["id"] = sha256(to_json(record)).hexdigest()[:32]
+    record["id"] = digest(to_json(record))[:32]
     return record
 
 
@@ -101,7 +101,7 @@ class Recorder:
             else:
                 data = self._place(record, at, evidence)
             # The id covers nothing that is added below, so rewording does not change it.
-            record["id"] = sha256(data).hexdigest()[:32]
+            record["id"] = digest(data)[:32]
             if signal.alerts is None:
                 self._records.append(record)
             else:

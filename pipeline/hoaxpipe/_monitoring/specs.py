@@ -1,14 +1,16 @@
 """A monitor as the engine needs it: an automaton, and which bits of a valuation are whose."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from msgspec import Struct
 
 from hoaxpipe._automata.machines import Machine
 from hoaxpipe._base.templates import Template
 from hoaxpipe._extension.sinks import Action
-from hoaxpipe._rules.look_back import LookBack
+
+if TYPE_CHECKING:
+    from hoaxpipe._rules.look_back import LookBack
 
 Trigger: TypeAlias = Literal[
     "good", "bad", "ugly", "evicted", "repeat", "resolved", "deadlock", "nondeterminism", "step"
@@ -37,7 +39,7 @@ class Deadline(Struct, frozen=True):
 
 
 class RuleSpec(Struct, frozen=True):
-    look_back: LookBack
+    look_back: "LookBack"
     forget: int | None
     obligations_per_key: int
     clock: str
@@ -46,7 +48,7 @@ class RuleSpec(Struct, frozen=True):
 
 class IncidentSpec(Struct, frozen=True):
     quiet: int | None
-    until: LookBack | None
+    until: "LookBack | None"
     """That of a rule which picks the events that close one."""
 
 

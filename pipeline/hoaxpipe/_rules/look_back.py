@@ -1,5 +1,5 @@
 """Compiles a rule's conditions into one function, which updates a key's memories and gives a
-*letter*: an integer with a bit for each AP of the rule's automaton, and the flags below."""
+letter."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -16,12 +16,10 @@ from hoaxpipe._conditions.values import Event, truthy
 from hoaxpipe._patterns.pattern import TooSlow
 from hoaxpipe._rules import memories
 from hoaxpipe._rules.distinct import MOST_LISTED, Distinct, ListingDistinct
+from hoaxpipe._rules.letters import CLEARED, END, FIRST_ATOM, OVERFLOWED, PICKED, TICK
 from hoaxpipe._rules.memories import Memory
 from hoaxpipe._rules.quotes import Quote, packed
 from hoaxpipe._rules.rule import INPUT_ENDS, WINDOW_ENDS, Rule
-
-PICKED, CLEARED, OVERFLOWED, TICK, END, _FIRST_ATOM = (1 << bit for bit in range(6))
-FLAGS = PICKED | CLEARED | OVERFLOWED
 
 Memories: TypeAlias = list[Memory | None]
 """A key's, one for each look-back."""
@@ -93,7 +91,7 @@ class LookBack:
         self.slots = [self._slot(call, most_values) for call in rule.look_backs.values()]
         self._when = self._lowered(rule.when, is_test=True)
         self._atoms = {
-            _FIRST_ATOM << number: self._lowered(atom, is_test=True)
+            FIRST_ATOM << number: self._lowered(atom, is_test=True)
             for number, atom in enumerate(rule.atoms.values())
         }
         self._shown = [self._lowered(call, is_test=False) for call in rule.shown.values()]

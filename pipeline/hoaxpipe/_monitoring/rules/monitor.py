@@ -25,16 +25,8 @@ from hoaxpipe._monitoring.rules.reports import Reports
 from hoaxpipe._monitoring.rules.storage import Storage
 from hoaxpipe._monitoring.rules.tables import FAILED, SETTLED, Row, Tables
 from hoaxpipe._monitoring.transitions import Transitions
-from hoaxpipe._rules.look_back import (
-    CLEARED,
-    END,
-    OVERFLOWED,
-    PICKED,
-    TICK,
-    Memories,
-    Quoting,
-    Values,
-)
+from hoaxpipe._rules.letters import CLEARED, END, OVERFLOWED, PICKED, TICK
+from hoaxpipe._rules.look_back import Memories, Quoting, Values
 
 _Known: TypeAlias = tuple[int, Row, int]
 """A valuation that settles the letter, with that letter's row and start."""

@@ -7,7 +7,7 @@ from hoaxpipe._automata import labels
 from hoaxpipe._automata.graph import reaching
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._monitoring.specs import MonitorSpec
-from hoaxpipe._rules.look_back import FLAGS, PICKED
+from hoaxpipe._rules.letters import FLAGS, PICKED
 from hoaxpipe._rules.rule import INPUT_ENDS
 
 FAILED, SETTLED = -1, -2

@@ -9,7 +9,8 @@ from hoaxpipe._monitoring.records import Recorder
 from hoaxpipe._monitoring.rules.monitor import RuleMonitor
 from hoaxpipe._monitoring.rules.obligations import Track
 from hoaxpipe._monitoring.transitions import Transitions
-from hoaxpipe._rules.look_back import PICKED, Memories, Values
+from hoaxpipe._rules.letters import PICKED
+from hoaxpipe._rules.look_back import Memories, Values
 
 
 class TracedRule(RuleMonitor):

@@ -1,0 +1,42 @@
+"""SHA-256, without loading OpenSSL until that pays.
+
+`hashlib` is several times as fast as Python's own module, but it takes a tenth of a usual run's
+memory, and most runs hash only a few records.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+_OWN = "_sha2" if sys.version_info >= (3, 12) else "_sha256"
+_MOST_FOR_OWN = 3 << 20
+_hashed = 0
+
+
+@cache
+def _sha256_of(module: str) -> Callable[[bytes], Any]:
+    try:
+        sha256: Callable[[bytes], Any] = import_module(module).sha256
+    except ImportError:  # Some builds leave Python's own out.
+        from hashlib import sha256
+    return sha256
+
+
+def _sha256_for(size: int) -> Callable[[bytes], Any]:
+    global _hashed
+    _hashed += size
+    return _sha256_of(_OWN if _hashed < _MOST_FOR_OWN else "hashlib")
+
+
+def digest(data: bytes) -> str:
+    """In hexadecimal."""
+    text: str = _sha256_for(len(data))(data).hexdigest()
+    return text
+
+
+def digests(items: list[bytes]) -> bytes:
+    """Those of all items, one after another."""
+    sha256 = _sha256_for(sum(map(len, items)))
+    return b"".join([sha256(each).digest() for each in items]).hex().encode()

@@ -1,6 +1,7 @@
 """Drivers, hooks and `execute`."""
 
 import random
+import re
 import signal
 
 import pytest
@@ -216,3 +217,12 @@ def test_monitors_stepped_together_give_the_records_of_each_alone(sh, seed):
     pipeline = hoaxpipe.load(watch(sh, monitors=monitors, sinks=sinks))
     together = pipeline.feed(word[:11]) + pipeline.feed(word[11:])
     assert pick(together, "id") == pick(alone, "id")
+
+
+def test_hundreds_of_monitors_each_hear_their_own_ap(sh):
+    """Their valuations are so wide that many have the same hash."""
+    sh.write("all.hoa", "".join(never(f"p{number}") for number in range(1, 451)))
+    config = watch(sh, monitors=[{"hoa": "all.hoa"}])
+    chosen = [*range(1, 450, 61), 450] * 2
+    monitors = pick(monitor_all(config, [{f"p{number}": 1} for number in chosen]), "monitor")
+    assert [int(re.findall(r"\d+", each)[-1]) for each in monitors] == chosen

@@ -10,6 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hoaxpipe._input.lines import LineCutter
+from hoaxpipe.plugin import Parsed
 from support.automata import ANSWERED, watch
 from support.parsing import parse
 from support.processes import jsonl, pick, records_in
@@ -92,6 +94,40 @@ SAMPLES += [("csv", b'a,b\n1,"x\ny"\n2,"open\n3,z\n'), ("hoax-txt", b"a\nb\n\n\n
 @given(st.sampled_from(SAMPLES), st.sets(st.integers(0, 200)))
 def test_it_does_not_matter_where_reads_and_restarts_fall(sh, sample, cuts):
     assert repr(parse(sh, *sample, cuts)) == repr(parse(sh, *sample))
+
+
+@given(st.lists(st.sampled_from(["", "", "a", "b", " c\t"])), st.sets(st.integers(0, 40)))
+def test_a_blank_line_ends_each_step_of_a_trace(sh, texts, cuts):
+    steps, first = [], 1
+    for number, text in enumerate([*texts, ""] if texts and texts[-1] else texts, 1):
+        if not text:
+            steps.append((first, {each.strip(): True for each in texts[first - 1 : number - 1]}))
+            first = number + 1
+    assert parse(sh, "hoax-txt", "".join(f"{each}\n" for each in texts).encode(), cuts) == (
+        steps,
+        [],
+    )
+
+
+@given(st.lists(st.sampled_from([0, 1, 100, 4095, 4096, 4097, 9000]), max_size=6), st.booleans())
+def test_no_line_is_past_the_longest(lengths, blocks):
+    data = b"".join(b"x" * each + b"\n" for each in lengths)
+    lines = LineCutter(None, 10**6, blocks=blocks).cut(data, True, Parsed())
+    assert (lines.block, len(lines.numbers)) == (data.decode(), len(lengths))
+    assert max(lengths, default=0) <= lines.longest <= max([4096, *lengths])
+
+
+@pytest.mark.parametrize(
+    ("pattern", "event"),
+    [
+        ("(?P<a>x(?P<b>y*))", {"a": "x", "b": ""}),
+        ("(?P<a>x)|(?P<b>y)", {"a": "x"}),
+        ("(?P<a>x(?P<b>y)*)", {"a": "x"}),
+        ("(?P<a>x)(?!(?P<b>y))", {"a": "x"}),
+    ],
+)
+def test_a_group_is_a_field_only_if_it_took_part(sh, pattern, event):
+    assert parse(sh, {"type": "regex", "patterns": [pattern]}, b"z\nx\n") == ([(2, event)], [])
 
 
 @pytest.mark.parametrize("cut", range(1, 34))

@@ -124,3 +124,25 @@ def test_its_plugins_keep_the_names_that_are_now_built_in(sh, first_release):
     watch(sh, sources=sources, format="access", sinks=sinks)
     for path in (f"{first_release['PYTHONPATH']}:{site}", site):
         assert sh.run(env={"PYTHONPATH": path}).out == "['x'] {'hit': '1h'}\n"
+
+
+REPEATING = """
+from hoaxpipe import plugin
+
+EVENTS = {"hit": {"hit": 1}, "miss": {}}
+
+class Format(plugin.Format[plugin.Options]):
+    def parse(self, lines, into):
+        into.repeats = not into.repeats
+        for number, text in plugin.Lines(lines.numbers, lines.texts):
+            into.add(number, EVENTS[text])
+
+hoaxpipe_formats = plugin.hookimpl(lambda: {"mine": Format})
+"""
+
+
+def test_its_formats_can_repeat_events(sh, first_release):
+    site = install(sh, "mine", REPEATING)["PYTHONPATH"]
+    watch(sh, format="mine")
+    for path in (f"{first_release['PYTHONPATH']}:{site}", site):
+        assert sh.run(stdin="miss\nhit\n" * 2, env={"PYTHONPATH": path}).pick("line") == [2, 4]

@@ -1,6 +1,6 @@
 """Reading times."""
 
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
 from hypothesis import given
@@ -125,6 +125,14 @@ def test_a_column_of_mixed_shapes(sh, steps, separator):
         stamps.append(text[:19] + fraction + text[19:].replace("+00:00", "Z"))
         expected.append(Calendar().show(now))
     assert times(sh, stamps) == expected
+
+
+@pytest.mark.parametrize("second", [1_709_640_000, 1_699_999_980, 1_799_999_940, 999_999_960])
+def test_a_column_within_one_minute(sh, second):
+    """In some, the seconds since 1970 carry through many digits, or gain one."""
+    moments = [datetime.fromtimestamp(second + n + 0.125, UTC) for n in range(60)]
+    stamps = [f"{each:%Y-%m-%dT%H:%M:%S}.125Z" for each in moments]
+    assert times(sh, stamps) == stamps
 
 
 def test_the_hour_that_a_zone_repeats(sh):

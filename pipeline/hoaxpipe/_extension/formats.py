@@ -69,8 +69,9 @@ class Parsed:
         """If events hold only the context's `fields`: gives the whole of one, for a record."""
         self.long_texts: dict[int, str] = {}
         """By its first line, the text of an event that has several, for a witness to quote."""
-        self.picks: Picks | None = None
-        """Set by `add_picks`. One object may then stand for many events."""
+        self.repeats = False
+        """Whether the same few objects stand in `events` many times. Each is then mapped once."""
+        self._picks: Picks | None = None
 
     @property
     def lines(self) -> list[int]:
@@ -91,9 +92,19 @@ class Parsed:
         self.events += events
 
     def add_picks(self, lines: Sequence[int], among: list[Event], indices: list[int]) -> None:
-        """For a log that repeats a few events. Each of those is mapped only once."""
-        self.picks = Picks(among, indices)
+        """Add the events at these indices. It sets `repeats`, and saves finding them again."""
+        self.repeats, self._picks = True, Picks(among, indices)
         self.add_all(lines, [among[index] for index in indices])
+
+    def picks(self) -> Picks | None:
+        """`events`, if it repeats a few."""
+        if not self.repeats:
+            return None
+        if self._picks and len(self._picks.indices) == len(self.events):
+            return self._picks
+        distinct = {id(each): each for each in self.events}
+        places = {identity: place for place, identity in enumerate(distinct)}
+        return Picks(list(distinct.values()), [places[id(each)] for each in self.events])
 
     def add(self, line: int, event: Event) -> None:
         self.lines.append(line)

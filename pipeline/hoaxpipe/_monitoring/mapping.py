@@ -107,7 +107,7 @@ class Mapping:
         self.in_order = chosen(in_order=True, rejects=False)
 
     def conditions(self, events: list[Event], reject: Reject, picks: Picks | None) -> list[int]:
-        if picks and len(picks.among) < len(picks.indices) == len(events):
+        if picks and len(picks.among) < len(events):
             causes: dict[int, str] = {}
             valuations = self._compiled(picks.among, causes.setdefault)
             if not causes:

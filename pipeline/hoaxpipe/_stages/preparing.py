@@ -69,7 +69,7 @@ class Preparer:
         )
         texts = block.texts() if self._quotes else ()
         batch = Batch(events, [origin] * len(events), parsed.numbers, [], stamps, (), texts)
-        prepared = self.map(batch, sieve, None if block.enrich else parsed.picks)
+        prepared = self.map(batch, sieve, None if block.enrich else parsed.picks())
         unparsed = [(origin, rejection) for rejection in parsed.rejections]
         return replace(prepared, rejected=unparsed + prepared.rejected) if unparsed else prepared
 

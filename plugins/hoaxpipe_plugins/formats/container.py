@@ -133,8 +133,8 @@ class Container(Format[ContainerOptions]):
             # An event of several lines may have begun in an earlier call.
             by_number = dict(zip(lines.numbers, wrappers, strict=True))
             wrappers = [by_number.get(number, wrappers[0]) for number in into.numbers]
-        if into.picks:
-            into.events, into.picks = list(map(dict.copy, into.events)), None
+        if into.repeats:
+            into.events, into.repeats = list(map(dict.copy, into.events)), False
         events = into.events
         for place, name in enumerate(_ADDED):
             if name in self.context.fields or not self.context.fields_suffice:

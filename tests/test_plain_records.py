@@ -1,0 +1,79 @@
+"""A lone `log` sink gets lines that were put together from pieces. Two sinks get dicts."""
+
+import hashlib
+import json
+import random
+
+import pytest
+
+from hoaxpipe._base.digests import digest, digests
+from support.automata import BY_FIELD, never
+from support.processes import jsonl
+
+APS = [f"p{number}" for number in range(9)]
+
+
+def crowd(sh, sinks, **keys):
+    monitors = [{"hoa": str(sh.write(f"{ap}.hoa", never(ap)))} for ap in APS]
+    sh.config(mappers=[BY_FIELD], monitors=monitors, sinks=sinks, **keys)
+
+
+def log_with(odd, count=1500):
+    dice = random.Random(1)
+    log = [
+        {"t": 1_700_000_000 + n / 8, **dict.fromkeys(dice.sample(APS, n % 3), 1)}
+        for n in range(count)
+    ]
+    log[count // 3 * 2 + 1]["odd"] = odd
+    return jsonl(*log)
+
+
+def both_ways(sh, stdin, sink=(), **keys):
+    sink = {"type": "log", **dict(sink)}
+    results = []
+    for sinks in ([sink], [sink, sink | {"path": "copy", "name": "copy"}]):
+        crowd(sh, sinks, **keys)
+        results.append(sh.run(stdin=stdin))
+    lone, among_two = results
+    assert (lone.out, lone.err) == (among_two.out, among_two.err)
+    return lone.records
+
+
+@pytest.mark.parametrize(
+    "odd", [None, 1e16, 2**70, "é\u2028\x7f", "\ud800", "x" * 2000, {"step": 0}], ids=range(7)
+)
+def test_the_bytes_are_the_same(sh, odd):
+    records = both_ways(sh, log_with(odd))
+    assert len(records) == len({each["id"] for each in records}) == 1500
+    assert any("odd" in each["event"] for each in records)
+
+
+def test_with_times(sh):
+    assert both_ways(sh, log_with(None), time={"field": "t"})[0]["time"].endswith("20.125Z")
+
+
+def test_with_one_record(sh):
+    assert [each["line"] for each in both_ways(sh, jsonl({}, {"p3": 1}))] == [2]
+
+
+def test_verdicts_that_no_sink_wants_are_counted(sh):
+    assert len(both_ways(sh, log_with(None), {"monitors": ["p0", "p1"]})) in range(200, 500)
+
+
+def test_with_a_trace(sh):
+    records = both_ways(sh, "p0\np1\n\n\np0\n\n" * 400, format="hoax-txt")
+    assert [each["line"] for each in records[:4]] == [1, 1, 5, 7]
+
+
+def test_a_full_disk_is_reported_with_the_number_lost(sh):
+    crowd(sh, [{"type": "log", "path": "/dev/full"}])
+    result = sh.run(stdin=jsonl({"p0": 1, "p1": 1}, {"p2": 1}))
+    assert (result.status, "3 records lost" in result.err) == (3, True)
+
+
+def test_digests_do_not_change_when_openssl_takes_over(monkeypatch):
+    data = json.dumps(APS).encode()
+    for hashed in (0, 1 << 30):
+        monkeypatch.setattr("hoaxpipe._base.digests._hashed", hashed)
+        assert digests([data, data]).decode() == digest(data) * 2
+        assert digest(data) == hashlib.sha256(data).hexdigest()

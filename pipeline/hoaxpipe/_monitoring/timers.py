@@ -2,10 +2,12 @@
 
 from collections import deque
 from collections.abc import Iterable
-from operator import attrgetter
+from itertools import compress
+from operator import attrgetter, eq
 from typing import Generic, Protocol, TypeVar
 
 _SLACK = 4096
+_DUE = attrgetter("due")
 
 
 class Timed(Protocol):
@@ -24,7 +26,7 @@ class Timers(Generic[Item]):
     def resume(self, items: Iterable[Item]) -> None:
         """Have just these timers."""
         timed = [item for item in items if item.due is not None]
-        self._items = deque(sorted(timed, key=attrgetter("due")))
+        self._items = deque(sorted(timed, key=_DUE))
         self._dues = deque([item.due or 0 for item in self._items])
         self._most = len(timed) * 3 // 2 + _SLACK
 
@@ -35,8 +37,14 @@ class Timers(Generic[Item]):
         self._items.append(item)
         self._dues.append(due)
         if len(self._dues) > self._most:
-            pairs = zip(self._items, self._dues, strict=True)
-            self.resume(each for each, at in pairs if each.due == at)
+            self._drop_cancelled()
+
+    def _drop_cancelled(self) -> None:
+        is_set = bytes(map(eq, map(_DUE, self._items), self._dues))
+        if 8 * is_set.count(False) > len(is_set):
+            self._items = deque(compress(self._items, is_set))
+            self._dues = deque(compress(self._dues, is_set))
+        self._most = len(self._dues) * 3 // 2 + _SLACK
 
     def next_due(self) -> int | None:
         while self._dues and self._items[0].due != self._dues[0]:

@@ -29,6 +29,7 @@ class Suffix(Struct, frozen=True):
     """Whether it is as likely to be a log of its own, as `app-1.log` is."""
 
 
+@lru_cache(maxsize=1 << 16)
 def unpacked(name: str) -> str:
     return _PACKING.sub("", name)
 

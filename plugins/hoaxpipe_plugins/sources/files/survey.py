@@ -93,8 +93,8 @@ class Survey:
         if scope.siblings:
             by_folder: dict[str, dict[str, Family]] = {}
             for family in self._families.values():
-                folder, name = os.path.split(family.base)
-                by_folder.setdefault(folder, {})[name] = family
+                folder, _, name = family.base.rpartition("/")
+                by_folder.setdefault(folder or "/", {})[name] = family
             for folder, families in by_folder.items():
                 self._sight_folder(folder, families, inodes, shapes)
             for pattern in scope.rotated:
@@ -144,21 +144,17 @@ class Survey:
         for spelled, last in self._folders(written):
             folder = os.path.realpath(spelled)
             listing = self._listing(folder)
-
-            def family_of(name: str, folder: str = folder, spelled: str = spelled) -> Family:
-                return self._family(
-                    os.path.join(folder, name), os.path.join(spelled, name), pattern
-                )
-
+            # Joining each name anew would be a third of an idle daemon's work.
+            real, as_spelled = os.path.join(folder, ""), os.path.join(spelled, "")
             for name in self._candidates(folder, last):
                 base, suffix = split(name)
                 if suffix and suffix.doubtful:
                     base, suffix = unpacked(name), None if unpacked(name) == name else Suffix()
                 if not _matches(name, last):
                     if suffix and _matches(base, last):
-                        family_of(base)
+                        self._family(real + base, as_spelled + base, pattern)
                     continue
-                path, shown = listing[name].path, os.path.join(spelled, name)
+                path, shown = listing[name].path, as_spelled + name
                 if listing[name].is_symlink():
                     path = os.path.realpath(path)
                     home, target = os.path.split(path)
@@ -172,11 +168,11 @@ class Survey:
                     # A file that is named with its date is a log by itself.
                     (suffix.stamp and glob.has_magic(last))
                     or base in listing
-                    or (not suffix.stamp and os.path.join(folder, base) in self._families)
+                    or (not suffix.stamp and real + base in self._families)
                 ):
-                    family = family_of(base)
+                    family = self._family(real + base, as_spelled + base, pattern)
                 else:
-                    family = family_of(name)
+                    family = self._family(real + name, shown, pattern)
                 self._matched.setdefault(path, (shown, family))
 
     def _passed_by_link(self, family: Family) -> Iterator[str]:

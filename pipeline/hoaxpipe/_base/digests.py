@@ -12,6 +12,7 @@ from typing import Any
 
 _OWN = "_sha2" if sys.version_info >= (3, 12) else "_sha256"
 _MOST_FOR_OWN = 3 << 20
+_MANY = 500  # With this many at once, more are sure to follow.
 _hashed = 0
 
 
@@ -37,6 +38,6 @@ def digest(data: bytes) -> str:
 
 
 def digests(items: list[bytes]) -> bytes:
-    """Those of all items, one after another."""
-    sha256 = _sha256_for(sum(map(len, items)))
+    """Those of all items in hexadecimal, one after another."""
+    sha256 = _sha256_for(sum(map(len, items)) if len(items) < _MANY else _MOST_FOR_OWN)
     return b"".join([sha256(each).digest() for each in items]).hex().encode()

@@ -45,7 +45,7 @@ def quoter(batch: Batch) -> Callable[[int], Quote]:
 
 
 def mark_of(text: str) -> int:
-    return crc32(text.encode(errors="surrogatepass"))
+    return crc32(text.encode("utf-8", "surrogatepass"))
 
 
 def field_keeper(names: Sequence[str]) -> Callable[[Event], Event | None]:

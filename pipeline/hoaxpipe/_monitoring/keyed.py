@@ -9,7 +9,7 @@ from msgspec.structs import astuple, replace
 
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._monitoring.evidence import Evidence, field_keeper, mark_of
-from hoaxpipe._monitoring.keys import are_flat, key_of, key_reader, spelling_reader
+from hoaxpipe._monitoring.keys import flat_key, key_of, key_reader, spelling_reader
 from hoaxpipe._monitoring.live import Instance, LiveInstances, Remembering
 from hoaxpipe._monitoring.records import Occasion, Recorder
 from hoaxpipe._monitoring.transitions import HALTED, Row, Signal, Transitions
@@ -33,6 +33,7 @@ class KeyedMonitor:
         self._bare = len(spec.key) == 1 and not spec.bind  # Its key is no tuple, to save memory.
         self._spelling = spelling_reader(self._fields, bare=self._bare)
         self._key = key_reader(self._fields, bare=self._bare)
+        self._flat_key = flat_key(self._fields)
         self._most = spec.max_instances
         self._instances = self.live.by_key
         self._initial = transitions.initial
@@ -42,8 +43,7 @@ class KeyedMonitor:
         self._has_evidence = bool(spec.witness or spec.named_fields)
         self._remembers = self._has_evidence or bool(spec.at_end)
         self._type = Remembering if self._remembers else Instance
-        is_special = self._refreshed or spec.chooser or self._has_evidence
-        self._is_simple = self._bare and are_flat(spec.key) and not is_special
+        self._is_simple = not (self._refreshed or spec.chooser or self._has_evidence)
 
     def move(self, valuation: int) -> tuple[Any, Stepper] | None:
         """How events with this valuation are handled, or None if they can change nothing."""
@@ -56,20 +56,21 @@ class KeyedMonitor:
     def _step_quietly(self, row: Row, event: Event, index: int) -> None:
         """`_step_own` for the commonest monitor, without its five calls. It handles only a step
         that reports nothing, and passes any other on untouched."""
-        key = spelled = event.get(self._fields[0])
+        key = spelled = event.get(self._flat_key)
         if key.__class__ is not str:
-            key = f"{key}" if key.__class__ is int else key_of(key)
+            key = f"{key}" if key.__class__ is int else self._key(event)
         instances = self._instances
         if (instance := instances.get(key)) is None:
             state, signals = row[self._initial]
             if signals or key is None or len(instances) >= self._most:
                 self._step_own(row, event, index)
             elif state != self._initial:
+                if spelled is None and (spelled := self._spelling(event)) == key:
+                    spelled = key
                 batch = self._recorder.batch
-                step, source = batch.steps[index], batch.origins[index].name
-                instance = instances[key] = self._type(
-                    key, spelled, state, step, source, batch.lines[index]
-                )
+                step, line = batch.steps[index], batch.lines[index]
+                source, line = batch.origins[index].name, step if line == step else line
+                instance = instances[key] = self._type(key, spelled, state, step, source, line)
                 if self._remembers:
                     self._remember(instance, index)
                 if self._after:
@@ -118,12 +119,13 @@ class KeyedMonitor:
         state, signals = row[self._initial]
         if state == self._initial and not signals:
             return
+        # Equal values share one object, to save memory.
         if (spelled := self._spelling(event)) == key:
-            spelled = key  # One tuple serves as both.
+            spelled = key
         batch = self._recorder.batch
-        instance = self._type(
-            key, spelled, state, batch.steps[index], batch.origins[index].name, batch.lines[index]
-        )
+        step, line = batch.steps[index], batch.lines[index]
+        source, line = batch.origins[index].name, step if line == step else line
+        instance = self._type(key, spelled, state, step, source, line)
         if self._remembers:
             self._remember(instance, index)
         if signals:

@@ -1,6 +1,7 @@
 """Reads keys from events."""
 
 from collections.abc import Callable, Sequence
+from sys import intern
 from typing import Any, TypeAlias
 
 from hoaxpipe._conditions.values import SMALL, Event, field_getter, identity
@@ -55,6 +56,11 @@ def key_reader(fields: Sequence[str], *, bare: bool) -> Reader:
         return two
     spelling = spelling_reader(fields, bare=bare)
     return lambda event: key_of(spelling(event))
+
+
+def flat_key(fields: Sequence[str]) -> Any:
+    """The one field that is the whole key. If there is none, something that no event has."""
+    return intern(fields[0]) if len(fields) == 1 and are_flat(fields) else object()
 
 
 def are_flat(fields: Sequence[str]) -> bool:

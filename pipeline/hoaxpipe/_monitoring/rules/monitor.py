@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from math import inf
-from sys import intern
 from typing import Any, TypeAlias
 
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._monitoring.evidence import field_keeper
 from hoaxpipe._monitoring.keyed import Stepper
-from hoaxpipe._monitoring.keys import are_flat, key_reader, spelling_reader
+from hoaxpipe._monitoring.keys import flat_key, key_reader, spelling_reader
 from hoaxpipe._monitoring.live import LiveInstances
 from hoaxpipe._monitoring.records import Occasion, Recorder
 from hoaxpipe._monitoring.rules.expiry import Expiry
@@ -50,8 +49,7 @@ class RuleMonitor:
         bare, windows = len(spec.key) == 1, self.look_back.rule.windows
         self._key = key_reader(spec.key, bare=bare)
         self._spelling = spelling_reader(spec.key, bare=bare)
-        self._flat_key: Any = intern(spec.key[0]) if bare and are_flat(spec.key) else object()
-        """The one field that is the key. If there is none, no event has this."""
+        self._flat_key = flat_key(spec.key)
         needs_values = Memo[int, bool](lambda letter: tables.starts[letter] != SETTLED, 256)
         quoting = Quoting(spec.witness, recorder.book) if spec.witness else None
         self._evaluate = self.look_back.compile(needs_values, transitions.counts, quoting)

@@ -56,30 +56,32 @@ def grid(rounds, plot):
     table(
         "The paper's grid", "N", "events", "hoaxpipe", "Hoax", "speed-up", "without Hoax's start-up"
     )
-    results = {}
+    pairs, hoax = {}, install_hoax(WORK / "hoax-venv")
     for size in SIZES:
         where = folder(f"paper-{size}")
         automata = _automata(size, where)
         for length in LENGTHS:
             arguments = [*automata, *_scenario(size, length, where)]
-            ours = Contender("hoaxpipe", [HOAXPIPE, "execute", *arguments], where)
-            theirs = Contender("hoax", [install_hoax(WORK / "hoax-venv"), *arguments], where)
-            race([ours, theirs], rounds)
-            agree(
-                f"N = {size}",
-                sorted(
-                    (r["monitor"], r["step"]) for r in map(json.loads, ours.output.splitlines())
-                ),
-                sorted(
-                    (name, int(n))
-                    for name, n in re.findall(r"@(aut\d+)\.hoa .* step (\d+)", theirs.output)
-                ),
+            pairs[size, length] = (
+                Contender(f"hoaxpipe-{length}", [HOAXPIPE, "execute", *arguments], where),
+                Contender(f"hoax-{length}", [hoax, *arguments], where),
             )
-            ratios = (
-                f"{time / ours.median:.0f}×" for time in (theirs.median, _without_start_up(theirs))
-            )
-            row(size, f"{length:,}", ours, theirs, *ratios)
-            results[size, length] = ours.median, theirs.median
+    # A run of Hoax averages over changes in the machine's pace, while ours catches only a moment.
+    # So all of ours run after each of Hoax's.
+    short = [ours for ours, _ in pairs.values()]
+    race([each for _, theirs in pairs.values() for each in (theirs, *short)], rounds)
+    results = {}
+    for (size, length), (ours, theirs) in pairs.items():
+        records = map(json.loads, ours.output.splitlines())
+        printed = re.findall(r"@(aut\d+)\.hoa .* step (\d+)", theirs.output)
+        agree(
+            f"N = {size}",
+            sorted((each["monitor"], each["step"]) for each in records),
+            sorted((name, int(step)) for name, step in printed),
+        )
+        times = theirs.median, _without_start_up(theirs)
+        row(size, f"{length:,}", ours, theirs, *(f"{time / ours.median:.0f}×" for time in times))
+        results[size, length] = ours.median, theirs.median
     if plot:
         _plot(results, plot)
 

@@ -27,7 +27,7 @@ sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
-@dataclass
+@dataclass(eq=False)
 class Contender:
     name: str
     command: list
@@ -70,7 +70,7 @@ class Contender:
 
 def race(contenders, rounds):
     """A first run of `hoaxpipe` commands fills the caches, and is not counted."""
-    for each in contenders:
+    for each in dict.fromkeys(contenders):
         if each.command[0] == HOAXPIPE and each.command[1:2] != ["flink"]:
             each.run()
             each.times.clear()

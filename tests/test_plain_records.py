@@ -18,7 +18,7 @@ def crowd(sh, sinks, **keys):
     sh.config(mappers=[BY_FIELD], monitors=monitors, sinks=sinks, **keys)
 
 
-def log_with(odd, count=1500):
+def log_with(odd, count=3000):
     dice = random.Random(1)
     log = [
         {"t": 1_700_000_000 + n / 8, **dict.fromkeys(dice.sample(APS, n % 3), 1)}
@@ -40,11 +40,13 @@ def both_ways(sh, stdin, sink=(), **keys):
 
 
 @pytest.mark.parametrize(
-    "odd", [None, 1e16, 2**70, "é\u2028\x7f", "\ud800", "x" * 2000, {"step": 0}], ids=range(7)
+    "odd",
+    [None, 1e16, 2**70, "é\u2028\x7f", "\ud800", "x" * 2000, {"id": "%b", "step": 0}],
+    ids=range(7),
 )
 def test_the_bytes_are_the_same(sh, odd):
     records = both_ways(sh, log_with(odd))
-    assert len(records) == len({each["id"] for each in records}) == 1500
+    assert len(records) == len({each["id"] for each in records}) == 3000
     assert any("odd" in each["event"] for each in records)
 
 
@@ -57,7 +59,7 @@ def test_with_one_record(sh):
 
 
 def test_verdicts_that_no_sink_wants_are_counted(sh):
-    assert len(both_ways(sh, log_with(None), {"monitors": ["p0", "p1"]})) in range(200, 500)
+    assert len(both_ways(sh, log_with(None), {"monitors": ["p0", "p1"]})) in range(400, 1000)
 
 
 def test_with_a_trace(sh):
@@ -75,5 +77,5 @@ def test_digests_do_not_change_when_openssl_takes_over(monkeypatch):
     data = json.dumps(APS).encode()
     for hashed in (0, 1 << 30):
         monkeypatch.setattr("hoaxpipe._base.digests._hashed", hashed)
-        assert digests([data, data]).decode() == digest(data) * 2
+        assert digests([data, data]) == [digest(data).encode()] * 2
         assert digest(data) == hashlib.sha256(data).hexdigest()

@@ -5,6 +5,7 @@ memory, and most runs hash only a few records.
 """
 
 import sys
+from binascii import hexlify
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
@@ -37,7 +38,7 @@ def digest(data: bytes) -> str:
     return text
 
 
-def digests(items: list[bytes]) -> bytes:
-    """Those of all items in hexadecimal, one after another."""
+def digests(items: list[bytes]) -> list[bytes]:
+    """That of each item, in hexadecimal."""
     sha256 = _sha256_for(sum(map(len, items)) if len(items) < _MANY else _MOST_FOR_OWN)
-    return b"".join([sha256(each).digest() for each in items]).hex().encode()
+    return hexlify(b"".join([sha256(each).digest() for each in items]), b" ", 32).split(b" ")

@@ -5,7 +5,7 @@ together from pieces that are each written once. The bytes are those that its di
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import chain, count, repeat
+from itertools import count
 from operator import itemgetter
 
 from hoaxpipe._base.digests import digests
@@ -15,14 +15,14 @@ from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._monitoring.transitions import Signal
 
 _START = b'{"id":"'
-_LONGEST_EVENT = 1024
+_LONGEST_EVENT = 512
 
 
 def _around_step(signal: Signal) -> tuple[bytes, bytes] | None:
-    """From the end of the id to the step, and from there to the source."""
+    """Up to the step, with an empty id, and from there to the source."""
     if signal.alerts or not (spelled := sole_spellings([signal.template])):
         return None
-    before, _, after = spelled[0].removeprefix(_START).partition(b',"step":0')
+    before, _, after = spelled[0].partition(b',"step":0')
     return before + b',"step":', after.removesuffix(b'null,"line":null,"event":null}')
 
 
@@ -31,19 +31,28 @@ def _numbers(column: Sequence[int | None]) -> list[bytes]:
 
 
 def _sources(batch: Batch) -> Iterable[bytes] | None:
+    """With the next field's name."""
     origins = list(set(batch.origins))
     if not (spelled := sole_spellings([each.name for each in origins])):
         return None
-    return map(dict(zip(origins, spelled, strict=True)).__getitem__, batch.origins)
+    pieces = [each + b',"line":' for each in spelled]
+    return map(dict(zip(origins, pieces, strict=True)).__getitem__, batch.origins)
 
 
-def _events(batch: Batch) -> Iterable[bytes] | None:
+def _events(batch: Batch, end: bytes) -> Iterable[bytes] | None:
     identities = list(map(id, batch.events))
     places = dict(zip(identities, count()))
     spelled = sole_spellings(list(map(batch.whole_event, places.values())))
     if not spelled or max(map(len, spelled)) > _LONGEST_EVENT:
         return None
-    return map(dict(zip(places, spelled, strict=True)).__getitem__, identities)
+    pieces = [b',"event":' + each + end for each in spelled]
+    return map(dict(zip(places, pieces, strict=True)).__getitem__, identities)
+
+
+def _identified(records: list[bytes]) -> bytes:
+    """As lines, each with its digest in its empty id."""
+    lines = b"\n".join([b"", *records, b""]).replace(b"%", b"%%")
+    return lines.replace(b"\n" + _START, b"\n" + _START + b"%.32b")[1:] % tuple(digests(records))
 
 
 class PlainRecords:
@@ -56,25 +65,17 @@ class PlainRecords:
         pieces = list(filter(None, map(self._pieces.__getitem__, signals)))
         if len(pieces) < len(signals):
             return None
-        if not ((events := _events(batch)) and (sources := _sources(batch))):
+        events = _events(batch, b"" if self._show_time else b"}")
+        if not (events and (sources := _sources(batch))):
             return None
-        columns = (
+        columns = [
             map(itemgetter(0), pieces),
             _numbers(batch.steps),
             map(itemgetter(1), pieces),
             sources,
-            repeat(b',"line":'),
             _numbers(batch.lines),
-            repeat(b',"event":'),
             events,
-            self._ends(batch),
-        )
-        rests = list(map(b"".join, zip(*columns, strict=False)))
-        joined = digests([_START + each for each in rests])
-        ids = [joined[at : at + 32] for at in range(0, len(joined), 64)]
-        return b"".join(chain.from_iterable(zip(repeat(_START), ids, rests, repeat(b"\n"))))
-
-    def _ends(self, batch: Batch) -> Iterable[bytes]:
-        if not self._show_time:
-            return repeat(b"}")
-        return [b',"time":%b}' % to_json(self._show_time(each)) for each in batch.times]
+        ]
+        if show := self._show_time:
+            columns.append([b',"time":%b}' % to_json(show(each)) for each in batch.times])
+        return _identified(list(map(b"".join, zip(*columns, strict=True))))

@@ -1,5 +1,6 @@
 """Builds records."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from itertools import compress
 from typing import Any, Protocol, TypeAlias
@@ -21,7 +22,7 @@ Emit: TypeAlias = Callable[[list[Record]], None]
 
 # One event or one moment can give a million records, so they leave in lots of about this size.
 _LOT_BYTES = 1 << 18
-_LOT_RECORDS = 512
+_LOT_RECORDS = 1024
 _NO_EVIDENCE = Evidence()
 
 
@@ -121,15 +122,17 @@ class Recorder:
     def _write_lot(self, signals: list[Signal], indices: list[int]) -> bool:
         if not self.write:
             return False
-        made = [signal.template is not None for signal in signals]
-        if wanted := list(compress(signals, made)):
-            lines = self._plain.as_lines(wanted, self.batch.pick(list(compress(indices, made))))
-            if lines is None:
+        tally = Counter(signals)
+        if not all(signal.template for signal in tally):
+            made = [signal.template for signal in signals]
+            signals, indices = list(compress(signals, made)), list(compress(indices, made))
+        if signals:
+            if (lines := self._plain.as_lines(signals, self.batch.pick(indices))) is None:
                 return False
             self.flush()
             self.write(lines)
-        for signal in signals:
-            signal.counts[signal.trigger] += 1
+        for signal, count in tally.items():
+            signal.counts[signal.trigger] += count
         return True
 
     def _whole(self, event: Event, index: int) -> Event:

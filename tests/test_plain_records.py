@@ -18,13 +18,13 @@ def crowd(sh, sinks, **keys):
     sh.config(mappers=[BY_FIELD], monitors=monitors, sinks=sinks, **keys)
 
 
-def log_with(odd, count=3000):
+def log_with(odd):
     dice = random.Random(1)
     log = [
         {"t": 1_700_000_000 + n / 8, **dict.fromkeys(dice.sample(APS, n % 3), 1)}
-        for n in range(count)
+        for n in range(3000)
     ]
-    log[count // 3 * 2 + 1]["odd"] = odd
+    log[2000]["odd"] = odd
     return jsonl(*log)
 
 

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Literal
 
 from msgspec import Struct
@@ -81,10 +82,16 @@ def _rule_of(entry: MonitorEntry) -> Rule | None:
         return Rule(term_of(entry.when) if entry.when else TRUE, term_of(entry.expect))
 
 
+@lru_cache(maxsize=64)
+def _shape_of_rule(hoa: str, limits: Limits) -> Automaton:
+    (automaton,) = read_hoa(hoa, "the translation", limits, lambda _: None)
+    return automaton
+
+
 def _automaton_of(rule: Rule, hoa: str | HoaxpipeError, limits: Limits) -> Automaton:
     if not isinstance(hoa, str):
         raise HoaxpipeError(hoa.cause)
-    (automaton,) = read_hoa(hoa, "the translation", limits, lambda _: None)
+    automaton = _shape_of_rule(hoa, limits)
     aps, variables = (
         tuple(rule.ap_names[ap] for ap in each) for each in (automaton.aps, automaton.variables)
     )

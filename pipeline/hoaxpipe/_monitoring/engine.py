@@ -59,6 +59,7 @@ class Engine:
             if monitor.spec.has_instances
         }
         self.rules = [each for each in self.keyed.values() if not isinstance(each, KeyedMonitor)]
+        self._remembering = [each for each in self.rules if each.remembers]
         self.incidents = {
             slot: Incidents(monitor, self._recorder)
             for slot, monitor in enumerate(self.monitors)
@@ -186,7 +187,7 @@ class Engine:
             self._step_through(batch, 0, len(batch))
         for crowd in self._crowds:
             crowd.publish()
-        for rule in self.rules if batch.times and not self._quitting else ():
+        for rule in self._remembering if batch.times and not self._quitting else ():
             rule.tidy(batch.times[-1], len(batch) - 1)
         self._recorder.take(NO_BATCH)  # Freed now, its memory serves the next while it is cached.
         self._recorder.flush()

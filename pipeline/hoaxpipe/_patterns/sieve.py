@@ -99,9 +99,10 @@ class Sieve:
         return passed
 
     def _passing(self, texts: list[str]) -> Iterator[tuple[int, bytes]]:
-        data = "\n".join(texts).encode(errors="surrogatepass")
-        if data.count(b"\n") >= len(texts):
+        if "\n" in "".join(texts):
             data = b"\n".join(map(_encoded, texts))
+        else:
+            data = "\n".join(texts).encode(errors="surrogatepass")
         index = end = at = 0
         while texts and at <= len(data) and (found := self._any.search(data, at)):
             begin = data.rfind(b"\n", 0, found.start()) + 1

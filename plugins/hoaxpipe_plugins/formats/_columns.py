@@ -35,7 +35,7 @@ class Shape:
     ) -> None:
         """`line_end` is added to each line. Lines with any `unusual` text in them do not fit. An
         `optional` field is missing where it is empty."""
-        self._end, self._unusual = f"{line_end}\n", unusual
+        self._end, self._unusual = f"{line_end}\n", (*unusual, "\n")
         groups: list[str] = []
 
         def fill(found: re.Match[str]) -> str:
@@ -50,13 +50,12 @@ class Shape:
 
     def events(self, texts: list[str]) -> list[Any]:
         """An event for each text, or None if it does not fit."""
-        text = self._end.join(texts) + self._end
-        if any(each in text for each in self._unusual) or text.count("\n") != len(texts):
-            odd = [each for each in (*self._unusual, "\n") if each in text]
-            for mark in odd:
+        together = "".join(texts)
+        for mark in self._unusual:
+            if mark[0] in together and mark in together:  # One character is found much faster.
                 texts = ["" if mark in each else each for each in texts]
-            text = self._end.join(texts) + self._end
-        if len(rows := self._find(text)) != len(texts):  # One has run on into the next.
+        rows = self._find(self._end.join([*texts, ""]))
+        if len(rows) != len(texts):  # One has run on into the next.
             half = len(texts) // 2
             return (
                 self.events(texts[:half]) + self.events(texts[half:])
@@ -134,8 +133,11 @@ def odd_lines(
         yield from lines
         return
     events, originals = shape.events(lines.texts), Originals(parse)
-    originals.add(events.copy(), lines.texts)
+    originals.add(events, lines.texts)
     into.whole, done = originals.whole, 0
+    if all(events) and is_usual():
+        into.add_all(lines.numbers, events)
+        return
     events.append(None)
     while True:
         end = events.index(None, done) if is_usual() else done

@@ -20,7 +20,7 @@ _SEVERITIES = {name: at for at, name in enumerate(_LEVELS)} | {"panic": 0, "erro
 _PRIORITY = r"\s*(?:<(?P<priority>\d{1,3})>)?"
 _CLOCK = r"\d\d:\d\d:\d\d"
 _BSD_TIME = rf"[A-Z][a-z]{{2}} +\d\d? (?:\d{{4}} )?{_CLOCK}(?:\.\d+)?"
-_ISO_TIME = rf"\d{{4}}-\d\d-\d\d[T ]{_CLOCK}(?:[.,]\d+)?(?:Z|[+-]\d\d:?\d\d)?"
+_ISO_TIME = rf"\d{{4}}-\d\d-\d\d[T ]{_CLOCK}(?:[.,]\d++|)(?:Z|[+-]\d\d:?+\d\d|)"
 _TIMES = (
     _BSD_TIME,
     _ISO_TIME,
@@ -58,12 +58,15 @@ _CISCO = (
 _DATA = rf'\[([^\s\]="]++)| ([^\s\]="]++)=({_QUOTED})'
 _MARKER = r"-- (?:Boot \w+|Reboot|No entries|(?:Journal|Logs) begins? at .*) --|-- cursor: \S+"
 
-# The lines that most files have. Character ranges are faster than `\d` and `\S`.
+# It cannot be a selector, such as `auth.info`.
+_USUAL_HOST = rf"[0-9A-Z_a-z][-0-9A-Z_a-z]*+(?:|\.(?!(?:{'|'.join(_SEVERITIES)}) )[-0-9A-Z_a-z.]*+)"
+# The lines that most files have. Character ranges are faster than `\d` and `\S`, and an empty
+# alternative is faster than `?`.
 USUAL = (
     slot(0, rf"{_ISO_TIME}|[A-Z][a-z][a-z] [ \d]\d {_CLOCK}".replace(r"[ \d]", "[ 0-9]"))
     .replace(r"\d{4}", r"\d\d\d\d")
     .replace(r"\d", "[0-9]")
-    + rf" (?!{_SELECTOR}|--){slot(1, '[-0-9A-Z_a-z.]++')} {slot(2, r'[-0-9A-Z_a-z./()@]++')}"
+    + rf" {slot(1, _USUAL_HOST)} {slot(2, r'[-0-9A-Z_a-z./()@]++')}"
     + r"(?:\["
     + slot(3, "[0-9]++")
     + r"\]|): "

@@ -25,7 +25,7 @@ from hoaxpipe._monitoring.rules.storage import Storage
 from hoaxpipe._monitoring.rules.tables import FAILED, SETTLED, Row, Tables
 from hoaxpipe._monitoring.transitions import Transitions
 from hoaxpipe._rules.letters import CLEARED, END, OVERFLOWED, PICKED, TICK
-from hoaxpipe._rules.look_back import Memories, Quoting, Values
+from hoaxpipe._rules.look_back import Evaluate, Memories, Quoting, Values
 
 _Known: TypeAlias = tuple[int, Row, int]
 """A valuation that settles the letter, with that letter's row and start."""
@@ -50,9 +50,7 @@ class RuleMonitor:
         self._key = key_reader(spec.key, bare=bare)
         self._spelling = spelling_reader(spec.key, bare=bare)
         self._flat_key = flat_key(spec.key)
-        needs_values = Memo[int, bool](lambda letter: tables.starts[letter] != SETTLED, 256)
-        quoting = Quoting(spec.witness, recorder.book) if spec.witness else None
-        self._evaluate = self.look_back.compile(needs_values, transitions.counts, quoting)
+        self._evaluate: Evaluate = self._compile_and_evaluate
         self._track_type = Trailed if spec.witness else Track
         self._named = spec.named_fields
         self._quotes = spec.quotes_lines
@@ -73,11 +71,24 @@ class RuleMonitor:
         return self.tables.can_fail and self.look_back.can_pick
 
     @property
+    def remembers(self) -> bool:
+        """Whether anything of a key outlasts its event."""
+        return self.tables.can_wait or bool(self._blank)
+
+    @property
     def can_grow(self) -> bool:
         """Whether a key that falls silent can be held for ever."""
         rule = self.look_back.rule
         waits = self.tables.can_wait and rule.waits_for_ever
         return bool(self._spec.key) and self._forget is None and (waits or rule.remembers_for_ever)
+
+    def _compile_and_evaluate(self, *arguments: Any) -> tuple[int, Values]:
+        """Of hundreds of rules, most never meet an event that concerns them."""
+        starts, witness = self.tables.starts, self._spec.witness
+        needs_values = Memo[int, bool](lambda letter: starts[letter] != SETTLED, 256)
+        quoting = Quoting(witness, self._recorder.book) if witness else None
+        self._evaluate = self.look_back.compile(needs_values, self.transitions.counts, quoting)
+        return self._evaluate(*arguments)
 
     def move(self, valuation: int) -> tuple[Any, Stepper] | None:
         """How events with this valuation are handled, or None if they can change nothing."""

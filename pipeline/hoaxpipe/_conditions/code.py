@@ -5,7 +5,7 @@ literals or named constants, and texts from logs never.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from hoaxpipe._conditions import values
@@ -15,7 +15,7 @@ from hoaxpipe._conditions.values import Event
 
 Test: TypeAlias = tuple[int, Term]
 """The bits to set, and when."""
-Valuate: TypeAlias = Callable[[list[Event]], list[int]]
+Valuate: TypeAlias = Callable[[Sequence[Event]], list[int]]
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _FUNCTIONS = {name: name for name in ("lower", "item", "first", "extract")} | {"len": "length"}

@@ -19,19 +19,19 @@ from hoaxpipe._patterns.pattern import TooSlow
 _FEW = 6
 
 
-def evaluator(*conditions: Condition) -> Callable[[list[Event]], list[int]]:
+def evaluator(*conditions: Condition) -> Callable[[Sequence[Event]], list[int]]:
     """A function that gives each event an integer, whose bit `i` says if it meets condition `i`."""
     valuate = compile_conditions((1 << i, term_of(each)) for i, each in enumerate(conditions))
     warn = Throttle().warn
     return lambda events: valuate(events, lambda _, cause: warn(f"{cause}, and counts as false"))
 
 
-def compile_conditions(tests: Iterable[Test]) -> Callable[[list[Event], Reject], list[int]]:
+def compile_conditions(tests: Iterable[Test]) -> Callable[[Sequence[Event], Reject], list[int]]:
     """The function rejects the events on which a pattern is too slow."""
     return partial(_valuate, in_one_pass(list(tests), _compile))
 
 
-def _valuate(all_at_once: Valuate, events: list[Event], reject: Reject) -> list[int]:
+def _valuate(all_at_once: Valuate, events: Sequence[Event], reject: Reject) -> list[int]:
     try:
         return all_at_once(events)
     except TooSlow:
@@ -83,7 +83,7 @@ def _look_up_all(
     table: dict[Any, int],
     otherwise: int,
     general: Valuate,
-    events: list[Event],
+    events: Sequence[Event],
 ) -> list[int]:
     """Where one field's word settles every test, a valuation is two look-ups."""
     try:

@@ -137,7 +137,7 @@ class _OnePass:
                 true |= function({}, hits)
         return ~changed, true, functions
 
-    def valuate(self, events: list[Event]) -> list[int]:
+    def valuate(self, events: Sequence[Event]) -> list[int]:
         valuations, plans = self._without_hits(events), self._plans
         unusual = []
         for index, hits in self._hits(events).items():
@@ -154,7 +154,7 @@ class _OnePass:
                 valuations[index] = valuation
         return valuations
 
-    def _hits(self, events: list[Event]) -> dict[int, int]:
+    def _hits(self, events: Sequence[Event]) -> dict[int, int]:
         """They are negative if a subject is no text, or a pattern was too slow."""
         all_hits: dict[int, int] = {}
         for read, patterns, first_bit in self._subjects:
@@ -179,7 +179,7 @@ def _among_others(patterns: PatternSet, values: list[Any]) -> dict[int, int]:
     return others | {indices[at]: own for at, own in hits.items()}
 
 
-def _reader(subject: Term) -> Callable[[list[Event]], list[Any]]:
+def _reader(subject: Term) -> Callable[[Sequence[Event]], list[Any]]:
     if isinstance(subject, Field) and "." not in subject.name:
         return lambda events: column(events, subject.name)
     code = Code()

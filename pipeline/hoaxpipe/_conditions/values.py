@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from itertools import accumulate, repeat
 from sys import intern
 from typing import Any, TypeAlias
 
 from hoaxpipe._base.jsonio import to_json
+from hoaxpipe._base.lazy_events import LazyEvents
 from hoaxpipe._patterns.pattern import Pattern
 
 Event: TypeAlias = dict[str, Any]
@@ -57,8 +58,10 @@ def field_getter(name: str) -> Callable[[Event], Any]:
     return lambda event: dig(event, path, name)
 
 
-def column(events: list[Event], name: str) -> list[Any]:
+def column(events: Sequence[Event], name: str) -> list[Any]:
     """The named field of each event, or None. A dotted name may be a path."""
+    if isinstance(events, LazyEvents) and (values := events.column(name)) is not None:
+        return values
     if "." not in name:
         return list(map(dict.get, events, repeat(intern(name))))
     return list(map(field_getter(name), events))

@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 from msgspec import Struct
 
+from hoaxpipe._base.lazy_events import LazyEvents, as_list
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._extension.part import OptionsT, Part
 
@@ -59,7 +61,7 @@ class Parsed:
     """What a format made of some lines. Every line but a blank one should be accounted for."""
 
     def __init__(self) -> None:
-        self.events: list[Event] = []
+        self.events = []
         self.numbers: Sequence[int] = []
         """The same as `lines`, but perhaps only a range."""
         self.rejections: list[Rejection] = []
@@ -72,6 +74,11 @@ class Parsed:
         self.repeats = False
         """Whether the same few objects stand in `events` many times. Each is then mapped once."""
         self._picks: Picks | None = None
+        self._lazy: Sequence[Event] = ()
+
+    @cached_property
+    def events(self) -> list[Event]:
+        return as_list(self._lazy)
 
     @property
     def lines(self) -> list[int]:
@@ -90,6 +97,20 @@ class Parsed:
         else:
             self.numbers = lines
         self.events += events
+
+    def add_lazily(
+        self,
+        lines: Sequence[int],
+        build: Callable[[slice], list[Event]],
+        column: Callable[[str], list[Any] | None],
+    ) -> None:
+        """`build` makes some of the events. `column` gives a field of all, or None if it cannot."""
+        if self.events:
+            self.add_all(lines, build(slice(None)))
+        else:
+            self.add_all(lines, [])
+            self._lazy = LazyEvents(len(lines), build, column)
+            del self.events
 
     def add_picks(self, lines: Sequence[int], among: list[Event], indices: list[int]) -> None:
         """Add the events at these indices. It sets `repeats`, and saves finding them again."""
@@ -112,6 +133,11 @@ class Parsed:
 
     def reject(self, line: int, text: str, cause: str) -> None:
         self.rejections.append(Rejection(line, cause, text))
+
+
+def events_of(parsed: Parsed) -> Sequence[Event]:
+    """Its `events`, without making the dicts that `add_lazily` has put off."""
+    return parsed.events if "events" in vars(parsed) else parsed._lazy
 
 
 class Format(Part[OptionsT], ABC):

@@ -10,6 +10,7 @@ from hoaxpipe._base.errors import located
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._clock.clocks import Clock
 from hoaxpipe._config.model import Config, SourceEntry
+from hoaxpipe._extension.formats import events_of
 from hoaxpipe._extension.part import Context
 from hoaxpipe._extension.registry import blame
 from hoaxpipe._extension.sources import Chunk, Log, MultiSource, Source
@@ -110,7 +111,7 @@ class Input:
         if key in self._sniffers and not stream.tolerant:
             ended = chunk.last or chunk.flush or chunk.pause
             self._sniffers[key].check(parsed, chunk.name, ended)
-        self._proven = self._proven or bool(parsed.events)
+        self._proven = self._proven or bool(events_of(parsed))
         self._note(key, log, complete_until)
         if chunk.last:
             del self._streams[key]

@@ -28,7 +28,8 @@ class RawLines:
         return bytes(self._block).removesuffix(b"\n").split(b"\n") if self._block else []
 
     def has_indented(self) -> bool:
-        return (b"\t" in self._block and b"\n\t" in self._block) or b"\n        " in self._block
+        block = self._block  # Searched backwards, the rare byte of the two is compared first.
+        return (b"\t" in block and b"\n\t" in block) or block.rfind(b"\n        ") >= 0
 
     def __call__(self, number: int) -> bytes | None:
         index = number - self._first

@@ -13,7 +13,7 @@ from hoaxpipe._base.jsonio import from_json, to_json
 from hoaxpipe._clock.calendar import Calendar
 from hoaxpipe._conditions.terms import CIRCUMSTANCES
 from hoaxpipe._config.model import Config, FormatEntry, Multiline, SourceEntry
-from hoaxpipe._extension.formats import Format, Lines, Parsed
+from hoaxpipe._extension.formats import Format, Lines, Parsed, events_of
 from hoaxpipe._extension.part import Context
 from hoaxpipe._extension.registry import blame
 from hoaxpipe._extension.sources import Chunk
@@ -93,7 +93,7 @@ class Stream:
         lines, self._lines = self._lines, _NO_LINES
         if self.held_line is None:
             self.cutter.raw = None  # Or each of many files would keep its last block.
-        opens = self._is_new and bool(parsed.events)
+        opens = self._is_new and bool(events_of(parsed))
         self._is_new &= not opens
         return Block(origin, parsed, self._stamps, self.enrich, opens, lines)
 
@@ -193,7 +193,7 @@ class Stream:
                 self.parser.parse(lines, parsed)
             if flush:
                 self.parser.flush(parsed)
-            if parsed.events and not isinstance(parsed.events[0], dict):
+            if (events := events_of(parsed)) and not isinstance(events[0], dict):
                 raise TypeError("an event must be a dict")
 
     def save(self) -> dict[str, Any]:

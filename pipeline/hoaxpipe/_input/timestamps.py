@@ -3,6 +3,7 @@
 import math
 import re
 from calendar import isleap
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta, tzinfo
 from decimal import Decimal
@@ -90,7 +91,7 @@ class StampReader:
         )
         self.previous: int | None = None
 
-    def read(self, events: list[Event], now: int, reject: Reject) -> list[int]:
+    def read(self, events: Sequence[Event], now: int, reject: Reject) -> list[int]:
         """A stamp for each event, 0 for those it rejects. `now` helps to guess a missing year."""
         if not events:
             return []

@@ -36,7 +36,7 @@ class Annotated(dict[str, Any]):
 class Batch(Struct, frozen=True):
     """The sequences run in parallel."""
 
-    events: list[Event]
+    events: Sequence[Event]
     origins: Sequence[Origin]
     lines: Sequence[int | None]
     valuations: list[int]

@@ -7,6 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.lazy_events import as_list
 from hoaxpipe._conditions.code import Test
 from hoaxpipe._conditions.compiler import compile_conditions
 from hoaxpipe._conditions.syntax import Condition, term_of
@@ -106,7 +107,7 @@ class Mapping:
         """These need the events before it, and must reject it before it moves the clock."""
         self.in_order = chosen(in_order=True, rejects=False)
 
-    def conditions(self, events: list[Event], reject: Reject, picks: Picks | None) -> list[int]:
+    def conditions(self, events: Sequence[Event], reject: Reject, picks: Picks | None) -> list[int]:
         if picks and len(picks.among) < len(events):
             causes: dict[int, str] = {}
             valuations = self._compiled(picks.among, causes.setdefault)
@@ -128,7 +129,7 @@ def add_aps(
     """The batch with these mappers' bits. It is shorter if one of them has ended the input."""
     for named, first in mappers:
         with blame("mapper", named.type):
-            own = named.mapper.map(batch.events, times[: len(batch)], reject)
+            own = named.mapper.map(as_list(batch.events), times[: len(batch)], reject)
             if own and (min(own) < 0 or max(own) >> len(named.mapper.aps)):
                 raise HoaxpipeError(f"{culprit('mapper', named.type)} set bits beyond its APs")
             both = zip(batch.valuations, own, strict=False)

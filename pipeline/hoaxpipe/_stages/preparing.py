@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from hoaxpipe._assembly.assembly import Assembly
 from hoaxpipe._conditions.terms import CIRCUMSTANCES
 from hoaxpipe._config.time_settings import SourceTime, zone_of
-from hoaxpipe._extension.formats import Picks, Rejection
+from hoaxpipe._extension.formats import Picks, Rejection, events_of
 from hoaxpipe._input.streams import Block
 from hoaxpipe._monitoring.batch import Batch, Origin
 from hoaxpipe._monitoring.mapping import Mapping, add_aps
@@ -60,7 +60,7 @@ class Preparer:
 
     def prepare(self, block: Block) -> Prepared:
         parsed, origin, sieve = block.parsed, block.origin, Sieve()
-        events = parsed.events
+        events = events_of(parsed)
         if block.enrich and events:
             events, whole = block.enrich(parsed, origin.name, sieve.reject, self.unparsed)
             origin = replace(origin, whole=whole)

@@ -6,8 +6,11 @@ preparing.py  time_order.py  └────────────────
 
 from collections.abc import Callable, Container
 
+from msgspec.structs import replace
+
 from hoaxpipe._assembly.assembly import Assembly
 from hoaxpipe._base import diagnostics
+from hoaxpipe._base.lazy_events import as_list
 from hoaxpipe._clock.machine import NEVER
 from hoaxpipe._extension.part import Stored
 from hoaxpipe._input.streams import Block
@@ -119,6 +122,7 @@ class Stages:
             self.clock.next_file()
 
     def _hold(self, log: LogId, batch: Batch, complete_until: int) -> None:
+        batch = replace(batch, events=as_list(batch.events))  # Sorting needs them all as dicts.
         read_at = self.clock.machine.steady()
         self._order.add(log if self._merged else SOLE_LOG, batch, read_at, complete_until)
 

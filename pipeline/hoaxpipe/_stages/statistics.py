@@ -1,7 +1,7 @@
 """What a run has seen, for the summary, the exit code and the metrics."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from hoaxpipe._assembly.assembly import Assembly
 from hoaxpipe._automata.traps import VERDICTS
@@ -38,7 +38,7 @@ class Statistics:
             self._seen, assembly.layout.defaulted, assembly.mapped
         )
 
-    def see_fields(self, events: list[Event]) -> None:
+    def see_fields(self, events: Sequence[Event]) -> None:
         if not self._unseen:
             return
         keys = set().union(*events)

@@ -7,12 +7,16 @@ does each event that reaches a record.
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache
-from operator import indexOf
-from typing import Any
+from functools import lru_cache, partial
+from operator import indexOf, itemgetter
+from typing import Any, TypeAlias
 
 from hoaxpipe.plugin import Context, Event, Lines, Parsed
 
+Row: TypeAlias = tuple[str, ...]
+"""A line's groups, then all of it if it does not fit, and one more so that it is a tuple."""
+
+_ODD = itemgetter(-2)
 _SLOT = re.compile(r"«(\d+):(.*?)»")
 
 
@@ -47,27 +51,48 @@ class Shape:
         self._find = re.compile(rf"{_SLOT.sub(fill, pattern)}\n|(.*\n)()", re.ASCII).findall
         self._build = _builder(tuple(groups), frozenset(numbers))
         self._optional = [name for name in dict.fromkeys(groups) if name in optional]
+        self._plain = {
+            name: itemgetter(at)
+            for at, name in enumerate(groups)
+            if groups.count(name) == 1 and name not in (*optional, *numbers)
+        }
+        self._misfit = (*[""] * len(groups), "\n", "")
 
-    def events(self, texts: list[str]) -> list[Any]:
-        """An event for each text, or None if it does not fit."""
+    def rows(self, texts: list[str]) -> list[Row]:
         together = "".join(texts)
         for mark in self._unusual:
-            if mark[0] in together and mark in together:  # One character is found much faster.
+            if _occurs(mark, together):
                 texts = ["" if mark in each else each for each in texts]
-        rows = self._find(self._end.join([*texts, ""]))
-        if len(rows) != len(texts):  # One has run on into the next.
-            half = len(texts) // 2
-            return (
-                self.events(texts[:half]) + self.events(texts[half:])
-                if half > 8
-                else [None] * len(texts)
-            )
+        rows: list[Row] = self._find(self._end.join([*texts, ""]))
+        if len(rows) == len(texts):
+            return rows
+        if (half := len(texts) // 2) <= 8:  # One has run on into the next.
+            return [self._misfit] * len(texts)
+        return self.rows(texts[:half]) + self.rows(texts[half:])
+
+    def column(self, rows: list[Row], name: str) -> list[str] | None:
+        """None unless the rows have the field just as events do."""
+        return list(map(self._plain[name], rows)) if name in self._plain else None
+
+    def events(self, rows: list[Row]) -> list[Any]:
+        """An event for each row, or None if its line does not fit."""
         events = self._build(rows)
         for name in self._optional:
             for event in events:
                 if event and not event[name]:
                     del event[name]
         return events
+
+
+def _occurs(mark: str, text: str) -> bool:
+    """One character is found far faster than several, as long as it is rare."""
+    at = 0
+    for _ in range(32):
+        if not (at := text.find(mark[0], at) + 1):
+            return False
+        if text.startswith(mark, at - 1):
+            return True
+    return mark in text
 
 
 @lru_cache(maxsize=64)
@@ -110,9 +135,10 @@ class Originals:
 
     def _text_of(self, event: Event) -> str | None:
         self._asked += 1
-        if self._asked < 4 and len(self._runs) == 1:  # A search is cheaper than an index.
-            with suppress(ValueError):
-                return self._runs[0][1][indexOf(map(id, self._runs[0][0]), id(event))]
+        if self._asked < 4 and len(self._runs) < 4:  # A search is cheaper than an index.
+            for events, texts in self._runs:
+                with suppress(ValueError):
+                    return texts[indexOf(map(id, events), id(event))]
         while self._runs:
             events, texts = self._runs.pop()
             self._texts.update(zip(map(id, events), texts, strict=False))
@@ -132,13 +158,17 @@ def odd_lines(
     if shape is None:
         yield from lines
         return
-    events, originals = shape.events(lines.texts), Originals(parse)
-    originals.add(events, lines.texts)
+    rows, originals = shape.rows(lines.texts), Originals(parse)
     into.whole, done = originals.whole, 0
-    if all(events) and is_usual():
-        into.add_all(lines.numbers, events)
+
+    def build(part: slice) -> list[Any]:
+        originals.add(events := shape.events(rows[part]), lines.texts[part])
+        return events
+
+    if is_usual() and not any(map(_ODD, rows)):
+        into.add_lazily(lines.numbers, build, partial(shape.column, rows))
         return
-    events.append(None)
+    events: list[Any] = [*build(slice(None)), None]
     while True:
         end = events.index(None, done) if is_usual() else done
         if end > done:

@@ -13,7 +13,7 @@ from hoaxpipe_plugins.sources.files.generation import Generation, Position
 from hoaxpipe_plugins.sources.files.tracker import Tracker
 
 # Merged logs each hold a block or two, so with many logs the blocks are smaller.
-_ALL_BLOCKS, _SMALLEST_BLOCK = 1 << 20, 1 << 12
+_ALL_BLOCKS, _SMALLEST_BLOCK = 3 << 19, 1 << 12
 # The events of a block should fit in the processor's cache, so short lines come in smaller ones.
 _LINES_IN_BLOCK, _SAMPLE = 2000, 2048
 
@@ -34,7 +34,7 @@ class Files(MultiSource[FilesOptionsT]):
 
     def _block_size(self, logs: int) -> int:
         if self.merged:
-            return max(_SMALLEST_BLOCK, min(BLOCK // 2, _ALL_BLOCKS // max(1, logs)))
+            return max(_SMALLEST_BLOCK, min(BLOCK * 3 // 4, _ALL_BLOCKS // max(1, logs)))
         return max(BLOCK // 3, min(BLOCK, _LINES_IN_BLOCK * self._line_length))
 
     def _peek(self, generation: Generation, count: int) -> bytes:

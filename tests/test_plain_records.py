@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from hoaxpipe._base.digests import digest, digests
+from hoaxpipe._base.digests import digest, half_digests
 from support.automata import BY_FIELD, never
 from support.processes import jsonl
 
@@ -77,5 +77,5 @@ def test_digests_do_not_change_when_openssl_takes_over(monkeypatch):
     data = json.dumps(APS).encode()
     for hashed in (0, 1 << 30):
         monkeypatch.setattr("hoaxpipe._base.digests._hashed", hashed)
-        assert digests([data, data]) == [digest(data).encode()] * 2
+        assert half_digests(data[:3], [data[3:]] * 2) == (digest(data)[:32].encode(),) * 2
         assert digest(data) == hashlib.sha256(data).hexdigest()

@@ -9,6 +9,7 @@ from binascii import hexlify
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from struct import Struct
 from typing import Any
 
 _OWN = "_sha2" if sys.version_info >= (3, 12) else "_sha256"
@@ -38,7 +39,11 @@ def digest(data: bytes) -> str:
     return text
 
 
-def digests(items: list[bytes]) -> list[bytes]:
-    """That of each item, in hexadecimal."""
-    sha256 = _sha256_for(sum(map(len, items)) if len(items) < _MANY else _MOST_FOR_OWN)
-    return hexlify(b"".join([sha256(each).digest() for each in items]), b" ", 32).split(b" ")
+def half_digests(start: bytes, rests: list[bytes]) -> tuple[bytes, ...]:
+    """The first half of the digest of each text that begins with `start`, in hexadecimal."""
+    sha256 = _sha256_for(sum(map(len, rests)) if len(rests) < _MANY else _MOST_FOR_OWN)
+    begun, whole = sha256(start).copy, []  # A copy is made faster than a new one.
+    for rest in rests:
+        (each := begun()).update(rest)
+        whole.append(each.digest())
+    return Struct("32s32x" * len(rests)).unpack(hexlify(b"".join(whole)))

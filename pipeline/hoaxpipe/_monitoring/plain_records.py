@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 from operator import itemgetter
 
-from hoaxpipe._base.digests import digests
+from hoaxpipe._base.digests import half_digests
 from hoaxpipe._base.jsonio import sole_spellings, to_json
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._monitoring.batch import Batch
@@ -19,11 +19,11 @@ _LONGEST_EVENT = 512
 
 
 def _around_step(signal: Signal) -> tuple[bytes, bytes] | None:
-    """Up to the step, with an empty id, and from there to the source."""
+    """From the id up to the step, and from there to the source."""
     if signal.alerts or not (spelled := sole_spellings([signal.template])):
         return None
     before, _, after = spelled[0].partition(b',"step":0')
-    return before + b',"step":', after.removesuffix(b'null,"line":null,"event":null}')
+    return before.removeprefix(_START) + b',"step":', after.removesuffix(b'null,"line":null,"event":null}')
 
 
 def _numbers(column: Sequence[int | None]) -> list[bytes]:
@@ -49,10 +49,12 @@ def _events(batch: Batch, end: bytes) -> Iterable[bytes] | None:
     return map(dict(zip(places, pieces, strict=True)).__getitem__, identities)
 
 
-def _identified(records: list[bytes]) -> bytes:
-    """As lines, each with its digest in its empty id."""
-    lines = b"\n".join([b"", *records, b""]).replace(b"%", b"%%")
-    return lines.replace(b"\n" + _START, b"\n" + _START + b"%.32b")[1:] % tuple(digests(records))
+def _identified(rests: list[bytes]) -> bytes:
+    """The lines of records, from what follows their ids. An id is half of the record's digest."""
+    pieces = [b"\n" + _START] * (3 * len(rests))
+    pieces[0], pieces[1::3], pieces[2::3] = _START, half_digests(_START, rests), rests
+    pieces.append(b"\n")
+    return b"".join(pieces)
 
 
 class PlainRecords:

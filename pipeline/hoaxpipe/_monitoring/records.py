@@ -22,7 +22,7 @@ Emit: TypeAlias = Callable[[list[Record]], None]
 
 # One event or one moment can give a million records, so they leave in lots of about this size.
 _LOT_BYTES = 1 << 18
-_LOT_RECORDS = 1024
+_LOT_RECORDS = 2048
 _NO_EVIDENCE = Evidence()
 
 

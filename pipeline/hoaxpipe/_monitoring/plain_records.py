@@ -22,8 +22,8 @@ def _around_step(signal: Signal) -> tuple[bytes, bytes] | None:
     """From the id up to the step, and from there to the source."""
     if signal.alerts or not (spelled := sole_spellings([signal.template])):
         return None
-    before, _, after = spelled[0].partition(b',"step":0')
-    return before.removeprefix(_START) + b',"step":', after.removesuffix(b'null,"line":null,"event":null}')
+    before, _, after = spelled[0].removeprefix(_START).partition(b',"step":0')
+    return before + b',"step":', after.removesuffix(b'null,"line":null,"event":null}')
 
 
 def _numbers(column: Sequence[int | None]) -> list[bytes]:

@@ -1,12 +1,21 @@
 """Arrays of whole numbers, which have no object for each."""
 
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 # Adding to an array of "q" or "Q" takes twice as long, and "L" is as wide on 64-bit Unix.
-_CODE = "L" if array("L").itemsize == 8 else "Q"
+NATURAL = "L" if array("L").itemsize == 8 else "Q"
 
 
 def naturals(numbers: Iterable[int] = ()) -> "array[int]":
     """A number that is negative, or past 64 bits, raises OverflowError."""
-    return array(_CODE, numbers)
+    return array(NATURAL, numbers)
+
+
+def compact(items: Sequence[Any]) -> Sequence[Any]:
+    """The same, as naturals if they all are."""
+    try:
+        return items if isinstance(items, range) else naturals(items)
+    except (TypeError, OverflowError):
+        return items

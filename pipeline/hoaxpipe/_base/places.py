@@ -1,7 +1,9 @@
-"""Finds the true items of a list, in C."""
+"""Finds and picks items of a list, in C."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
+from operator import itemgetter
+from typing import Any
 
 # A range would make an integer for every item, which takes as long as all the rest.
 _NUMBERS = list(range(4096))
@@ -11,3 +13,15 @@ def places(flags: Sequence[object], first: int = 0) -> Iterator[int]:
     """The indices of those that are true, counted from `first`."""
     end = first + len(flags)
     return compress(_NUMBERS[first:end] if end <= len(_NUMBERS) else range(first, end), flags)
+
+
+def picker(keys: Sequence[Any]) -> Callable[[Any], Sequence[Any]]:
+    """A function that gives the items at these indices or keys."""
+    if len(keys) > 1:  # For one, itemgetter gives no tuple.
+        return itemgetter(*keys)
+    return lambda items: [items[key] for key in keys]
+
+
+def part_picker(indices: Sequence[int], length: int) -> Callable[[Any], Sequence[Any]]:
+    """The same for rising indices into lists of this length. If all are there, it makes no copy."""
+    return (lambda items: items) if len(indices) == length else picker(indices)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from operator import iadd, itemgetter
+from operator import iadd
 from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import astuple
 
 from hoaxpipe._base.jsonio import to_json
+from hoaxpipe._base.places import picker
 from hoaxpipe._conditions.values import Event
 
 LONGEST_QUOTE = 2048
@@ -57,9 +58,7 @@ class Batch(Struct, frozen=True):
         return astuple(self)
 
     def pick(self, indices: Sequence[int]) -> "Batch":
-        if len(indices) < 2:  # For which itemgetter gives no tuple.
-            return self[indices[0] : indices[0] + 1] if indices else self[:0]
-        get = itemgetter(*indices)
+        get = picker(indices)
         return Batch(*[column and list(get(column)) for column in self._columns()])
 
     @classmethod

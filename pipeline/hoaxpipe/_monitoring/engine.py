@@ -3,9 +3,11 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, TypeAlias
+
+from msgspec.structs import replace
 
 from hoaxpipe._automata.machines import bits
 from hoaxpipe._base.memo import Memo
@@ -24,6 +26,7 @@ from hoaxpipe._monitoring.transitions import HALTED, Transitions
 
 if TYPE_CHECKING:
     from hoaxpipe._monitoring.rules.monitor import RuleMonitor
+    from hoaxpipe._monitoring.rules.threshold import ThresholdRule
 
 NO_STEP = -1
 """In place of a valuation: the entry only moves the clock."""
@@ -53,6 +56,9 @@ class Engine:
         self._recorder = Recorder(show_time, occasion_mark)
         self._recorder.on_quit = self._quit
         self._states = [monitor.initial for monitor in self.monitors]
+        actions = (hook.action for spec in specs for hook in spec.hooks)
+        self._can_quit = any(each and each.kind == "quit" for each in actions)
+        self._deferring: dict[ThresholdRule, Memo[int, int]] = {}
         self.keyed = {
             slot: self._with_instances(monitor)
             for slot, monitor in enumerate(self.monitors)
@@ -84,8 +90,17 @@ class Engine:
 
     def _rule(self, monitor: Transitions) -> "RuleMonitor":
         from hoaxpipe._monitoring.rules.monitor import RuleMonitor
+        from hoaxpipe._monitoring.rules.threshold import ThresholdRule, is_threshold
 
-        return RuleMonitor(monitor, self._recorder)
+        if self._can_quit or not is_threshold(monitor.spec):
+            return RuleMonitor(monitor, self._recorder)
+        rule = ThresholdRule(monitor, self._recorder)
+        self._deferring[rule] = Memo(partial(self._unless_only_for, rule.step), 4096)
+        return rule
+
+    def _unless_only_for(self, step: Stepper, valuation: int) -> int:
+        plan = self._plans[valuation]
+        return NO_STEP if plan and plan[1] == step else valuation
 
     def emit_to(self, emit: Emit) -> None:
         self._recorder.emit = emit
@@ -117,7 +132,7 @@ class Engine:
 
     def _plans_for(self, valuations: list[int]) -> list[Plan]:
         if len(self._listeners) < _WIDE:
-            return list(map(self._plans.__getitem__, valuations))
+            return list(self._plans.each(valuations))
         keys = zip(map(int.bit_length, valuations), valuations, strict=True)
         return list(map(self._wide_plans.__getitem__, keys))
 
@@ -154,8 +169,7 @@ class Engine:
 
     @cached_property
     def _sole_crowd(self) -> Crowd | None:
-        actions = (hook.action for each in self.monitors for hook in each.spec.hooks)
-        if self.incidents or any(each and each.kind == "quit" for each in actions):
+        if self.incidents or self._can_quit:
             return None
         return next((each for each in self._crowds if len(each.slots) == len(self.monitors)), None)
 
@@ -178,10 +192,16 @@ class Engine:
 
     def run(self, batch: Batch) -> None:
         self._recorder.take(batch)
+        for deferring, what_is_left in self._deferring.items():
+            if (stepped := deferring.defer(self._recorder.batch)) is not None:
+                valuations = list(what_is_left.each(batch.valuations))
+                for index in stepped:
+                    valuations[index] = batch.valuations[index]
+                batch = replace(batch, valuations=valuations)
         if self._timed:
             self._step_between_deadlines(batch)
         elif crowd := self._sole_crowd:
-            prepared = map(self._for_sole_crowd.__getitem__, batch.valuations)
+            prepared = self._for_sole_crowd.each(batch.valuations)
             self._recorder.report_each(*crowd.run(prepared))
         else:
             self._step_through(batch, 0, len(batch))

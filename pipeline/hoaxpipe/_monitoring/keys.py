@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from sys import intern
 from typing import Any, TypeAlias
 
-from hoaxpipe._conditions.values import SMALL, Event, field_getter, identity
+from msgspec import ValidationError, convert
+
+from hoaxpipe._conditions.values import SMALL, Event, column, field_getter, identity
 
 Reader: TypeAlias = Callable[[Event], Any]
 
@@ -56,6 +58,20 @@ def key_reader(fields: Sequence[str], *, bare: bool) -> Reader:
         return two
     spelling = spelling_reader(fields, bare=bare)
     return lambda event: key_of(spelling(event))
+
+
+def key_spellings(
+    fields: Sequence[str], events: Sequence[Event]
+) -> tuple[list[Any], Callable[[Any], Any]]:
+    """For each event something hashable that only events of its key have, and a function from that
+    to the key. It is the field as it stands if that will do, since most keys are never needed."""
+    if len(fields) != 1:
+        return list(map(key_reader(fields, bare=False), events)), lambda key: key
+    spelled = column(events, fields[0])
+    try:
+        return convert(spelled, list[int | str | None]), key_of
+    except ValidationError:  # True and 1.0 would be taken for 1.
+        return list(map(key_of, spelled)), lambda key: key
 
 
 def flat_key(fields: Sequence[str]) -> Any:

@@ -6,54 +6,57 @@ the memory when a verdict or a checkpoint needs them.
 """
 
 from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import accumulate
-from operator import attrgetter, itemgetter
-from typing import Any
+from operator import attrgetter
 
-from hoaxpipe._base.arrays import naturals
+from hoaxpipe._base.arrays import compact, naturals
+from hoaxpipe._base.places import part_picker
 from hoaxpipe._monitoring.batch import LONGEST_QUOTE, NO_BATCH, Batch
 from hoaxpipe._monitoring.evidence import quoter
 from hoaxpipe._rules.memories import Memory
 from hoaxpipe._rules.quotes import Quote, packed
 
 # Past this size of all pages, lines go straight to the memories, which keep only their last few.
-_MOST_BYTES = 8 << 20
+_MOST_BYTES = 32 << 20
 _BYTES_FOR_LINE, _BYTES_FOR_PAGE = 48, 1024
 
 
-def _compact(numbers: Sequence[Any]) -> Sequence[Any]:
-    try:
-        return naturals(numbers)
-    except (TypeError, OverflowError):
-        return numbers
-
-
 class _Page:
-    def __init__(self, first: int, batch: Batch, indices: list[int]) -> None:
+    def __init__(self, first: int, batch: Batch, indices: Sequence[int]) -> None:
         """`first` is the bookmark of the batch's first event."""
-        pick = itemgetter(*indices, indices[-1])  # With one item it would give no tuple.
+        pick = part_picker(indices, len(batch))
         texts = pick(batch.texts)
-        if not all(texts) or max(map(len, texts)) > LONGEST_QUOTE:
-            texts = list(map(batch.text, indices))
+        if not all(texts) or len(joined := "".join(texts)) > LONGEST_QUOTE * len(texts) // 4:
+            joined = "".join(texts := list(map(batch.text, indices)))
         self.first, self.latest = first, batch.times[indices[-1]]
-        self._indices = naturals(indices)
+        self._indices = compact(indices)
         self._steps, self._lines = (
-            each if isinstance(each, range) else _compact(pick(each))
+            each if isinstance(each, range) else compact(pick(each))
             for each in (batch.steps, batch.lines)
         )
-        self._sources = tuple(map(attrgetter("name"), pick(batch.origins)))
-        self._times = _compact(pick(batch.times))
-        self._text = "".join(texts)
-        self._starts = naturals(accumulate(map(len, texts), initial=0))
+        origins = pick(batch.origins)
+        if origins.count(origins[0]) == len(origins):
+            self._sources = (origins[0].name,) * len(origins)
+        else:
+            self._sources = tuple(map(attrgetter("name"), origins))
+        self._times = compact(pick(batch.times))
+        self._text, self._lengths = joined, naturals(list(map(len, texts)))
         self.size = self._text.__sizeof__() + _BYTES_FOR_LINE * len(indices) + _BYTES_FOR_PAGE
+
+    @cached_property
+    def _starts(self) -> Sequence[int]:
+        return naturals(accumulate(self._lengths, initial=0))
 
     def quote(self, bookmark: int) -> Quote:
         at = bisect_left(self._indices, index := bookmark - self.first)
         step, line = (
             each[index if isinstance(each, range) else at] for each in (self._steps, self._lines)
         )
-        text = self._text[self._starts[at] : self._starts[at + 1]]
+        start = self._starts[at]
+        text = self._text[start : start + min(self._lengths[at], LONGEST_QUOTE)]
         return step, self._sources[at], line, self._times[at], text
 
 
@@ -63,28 +66,43 @@ class _Chapter:
     def __init__(self) -> None:
         self.pages: list[_Page] = []
         self.wanted: list[int] = []
-        """The indices in this batch that have bookmarks."""
+        """The indices in this batch that have bookmarks, in any order."""
+        self.wants_all = False
 
 
 class QuoteBook:
     def __init__(self) -> None:
-        self._chapters: dict[int, _Chapter] = {}
-        self._batch, self._first, self._room = NO_BATCH, 0, _MOST_BYTES
+        self._chapters = defaultdict[int, _Chapter](_Chapter)
+        self._batch, self._room = NO_BATCH, _MOST_BYTES
+        self.first = 0
+        """The bookmark of this batch's first event."""
         self.quote = quoter(NO_BATCH)
         """Quotes the event at an index of this batch."""
 
     def turn_to(self, batch: Batch) -> None:
-        ended, first = self._batch, self._first
-        self._batch, self._first, self.quote = batch, first + len(ended), quoter(batch)
+        ended, first = self._batch, self.first
+        self._batch, self.first, self.quote = batch, first + len(ended), quoter(batch)
         for window, chapter in self._chapters.items() if ended.times else ():
             pages, wanted = chapter.pages, chapter.wanted
             gone = bisect_left(pages, ended.times[-1] - window, key=attrgetter("latest"))
             self._room += sum(page.size for page in pages[:gone])
             del pages[:gone]
-            if wanted:
-                pages.append(page := _Page(first, ended, list(dict.fromkeys(wanted))))
+            if indices := range(len(ended)) if chapter.wants_all else sorted(set(wanted)):
+                pages.append(page := _Page(first, ended, indices))
                 self._room -= page.size
                 wanted.clear()
+                chapter.wants_all = False
+
+    @property
+    def has_room(self) -> bool:
+        return self._room >= 0
+
+    def want(self, window: int, indices: Sequence[int]) -> None:
+        """Keep the lines of these events of this batch, for which the caller has bookmarks."""
+        if len(indices) == len(self._batch):
+            self._chapters[window].wants_all = True
+        else:
+            self._chapters[window].wanted += indices
 
     def keeper(self, window: int | None, most: int) -> Callable[[Memory, int], None]:
         """A function that has a memory keep the event at an index, as one of its last `most`."""
@@ -98,7 +116,7 @@ class QuoteBook:
 
         if window is None:
             return keep_quote
-        wanted = self._chapters.setdefault(window, _Chapter()).wanted
+        wanted = self._chapters[window].wanted
 
         def keep_bookmark(memory: Memory, index: int) -> None:
             if self._room < 0:
@@ -108,7 +126,7 @@ class QuoteBook:
                 bookmarks = memory.bookmarks = naturals()
             elif len(bookmarks) > 2 * most:
                 del bookmarks[:-most]
-            bookmarks.append(self._first + index)
+            bookmarks.append(self.first + index)
             wanted.append(index)
 
         return keep_bookmark
@@ -118,8 +136,8 @@ class QuoteBook:
         if bookmarks := memory.bookmarks:
             pages = self._chapters[memory.window or 0].pages
             for bookmark in bookmarks[-most:]:
-                if bookmark >= self._first:
-                    memory.quotes.append(packed(self.quote(bookmark - self._first)))
+                if bookmark >= self.first:
+                    memory.quotes.append(packed(self.quote(bookmark - self.first)))
                 elif after := bisect_right(pages, bookmark, key=attrgetter("first")):
                     memory.quotes.append(packed(pages[after - 1].quote(bookmark)))
             del bookmarks[:], memory.quotes[:-most]

@@ -42,6 +42,11 @@ class _Slot(Struct, frozen=True):
     window: int | None
     is_older_than: bool
 
+    @property
+    def field(self) -> str | None:
+        """The name of its value, if that is just a field."""
+        return self.other.name if isinstance(self.other, Field) and not self.other.flat else None
+
 
 class _Book(Protocol):
     quote: Callable[[int], Quote]
@@ -86,6 +91,7 @@ class LookBack:
         self.mask = 0
         """The bits of a valuation that it reads."""
         self.fields: set[str] = set()
+        self._most_values = most_values
         self._aps, self._bit_for = aps, bit_for
         self._numbers = {text: number for number, text in enumerate(rule.look_backs)}
         self.slots = [self._slot(call, most_values) for call in rule.look_backs.values()]
@@ -164,10 +170,28 @@ class LookBack:
         conditions += [slot.other for slot in self.slots if slot.name == "earlier"]
         return any(_decide(each, valuation) is not False for each in conditions)
 
-    def known_letter(self, valuation: int) -> tuple[int, int]:
+    def adds(self, valuation: int) -> bool | None:
+        """Whether such an event is one for its first memory. None if that depends on more."""
+        return _decide(self.slots[0].condition, valuation)
+
+    @property
+    def ceiling(self) -> int:
+        """If all it does is count in one window: up to here, each count compares as 0 does."""
+        match self.slots:
+            case [_Slot("count", window=int())]:
+                most = inf
+            case [_Slot("distinct", window=int(), field=str())]:
+                most = self._most_values
+            case _:
+                return 0
+        parts = [part for term in (self._when, *self._atoms.values()) for part in walk(term)]
+        limits = [each.limit - (each.sign in ("<", ">=")) for each in map(_limit_in, parts) if each]
+        return int(min(most, *limits)) if limits else 0
+
+    def known_letter(self, valuation: int, *, up_to_ceiling: bool = False) -> tuple[int, int]:
         """The bits that the valuation alone makes true, and those that it leaves open."""
         tests = {PICKED: self._when} | self._atoms
-        answers = {bit: _decide(term, valuation) for bit, term in tests.items()}
+        answers = {bit: _decide(term, valuation, up_to_ceiling) for bit, term in tests.items()}
         true, unknown = ([bit for bit, a in answers.items() if a is each] for each in (True, None))
         return sum(true), sum(unknown)
 
@@ -205,17 +229,39 @@ def _relied_on(quoting: Quoting, memory: Memories, now: int) -> list[list[Quote]
     return [quoting.book.settle(each, quoting.most).relied_on(now) for each in filter(None, memory)]
 
 
-def _decide(term: Term, valuation: int) -> bool | None:
+class _Limit(Struct, frozen=True):
+    """A comparison of a `count` or `distinct` with a whole number."""
+
+    slot: int
+    sign: str
+    limit: int
+
+
+def _limit_in(term: Term) -> _Limit | None:
+    match term:
+        case Apply(
+            "<" | "<=" | ">" | ">=" as sign,
+            (Apply("memory", (Constant(number), Constant(name))), Constant(limit)),
+        ) if name in _COUNTING and limit.__class__ is int:
+            return _Limit(number, sign, limit)
+    return None
+
+
+def _decide(term: Term, valuation: int, up_to_ceiling: bool = False) -> bool | None:
     """None if it depends on more than the valuation."""
+    if up_to_ceiling and (test := _limit_in(term)):
+        return "<" in test.sign
     match term:
         case Constant(value):
             return truthy(value)
         case Apply("bit", (Constant(mask),)):
             return bool(valuation & mask)
         case Apply("not", (operand,)):
-            return None if (answer := _decide(operand, valuation)) is None else not answer
+            answer = _decide(operand, valuation, up_to_ceiling)
+            return None if answer is None else not answer
         case Apply("and" | "or" as word, operands):
-            answers, decisive = {_decide(each, valuation) for each in operands}, word == "or"
+            answers = {_decide(each, valuation, up_to_ceiling) for each in operands}
+            decisive = word == "or"
             return decisive if decisive in answers else None if None in answers else not decisive
     return None
 
@@ -255,13 +301,9 @@ class _RuleCode(Code):
         match term:
             case Apply("memory", (Constant(number), Constant("earlier"))):
                 return f"(memory[{number}] is not None and memory[{number}].read(now) is True)"
-            case Apply(
-                "<" | "<=" | ">" | ">=" as sign,
-                (Apply("memory", (Constant(number), Constant(name))), Constant(limit)),
-            ) if name in _COUNTING and limit.__class__ is int:
-                # The bound that `add` gave settles most tests against a limit.
-                word = "or" if "<" in sign else "and"
-                return f"(bound{number} {sign} {limit} {word} {super().truth(term)})"
+        if test := _limit_in(term):  # The bound that `add` gave settles most of these.
+            word = "or" if "<" in test.sign else "and"
+            return f"(bound{test.slot} {test.sign} {test.limit} {word} {super().truth(term)})"
         return super().truth(term)
 
     def update(self, number: int, slot: _Slot) -> Iterator[str]:

@@ -30,10 +30,10 @@ class Expiry:
         if until < now:
             return True
         if until < (inf if track.due is None else track.due):
-            self._push(track, int(until))
+            self.look_again(track, int(until))
         return False
 
-    def _push(self, track: Track, due: int) -> None:
+    def look_again(self, track: Track, due: int) -> None:
         track.due = due
         heappush(self._heap, (due, track.opened, track))
         if len(self._heap) > self._most:

@@ -51,11 +51,13 @@ class _Reader:
         self._highest_state = -1
         self._starts: dict[tuple[int, ...], int] = {}  # With the offset of each.
         self._aps: list[str] = []
+        self._ap_numbers: dict[str, int] = {}  # By their usual spelling.
         self._sets = 0
         self._acceptance: Acceptance | None = None
         # By token: the constants, the aliases, and the APs that have been used.
         self._operands = {"t": labels.constant(True), "f": labels.constant(False)}
         self._known_labels = Memo(self._sum_of_products, 1 << 16)
+        self._literals = Memo(self._literal, 1 << 16)
         # Numbered by first use: APs that stand together in labels keep the diagrams small.
         self._variables: dict[int, Label] = {}
         self._first_uses: dict[int, int] = {}
@@ -144,6 +146,7 @@ class _Reader:
             at = tokens.offset
             if (name := tokens.string()) in self._aps:
                 raise tokens.error(f"the AP {name!r} is declared twice", at)
+            self._ap_numbers[str(len(self._aps))] = len(self._aps)
             self._aps.append(name)
         if len(self._aps) != count:
             named = "more" if len(self._aps) > count else len(self._aps)
@@ -234,12 +237,14 @@ class _Reader:
 
     def _sum_of_products(self, text: str) -> Label:
         """Most labels are such, and need no tokens. Raises KeyError for any other."""
-        products = [map(self._literal, each.split("&")) for each in text.split("|")]
+        products = [self._literals.each(each.split("&")) for each in text.split("|")]
         return reduce(or_, [reduce(and_, each) for each in products])
 
     def _literal(self, text: str) -> Label:
-        name = text.strip()
-        return ~self._operands[name[1:]] if name[:1] == "!" else self._operands[name]
+        name = (text := text.strip()).removeprefix("!")
+        if name not in self._operands:
+            self._operands[name] = self._ap(self._ap_numbers[name], self._tokens.offset)
+        return self._operands[name] if name == text else ~self._operands[name]
 
     def _marks(self, inherited: frozenset[int]) -> frozenset[int]:
         if not self._tokens.accept("{"):

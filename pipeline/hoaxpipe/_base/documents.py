@@ -11,7 +11,7 @@ from hoaxpipe._base.text import BOM, decode, detect_encoding
 def read_document(path: str | os.PathLike[str], max_bytes: int, limit_name: str) -> str:
     """The text of a config or automaton file, whatever its encoding and line ends."""
     try:
-        with open(path, "rb") as file:
+        with open(path, "rb", buffering=0) as file:
             too_large = os.fstat(file.fileno()).st_size > max_bytes
             data = bytearray()
             while not too_large and (block := file.read(1 << 16)):
@@ -27,4 +27,4 @@ def read_document(path: str | os.PathLike[str], max_bytes: int, limit_name: str)
         diagnostics.warn(f"{where}: not UTF-8, so it is read as Windows-1252; save it as UTF-8")
 
     text = decode(bytes(data), detect_encoding(bytes(data[:4])) or "utf-8", warn).replace(BOM, "")
-    return re.sub(r"\r+\n|\r", "\n", text).rstrip("\0\x1a")
+    return (re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text).rstrip("\0\x1a")

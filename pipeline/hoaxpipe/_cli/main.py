@@ -1,6 +1,5 @@
 """The `hoaxpipe` command. Each subcommand is a module, imported when it is used."""
 
-import gc
 import os
 import sys
 from contextlib import suppress
@@ -98,8 +97,6 @@ def _dispatch() -> int:
 
 
 def main() -> NoReturn:
-    # Events hold no cycles, and by default the collector would walk each batch several times.
-    gc.set_threshold(100_000)
     # Once glibc has freed a block this large, it stops handing each batch's memory to the kernel.
     bytes(4 << 20)
     if hasattr(sys.stdout, "reconfigure"):

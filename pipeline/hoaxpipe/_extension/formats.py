@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from msgspec import Struct
 
 from hoaxpipe._base.lazy_events import LazyEvents, as_list
+from hoaxpipe._base.places import picker
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._extension.part import OptionsT, Part
 
@@ -115,7 +116,7 @@ class Parsed:
     def add_picks(self, lines: Sequence[int], among: list[Event], indices: list[int]) -> None:
         """Add the events at these indices. It sets `repeats`, and saves finding them again."""
         self.repeats, self._picks = True, Picks(among, indices)
-        self.add_all(lines, [among[index] for index in indices])
+        self.add_all(lines, list(picker(indices)(among)))
 
     def picks(self) -> Picks | None:
         """`events`, if it repeats a few."""

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 from msgspec import field
 
 from hoaxpipe._conditions.values import Event, identity
-from hoaxpipe._monitoring.keyed import KeyedMonitor, Stepper
+from hoaxpipe._monitoring.keyed import KeyedMonitor
 from hoaxpipe._monitoring.live import Instance
 from hoaxpipe._monitoring.records import Recorder
 from hoaxpipe._monitoring.specs import same
-from hoaxpipe._monitoring.transitions import HALTED, Row, Transitions
+from hoaxpipe._monitoring.transitions import HALTED, Row, Stepper, Transitions
 
 Rows: TypeAlias = dict[int, Row | None]
 """A valuation's row, by the `same_` bits that are added to it."""

@@ -15,16 +15,15 @@ from hoaxpipe._base.places import places
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._extension.part import Stateful
 from hoaxpipe._monitoring.batch import NO_BATCH, Batch
-from hoaxpipe._monitoring.bound import BoundMonitor
 from hoaxpipe._monitoring.crowd import Crowd, Prepared, crowds_among
-from hoaxpipe._monitoring.incidents import Incidents
-from hoaxpipe._monitoring.keyed import KeyedMonitor, Stepper
 from hoaxpipe._monitoring.records import Emit, Occasion, Recorder
 from hoaxpipe._monitoring.specs import MonitorSpec
 from hoaxpipe._monitoring.stored import SoleState
-from hoaxpipe._monitoring.transitions import HALTED, Transitions
+from hoaxpipe._monitoring.transitions import HALTED, Stepper, Transitions
 
 if TYPE_CHECKING:
+    from hoaxpipe._monitoring.incidents import Incidents
+    from hoaxpipe._monitoring.keyed import KeyedMonitor
     from hoaxpipe._monitoring.rules.monitor import RuleMonitor
     from hoaxpipe._monitoring.rules.threshold import ThresholdRule
 
@@ -59,15 +58,15 @@ class Engine:
         actions = (hook.action for spec in specs for hook in spec.hooks)
         self._can_quit = any(each and each.kind == "quit" for each in actions)
         self._deferring: dict[ThresholdRule, Memo[int, int]] = {}
+        self.rules: list[RuleMonitor] = []
         self.keyed = {
             slot: self._with_instances(monitor)
             for slot, monitor in enumerate(self.monitors)
             if monitor.spec.has_instances
         }
-        self.rules = [each for each in self.keyed.values() if not isinstance(each, KeyedMonitor)]
         self._remembering = [each for each in self.rules if each.remembers]
         self.incidents = {
-            slot: Incidents(monitor, self._recorder)
+            slot: self._incidents_of(monitor)
             for slot, monitor in enumerate(self.monitors)
             if monitor.spec.incident
         }
@@ -85,8 +84,17 @@ class Engine:
 
     def _with_instances(self, monitor: Transitions) -> "KeyedMonitor | RuleMonitor":
         if monitor.spec.rule:
-            return self._rule(monitor)
+            self.rules.append(rule := self._rule(monitor))
+            return rule
+        from hoaxpipe._monitoring.bound import BoundMonitor
+        from hoaxpipe._monitoring.keyed import KeyedMonitor
+
         return (BoundMonitor if monitor.spec.bind else KeyedMonitor)(monitor, self._recorder)
+
+    def _incidents_of(self, monitor: Transitions) -> "Incidents":
+        from hoaxpipe._monitoring.incidents import Incidents
+
+        return Incidents(monitor, self._recorder)
 
     def _rule(self, monitor: Transitions) -> "RuleMonitor":
         from hoaxpipe._monitoring.rules.monitor import RuleMonitor
@@ -142,16 +150,19 @@ class Engine:
                 return row, step_instances
         return (moves, self._step_each) if moves else None
 
+    def _hearing(self, valuation: int) -> list[int]:
+        """The slots of the monitors that may care. Each valuation that is stepped comes by here."""
+        self.ever_true |= valuation
+        return sorted(set(self._restless).union(*(self._listeners[at] for at in bits(valuation))))
+
     def _moves(self, valuation: int) -> tuple[Move, ...]:
         """The monitors that this valuation can move, in the config's order."""
         if valuation == NO_STEP:
             return ()
-        self.ever_true |= valuation
-        slots = set(self._restless).union(*(self._listeners[bit] for bit in bits(valuation)))
         # An event ends incidents first, so that no violation of its own is lost in one.
         ends = [(s, *end) for s, each in self.incidents.items() if (end := each.move(valuation))]
         moves: list[Move] = [*ends]
-        own = filter(None, [self._move(slot, valuation) for slot in sorted(slots)])
+        own = filter(None, [self._move(slot, valuation) for slot in self._hearing(valuation)])
         for crowd, some in groupby(own, lambda move: self._crowd_of.get(move[0])):
             run = list(some)
             moves += [(0, crowd.prepare([each[:2] for each in run]), crowd.step)] if crowd else run
@@ -174,8 +185,9 @@ class Engine:
         return next((each for each in self._crowds if len(each.slots) == len(self.monitors)), None)
 
     def _prepare_sole_crowd(self, valuation: int) -> Prepared:
-        moves = self._moves(valuation)
-        return moves[0][1] if moves else self._crowds[0].prepare([])
+        monitors, slots = self.monitors, () if valuation == NO_STEP else self._hearing(valuation)
+        rows = [(slot, row) for slot in slots if (row := monitors[slot].row(valuation))]
+        return self._crowds[0].prepare(rows)
 
     def movers(self, valuations: list[int]) -> Iterable[int]:
         """The indices of the valuations that can move some monitor."""

@@ -10,11 +10,10 @@ from msgspec import Struct
 
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._extension.sinks import Record
-from hoaxpipe._monitoring.keyed import Stepper
 from hoaxpipe._monitoring.keys import key_of, key_reader
 from hoaxpipe._monitoring.live import LiveInstances
 from hoaxpipe._monitoring.records import Occasion, Recorder
-from hoaxpipe._monitoring.transitions import HALTED, Transitions
+from hoaxpipe._monitoring.transitions import HALTED, Stepper, Transitions
 from hoaxpipe._rules.letters import PICKED
 
 _CARRIED = ("key", "since", "message", "labels")

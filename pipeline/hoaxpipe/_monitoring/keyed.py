@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from itertools import chain
 from sys import intern
-from typing import Any, TypeAlias
+from typing import Any
 
 from msgspec.structs import astuple, replace
 
@@ -12,9 +12,8 @@ from hoaxpipe._monitoring.evidence import Evidence, field_keeper, mark_of
 from hoaxpipe._monitoring.keys import flat_key, key_of, key_reader, spelling_reader
 from hoaxpipe._monitoring.live import Instance, LiveInstances, Remembering
 from hoaxpipe._monitoring.records import Occasion, Recorder
-from hoaxpipe._monitoring.transitions import HALTED, Row, Signal, Transitions
+from hoaxpipe._monitoring.transitions import HALTED, Row, Signal, Stepper, Transitions
 
-Stepper: TypeAlias = Callable[[Any, Event, int], None]
 """Takes what `move` prepared, an event and its index in the batch."""
 
 

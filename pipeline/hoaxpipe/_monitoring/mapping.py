@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.lazy_events import as_list
+from hoaxpipe._base.places import picker
 from hoaxpipe._conditions.code import Test
 from hoaxpipe._conditions.compiler import compile_conditions
 from hoaxpipe._conditions.syntax import Condition, term_of
@@ -112,7 +113,7 @@ class Mapping:
             causes: dict[int, str] = {}
             valuations = self._compiled(picks.among, causes.setdefault)
             if not causes:
-                return [valuations[index] for index in picks.indices]
+                return list(picker(picks.indices)(valuations))
         return self._compiled(events, reject)
 
 

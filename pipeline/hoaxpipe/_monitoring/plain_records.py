@@ -5,12 +5,12 @@ together from pieces that are each written once. The bytes are those that its di
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import count
 from operator import itemgetter
 
 from hoaxpipe._base.digests import half_digests
 from hoaxpipe._base.jsonio import sole_spellings, to_json
 from hoaxpipe._base.memo import Memo
+from hoaxpipe._base.places import picker
 from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._monitoring.transitions import Signal
 
@@ -18,35 +18,42 @@ _START = b'{"id":"'
 _LONGEST_EVENT = 512
 
 
-def _around_step(signal: Signal) -> tuple[bytes, bytes] | None:
-    """From the id up to the step, and from there to the source."""
+def _around_step(signal: Signal) -> tuple[bytes, ...]:
+    """From the id up to the step, and from there to the source. Empty if it needs a dict."""
     if signal.alerts or not (spelled := sole_spellings([signal.template])):
-        return None
+        return ()
     before, _, after = spelled[0].removeprefix(_START).partition(b',"step":0')
     return before + b',"step":', after.removesuffix(b'null,"line":null,"event":null}')
 
 
-def _numbers(column: Sequence[int | None]) -> list[bytes]:
-    return to_json(list(column))[1:-1].split(b",")
+def _numbers(column: Sequence[int | None], indices: list[int]) -> list[bytes]:
+    if isinstance(column, range) and column.step == 1:  # Indexing one is slow.
+        start = column.start
+        return to_json([start + each for each in indices])[1:-1].split(b",")
+    return to_json(picker(indices)(column))[1:-1].split(b",")
 
 
-def _sources(batch: Batch) -> Iterable[bytes] | None:
+def _sources(batch: Batch, indices: list[int]) -> Sequence[bytes] | None:
     """With the next field's name."""
-    origins = list(set(batch.origins))
-    if not (spelled := sole_spellings([each.name for each in origins])):
+    origins = batch.origins
+    is_one = origins.count(origins[0]) == len(origins)
+    distinct = [origins[0]] if is_one else list(set(origins := picker(indices)(origins)))
+    if not (spelled := sole_spellings([each.name for each in distinct])):
         return None
     pieces = [each + b',"line":' for each in spelled]
-    return map(dict(zip(origins, pieces, strict=True)).__getitem__, batch.origins)
+    if is_one:
+        return pieces * len(indices)
+    return picker(origins)(dict(zip(distinct, pieces, strict=True)))
 
 
-def _events(batch: Batch, end: bytes) -> Iterable[bytes] | None:
-    identities = list(map(id, batch.events))
-    places = dict(zip(identities, count()))
+def _events(batch: Batch, indices: list[int], end: bytes) -> Sequence[bytes] | None:
+    identities = list(map(id, picker(indices)(batch.events)))
+    places = dict(zip(identities, indices, strict=True))
     spelled = sole_spellings(list(map(batch.whole_event, places.values())))
     if not spelled or max(map(len, spelled)) > _LONGEST_EVENT:
         return None
     pieces = [b',"event":' + each + end for each in spelled]
-    return map(dict(zip(places, pieces, strict=True)).__getitem__, identities)
+    return picker(identities)(dict(zip(places, pieces, strict=True)))
 
 
 def _identified(rests: list[bytes]) -> bytes:
@@ -62,22 +69,16 @@ class PlainRecords:
         self._show_time = show_time
         self._pieces = Memo(_around_step, 4096)
 
-    def as_lines(self, signals: Sequence[Signal], batch: Batch) -> bytes | None:
-        """The record of each signal, at the event in the same place. None if some need a dict."""
-        pieces = list(filter(None, map(self._pieces.__getitem__, signals)))
-        if len(pieces) < len(signals):
+    def as_lines(self, signals: list[Signal], batch: Batch, indices: list[int]) -> bytes | None:
+        """The record of each signal, at the event with that index. None if some need a dict."""
+        if not all(pieces := self._pieces.each(signals)):
             return None
-        events = _events(batch, b"" if self._show_time else b"}")
-        if not (events and (sources := _sources(batch))):
+        events = _events(batch, indices, b"" if self._show_time else b"}")
+        if not (events and (sources := _sources(batch, indices))):
             return None
-        columns = [
-            map(itemgetter(0), pieces),
-            _numbers(batch.steps),
-            map(itemgetter(1), pieces),
-            sources,
-            _numbers(batch.lines),
-            events,
-        ]
+        befores, afters = map(itemgetter(0), pieces), map(itemgetter(1), pieces)
+        steps, lines = _numbers(batch.steps, indices), _numbers(batch.lines, indices)
+        columns: list[Iterable[bytes]] = [befores, steps, afters, sources, lines, events]
         if show := self._show_time:
-            columns.append([b',"time":%b}' % to_json(show(each)) for each in batch.times])
+            columns.append([b',"time":%b}' % to_json(show(batch.times[at])) for at in indices])
         return _identified(list(map(b"".join, zip(*columns, strict=True))))

@@ -127,7 +127,7 @@ class Recorder:
             made = [signal.template for signal in signals]
             signals, indices = list(compress(signals, made)), list(compress(indices, made))
         if signals:
-            if (lines := self._plain.as_lines(signals, self.batch.pick(indices))) is None:
+            if (lines := self._plain.as_lines(signals, self.batch, indices)) is None:
                 return False
             self.flush()
             self.write(lines)

@@ -1,5 +1,6 @@
 """A monitor's transitions as tables, with verdicts and the sinks' actions built in."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias, get_args
 
@@ -8,6 +9,7 @@ from msgspec import Struct
 from hoaxpipe._automata.labels import passes
 from hoaxpipe._automata.traps import Verdict, of_property
 from hoaxpipe._base.memo import Memo
+from hoaxpipe._conditions.values import Event
 from hoaxpipe._extension.sinks import Record
 from hoaxpipe._monitoring.specs import MonitorSpec, Trigger
 
@@ -34,6 +36,7 @@ class Signal(Struct, frozen=True, gc=False, eq=False):
 Outcome: TypeAlias = tuple[int, tuple[Signal, ...]]
 Row: TypeAlias = list[Outcome] | Memo[int, Outcome]
 """What one valuation does, by state."""
+Stepper: TypeAlias = Callable[[Any, Event, int], None]
 
 
 class Transitions:

@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._monitoring.evidence import field_keeper
-from hoaxpipe._monitoring.keyed import Stepper
 from hoaxpipe._monitoring.keys import flat_key, key_reader, spelling_reader
 from hoaxpipe._monitoring.live import LiveInstances
 from hoaxpipe._monitoring.records import Occasion, Recorder
@@ -23,7 +22,7 @@ from hoaxpipe._monitoring.rules.obligations import (
 from hoaxpipe._monitoring.rules.reports import Reports
 from hoaxpipe._monitoring.rules.storage import Storage
 from hoaxpipe._monitoring.rules.tables import FAILED, SETTLED, Row, Tables
-from hoaxpipe._monitoring.transitions import Transitions
+from hoaxpipe._monitoring.transitions import Stepper, Transitions
 from hoaxpipe._rules.letters import CLEARED, END, OVERFLOWED, PICKED, TICK
 from hoaxpipe._rules.look_back import Evaluate, Memories, Quoting, Values
 

@@ -21,13 +21,12 @@ from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.places import part_picker, places
 from hoaxpipe._conditions.values import Event, column
 from hoaxpipe._monitoring.batch import Batch
-from hoaxpipe._monitoring.keyed import Stepper
 from hoaxpipe._monitoring.keys import key_spellings
 from hoaxpipe._monitoring.records import Recorder
 from hoaxpipe._monitoring.rules.deferred import Bookmarks, DeferredSamples
 from hoaxpipe._monitoring.rules.monitor import RuleMonitor
 from hoaxpipe._monitoring.specs import MonitorSpec
-from hoaxpipe._monitoring.transitions import Transitions
+from hoaxpipe._monitoring.transitions import Stepper, Transitions
 from hoaxpipe._rules.letters import PICKED
 
 # Deferring pays only for a rule that meets many of a batch's events.

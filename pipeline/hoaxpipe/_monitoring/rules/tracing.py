@@ -4,11 +4,10 @@ from collections import defaultdict
 from typing import Any
 
 from hoaxpipe._conditions.values import Event
-from hoaxpipe._monitoring.keyed import Stepper
 from hoaxpipe._monitoring.records import Recorder
 from hoaxpipe._monitoring.rules.monitor import RuleMonitor
 from hoaxpipe._monitoring.rules.obligations import Track
-from hoaxpipe._monitoring.transitions import Transitions
+from hoaxpipe._monitoring.transitions import Stepper, Transitions
 from hoaxpipe._rules.letters import PICKED
 from hoaxpipe._rules.look_back import Memories, Values
 

@@ -1,5 +1,6 @@
 """The `hoaxpipe` command. Each subcommand is a module, imported when it is used."""
 
+import gc
 import os
 import sys
 from contextlib import suppress
@@ -104,4 +105,5 @@ def main() -> NoReturn:
     status = _dispatch()
     with suppress(OSError):  # Or Python would complain of a closed pipe as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    gc.freeze()  # Nothing is gained by collecting what the exit is about to free.
     sys.exit(status)

@@ -4,22 +4,24 @@ An event may concern dozens of them and yet move only one or two. One `&` finds 
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from itertools import accumulate, groupby
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from hoaxpipe._automata.machines import bits
-from hoaxpipe._base.memo import Memo
 from hoaxpipe._conditions.values import Event
-from hoaxpipe._monitoring.transitions import HALTED, Row, Signal, Transitions
+from hoaxpipe._monitoring.transitions import HALTED, Outcome, Row, Signal, Transitions
 
 _Effect: TypeAlias = tuple[int, tuple[Signal, ...]]
 """The bits to flip, and what to report."""
-Prepared: TypeAlias = tuple[int, Memo[int, _Effect]]
-"""For one valuation: the states that it does something in, and the effect of any set of those."""
+_Moves: TypeAlias = dict[int, tuple[int, Outcome]]
+"""By the bit of a state: its monitor's slot, and what happens in it."""
+Prepared: TypeAlias = tuple[int, dict[int, _Effect], _Moves]
+"""For one valuation: the states that it does something in, the known effects of sets of those, and
+their moves. A plain dict is looked up faster than a `Memo`."""
 
 # Smaller crowds gain nothing, and in larger ones the integers are slow.
 _FEWEST, _MOST = 8, 128
+_MOST_EFFECTS = 256
 
 
 class Crowd:
@@ -49,16 +51,20 @@ class Crowd:
             for state, outcome in enumerate(row[:-1] if isinstance(row, list) else ())
             if outcome != (state, ())
         }
-        return sum(moves), Memo(partial(self._effect, moves), 256)
+        return sum(moves), {}, moves
 
-    def _effect(self, moves: dict[int, Any], hit: int) -> _Effect:
+    def _learn(self, hit: int, effects: dict[int, _Effect], moves: _Moves) -> _Effect:
+        if len(effects) >= _MOST_EFFECTS:
+            effects.clear()
         made = [move for bit, move in moves.items() if hit & bit]
         signals = tuple(signal for _, (_, own) in made for signal in own)
-        return hit ^ sum([self._bit(slot, state) for slot, (state, _) in made]), signals
+        effects[hit] = hit ^ sum([self._bit(slot, state) for slot, (state, _) in made]), signals
+        return effects[hit]
 
     def step(self, prepared: Prepared, _event: Event, index: int) -> None:
-        if hit := self._active & prepared[0]:
-            flipped, signals = prepared[1][hit]
+        moving, effects, moves = prepared
+        if hit := self._active & moving:
+            flipped, signals = effects.get(hit) or self._learn(hit, effects, moves)
             self._active ^= flipped
             if signals:
                 self._report(signals, index)
@@ -66,13 +72,17 @@ class Crowd:
     def run(self, prepared: Iterable[Prepared]) -> tuple[list[Signal], list[int]]:
         """`step` for a run of events that move nothing else. It gives what to report, and where."""
         active, found, indices = self._active, [], []
-        for index, (moving, effects) in enumerate(prepared):
+        for index, (moving, effects, moves) in enumerate(prepared):
             if hit := active & moving:
-                flipped, signals = effects[hit]
+                try:
+                    flipped, signals = effects[hit]
+                except KeyError:
+                    flipped, signals = self._learn(hit, effects, moves)
                 active ^= flipped
-                for signal in signals:
-                    found.append(signal)
-                    indices.append(index)
+                if signals:
+                    for signal in signals:
+                        found.append(signal)
+                        indices.append(index)
         self._active = active
         return found, indices
 

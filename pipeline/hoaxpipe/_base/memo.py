@@ -1,6 +1,7 @@
 """A cache for hot paths."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 from hoaxpipe._base.places import picker
@@ -30,5 +31,9 @@ class Memo(dict[Key, Value]):
         return value
 
     def each(self, keys: Sequence[Key]) -> Sequence[Value]:
-        """The values of many keys, in half the time that `map` takes."""
-        return picker(keys)(self)
+        """The values of many keys, faster than `map` gives them."""
+        pick = picker(keys)
+        if 4 * len(self) < len(keys):
+            with suppress(KeyError):
+                return pick(dict(self))  # A subclass takes twice as long to look up.
+        return pick(self)

@@ -8,7 +8,8 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
-from operator import indexOf, itemgetter
+from itertools import repeat
+from operator import indexOf, is_, itemgetter
 from typing import Any, TypeAlias
 
 from hoaxpipe.plugin import Context, Event, Lines, Parsed
@@ -138,7 +139,7 @@ class Originals:
         if self._asked < 4 and len(self._runs) < 4:  # A search is cheaper than an index.
             for events, texts in self._runs:
                 with suppress(ValueError):
-                    return texts[indexOf(map(id, events), id(event))]
+                    return texts[indexOf(map(is_, events, repeat(event)), True)]
         while self._runs:
             events, texts = self._runs.pop()
             self._texts.update(zip(map(id, events), texts, strict=False))

@@ -18,7 +18,7 @@ from hoaxpipe._conditions.values import SMALL
 from hoaxpipe._monitoring.rules.obligations import Track
 
 _MOST_EVENTS = 1 << 18
-_FIRST, _LATEST = attrgetter("first"), attrgetter("latest")
+_LATEST = attrgetter("latest")
 
 
 class Bookmarks(array):  # type: ignore[type-arg]
@@ -34,6 +34,7 @@ class _Columns(Struct, frozen=True):
     """Some events of one batch. `first` is the bookmark of the batch's first event."""
 
     first: int
+    earliest: int
     latest: int
     indices: Sequence[int]
     times: Sequence[int]
@@ -47,6 +48,7 @@ class DeferredSamples:
         """The same, by how the first event spelled the key. Some may be missing."""
         self._window, self._witness = window, witness
         self._batches: list[_Columns] = []
+        self._firsts: list[int] = []
         self._first_in_window = 0
 
     def add_batch(
@@ -55,8 +57,9 @@ class DeferredSamples:
         """`first` is the bookmark of its index 0. `count` has no values."""
         batches, start = self._batches, times[0] - self._window
         del batches[: bisect_left(batches, start, key=_LATEST)]
-        batches.append(_Columns(first, times[-1], compact(indices), naturals(times), values))
-        oldest = batches[0]
+        span = times[0], times[-1]
+        batches.append(_Columns(first, *span, compact(indices), naturals(times), values))
+        oldest, self._firsts = batches[0], [*self._firsts, first][-len(batches) :]
         self._first_in_window = oldest.first + oldest.indices[bisect_left(oldest.times, start)]
 
     @property
@@ -77,15 +80,17 @@ class DeferredSamples:
         del bookmarks[: bisect_left(bookmarks, self._first_in_window)]
 
     def _sample(self, bookmark: int) -> tuple[int, Any]:
-        batch = self._batches[bisect_right(self._batches, bookmark, key=_FIRST) - 1]
+        batch = self._batches[bisect_right(self._firsts, bookmark) - 1]
         at = bisect_left(batch.indices, bookmark - batch.first)
         return batch.times[at], batch.values[at] if batch.values else 1
 
     def matters_until(self, key: Hashable) -> int:
+        """A time until which it surely does. It goes by the start of the last sample's batch."""
         bookmarks = self.by_key.get(key)
         if not bookmarks or bookmarks[-1] < self._first_in_window:
             return -1
-        return self._sample(bookmarks[-1])[0] + self._window
+        batch = self._batches[bisect_right(self._firsts, bookmarks[-1]) - 1]
+        return batch.earliest + self._window
 
     def hand_over(self, key: Hashable) -> int:
         """Bring a key's memory up to date, and defer no more. Gives the number of samples."""

@@ -150,10 +150,8 @@ class ThresholdRule(RuleMonitor):
         """Gives the indices of the events whose keys have no room, or need a step anyway."""
         deferred, first = self._deferred, self._book.first
         spellings, to_key = key_spellings(self._spec.key, events)
-        stepped, stepped_keys = (
-            set[int](),
-            {None, *map(to_key, _having(_NEEDS_STEP, roles, spellings))},
-        )
+        stepped = set[int]()
+        stepped_keys = {None, *map(to_key, _having(_NEEDS_STEP, roles, spellings))}
         self._gain -= sum(map(deferred.hand_over, stepped_keys))
         found = list(map(deferred.by_spelling.get, spellings, repeat(_NO_ROOM)))
         for index, role, own in zip(indices, roles, found, strict=True):

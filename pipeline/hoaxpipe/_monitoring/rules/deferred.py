@@ -75,9 +75,10 @@ class DeferredSamples:
             self.by_spelling[spelling] = bookmarks
         return bookmarks
 
-    def slide(self, bookmarks: Bookmarks) -> None:
-        """Forget those that had left the window when this batch began."""
+    def slide(self, bookmarks: Bookmarks) -> int:
+        """Forget those that had left the window when this batch began. Gives how many are left."""
         del bookmarks[: bisect_left(bookmarks, self._first_in_window)]
+        return len(bookmarks)
 
     def _sample(self, bookmark: int) -> tuple[int, Any]:
         batch = self._batches[bisect_right(self._firsts, bookmark) - 1]

@@ -5,7 +5,6 @@ with no look at its memory. Before a batch is stepped, such events are taken out
 samples are deferred. For each key, those come before any of its events that are stepped.
 """
 
-from bisect import bisect_left
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from itertools import compress, repeat
@@ -148,15 +147,15 @@ class ThresholdRule(RuleMonitor):
         self, batch: Batch, indices: Sequence[int], events: Sequence[Event], roles: bytes
     ) -> set[int]:
         """Gives the indices of the events whose keys have no room, or need a step anyway."""
-        deferred, first = self._deferred, self._book.first
+        deferred, slide, first = self._deferred, self._deferred.slide, self._book.first
         spellings, to_key = key_spellings(self._spec.key, events)
         stepped = set[int]()
         stepped_keys = {None, *map(to_key, _having(_NEEDS_STEP, roles, spellings))}
         self._gain -= sum(map(deferred.hand_over, stepped_keys))
         found = list(map(deferred.by_spelling.get, spellings, repeat(_NO_ROOM)))
-        for index, role, own in zip(indices, roles, found, strict=True):
-            if len(own) >= own.most:
-                key = to_key(spelling := spellings[bisect_left(indices, index)])
+        for index, role, spelling, own in zip(indices, roles, spellings, found, strict=True):
+            if len(own) >= own.most and slide(own) >= own.most:
+                key = to_key(spelling)
                 if key not in stepped_keys and role == _READS and key not in self._tracks:
                     continue
                 if (
@@ -172,7 +171,7 @@ class ThresholdRule(RuleMonitor):
 
     def _hand_over_expiring(self, end: int) -> None:
         """After this, a track whose `due` is not before `end` lasts through the batch."""
-        for track in list(self._expiry.expired(end)):
+        for _, track in list(self._expiry.take_due(end)):
             if (until := self._deferred.matters_until(track.key)) >= end:
                 self._expiry.look_again(track, until)
             else:
@@ -186,8 +185,7 @@ class ThresholdRule(RuleMonitor):
                 return _NO_ROOM
             self.live.touch(track)
             own = self._deferred.begin(track, spelling)
-        if len(own) >= own.most:
-            self._deferred.slide(own)
+        if self._deferred.slide(own) >= own.most:
             (memory,) = own.track.memory
             own.most = self._ceiling - memory.read(batch.times[0]) if memory else 0
         if len(own) < own.most:

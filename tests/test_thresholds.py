@@ -101,7 +101,7 @@ def never_deferring():
 
 @pytest.fixture
 def eager(monkeypatch):
-    for name in ("_FEWEST_EVENTS", "_LEAST_SHARE", "_PAUSE"):
+    for name in ("_FEWEST_EVENTS", "_LEAST_SHARE", "_LONGEST_PAUSE"):
         monkeypatch.setattr(threshold, name, 0)
 
 

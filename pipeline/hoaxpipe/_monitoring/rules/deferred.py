@@ -34,7 +34,8 @@ class _Columns(Struct, frozen=True):
     """Some events of one batch. `first` is the bookmark of the batch's first event."""
 
     first: int
-    earliest: int
+    whole_until: int
+    """The last time at which all of them are in the window."""
     latest: int
     indices: Sequence[int]
     times: Sequence[int]
@@ -57,7 +58,7 @@ class DeferredSamples:
         """`first` is the bookmark of its index 0. `count` has no values."""
         batches, start = self._batches, times[0] - self._window
         del batches[: bisect_left(batches, start, key=_LATEST)]
-        span = times[0], times[-1]
+        span = times[0] + self._window, times[-1]
         batches.append(_Columns(first, *span, compact(indices), naturals(times), values))
         oldest, self._firsts = batches[0], [*self._firsts, first][-len(batches) :]
         self._first_in_window = oldest.first + oldest.indices[bisect_left(oldest.times, start)]
@@ -90,8 +91,7 @@ class DeferredSamples:
         bookmarks = self.by_key.get(key)
         if not bookmarks or bookmarks[-1] < self._first_in_window:
             return -1
-        batch = self._batches[bisect_right(self._firsts, bookmarks[-1]) - 1]
-        return batch.earliest + self._window
+        return self._batches[bisect_right(self._firsts, bookmarks[-1]) - 1].whole_until
 
     def hand_over(self, key: Hashable) -> int:
         """Bring a key's memory up to date, and defer no more. Gives the number of samples."""

@@ -30,8 +30,9 @@ from hoaxpipe._rules.letters import PICKED
 
 # Deferring pays only for a rule that meets many of a batch's events.
 _FEWEST_EVENTS, _LEAST_SHARE = 32, 1 / 8
-# After a try that did not pay, it pauses for this many batches for each that the try took.
-_PAUSE, _LONGEST_PAUSE = 32, 2048
+# After a try that did not pay, it pauses for some batches for each that the try took. They are few
+# at first, since every key is new at the start of a log, and double with each such try.
+_MOST_FOR_EACH, _LONGEST_PAUSE = 32, 2048
 # A memory keeps one copy of a value that repeats, but the deferred samples keep every copy.
 _BYTES_FOR_VALUE = 64
 
@@ -78,6 +79,7 @@ class ThresholdRule(RuleMonitor):
         self._stepped: set[int] | None = None
         """The indices in this batch that are not deferred, if any are."""
         self._met = self._tried = self._pause = 0
+        self._pause_for_each = 1
         self._gain = 0.0
         """The steps saved in recent batches, less the samples that were handed over after all."""
 
@@ -109,7 +111,8 @@ class ThresholdRule(RuleMonitor):
             self._tried, self._gain = self._tried + 1, 0.75 * self._gain
             self._stepped = None if self._deferred.is_full else self._defer(batch)
             if self._stepped is None or self._gain < 0:
-                self._pause = min(_PAUSE * self._tried, _LONGEST_PAUSE)
+                self._pause = min(self._pause_for_each * self._tried, _LONGEST_PAUSE)
+                self._pause_for_each = min(2 * self._pause_for_each, _MOST_FOR_EACH)
                 self._tried = self._gain = 0
         if self._stepped is None:
             self._deferred.hand_over_all()

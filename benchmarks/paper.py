@@ -7,7 +7,7 @@ import sys
 
 from inputs import cached
 from support.peers import install_hoax
-from timing import HOAXPIPE, ROOT, WORK, Contender, agree, folder, race, row, table
+from timing import HOAXPIPE, ROOT, WORK, Contender, agree, folder, race, race_slow_peers, row, table
 
 SIZES, LENGTHS = (2, 4, 8), (50_000, 100_000, 200_000)
 
@@ -66,10 +66,7 @@ def grid(rounds, plot):
                 Contender(f"hoaxpipe-{length}", [HOAXPIPE, "execute", *arguments], where),
                 Contender(f"hoax-{length}", [hoax, *arguments], where),
             )
-    # A run of Hoax averages over changes in the machine's pace, while ours catches only a moment.
-    # So all of ours run after each of Hoax's.
-    short = [ours for ours, _ in pairs.values()]
-    race([each for _, theirs in pairs.values() for each in (theirs, *short)], rounds)
+    race_slow_peers(pairs.values(), rounds)
     results = {}
     for (size, length), (ours, theirs) in pairs.items():
         records = map(json.loads, ours.output.splitlines())

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import inputs
 from keyed import LOOP, ours
-from timing import Contender, agree, folder, race, row, table
+from timing import Contender, agree, folder, race, race_slow_peers, row, table
 
 LINES = 500_000
 FIELDS = ("timestamp", "host", "program", "pid", "message")
@@ -153,9 +153,9 @@ def hits(contender):
 
 def against_mtail(rounds, _plot):
     table("Real syslog messages", "patterns", "hoaxpipe", "mtail", "speed-up")
-    for count in (1, 10, 200):
-        contenders = [as_conditions("syslog", count), mtail(count)]
-        race(contenders, rounds)
+    pairs = {count: (as_conditions("syslog", count), mtail(count)) for count in (1, 10, 200)}
+    race_slow_peers(pairs.values(), rounds)
+    for count, contenders in pairs.items():
         agree(f"{count} patterns", *map(hits, contenders))
         row(count, *contenders, f"{contenders[1].median / contenders[0].median:.1f}×")
 

@@ -79,6 +79,13 @@ def race(contenders, rounds):
             each.run()
 
 
+def race_slow_peers(pairs, rounds):
+    """A long run averages over changes in the machine's pace, while a short one catches only a
+    moment. So all of ours, the first of each pair, run after each of the peer's."""
+    short = [ours for ours, _ in pairs]
+    race([each for _, theirs in pairs for each in (theirs, *short)], rounds)
+
+
 def folder(name):
     path = WORK / name
     path.mkdir(parents=True, exist_ok=True)

@@ -1,5 +1,6 @@
 """Conditions as trees."""
 
+import json
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
@@ -101,8 +102,6 @@ def _joined(operator: str, operands: tuple[Term, ...], level: int) -> str:
 
 
 def _literal(value: object) -> str:
-    import json
-
     value = getattr(value, "written", value)
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"

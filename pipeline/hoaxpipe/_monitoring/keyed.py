@@ -14,8 +14,6 @@ from hoaxpipe._monitoring.live import Instance, LiveInstances, Remembering
 from hoaxpipe._monitoring.records import Occasion, Recorder
 from hoaxpipe._monitoring.transitions import HALTED, Row, Signal, Stepper, Transitions
 
-"""Takes what `move` prepared, an event and its index in the batch."""
-
 
 class KeyedMonitor:
     def __init__(self, transitions: Transitions, recorder: Recorder) -> None:

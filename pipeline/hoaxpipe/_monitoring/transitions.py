@@ -37,6 +37,7 @@ Outcome: TypeAlias = tuple[int, tuple[Signal, ...]]
 Row: TypeAlias = list[Outcome] | Memo[int, Outcome]
 """What one valuation does, by state."""
 Stepper: TypeAlias = Callable[[Any, Event, int], None]
+"""Takes what `move` prepared, an event and its index in the batch."""
 
 
 class Transitions:

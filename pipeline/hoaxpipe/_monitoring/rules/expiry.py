@@ -42,9 +42,6 @@ class Expiry:
             self._most = 2 * len(self._heap) + _SLACK
         self.next_due = self._heap[0][0]
 
-    def expired(self, now: int) -> Iterator[Track]:
-        return (track for due, track in self.take_due(now) if self.has_expired(track, due + 1))
-
     def take_due(self, now: int) -> Iterator[tuple[int, Track]]:
         """Those to look at before this time. None comes up again unless the caller sees to it."""
         while self.next_due < now:

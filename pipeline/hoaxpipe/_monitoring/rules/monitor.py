@@ -255,10 +255,11 @@ class RuleMonitor:
                 track.seen = now
                 self.live.touch(track)
                 self._expiry.has_expired(track, -inf)
-        for track in self._expiry.expired(now):
-            if track.heads:
-                self._reports.dropped(track, "forget", at)
-            self._drop(track)
+        for due, track in self._expiry.take_due(now):
+            if self._expiry.has_expired(track, due + 1):
+                if track.heads:
+                    self._reports.dropped(track, "forget", at)
+                self._drop(track)
 
     def next_due(self) -> int | None:
         due = self._obligations.next_due()

@@ -31,6 +31,7 @@ DEFAULT = {
     "memory": keyed.memory,
     "later": when_expect.later,
     "look-back": when_expect.look_back,
+    "real-look-back": when_expect.look_back_on_real_log,
     "rule-memory": when_expect.memory,
     "start-up": keyed.start_up,
     "following": daemon.following,

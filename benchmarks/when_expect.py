@@ -4,6 +4,7 @@ import sys
 from itertools import product
 
 import inputs
+import real_logs
 from keyed import LOOP, MILLION, ours, violations
 from timing import Contender, agree, folder, race, row, table
 
@@ -72,6 +73,34 @@ def look_back(rounds, _plot):
         cells = [cell for each in pair for cell in (each, f"{each.median / loop.median:.2f}×")]
         row(f"`{expect}`", share, *cells)
     row("the orjson.loads loop", "", loop, "1.00×", "", "")
+
+
+def look_back_on_real_log(rounds, _plot):
+    table("Keyed look-backs over real messages", "key", "expect", "time, memory", "against loop")
+    log, failed = real_logs.log("jsonl"), '"Failed password" in message'
+    closed = '"session closed" in message'
+    cases = [
+        ("host", closed, 'earlier("session opened" in message, within="1h")'),
+        ("host", failed, f'count({failed}, within="1m") < 85'),
+        ("host", failed, f'distinct(pid, where={failed}, within="1m") < 85'),
+        ("host", "true", 'count(true, within="1m") < 1000'),
+        ("host", "true", 'count(true, within="1m") < 450'),
+        ("host", "true", 'distinct(program, within="1m") < 24'),
+        ("host", "true", 'distinct(pid, within="1m") < 440'),
+        ("pid", "true", 'count(true, within="1m") < 5'),
+    ]
+    runs = []
+    for n, (key, when, expect) in enumerate(cases):
+        monitors = [{"name": "rule", "key": [key], "when": when, "expect": expect}]
+        config = inputs.write_config(
+            f"real-back-{n}", monitors=monitors, time={"field": "timestamp"}
+        )
+        runs.append(ours(f"real-back-{n}", config, log))
+    loop = Contender("loop", [sys.executable, "-c", LOOP, log], log.parent)
+    race([*runs, loop], rounds)
+    for (key, _, expect), each in zip(cases, runs, strict=True):
+        row(key, f"`{expect}`", each, f"{each.median / loop.median:.2f}×")
+    row("", "the orjson.loads loop", loop, "1.00×")
 
 
 def _requests(name, count, ids):

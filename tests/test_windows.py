@@ -58,6 +58,7 @@ def found(records):
 )
 def test_in_any_batches_and_with_any_room_for_lines(sh, monkeypatch, seed, year, room):
     monkeypatch.setattr("hoaxpipe._monitoring.quote_book._MOST_BYTES", room)
+    monkeypatch.setattr("hoaxpipe._monitoring.quote_book._BYTES_FOR_QUOTE", 0)
     case = Case(seed)
     log = [e | {"t": f"{year}-01-01 00:{e['s'] // 60:02}:{e['s'] % 60:02}"} for e in case.log]
     pipeline, records, size = hoaxpipe.load(case.config(sh, TIME)), [], case.dice.choice([1, 9, 99])

@@ -3,8 +3,8 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, partial
-from itertools import groupby
+from functools import cached_property
+from itertools import chain, groupby
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from msgspec.structs import replace
@@ -24,8 +24,8 @@ from hoaxpipe._monitoring.transitions import HALTED, Stepper, Transitions
 if TYPE_CHECKING:
     from hoaxpipe._monitoring.incidents import Incidents
     from hoaxpipe._monitoring.keyed import KeyedMonitor
+    from hoaxpipe._monitoring.rules.ahead import AheadRule
     from hoaxpipe._monitoring.rules.monitor import RuleMonitor
-    from hoaxpipe._monitoring.rules.threshold import ThresholdRule
 
 NO_STEP = -1
 """In place of a valuation: the entry only moves the clock."""
@@ -57,7 +57,8 @@ class Engine:
         self._states = [monitor.initial for monitor in self.monitors]
         actions = (hook.action for spec in specs for hook in spec.hooks)
         self._can_quit = any(each and each.kind == "quit" for each in actions)
-        self._deferring: dict[ThresholdRule, Memo[int, int]] = {}
+        self._ahead: list[AheadRule] = []
+        self._what_is_left = Memo(self._without, 16)
         self.rules: list[RuleMonitor] = []
         self.keyed = {
             slot: self._with_instances(monitor)
@@ -97,18 +98,22 @@ class Engine:
         return Incidents(monitor, self._recorder)
 
     def _rule(self, monitor: Transitions) -> "RuleMonitor":
+        from hoaxpipe._monitoring.rules.kinds import ahead_rule_for
         from hoaxpipe._monitoring.rules.monitor import RuleMonitor
-        from hoaxpipe._monitoring.rules.threshold import ThresholdRule, is_threshold
 
-        if self._can_quit or not is_threshold(monitor.spec):
+        if self._can_quit or not (kind := ahead_rule_for(monitor.spec)):
             return RuleMonitor(monitor, self._recorder)
-        rule = ThresholdRule(monitor, self._recorder)
-        self._deferring[rule] = Memo(partial(self._unless_only_for, rule.step), 4096)
+        self._ahead.append(rule := kind(monitor, self._recorder))
         return rule
 
-    def _unless_only_for(self, step: Stepper, valuation: int) -> int:
-        plan = self._plans[valuation]
-        return NO_STEP if plan and plan[1] == step else valuation
+    def _without(self, rules: "tuple[AheadRule, ...]") -> Memo[int, int]:
+        """Turns a valuation that moves none but these into `NO_STEP`."""
+        steps = {each.step for each in rules}
+
+        def what_is_left(valuation: int) -> int:
+            return valuation if any(m[2] not in steps for m in self._moves(valuation)) else NO_STEP
+
+        return Memo(what_is_left, 4096)
 
     def emit_to(self, emit: Emit) -> None:
         self._recorder.emit = emit
@@ -204,12 +209,11 @@ class Engine:
 
     def run(self, batch: Batch) -> None:
         self._recorder.take(batch)
-        for deferring, what_is_left in self._deferring.items():
-            if (stepped := deferring.defer(self._recorder.batch)) is not None:
-                valuations = list(what_is_left.each(batch.valuations))
-                for index in stepped:
-                    valuations[index] = batch.valuations[index]
-                batch = replace(batch, valuations=valuations)
+        if gone_ahead := tuple([each for each in self._ahead if each.go_ahead(batch)]):
+            valuations = list(self._what_is_left[gone_ahead].each(batch.valuations))
+            for index in chain.from_iterable([each.found for each in gone_ahead]):
+                valuations[index] = batch.valuations[index]
+            batch = replace(batch, valuations=valuations)
         if self._timed:
             self._step_between_deadlines(batch)
         elif crowd := self._sole_crowd:
@@ -286,7 +290,7 @@ class Engine:
     def open_instances(self, slot: int) -> int:
         """How many of a monitor's instances are not in their initial state."""
         if slot in self.keyed and self._states[slot] != HALTED:
-            return len(self.keyed[slot].live.by_key)
+            return self.keyed[slot].held_keys
         return self._states[slot] not in (self.monitors[slot].initial, HALTED)
 
     def state_of(self, slot: int) -> Stateful:

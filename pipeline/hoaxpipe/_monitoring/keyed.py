@@ -42,6 +42,10 @@ class KeyedMonitor:
         self._type = Remembering if self._remembers else Instance
         self._is_simple = not (self._refreshed or spec.chooser or self._has_evidence)
 
+    @property
+    def held_keys(self) -> int:
+        return len(self.live.by_key)
+
     def move(self, valuation: int) -> tuple[Any, Stepper] | None:
         """How events with this valuation are handled, or None if they can change nothing."""
         if (row := self.transitions.row(valuation)) is None:

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from sys import intern
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, cast
 
-from msgspec import ValidationError, convert
+from msgspec import Meta, ValidationError, convert
 
 from hoaxpipe._conditions.values import SMALL, Event, column, field_getter, identity
 
 Reader: TypeAlias = Callable[[Event], Any]
+
+_TEXTS = list[str | None]
+# Larger integers could be chosen to have one hash.
+_NUMBERS = list[Annotated[int, Meta(ge=-(1 << 63), le=(1 << 63) - 1)] | None]
 
 
 def spelling_reader(fields: Sequence[str], *, bare: bool) -> Reader:
@@ -60,18 +64,33 @@ def key_reader(fields: Sequence[str], *, bare: bool) -> Reader:
     return lambda event: key_of(spelling(event))
 
 
-def key_spellings(
-    fields: Sequence[str], events: Sequence[Event]
-) -> tuple[list[Any], Callable[[Any], Any]]:
-    """For each event something hashable that only events of its key have, and a function from that
-    to the key. It is the field as it stands if that will do, since most keys are never needed."""
-    if len(fields) != 1:
-        return list(map(key_reader(fields, bare=False), events)), lambda key: key
-    spelled = column(events, fields[0])
-    try:
-        return convert(spelled, list[int | str | None]), key_of
-    except ValidationError:  # True and 1.0 would be taken for 1.
-        return list(map(key_of, spelled)), lambda key: key
+class Spellings:
+    """Reads keys by column, as they are spelled. While each field holds only text or only whole
+    numbers, equal keys are spelled alike, so a spelling can stand for its key."""
+
+    def __init__(self, fields: Sequence[str]) -> None:
+        self._fields = fields
+        self._kinds: list[Any] = [_TEXTS] * len(fields)
+        self.to_key: Callable[[Any], Any] | None = None if len(fields) == 1 else key_of
+        """None if a spelling is its key. It does not take a field that is missing."""
+
+    def read(self, events: Sequence[Event]) -> list[Any] | None:
+        """None if some field is not of the kind that was expected."""
+        both = zip(self._fields, self._kinds, strict=True)
+        try:
+            columns = [convert(column(events, field), kind) for field, kind in both]
+        except ValidationError:
+            return None
+        if len(columns) == 1:
+            return cast(list[Any], columns[0])
+        return list(zip(*columns, strict=True)) if columns else [()] * len(events)
+
+    def expect_those_of(self, events: Sequence[Event]) -> None:
+        """The spellings that it gave before this no longer stand for their keys."""
+        has_numbers = [int in map(type, column(events, field)) for field in self._fields]
+        self._kinds = [_NUMBERS if each else _TEXTS for each in has_numbers]
+        if len(has_numbers) == 1:
+            self.to_key = repr if has_numbers[0] else None
 
 
 def flat_key(fields: Sequence[str]) -> Any:

@@ -5,6 +5,7 @@ Every operation takes constant amortised time, and memory follows the instances 
 
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import islice, takewhile
+from operator import attrgetter
 from typing import Any, Generic, Protocol, TypeVar
 
 from msgspec import Struct
@@ -70,6 +71,12 @@ class LiveInstances(Generic[Kept]):
             else:
                 self._eldest = list(islice(self.by_key.values(), len(self.by_key) // 32 + 1))[::-1]
         return self._eldest[-1]
+
+    def sort_from(self, step: int) -> None:
+        """Put in order those that this step or a later one opened, which are at the end."""
+        late = takewhile(lambda each: each.opened >= step, reversed(self.by_key.values()))
+        for instance in sorted(late, key=attrgetter("opened")):
+            self.by_key[instance.key] = self.by_key.pop(instance.key)
 
     def take_due(self, due: int) -> list[Kept]:
         for instance in (expired := self._timers.take_due(due)):

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import accumulate
 from operator import attrgetter
+from typing import Protocol
 
 from hoaxpipe._base.arrays import compact, naturals
 from hoaxpipe._base.places import part_picker
@@ -19,9 +20,17 @@ from hoaxpipe._monitoring.evidence import quoter
 from hoaxpipe._rules.memories import Memory
 from hoaxpipe._rules.quotes import Quote, packed
 
-# Past this size of all pages, lines go straight to the memories, which keep only their last few.
-_MOST_BYTES = 32 << 20
+# Past this size of all pages, the lines move to the memories, which keep only their last few. With
+# many keys, it is twice what those few would take there.
+_MOST_BYTES, _BYTES_FOR_QUOTE = 32 << 20, 512
 _BYTES_FOR_LINE, _BYTES_FOR_PAGE = 48, 1024
+
+
+class _Reader(Protocol):
+    @property
+    def most_quotes(self) -> int: ...
+
+    def settle_quotes(self) -> None: ...
 
 
 class _Page:
@@ -73,29 +82,38 @@ class _Chapter:
 class QuoteBook:
     def __init__(self) -> None:
         self._chapters = defaultdict[int, _Chapter](_Chapter)
-        self._batch, self._room = NO_BATCH, _MOST_BYTES
+        self._batch, self._size = NO_BATCH, 0
+        self.readers: list[_Reader] = []
+        """The rules whose memories may have bookmarks."""
         self.first = 0
-        """The bookmark of this batch's first event."""
+        """The bookmark of this batch's first event. While no step is skipped, that is its step."""
         self.quote = quoter(NO_BATCH)
         """Quotes the event at an index of this batch."""
 
     def turn_to(self, batch: Batch) -> None:
         ended, first = self._batch, self.first
-        self._batch, self.first, self.quote = batch, first + len(ended), quoter(batch)
+        self._batch, self.quote = batch, quoter(batch)
+        self.first = max(first + len(ended), batch.steps[0] if batch.steps else 0)
         for window, chapter in self._chapters.items() if ended.times else ():
             pages, wanted = chapter.pages, chapter.wanted
             gone = bisect_left(pages, ended.times[-1] - window, key=attrgetter("latest"))
-            self._room += sum(page.size for page in pages[:gone])
+            self._size -= sum(page.size for page in pages[:gone])
             del pages[:gone]
             if indices := range(len(ended)) if chapter.wants_all else sorted(set(wanted)):
                 pages.append(page := _Page(first, ended, indices))
-                self._room -= page.size
+                self._size += page.size
                 wanted.clear()
                 chapter.wants_all = False
+        if self._size > _MOST_BYTES:
+            self._make_room()
 
-    @property
-    def has_room(self) -> bool:
-        return self._room >= 0
+    def _make_room(self) -> None:
+        if self._size > _BYTES_FOR_QUOTE * sum(each.most_quotes for each in self.readers):
+            for reader in self.readers:
+                reader.settle_quotes()
+            for chapter in self._chapters.values():
+                chapter.pages.clear()
+            self._size = 0
 
     def want(self, window: int, indices: Sequence[int]) -> None:
         """Keep the lines of these events of this batch, for which the caller has bookmarks."""
@@ -108,8 +126,6 @@ class QuoteBook:
         """A function that has a memory keep the event at an index, as one of its last `most`."""
 
         def keep_quote(memory: Memory, index: int) -> None:
-            if memory.bookmarks:
-                self.settle(memory, most)
             (quotes := memory.quotes).append(packed(self.quote(index)))
             if len(quotes) > most:
                 del quotes[0]
@@ -119,9 +135,6 @@ class QuoteBook:
         wanted = self._chapters[window].wanted
 
         def keep_bookmark(memory: Memory, index: int) -> None:
-            if self._room < 0:
-                keep_quote(memory, index)
-                return
             if (bookmarks := memory.bookmarks) is None:
                 bookmarks = memory.bookmarks = naturals()
             elif len(bookmarks) > 2 * most:

@@ -1,6 +1,5 @@
 """What `distinct` remembers of one key."""
 
-from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import Hashable, Iterable
 from itertools import takewhile
@@ -8,15 +7,14 @@ from math import inf
 from sys import intern
 from typing import Any
 
-from hoaxpipe._base.arrays import naturals
 from hoaxpipe._base.jsonio import from_json
-from hoaxpipe._conditions.values import identity
+from hoaxpipe._conditions.values import SMALL, identity
 from hoaxpipe._rules.memories import Memory, Sample
 
 # A plain dict is the faster and smaller, but finding its first entry means passing all that were
 # deleted. Past this size an OrderedDict takes over.
-_FEW_VALUES = 128
-MOST_LISTED = 32
+_FEW_VALUES = 1024
+_SLACK = 16
 
 
 def _sample(key: Hashable, time: int) -> Sample:
@@ -24,7 +22,10 @@ def _sample(key: Hashable, time: int) -> Sample:
 
 
 class Distinct(Memory):
-    """It keeps the latest `most` values, so it is exact up to that many, and then stays there."""
+    """It keeps the latest `most` values, so it is exact up to that many, and then stays there.
+
+    Values that have left the window go when it is read or has grown, since many go faster at once.
+    """
 
     __slots__ = (
         "_latest",
@@ -40,7 +41,7 @@ class Distinct(Memory):
         super().__init__(window)
         self._most, self._latest = most, 0
         self._seen: dict[Hashable, int] = {}  # Longest unseen first.
-        self._roomy_until = min(most, _FEW_VALUES)
+        self._roomy_until = 0 if window is None else min(most, _SLACK)
         self._oldest: float = -inf  # No value was last seen before this.
         self.is_full = False
         """Whether it has lost a value since it last had room."""
@@ -48,41 +49,49 @@ class Distinct(Memory):
         """Set when it becomes full, for its owner to report and clear."""
 
     def add(self, now: int, value: Any) -> int:
-        seen, window = self._seen, self.window
-        key = intern(value) if value.__class__ is str and not value.isdigit() else identity(value)
-        if window is None:
-            if key in seen:
-                return len(seen)
+        if value.__class__ is str:
+            value = identity(value) if value.isdigit() else intern(value)
+        elif value.__class__ is not int or not 0 <= value < SMALL:
+            value = identity(value)
+        if len(seen := self._seen) >= self._roomy_until:
+            return self._add_with_care(now, value)
+        if value in seen:
+            del seen[value]
+        self._latest = seen[value] = now
+        return len(seen)
+
+    def _add_with_care(self, now: int, key: Hashable) -> int:
+        if self.window is not None:
+            self._roomy_until = min(self._most, self.read(now) * 5 // 4 + _SLACK)
+        elif key in self._seen:
+            return len(self._seen)
+        else:
             now = self._latest + 1  # Counting gives its samples an order even with no clock.
-        elif self._oldest < now - window:
-            self._slide(now - window)
-        is_new = seen.pop(key, None) is None
-        self._latest = seen[key] = now
-        if is_new and len(seen) > self._roomy_until:
-            self._make_room()
+        self._seen.pop(key, None)
+        self._latest = self._seen[key] = now
+        self._make_room()
         return len(self._seen)
 
     def _make_room(self) -> None:
-        if len(self._seen) > _FEW_VALUES and self._roomy_until < self._most:
-            self._seen, self._roomy_until = OrderedDict(self._seen), self._most
+        if len(self._seen) > _FEW_VALUES and self._seen.__class__ is dict:
+            self._seen = OrderedDict(self._seen)
         while len(self._seen) > self._most:
             del self._seen[next(iter(self._seen))]
             self.has_overflowed, self.is_full = not self.is_full, True
 
     def read(self, now: int) -> int:
-        if (window := self.window) is not None and self._oldest < now - window:
-            self._slide(now - window)
-        return len(self._seen)
-
-    def _slide(self, start: int) -> None:
         seen = self._seen
-        while seen:
-            if (oldest := seen[key := next(iter(seen))]) >= start:
-                self._oldest = oldest
-                return
-            del seen[key]
-            self.is_full = False
-        self._oldest = start
+        if (window := self.window) is not None and self._oldest < (start := now - window):
+            gone = []
+            for key, time in seen.items():
+                if time >= start:
+                    start = time
+                    break
+                gone.append(key)
+            for key in gone:
+                del seen[key]
+            self._oldest, self.is_full = start, self.is_full and not gone
+        return len(seen)
 
     def samples(self, since: float = -inf) -> list[Sample]:
         newest_first = takewhile(lambda item: item[1] >= since, reversed(self._seen.items()))
@@ -102,64 +111,3 @@ class Distinct(Memory):
             self._seen[key] = self._latest = time
         self._make_room()
         self.has_overflowed = self.is_full = False
-
-
-class ListingDistinct(Distinct):
-    """For a window. It only lists its samples until it has many, and counts when it is asked.
-
-    With thousands of keys, each event finds its memory outside the processor's cache. Two appends
-    touch far less of it than a table of values does.
-    """
-
-    __slots__ = ("_times", "_values")
-    window: int
-
-    def __init__(self, window: int, most: int) -> None:
-        super().__init__(window, most)
-        self._times = naturals()
-        self._values: list[Hashable] = []
-
-    def add(self, now: int, value: Any) -> int:
-        if not (values := self._values) and self._seen:
-            return super().add(now, value)
-        if len(values) == MOST_LISTED and self._forget(now) > MOST_LISTED * 3 // 4:
-            return self._stop_listing(now, value)
-        try:
-            self._times.append(now)
-        except OverflowError:  # It is before 1970, or centuries away.
-            return self._stop_listing(now, value)
-        values.append(
-            intern(value) if value.__class__ is str and not value.isdigit() else identity(value)
-        )
-        return len(values)
-
-    def _stop_listing(self, now: int, value: Any) -> int:
-        self.restore(self.samples())
-        del self._times[:], self._values[:]
-        return super().add(now, value)
-
-    def _forget(self, now: int) -> int:
-        """Returns how many samples are left. The last always is, to tell the latest time."""
-        times = self._times
-        gone = bisect_left(times, now - self.window, 0, len(times) - 1)
-        del times[:gone], self._values[:gone]
-        return len(times)
-
-    def read(self, now: int) -> int:
-        if not self._values:
-            return super().read(now)
-        if self._forget(now) == 1 and self._times[0] < now - self.window:
-            return 0
-        return len(set(self._values))
-
-    def samples(self, since: float = -inf) -> list[Sample]:
-        listed = map(_sample, self._values, self._times)
-        return [each for each in listed if each[0] >= since] or super().samples(since)
-
-    @property
-    def latest(self) -> int:
-        return self._times[-1] if self._values else self._latest
-
-    @property
-    def size(self) -> int:
-        return len(self._values) or len(self._seen)

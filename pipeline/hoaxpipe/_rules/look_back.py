@@ -15,7 +15,7 @@ from hoaxpipe._conditions.terms import Apply, Constant, Field, Temporal, Term, V
 from hoaxpipe._conditions.values import Event, truthy
 from hoaxpipe._patterns.pattern import TooSlow
 from hoaxpipe._rules import memories
-from hoaxpipe._rules.distinct import MOST_LISTED, Distinct, ListingDistinct
+from hoaxpipe._rules.distinct import Distinct
 from hoaxpipe._rules.letters import CLEARED, END, FIRST_ATOM, OVERFLOWED, PICKED, TICK
 from hoaxpipe._rules.memories import Memory
 from hoaxpipe._rules.quotes import Quote, packed
@@ -27,6 +27,8 @@ Values: TypeAlias = tuple[Any, ...]
 Evaluate: TypeAlias = Callable[[int, Event, int, Memories, int], tuple[int, Values]]
 """From a valuation, its event, the time, the key's memories and the event's index in its batch, to
 a letter and `values`. With a witness, those end with the events that the memories relied on."""
+Assumption: TypeAlias = Callable[[Term], bool | None]
+"""Answers some of the tests that read a memory, and gives None for any other term."""
 
 _INCLUDING_NOW = ("count", "distinct", "sum", "min", "max")
 _COUNTING = ("count", "distinct")
@@ -69,9 +71,7 @@ def _memory_for(call: Temporal, most_values: int) -> Callable[[], Memory]:
     if call.name in ("earlier", "last"):
         return partial(memories.Latest, window)
     if call.name == "distinct":
-        if window is None or most_values <= MOST_LISTED:
-            return partial(Distinct, window, most_values)
-        return partial(ListingDistinct, window, most_values)
+        return partial(Distinct, window, most_values)
     if call.name in ("min", "max"):
         if window is None:
             return partial(memories.Extreme, None, call.name == "max")
@@ -174,6 +174,14 @@ class LookBack:
         """Whether such an event is one for its first memory. None if that depends on more."""
         return _decide(self.slots[0].condition, valuation)
 
+    def clears(self, valuation: int) -> bool | None:
+        """The same for the `unless` of an `earlier`."""
+        return _decide(self.slots[0].other, valuation)
+
+    @property
+    def is_one_earlier(self) -> bool:
+        return [(each.name, each.is_older_than) for each in self.slots] == [("earlier", False)]
+
     @property
     def ceiling(self) -> int:
         """If all it does is count in one window: up to here, each count compares as 0 does."""
@@ -181,17 +189,17 @@ class LookBack:
             case [_Slot("count", window=int())]:
                 most = inf
             case [_Slot("distinct", window=int(), field=str())]:
-                most = self._most_values
+                most = self._most_values - 1  # A full one may have lost a value.
             case _:
                 return 0
         parts = [part for term in (self._when, *self._atoms.values()) for part in walk(term)]
         limits = [each.limit - (each.sign in ("<", ">=")) for each in map(_limit_in, parts) if each]
         return int(min(most, *limits)) if limits else 0
 
-    def known_letter(self, valuation: int, *, up_to_ceiling: bool = False) -> tuple[int, int]:
+    def known_letter(self, valuation: int, assumed: Assumption | None = None) -> tuple[int, int]:
         """The bits that the valuation alone makes true, and those that it leaves open."""
         tests = {PICKED: self._when} | self._atoms
-        answers = {bit: _decide(term, valuation, up_to_ceiling) for bit, term in tests.items()}
+        answers = {bit: _decide(term, valuation, assumed) for bit, term in tests.items()}
         true, unknown = ([bit for bit, a in answers.items() if a is each] for each in (True, None))
         return sum(true), sum(unknown)
 
@@ -202,10 +210,11 @@ class LookBack:
         quoting: Quoting | None = None,
         *,
         always: bool = False,
+        has_added: bool = False,
     ) -> Evaluate:
         """`values` are worked out only for the letters that want them. Unless `always`, APs are
-        too only where they can matter."""
-        code = _RuleCode(counts, quoting)
+        too only where they can matter. With `has_added`, the memories already have the event."""
+        code = _RuleCode(counts, quoting, has_added)
         slots = list(enumerate(self.slots))
         lines = ["letter = 0", "values = ()"]
         # Windows include this event, so they take it first. The others take it last, and the outer
@@ -247,20 +256,29 @@ def _limit_in(term: Term) -> _Limit | None:
     return None
 
 
-def _decide(term: Term, valuation: int, up_to_ceiling: bool = False) -> bool | None:
+def up_to_ceiling(term: Term) -> bool | None:
+    return "<" in test.sign if (test := _limit_in(term)) else None
+
+
+def if_seen(is_seen: bool) -> Assumption:
+    """For a rule whose one memory is that of an `earlier`."""
+    return lambda term: is_seen if isinstance(term, Apply) and term.name == "memory" else None
+
+
+def _decide(term: Term, valuation: int, assumed: Assumption | None = None) -> bool | None:
     """None if it depends on more than the valuation."""
-    if up_to_ceiling and (test := _limit_in(term)):
-        return "<" in test.sign
+    if assumed and (answer := assumed(term)) is not None:
+        return answer
     match term:
         case Constant(value):
             return truthy(value)
         case Apply("bit", (Constant(mask),)):
             return bool(valuation & mask)
         case Apply("not", (operand,)):
-            answer = _decide(operand, valuation, up_to_ceiling)
+            answer = _decide(operand, valuation, assumed)
             return None if answer is None else not answer
         case Apply("and" | "or" as word, operands):
-            answers = {_decide(each, valuation, up_to_ceiling) for each in operands}
+            answers = {_decide(each, valuation, assumed) for each in operands}
             decisive = word == "or"
             return decisive if decisive in answers else None if None in answers else not decisive
     return None
@@ -277,9 +295,9 @@ def _null_if_too_slow(function: Callable[..., Any], throttle: Throttle, *argumen
 class _RuleCode(Code):
     """Here `bits` is the valuation, `now` the time and `memory` the key's memories."""
 
-    def __init__(self, counts: dict[str, int], quoting: Quoting | None) -> None:
+    def __init__(self, counts: dict[str, int], quoting: Quoting | None, has_added: bool) -> None:
         super().__init__()
-        self._quoting = quoting
+        self._quoting, self._has_added = quoting, has_added
 
         def number(value: Any) -> Any:
             if (found := finite(value)) is None and value is not None:
@@ -320,8 +338,9 @@ class _RuleCode(Code):
             yield f"{bound}{self.constant(inf)}"
         yield f"if {condition} and (sample := {sample}) is not None:"
         yield f"    if (kept := {kept}) is None: kept = {kept} = {self.constant(slot.new_memory)}()"
-        yield f"    {bound}kept.add(now, sample)"
-        yield from (f"    {line}" for line in self._keep_quote(slot))
+        if not self._has_added:
+            yield f"    {bound}kept.add(now, sample)"
+            yield from (f"    {line}" for line in self._keep_quote(slot))
         if slot.name == "distinct":
             yield f"    if kept.has_overflowed: kept.has_overflowed = False; letter |= {OVERFLOWED}"
 

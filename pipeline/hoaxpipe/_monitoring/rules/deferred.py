@@ -1,114 +1,141 @@
-"""Samples that have not yet been given to their keys' memories.
+"""The samples of keys that have no track yet.
 
-With thousands of keys, an event finds its memory outside the processor's cache, and reaching it is
-most of the event's cost. Here the latest batches are kept by column, and a key notes only the
-bookmarks of its own events. Most leave the window without having been read.
+A track and its memory are slow to make and to free, and with thousands of keys they lie outside the
+processor's cache. Here the batches in the window are kept by column, and a key only lists the steps
+of its own events. Most keys leave the window without having been read.
 """
 
-from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from operator import attrgetter
-from typing import Any
+from sys import getsizeof, intern
+from typing import Any, TypeAlias
 
-from msgspec import Struct
+from msgspec import Struct, ValidationError, convert
 
-from hoaxpipe._base.arrays import NATURAL, compact, naturals
-from hoaxpipe._conditions.values import SMALL
-from hoaxpipe._monitoring.rules.obligations import Track
+from hoaxpipe._base.arrays import compact
+from hoaxpipe._base.jsonio import to_json
+from hoaxpipe._rules.memories import Sample
 
-_MOST_EVENTS = 1 << 18
+Listing: TypeAlias = list[Any]
+"""A key's spelling, the step that opened it, and then the steps of its samples. Nothing is faster
+to make or to add to than a plain list. It is emptied when the key gets a track."""
+SPELLED, OPENED, SAMPLES = range(3)
+
+# Past this size, in all and for each key, tracks take much less memory.
+_MOST_BYTES, _BYTES_FOR_KEY = 16 << 20, 2048
+_BYTES_FOR_SAMPLE = 56
 _LATEST = attrgetter("latest")
 
 
-class Bookmarks(array):  # type: ignore[type-arg]
-    """Those of one key's deferred samples. It has room for `most`."""
-
-    __slots__ = ("most", "spelling", "track")
-    most: int
-    spelling: Hashable
-    track: Track
-
-
-class _Columns(Struct, frozen=True):
-    """Some events of one batch. `first` is the bookmark of the batch's first event."""
+class Columns(Struct):
+    """The events of one batch that concern the rule."""
 
     first: int
-    whole_until: int
-    """The last time at which all of them are in the window."""
+    """The step of the batch's first event."""
     latest: int
     indices: Sequence[int]
     times: Sequence[int]
     values: Sequence[Any]
+    """`count` has none."""
+    watched: list[Listing | None]
+    """By index. Each key is at one of its events, and is looked at when that leaves the window."""
+    size: int = 0
+
+
+def _to_keep(values: Sequence[Any]) -> tuple[Sequence[Any], int]:
+    """The same in little memory, and about how many bytes the values themselves take."""
+    with suppress(ValidationError):
+        return compact(convert(values, list[int])), 8 * len(values)
+    with suppress(TypeError):
+        texts = list(map(intern, values))
+        return texts, 8 * len(texts) + sum(map(getsizeof, set(texts)))
+    return values, 48 * len(values) + len(to_json(values))
 
 
 class DeferredSamples:
-    def __init__(self, window: int, witness: int) -> None:
-        self.by_key: dict[Hashable, Bookmarks] = {}
-        self.by_spelling: dict[Hashable, Bookmarks] = {}
-        """The same, by how the first event spelled the key. Some may be missing."""
-        self._window, self._witness = window, witness
-        self._batches: list[_Columns] = []
+    def __init__(self, window: int) -> None:
+        self.by_spelling: dict[Hashable, Listing] = {}
+        self._window = window
+        self._batches: list[Columns] = []
         self._firsts: list[int] = []
-        self._first_in_window = 0
+        self._size = 0
 
     def add_batch(
-        self, first: int, indices: Sequence[int], times: Sequence[int], values: Sequence[Any]
-    ) -> None:
-        """`first` is the bookmark of its index 0. `count` has no values."""
-        batches, start = self._batches, times[0] - self._window
-        del batches[: bisect_left(batches, start, key=_LATEST)]
-        span = times[0] + self._window, times[-1]
-        batches.append(_Columns(first, *span, compact(indices), naturals(times), values))
-        oldest, self._firsts = batches[0], [*self._firsts, first][-len(batches) :]
-        self._first_in_window = oldest.first + oldest.indices[bisect_left(oldest.times, start)]
+        self, steps: Sequence[int], indices: Sequence[int], times: Sequence[int], values: list[Any]
+    ) -> Columns:
+        """`steps` are those of all its events."""
+        columns = Columns(steps[0], times[-1], indices, times, values, [None] * len(steps))
+        self._batches.append(columns)
+        self._firsts.append(columns.first)
+        return columns
 
     @property
     def is_full(self) -> bool:
-        batches = self._batches
-        return bool(batches) and batches[-1].first - batches[0].first > _MOST_EVENTS
+        return self._size > max(_MOST_BYTES, _BYTES_FOR_KEY * len(self.by_spelling))
 
-    def begin(self, track: Track, spelling: Hashable) -> Bookmarks:
-        bookmarks = self.by_key[track.key] = Bookmarks(NATURAL)
-        bookmarks.most, bookmarks.spelling, bookmarks.track = 0, spelling, track
-        # Large integers could be chosen to have one hash.
-        if not isinstance(spelling, int) or abs(spelling) < SMALL:
-            self.by_spelling[spelling] = bookmarks
-        return bookmarks
+    def first_in_window(self, now: int) -> int:
+        """The steps before this one have left the window. Some kept event must still be in it."""
+        start = now - self._window
+        batch = self._batches[bisect_left(self._batches, start, key=_LATEST)]
+        return batch.first + batch.indices[bisect_left(batch.times, start)]
 
-    def slide(self, bookmarks: Bookmarks) -> int:
-        """Forget those that had left the window when this batch began. Gives how many are left."""
-        del bookmarks[: bisect_left(bookmarks, self._first_in_window)]
-        return len(bookmarks)
+    def add(self, own: Listing, step: int, now: int, most: int) -> bool:
+        """Adds a sample, unless the key has `most` in the window."""
+        del own[SAMPLES : bisect_left(own, self.first_in_window(now), SAMPLES)]
+        if len(own) == SAMPLES:  # It had expired.
+            own[OPENED] = step
+        if has_room := len(own) < SAMPLES + most:
+            own.append(step)
+        return has_room
 
-    def _sample(self, bookmark: int) -> tuple[int, Any]:
-        batch = self._batches[bisect_right(self._firsts, bookmark) - 1]
-        at = bisect_left(batch.indices, bookmark - batch.first)
-        return batch.times[at], batch.values[at] if batch.values else 1
+    def _batch_with(self, step: int) -> Columns:
+        return self._batches[bisect_right(self._firsts, step) - 1]
 
-    def matters_until(self, key: Hashable) -> int:
-        """A time until which it surely does. It goes by the start of the last sample's batch."""
-        bookmarks = self.by_key.get(key)
-        if not bookmarks or bookmarks[-1] < self._first_in_window:
-            return -1
-        return self._batches[bisect_right(self._firsts, bookmarks[-1]) - 1].whole_until
+    def samples(self, steps: list[int]) -> list[Sample]:
+        found = []
+        for step in steps[bisect_left(steps, self._firsts[0]) :]:
+            batch = self._batch_with(step)
+            at = bisect_left(batch.indices, step - batch.first)
+            found.append((batch.times[at], batch.values[at] if batch.values else 1))
+        return found
 
-    def hand_over(self, key: Hashable) -> int:
-        """Bring a key's memory up to date, and defer no more. Gives the number of samples."""
-        if (bookmarks := self.by_key.pop(key, None)) is None:
-            return 0
-        self.by_spelling.pop(bookmarks.spelling, None)
-        self.slide(bookmarks)
-        (memory,) = bookmarks.track.memory
-        assert memory
-        for bookmark in bookmarks:
-            memory.add(*self._sample(bookmark))
-        if most := self._witness:
-            memory.bookmarks = naturals([*(memory.bookmarks or ()), *bookmarks[-most:]][-most:])
-        bookmarks.most = 0
-        return len(bookmarks)
+    def remove(self, spelled: Hashable) -> tuple[int, list[int]]:
+        """Gives the step that opened the key, and those of its samples."""
+        _, opened, *steps = own = self.by_spelling.pop(spelled)
+        own.clear()
+        return opened, steps
 
-    def hand_over_all(self) -> None:
-        for key in list(self.by_key):
-            self.hand_over(key)
-        self._batches.clear()
+    def end_batch(self, now: int) -> None:
+        if not self.by_spelling or now - self._window > (last := self._batches[-1]).latest:
+            self.clear()
+            return
+        if not last.size:
+            last.indices, last.times = compact(last.indices), compact(last.times)
+            last.values, size = _to_keep(last.values)
+            last.size = size + 8 * len(last.watched) + _BYTES_FOR_SAMPLE * len(last.times)
+            self._size += last.size
+        self._drop_before(self.first_in_window(now))
+
+    def _drop_before(self, kept: int) -> None:
+        """Drop the keys that have no sample from this step on."""
+        batches, by_spelling = self._batches, self.by_spelling
+        oldest = bisect_right(self._firsts, kept) - 1
+        for batch in batches[: oldest + 1]:
+            gone = batch.watched[: kept - batch.first]
+            batch.watched[: len(gone)] = [None] * len(gone)
+            for own in filter(None, gone):
+                if (last := own[-1]) < kept:
+                    del by_spelling[own[SPELLED]]
+                else:
+                    del own[SAMPLES : bisect_left(own, kept, SAMPLES)]
+                    later = self._batch_with(last)
+                    later.watched[last - later.first] = own
+        self._size -= sum(batch.size for batch in batches[:oldest])
+        del batches[:oldest], self._firsts[:oldest]
+
+    def clear(self) -> None:
+        self.by_spelling.clear()
+        del self._batches[:], self._firsts[:]
+        self._size = 0

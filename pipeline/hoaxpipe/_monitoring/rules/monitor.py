@@ -60,6 +60,8 @@ class RuleMonitor:
         self._storage = Storage(self.live, self._obligations, spec, recorder.book)
         self._undated: list[Track] = []
         self._blank: Memories = [None] * len(self.look_back.slots)
+        if spec.witness and self._blank:
+            recorder.book.readers.append(self)
         # Forgetting an obligation gives a notice, and so has to happen on time.
         self._forgets_aloud = self._forget is not None and tables.can_wait
         timers = [*windows, self._forget] if self._forgets_aloud else windows
@@ -68,6 +70,14 @@ class RuleMonitor:
     @property
     def can_fail(self) -> bool:
         return self.tables.can_fail and self.look_back.can_pick
+
+    @property
+    def held_keys(self) -> int:
+        return len(self._tracks)
+
+    @property
+    def most_quotes(self) -> int:
+        return self.held_keys * len(self._blank) * self._spec.witness
 
     @property
     def remembers(self) -> bool:
@@ -83,11 +93,15 @@ class RuleMonitor:
 
     def _compile_and_evaluate(self, *arguments: Any) -> tuple[int, Values]:
         """Of hundreds of rules, most never meet an event that concerns them."""
+        self._evaluate = self._compile()
+        return self._evaluate(*arguments)
+
+    def _compile(self, *, has_added: bool = False) -> Evaluate:
         starts, witness = self.tables.starts, self._spec.witness
         needs_values = Memo[int, bool](lambda letter: starts[letter] != SETTLED, 256)
         quoting = Quoting(witness, self._recorder.book) if witness else None
-        self._evaluate = self.look_back.compile(needs_values, self.transitions.counts, quoting)
-        return self._evaluate(*arguments)
+        counts = self.transitions.counts
+        return self.look_back.compile(needs_values, counts, quoting, has_added=has_added)
 
     def move(self, valuation: int) -> tuple[Any, Stepper] | None:
         """How events with this valuation are handled, or None if they can change nothing."""
@@ -287,6 +301,11 @@ class RuleMonitor:
                 self._reports.failed(track, failed, occasion)
             if self._expiry.has_expired(track, occasion.time or 0):
                 self._drop(track)
+
+    def settle_quotes(self) -> None:
+        for track in self._tracks.values():
+            for memory in filter(None, track.memory):
+                self._recorder.book.settle(memory, self._spec.witness)
 
     def changes(self) -> Mapping[str, Any]:
         return self._storage.changes()

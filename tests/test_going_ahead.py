@@ -1,4 +1,4 @@
-"""Rules that defer their samples, against the same rules with every event stepped."""
+"""Rules that take whole batches, against the same rules with every event stepped."""
 
 import random
 from contextlib import contextmanager
@@ -9,13 +9,16 @@ from hypothesis import strategies as st
 
 import hoaxpipe
 from hoaxpipe._monitoring import quote_book
-from hoaxpipe._monitoring.rules import deferred, threshold
+from hoaxpipe._monitoring.rules import ahead, deferred, kinds
 from support.processes import Shell, jsonl
 from support.stepwise import START, Stepwise, fewer_examples
 
 KEYS = [
     [1, 2, 3, 4, 5],
+    [0, -1, 2**62, None],
+    range(60),
     ["x", "y", "z", None],
+    ["", "1", "01", "2"],
     [1, "1", 2, "2", 2**70, -1],
     [1, True, 1.0, "1", [1], {"a": 1}, None],
 ]
@@ -36,6 +39,22 @@ SHAPES = [
     {"expect": "{call} < {n} or ({call} < {n} + 3 and z)"},
     {"only": "a or rare", "expect": "{call} < {n}"},
 ]
+EARLIER = [
+    "earlier(a)",
+    "earlier(a, unless=z)",
+    "earlier(z, unless=rare or z)",
+    'earlier(a, within="2s")',
+    'earlier(v > 3, unless=z, within="20s")',
+    'earlier(true, within="8s")',
+]
+EARLIER_SHAPES = [
+    {"when": "z", "expect": "{call}"},
+    {"when": "rare", "expect": "not {call}"},
+    {"when": "{call}", "expect": "not rare"},
+    {"when": "a", "expect": "{call} or v > 3"},
+    {"when": "z", "expect": "{call} == (j == 1)"},
+    {"only": "z or rare", "expect": "{call}"},
+]
 
 
 class Case:
@@ -46,20 +65,24 @@ class Case:
         keys, values = dice.choice(KEYS), dice.choice(VALUES)
         self.monitors = [self._monitor(f"rule{n}") for n in range(dice.choice([1, 1, 2]))]
         self.limits = {"values_per_key": dice.choice([6, 1000, 1000])}
-        self.log, second = [], START
+        self.log, second, respelled = [], START, dice.randrange(18)
         for number in range(600):
             second += dice.random() < (0.1, 0.7)[number // 170 % 2] or 30 * (dice.random() < 0.004)
-            key = dice.choice(keys) if dice.random() < 0.9 else f"passing-{number // 20}"
+            passing = type(keys[0])(100 + number // 20)
+            key = dice.choice(keys) if dice.random() < 0.9 else passing
+            if number // 100 == respelled and key is not None:
+                key = str(key)
             event = {"t": second, "k": key, "j": number % 2, "v": dice.choice(values)}
             self.log.append(event | {dice.choice(["a"] * 25 + ["z"] * 9 + ["rare"]): 1})
 
     def _monitor(self, name):
         dice = self.dice
         call = f'{dice.choice(CALLS)}, within="{dice.choice([8, 20])}s")'
+        call, shapes = dice.choice([(call, SHAPES)] * 2 + [(dice.choice(EARLIER), EARLIER_SHAPES)])
         limit = dice.choice([3, 8, 20, 45])
-        shape = {key: text.format(call=call, n=limit) for key, text in dice.choice(SHAPES).items()}
+        shape = {key: text.format(call=call, n=limit) for key, text in dice.choice(shapes).items()}
         key = dice.choice([{"key": "k"}] * 4 + [{"key": ["k", "j"]}, {}])
-        cap = {"max_instances": dice.choice([4, 30])} if key and dice.random() < 0.15 else {}
+        cap = {"max_instances": dice.choice([4, 12, 30])} if key and dice.random() < 0.3 else {}
         return {"name": name, "witness": dice.choice([0, 2, 8]), **shape, **key, **cap}
 
     def config(self, sh, **keys):
@@ -69,6 +92,7 @@ class Case:
         pipeline, records = hoaxpipe.load(self.config(sh)), []
         for begin in range(0, len(self.log), size):
             records += pipeline.feed(self.log[begin : begin + size])
+            records += map(pipeline._assembly.engine.open_instances, range(len(self.monitors)))
         return records + pipeline.finish()
 
     def with_restarts(self, folder, seed):
@@ -93,28 +117,28 @@ def quoted_lines(record):
 
 
 @contextmanager
-def never_deferring():
+def stepping_all():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(threshold, "is_threshold", lambda spec: False)
+        patch.setattr(kinds, "ahead_rule_for", lambda spec: None)
         yield
 
 
 @pytest.fixture
 def eager(monkeypatch):
-    for name in ("_FEWEST_EVENTS", "_LEAST_SHARE", "_LONGEST_PAUSE"):
-        monkeypatch.setattr(threshold, name, 0)
+    for name in ("_COST_OF_BATCH", "_COST_OF_EVENT"):
+        monkeypatch.setattr(ahead, name, 0)
 
 
 @pytest.fixture
 def steps(monkeypatch):
-    """The indices of the events that were stepped and not deferred."""
-    seen, step = [], threshold.ThresholdRule._step_back
+    """The indices of the events that were stepped one by one."""
+    seen, step = [], ahead.AheadRule._step_back
 
     def counting(self, valuation, event, index):
         seen.append(index)
         step(self, valuation, event, index)
 
-    monkeypatch.setattr(threshold.ThresholdRule, "_step_back", counting)
+    monkeypatch.setattr(ahead.AheadRule, "_step_back", counting)
     return seen
 
 
@@ -122,9 +146,11 @@ def steps(monkeypatch):
 def test_in_any_batches_and_with_any_room(sh, eager, monkeypatch, seed):
     case = Case(seed)
     monkeypatch.setattr(quote_book, "_MOST_BYTES", case.dice.choice([9000, 10**7, 10**7]))
-    monkeypatch.setattr(deferred, "_MOST_EVENTS", case.dice.choice([40, 10**6, 10**6]))
+    monkeypatch.setattr(deferred, "_MOST_BYTES", case.dice.choice([3000, 10**7, 10**7]))
+    monkeypatch.setattr(quote_book, "_BYTES_FOR_QUOTE", 0)
+    monkeypatch.setattr(deferred, "_BYTES_FOR_KEY", 0)
     size = case.dice.choice([1, 5, 20])
-    with never_deferring():
+    with stepping_all():
         expected = case.in_batches(sh, size)
     assert case.in_batches(sh, size) == expected
 
@@ -133,9 +159,9 @@ def test_in_any_batches_and_with_any_room(sh, eager, monkeypatch, seed):
 @given(st.integers(0, 10**6))
 def test_across_restarts(tmp_path_factory, eager, seed):
     case = Case(seed)
-    with never_deferring():
+    with stepping_all():
         expected = case.with_restarts(tmp_path_factory.mktemp("stepped"), seed)
-    assert case.with_restarts(tmp_path_factory.mktemp("deferred"), seed) == expected
+    assert case.with_restarts(tmp_path_factory.mktemp("ahead"), seed) == expected
 
 
 @pytest.mark.parametrize("call", ["count(true", "distinct(v"])
@@ -152,3 +178,16 @@ def test_a_burst_among_quiet_keys_is_found_with_few_steps(sh, steps, call):
     ]
     assert [each["line"] for each in records[0]["witness"]] == [20_018, 20_019, 20_020]
     assert len(steps) < len(log) / 4
+
+
+@pytest.mark.parametrize(
+    "expect", ['earlier(op == "open", unless=op == "close")', 'count(true, within="10s") <= 2']
+)
+def test_keys_that_come_and_go_are_not_stepped(sh, steps, expect):
+    monitor = {"key": "id", "when": 'op == "close"', "expect": expect}
+    pipeline = hoaxpipe.load(sh.config(monitors=[monitor], time={"field": "t"}))
+    ops = [(n, op) for n in range(5000) for op in ("open", "close", "close")[: 2 + (n == 4000)]]
+    log = [{"t": START + n // 10, "id": f"request-{n}", "op": op} for n, op in ops]
+    records = [each for at in range(0, len(log), 99) for each in pipeline.feed(log[at : at + 99])]
+    assert [(each["step"], each["key"]) for each in records] == [(8003, {"id": "request-4000"})]
+    assert len(steps) == 1

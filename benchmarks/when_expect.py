@@ -88,6 +88,8 @@ def look_back_on_real_log(rounds, _plot):
         ("host", "true", 'distinct(program, within="1m") < 24'),
         ("host", "true", 'distinct(pid, within="1m") < 440'),
         ("pid", "true", 'count(true, within="1m") < 5'),
+        ("pid", "true", 'distinct(host, within="10s") < 4'),
+        ("pid", '"Accepted" in message', f'not earlier({failed}, within="1m")'),
     ]
     runs = []
     for n, (key, when, expect) in enumerate(cases):

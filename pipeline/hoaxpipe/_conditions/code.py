@@ -116,6 +116,10 @@ class Code:
                 return f"({self._field(field)} == {text!r})"
             case Apply("==" | "<" | "<=" | ">" | ">=" as sign, (left, right)):
                 return self._comparison(sign, left, right)
+            case Apply("in", (Constant(str(text)), whole)):  # A text in a text needs no call.
+                value = self._temporary()
+                is_text = f"({value} := {self.value(whole)}).__class__ is str"
+                return f"({text!r} in {value} if {is_text} else contains({value}, {text!r}))"
             case Apply("in", (part, whole)):
                 return f"contains({self.value(whole)}, {self.value(part)})"
             case Apply("in_network", (address, networks)):

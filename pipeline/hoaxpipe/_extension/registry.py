@@ -3,13 +3,13 @@
 import os
 from functools import cache
 from importlib import import_module
-from importlib.metadata import entry_points
 from typing import Any, Literal, TypeAlias, cast, get_args
 
 import pluggy
 
 from hoaxpipe._base.errors import HoaxpipeError, reason, suggestion
 from hoaxpipe._extension import hookspecs
+from hoaxpipe._extension.discovery import plugin_entries
 from hoaxpipe._extension.formats import Format
 from hoaxpipe._extension.mappers import Mapper
 from hoaxpipe._extension.part import Options, Part
@@ -28,12 +28,12 @@ class Registry:
         self._offers: dict[Kind, dict[str, list[tuple[str, type | str]]]] = {k: {} for k in BASES}
         manager = pluggy.PluginManager("hoaxpipe")
         manager.add_hookspecs(hookspecs)
-        for entry in entry_points(group="hoaxpipe"):
+        for name, value, load in plugin_entries():
             try:
-                manager.register(entry.load(), entry.name)
-                self._collect(manager, entry.name)
+                manager.register(load(), name)
+                self._collect(manager, name)
             except Exception as error:
-                culprit = f"the plugin {entry.name!r} ({entry.value})"
+                culprit = f"the plugin {name!r} ({value})"
                 self.failures.append(f"{culprit} failed to load: {reason(error)}")
 
     def _collect(self, manager: pluggy.PluginManager, plugin: str) -> None:

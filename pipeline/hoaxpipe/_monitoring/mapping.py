@@ -93,6 +93,9 @@ class Mapping:
 
     def __init__(self, layout: Layout) -> None:
         self._compiled = compile_conditions(layout.tests)
+        self._among: list[Event] = []
+        """The few events that were last picked from. The next batch often has the same."""
+        self._of_among: list[int] = []
 
         def chosen(*, in_order: bool, rejects: bool) -> list[tuple[NamedMapper, int]]:
             return [
@@ -109,12 +112,15 @@ class Mapping:
         self.in_order = chosen(in_order=True, rejects=False)
 
     def conditions(self, events: Sequence[Event], reject: Reject, picks: Picks | None) -> list[int]:
-        if picks and len(picks.among) < len(events):
+        if not (picks and len(picks.among) < len(events)):
+            return self._compiled(events, reject)
+        if list(map(id, picks.among)) != list(map(id, self._among)):
             causes: dict[int, str] = {}
             valuations = self._compiled(picks.among, causes.setdefault)
-            if not causes:
-                return list(picker(picks.indices)(valuations))
-        return self._compiled(events, reject)
+            if causes:
+                return self._compiled(events, reject)
+            self._among, self._of_among = picks.among.copy(), valuations
+        return list(picker(picks.indices)(self._of_among))
 
 
 def _never(_index: int, _cause: str) -> None:

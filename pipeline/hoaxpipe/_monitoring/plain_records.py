@@ -5,12 +5,14 @@ together from pieces that are each written once. The bytes are those that its di
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from operator import itemgetter
 
 from hoaxpipe._base.digests import half_digests
 from hoaxpipe._base.jsonio import sole_spellings, to_json
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.places import picker
+from hoaxpipe._conditions.values import Event
 from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._monitoring.transitions import Signal
 
@@ -46,16 +48,6 @@ def _sources(batch: Batch, indices: list[int]) -> Sequence[bytes] | None:
     return picker(origins)(dict(zip(distinct, pieces, strict=True)))
 
 
-def _events(batch: Batch, indices: list[int], end: bytes) -> Sequence[bytes] | None:
-    identities = list(map(id, picker(indices)(batch.events)))
-    places = dict(zip(identities, indices, strict=True))
-    spelled = sole_spellings(list(map(batch.whole_event, places.values())))
-    if not spelled or max(map(len, spelled)) > _LONGEST_EVENT:
-        return None
-    pieces = [b',"event":' + each + end for each in spelled]
-    return picker(identities)(dict(zip(places, pieces, strict=True)))
-
-
 def _identified(rests: list[bytes]) -> bytes:
     """The lines of records, from what follows their ids. An id is half of the record's digest."""
     pieces = [b"\n" + _START] * (3 * len(rests))
@@ -68,12 +60,28 @@ class PlainRecords:
     def __init__(self, show_time: Callable[[int], str] | None) -> None:
         self._show_time = show_time
         self._pieces = Memo(_around_step, 4096)
+        self._spelled: dict[int, bytes] = {}
+        """By their identities, the events that were spelled last. Some formats repeat a few."""
+        self._kept: Sequence[Event] = ()  # So that no other gets the identity of one.
+
+    def _events(self, batch: Batch, indices: list[int]) -> Sequence[bytes] | None:
+        pick = picker(identities := list(map(id, events := picker(indices)(batch.events))))
+        with suppress(KeyError):
+            return pick(self._spelled)
+        places = dict(zip(identities, indices, strict=True))
+        spelled = sole_spellings(list(map(batch.whole_event, places.values())))
+        if not spelled or max(map(len, spelled)) > _LONGEST_EVENT:
+            return None
+        end = b"" if self._show_time else b"}"
+        pieces = [b',"event":' + each + end for each in spelled]
+        self._spelled, self._kept = dict(zip(places, pieces, strict=True)), events
+        return pick(self._spelled)
 
     def as_lines(self, signals: list[Signal], batch: Batch, indices: list[int]) -> bytes | None:
         """The record of each signal, at the event with that index. None if some need a dict."""
         if not all(pieces := self._pieces.each(signals)):
             return None
-        events = _events(batch, indices, b"" if self._show_time else b"}")
+        events = self._events(batch, indices)
         if not (events and (sources := _sources(batch, indices))):
             return None
         befores, afters = map(itemgetter(0), pieces), map(itemgetter(1), pieces)

@@ -60,7 +60,7 @@ class HoaxTxt(Format[Options]):
             text = "\n".join(map(str.strip, text.split("\n")))
         if len(self._steps) > _MOST_KNOWN:
             self._steps = _Steps()
-        *whole, rest = "\n".join([*self._held, text]).split("\n\n")
+        rest = (whole := "\n".join([*self._held, text]).split("\n\n")).pop()
         steps, lengths = reduce(iadd, map(self._steps.__getitem__, whole), []), self._steps.lengths
         if rest.startswith("\n"):
             steps.append(0)

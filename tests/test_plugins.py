@@ -1,8 +1,10 @@
 """Other people's plugins."""
 
 import json
+import shutil
 import sqlite3
 from contextlib import closing
+from importlib.metadata import version
 
 import pytest
 
@@ -54,6 +56,21 @@ def test_a_plugin_that_fails_to_import_is_named_and_stops_only_its_users(sh):
         result = sh.run(command, env=env)
         assert result.status == 2
         assert "the plugin 'broken' (broken) failed to load: ModuleNotFoundError" in result.err
+
+
+def test_a_plugin_in_a_zip_file_is_found_and_may_import_all_of_oxidd(sh):
+    install(sh, "zipped", "import oxidd\nraise ValueError(oxidd.__version__, oxidd.bdd.__name__)")
+    archive = shutil.make_archive(sh / "plugins", "zip", sh / "site")
+    result = sh.run("plugins", env={"PYTHONPATH": archive})
+    assert f"ValueError: {(version('oxidd'), 'oxidd.bdd')}" in result.err
+
+
+def test_without_plugins_the_command_does_not_import_importlib_metadata(sh):
+    watch(sh)
+    result = sh.run(stdin='{"hit": 1}', env={"PYTHONVERBOSE": "1"})
+    assert result.pick("line") == [1]
+    assert "import 'oxidd.bdd'" in result.err
+    assert "import 'importlib.metadata'" not in result.err
 
 
 THROWING = """

@@ -73,7 +73,8 @@ class Parsed:
         self.long_texts: dict[int, str] = {}
         """By its first line, the text of an event that has several, for a witness to quote."""
         self.repeats = False
-        """Whether the same few objects stand in `events` many times. Each is then mapped once."""
+        """Whether the same few objects stand in `events` many times, and never change. Each is
+        then mapped once."""
         self._picks: Picks | None = None
         self._lazy: Sequence[Event] = ()
 

@@ -219,7 +219,7 @@ class Engine:
         elif crowd := self._sole_crowd:
             prepared = self._for_sole_crowd.each(batch.valuations)
             self._recorder.report_each(*crowd.run(prepared))
-        else:
+        elif not gone_ahead or batch.valuations.count(NO_STEP) < len(batch):
             self._step_through(batch, 0, len(batch))
         for crowd in self._crowds:
             crowd.publish()

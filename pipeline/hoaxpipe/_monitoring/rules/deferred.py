@@ -97,7 +97,9 @@ class DeferredSamples:
         found = []
         for step in steps[bisect_left(steps, self._firsts[0]) :]:
             batch = self._batch_with(step)
-            at = bisect_left(batch.indices, step - batch.first)
+            at = step - batch.first
+            if len(batch.times) < len(batch.watched):
+                at = bisect_left(batch.indices, at)
             found.append((batch.times[at], batch.values[at] if batch.values else 1))
         return found
 

@@ -4,9 +4,10 @@ It has nothing to say of a key whose count is not past a ceiling. An event raise
 at most, so a key needs no track until it has had that many samples in the window.
 """
 
-from collections.abc import Hashable, Iterable, Sequence
+from bisect import bisect_right
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import compress, repeat
+from itertools import compress, islice, repeat
 from typing import Any
 
 from hoaxpipe._base.arrays import naturals
@@ -15,18 +16,29 @@ from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._monitoring.records import Recorder
 from hoaxpipe._monitoring.rules.ahead import AheadRule, Share
 from hoaxpipe._monitoring.rules.deferred import SAMPLES, Columns, DeferredSamples
+from hoaxpipe._monitoring.rules.obligations import Track
 from hoaxpipe._monitoring.transitions import Transitions
 from hoaxpipe._rules.look_back import Evaluate, up_to_ceiling
 from hoaxpipe._rules.memories import Memory
 
 # What an event is to the rule, while its key is not past the ceiling.
 _READS, _ADDS, _NEEDS_STEP = range(1, 4)
+_FEWEST = 16
 
 
 def _adding(roles: Sequence[int], indices: Sequence[int]) -> Sequence[int]:
     if roles.count(_ADDS) == len(roles):
         return indices
     return list(compress(indices, [each == _ADDS for each in roles]))
+
+
+def _stretches(times: Sequence[int], length: int) -> Iterator[tuple[int, int]]:
+    """Cuts them into runs that last about so long, and gives the size and last time of each."""
+    begin = 0
+    while begin < len(times):
+        end = bisect_right(times, times[begin] + length, min(begin + _FEWEST, len(times)))
+        yield end - begin, times[end - 1]
+        begin = end
 
 
 class ThresholdRule(AheadRule):
@@ -57,18 +69,22 @@ class ThresholdRule(AheadRule):
             roles = [_READS if value is None and role == _ADDS else role for role, value in both]
         if share.indices:
             columns = self._deferred.add_batch(batch.steps, share.indices, times, values)
-            rows = share.pick(batch.steps), roles, share.spellings, times, values or repeat(1)
-            self._add_samples(batch, columns, zip(*rows, strict=False))
+            steps = share.pick(batch.steps)
+            rows = zip(steps, roles, share.spellings, times, values or repeat(1), strict=False)
+            for count, latest in _stretches(times, self._window // 4):
+                self._add_samples(batch, columns, islice(rows, count), latest)
         self._deferred.end_batch(batch.times[-1])
         if self._spec.witness:
             self._book.want(self._window, _adding(roles, share.indices))
 
-    def _add_samples(self, batch: Batch, columns: Columns, rows: Iterable[Any]) -> None:
+    def _add_samples(
+        self, batch: Batch, columns: Columns, rows: Iterable[Any], latest: int
+    ) -> None:
         deferred, listed, tracks = self._deferred, self._deferred.by_spelling, self._tracks
         first, watched, to_key = columns.first, columns.watched, self._spellings.to_key
         ceiling, witness = self._ceiling, self._spec.witness
         longest, most_bookmarks = SAMPLES + ceiling, 4 * witness
-        lasting = deferred.first_in_window(columns.latest)
+        lasting = deferred.first_in_window(latest)  # From this step on, samples outlast the rows.
         for step, role, spelled, now, value in rows:
             if (own := listed.get(spelled)) is not None:
                 if role != _ADDS:
@@ -89,20 +105,24 @@ class ThresholdRule(AheadRule):
                 self._step_tracked(spelled, batch, step - first)
             else:
                 memory: Any = track.memory[0]
-                if witness and role == _ADDS:
-                    if (bookmarks := memory.bookmarks) is None or len(bookmarks) > most_bookmarks:
-                        bookmarks = memory.bookmarks = (bookmarks or naturals())[-witness:]
-                    bookmarks.append(step)
-                if (role == _READS or memory.add(now, value) > ceiling) and memory.read(
-                    now
-                ) > ceiling:
-                    index = step - first
-                    valuation, event = batch.valuations[index], batch.events[index]
-                    letter, values = self._judge(valuation, event, now, track.memory, index)
-                    self._react(track, letter, values, index, now)
+                if role == _ADDS:
+                    if witness:
+                        if (marks := memory.bookmarks) is None or len(marks) > most_bookmarks:
+                            marks = memory.bookmarks = (marks or naturals())[-witness:]
+                        marks.append(step)
+                    if memory.add(now, value) <= ceiling:
+                        continue
+                if memory.read(now) > ceiling:
+                    self._judge(track, batch, step - first)
+
+    def _judge(self, track: Track, batch: Batch, index: int) -> None:
+        """The rest of a step, for a key whose memory has the event."""
+        valuation, event, now = batch.valuations[index], batch.events[index], batch.times[index]
+        letter, values = self._evaluate_added(valuation, event, now, track.memory, index)
+        self._react(track, letter, values, index, now)
 
     @cached_property
-    def _judge(self) -> Evaluate:
+    def _evaluate_added(self) -> Evaluate:
         return self._compile(has_added=True)
 
     def _hand_over(self, spelled: Hashable) -> tuple[int, Memory]:

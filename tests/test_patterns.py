@@ -5,6 +5,7 @@ import re
 import signal
 import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -177,6 +178,19 @@ def test_it_does_so_in_other_threads_too(sh):
 
 BACKTRACKS = r"^(a+)+(?=b)"
 STALLS = jsonl({"message": "a" * 60})
+
+
+def test_in_another_thread_a_pattern_that_backtracks_has_its_limit_and_its_groups(sh):
+    hit = f'matches(message, r"{BACKTRACKS}") and extract(message, r"{BACKTRACKS}") == "aa"'
+    config, rejected = watch(sh, mappers=[{"type": "match", "aps": {"hit": hit}}]), []
+    pipeline = hoaxpipe.load(config, on_reject=lambda event, cause: rejected.append(cause))
+    events = [{"message": each} for each in ("aab\ud800", "a" * 60, "ab", "c", "aab")]
+    with ThreadPoolExecutor(1) as pool:
+        batches = pool.map(pipeline.feed, [events[2:], events])
+        assert [each["line"] for records in batches for each in records] == [3, 4, 8]
+    assert rejected == [
+        f"the pattern {BACKTRACKS!r} needs backtracking, and took over 1 s on this line"
+    ]
 
 
 @pytest.mark.parametrize(

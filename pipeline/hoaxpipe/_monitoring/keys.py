@@ -80,7 +80,7 @@ class Spellings:
         both = zip(self._fields, self._kinds, strict=True)
         try:
             columns = [convert(column(events, field), kind) for field, kind in both]
-        except ValidationError:
+        except (ValidationError, UnicodeError):  # The second is for a lone surrogate.
             return None
         if len(columns) == 1:
             return cast(list[Any], columns[0])

@@ -87,12 +87,20 @@ class Pattern:
 
     def search_all(self, texts: list[str], longest: int) -> list[Found] | None:
         """With no Python for each text. None if they have to be searched one by one."""
-        if not self._distrust and longest <= _LONG and timer.is_available():
+        if not self._distrust and longest <= _LONG:
             try:
-                return timer.run(1, list[Found], map(self._search, texts))
+                if timer.is_available():
+                    return timer.run(1, list[Found], map(self._search, texts))
+                if self.may_be_too_slow:
+                    return self._search_elsewhere(texts, 2 * TICK)
             except Overrun:
                 self._distrust = _DISTRUSTED_FOR
         return None
+
+    def _search_elsewhere(self, texts: list[str], seconds: float) -> list[Found]:
+        from hoaxpipe._patterns.deputy import deputy
+
+        return deputy.search(self.compiled, texts, seconds)
 
     def _search_within_limit(self, text: str) -> Found:
         name = f"the pattern {shorten(self.written, 60)!r}"
@@ -100,11 +108,11 @@ class Pattern:
             raise TooSlow(
                 f"{name} needs backtracking, and the text is over {_LONGEST:,} characters"
             )
-        if not timer.is_available():
-            return self._search(text)
         try:
-            if text != self._given_up:
+            if text != self._given_up and timer.is_available():
                 return timer.run(int(_SECONDS / TICK), self._search, text)
+            if text != self._given_up:
+                return self._search_elsewhere([text], _SECONDS)[0]
         except Overrun:
             self._given_up = text
         raise TooSlow(f"{name} needs backtracking, and took over {_SECONDS} s on this line")

@@ -51,7 +51,9 @@ class AheadRule(RuleMonitor, ABC):
         (self._slot,) = self.look_back.slots
         self._spellings = Spellings(self._spec.key)
         self._roles = Memo(self._role_if_concerned, 4096)
-        self._credit: float | None = None
+        self._credit = 0.0
+        """The events that it has met of late, less what going ahead has cost or would have."""
+        self._is_new = True
         self._is_ahead = False
         self.found: dict[int, tuple[Track, int, Values, int, int]] = {}
         """The reactions that wait for the engine to come to their indices."""
@@ -78,7 +80,7 @@ class AheadRule(RuleMonitor, ABC):
 
     def step(self, valuation: int, event: Event, index: int) -> None:
         if not self._is_ahead:
-            self._credit = (self._credit or 0) + 1
+            self._credit += 1
             self._step_back(valuation, event, index)
         elif index in self.found:
             super()._react(*self.found.pop(index))
@@ -102,10 +104,10 @@ class AheadRule(RuleMonitor, ABC):
 
     def go_ahead(self, batch: Batch) -> bool:
         """Says whether it has taken the batch. If not, its events are stepped as any rule's."""
-        if self._credit == 0 and not self._is_ahead:  # Of hundreds of rules, most end here.
+        if not (self._credit or self._is_ahead or self._is_new):  # Most of many rules end here.
             return False
         if self._would_pay(batch) and self._can_take(batch) and (share := self._share_of(batch)):
-            self._credit, self._is_ahead = (self._credit or 0) + len(share.indices), True
+            self._credit, self._is_ahead = self._credit + len(share.indices), True
             if self._unordered_from is None:
                 self._unordered_from = batch.steps[0]
             self._take_share(batch, share)
@@ -115,11 +117,10 @@ class AheadRule(RuleMonitor, ABC):
         return self._is_ahead
 
     def _would_pay(self, batch: Batch) -> bool:
-        """It goes by the events that it has met of late, and at first by a few of this batch."""
-        if (credit := self._credit) is None:
+        if self._is_new:  # A few of this batch's events stand in for those it has not met.
             some = self._roles.each(batch.valuations[:: len(batch) // _SAMPLED + 1])
-            credit = len(batch) * sum(map(bool, some)) / (len(some) or 1)
-        credit -= _COST_OF_BATCH + _COST_OF_EVENT * len(batch)
+            self._credit, self._is_new = len(batch) * sum(map(bool, some)) / (len(some) or 1), False
+        credit = self._credit - _COST_OF_BATCH - _COST_OF_EVENT * len(batch)
         self._credit = max(0, min(credit, _MOST_CREDIT))
         return credit >= 0
 

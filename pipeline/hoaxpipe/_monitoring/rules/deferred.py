@@ -46,7 +46,7 @@ class Columns(Struct):
 
 def _to_keep(values: Sequence[Any]) -> tuple[Sequence[Any], int]:
     """The same in little memory, and about how many bytes the values themselves take."""
-    with suppress(ValidationError):
+    with suppress(ValidationError, UnicodeError):
         return compact(convert(values, list[int])), 8 * len(values)
     with suppress(TypeError):
         texts = list(map(intern, values))
@@ -82,11 +82,12 @@ class DeferredSamples:
         return batch.first + batch.indices[bisect_left(batch.times, start)]
 
     def add(self, own: Listing, step: int, now: int, most: int) -> bool:
-        """Adds a sample, unless the key has `most` in the window."""
+        """Adds a sample, unless the key has `most` in the window. Nearly so many count too, or a
+        long list would be shifted for every sample."""
         del own[SAMPLES : bisect_left(own, self.first_in_window(now), SAMPLES)]
         if len(own) == SAMPLES:  # It had expired.
             own[OPENED] = step
-        if has_room := len(own) < SAMPLES + most:
+        if has_room := len(own) < SAMPLES + most - most // 64:
             own.append(step)
         return has_room
 

@@ -46,7 +46,7 @@ class EarlierRule(AheadRule):
         quote = self._recorder.quote if self._spec.witness else None
         window, times = self._slot.window, share.pick(batch.times) if batch.times else repeat(0)
         rows = share.indices, share.pick(batch.steps), share.roles, share.spellings, times
-        for index, step, (action, action_if_seen), spelled, now in zip(*rows, strict=False):
+        for index, opened, (action, action_if_seen), spelled, now in zip(*rows, strict=False):
             if (last := sightings.get(spelled)) is None:
                 key = to_key(spelled) if to_key and spelled is not None else spelled
                 if key is None or key in tracks:
@@ -54,9 +54,9 @@ class EarlierRule(AheadRule):
             elif window is not None and now - last[1] > window:
                 del sightings[spelled]
             elif (action := action_if_seen) == _KEEP:
-                step = sightings.pop(spelled)[0]
+                opened = sightings.pop(spelled)[0]
             if action == _KEEP:
-                sightings[spelled] = step, now, quote and quote(index)
+                sightings[spelled] = opened, now, quote and quote(index)
             elif action == _DROP:
                 del sightings[spelled]
             elif action == _STEP:

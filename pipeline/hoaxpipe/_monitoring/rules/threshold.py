@@ -57,6 +57,7 @@ class ThresholdRule(AheadRule):
         return _ADDS if adds else _READS
 
     def _can_take(self, batch: Batch) -> bool:
+        """Listings have only steps, which a witness then takes for bookmarks."""
         first = self._book.first
         steps_are_bookmarks = batch.steps == range(first, first + len(batch))
         return steps_are_bookmarks and not self._deferred.is_full and super()._can_take(batch)

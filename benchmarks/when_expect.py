@@ -85,6 +85,7 @@ def look_back_on_real_log(rounds, _plot):
         ("host", failed, f'distinct(pid, where={failed}, within="1m") < 85'),
         ("host", "true", 'count(true, within="1m") < 1000'),
         ("host", "true", 'count(true, within="1m") < 450'),
+        ("host", "true", 'count(true, within="1s") < 25'),
         ("host", "true", 'distinct(program, within="1m") < 24'),
         ("host", "true", 'distinct(pid, within="1m") < 440'),
         ("pid", "true", 'count(true, within="1m") < 5'),

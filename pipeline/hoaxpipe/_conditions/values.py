@@ -21,6 +21,8 @@ _NUMBER = re.compile(
     r"\s*[+-]?(?:([0-9]{1,4000})|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*"
 )
 SMALL = 10**18
+SMALL_BITS = SMALL.bit_length() - 1
+"""A shift by this many leaves 0 only of a small natural, and is faster than two comparisons."""
 
 
 def dig(event: Event, path: tuple[str, ...], name: str, default: Any = None) -> Any:

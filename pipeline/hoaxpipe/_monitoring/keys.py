@@ -6,11 +6,10 @@ from typing import Annotated, Any, TypeAlias, cast
 
 from msgspec import Meta, ValidationError, convert
 
-from hoaxpipe._conditions.values import SMALL, Event, column, field_getter, identity
+from hoaxpipe._conditions.values import SMALL_BITS, Event, column, field_getter, identity
 
 Reader: TypeAlias = Callable[[Event], Any]
 
-_SMALL_BITS = SMALL.bit_length() - 1  # One shift is faster than two comparisons.
 _TEXTS = list[str | None]
 # Larger integers could be chosen to have one hash.
 _NUMBERS = list[Annotated[int, Meta(ge=-(1 << 63), le=(1 << 63) - 1)] | None]
@@ -54,9 +53,9 @@ def key_reader(fields: Sequence[str], *, bare: bool) -> Reader:
         def two(event: Event) -> Any:
             left: Any = event.get(first)
             right: Any = event.get(second)
-            if left.__class__ is not int or left >> _SMALL_BITS:
+            if left.__class__ is not int or left >> SMALL_BITS:
                 left = identity(left)
-            if right.__class__ is not int or right >> _SMALL_BITS:
+            if right.__class__ is not int or right >> SMALL_BITS:
                 right = identity(right)
             return None if left is None or right is None else (left, right)
 

@@ -8,7 +8,7 @@ from sys import intern
 from typing import Any
 
 from hoaxpipe._base.jsonio import from_json
-from hoaxpipe._conditions.values import SMALL, identity
+from hoaxpipe._conditions.values import SMALL_BITS, identity
 from hoaxpipe._rules.memories import Memory, Sample
 
 # A plain dict is the faster and smaller, but finding its first entry means passing all that were
@@ -51,7 +51,7 @@ class Distinct(Memory):
     def add(self, now: int, value: Any) -> int:
         if value.__class__ is str:
             value = identity(value) if value.isdigit() else intern(value)
-        elif value.__class__ is not int or not 0 <= value < SMALL:
+        elif value.__class__ is not int or value >> SMALL_BITS:
             value = identity(value)
         if len(seen := self._seen) >= self._roomy_until:
             return self._add_with_care(now, value)

@@ -13,6 +13,7 @@ from typing import Any
 from hoaxpipe._base.arrays import naturals
 from hoaxpipe._conditions.values import column
 from hoaxpipe._monitoring.batch import Batch
+from hoaxpipe._monitoring.keys import key_of
 from hoaxpipe._monitoring.records import Recorder
 from hoaxpipe._monitoring.rules.ahead import AheadRule, Share
 from hoaxpipe._monitoring.rules.deferred import SAMPLES, Columns, DeferredSamples
@@ -84,7 +85,8 @@ class ThresholdRule(AheadRule):
         deferred, listed, tracks = self._deferred, self._deferred.by_spelling, self._tracks
         first, watched, to_key = columns.first, columns.watched, self._spellings.to_key
         ceiling, witness = self._ceiling, self._spec.witness
-        longest, most_bookmarks = SAMPLES + ceiling, 4 * witness
+        longest = SAMPLES + ceiling
+        ready: dict[Hashable, Any] = {}  # The memories of tracks that outlast the rows.
         lasting = deferred.first_in_window(latest)  # From this step on, samples outlast the rows.
         for step, role, spelled, now, value in rows:
             if (own := listed.get(spelled)) is not None:
@@ -96,25 +98,28 @@ class ThresholdRule(AheadRule):
                 elif not deferred.add(own, step, now, ceiling):
                     self._step_tracked(spelled, batch, step - first)
                 continue
-            key = to_key(spelled) if to_key and spelled is not None else spelled
-            if role == _NEEDS_STEP or key is None:
-                self._step_tracked(spelled, batch, step - first)
-            elif key not in tracks:
-                if role == _ADDS:
-                    watched[step - first] = listed[spelled] = [spelled, step, step]
-            elif (track := tracks[key]).stored or (track.due or 0) < now:
-                self._step_tracked(spelled, batch, step - first)
-            else:
-                memory: Any = track.memory[0]
-                if role == _ADDS:
-                    if witness:
-                        if (marks := memory.bookmarks) is None or len(marks) > most_bookmarks:
-                            marks = memory.bookmarks = (marks or naturals())[-witness:]
-                        marks.append(step)
-                    if memory.add(now, value) <= ceiling:
-                        continue
-                if memory.read(now) > ceiling:
-                    self._judge(track, batch, step - first)
+            if role == _NEEDS_STEP or (memory := ready.get(spelled)) is None:
+                key = to_key(spelled) if to_key and spelled is not None else spelled
+                if key not in tracks and key is not None and role != _NEEDS_STEP:
+                    if role == _ADDS:
+                        watched[step - first] = listed[spelled] = [spelled, step, step]
+                    continue
+                track: Any = tracks.get(key)
+                if role == _NEEDS_STEP or key is None or track.stored or track.due < now:
+                    self._step_tracked(spelled, batch, step - first)
+                    continue
+                memory = track.memory[0]
+                if witness and ((marks := memory.bookmarks) is None or len(marks) > 4 * witness):
+                    memory.bookmarks = (marks or naturals())[-witness:]
+                if track.due >= latest:
+                    ready[spelled] = memory
+            if role == _ADDS:
+                if witness:
+                    memory.bookmarks.append(step)
+                if memory.add(now, value) <= ceiling:
+                    continue
+            if memory.read(now) > ceiling:
+                self._judge(tracks[key_of(spelled)], batch, step - first)
 
     def _judge(self, track: Track, batch: Batch, index: int) -> None:
         """The rest of a step, for a key whose memory has the event."""

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass, field
+from operator import truediv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -84,6 +85,16 @@ def race_slow_peers(pairs, rounds):
     moment. So all of ours, the first of each pair, run after each of the peer's."""
     short = [ours for ours, _ in pairs]
     race([each for _, theirs in pairs for each in (theirs, *short)], rounds)
+
+
+def race_against(yardstick, contenders, rounds):
+    """Gives each one's median ratio to a run of the yardstick just before its own. The machine has
+    fast and slow spells, and two medians could each fall in another."""
+    race([each for own in contenders for each in (yardstick, own)], rounds)
+    return {
+        own: statistics.median(map(truediv, own.times, yardstick.times[at :: len(contenders)]))
+        for at, own in enumerate(contenders)
+    }
 
 
 def folder(name):

@@ -6,7 +6,7 @@ from itertools import product
 import inputs
 import real_logs
 from keyed import LOOP, MILLION, ours, violations
-from timing import Contender, agree, folder, race, row, table
+from timing import Contender, agree, folder, race, race_against, row, table
 
 TIME = {"field": "ts"}
 OPEN, CLOSE = 'op == "open"', 'op == "close"'
@@ -68,9 +68,9 @@ def look_back(rounds, _plot):
         for n, (when, expect, _) in enumerate(cases)
     ]
     loop = Contender("loop", [sys.executable, "-c", LOOP, log], log.parent)
-    race([*(each for pair in pairs for each in pair), loop], rounds)
+    ratios = race_against(loop, [each for pair in pairs for each in pair], rounds)
     for (_, expect, share), pair in zip(cases, pairs, strict=True):
-        cells = [cell for each in pair for cell in (each, f"{each.median / loop.median:.2f}×")]
+        cells = [cell for each in pair for cell in (each, f"{ratios[each]:.2f}×")]
         row(f"`{expect}`", share, *cells)
     row("the orjson.loads loop", "", loop, "1.00×", "", "")
 
@@ -100,9 +100,9 @@ def look_back_on_real_log(rounds, _plot):
         )
         runs.append(ours(f"real-back-{n}", config, log))
     loop = Contender("loop", [sys.executable, "-c", LOOP, log], log.parent)
-    race([*runs, loop], rounds)
+    ratios = race_against(loop, runs, rounds)
     for (key, _, expect), each in zip(cases, runs, strict=True):
-        row(key, f"`{expect}`", each, f"{each.median / loop.median:.2f}×")
+        row(key, f"`{expect}`", each, f"{ratios[each]:.2f}×")
     row("", "the orjson.loads loop", loop, "1.00×")
 
 

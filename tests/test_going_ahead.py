@@ -151,6 +151,7 @@ def test_in_any_batches_and_with_any_room(sh, eager, monkeypatch, seed):
     monkeypatch.setattr(deferred, "_MOST_BYTES", case.dice.choice([3000, 10**7, 10**7]))
     monkeypatch.setattr(quote_book, "_BYTES_FOR_QUOTE", 0)
     monkeypatch.setattr(deferred, "_BYTES_FOR_KEY", 0)
+    monkeypatch.setattr(ahead, "_FEW", case.dice.choice([0, 0, 16]))
     size = case.dice.choice([1, 5, 20])
     with stepping_all():
         expected = case.in_batches(sh, size)

@@ -3,7 +3,9 @@
 import pytest
 
 from hoaxpipe._base.lazy_events import LazyEvents
+from hoaxpipe_plugins.formats import _json_rows
 from support.parsing import parse
+from support.processes import jsonl
 from support.stepwise import Stepwise
 
 TIME = {"field": "timestamp"}
@@ -68,3 +70,29 @@ def test_only_what_is_asked_for_is_built():
     assert [lazy[n] for n in range(100)] == list(lazy) == events
     assert built.count(100) == 1
     assert len(built) < 10
+
+
+@pytest.mark.parametrize(
+    "odd", ["", "[1]\n", '{"host":\n"web-1"}\n', '{"host": "web-1", "host": 1e999\n']
+)
+@pytest.mark.parametrize("most", [3, 140])
+def test_json_in_rows_gives_what_json_in_dicts_does(sh, monkeypatch, odd, most):
+    events = [event(number, 9) | {"a": {"b": number % 2}, "a-b": None} for number in range(1, 1000)]
+    sh.write("log", jsonl(*events[:500], {"timestamp": events[499]["timestamp"]}) + odd)
+    sh.append("log", jsonl(*events[500:]))
+    monitors = [
+        {"name": "flat", "key": "host", "expect": f'distinct(pid, within="1s") < {most}'},
+        {"name": "deep", "key": "a.b", "expect": 'count(true, within="1s") < 499'},
+    ]
+    found = []
+    for rare in (1, 10**6):
+        monkeypatch.setattr(_json_rows, "_RARE", rare)
+        for monitor in monitors:
+            config = sh.config(
+                monitors=[monitor], time=TIME, sources=[{"type": "file", "paths": "log"}]
+            )
+            with Stepwise(config).start() as daemon:
+                found.append(daemon.finish())
+    assert found[:2] == found[2:]
+    assert all(each["event"] in events for records in found for each in records)
+    assert all(found)

@@ -1,6 +1,7 @@
 """Reads keys from events."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Collection, Sequence
 from sys import intern
 from typing import Annotated, Any, TypeAlias, cast
 
@@ -10,6 +11,7 @@ from hoaxpipe._conditions.values import SMALL_BITS, Event, column, field_getter,
 
 Reader: TypeAlias = Callable[[Event], Any]
 
+_LIKE_NUMBER = re.compile(r"-?[0-9]{1,19}")
 _TEXTS = list[str | None]
 # Larger integers could be chosen to have one hash.
 _NUMBERS = list[Annotated[int, Meta(ge=-(1 << 63), le=(1 << 63) - 1)] | None]
@@ -84,6 +86,14 @@ class Spellings:
         if len(columns) == 1:
             return cast(list[Any], columns[0])
         return list(zip(*columns, strict=True)) if columns else [()] * len(events)
+
+    def numbers_for(self, keys: Collection[Any]) -> set[Any] | None:
+        """If spellings are numbers: all that may be one of these keys, or no key. Looking there
+        saves making text of a number."""
+        if self.to_key is not repr:
+            return None
+        texts = [each for each in keys if isinstance(each, str)]
+        return {None, *map(int, filter(_LIKE_NUMBER.fullmatch, texts))}
 
     def expect_those_of(self, events: Sequence[Event]) -> None:
         """The spellings that it gave before this no longer stand for their keys."""

@@ -28,7 +28,7 @@ from hoaxpipe._rules.memories import Memory
 
 # Going ahead saves about one step for each event that the rule meets. These are in such steps.
 _COST_OF_BATCH, _COST_OF_EVENT, _MOST_CREDIT = 16, 1 / 16, 4096
-_SAMPLED = 16
+_SAMPLED = _FEW = 16
 
 
 class Share(Struct, frozen=True):
@@ -57,6 +57,8 @@ class AheadRule(RuleMonitor, ABC):
         self._is_ahead = False
         self.found: dict[int, tuple[Track, int, Values, int, int]] = {}
         """The reactions that wait for the engine to come to their indices."""
+        self._tracked: set[Hashable] | None = None
+        """Where it is cheap to know: in this batch, no other spelling has a track or no key."""
         self._unordered_from: int | None = None
         """The tracks that this step or a later one opened may be out of order."""
 
@@ -110,6 +112,8 @@ class AheadRule(RuleMonitor, ABC):
             self._credit, self._is_ahead = self._credit + len(share.indices), True
             if self._unordered_from is None:
                 self._unordered_from = batch.steps[0]
+            are_few = _FEW * len(self._tracks) < len(share.indices)
+            self._tracked = self._spellings.numbers_for(self._tracks) if are_few else None
             self._take_share(batch, share)
         else:
             self._is_ahead = False
@@ -140,6 +144,8 @@ class AheadRule(RuleMonitor, ABC):
     def _step_tracked(self, spelled: Hashable, batch: Batch, index: int) -> None:
         if spelled in self._untracked:
             self._track(spelled)
+        if self._tracked:
+            self._tracked.add(spelled)
         self._step_back(batch.valuations[index], batch.events[index], index)
 
     def _track(self, spelled: Hashable) -> None:

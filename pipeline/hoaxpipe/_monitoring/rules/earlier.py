@@ -43,14 +43,14 @@ class EarlierRule(AheadRule):
 
     def _take_share(self, batch: Batch, share: Share) -> None:
         sightings, tracks, to_key = self._untracked, self._tracks, self._spellings.to_key
-        quote = self._recorder.quote if self._spec.witness else None
+        quote, tracked = self._recorder.quote if self._spec.witness else None, self._tracked
         window, times = self._slot.window, share.pick(batch.times) if batch.times else repeat(0)
         rows = share.indices, share.pick(batch.steps), share.roles, share.spellings, times
         for index, opened, (action, action_if_seen), spelled, now in zip(*rows, strict=False):
             if (last := sightings.get(spelled)) is None:
-                key = to_key(spelled) if to_key and spelled is not None else spelled
-                if key is None or key in tracks:
-                    action = _STEP
+                if not tracked or spelled in tracked:
+                    key = to_key(spelled) if to_key and spelled is not None else spelled
+                    action = _STEP if key is None or key in tracks else action
             elif window is not None and now - last[1] > window:
                 del sightings[spelled]
             elif (action := action_if_seen) == _KEEP:

@@ -84,7 +84,7 @@ class ThresholdRule(AheadRule):
     ) -> None:
         deferred, listed, tracks = self._deferred, self._deferred.by_spelling, self._tracks
         first, watched, to_key = columns.first, columns.watched, self._spellings.to_key
-        ceiling, witness = self._ceiling, self._spec.witness
+        ceiling, witness, tracked = self._ceiling, self._spec.witness, self._tracked
         longest = SAMPLES + ceiling
         ready: dict[Hashable, Any] = {}  # The memories of tracks that outlast the rows.
         lasting = deferred.first_in_window(latest)  # From this step on, samples outlast the rows.
@@ -97,6 +97,9 @@ class ThresholdRule(AheadRule):
                     own.append(step)
                 elif not deferred.add(own, step, now, ceiling):
                     self._step_tracked(spelled, batch, step - first)
+                continue
+            if tracked and role == _ADDS and spelled not in tracked:
+                watched[step - first] = listed[spelled] = [spelled, step, step]
                 continue
             if role == _NEEDS_STEP or (memory := ready.get(spelled)) is None:
                 key = to_key(spelled) if to_key and spelled is not None else spelled

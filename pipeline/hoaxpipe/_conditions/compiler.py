@@ -8,11 +8,12 @@ from sys import intern
 from typing import Any
 
 from hoaxpipe._base.diagnostics import Throttle
+from hoaxpipe._base.lazy_events import LazyEvents
 from hoaxpipe._conditions.code import Code, Test, Valuate, is_word
 from hoaxpipe._conditions.syntax import Condition, term_of
 from hoaxpipe._conditions.terms import TRUE, Apply, Constant, Field, Term
 from hoaxpipe._conditions.text_tests import in_one_pass
-from hoaxpipe._conditions.values import Event, Reject
+from hoaxpipe._conditions.values import Event, Reject, column
 from hoaxpipe._patterns.pattern import TooSlow
 
 # Up to this many, trying each test in turn is faster than a look-up and a call.
@@ -86,8 +87,10 @@ def _look_up_all(
     events: Sequence[Event],
 ) -> list[int]:
     """Where one field's word settles every test, a valuation is two look-ups."""
+    in_columns = isinstance(events, LazyEvents) and "." not in name
+    words = column(events, name) if in_columns else map(dict.get, events, repeat(name))
     try:
-        return list(map(table.get, map(dict.get, events, repeat(name)), repeat(otherwise)))
+        return list(map(table.get, words, repeat(otherwise)))
     except TypeError:  # Some event has a list or an object there.
         return general(events)
 

@@ -7,9 +7,11 @@ from typing import Annotated, Any, TypeAlias, cast
 
 from msgspec import Meta, ValidationError, convert
 
-from hoaxpipe._conditions.values import SMALL_BITS, Event, column, field_getter, identity
+from hoaxpipe._conditions.values import SMALL_BITS, Event, field_getter, identity
 
 Reader: TypeAlias = Callable[[Event], Any]
+ColumnReader: TypeAlias = Callable[[str], Sequence[Any]]
+"""From the name of a field to its values in some events."""
 
 _LIKE_NUMBER = re.compile(r"-?[0-9]{1,19}")
 _TEXTS = list[str | None]
@@ -76,16 +78,16 @@ class Spellings:
         self.to_key: Callable[[Any], Any] | None = None if len(fields) == 1 else key_of
         """None if a spelling is its key. It does not take a field that is missing."""
 
-    def read(self, events: Sequence[Event]) -> list[Any] | None:
+    def read(self, column_of: ColumnReader, count: int) -> list[Any] | None:
         """None if some field is not of the kind that was expected."""
         both = zip(self._fields, self._kinds, strict=True)
         try:
-            columns = [convert(column(events, field), kind) for field, kind in both]
+            columns = [convert(column_of(field), kind) for field, kind in both]
         except (ValidationError, UnicodeError):  # The second is for a lone surrogate.
             return None
         if len(columns) == 1:
             return cast(list[Any], columns[0])
-        return list(zip(*columns, strict=True)) if columns else [()] * len(events)
+        return list(zip(*columns, strict=True)) if columns else [()] * count
 
     def numbers_for(self, keys: Collection[Any]) -> set[Any] | None:
         """If spellings are numbers: all that may be one of these keys, or no key. Looking there
@@ -95,9 +97,9 @@ class Spellings:
         texts = [each for each in keys if isinstance(each, str)]
         return {None, *map(int, filter(_LIKE_NUMBER.fullmatch, texts))}
 
-    def expect_those_of(self, events: Sequence[Event]) -> None:
+    def expect_those_of(self, column_of: ColumnReader) -> None:
         """The spellings that it gave before this no longer stand for their keys."""
-        has_numbers = [int in map(type, column(events, field)) for field in self._fields]
+        has_numbers = [int in map(type, column_of(field)) for field in self._fields]
         self._kinds = [_NUMBERS if each else _TEXTS for each in has_numbers]
         if len(has_numbers) == 1:
             self.to_key = repr if has_numbers[0] else None

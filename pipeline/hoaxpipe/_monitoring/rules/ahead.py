@@ -15,7 +15,7 @@ from msgspec import Struct
 
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.places import part_picker, places
-from hoaxpipe._conditions.values import Event
+from hoaxpipe._conditions.values import Event, column
 from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._monitoring.keys import Spellings, key_of
 from hoaxpipe._monitoring.records import Recorder
@@ -36,7 +36,6 @@ class Share(Struct, frozen=True):
 
     indices: Sequence[int]
     roles: Sequence[Any]
-    events: Sequence[Event]
     spellings: list[Any]
     pick: Callable[[Any], Sequence[Any]]
     """Gives their part of one of the batch's columns."""
@@ -134,12 +133,16 @@ class AheadRule(RuleMonitor, ABC):
     def _share_of(self, batch: Batch) -> Share | None:
         roles = self._roles.each(batch.valuations)
         indices = range(len(roles)) if all(roles) else list(places(roles))
-        events = (pick := part_picker(indices, len(roles)))(batch.events)
-        if (spellings := self._spellings.read(events)) is None:
+        pick = part_picker(indices, len(roles))
+
+        def column_of(name: str) -> Sequence[Any]:
+            return pick(column(batch.events, name))
+
+        if (spellings := self._spellings.read(column_of, len(indices))) is None:
             self._track_all()
-            self._spellings.expect_those_of(events)
-            spellings = self._spellings.read(events)
-        return None if spellings is None else Share(indices, pick(roles), events, spellings, pick)
+            self._spellings.expect_those_of(column_of)
+            spellings = self._spellings.read(column_of, len(indices))
+        return None if spellings is None else Share(indices, pick(roles), spellings, pick)
 
     def _step_tracked(self, spelled: Hashable, batch: Batch, index: int) -> None:
         if spelled in self._untracked:

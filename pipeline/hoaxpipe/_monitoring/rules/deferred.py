@@ -63,7 +63,11 @@ class DeferredSamples:
         self._size = 0
 
     def add_batch(
-        self, steps: Sequence[int], indices: Sequence[int], times: Sequence[int], values: list[Any]
+        self,
+        steps: Sequence[int],
+        indices: Sequence[int],
+        times: Sequence[int],
+        values: Sequence[Any],
     ) -> Columns:
         """`steps` are those of all its events."""
         columns = Columns(steps[0], times[-1], indices, times, values, [None] * len(steps))

@@ -65,7 +65,7 @@ class ThresholdRule(AheadRule):
 
     def _take_share(self, batch: Batch, share: Share) -> None:
         roles, times = share.roles, share.pick(batch.times)
-        values = column(share.events, self._field) if self._field else []
+        values = share.pick(column(batch.events, self._field)) if self._field else []
         if None in values:
             both = zip(roles, values, strict=True)
             roles = [_READS if value is None and role == _ADDS else role for role, value in both]

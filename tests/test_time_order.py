@@ -170,10 +170,14 @@ def test_a_reply_waits_for_a_request_that_nobody_has_heard_of(sh):
         sh.append("request.log", hits(2))
         sh.append("reply.log", hits(3))
         daemon.job.inputs[0].source._ready.add(str(sh / "reply.log"))
-        for _ in range(6):
+
+        def has_all():  # `settle` would itself look at every file.
             daemon.clock.sleep(0.001)
             daemon.turn()
-        daemon.commit()
+            daemon.commit()
+            return len(daemon.records) == 3
+
+        until(has_all)
         assert seconds_of(daemon.records) == [1, 2, 3]
 
 

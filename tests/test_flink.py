@@ -29,6 +29,8 @@ RULES = [
     {"key": "lock", "when": "req", "expect": 'later(resp, within="4s")', "at_end": True},
     {"key": "lock", "when": "resp", "expect": 'distinct(thread, within="30s") < 4', "forget": "9s"},
     {"key": "lock", "broadcast": 'op == "end"', "expect": 'not (op == "end" and earlier(req))'},
+    {"key": "lock", "when": "req", "expect": 'not earlier(resp, within="5s")'},
+    {"key": "lock", "expect": 'distinct(thread, within="9s") < 3'},
     {
         "key": "lock",
         "expect": "thread != 1",
@@ -86,7 +88,8 @@ class Table(dict):
 
 @fewer_examples
 @given(st.integers(0, 10**6), st.integers(1, 4))
-def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
+def test_packets_in_any_order_with_workers_lost_at_any_time(sh, monkeypatch, seed, shards):
+    monkeypatch.setattr("hoaxpipe._monitoring.rules.ahead._COST_OF_BATCH", 0)
     dice, config = random.Random(seed), configure(sh, RULES)
     files = {"a": list(log(seed, 90, 6)), "b": list(log(seed + 1, 60, 6, start=90))}
     job = prepare(Request(config=str(config)).load(), list(files), shards, undecoded=True)

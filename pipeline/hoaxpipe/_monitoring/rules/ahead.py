@@ -13,11 +13,12 @@ from typing import Any
 
 from msgspec import Struct
 
+from hoaxpipe._base.lazy_events import LazyEvents
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.places import part_picker, places
 from hoaxpipe._conditions.values import Event, column
 from hoaxpipe._monitoring.batch import Batch
-from hoaxpipe._monitoring.keys import Spellings, key_of
+from hoaxpipe._monitoring.keys import ColumnReader, Spellings, key_of
 from hoaxpipe._monitoring.records import Recorder
 from hoaxpipe._monitoring.rules.monitor import RuleMonitor
 from hoaxpipe._monitoring.rules.obligations import Track
@@ -39,6 +40,7 @@ class Share(Struct, frozen=True):
     spellings: list[Any]
     pick: Callable[[Any], Sequence[Any]]
     """Gives their part of one of the batch's columns."""
+    column_of: ColumnReader
 
 
 class AheadRule(RuleMonitor, ABC):
@@ -136,13 +138,17 @@ class AheadRule(RuleMonitor, ABC):
         pick = part_picker(indices, len(roles))
 
         def column_of(name: str) -> Sequence[Any]:
-            return pick(column(batch.events, name))
+            if isinstance(batch.events, LazyEvents):  # Picking some would build them all.
+                return pick(column(batch.events, name))
+            return column(pick(batch.events), name)
 
         if (spellings := self._spellings.read(column_of, len(indices))) is None:
             self._track_all()
             self._spellings.expect_those_of(column_of)
             spellings = self._spellings.read(column_of, len(indices))
-        return None if spellings is None else Share(indices, pick(roles), spellings, pick)
+        if spellings is None:
+            return None
+        return Share(indices, pick(roles), spellings, pick, column_of)
 
     def _step_tracked(self, spelled: Hashable, batch: Batch, index: int) -> None:
         if spelled in self._untracked:

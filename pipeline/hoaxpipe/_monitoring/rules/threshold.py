@@ -11,7 +11,6 @@ from itertools import compress, islice, repeat
 from typing import Any
 
 from hoaxpipe._base.arrays import naturals
-from hoaxpipe._conditions.values import column
 from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._monitoring.keys import key_of
 from hoaxpipe._monitoring.records import Recorder
@@ -65,7 +64,7 @@ class ThresholdRule(AheadRule):
 
     def _take_share(self, batch: Batch, share: Share) -> None:
         roles, times = share.roles, share.pick(batch.times)
-        values = share.pick(column(batch.events, self._field)) if self._field else []
+        values = share.column_of(self._field) if self._field else []
         if None in values:
             both = zip(roles, values, strict=True)
             roles = [_READS if value is None and role == _ADDS else role for role, value in both]

@@ -108,11 +108,11 @@ class Pattern:
             raise TooSlow(
                 f"{name} needs backtracking, and the text is over {_LONGEST:,} characters"
             )
-        try:
-            if text != self._given_up and timer.is_available():
-                return timer.run(int(_SECONDS / TICK), self._search, text)
-            if text != self._given_up:
+        if text != self._given_up:
+            try:
+                if timer.is_available():
+                    return timer.run(int(_SECONDS / TICK), self._search, text)
                 return self._search_elsewhere([text], _SECONDS)[0]
-        except Overrun:
-            self._given_up = text
+            except Overrun:
+                self._given_up = text
         raise TooSlow(f"{name} needs backtracking, and took over {_SECONDS} s on this line")

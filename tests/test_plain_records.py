@@ -73,9 +73,25 @@ def test_a_full_disk_is_reported_with_the_number_lost(sh):
     assert (result.status, "3 records lost" in result.err) == (3, True)
 
 
-def test_digests_do_not_change_when_openssl_takes_over(monkeypatch):
-    data = json.dumps(APS).encode()
-    for hashed in (0, 1 << 30):
-        monkeypatch.setattr("hoaxpipe._base.digests._hashed", hashed)
-        assert half_digests(data[:3], [data[3:]] * 2) == (digest(data)[:32].encode(),) * 2
-        assert digest(data) == hashlib.sha256(data).hexdigest()
+def test_percent_signs_stay_text(sh):
+    monitors = [{"name": f"%b %d 100% {ap}", "hoa": str(sh.write(ap, never(ap)))} for ap in APS]
+    log = sh.write("%s%.jsonl", jsonl({"p0": "%b%%"}, {"p1": "%"}))
+    sh.config(mappers=[BY_FIELD], monitors=monitors)
+    records = sh.run(log.name).records
+    assert [(each["monitor"], each["source"], each["event"]) for each in records] == [
+        ("%b %d 100% p0", "%s%.jsonl", {"p0": "%b%%"}),
+        ("%b %d 100% p1", "%s%.jsonl", {"p1": "%"}),
+    ]
+    for each in records:
+        spelled = json.dumps(each | {"id": ""}, separators=(",", ":"))
+        assert each["id"] == hashlib.sha256(spelled.encode()).hexdigest()[:32]
+
+
+@pytest.mark.parametrize("count", [1, 7, 16, 17, 700])
+def test_digests_are_sha256_at_every_length_and_in_every_lane(count):
+    dice = random.Random(count)
+    lines = [dice.randbytes(size).replace(b"\n", b" ") for size in dice.sample(range(700), count)]
+    expected = [hashlib.sha256(each).hexdigest() for each in lines]
+    assert list(map(digest, lines)) == expected
+    halves = half_digests(b"".join(each + b"\n" for each in lines))
+    assert halves == tuple(each[:32].encode() for each in expected)

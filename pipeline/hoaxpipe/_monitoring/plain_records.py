@@ -2,11 +2,11 @@
 
 Such a record is a signal's template with a step, a place and an event filled in, so it can be put
 together from pieces that are each written once. The bytes are those that its dict would give.
+The pieces are joined into one format for `%`, in which only the ids are left open.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from operator import itemgetter
 
 from hoaxpipe._base.digests import half_digests
 from hoaxpipe._base.jsonio import sole_spellings, to_json
@@ -20,12 +20,17 @@ _START = b'{"id":"'
 _LONGEST_EVENT = 512
 
 
+def _escaped(values: Sequence[object]) -> list[bytes] | None:
+    spelled = sole_spellings(values)
+    return spelled and [each.replace(b"%", b"%%") for each in spelled]
+
+
 def _around_step(signal: Signal) -> tuple[bytes, ...]:
-    """From the id up to the step, and from there to the source. Empty if it needs a dict."""
-    if signal.alerts or not (spelled := sole_spellings([signal.template])):
+    """Up to the step, and from there to the source. Empty if it needs a dict."""
+    if signal.alerts or not (spelled := _escaped([signal.template])):
         return ()
     before, _, after = spelled[0].removeprefix(_START).partition(b',"step":0')
-    return before + b',"step":', after.removesuffix(b'null,"line":null,"event":null}')
+    return _START + b"%b" + before + b',"step":', after.removesuffix(b'null,"line":null,"event":null}')
 
 
 def _numbers(column: Sequence[int | None], indices: list[int]) -> list[bytes]:
@@ -40,7 +45,7 @@ def _sources(batch: Batch, indices: list[int]) -> Sequence[bytes] | None:
     origins = batch.origins
     is_one = origins.count(origins[0]) == len(origins)
     distinct = [origins[0]] if is_one else list(set(origins := picker(indices)(origins)))
-    if not (spelled := sole_spellings([each.name for each in distinct])):
+    if not (spelled := _escaped([each.name for each in distinct])):
         return None
     pieces = [each + b',"line":' for each in spelled]
     if is_one:
@@ -48,12 +53,14 @@ def _sources(batch: Batch, indices: list[int]) -> Sequence[bytes] | None:
     return picker(origins)(dict(zip(distinct, pieces, strict=True)))
 
 
-def _identified(rests: list[bytes]) -> bytes:
-    """The lines of records, from what follows their ids. An id is half of the record's digest."""
-    pieces = [b"\n" + _START] * (3 * len(rests))
-    pieces[0], pieces[1::3], pieces[2::3] = _START, half_digests(_START, rests), rests
-    pieces.append(b"\n")
-    return b"".join(pieces)
+def _identified(columns: list[Sequence[bytes]]) -> bytes:
+    """The lines of records. An id is half of the digest of its record with the id left empty."""
+    count, width = len(columns[0]), len(columns)
+    pieces = [b""] * (count * width)
+    for place, column in enumerate(columns):
+        pieces[place::width] = column
+    lines = b"".join(pieces)
+    return lines % half_digests(lines % ((b"",) * count))
 
 
 class PlainRecords:
@@ -69,24 +76,29 @@ class PlainRecords:
         with suppress(KeyError):
             return pick(self._spelled)
         places = dict(zip(identities, indices, strict=True))
-        spelled = sole_spellings(list(map(batch.whole_event, places.values())))
+        spelled = _escaped(list(map(batch.whole_event, places.values())))
         if not spelled or max(map(len, spelled)) > _LONGEST_EVENT:
             return None
-        end = b"" if self._show_time else b"}"
+        end = b"" if self._show_time else b"}\n"
         pieces = [b',"event":' + each + end for each in spelled]
         self._spelled, self._kept = dict(zip(places, pieces, strict=True)), events
         return pick(self._spelled)
 
-    def as_lines(self, signals: list[Signal], batch: Batch, indices: list[int]) -> bytes | None:
+    def as_lines(
+        self, signals: list[Signal], distinct: list[Signal], batch: Batch, indices: list[int]
+    ) -> bytes | None:
         """The record of each signal, at the event with that index. None if some need a dict."""
-        if not all(pieces := self._pieces.each(signals)):
+        if not all(pieces := self._pieces.each(distinct)):
             return None
         events = self._events(batch, indices)
         if not (events and (sources := _sources(batch, indices))):
             return None
-        befores, afters = map(itemgetter(0), pieces), map(itemgetter(1), pieces)
+        pick = picker(signals)
+        befores, afters = (
+            pick(dict(zip(distinct, each, strict=True))) for each in zip(*pieces, strict=True)
+        )
         steps, lines = _numbers(batch.steps, indices), _numbers(batch.lines, indices)
-        columns: list[Iterable[bytes]] = [befores, steps, afters, sources, lines, events]
+        columns = [befores, steps, afters, sources, lines, events]
         if show := self._show_time:
-            columns.append([b',"time":%b}' % to_json(show(batch.times[at])) for at in indices])
-        return _identified(list(map(b"".join, zip(*columns, strict=True))))
+            columns.append([b',"time":%b}\n' % to_json(show(batch.times[at])) for at in indices])
+        return _identified(columns)

@@ -123,11 +123,12 @@ class Recorder:
         if not self.write:
             return False
         tally = Counter(signals)
-        if not all(signal.template for signal in tally):
+        distinct = [signal for signal in tally if signal.template]
+        if len(distinct) < len(tally):
             made = [signal.template for signal in signals]
             signals, indices = list(compress(signals, made)), list(compress(indices, made))
         if signals:
-            if (lines := self._plain.as_lines(signals, self.batch, indices)) is None:
+            if (lines := self._plain.as_lines(signals, distinct, self.batch, indices)) is None:
                 return False
             self.flush()
             self.write(lines)

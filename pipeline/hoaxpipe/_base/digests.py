@@ -9,7 +9,8 @@ import stringzilla
 
 def digest(data: bytes) -> str:
     """In hexadecimal."""
-    return stringzilla.sha256(data).hex()
+    whole: bytes = stringzilla.sha256(data)
+    return whole.hex()
 
 
 def half_digests(lines: bytes) -> tuple[bytes, ...]:

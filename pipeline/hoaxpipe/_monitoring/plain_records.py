@@ -16,7 +16,6 @@ from hoaxpipe._conditions.values import Event
 from hoaxpipe._monitoring.batch import Batch
 from hoaxpipe._monitoring.transitions import Signal
 
-_START = b'{"id":"'
 _LONGEST_EVENT = 512
 
 
@@ -29,8 +28,8 @@ def _around_step(signal: Signal) -> tuple[bytes, ...]:
     """Up to the step, and from there to the source. Empty if it needs a dict."""
     if signal.alerts or not (spelled := _escaped([signal.template])):
         return ()
-    before, _, after = spelled[0].removeprefix(_START).partition(b',"step":0')
-    return _START + b"%b" + before + b',"step":', after.removesuffix(b'null,"line":null,"event":null}')
+    before, _, after = spelled[0].replace(b'"id":""', b'"id":"%b"', 1).partition(b',"step":0')
+    return before + b',"step":', after.removesuffix(b'null,"line":null,"event":null}')
 
 
 def _numbers(column: Sequence[int | None], indices: list[int]) -> list[bytes]:

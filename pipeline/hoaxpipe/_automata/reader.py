@@ -237,8 +237,8 @@ class _Reader:
 
     def _sum_of_products(self, text: str) -> Label:
         """Most labels are such, and need no tokens. Raises KeyError for any other."""
-        products = [self._literals.each(each.split("&")) for each in text.split("|")]
-        return reduce(or_, [reduce(and_, each) for each in products])
+        literal, products = self._literals.__getitem__, text.split("|")
+        return reduce(or_, [reduce(and_, map(literal, each.split("&"))) for each in products])
 
     def _literal(self, text: str) -> Label:
         name = (text := text.strip()).removeprefix("!")

@@ -1,33 +1,32 @@
 import re
-from functools import reduce
+from array import array
 from itertools import accumulate
-from operator import iadd
 from typing import Any
 
 from hoaxpipe.plugin import Context, Event, Format, Lines, Options, Parsed
 
 _NAME = re.compile(r"[\w.@\[\]-]+")
 _MOST_KNOWN = 4096
+_EMPTY = array("I", [0, 1]).tobytes()
 
 
-class _Steps(dict[str, tuple[int, ...]]):
+class _Steps(dict[str, bytes]):
     """The steps so far, numbered. Traces repeat a few, so most cost only a look-up.
 
     A key is the text between two pairs of line feeds, which may begin with a step of no APs.
+    Its value has the number of each step and that of its lines, packed, as bytes are joined fast.
     """
 
     def __init__(self) -> None:
-        super().__init__({"": (0, 0)})
+        super().__init__({"": 2 * _EMPTY})
         self.events: list[Event] = [{}]
-        self.lengths = [1]
 
-    def __missing__(self, text: str) -> tuple[int, ...]:
+    def __missing__(self, text: str) -> bytes:
         if text[0] == "\n":
-            self[text] = 0, *self[text[1:]]
+            self[text] = _EMPTY + self[text[1:]]
         else:
-            self[text] = (len(self.events),)
+            self[text] = array("I", [len(self.events), text.count("\n") + 2]).tobytes()
             self.events.append(dict.fromkeys(text.split("\n"), True))
-            self.lengths.append(text.count("\n") + 2)
         return self[text]
 
 
@@ -61,13 +60,13 @@ class HoaxTxt(Format[Options]):
         if len(self._steps) > _MOST_KNOWN:
             self._steps = _Steps()
         rest = (whole := "\n".join([*self._held, text]).split("\n\n")).pop()
-        steps, lengths = reduce(iadd, map(self._steps.__getitem__, whole), []), self._steps.lengths
+        steps = array("I", b"".join(map(self._steps.__getitem__, whole)))
         if rest.startswith("\n"):
-            steps.append(0)
+            steps.frombytes(_EMPTY)
         first = self._held_from if self._held else lines.numbers[0]
-        numbers = list(accumulate([lengths[each] for each in steps], initial=first))
+        numbers = list(accumulate(steps[1::2], initial=first))
         self._held, self._held_from = rest.removeprefix("\n").split("\n")[:-1], numbers.pop()
-        into.add_picks(numbers, self._steps.events, steps)
+        into.add_picks(numbers, self._steps.events, steps[::2].tolist())
         if len(self._held) > self.context.limits.automaton_aps:
             for number, held in enumerate(self._held, self._held_from):
                 into.reject(number, held, "the step has more lines than limits.automaton_aps")

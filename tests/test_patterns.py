@@ -90,6 +90,15 @@ def test_the_linear_engine_agrees_with_re():
     assert compared > ROUNDS
 
 
+@pytest.mark.parametrize("outer", ["", "(?a)", "(?i)"])
+@pytest.mark.parametrize("group", ["(?a:{})", "(?u:{})", "((?ai:{}))", "(?a:{})+", "(?a:{0}{0})"])
+def test_a_class_under_other_flags_means_the_same_in_a_long_text(outer, group):
+    for each in CLASSES:
+        pattern = re.compile(f"{outer}{group.format(each)}~")
+        for text in (f"{'#' * 5000}{letter * 2}~" for letter in "é٣\u2003\x1ca7 "):
+            assert bool(Pattern(pattern).search(text)) == bool(pattern.search(text)), pattern
+
+
 def test_a_set_agrees_with_re():
     dice = random.Random(2)
     for _ in range(ROUNDS // 5):

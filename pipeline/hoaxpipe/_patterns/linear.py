@@ -43,6 +43,7 @@ class Linear:
     def __init__(self, pattern: re.Pattern[str], parts: tree.Parts) -> None:
         self._names = pattern.groupindex
         self._tests: dict[re.Pattern[str], int] = {}
+        self._opening = tree.opening_test(parts, pattern.flags)
         self._word_flags: set[int] = set()
         self._line_ends: set[str] = set()
         self.has_exact_groups = True
@@ -60,7 +61,8 @@ class Linear:
     def _part(self, operator: Any, arguments: Any, flags: int) -> str:
         match operator.name, arguments:
             case name, _ if name in tree.CHARACTERS:
-                test = tree.character_test(operator, arguments, flags)
+                test = self._opening or tree.character_test(operator, arguments, flags)
+                self._opening = None
                 return f"{{{self._tests.setdefault(test, len(self._tests))}}}"
             case "BRANCH", (_, branches):
                 return f"(?:{'|'.join([self._sequence(each, flags) for each in branches])})"
@@ -89,7 +91,7 @@ class Linear:
 
     def _kind(self, character: str) -> _Kind:
         is_word = bool(self._word_flags and self._word.match(character))
-        return character == "\n", is_word, *(bool(each.match(character)) for each in self._tests)
+        return character == "\n", is_word, *(bool(each.search(character)) for each in self._tests)
 
     def _compile(self, kinds: frozenset[_Kind]) -> tuple[Any, dict[_Kind, int]]:
         import re2

@@ -47,16 +47,26 @@ def flags_inside(flags: int, added: int, removed: int) -> int:
 
 def character_test(operator: Any, arguments: Any, flags: int) -> re.Pattern[str]:
     """A pattern of just this part."""
-    return _character_test(
-        operator, tuple(arguments) if operator.name == "IN" else arguments, flags
-    )
+    return _alone(operator, tuple(arguments) if operator.name == "IN" else arguments, flags)
 
 
 @lru_cache(maxsize=4096)
-def _character_test(operator: Any, arguments: Any, flags: int) -> re.Pattern[str]:
+def _alone(operator: Any, arguments: Any, flags: int) -> re.Pattern[str]:
     part = _parser.SubPattern(_parser.State(), [(operator, arguments)])
     test: re.Pattern[str] = _compiler.compile(part, flags)
     return test
+
+
+def opening_test(parts: Parts, flags: int) -> re.Pattern[str] | None:
+    """For a class that opens the pattern inside `(?a:…)` or `(?u:…)`. `re.search` tries that under
+    the outer flags too, so this keeps the group around it."""
+    inner = flags
+    while parts and parts[0][0].name == "SUBPATTERN":
+        _, added, removed, parts = parts[0][1]
+        inner = flags_inside(inner, added, removed)
+    if not (parts and parts[0][0].name == "IN" and (inner ^ flags) & re.ASCII):
+        return None
+    return _alone(_parser.SUBPATTERN, (None, inner & ~flags, flags & ~inner, parts[:1]), flags)
 
 
 def byte_class(members: bytes) -> str:

@@ -67,6 +67,16 @@ def test_with_a_trace(sh):
     assert [each["line"] for each in records[:4]] == [1, 1, 5, 7]
 
 
+def test_with_a_trace_of_more_kinds_of_step_than_are_kept(sh):
+    dice = random.Random(2)
+    steps = [
+        [*dice.sample(APS, n % 2), f"x{dice.randrange(9) if n % 4 < 2 else n}"]
+        for n in range(30_000)
+    ]
+    records = both_ways(sh, "".join("\n".join(each) + "\n\n" for each in steps), format="hoax-txt")
+    assert [list(each["event"]) for each in records] == steps[1::2]
+
+
 def test_a_full_disk_is_reported_with_the_number_lost(sh):
     crowd(sh, [{"type": "log", "path": "/dev/full"}])
     result = sh.run(stdin=jsonl({"p0": 1, "p1": 1}, {"p2": 1}))

@@ -1,8 +1,11 @@
-"""Events that stay in their columns until something needs them as dicts."""
+"""Events that stay in a compact form until something needs them as a list of dicts."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from operator import is_
 from typing import Any, overload
+
+from hoaxpipe._base.places import picker
 
 _Event = dict[str, Any]
 
@@ -44,7 +47,45 @@ class LazyEvents(Sequence[_Event]):
         return self._few[index]
 
 
+class Picks(Sequence[_Event]):
+    """A run of events, as indices into a few that never change."""
+
+    def __init__(self, among: list[_Event], indices: list[int]) -> None:
+        self.among, self.indices = among, indices
+
+    @classmethod
+    def of(cls, events: list[_Event]) -> "Picks":
+        distinct = {id(each): each for each in events}
+        places = {identity: place for place, identity in enumerate(distinct)}
+        return cls(list(distinct.values()), [places[id(each)] for each in events])
+
+    def is_among(self, few: list[_Event]) -> bool:
+        """Whether it picks from those very objects, as the next batch often does."""
+        return len(few) == len(self.among) and all(map(is_, few, self.among))
+
+    @cached_property
+    def all(self) -> list[_Event]:
+        return list(picker(self.indices)(self.among))
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __iter__(self) -> Iterator[_Event]:
+        return iter(self.all)
+
+    @overload
+    def __getitem__(self, at: int) -> _Event: ...
+
+    @overload
+    def __getitem__(self, at: slice) -> "Picks": ...
+
+    def __getitem__(self, at: int | slice) -> "_Event | Picks":
+        if isinstance(at, slice):
+            return Picks(self.among, self.indices[at])
+        return self.among[self.indices[at]]
+
+
 def as_list(events: Sequence[_Event]) -> list[_Event]:
-    if isinstance(events, LazyEvents):
+    if isinstance(events, LazyEvents | Picks):
         return events.all
     return events if isinstance(events, list) else list(events)

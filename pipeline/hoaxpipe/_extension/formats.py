@@ -7,8 +7,7 @@ from typing import Any, ClassVar
 
 from msgspec import Struct
 
-from hoaxpipe._base.lazy_events import LazyEvents, as_list
-from hoaxpipe._base.places import picker
+from hoaxpipe._base.lazy_events import LazyEvents, Picks, as_list
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._extension.part import OptionsT, Part
 
@@ -44,13 +43,6 @@ class Lines:
         return f"Lines(numbers={self.numbers!r}, texts={self.texts!r})"
 
 
-class Picks(Struct, frozen=True):
-    """A run of events, as indices into a few."""
-
-    among: list[Event]
-    indices: list[int]
-
-
 class Rejection(Struct, frozen=True):
     line: int
     cause: str
@@ -75,7 +67,6 @@ class Parsed:
         self.repeats = False
         """Whether the same few objects stand in `events` many times, and never change. Each is
         then mapped once."""
-        self._picks: Picks | None = None
         self._lazy: Sequence[Event] = ()
 
     @cached_property
@@ -107,27 +98,20 @@ class Parsed:
         column: Callable[[str], list[Any] | None],
     ) -> None:
         """`build` makes some of the events. `column` gives a field of all, or None if it cannot."""
-        if self.events:
-            self.add_all(lines, build(slice(None)))
-        else:
-            self.add_all(lines, [])
-            self._lazy = LazyEvents(len(lines), build, column)
-            del self.events
+        self._add_unbuilt(lines, LazyEvents(len(lines), build, column))
 
     def add_picks(self, lines: Sequence[int], among: list[Event], indices: list[int]) -> None:
         """Add the events at these indices. It sets `repeats`, and saves finding them again."""
-        self.repeats, self._picks = True, Picks(among, indices)
-        self.add_all(lines, list(picker(indices)(among)))
+        self.repeats = True
+        self._add_unbuilt(lines, Picks(among, indices))
 
-    def picks(self) -> Picks | None:
-        """`events`, if it repeats a few."""
-        if not self.repeats:
-            return None
-        if self._picks and len(self._picks.indices) == len(self.events):
-            return self._picks
-        distinct = {id(each): each for each in self.events}
-        places = {identity: place for place, identity in enumerate(distinct)}
-        return Picks(list(distinct.values()), [places[id(each)] for each in self.events])
+    def _add_unbuilt(self, lines: Sequence[int], events: Sequence[Event]) -> None:
+        if self.events:
+            self.add_all(lines, as_list(events))
+        else:
+            self.add_all(lines, [])
+            self._lazy = events
+            del self.events
 
     def add(self, line: int, event: Event) -> None:
         self.lines.append(line)
@@ -138,7 +122,7 @@ class Parsed:
 
 
 def events_of(parsed: Parsed) -> Sequence[Event]:
-    """Its `events`, without making the dicts that `add_lazily` has put off."""
+    """Its `events`, without making the list that `add_lazily` or `add_picks` has put off."""
     return parsed.events if "events" in vars(parsed) else parsed._lazy
 
 

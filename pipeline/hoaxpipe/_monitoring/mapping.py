@@ -7,14 +7,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._base.lazy_events import as_list
+from hoaxpipe._base.lazy_events import Picks, as_list
 from hoaxpipe._base.places import picker
 from hoaxpipe._conditions.code import Test
 from hoaxpipe._conditions.compiler import compile_conditions
 from hoaxpipe._conditions.syntax import Condition, term_of
 from hoaxpipe._conditions.terms import Term, field_names, spell
 from hoaxpipe._conditions.values import Event, Reject
-from hoaxpipe._extension.formats import Picks
 from hoaxpipe._extension.mappers import Mapper
 from hoaxpipe._extension.registry import blame, culprit
 from hoaxpipe._monitoring.batch import Batch
@@ -94,7 +93,7 @@ class Mapping:
     def __init__(self, layout: Layout) -> None:
         self._compiled = compile_conditions(layout.tests)
         self._among: list[Event] = []
-        """The few events that were last picked from. The next batch often has the same."""
+        """The few events that were last picked from."""
         self._of_among: list[int] = []
 
         def chosen(*, in_order: bool, rejects: bool) -> list[tuple[NamedMapper, int]]:
@@ -111,16 +110,16 @@ class Mapping:
         """These need the events before it, and must reject it before it moves the clock."""
         self.in_order = chosen(in_order=True, rejects=False)
 
-    def conditions(self, events: Sequence[Event], reject: Reject, picks: Picks | None) -> list[int]:
-        if not (picks and len(picks.among) < len(events)):
+    def conditions(self, events: Sequence[Event], reject: Reject) -> list[int]:
+        if not (isinstance(events, Picks) and len(events.among) < len(events)):
             return self._compiled(events, reject)
-        if list(map(id, picks.among)) != list(map(id, self._among)):
+        if not events.is_among(self._among):
             causes: dict[int, str] = {}
-            valuations = self._compiled(picks.among, causes.setdefault)
+            valuations = self._compiled(events.among, causes.setdefault)
             if causes:
                 return self._compiled(events, reject)
-            self._among, self._of_among = picks.among.copy(), valuations
-        return list(picker(picks.indices)(self._of_among))
+            self._among, self._of_among = events.among.copy(), valuations
+        return list(picker(events.indices)(self._of_among))
 
 
 def _never(_index: int, _cause: str) -> None:

@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from hoaxpipe._base.digests import half_digests
 from hoaxpipe._base.jsonio import sole_spellings, to_json
+from hoaxpipe._base.lazy_events import Picks
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.places import picker
 from hoaxpipe._conditions.values import Event
@@ -66,22 +67,31 @@ class PlainRecords:
     def __init__(self, show_time: Callable[[int], str] | None) -> None:
         self._show_time = show_time
         self._pieces = Memo(_around_step, 4096)
+        self._among: list[Event] = []
         self._spelled: dict[int, bytes] = {}
-        """By their identities, the events that were spelled last. Some formats repeat a few."""
-        self._kept: Sequence[Event] = ()  # So that no other gets the identity of one.
+        """By their places there, those of the few repeating events that have been spelled."""
 
     def _events(self, batch: Batch, indices: list[int]) -> Sequence[bytes] | None:
-        pick = picker(identities := list(map(id, events := picker(indices)(batch.events))))
+        if not isinstance(events := batch.events, Picks):
+            spelled = self._spell(batch, {at: at for at in indices})
+            return picker(indices)(spelled) if spelled else None
+        if not events.is_among(self._among):
+            self._among, self._spelled = events.among.copy(), {}
+        pick = picker(places := picker(indices)(events.indices))
         with suppress(KeyError):
             return pick(self._spelled)
-        places = dict(zip(identities, indices, strict=True))
-        spelled = _escaped(list(map(batch.whole_event, places.values())))
+        if not (spelled := self._spell(batch, dict(zip(places, indices, strict=True)))):
+            return None
+        self._spelled |= spelled
+        return pick(spelled)
+
+    def _spell(self, batch: Batch, indices: dict[int, int]) -> dict[int, bytes] | None:
+        """Under the same keys, the pieces for the events at these indices."""
+        spelled = _escaped(list(map(batch.whole_event, indices.values())))
         if not spelled or max(map(len, spelled)) > _LONGEST_EVENT:
             return None
         end = b"" if self._show_time else b"}\n"
-        pieces = [b',"event":' + each + end for each in spelled]
-        self._spelled, self._kept = dict(zip(places, pieces, strict=True)), events
-        return pick(self._spelled)
+        return dict(zip(indices, [b',"event":' + each + end for each in spelled], strict=True))
 
     def as_lines(
         self, signals: list[Signal], distinct: list[Signal], batch: Batch, indices: list[int]

@@ -11,9 +11,10 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hoaxpipe._assembly.assembly import Assembly
+from hoaxpipe._base.lazy_events import Picks
 from hoaxpipe._conditions.terms import CIRCUMSTANCES
 from hoaxpipe._config.time_settings import SourceTime, zone_of
-from hoaxpipe._extension.formats import Picks, Rejection, events_of
+from hoaxpipe._extension.formats import Rejection, events_of
 from hoaxpipe._input.streams import Block
 from hoaxpipe._monitoring.batch import Batch, Origin
 from hoaxpipe._monitoring.mapping import Mapping, add_aps
@@ -64,24 +65,26 @@ class Preparer:
         if block.enrich and events:
             events, whole = block.enrich(parsed, origin.name, sieve.reject, self.unparsed)
             origin = replace(origin, whole=whole)
+        elif parsed.repeats and isinstance(events, list):
+            events = Picks.of(events)
         stamps = (
             block.stamps.read(events, self._machine.wall(), sieve.reject) if block.stamps else []
         )
         texts = block.texts() if self._quotes else ()
         batch = Batch(events, [origin] * len(events), parsed.numbers, [], stamps, (), texts)
-        prepared = self.map(batch, sieve, None if block.enrich else parsed.picks())
+        prepared = self.map(batch, sieve)
         unparsed = [(origin, rejection) for rejection in parsed.rejections]
         return replace(prepared, rejected=unparsed + prepared.rejected) if unparsed else prepared
 
-    def map(self, batch: Batch, sieve: Sieve, picks: Picks | None = None) -> Prepared:
+    def map(self, batch: Batch, sieve: Sieve) -> Prepared:
         mapping, count = self._mapping, len(batch)
         if not count:
             return Prepared(batch, [], ends_input=False)
         if self._quotes != bool(batch.texts):  # It was held under another config.
             batch = replace(batch, texts=[None] * count if self._quotes else ())
         if self._circumstances:
-            batch, picks = self._circumstances.add_to(batch), None
-        batch = replace(batch, valuations=mapping.conditions(batch.events, sieve.reject, picks))
+            batch = self._circumstances.add_to(batch)
+        batch = replace(batch, valuations=mapping.conditions(batch.events, sieve.reject))
         batch, rejected = sieve.sift(add_aps(mapping.screening, batch, (), sieve.reject))
         batch = add_aps(mapping.independent, batch, batch.times)
         return Prepared(batch, rejected, ends_input=len(batch) + len(rejected) < count)

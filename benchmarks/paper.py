@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+from statistics import mean
 
 from inputs import cached
 from support.peers import install_hoax
@@ -79,6 +80,8 @@ def grid(rounds, plot):
         times = theirs.median, _without_start_up(theirs)
         row(size, f"{length:,}", ours, theirs, *(f"{time / ours.median:.0f}×" for time in times))
         results[size, length] = ours.median, theirs.median
+    ours, theirs = (mean(each.times) for each in pairs[SIZES[-1], LENGTHS[-1]])
+    print(f"\nBy means, the last row is {ours:.2f} s against {theirs:.1f} s: {theirs / ours:.0f}×")
     if plot:
         _plot(results, plot)
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import inputs
 from keyed import LOOP, ours
-from timing import Contender, agree, folder, race, race_slow_peers, row, table
+from timing import Contender, agree, folder, race_against, race_slow_peers, row, table
 
 LINES = 500_000
 FIELDS = ("timestamp", "host", "program", "pid", "message")
@@ -164,20 +164,19 @@ def more_patterns(rounds, _plot):
     table("More patterns", "patterns", "as conditions", "against 1", "as `patterns`", "against 1")
     counts = (1, 10, 200, 1000)
     pairs = [(as_conditions("syslog", count), as_patterns(count)) for count in counts]
-    race([each for pair in pairs for each in pair], rounds)
+    ratios = dict.fromkeys(pairs[0], 1)
+    for one, *more in zip(*pairs, strict=True):
+        ratios |= race_against(one, more, rounds)
     for count, pair in zip(counts, pairs, strict=True):
         agree(f"{count} patterns", *(range(hits(each).total()) for each in pair))
-        ratios = [
-            f"{each.median / one.median:.2f}×" for each, one in zip(pair, pairs[0], strict=True)
-        ]
-        row(f"{count:,}", pair[0], ratios[0], pair[1], ratios[1])
+        row(f"{count:,}", *(cell for each in pair for cell in (each, f"{ratios[each]:.2f}×")))
 
 
 def formats(rounds, _plot):
     table("The same events in each format, with one pattern", "format", "hoaxpipe", "against loop")
     contenders = [as_conditions(format, 1) for format in _WRITERS]
     loop = Contender("loop", [sys.executable, "-c", LOOP, log("jsonl")], folder("logs"))
-    race([*contenders, loop], rounds)
+    ratios = race_against(loop, contenders, rounds) | {loop: 1}
     agree("formats", *map(hits, contenders))
     for format, each in zip([*_WRITERS, "the orjson.loads loop"], [*contenders, loop], strict=True):
-        row(format, each, f"{each.median / loop.median:.2f}×")
+        row(format, each, f"{ratios[each]:.2f}×")

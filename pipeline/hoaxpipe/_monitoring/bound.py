@@ -170,7 +170,8 @@ class BoundMonitor(KeyedMonitor):
         del self._instances[instance.key]
         instance.due = None
         name = self._family_name(instance.key)
-        if isinstance(family := self._families.pop(name), Family):
+        if (family := self._families.pop(name)) is not instance:
+            assert isinstance(family, Family)
             family.remove(instance, instance.state)
             if not family.by_state:
                 family.due = None

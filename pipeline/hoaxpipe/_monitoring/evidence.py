@@ -45,7 +45,10 @@ def quoter(batch: Batch) -> Callable[[int], Quote]:
 
 
 def mark_of(text: str) -> int:
-    return crc32(text.encode("utf-8", "surrogatepass"))
+    try:
+        return crc32(text.encode())  # Without arguments it is faster.
+    except UnicodeError:
+        return crc32(text.encode("utf-8", "surrogatepass"))
 
 
 def field_keeper(names: Sequence[str]) -> Callable[[Event], Event | None]:

@@ -72,8 +72,8 @@ class KeyedMonitor:
                 step, line = batch.steps[index], batch.lines[index]
                 source, line = batch.origins[index].name, step if line == step else line
                 instance = instances[key] = self._type(key, spelled, state, step, source, line)
-                if self._remembers:
-                    self._remember(instance, index)
+                if self._remembers:  # With no evidence to keep, that is only for `at_end`.
+                    instance.mark = mark_of(batch.text(index))  # type: ignore[attr-defined]
                 if self._after:
                     self.live.set_timer(instance, batch.times[index] + self._after)
             return

@@ -15,7 +15,7 @@ from support.automata import watch
 from support.chaos import MODES, chaos, chaos_of_loggers
 from support.loggers import NUMBERED, STAMPED, Logger
 from support.processes import Shell, until
-from timing import HOAXPIPE, Contender, agree, folder, race, row, table
+from timing import HOAXPIPE, Contender, agree, folder, race_against, row, table
 
 
 def scratch(name):
@@ -89,9 +89,9 @@ def state(rounds, _plot):
             where,
             lambda: shutil.rmtree(where / "state", True),
         )
-        race([plain, durable], rounds)
+        ratio = race_against(plain, [durable], rounds)[durable]
         agree("state_dir", plain.output, durable.output)
-        row(f"{count:,}", plain, durable, f"{1 - plain.median / durable.median:.0%}")
+        row(f"{count:,}", plain, durable, f"{1 - 1 / ratio:.0%}")
 
 
 def _one_ordeal(name, seed, kills):

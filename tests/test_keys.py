@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hoaxpipe
+from hoaxpipe._monitoring.evidence import mark_of
 from hoaxpipe._monitoring.keyed import KeyedMonitor
 from support import reference
 from support.automata import ANSWERED, BY_FIELD, LOCKS, hoa, monitor_all, watch
@@ -268,3 +269,7 @@ def test_an_event_visits_only_the_values_that_it_moves(sh, monkeypatch):
     toggling = hoa(["o", "same_v"], ["[0&1] 1 [!0|!1] 0", "[!1] 2", "[!1] 1 [1] 0"])
     watch(sh, toggling, {"key": "k", "bind": "v"})
     assert "a key with many values is slow" in sh.run("check").out
+
+
+def test_an_opening_line_with_a_lone_surrogate_has_a_mark_of_its_own():
+    assert len({mark_of(text) for text in ("\ud800", "\ud801", "?", "é")}) == 4

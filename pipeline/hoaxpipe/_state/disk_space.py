@@ -12,6 +12,7 @@ from contextlib import suppress
 
 _PAGE = 4096
 _SPARED = 1 << 20
+_GRAIN = 4 << 20
 _TIGHT = 64 << 20
 _UNLIMITED = (1 << 31) - 1
 
@@ -20,6 +21,8 @@ class DiskSpace:
     def __init__(self, db: sqlite3.Connection, path: str) -> None:
         self._db = db
         self._path = path
+        self._is_tight = False
+        self._most_pages = 0
 
     def _room(self) -> int:
         """How many bytes the main file may grow by."""
@@ -35,17 +38,23 @@ class DiskSpace:
 
     def before_write(self, *, may_take_spare: bool) -> None:
         with suppress(OSError):
-            pages = (
-                _UNLIMITED
-                if may_take_spare
-                else (os.path.getsize(self._path) + self._room()) // _PAGE
-            )
-            self._db.execute(f"PRAGMA max_page_count = {max(1, min(pages, _UNLIMITED))}")
+            room = self._room()
+            self._is_tight = room < _TIGHT
+            if self._is_tight and may_take_spare:
+                pages = _UNLIMITED
+            else:
+                # Rounded, so that others' use of the disk seldom costs a verdict a statement.
+                room -= 0 if self._is_tight else room % _GRAIN
+                pages = max(1, min((os.path.getsize(self._path) + room) // _PAGE, _UNLIMITED))
+            if pages != self._most_pages:
+                self._db.execute(f"PRAGMA max_page_count = {pages}")
+                self._most_pages = pages
 
     def after_write(self) -> None:
-        """On a tight disk it also gives free pages back, which a `log` file may need."""
-        with suppress(OSError, sqlite3.Error):
-            if self._room() < _TIGHT:
+        """On a tight disk it also gives free pages back, which a `log` file may need. After a
+        write so large that it made the disk tight, SQLite copies the log by itself."""
+        if self._is_tight:
+            with suppress(OSError, sqlite3.Error):
                 self._db.execute("PRAGMA wal_checkpoint")
                 if self._db.execute("PRAGMA freelist_count").fetchone()[0] > 8:
                     self._db.executescript("PRAGMA incremental_vacuum(16); PRAGMA wal_checkpoint")

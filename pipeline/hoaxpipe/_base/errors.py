@@ -15,6 +15,10 @@ class HoaxpipeError(Exception):
         return f"{self.where}: {self.cause}" if self.where else self.cause
 
 
+class WriteError(HoaxpipeError):
+    """Nothing was written to the state, so the same call may be tried again."""
+
+
 class located:
     """Gives a place to the errors inside that have none."""
 

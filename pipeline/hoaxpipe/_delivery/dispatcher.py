@@ -143,10 +143,10 @@ class Dispatcher:
             self._statistics.abandoned[destination.name] += count
             self._throttle.warn(f"{destination.describe(error)}; {counted(count, 'record')} lost")
 
-    def committed(self) -> None:
-        if added := self._checkpointer.take_committed():
-            for name, worker in self._workers.items():
-                worker.notify(added[name])
+    def committed(self, added: dict[str, int]) -> None:
+        # All are told, as a dead letter may have waited behind records that were set aside.
+        for name, worker in self._workers.items() if added else ():
+            worker.notify(added.get(name, 0))
 
     def seconds_to_remind(self) -> float:
         return (

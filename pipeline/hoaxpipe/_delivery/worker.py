@@ -9,6 +9,7 @@ from math import inf
 from typing import TypeVar
 
 from hoaxpipe._base import diagnostics
+from hoaxpipe._base.errors import WriteError
 from hoaxpipe._base.jsonio import from_json, to_json
 from hoaxpipe._base.text import counted
 from hoaxpipe._delivery.destinations import DEAD_LETTER, Destination
@@ -16,7 +17,7 @@ from hoaxpipe._delivery.held_back import HeldBack
 from hoaxpipe._extension.sinks import Record, Refused, TryLater
 from hoaxpipe._monitoring.records import identified
 from hoaxpipe._stages.statistics import Statistics
-from hoaxpipe._state.database import Database, Letter, WriteError
+from hoaxpipe._state.database import Database, Letter
 
 Result = TypeVar("Result")
 

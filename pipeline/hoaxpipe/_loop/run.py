@@ -1,6 +1,7 @@
 """The life of the process: start, read, checkpoint, wait, reload and finish."""
 
 import signal
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -124,11 +125,12 @@ class Run:
                 self._tell_of_replay()
             if not busy and self.job.follows:
                 self._tell_of_unseen_fields()
-            if (to_commit := self._checkpointer.seconds_to_commit(idle=not busy)) <= 0:
+            if self._checkpointer.seconds_to_commit(idle=not busy) <= 0:
                 self._commit()
             to_remind = self._remind()
             self._supervisor.beat()
-            if not (busy or to_commit <= 0 or stages.is_over):
+            if not (busy or stages.is_over):
+                to_commit = self._checkpointer.seconds_to_commit(idle=True)
                 waits = reader.patience(), to_commit, to_remind, self._supervisor.ping_interval
                 self.signals.wait(min(*waits, _LONGEST_WAIT), reader.descriptors())
 
@@ -199,8 +201,8 @@ class Run:
 
     def _commit(self, *, with_state: bool = False) -> None:
         with self.job.stages.clock.not_reading():
-            self._checkpointer.commit(with_state=with_state)
-        self._dispatcher.committed()
+            added = self._checkpointer.commit(with_state=with_state)
+        self._dispatcher.committed(added)
 
     def _hand_over(self, send: Callable[[Lot], None], records: Lot) -> None:
         with self.job.stages.clock.not_reading():
@@ -225,7 +227,8 @@ class Run:
     def _pause(self) -> bool:
         """Waits a little for the disk, and says whether to try again."""
         self._supervisor.beat()
-        self.signals.wait(min(0.5, self._supervisor.ping_interval))
+        # Not `signals.wait`, which would use up the news that the loop's next wait needs.
+        time.sleep(min(0.25, self._supervisor.ping_interval))
         return self.signals.stop is None
 
     def _tell_of_replay(self) -> None:

@@ -1,13 +1,12 @@
 """Saves the pieces of a run's state together with its records, and brings them back."""
 
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hoaxpipe._base import diagnostics
-from hoaxpipe._base.errors import HoaxpipeError, reason
+from hoaxpipe._base.errors import HoaxpipeError, WriteError, reason
 from hoaxpipe._extension.part import Stored
 from hoaxpipe._state.part_names import OWNER, PartNames
 
@@ -35,8 +34,7 @@ class Checkpointer:
         self._holds_state = folder is not None
         self._letters: list[Letter] = []
         self._room = _IN_MEMORY
-        self._uncommitted: Counter[str] = Counter()
-        self._committed: Counter[str] = Counter()
+        self._uncommitted: dict[str, int] = {}
         self._last_commit = time.monotonic()
 
     @property
@@ -93,7 +91,7 @@ class Checkpointer:
     def queue(self, sink: str, records: list[bytes]) -> None:
         """They reach the sink's queue with the next commit, and are forgotten without one."""
         self._letters += [(sink, record) for record in records]
-        self._uncommitted[sink] += len(records)
+        self._uncommitted[sink] = self._uncommitted.get(sink, 0) + len(records)
         self._room -= sum(map(len, records))
         if self._room < 0:
             self._insist(lambda: self.database.set_aside(self._letters))
@@ -106,8 +104,9 @@ class Checkpointer:
             interval = _WITHOUT if self.changed and self.folder else float("inf")
         return self._last_commit + interval - time.monotonic()
 
-    def commit(self, *, with_state: bool = False) -> None:
-        """It returns once all is on disk, however long the disk is full."""
+    def commit(self, *, with_state: bool = False) -> dict[str, int]:
+        """It returns once all is on disk, however long the disk is full, with the number of
+        records that it added to each queue."""
         if with_state and not self._holds_state:
             self._holds_state = True
             self.adopt(self._pieces)
@@ -116,18 +115,12 @@ class Checkpointer:
             changes = {piece.name: piece.part.changes() for piece in self._pieces}
         if changes or self._uncommitted:
             self._insist(lambda: self.database.commit(changes, self._letters))
-        self._committed += self._uncommitted
-        self._letters, self._room, self._uncommitted = [], _IN_MEMORY, Counter()
+        committed = self._uncommitted
+        self._letters, self._room, self._uncommitted = [], _IN_MEMORY, {}
         self.changed, self._last_commit = False, time.monotonic()
-
-    def take_committed(self) -> Counter[str]:
-        """How many records have reached each queue since the last call."""
-        committed, self._committed = self._committed, Counter()
         return committed
 
     def _insist(self, write: Callable[[], None]) -> None:
-        from hoaxpipe._state.database import WriteError
-
         while True:
             try:
                 write()

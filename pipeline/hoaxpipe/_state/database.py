@@ -15,7 +15,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from hoaxpipe._base.errors import HoaxpipeError, reason
+from hoaxpipe._base.errors import HoaxpipeError, WriteError, reason
 from hoaxpipe._base.jsonio import from_json
 from hoaxpipe._state import migrations
 from hoaxpipe._state.disk_space import DiskSpace
@@ -41,10 +41,6 @@ Letter: TypeAlias = tuple[str, bytes]
 """A sink's name, and a record for it as JSON."""
 
 
-class WriteError(HoaxpipeError):
-    """Nothing was written, so the same call may be tried again."""
-
-
 class Database:
     """Any thread may use it. Without a folder it is a temporary file that ends with the process."""
 
@@ -53,6 +49,9 @@ class Database:
         self.path = str(folder / "state.sqlite3") if folder else ""
         self._mutex = threading.RLock()
         self._lock: int | None = None
+        # A verdict waits for each statement of its commit, and these two save some.
+        self._owners: dict[str, int] = {}
+        self._has_unconfirmed = False
         try:
             if as_copy:
                 self._copy()
@@ -148,20 +147,20 @@ class Database:
         return HoaxpipeError(f"the state is damaged ({how}). {advice}", self.path)
 
     @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
+    def _connection(self) -> Iterator[sqlite3.Connection]:
+        """For one statement, which is a transaction by itself."""
         with self._mutex:
             try:
-                with self._db:
-                    self._db.execute("BEGIN")
-                    yield self._db
+                yield self._db
             except sqlite3.Error as error:
                 raise WriteError(str(error), self.path or "the temporary queue") from None
 
     @contextmanager
     def _writing(self, *, frees_space: bool = False) -> Iterator[sqlite3.Connection]:
-        with self._mutex:
+        with self._connection() as db:
             try:
-                with self._transaction() as db:
+                with db:
+                    db.execute("BEGIN")
                     if self._space:
                         self._space.before_write(may_take_spare=frees_space)
                     yield db
@@ -170,14 +169,14 @@ class Database:
                     self._space.after_write()
 
     def fingerprints(self) -> dict[str, str]:
-        with self._transaction() as db:
+        with self._connection() as db:
             return dict(db.execute("SELECT name, fingerprint FROM owners"))
 
     def entries(self, owner: str) -> Iterator[tuple[str, Any]]:
         query = (
             "SELECT key, value FROM entries WHERE owner = (SELECT id FROM owners WHERE name = ?)"
         )
-        with self._transaction() as db:
+        with self._connection() as db:
             rows = db.execute(query, (owner,)).fetchall()
         while rows:
             key, value = rows.pop()  # Freed as they go, as there may be millions.
@@ -188,12 +187,13 @@ class Database:
 
     def entry(self, owner: str, key: str) -> Any:
         query = "SELECT value FROM entries JOIN owners ON owner = id WHERE name = ? AND key = ?"
-        with self._transaction() as db:
+        with self._connection() as db:
             found = db.execute(query, (owner, key)).fetchone()
         return found and from_json(found[0])
 
     def set_owners(self, dropped: Iterable[str], added: Mapping[str, str]) -> None:
         with self._writing() as db:
+            self._owners = {}
             for name in dropped:
                 db.execute(
                     "DELETE FROM entries WHERE owner = (SELECT id FROM owners WHERE name = ?)",
@@ -209,6 +209,7 @@ class Database:
     def set_aside(self, letters: Sequence[Letter]) -> None:
         """Queue records that are not to leave before the next commit."""
         with self._writing() as db:
+            self._has_unconfirmed = True
             db.executemany(_ENQUEUE, letters)
             (last,) = db.execute("SELECT max(position) FROM outbox").fetchone()
             db.execute("INSERT INTO unconfirmed VALUES (?, ?)", (last - len(letters) + 1, last))
@@ -216,15 +217,17 @@ class Database:
     def commit(self, changes: Mapping[str, Mapping[str, Any]], letters: Iterable[Letter]) -> None:
         """Store the owners' changes and queue the records, all or nothing."""
         with self._writing() as db:
+            self._owners = self._owners or dict(db.execute("SELECT name, id FROM owners"))
             for name, entries in changes.items():
                 if entries:
-                    found = db.execute("SELECT id FROM owners WHERE name = ?", (name,))
-                    migrations.write_entries(db, found.fetchone()[0], entries)
+                    migrations.write_entries(db, self._owners[name], entries)
             db.executemany(_ENQUEUE, letters)
-            db.execute("DELETE FROM unconfirmed WHERE true")
+            if self._has_unconfirmed:
+                db.execute("DELETE FROM unconfirmed WHERE true")
+        self._has_unconfirmed = False
 
     def backlogs(self) -> dict[str, int]:
-        with self._transaction() as db:
+        with self._connection() as db:
             return dict(db.execute("SELECT sink, count(*) FROM outbox GROUP BY sink"))
 
     def queued(self, sink: str, after: int, most: int) -> list[tuple[int, bytes]]:
@@ -235,7 +238,7 @@ class Database:
             ORDER BY 1 LIMIT ?
         """
         rows, room = [], 1 << 20
-        with self._transaction() as db, closing(db.execute(query, (sink, after, most))) as cursor:
+        with self._connection() as db, closing(db.execute(query, (sink, after, most))) as cursor:
             for row in cursor:
                 rows.append(row)
                 if (room := room - len(row[1])) < 0:

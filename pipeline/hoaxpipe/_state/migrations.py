@@ -4,6 +4,7 @@ import ast
 import glob
 import sqlite3
 from collections.abc import Callable, Mapping
+from itertools import repeat
 from typing import Any
 
 from hoaxpipe._base.jsonio import from_json, to_json
@@ -83,13 +84,12 @@ def _read(db: sqlite3.Connection, owner: int) -> dict[str, Any]:
 
 
 def write_entries(db: sqlite3.Connection, owner: int, entries: Mapping[str, Any]) -> None:
-    """None deletes an entry."""
+    """None deletes an entry. One that is as it was costs no page to write."""
+    if gone := [key for key, value in entries.items() if value is None]:
+        db.executemany("DELETE FROM entries WHERE owner = ? AND key = ?", zip(repeat(owner), gone))
     db.executemany(
-        "DELETE FROM entries WHERE owner = ? AND key = ?",
-        ((owner, key) for key, value in entries.items() if value is None),
-    )
-    db.executemany(
-        "INSERT OR REPLACE INTO entries VALUES (?, ?, ?)",
+        "INSERT INTO entries VALUES (?1, ?2, ?3)"
+        " ON CONFLICT (owner, key) DO UPDATE SET value = ?3 WHERE value IS NOT ?3",
         ((owner, key, to_json(value)) for key, value in entries.items() if value is not None),
     )
 

@@ -1,5 +1,6 @@
 """The daemon: latency, idle cost, memory, the price of `state_dir`, and kill -9."""
 
+import json
 import os
 import random
 import shutil
@@ -8,6 +9,7 @@ import subprocess
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import inputs
@@ -18,22 +20,58 @@ from support.processes import Shell, until
 from timing import HOAXPIPE, Contender, agree, folder, race_against, row, table
 
 
-def scratch(name):
+def scratch(name, command=HOAXPIPE):
     shutil.rmtree(folder(name))
-    return Shell(folder(name))
+    return Shell(folder(name), command)
 
 
-def _many_files(sh):
-    for number in range(500):
-        sh.write(f"logs/{number}.log", f'{{"t": {time.time()}}}\n')
-    sources = [{"type": "tail", "paths": ["logs/*.log"]}]
-    watch(sh, sources=sources, state_dir="state", time={"field": "t"})
-    return sh.daemon(stdout=subprocess.PIPE)
+class Follower:
+    """A daemon with `state_dir` that follows 500 files, each of whose lines is a violation."""
+
+    def __init__(self, sh, *, merged):
+        self._sh, self._merged = sh, merged
+        self.delays = []
+        for number in range(500):
+            sh.write(f"logs/{number}.log", self._line())
+        sources = [{"type": "tail", "paths": ["logs/*.log"]}]
+        watch(sh, sources=sources, state_dir="state", **{"time": {"field": "t"}} if merged else {})
+        self._process = sh.daemon(stdout=subprocess.PIPE).process
+
+    def _line(self, **fields):
+        return json.dumps(fields | ({"t": time.time()} if self._merged else {})) + "\n"
+
+    def cpu_seconds(self):
+        fields = Path(f"/proc/{self._process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def append(self):
+        began = time.perf_counter()
+        self._sh.append(f"logs/{len(self.delays) % 500}.log", self._line(hit=1))
+        assert self._process.stdout.readline()
+        self.delays.append(1000 * (time.perf_counter() - began))
 
 
-def _cpu_seconds(pid):
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+def race_followers(title, daemons):
+    """`daemons` has a command and `merged` for each name. All run at once and get a line in turn,
+    since the disk's pace changes more from minute to minute than they differ."""
+    table(title, "daemon", "CPU when idle", "median delay", "p99")
+    with ExitStack() as stack:
+        followers = [
+            Follower(stack.enter_context(scratch(f"following-{n}", command)), merged=merged)
+            for n, (command, merged) in enumerate(daemons.values())
+        ]
+        time.sleep(3)
+        before = [each.cpu_seconds() for each in followers]
+        time.sleep(60)
+        idle = [(each.cpu_seconds() - at) / 60 for each, at in zip(followers, before, strict=True)]
+        dice = random.Random(1)
+        for _ in range(1000):
+            for each in dice.sample(followers, len(followers)):
+                time.sleep(0.02)
+                each.append()
+    for name, each, share in zip(daemons, followers, idle, strict=True):
+        percentiles = statistics.quantiles(each.delays, n=100)
+        row(name, f"{share:.2%}", f"{percentiles[49]:.2f} ms", f"{percentiles[98]:.1f} ms")
 
 
 def resident(pid):
@@ -41,24 +79,9 @@ def resident(pid):
 
 
 def following(_rounds, _plot):
-    table("Following 500 files merged by time, with state_dir", "measure", "result")
-    with scratch("following") as sh:
-        process, delays = _many_files(sh).process, []
-        time.sleep(3)
-        before = _cpu_seconds(process.pid)
-        time.sleep(30)
-        row("CPU when idle, over 30 s", f"{(_cpu_seconds(process.pid) - before) / 30:.2%}")
-        for number in range(1000):
-            time.sleep(0.02)
-            began = time.perf_counter()
-            sh.append(f"logs/{number % 500}.log", f'{{"hit": 1, "t": {time.time()}}}\n')
-            assert process.stdout.readline()
-            delays.append(1000 * (time.perf_counter() - began))
-        percentiles = statistics.quantiles(delays, n=100)
-        row(
-            "append to verdict, 1,000 times",
-            f"median {percentiles[49]:.1f} ms, p99 {percentiles[98]:.1f} ms",
-        )
+    daemons = {"without `time`": (HOAXPIPE, False), "merged by time": (HOAXPIPE, True)}
+    race_followers("Following 500 files, with state_dir", daemons)
+    table("Following one busy file", "measure", "result")
     with scratch("flat") as sh:
         log, sizes = inputs.json_log(10_000_000), []
         sh.write("app.log", "")
@@ -77,18 +100,22 @@ def following(_rounds, _plot):
     shutil.rmtree(folder("flat"))
 
 
+def with_state(plain):
+    return Contender(
+        "durable",
+        [*plain.command, "--state-dir", "state"],
+        plain.folder,
+        lambda: shutil.rmtree(plain.folder / "state", True),
+    )
+
+
 def state(rounds, _plot):
     table("The price of state_dir", "lines", "without", "with", "throughput lost")
     where = folder("logs")
     for count in (1_000_000, 10_000_000):
         command = [HOAXPIPE, "-c", inputs.keyed_config("json"), inputs.json_log(count)]
         plain = Contender("plain", command, where)
-        durable = Contender(
-            "durable",
-            [*command, "--state-dir", "state"],
-            where,
-            lambda: shutil.rmtree(where / "state", True),
-        )
+        durable = with_state(plain)
         ratio = race_against(plain, [durable], rounds)[durable]
         agree("state_dir", plain.output, durable.output)
         row(f"{count:,}", plain, durable, f"{1 - 1 / ratio:.0%}")

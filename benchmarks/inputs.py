@@ -77,6 +77,11 @@ def keyed_config(name, monitor=None, **keys):
     return write_config(name, mappers=[mapper], monitors=monitors, **keys)
 
 
+def text_config():
+    format = {"type": "regex", "patterns": [r"op=(?P<op>open|close) id=(?P<id>\S+)"]}
+    return keyed_config("text", format=format)
+
+
 def timed_config(name="timed", keys=None, **time):
     monitor = {
         "ltl": "G(open -> X(!(open | late) W close))",

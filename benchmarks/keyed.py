@@ -31,7 +31,6 @@ def violations(contender):
 def text(rounds, _plot):
     table("A keyed rule over 1,000,000 text lines", "tool", "time, memory", "against hoaxpipe")
     log, where = inputs.text_log(MILLION), folder("logs")
-    format = {"type": "regex", "patterns": [r"op=(?P<op>open|close) id=(?P<id>\S+)"]}
     mtail = [
         "mtail",
         "--one_shot",
@@ -41,7 +40,7 @@ def text(rounds, _plot):
     ]
     sec = ["sec", "--notail", "--fromstart", "--blocksize=65536", "--debug=1"]
     contenders = [
-        ours("hoaxpipe", inputs.keyed_config("text", format=format), log),
+        ours("hoaxpipe", inputs.text_config(), log),
         Contender(
             "mtail",
             [*mtail, "--logtostderr", f"--progs={RULES / 'reopened.mtail'}", "--logs", log],

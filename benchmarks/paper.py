@@ -104,17 +104,26 @@ def _plot(results, path):
     figure.savefig(path, dpi=110)
 
 
+def largest_case():
+    """Our run of the grid's last row."""
+    where = folder(f"paper-{SIZES[-1]}")
+    arguments = [*_automata(SIZES[-1], where), *_scenario(SIZES[-1], LENGTHS[-1], where)]
+    return Contender("hoaxpipe", [HOAXPIPE, "execute", *arguments], where)
+
+
+def over_json(length):
+    where = folder(f"paper-json-{length}")
+    if not (where / "sample.jsonl").exists():
+        options = ["--events", str(length), "--faults", "1", "--out", where]
+        subprocess.run([sys.executable, ROOT / "conf/paper/generate.py", *options], check=True)
+    config = ROOT / "conf/paper/hoaxpipe.yaml"
+    return Contender("hoaxpipe", [HOAXPIPE, "-c", config, "sample.jsonl"], where)
+
+
 def as_json(rounds, _plot):
     table("The 128 automata over JSON", "events", "hoaxpipe")
     for length in (200_000, 2_000_000):
-        where = folder(f"paper-json-{length}")
-        if not (where / "sample.jsonl").exists():
-            options = ["--events", str(length), "--faults", "1", "--out", where]
-            subprocess.run([sys.executable, ROOT / "conf/paper/generate.py", *options], check=True)
-        ours = Contender(
-            "hoaxpipe", [HOAXPIPE, "-c", ROOT / "conf/paper/hoaxpipe.yaml", "sample.jsonl"], where
-        )
-        race([ours], rounds)
+        race([ours := over_json(length)], rounds)
         row(f"{length:,}", ours)
 
 

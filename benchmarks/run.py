@@ -8,6 +8,7 @@ from pathlib import Path
 
 import timing  # isort: skip  # First, as it puts the tests' helpers on the path.
 
+import baseline
 import daemon
 import flink
 import keyed
@@ -42,14 +43,17 @@ DEFAULT = {
     "floods": limits.floods,
     "bind": limits.hot_key,
 }
-ALL = DEFAULT | {"flink": flink.throughput}
+ALL = DEFAULT | {
+    "flink": flink.throughput,
+    "baseline": baseline.throughput,
+    "baseline-delay": baseline.delay,
+}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "names", nargs="*", metavar="NAME", help=f"of {', '.join(ALL)}; by default all but flink"
-    )
+    names = f"of {', '.join(ALL)}; by default all but the last three"
+    parser.add_argument("names", nargs="*", metavar="NAME", help=names)
     parser.add_argument("--rounds", type=int, default=3, help="runs to take the median of")
     parser.add_argument("--plot", metavar="PNG", help="where to draw the paper's grid")
     given = parser.parse_args()

@@ -149,8 +149,8 @@ class Terminal:
 class Shell:
     """A scratch folder to run in. On exit it ends the processes that it started."""
 
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, command=COMMAND):
+        self.folder, self._command = folder, command
         self._started = []
 
     def __enter__(self):
@@ -181,7 +181,7 @@ class Shell:
     def run(self, *arguments, stdin=b"", env=None, **options):
         return Result(
             subprocess.run(
-                [COMMAND, *map(str, arguments)],
+                [self._command, *map(str, arguments)],
                 input=stdin if isinstance(stdin, bytes) else stdin.encode(),
                 capture_output=True,
                 cwd=self.folder,
@@ -202,7 +202,9 @@ class Shell:
         with out.open("w") as stdout, err.open("w") as stderr:
             streams = {"stdin": subprocess.PIPE, "stdout": stdout, "stderr": stderr}
             process = self.spawn(
-                [COMMAND, *map(str, arguments)], env=os.environ | (env or {}), **streams | options
+                [self._command, *map(str, arguments)],
+                env=os.environ | (env or {}),
+                **streams | options,
             )
         return Running(process, out, err)
 

@@ -4,10 +4,12 @@ from collections import deque
 from collections.abc import Iterable
 from itertools import compress
 from operator import attrgetter, eq
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 _SLACK = 4096
 _DUE = attrgetter("due")
+# Even an empty deque is large, and most monitors never set a timer.
+_NONE: deque[Any] = deque(maxlen=0)
 
 
 class Timed(Protocol):
@@ -21,27 +23,30 @@ Item = TypeVar("Item", bound=Timed)
 
 class Timers(Generic[Item]):
     def __init__(self) -> None:
-        self.resume(())
+        self._items: deque[Item] = _NONE
+        self._dues: deque[int] = _NONE
+        self._most = 0
 
     def resume(self, items: Iterable[Item]) -> None:
         """Have just these timers."""
-        timed = [item for item in items if item.due is not None]
-        self._items = deque(sorted(timed, key=_DUE))
-        self._dues = deque([item.due or 0 for item in self._items])
-        self._most = len(timed) * 3 // 2 + _SLACK
+        timed = sorted([item for item in items if item.due is not None], key=_DUE)
+        self._items = deque(timed) or _NONE
+        self._dues = deque([item.due or 0 for item in timed]) or _NONE
+        self._most = len(timed) * 3 // 2
 
     def set(self, item: Item, due: int) -> None:
         if item.due == due:
             return
         item.due = due
+        if len(self._dues) >= self._most:
+            self._make_room()
         self._items.append(item)
         self._dues.append(due)
-        if len(self._dues) > self._most:
-            self._drop_cancelled()
 
-    def _drop_cancelled(self) -> None:
+    def _make_room(self) -> None:
+        """Drop those that were cancelled."""
         is_set = bytes(map(eq, map(_DUE, self._items), self._dues))
-        if 8 * is_set.count(False) > len(is_set):
+        if self._dues is _NONE or 8 * is_set.count(False) > len(is_set):
             self._items = deque(compress(self._items, is_set))
             self._dues = deque(compress(self._dues, is_set))
         self._most = len(self._dues) * 3 // 2 + _SLACK

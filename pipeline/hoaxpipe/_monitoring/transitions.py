@@ -1,7 +1,7 @@
 """A monitor's transitions as tables, with verdicts and the sinks' actions built in."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, TypeAlias, get_args
 
 from msgspec import Struct
@@ -40,15 +40,21 @@ Stepper: TypeAlias = Callable[[Any, Event, int], None]
 """Takes what `move` prepared, an event and its index in the batch."""
 
 
+@lru_cache(maxsize=256)
+def _set(*triggers: Trigger | int) -> frozenset[Trigger | int]:
+    """Shared, since hundreds of monitors may have the same."""
+    return frozenset(triggers)
+
+
 class Transitions:
     def __init__(self, spec: MonitorSpec) -> None:
         self.spec = spec
         self.initial = spec.machine.initial
         self.counts = dict.fromkeys(_COUNTED, 0)  # Not a Counter, which is slower to update.
         self.mask = sum(set(spec.masks.values()))
-        self.wanted = {on for hook in spec.hooks if not hook.action for on in hook.triggers}
-        self._made = self.wanted | ({"bad"} if spec.incident else set())
-        self._hooked = {on for hook in spec.hooks for on in hook.triggers}
+        self.wanted = _set(*(on for hook in spec.hooks if not hook.action for on in hook.triggers))
+        self._made = _set(*self.wanted, "bad") if spec.incident else self.wanted
+        self._hooked = _set(*(on for hook in spec.hooks for on in hook.triggers))
         jumps = any(hook.action and hook.action.kind == "goto" for hook in spec.hooks)
         self._anywhere = jumps or not spec.judged
         self._enabled, moving = spec.machine.over(spec.masks, resting_anywhere=self._anywhere)

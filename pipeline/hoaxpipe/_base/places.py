@@ -9,10 +9,14 @@ from typing import Any
 _NUMBERS = list(range(4096))
 
 
+def counting(count: int, first: int = 0) -> Sequence[int]:
+    end = first + count
+    return _NUMBERS[first:end] if end <= len(_NUMBERS) else range(first, end)
+
+
 def places(flags: Sequence[object], first: int = 0) -> Iterator[int]:
     """The indices of those that are true, counted from `first`."""
-    end = first + len(flags)
-    return compress(_NUMBERS[first:end] if end <= len(_NUMBERS) else range(first, end), flags)
+    return compress(counting(len(flags), first), flags)
 
 
 def picker(keys: Sequence[Any]) -> Callable[[Any], Sequence[Any]]:

@@ -8,6 +8,7 @@ from itertools import accumulate, groupby
 from typing import TypeAlias
 
 from hoaxpipe._automata.machines import bits
+from hoaxpipe._base.places import counting
 from hoaxpipe._conditions.values import Event
 from hoaxpipe._monitoring.transitions import HALTED, Outcome, Row, Signal, Transitions
 
@@ -69,10 +70,10 @@ class Crowd:
             if signals:
                 self._report(signals, index)
 
-    def run(self, prepared: Iterable[Prepared]) -> tuple[list[Signal], list[int]]:
+    def run(self, prepared: Sequence[Prepared]) -> tuple[list[Signal], list[int]]:
         """`step` for a run of events that move nothing else. It gives what to report, and where."""
         active, found, indices = self._active, [], []
-        for index, (moving, effects, moves) in enumerate(prepared):
+        for index, (moving, effects, moves) in zip(counting(len(prepared)), prepared, strict=False):
             if hit := active & moving:
                 try:
                     flipped, signals = effects[hit]

@@ -237,7 +237,7 @@ class _Reader:
 
     def _sum_of_products(self, text: str) -> Label:
         """Most labels are such, and need no tokens. Raises KeyError for any other."""
-        literal, products = self._literals.__getitem__, text.split("|")
+        literal, products = self._literals.__getitem__, text.replace(" | ", "|").split("|")
         return reduce(or_, [reduce(and_, map(literal, each.split("&"))) for each in products])
 
     def _literal(self, text: str) -> Label:

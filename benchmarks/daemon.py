@@ -26,7 +26,7 @@ def scratch(name, command=HOAXPIPE):
 
 
 class Follower:
-    """A daemon with `state_dir` that follows 500 files, each of whose lines is a violation."""
+    """A daemon with `state_dir` that follows 500 files. Each appended line is a violation."""
 
     def __init__(self, sh, *, merged):
         self._sh, self._merged = sh, merged

@@ -148,7 +148,7 @@ class Database:
 
     @contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
-        """For one statement, which is a transaction by itself."""
+        """It begins no transaction, as a lone query needs none."""
         with self._mutex:
             try:
                 yield self._db

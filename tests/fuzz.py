@@ -16,22 +16,22 @@ from functools import partial
 from msgspec.structs import replace
 
 from hoaxpipe import HoaxpipeError
+from hoaxpipe._automata.ltl import monitor, syntax
 from hoaxpipe._automata.machines import AllRuns
 from hoaxpipe._automata.reader import read_hoa
 from hoaxpipe._base.jsonio import to_json_lines
 from hoaxpipe._base.limits import Limits
+from hoaxpipe._base.plugins.part import bare_context
 from hoaxpipe._base.templates import Template
-from hoaxpipe._clock.calendar import Calendar
-from hoaxpipe._conditions.syntax import Condition, Expect, term_of
-from hoaxpipe._conditions.terms import TRUE
 from hoaxpipe._config.time_settings import SourceTime, stamp_settings
-from hoaxpipe._extension.part import bare_context
+from hoaxpipe._engine.rules.look_back import LookBack, Quoting
+from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._input.streams import Stream
 from hoaxpipe._input.timestamps import StampFormat, StampReader
-from hoaxpipe._ltl import monitor, syntax
-from hoaxpipe._rules.look_back import LookBack, Quoting
-from hoaxpipe._rules.rule import Rule
-from hoaxpipe._rules.sentence import sentence
+from hoaxpipe._language.rule import Rule
+from hoaxpipe._language.sentence import sentence
+from hoaxpipe._language.syntax import Condition, Expect, term_of
+from hoaxpipe._language.terms import TRUE
 from hoaxpipe.plugin import Chunk, create_format, evaluator
 from support.processes import CONF
 

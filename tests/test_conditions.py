@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hoaxpipe import HoaxpipeError
-from hoaxpipe._conditions.syntax import term_of
-from hoaxpipe._conditions.terms import spell
+from hoaxpipe._language.syntax import term_of
+from hoaxpipe._language.terms import spell
 from hoaxpipe.plugin import Condition, evaluator
 from support.automata import monitor_all, never, watch
 from support.processes import jsonl, pick

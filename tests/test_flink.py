@@ -17,9 +17,9 @@ from hypothesis import strategies as st
 
 import hoaxpipe
 from hoaxpipe._config.loading import Request
-from hoaxpipe._flink.packets import Packer
-from hoaxpipe._flink.portable import REJECTED, groups_of, prepare
-from hoaxpipe._flink.shards import Shard
+from hoaxpipe._runtime.flink.packets import Packer
+from hoaxpipe._runtime.flink.portable import REJECTED, groups_of, prepare
+from hoaxpipe._runtime.flink.shards import Shard
 from support.automata import ANSWERED, LOCKS, hoa, watch
 from support.cluster import Cluster, JobManager
 from support.processes import jsonl, parse_records, records_in, until
@@ -88,8 +88,7 @@ class Table(dict):
 
 @fewer_examples
 @given(st.integers(0, 10**6), st.integers(1, 4))
-def test_packets_in_any_order_with_workers_lost_at_any_time(sh, monkeypatch, seed, shards):
-    monkeypatch.setattr("hoaxpipe._monitoring.rules.ahead._COST_OF_BATCH", 0)
+def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
     dice, config = random.Random(seed), configure(sh, RULES)
     files = {"a": list(log(seed, 90, 6)), "b": list(log(seed + 1, 60, 6, start=90))}
     job = prepare(Request(config=str(config)).load(), list(files), shards, undecoded=True)

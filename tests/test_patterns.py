@@ -12,10 +12,10 @@ import pytest
 from hypothesis import settings
 
 import hoaxpipe
-from hoaxpipe._patterns import tree
-from hoaxpipe._patterns.linear import Linear, Unsupported
-from hoaxpipe._patterns.pattern import Pattern
-from hoaxpipe._patterns.pattern_set import PatternSet
+from hoaxpipe._language.patterns import tree
+from hoaxpipe._language.patterns.linear import Linear, Unsupported
+from hoaxpipe._language.patterns.pattern import Pattern
+from hoaxpipe._language.patterns.pattern_set import PatternSet
 from hoaxpipe.plugin import Condition, evaluator
 from support.automata import watch
 from support.processes import jsonl, until

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hoaxpipe
-from hoaxpipe._conditions.syntax import Expect, term_of
-from hoaxpipe._conditions.terms import spell
+from hoaxpipe._language.syntax import Expect, term_of
+from hoaxpipe._language.terms import spell
 from support import rule_model
 from support.automata import monitor_all
 from support.processes import Shell, jsonl, pick
@@ -46,8 +46,8 @@ def in_any_order(verdicts):
 @pytest.fixture
 def quick_translation(monkeypatch):
     """In this process, as a child for each random rule would take most of the time."""
+    from hoaxpipe._automata.ltl import monitor, syntax, translation
     from hoaxpipe._automata.writer import write_hoa
-    from hoaxpipe._ltl import monitor, syntax, translation
 
     def translate(formulas, limits):
         return [write_hoa(monitor.monitor_of(syntax.parse(f, 200), 10**5)) for f in formulas]

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hoaxpipe._clock.calendar import Calendar
+from hoaxpipe._input.calendar import Calendar
 from support.automata import monitor_all, never, watch
 from support.processes import pick
 

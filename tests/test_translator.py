@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from hoaxpipe import HoaxpipeError
 from hoaxpipe._automata import labels
+from hoaxpipe._automata.ltl.monitor import monitor_of
+from hoaxpipe._automata.ltl.syntax import parse
 from hoaxpipe._automata.machines import OneRun
 from hoaxpipe._automata.reader import read_hoa
 from hoaxpipe._automata.writer import write_hoa
 from hoaxpipe._base.limits import Limits
-from hoaxpipe._ltl.monitor import monitor_of
-from hoaxpipe._ltl.syntax import parse
 from support.processes import needs_spot
 
 

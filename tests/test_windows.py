@@ -53,12 +53,8 @@ def found(records):
     return [(*each["values"].values(), pick(each["witness"], "line")) for each in records]
 
 
-@given(
-    st.integers(0, 10**6), st.sampled_from([1969, 1970, 2024]), st.sampled_from([0, 3000, 10**6])
-)
-def test_in_any_batches_and_with_any_room_for_lines(sh, monkeypatch, seed, year, room):
-    monkeypatch.setattr("hoaxpipe._monitoring.quote_book._MOST_BYTES", room)
-    monkeypatch.setattr("hoaxpipe._monitoring.quote_book._BYTES_FOR_QUOTE", 0)
+@given(st.integers(0, 10**6), st.sampled_from([1969, 1970, 2024]))
+def test_in_any_batches(sh, seed, year):
     case = Case(seed)
     log = [e | {"t": f"{year}-01-01 00:{e['s'] // 60:02}:{e['s'] % 60:02}"} for e in case.log]
     pipeline, records, size = hoaxpipe.load(case.config(sh, TIME)), [], case.dice.choice([1, 9, 99])

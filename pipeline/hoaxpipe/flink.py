@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from hoaxpipe._config.loading import Request
-from hoaxpipe._flink.portable import SHARDS, prepare
+from hoaxpipe._runtime.flink.portable import SHARDS, prepare
 
 __all__ = ["attach"]
 
@@ -18,7 +18,7 @@ def attach(
     in order, as they do from a Kafka topic that is partitioned by that key. Raises HoaxpipeError
     if the config is bad or cannot keep its meaning on Flink.
     """
-    from hoaxpipe._flink.graph import monitor_stream
+    from hoaxpipe._runtime.flink.graph import monitor_stream
 
     job = prepare(Request(config=os.fspath(config)).load(), [source], shards, undecoded=False)
     return monitor_stream(lines, job)

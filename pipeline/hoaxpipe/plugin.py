@@ -5,21 +5,21 @@ from hoaxpipe._base.durations import SECOND, Duration
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import from_json, to_json_lines
 from hoaxpipe._base.paths import Glob
+from hoaxpipe._base.plugins.formats import Format, Lines, Parsed
+from hoaxpipe._base.plugins.hookspecs import hookimpl
+from hoaxpipe._base.plugins.mappers import Mapper
+from hoaxpipe._base.plugins.part import Context, Options
+from hoaxpipe._base.plugins.sinks import Action, Record, Refused, Sink, TryLater
+from hoaxpipe._base.plugins.sources import Chunk, Log, MultiSource, Source
 from hoaxpipe._base.terminal import ask
 from hoaxpipe._base.text import printable
-from hoaxpipe._conditions.compiler import evaluator
-from hoaxpipe._conditions.syntax import Condition
-from hoaxpipe._conditions.values import Event, column, identity
-from hoaxpipe._extension.formats import Format, Lines, Parsed
-from hoaxpipe._extension.hookspecs import hookimpl
-from hoaxpipe._extension.mappers import Mapper
-from hoaxpipe._extension.part import Context, Options
-from hoaxpipe._extension.sinks import Action, Record, Refused, Sink, TryLater
-from hoaxpipe._extension.sources import Chunk, Log, MultiSource, Source
+from hoaxpipe._base.values import Event, column, identity
+from hoaxpipe._engine.rules.memories import SlidingCount
 from hoaxpipe._input.files import ByteReader, create_format, parse_file
 from hoaxpipe._input.packing import Unpacker
-from hoaxpipe._patterns.pattern_set import first_matches
-from hoaxpipe._rules.memories import SlidingCount
+from hoaxpipe._language.compiler import evaluator
+from hoaxpipe._language.patterns.pattern_set import first_matches
+from hoaxpipe._language.syntax import Condition
 
 __all__ = [
     "SECOND",

@@ -6,11 +6,11 @@ Hundreds of restarts take a second this way, and no test of time has to sleep.
 from hypothesis import settings
 from msgspec.structs import replace
 
-from hoaxpipe._assembly.assembly import Assembly, plain_context
 from hoaxpipe._config.loading import Request
-from hoaxpipe._loop.job import Job
-from hoaxpipe._stages.statistics import Statistics
-from hoaxpipe._state.checkpoints import Checkpointer
+from hoaxpipe._runtime.assembly import Assembly, plain_context
+from hoaxpipe._runtime.job import Job
+from hoaxpipe._runtime.stages.statistics import Statistics
+from hoaxpipe._runtime.state.checkpoints import Checkpointer
 from support.processes import until
 
 SECOND = 10**9

@@ -9,6 +9,7 @@ import math
 import re
 from collections.abc import Sequence
 from functools import reduce
+from hashlib import sha256
 from itertools import repeat
 from operator import iadd
 from typing import Any
@@ -16,11 +17,8 @@ from typing import Any
 import msgspec
 import orjson
 
-from hoaxpipe._base.digests import digest
-
 _decode = msgspec.json.Decoder().decode
-_encoder = msgspec.json.Encoder()
-_encode = _encoder.encode
+_encode = msgspec.json.Encoder().encode
 _AS_LINE = orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z
 # Legal in JSON, but a terminal would act on them or a reader split the line at them.
 _RISKY = rb"\x7f|\xc2[\x80-\x9f]|\xe2\x80[\xa8-\xae]|\xe2\x81[\xa6-\xa9]"
@@ -73,7 +71,7 @@ def to_json(value: Any) -> bytes:
 
 
 def fingerprint(*facts: object) -> str:
-    return digest(to_json(facts))
+    return sha256(to_json(facts)).hexdigest()
 
 
 def to_json_lines(values: Sequence[Any]) -> bytes:
@@ -87,13 +85,3 @@ def to_json_lines(values: Sequence[Any]) -> bytes:
     if data.isascii() and b"\x7f" not in data:
         return data
     return re.sub(_RISKY, lambda found: b"\\u%04x" % ord(found[0].decode()), data)
-
-
-def sole_spellings(values: Sequence[Any]) -> list[bytes] | None:
-    """The JSON of each value, if it is the same for going out as for being hashed."""
-    try:
-        hashed = _encoder.encode_lines(values)
-    except (TypeError, UnicodeError):
-        return None
-    written = to_json_lines(values)
-    return written.split(b"\n")[:-1] if written == hashed else None

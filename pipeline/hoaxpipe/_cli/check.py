@@ -4,20 +4,20 @@ from typing import Any
 
 import click
 
-from hoaxpipe._assembly.assembly import Assembly
-from hoaxpipe._assembly.monitors import Monitor
+from hoaxpipe._automata.ltl.translation import HOW_TO_GET_SPOT
 from hoaxpipe._automata.traps import VERDICTS
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.text import counted, printable
 from hoaxpipe._cli import options
-from hoaxpipe._loop.job import Job
-from hoaxpipe._ltl.translation import HOW_TO_GET_SPOT
-from hoaxpipe._monitoring.rules.monitor import RuleMonitor
-from hoaxpipe._monitoring.specs import same
-from hoaxpipe._monitoring.transitions import Transitions
-from hoaxpipe._rules.sentence import sentence
-from hoaxpipe._stages.statistics import Statistics
-from hoaxpipe._state.part_names import PartNames
+from hoaxpipe._config.monitors import Monitor
+from hoaxpipe._engine.rules.monitor import RuleMonitor
+from hoaxpipe._engine.specs import same
+from hoaxpipe._engine.transitions import Transitions
+from hoaxpipe._language.sentence import sentence
+from hoaxpipe._runtime.assembly import Assembly
+from hoaxpipe._runtime.job import Job
+from hoaxpipe._runtime.stages.statistics import Statistics
+from hoaxpipe._runtime.state.part_names import PartNames
 
 _WRAPPING: dict[str, Any] = {
     "initial_indent": "  ",

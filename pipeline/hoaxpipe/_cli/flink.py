@@ -10,7 +10,7 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._cli import options
 from hoaxpipe._config.model import Config
-from hoaxpipe._flink.portable import SHARDS, prepare
+from hoaxpipe._runtime.flink.portable import SHARDS, prepare
 
 
 @click.command("flink")
@@ -55,7 +55,7 @@ def command(
     os.environ["PATH"] = os.pathsep.join(
         [os.path.dirname(sys.executable), os.environ.get("PATH", "")]
     )
-    from hoaxpipe._flink.submission import submit
+    from hoaxpipe._runtime.flink.submission import submit
 
     follow = follow or any(source.type == "tail" for source in config.all_sources())
     rejected = submit(job, output, parallelism, chosen, follow=follow)

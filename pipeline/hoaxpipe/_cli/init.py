@@ -40,7 +40,7 @@ def _copy(recipe: str) -> None:
 
 
 def _start_from(log: str) -> None:
-    from hoaxpipe._survey.starter import starter_for
+    from hoaxpipe._cli.survey.starter import starter_for
 
     if not os.path.isfile(log):
         raise HoaxpipeError(f"--from takes a file, and {log} is none")

@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from hoaxpipe._assembly.monitors import Monitor, load_monitors
 from hoaxpipe._automata.outline import Outline, outline
 from hoaxpipe._automata.picture import draw
 from hoaxpipe._automata.writer import write_hoa
@@ -14,7 +13,8 @@ from hoaxpipe._base.durations import spell_duration
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli import options
-from hoaxpipe._conditions.terms import spell
+from hoaxpipe._config.monitors import Monitor, load_monitors
+from hoaxpipe._language.terms import spell
 
 _MOST_DRAWN = 2000
 

@@ -12,7 +12,6 @@ import click
 from hoaxpipe import __version__
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError, reason, suggestion
-from hoaxpipe._cli.quick_start import import_oxidd_parts
 
 _COMMANDS = (
     "run",
@@ -103,7 +102,6 @@ def main() -> NoReturn:
     bytes(4 << 20)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    import_oxidd_parts()
     status = _dispatch()
     with suppress(OSError):  # Or Python would complain of a closed pipe as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

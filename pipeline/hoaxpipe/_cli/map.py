@@ -4,17 +4,17 @@ from typing import Any, cast
 import click
 from msgspec.structs import replace
 
-from hoaxpipe._assembly.assembly import Assembly
+from hoaxpipe._base.batch import Batch
+from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._cli import options
 from hoaxpipe._cli.running import carry_out
 from hoaxpipe._config.model import Config
-from hoaxpipe._extension.sinks import Record
-from hoaxpipe._loop.run import Run
-from hoaxpipe._monitoring.batch import Batch
-from hoaxpipe._monitoring.engine import Engine, Move
-from hoaxpipe._monitoring.rules.tracing import TracedRule
-from hoaxpipe._monitoring.specs import MonitorSpec
-from hoaxpipe._monitoring.transitions import Transitions
+from hoaxpipe._engine.engine import Engine, Move
+from hoaxpipe._engine.rules.tracing import TracedRule
+from hoaxpipe._engine.specs import MonitorSpec
+from hoaxpipe._engine.transitions import Transitions
+from hoaxpipe._runtime.assembly import Assembly
+from hoaxpipe._runtime.run import Run
 
 
 @click.command("map")

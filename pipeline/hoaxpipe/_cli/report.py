@@ -5,11 +5,11 @@ from msgspec.structs import replace
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.plugins.part import bare_context
 from hoaxpipe._base.text import counted
 from hoaxpipe._cli import options
-from hoaxpipe._extension.part import bare_context
+from hoaxpipe._cli.report_page.page import page, row_of
 from hoaxpipe._input.files import parse_file
-from hoaxpipe._report.page import page, row_of
 
 
 @click.command("report")

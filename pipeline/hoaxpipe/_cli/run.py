@@ -4,7 +4,7 @@ import click
 
 from hoaxpipe._cli import options
 from hoaxpipe._cli.running import carry_out
-from hoaxpipe._loop.run import Run
+from hoaxpipe._runtime.run import Run
 
 
 @click.command("run")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from hoaxpipe._base import diagnostics
-from hoaxpipe._loop.run import Run
+from hoaxpipe._runtime.run import Run
 
 
 def carry_out(

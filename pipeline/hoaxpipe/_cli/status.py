@@ -10,9 +10,9 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import to_json_lines
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.text import counted
+from hoaxpipe._cli.status_rows import Row, Selection, Status
 from hoaxpipe._config.loading import Request
-from hoaxpipe._runners.status import Row, Selection, Status
-from hoaxpipe._state.database import Database
+from hoaxpipe._runtime.state.database import Database
 
 _ROWS_ON_A_TERMINAL = 20
 _TABLES = {

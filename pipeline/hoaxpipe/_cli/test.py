@@ -3,14 +3,14 @@ from typing import Any
 
 import click
 
-from hoaxpipe._assembly.monitors import load_monitors
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.jsonio import to_json_lines
+from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli import options
+from hoaxpipe._cli.test_cases import Outcome, read_cases, run_case
 from hoaxpipe._config.loading import TEST_NAME
-from hoaxpipe._extension.sinks import Record
-from hoaxpipe._runners.test_cases import Outcome, read_cases, run_case
+from hoaxpipe._config.monitors import load_monitors
 
 _ALWAYS_SHOWN = ("monitor", "verdict", "notice", "cause", "line", "key")
 

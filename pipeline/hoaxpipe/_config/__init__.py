@@ -1,1 +1,1 @@
-"""From YAML, flags or Hoax's TOML to a typed config."""
+"""From YAML to a typed config, and from that to monitors, mappers and routes."""

@@ -18,9 +18,9 @@ from hoaxpipe._base.errors import HoaxpipeError, located, suggestion
 from hoaxpipe._base.paths import Glob
 from hoaxpipe._base.templates import Template
 from hoaxpipe._base.text import shorten
-from hoaxpipe._conditions.syntax import Condition, Expect, When
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._patterns.tree import compile_pattern
+from hoaxpipe._language.patterns.tree import compile_pattern
+from hoaxpipe._language.syntax import Condition, Expect, When
 
 Value = TypeVar("Value")
 

@@ -13,15 +13,15 @@ from hoaxpipe._base.durations import SECOND, Duration
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.limits import Limits, Positive
 from hoaxpipe._base.paths import Glob
+from hoaxpipe._base.plugins.part import Context, Options, Part
+from hoaxpipe._base.plugins.registry import Kind, blame, options_of, registry
 from hoaxpipe._base.templates import Template
-from hoaxpipe._conditions.syntax import Condition, Expect, When
-from hoaxpipe._conditions.terms import HOUR, WEEKDAY
 from hoaxpipe._config.convert import Open, Written, convert, keys_of, with_environment
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.time_settings import SourceTime, StampSettings, TimeEntry, stamp_settings
-from hoaxpipe._extension.part import Context, Options, Part
-from hoaxpipe._extension.registry import Kind, blame, options_of, registry
-from hoaxpipe._monitoring.specs import Trigger
+from hoaxpipe._engine.specs import Trigger
+from hoaxpipe._language.syntax import Condition, Expect, When
+from hoaxpipe._language.terms import HOUR, WEEKDAY
 
 # A plugin may have had an option of such a name before the config did, and keeps it.
 _YIELDED = {"unpack", "fields", "time", "labels"}

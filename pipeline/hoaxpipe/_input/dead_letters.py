@@ -2,10 +2,10 @@
 
 from binascii import b2a_base64
 
-from hoaxpipe._extension.formats import Rejection
-from hoaxpipe._extension.sinks import Record
-from hoaxpipe._monitoring.batch import Origin
-from hoaxpipe._monitoring.records import identified
+from hoaxpipe._base.batch import Origin
+from hoaxpipe._base.plugins.formats import Rejection
+from hoaxpipe._base.plugins.sinks import Record
+from hoaxpipe._engine.records import identified
 
 
 def dead_letter(origin: Origin, rejection: Rejection) -> Record:

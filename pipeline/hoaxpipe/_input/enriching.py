@@ -8,15 +8,15 @@ from functools import cache, partial
 from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._conditions.code import Code
-from hoaxpipe._conditions.syntax import Condition, term_of
-from hoaxpipe._conditions.terms import SOURCE
-from hoaxpipe._conditions.values import Event, Reject, column
+from hoaxpipe._base.plugins.formats import Lines, Parsed
+from hoaxpipe._base.plugins.part import Context
+from hoaxpipe._base.plugins.registry import blame
+from hoaxpipe._base.values import Event, Reject, column
 from hoaxpipe._config.model import FormatEntry
-from hoaxpipe._extension.formats import Lines, Parsed
-from hoaxpipe._extension.part import Context
-from hoaxpipe._extension.registry import blame
-from hoaxpipe._patterns.pattern import TooSlow
+from hoaxpipe._language.code import Code
+from hoaxpipe._language.patterns.pattern import TooSlow
+from hoaxpipe._language.syntax import Condition, term_of
+from hoaxpipe._language.terms import SOURCE
 
 
 def _overlay(event: Event, fields: Event) -> Event:

@@ -8,12 +8,12 @@ from contextlib import closing
 from typing import Any
 
 from hoaxpipe._base.errors import HoaxpipeError, located, reason
+from hoaxpipe._base.plugins.formats import Format, Parsed
+from hoaxpipe._base.plugins.part import Context
+from hoaxpipe._base.plugins.sources import Chunk
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.model import FormatEntry
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._extension.formats import Format, Parsed
-from hoaxpipe._extension.part import Context
-from hoaxpipe._extension.sources import Chunk
 from hoaxpipe._input.packing import Unpacker, may_become_a_mark
 from hoaxpipe._input.streams import Stream
 

@@ -8,12 +8,12 @@ from msgspec import Struct
 
 from hoaxpipe._base.errors import located
 from hoaxpipe._base.jsonio import fingerprint
-from hoaxpipe._clock.clocks import Clock
+from hoaxpipe._base.machine_time import MachineTime
+from hoaxpipe._base.plugins.part import Context
+from hoaxpipe._base.plugins.registry import blame
+from hoaxpipe._base.plugins.sources import Chunk, Log, MultiSource, Source
 from hoaxpipe._config.model import Config, SourceEntry
-from hoaxpipe._extension.formats import events_of
-from hoaxpipe._extension.part import Context
-from hoaxpipe._extension.registry import blame
-from hoaxpipe._extension.sources import Chunk, Log, MultiSource, Source
+from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._input.sniffing import Sniffer
 from hoaxpipe._input.streams import Block, Stream, stamp_readers, stream_factory
 
@@ -38,7 +38,13 @@ class Input:
     """It makes every source look like one of several logs."""
 
     def __init__(
-        self, name: str, entry: SourceEntry, config: Config, context: Context, clock: Clock
+        self,
+        name: str,
+        entry: SourceEntry,
+        config: Config,
+        context: Context,
+        machine: MachineTime,
+        calendar: Calendar,
     ) -> None:
         self.name = name
         self.entry = entry
@@ -47,8 +53,8 @@ class Input:
         self.unfinished: dict[str, Unfinished] = {}
         """By stream."""
         self._context = context
-        self._machine = clock.machine
-        stamps = stamp_readers(config, entry, clock.calendar, name)
+        self._machine = machine
+        stamps = stamp_readers(config, entry, calendar, name)
         self._new_stream = stream_factory(config, entry, context, stamps)
         self.sample = self._new_stream()
         """A stream that reads nothing, to ask about its format."""
@@ -111,7 +117,7 @@ class Input:
         if key in self._sniffers and not stream.tolerant:
             ended = chunk.last or chunk.flush or chunk.pause
             self._sniffers[key].check(parsed, chunk.name, ended)
-        self._proven = self._proven or bool(events_of(parsed))
+        self._proven = self._proven or bool(parsed.events)
         self._note(key, log, complete_until)
         if chunk.last:
             del self._streams[key]

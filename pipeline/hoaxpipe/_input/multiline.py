@@ -7,9 +7,9 @@ from typing import Any
 
 from msgspec import Struct
 
+from hoaxpipe._base.plugins.formats import Lines, Parsed
 from hoaxpipe._config.model import Multiline
-from hoaxpipe._extension.formats import Lines, Parsed
-from hoaxpipe._patterns.pattern import Pattern, TooSlow
+from hoaxpipe._language.patterns.pattern import Pattern, TooSlow
 
 _MOST_WAITING = 1000
 

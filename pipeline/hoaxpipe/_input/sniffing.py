@@ -4,9 +4,9 @@ from contextlib import suppress
 from typing import Any, cast
 
 from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.plugins.formats import Format, Parsed, Rejection
+from hoaxpipe._base.plugins.registry import registry
 from hoaxpipe._base.text import shorten
-from hoaxpipe._extension.formats import Format, Parsed, Rejection
-from hoaxpipe._extension.registry import registry
 
 _PLENTY = 20
 _LONGEST_BANNER = 1000

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from hoaxpipe._clock.machine import NEVER
-from hoaxpipe._extension.part import Stored
+from hoaxpipe._base.machine_time import NEVER
+from hoaxpipe._base.plugins.part import Stored
 from hoaxpipe._input.inputs import Input
 
 

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 from msgspec import Struct
 from msgspec.structs import replace
 
+from hoaxpipe._base.batch import Origin
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.jsonio import from_json, to_json
-from hoaxpipe._clock.calendar import Calendar
-from hoaxpipe._conditions.terms import CIRCUMSTANCES
+from hoaxpipe._base.plugins.formats import Format, Lines, Parsed
+from hoaxpipe._base.plugins.part import Context
+from hoaxpipe._base.plugins.registry import blame
+from hoaxpipe._base.plugins.sources import Chunk
 from hoaxpipe._config.model import Config, FormatEntry, Multiline, SourceEntry
-from hoaxpipe._extension.formats import Format, Lines, Parsed, events_of
-from hoaxpipe._extension.part import Context
-from hoaxpipe._extension.registry import blame
-from hoaxpipe._extension.sources import Chunk
+from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._input.lines import LineCutter
 from hoaxpipe._input.multiline import Joiner, waiting_in
-from hoaxpipe._monitoring.batch import Origin
+from hoaxpipe._language.terms import METADATA
 
 if TYPE_CHECKING:
     from hoaxpipe._input.enriching import Enricher
@@ -93,7 +93,7 @@ class Stream:
         lines, self._lines = self._lines, _NO_LINES
         if self.held_line is None:
             self.cutter.raw = None  # Or each of many files would keep its last block.
-        opens = self._is_new and bool(events_of(parsed))
+        opens = self._is_new and bool(parsed.events)
         self._is_new &= not opens
         return Block(origin, parsed, self._stamps, self.enrich, opens, lines)
 
@@ -193,7 +193,7 @@ class Stream:
                 self.parser.parse(lines, parsed)
             if flush:
                 self.parser.flush(parsed)
-            if (events := events_of(parsed)) and not isinstance(events[0], dict):
+            if (events := parsed.events) and not isinstance(events[0], dict):
                 raise TypeError("an event must be a dict")
 
     def save(self) -> dict[str, Any]:
@@ -260,7 +260,7 @@ def stream_factory(
         entry = config.implied(FormatEntry, type=imposed or "jsonl")
     enrich = enricher(config, source, context)
     wanted = enrich.needs(context.fields) if enrich else context.fields
-    context = replace(context, fields=wanted.difference(CIRCUMSTANCES))
+    context = replace(context, fields=wanted.difference(METADATA))
     options = entry.options()
     entry.create(context, options)
     encoding = None if imposed or utf8 else source.encoding or config.encoding

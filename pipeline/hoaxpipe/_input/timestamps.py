@@ -13,9 +13,9 @@ from typing import Any
 
 from hoaxpipe._base.durations import DAY, MINUTE, SECOND
 from hoaxpipe._base.text import shorten
-from hoaxpipe._clock.calendar import EPOCH, STAMPS, Calendar
-from hoaxpipe._conditions.values import Event, Reject, as_number, column
+from hoaxpipe._base.values import Event, Reject, as_number, column
 from hoaxpipe._config.time_settings import StampSettings
+from hoaxpipe._input.calendar import EPOCH, STAMPS, Calendar
 from hoaxpipe._input.epochs import read_epoch, read_whole_epochs
 from hoaxpipe._input.iso_stamps import IsoStamps
 from hoaxpipe._input.zones import abbreviated_zone, offset_zone, region_zone

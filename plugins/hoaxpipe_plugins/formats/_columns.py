@@ -7,17 +7,16 @@ does each event that reaches a record.
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import repeat
-from operator import indexOf, is_, itemgetter
+from operator import indexOf, is_
 from typing import Any, TypeAlias
 
 from hoaxpipe.plugin import Context, Event, Lines, Parsed
 
-Row: TypeAlias = tuple[str, ...]
+Groups: TypeAlias = tuple[str, ...]
 """A line's groups, then all of it if it does not fit, and one more so that it is a tuple."""
 
-_ODD = itemgetter(-2)
 _SLOT = re.compile(r"«(\d+):(.*?)»")
 
 
@@ -52,30 +51,21 @@ class Shape:
         self._find = re.compile(rf"{_SLOT.sub(fill, pattern)}\n|(.*\n)()", re.ASCII).findall
         self._build = _builder(tuple(groups), frozenset(numbers))
         self._optional = [name for name in dict.fromkeys(groups) if name in optional]
-        self._plain = {
-            name: itemgetter(at)
-            for at, name in enumerate(groups)
-            if groups.count(name) == 1 and name not in (*optional, *numbers)
-        }
         self._misfit = (*[""] * len(groups), "\n", "")
 
-    def rows(self, texts: list[str]) -> list[Row]:
+    def rows(self, texts: list[str]) -> list[Groups]:
         together = "".join(texts)
         for mark in self._unusual:
             if _occurs(mark, together):
                 texts = ["" if mark in each else each for each in texts]
-        rows: list[Row] = self._find(self._end.join([*texts, ""]))
+        rows: list[Groups] = self._find(self._end.join([*texts, ""]))
         if len(rows) == len(texts):
             return rows
         if (half := len(texts) // 2) <= 8:  # One has run on into the next.
             return [self._misfit] * len(texts)
         return self.rows(texts[:half]) + self.rows(texts[half:])
 
-    def column(self, rows: list[Row], name: str) -> list[str] | None:
-        """None unless the rows have the field just as events do."""
-        return list(map(self._plain[name], rows)) if name in self._plain else None
-
-    def events(self, rows: list[Row]) -> list[Any]:
+    def events(self, rows: list[Groups]) -> list[Any]:
         """An event for each row, or None if its line does not fit."""
         events = self._build(rows)
         for name in self._optional:
@@ -159,17 +149,11 @@ def odd_lines(
     if shape is None:
         yield from lines
         return
-    rows, originals = shape.rows(lines.texts), Originals(parse)
-    into.whole, done = originals.whole, 0
-
-    def build(part: slice) -> list[Any]:
-        originals.add(events := shape.events(rows[part]), lines.texts[part])
-        return events
-
-    if is_usual() and not any(map(_ODD, rows)):
-        into.add_lazily(lines.numbers, build, partial(shape.column, rows))
-        return
-    events: list[Any] = [*build(slice(None)), None]
+    originals, done = Originals(parse), 0
+    events = shape.events(shape.rows(lines.texts))
+    originals.add(events, lines.texts)
+    into.whole = originals.whole
+    events.append(None)
     while True:
         end = events.index(None, done) if is_usual() else done
         if end > done:

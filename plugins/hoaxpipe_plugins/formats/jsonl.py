@@ -20,7 +20,6 @@ from hoaxpipe.plugin import (
 )
 from hoaxpipe_plugins.formats._columns import Originals, most_match, wanted_fields
 from hoaxpipe_plugins.formats._json_documents import Documents
-from hoaxpipe_plugins.formats._json_rows import JsonRows
 
 _MOST_FIELDS = 32
 
@@ -72,7 +71,6 @@ class JsonLines(Format[JsonOptions]):
             and all(re.fullmatch(r"[\w @$.:/-]+", name) for name in wanted)
         )
         self._decode = _decoder(wanted if self._partial else None)
-        self._rows = JsonRows(wanted, self._decode) if wanted and self._partial else None
 
     def parse(self, lines: Lines, into: Parsed) -> None:
         self._parse_objects(lines, into)
@@ -84,8 +82,6 @@ class JsonLines(Format[JsonOptions]):
         odd = self._possibly_too_deep(texts)
         done, originals = 0, Originals(from_json)
         into.whole = originals.whole if self._partial else None
-        if self._rows and documents.is_idle and not odd and self._rows.add(lines, originals, into):
-            return
         while done < len(texts):
             while odd and odd[-1] < done:
                 odd.pop()

@@ -1,7 +1,7 @@
 import os
 import select
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from hoaxpipe.plugin import (
@@ -51,9 +51,6 @@ class Log(Sink[LogOptions]):
             _show(records)
         else:
             self._write(to_json_lines(records))
-
-    def json_writer(self) -> Callable[[bytes], None] | None:
-        return None if self._readable else self._write
 
     def _write(self, lines: bytes) -> None:
         if not self._file:

@@ -3,11 +3,10 @@
 import os
 from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
-from typing import Any
 
 from watchdog import events
 from watchdog.observers import Observer
-from watchdog.observers.api import BaseObserver, EventQueue, ObservedWatch
+from watchdog.observers.api import ObservedWatch
 
 from hoaxpipe_plugins.sources.files.descriptors import descriptors
 
@@ -21,20 +20,6 @@ _KINDS: list[type[events.FileSystemEvent]] = [
 ]
 
 
-class _AtOnce(EventQueue):
-    """Handles an event in the thread that has it. Waking one more would delay each verdict."""
-
-    def __init__(self, handle: Callable[[events.FileSystemEvent], None]) -> None:
-        super().__init__()
-        self._handle = handle
-
-    def put(self, item: Any, block: bool = True, timeout: float | None = None) -> None:
-        if item is BaseObserver.stop_event:
-            super().put(item, block, timeout)
-        else:
-            self._handle(item[0])
-
-
 class Watcher(events.FileSystemEventHandler):
     def __init__(self, wake: Callable[[], None], warn: Callable[[str], None]) -> None:
         self.rearranged = False
@@ -46,8 +31,6 @@ class Watcher(events.FileSystemEventHandler):
         self._watches: dict[tuple[str, int], ObservedWatch | None] = {}
         self._warned = False
         self._observer = Observer()
-        # Should watchdog rename this, events still arrive, by way of its own thread.
-        self._observer._event_queue = _AtOnce(self.on_any_event)
         self._observer.daemon = True
         self._observer.start()
 

@@ -1,0 +1,32 @@
+"""Translations that were made before. The folder may be deleted, or read-only."""
+
+import os
+from contextlib import suppress
+from hashlib import sha256
+from pathlib import Path
+
+
+def _digest(text: str) -> str:
+    return sha256(text.encode(errors="replace")).hexdigest()
+
+
+def _file(shelf: str, key: str) -> str:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return os.path.join(home, "hoaxpipe", shelf, _digest(key))
+
+
+def recall(shelf: str, key: str) -> str | None:
+    try:
+        with open(_file(shelf, key), "rb", buffering=0) as file:
+            checksum, _, hoa = file.read().decode().partition("\n")
+    except (OSError, ValueError):
+        return None
+    return hoa if checksum == _digest(hoa) else None
+
+
+def remember(shelf: str, key: str, hoa: str) -> None:
+    # The checksum exposes a torn entry, so concurrent writers need no lock.
+    path = Path(_file(shelf, key))
+    with suppress(OSError, ValueError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"{_digest(hoa)}\n{hoa}", encoding="utf-8")

@@ -1,0 +1,62 @@
+"""Arithmetic on the values in events. Decimals count as they are written, so 0.1 + 0.2 is 0.3."""
+
+import math
+import operator
+from decimal import MAX_PREC, Context, Decimal
+from typing import Any, TypeAlias
+
+from hoaxpipe._base.values import as_number
+
+Number: TypeAlias = int | float
+
+EXACT = Context(prec=MAX_PREC, traps=[])
+_ROUNDED = Context(prec=40, traps=[])
+_ON_INTEGERS = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "%": operator.mod,
+}
+_LARGEST = 10**4000  # Python will not write out a much longer integer.
+_SMALLEST = -_LARGEST
+_WHOLE_FLOATS = 2**53
+
+
+def finite(value: Any) -> Number | None:
+    if value.__class__ is int:
+        return value if _SMALLEST < value < _LARGEST else None
+    number = as_number(value)
+    return None if isinstance(number, float) and not math.isfinite(number) else number
+
+
+def decimal_of(number: Number) -> Decimal:
+    return Decimal(number if isinstance(number, int) else repr(number))
+
+
+def number_of(decimal: Decimal) -> Number | None:
+    number = float(decimal)
+    return int(number) if number.is_integer() and abs(number) < _WHOLE_FLOATS else finite(number)
+
+
+def calculate(sign: str, left: Any, right: Any) -> Number | None:
+    """None if an operand is no number, on division by zero, and if the result is too large."""
+    left, right = finite(left), finite(right)
+    if left is None or right is None or (not right and sign in "/%"):
+        return None
+    if left.__class__ is not int or right.__class__ is not int:
+        return number_of(_on_decimals(sign, decimal_of(left), decimal_of(right)))
+    try:
+        result: Number = _ON_INTEGERS[sign](left, right)
+    except OverflowError:
+        return None
+    return finite(result)
+
+
+def _on_decimals(sign: str, left: Decimal, right: Decimal) -> Decimal:
+    if sign == "/":
+        return _ROUNDED.divide(left, right)
+    if sign == "%":  # With the sign of the divisor, as for integers.
+        rest = EXACT.remainder(left, right)
+        return EXACT.add(rest, right) if rest and (rest < 0) != (right < 0) else rest
+    return {"+": EXACT.add, "-": EXACT.subtract, "*": EXACT.multiply}[sign](left, right)

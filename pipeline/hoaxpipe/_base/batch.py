@@ -1,0 +1,83 @@
+"""Events on their way through the stages, by column."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from operator import iadd
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import astuple
+
+from hoaxpipe._base.jsonio import to_json
+from hoaxpipe._base.places import picker
+from hoaxpipe._base.values import Event
+
+LONGEST_QUOTE = 2048
+
+
+class Origin(Struct, frozen=True, eq=False):
+    """The block of input that some events were read from."""
+
+    name: str
+    """The `source` of their records."""
+    stream: str = ""
+    whole: Callable[[Event], Event] | None = None
+    """Gives all of an event, if the format left out the fields that nothing reads."""
+    raw: Callable[[int], bytes | None] | None = None
+    """Gives the bytes of a line, by its number."""
+
+
+class Annotated(dict[str, Any]):
+    """An event with fields that are for conditions alone."""
+
+    __slots__ = ("original",)
+    original: Event
+
+
+class Batch(Struct, frozen=True):
+    """The sequences run in parallel."""
+
+    events: list[Event]
+    origins: Sequence[Origin]
+    lines: Sequence[int | None]
+    valuations: list[int]
+    times: list[int]
+    """Their stamps at first, and later the clock's times. Empty if there are none."""
+    steps: Sequence[int] = ()
+    """Empty until they are stepped."""
+    texts: Sequence[str | None] = ()
+    """Their lines as they were read. Empty unless some monitor quotes them."""
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def __getitem__(self, part: slice) -> "Batch":
+        return Batch(*[column[part] for column in self._columns()])
+
+    def _columns(self) -> tuple[Any, ...]:
+        return astuple(self)
+
+    def pick(self, indices: Sequence[int]) -> "Batch":
+        get = picker(indices)
+        return Batch(*[column and list(get(column)) for column in self._columns()])
+
+    @classmethod
+    def join(cls, batches: Sequence["Batch"]) -> "Batch":
+        if len(batches) == 1:
+            return batches[0]
+        columns = zip(*[batch._columns() for batch in batches], strict=True)
+        return cls(*[reduce(iadd, parts, []) for parts in columns])
+
+    def text(self, index: int) -> str:
+        """An event that came as no line of its own is quoted as JSON."""
+        text = self.texts[index] if self.texts else None
+        return (text or to_json(self.whole_event(index)).decode())[:LONGEST_QUOTE]
+
+    def whole_event(self, index: int) -> Event:
+        whole, event = self.origins[index].whole, self.events[index]
+        if isinstance(event, Annotated):
+            event = event.original
+        return whole(event) if whole else event
+
+
+NO_BATCH = Batch([], (), (), [], [])

@@ -1,0 +1,173 @@
+"""What the values in events mean to conditions and keys. Nothing here raises."""
+
+import math
+import re
+from collections.abc import Callable, Hashable, Sequence
+from itertools import accumulate, repeat
+from sys import intern
+from typing import Any, TypeAlias
+
+from hoaxpipe._base.jsonio import to_json
+
+Event: TypeAlias = dict[str, Any]
+Reject: TypeAlias = Callable[[int, str], Any]
+"""Takes the index of an event or a text, and the cause."""
+
+ABSENT: Any = object()
+
+_NUMBER = re.compile(
+    r"\s*[+-]?(?:([0-9]{1,4000})|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*"
+)
+SMALL = 10**18
+SMALL_BITS = SMALL.bit_length() - 1
+"""A shift by this many leaves 0 only of a small natural, and is faster than two comparisons."""
+
+
+def dig(event: Event, path: tuple[str, ...], name: str, default: Any = None) -> Any:
+    """The value at a nested path or, failing that, at one whose keys have dots in them."""
+    value: Any = event
+    for part in path:
+        if not isinstance(value, dict) or part not in value:
+            return _dig_dotted(event, name, default) if path[2:] else event.get(name, default)
+        value = value[part]
+    return value
+
+
+def _dig_dotted(whole: Event, name: str, default: Any) -> Any:
+    if name in whole:
+        return whole[name]
+    end = 0
+    while (end := name.find(".", end + 1)) > 0:
+        inner = whole.get(name[:end])
+        value = _dig_dotted(inner, name[end + 1 :], ABSENT) if isinstance(inner, dict) else ABSENT
+        if value is not ABSENT:
+            return value
+    return default
+
+
+def prefixes(name: str) -> list[str]:
+    """The keys of an event under which a dotted name may be found."""
+    return list(accumulate(name.split("."), "{}.{}".format))
+
+
+def field_getter(name: str) -> Callable[[Event], Any]:
+    """A function from an event to the named field, or None. A dotted name may be a path."""
+    if "." not in name:
+        return lambda event: event.get(name)
+    path = tuple(name.split("."))
+    return lambda event: dig(event, path, name)
+
+
+def column(events: Sequence[Event], name: str) -> list[Any]:
+    """The named field of each event, or None. A dotted name may be a path."""
+    if "." not in name:
+        return list(map(dict.get, events, repeat(intern(name))))
+    return list(map(field_getter(name), events))
+
+
+def as_number(value: Any) -> int | float | None:
+    if isinstance(value, str):
+        if len(value) > 4100 or not (found := _NUMBER.fullmatch(value)):
+            return None
+        return int(value) if found[1] else float(value)
+    return value if isinstance(value, int | float) and not isinstance(value, bool) else None
+
+
+def as_text(value: Any) -> str | None:
+    if isinstance(value, str):
+        return value
+    return None if as_number(value) is None else str(value)
+
+
+def truthy(value: Any) -> bool:
+    if isinstance(value, str) and len(value) <= 5:
+        return value.lower() not in ("", "0", "false")
+    return bool(value)
+
+
+def equal(left: Any, right: Any) -> bool:
+    if isinstance(right, str):
+        left, right = right, left
+    if isinstance(left, str):
+        if isinstance(right, bool):
+            return left.lower() == ("true" if right else "false")
+        if isinstance(right, int | float):
+            return as_number(left) == right
+    elif isinstance(left, list) and isinstance(right, list):
+        return len(left) == len(right) and all(map(equal, left, right))
+    elif isinstance(left, bool) != isinstance(right, bool):
+        return False
+    return bool(left == right)
+
+
+def ordered(relation: Callable[[Any, Any], bool], left: Any, right: Any) -> bool:
+    first, second = as_number(left), as_number(right)
+    if first is not None and second is not None:
+        return relation(first, second)
+    return isinstance(left, str) and isinstance(right, str) and relation(left, right)
+
+
+def contains(whole: Any, part: Any) -> bool:
+    if isinstance(whole, list):
+        return any(equal(item, part) for item in whole)
+    return isinstance(whole, str | dict) and isinstance(part, str) and part in whole
+
+
+def startswith(value: Any, prefix: Any) -> bool:
+    text, start = as_text(value), as_text(prefix)
+    return text is not None and start is not None and text.startswith(start)
+
+
+def endswith(value: Any, suffix: Any) -> bool:
+    text, end = as_text(value), as_text(suffix)
+    return text is not None and end is not None and text.endswith(end)
+
+
+def lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+def identity(value: Any) -> Hashable:
+    """A stand-in that is equal for values naming the same thing: 7 and "7", but not true and 1.
+
+    Usual IDs stand for themselves, which saves memory. Large integers become text, since a log
+    could choose them so that their hashes collide.
+    """
+    if isinstance(value, str):
+        if value.isdigit() and len(value) <= 18 and value.isascii():
+            return int(value) if value[0] != "0" or value == "0" else value
+        return value
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value if 0 <= value < SMALL else str(value)
+    if isinstance(value, float):
+        if value.is_integer():
+            return identity(int(value))
+        return repr(value) if math.isfinite(value) else to_json(value).decode().strip('"')
+    return None if value is None else to_json(_sorted(value))
+
+
+def _sorted(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _sorted(value[key]) for key in sorted(value, key=str)}
+    return list(map(_sorted, value)) if isinstance(value, list) else value
+
+
+def item(whole: Any, index: Any) -> Any:
+    if isinstance(whole, dict):
+        return whole.get(as_text(index))
+    if isinstance(whole, list) and isinstance(place := as_number(index), int):
+        return whole[place] if -len(whole) <= place < len(whole) else None
+    return None
+
+
+def items(value: Any) -> list[Any]:
+    """What `any` and `all` range over. Many loggers write a list of one as its item."""
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def first(*candidates: Any) -> Any:
+    return next((each for each in candidates if each is not None), None)
+
+
+def length(value: Any) -> int | None:
+    return len(value) if isinstance(value, str | list | dict) else None

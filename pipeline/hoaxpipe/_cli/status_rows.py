@@ -1,0 +1,119 @@
+"""What a state folder holds, as rows for `hoaxpipe status`. It needs no config."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from typing import Any, TypeAlias, cast
+
+from msgspec import Struct
+
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.machine_time import SystemTime
+from hoaxpipe._base.plugins.registry import registry
+from hoaxpipe._base.plugins.sources import Source
+from hoaxpipe._base.templates import as_words
+from hoaxpipe._base.values import identity
+from hoaxpipe._engine.rules.storage import open_obligations
+from hoaxpipe._engine.stored import CATALOGUE, INCIDENTS, MONITOR
+from hoaxpipe._engine.transitions import HALTED
+from hoaxpipe._input.calendar import Calendar
+from hoaxpipe._runtime.clock.clocks import EventClock
+from hoaxpipe._runtime.state.database import Database
+
+Row: TypeAlias = dict[str, Any]
+
+
+class Selection(Struct, frozen=True):
+    monitors: tuple[str, ...]
+    key: dict[str, str]
+    limit: int | None
+
+    def has_monitor(self, name: str) -> bool:
+        return not self.monitors or any(name == m or fnmatchcase(name, m) for m in self.monitors)
+
+    def has_key(self, key: dict[str, Any]) -> bool:
+        return all(
+            name in key and (as_words(key[name]) == text or identity(key[name]) == identity(text))
+            for name, text in self.key.items()
+        )
+
+
+class Status:
+    def __init__(self, database: Database, selection: Selection) -> None:
+        self._database, self._selection = database, selection
+        self._owners = database.fingerprints()
+        self._catalogue = database.entry(CATALOGUE, "monitors") or {}
+        self._now, self._show = self._clock()
+
+    def _clock(self) -> tuple[str | None, Callable[[int], str]]:
+        machine, saved = SystemTime(), dict(self._database.entries("the clock"))
+        if self._owners.get("the clock") != EventClock.kind:
+            # Arrival time stands still between runs, so this is when it would be due from now.
+            start = machine.wall() - (saved.get("now") or 0)
+            return None, lambda time: Calendar().show((start + time) // 10**9 * 10**9)
+        clock = EventClock(machine, 0, lambda _: None)
+        clock.restore(saved.items())
+        assert clock.show
+        return None if clock.now is None else clock.show(clock.now), clock.show
+
+    def rows(self) -> Iterator[Row]:
+        yield from ({"kind": "file", **each} for each in self._positions())
+        steps = self._database.entry("progress", "steps") or 0
+        yield {"kind": "clock", "time": self._now, "steps": steps}
+        names = [each.removeprefix(MONITOR) for each in self._owners if each.startswith(MONITOR)]
+        for name in filter(self._selection.has_monitor, names):
+            instances, incidents = (
+                [row for row in rows if self._selection.has_key(row["key"])]
+                for rows in (self._instances(name), self._incidents(name))
+            )
+            counts = {"instances": len(instances), "incidents": len(incidents)}
+            yield {"kind": "monitor", "monitor": name, **counts}
+            yield from instances[: self._selection.limit] + incidents[: self._selection.limit]
+        for sink, records in self._database.backlogs().items():
+            yield {"kind": "queue", "sink": sink, "records": records}
+
+    def _positions(self) -> Iterator[Row]:
+        types = {}
+        for name in registry().names("source"):
+            with suppress(HoaxpipeError):
+                found = cast("type[Source[Any]]", registry().find("source", name))
+                types[f"source {found.shares_state or name}"] = found
+        for owner in self._owners:
+            if source := types.get(owner.partition("#")[0]):
+                entries = (e for e in self._database.entries(owner) if e[0].startswith("source "))
+                own = [(key.removeprefix("source "), value) for key, value in entries]
+                yield from sorted(source.positions(own), key=lambda each: str(each["source"]))
+
+    def _instances(self, monitor: str) -> Iterator[Row]:
+        """Oldest first."""
+        fields, is_rule = self._catalogue.get(monitor, (None, False))
+        entries = self._database.entries(MONITOR + monitor)
+        if is_rule:
+            found = [(n, key, f[0], f[1], f[3]) for n, key, f in open_obligations(entries)]
+        else:
+            live = [(int(name), each) for name, each in entries if name.isdigit()]
+            found = [(step, e[0], e[2], e[3], e[4]) for step, e in live if e[1] != HALTED]
+        for _, spelled, source, line, due in sorted(found, key=lambda each: each[0]):
+            is_bare = len(fields) == 1 if fields is not None else not isinstance(spelled, list)
+            values = spelled if isinstance(spelled, list) and not is_bare else [spelled]
+            # The first release did not store the fields' names.
+            names = fields or [str(number) for number in range(1, len(values) + 1)]
+            yield {
+                "kind": "instance",
+                "monitor": monitor,
+                "key": dict(zip(names, values, strict=False)),
+                "since": {"source": source, "line": line} if source else None,
+                "due": None if due is None else self._show(due),
+            }
+
+    def _incidents(self, monitor: str) -> Iterator[Row]:
+        saved = [each for _, each in self._database.entries(INCIDENTS + monitor)]
+        for first, count, *_ in sorted(saved, key=lambda each: each[3]):
+            yield {
+                "kind": "incident",
+                "monitor": monitor,
+                "key": first.get("key") or {},
+                "incident": first["id"],
+                "count": count,
+                **{name: first.get(name) for name in ("time", "since", "message", "labels")},
+            }

@@ -1,0 +1,97 @@
+"""Finds the field that has a log's times, and how to read them."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from msgspec import Struct
+
+from hoaxpipe._base.durations import HOUR, MINUTE, SECOND
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.machine_time import SystemTime
+from hoaxpipe._base.values import Event, as_number, column
+from hoaxpipe._config.convert import convert
+from hoaxpipe._config.nodes import Node
+from hoaxpipe._config.time_settings import SourceTime, stamp_settings
+from hoaxpipe._input.calendar import Calendar
+from hoaxpipe._input.timestamps import StampFormat, StampReader
+
+_LIKELY_NAMES = (r"@?timestamp|time|ts|t|event_?time", r".*(time|date|stamp|[_.]at$|[_.]ts$).*")
+_SINCE_1995 = 788_918_400 * SECOND
+_DATES = ("%Y-%m-%d", "%Y/%m/%d", *(f"%{a}{m}%{b}{m}%Y" for m in "/.-" for a, b in ("dm", "md")))
+_FORMATS = [
+    f"{date} {clock.format(seconds)}{zone}"
+    for date in _DATES
+    for clock in ("%H:%M{}", "%I:%M{} %p")
+    for seconds in (":%S", ":%S.%f", ":%S,%f", "")
+    for zone in ("", " %Z")
+]
+
+
+class TimeGuess(Struct, frozen=True):
+    keys: dict[str, str]
+    """Those of `time` in a config."""
+    remark: str
+
+
+def _read(events: list[Event], keys: dict[str, str]) -> list[int] | None:
+    """None unless nearly all events have a plausible time."""
+    with suppress(HoaxpipeError):  # This machine may not know its zone.
+        settings = stamp_settings(convert(Node.of(keys, ""), SourceTime, "time"), None, "")
+        reader = StampReader(StampFormat(settings, Calendar(), ""))
+        stamps = reader.read(events, SystemTime().wall(), lambda *_: None)
+        if 10 * sum(each > _SINCE_1995 for each in stamps) >= 9 * len(events) > 0:
+            return stamps
+    return None
+
+
+def _rank(name: str) -> int:
+    fitting = (n for n, form in enumerate(_LIKELY_NAMES) if re.fullmatch(form, name, re.IGNORECASE))
+    return next(fitting, len(_LIKELY_NAMES))
+
+
+def guess_time(
+    events: list[Event], fields: Iterable[str], last: list[Event], modified: int
+) -> TimeGuess | None:
+    """`last` are the events at the file's end, and `modified` is when it was last written."""
+    for field in sorted(fields, key=_rank):
+        value: Any = next((each for each in column(events, field) if each is not None), None)
+        if as_number(value) is not None and _rank(field) == len(_LIKELY_NAMES):
+            continue  # A size or an ID may be as large as a time.
+        if guess := _guess_format(events, field, str(value)):
+            return _with_zone(guess, events, last, modified)
+    return None
+
+
+def _guess_format(events: list[Event], field: str, example: str) -> TimeGuess | None:
+    if _read(events, keys := {"field": field}):
+        return TimeGuess(keys, "")
+    if _read(events, keys | {"zone": "local"}):
+        return TimeGuess(keys | {"zone": "local"}, "Its zone's name is read as this machine's.")
+    if not re.match(r"\d+[-/.]\d\d?[-/.]\d+ ", example):
+        return None
+    tried = (keys | {"format": each} for each in _FORMATS)
+    fitting = [each for each in tried if _read(events[:10], each) and _read(events, each)]
+    doubt = "Day and month could be the other way round: check this. " * (len(fitting) > 1)
+    return TimeGuess(fitting[0], doubt) if fitting else None
+
+
+def _with_zone(
+    guess: TimeGuess, events: list[Event], last: list[Event], modified: int
+) -> TimeGuess:
+    keys = guess.keys
+    if "zone" in keys or _read(events, keys) == _read(events, keys | {"zone": "+05:00"}):
+        return guess
+    if stamps := _read(last, keys):
+        offset = round((stamps[-1] - modified) / (15 * MINUTE)) * 15 * MINUTE
+        if abs(stamps[-1] - offset - modified) < 2 * MINUTE and abs(offset) <= 14 * HOUR:
+            local = _read(last, keys | {"zone": "local"}) or [0]
+            hours, minutes = divmod(abs(offset) // MINUTE, 60)
+            fixed = f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}" if offset else "UTC"
+            zone = "local" if local[-1] == stamps[-1] - offset else fixed
+            why = "The times have no zone. This one fits when the file was last written."
+            return TimeGuess(keys | {"zone": zone}, guess.remark + why)
+    zone = "local" if _read(events, keys | {"zone": "local"}) else "UTC"
+    why = "The times have no zone. If they are not this machine's, name theirs."
+    return TimeGuess(keys | {"zone": zone}, guess.remark + why)

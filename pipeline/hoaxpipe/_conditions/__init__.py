@@ -1,1 +1,0 @@
-"""The condition language: its syntax, its values and its compiler."""

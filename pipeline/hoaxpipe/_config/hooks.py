@@ -1,0 +1,119 @@
+"""Works out which sinks listen to which monitors, and for what."""
+
+from fnmatch import fnmatchcase
+from typing import Any, cast
+
+from msgspec import Struct
+
+from hoaxpipe._base import diagnostics
+from hoaxpipe._base.errors import HoaxpipeError, suggestion
+from hoaxpipe._base.plugins.part import Context
+from hoaxpipe._base.plugins.registry import blame
+from hoaxpipe._base.plugins.sinks import Record, Sink
+from hoaxpipe._config.model import Reach, SinkEntry
+from hoaxpipe._config.monitors import Monitor
+from hoaxpipe._engine.specs import Hook, Trigger
+
+_VERDICTS: list[Trigger | Reach] = ["good", "bad", "ugly"]
+
+
+class Route(Struct, frozen=True):
+    entry: SinkEntry
+    hook: Hook
+    monitors: frozenset[str]
+
+    def wants(self, record: Record) -> bool:
+        trigger = record.get("verdict") or record["notice"]
+        if record["monitor"] not in self.monitors:
+            return False
+        if not self.entry.labels.items() <= record.get("labels", {}).items():
+            return False
+        return (record["state"] if trigger == "reach" else trigger) in self.hook.triggers
+
+
+def plan_routes(entries: list[SinkEntry], monitors: list[Monitor], context: Context) -> list[Route]:
+    routes: list[Route] = []
+    for entry in entries:
+        if entry.name and any(route.entry.name == entry.name for route in routes):
+            raise HoaxpipeError(f"two sinks are called {entry.name!r}", entry.where("name"))
+        hook, heard = _hook(entry, context), _heard_by(entry, monitors)
+        heard = _without_rules(entry, heard) if _is_for_automata(hook) else heard
+        _check_labels(entry, heard)
+        _check_states(entry, hook, [monitor for monitor in heard if not monitor.rule])
+        routes.append(Route(entry, hook, frozenset(monitor.name for monitor in heard)))
+    return routes
+
+
+def _hook(entry: SinkEntry, context: Context) -> Hook:
+    action = None
+    if cast("type[Sink[Any]]", entry.part_type()).action is not Sink.action:
+        with blame("sink", entry.type):
+            action = entry.create(context).action()
+    when = entry.when or (_VERDICTS if action else [*_VERDICTS, "evicted", "resolved"])
+    if action and "evicted" in when:
+        raise HoaxpipeError(f"{entry.type} cannot act on an evicted instance", entry.where("when"))
+    if action and (entry.labels or "repeat" in when or "resolved" in when):
+        cause = f"{entry.type} acts before a record is made, so it cannot go by labels or incidents"
+        raise HoaxpipeError(cause, entry.where("labels" if entry.labels else "when"))
+    if action and entry.rate_limit:
+        raise HoaxpipeError("only sinks that deliver have a rate limit", entry.where("rate_limit"))
+    return Hook(frozenset(on.reach if isinstance(on, Reach) else on for on in when), action)
+
+
+def _is_for_automata(hook: Hook) -> bool:
+    acts_on_state = hook.action and hook.action.kind != "quit"
+    return bool(acts_on_state) or hook.triggers.isdisjoint(("bad", "evicted", "repeat", "resolved"))
+
+
+def _without_rules(entry: SinkEntry, heard: list[Monitor]) -> list[Monitor]:
+    if not (others := [monitor for monitor in heard if not monitor.rule]):
+        cause = "this sink would do nothing: rules give only `bad` and `evicted`, and have no state"
+        raise HoaxpipeError(f"{cause} to reset or halt", entry.where())
+    return others
+
+
+def _heard_by(entry: SinkEntry, monitors: list[Monitor]) -> list[Monitor]:
+    if entry.monitors is None:
+        return monitors
+    heard: dict[str, Monitor] = {}
+    for pattern in entry.monitors:
+        matching = {
+            m.name: m for m in monitors if m.name == pattern or fnmatchcase(m.name, pattern)
+        }
+        if not matching:
+            hint = suggestion(pattern, [monitor.name for monitor in monitors])
+            raise HoaxpipeError(f"no monitor is called {pattern!r}{hint}", entry.where("monitors"))
+        heard |= matching
+    return list(heard.values())
+
+
+def _check_labels(entry: SinkEntry, heard: list[Monitor]) -> None:
+    """A misspelt label would keep every alert from the sink."""
+    for name, value in entry.labels.items():
+        given = [each.entry.labels[name] for each in heard if name in each.entry.labels]
+        texts = [each.fill(str) for each in given]
+        if not given:
+            hint = suggestion(name, {label for each in heard for label in each.entry.labels})
+            raise HoaxpipeError(f"no monitor has the label {name!r}{hint}", entry.where("labels"))
+        if value not in texts and not any(each.fields for each in given):
+            cause = f"no monitor's {name} is {value!r}{suggestion(value, set(texts))}"
+            diagnostics.warn(f"{entry.where('labels')}: {cause}")
+
+
+def _check_states(entry: SinkEntry, hook: Hook, heard: list[Monitor]) -> None:
+    reached = [trigger for trigger in hook.triggers if isinstance(trigger, int)]
+    target = hook.action.state if hook.action and hook.action.kind == "goto" else None
+    if not reached and target is None:
+        return
+    for monitor in heard:
+        if monitor.method in ("determinised", "state sets"):
+            raise HoaxpipeError(
+                f"{monitor.name} follows all its runs, so it is in no single state; give it "
+                "`nondeterminism: first`, or narrow this sink with `monitors`",
+                entry.where(),
+            )
+        if target is not None and target >= (monitor.machine.size or 0):
+            raise HoaxpipeError(f"{monitor.name} has no state {target}", entry.where("state"))
+    for state in reached:
+        if all(state >= (monitor.machine.size or 0) for monitor in heard):
+            raise HoaxpipeError(f"no monitor has a state {state}", entry.where("when"))

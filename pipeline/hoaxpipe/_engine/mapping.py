@@ -1,0 +1,129 @@
+"""From events to valuations: integers with a bit for each AP and each monitor's conditions."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from hoaxpipe._base.batch import Batch
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.plugins.mappers import Mapper
+from hoaxpipe._base.plugins.registry import blame, culprit
+from hoaxpipe._base.values import Reject
+from hoaxpipe._language.code import Test
+from hoaxpipe._language.compiler import compile_conditions
+from hoaxpipe._language.syntax import Condition, term_of
+from hoaxpipe._language.terms import Term, field_names, spell
+
+
+class NamedMapper(Struct, frozen=True):
+    type: str
+    mapper: Mapper[Any]
+    written: dict[str, Any]
+    """Its section of the config."""
+
+    @property
+    def needs_order(self) -> bool:
+        return self.mapper.depends_on != "event" or self.mapper.interactive
+
+
+class Layout:
+    """Hands out the bits of a valuation."""
+
+    def __init__(self) -> None:
+        self.masks: dict[str, int] = {}
+        self.tests: list[Test] = []
+        self.computed: list[tuple[NamedMapper, int]] = []
+        """The mappers that are not compiled, each with the position of its first bit."""
+        self.fields: set[str] = set()
+        self.knows_all_fields = True
+        self.defaulted: set[str] = set()
+        self._gates: dict[str, int] = {}
+        self._width = 0
+
+    def _fresh(self) -> int:
+        self._width += 1
+        return 1 << (self._width - 1)
+
+    def ap(self, name: str) -> int:
+        if name not in self.masks:
+            self.masks[name] = self._fresh()
+        return self.masks[name]
+
+    def supplied(self, name: str) -> int:
+        """The bit of a `deadline` or `at_end` AP. The default mapper has no say in it, or an event
+        with a field called `timeout` would pass for one."""
+        return self.ap(f"\0{name}" if name in self.defaulted else name)
+
+    def gate(self, condition: Condition | None) -> int:
+        """The bit that says whether an event meets a monitor's `only` or `broadcast`."""
+        return 0 if condition is None else self.test(term_of(condition))
+
+    def test(self, term: Term) -> int:
+        """The bit that says whether an event meets a condition that needs no other event."""
+        if (text := spell(term)) not in self._gates:
+            self._gates[text] = self._fresh()
+            self._add_test(self._gates[text], term)
+        return self._gates[text]
+
+    def add_mapper(self, named: NamedMapper) -> None:
+        """Its APs must be new, so that their bits lie side by side."""
+        first = self._width
+        masks = [self.ap(name) for name in named.mapper.aps]
+        with blame("mapper", named.type):
+            if (conditions := named.mapper.conditions()) is None:
+                self.computed.append((named, first))
+                self.fields.update(named.mapper.fields or ())
+                self.knows_all_fields &= named.mapper.fields is not None
+                return
+            for name, mask in zip(named.mapper.aps, masks, strict=True):
+                self._add_test(mask, term_of(conditions[name]))
+
+    def _add_test(self, mask: int, term: Term) -> None:
+        self.tests.append((mask, term))
+        self.fields.update(field_names(term))
+
+
+class Mapping:
+    """The mappers, sorted by what they need."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.conditions = compile_conditions(layout.tests)
+
+        def chosen(*, in_order: bool, rejects: bool) -> list[tuple[NamedMapper, int]]:
+            return [
+                (named, first)
+                for named, first in layout.computed
+                if (named.needs_order, named.mapper.rejects) == (in_order, rejects)
+            ]
+
+        self.screening = chosen(in_order=False, rejects=True)
+        """These need the event alone, and may reject it."""
+        self.independent = chosen(in_order=False, rejects=False)
+        self.screening_in_order = chosen(in_order=True, rejects=True)
+        """These need the events before it, and must reject it before it moves the clock."""
+        self.in_order = chosen(in_order=True, rejects=False)
+
+
+def _never(_index: int, _cause: str) -> None:
+    raise TypeError("it rejects events, so it must set `rejects = True`")
+
+
+def add_aps(
+    mappers: Iterable[tuple[NamedMapper, int]],
+    batch: Batch,
+    times: Sequence[int] = (),
+    reject: Reject = _never,
+) -> Batch:
+    """The batch with these mappers' bits. It is shorter if one of them has ended the input."""
+    for named, first in mappers:
+        with blame("mapper", named.type):
+            own = named.mapper.map(batch.events, times[: len(batch)], reject)
+            if own and (min(own) < 0 or max(own) >> len(named.mapper.aps)):
+                raise HoaxpipeError(f"{culprit('mapper', named.type)} set bits beyond its APs")
+            both = zip(batch.valuations, own, strict=False)
+            valuations = [known | more << first for known, more in both]
+        shortened = batch[: len(valuations)] if len(valuations) < len(batch) else batch
+        batch = replace(shortened, valuations=valuations)
+    return batch

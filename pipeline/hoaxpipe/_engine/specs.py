@@ -1,0 +1,109 @@
+"""A monitor as the engine needs it: an automaton, and which bits of a valuation are whose."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+from msgspec import Struct
+
+from hoaxpipe._automata.machines import Machine
+from hoaxpipe._base.plugins.sinks import Action
+from hoaxpipe._base.templates import Template
+
+if TYPE_CHECKING:
+    from hoaxpipe._engine.rules.look_back import LookBack
+
+Trigger: TypeAlias = Literal[
+    "good", "bad", "ugly", "evicted", "repeat", "resolved", "deadlock", "nondeterminism", "step"
+]
+Chooser: TypeAlias = Callable[[int, list[int]], int]
+"""Given a state and those that may follow it, picks one."""
+
+
+class Hook(Struct, frozen=True):
+    """A sink, as one monitor sees it."""
+
+    triggers: frozenset[Trigger | int]
+    """A number stands for reaching that state."""
+    action: Action | None = None
+    """None if the sink wants the record instead."""
+
+
+EVERY_VERDICT = Hook(frozenset({"good", "bad", "ugly", "evicted", "resolved"}))
+"""For callers that take the records themselves."""
+
+
+class Deadline(Struct, frozen=True):
+    after: int
+    bit: int
+    since_last: bool
+
+
+class RuleSpec(Struct, frozen=True):
+    look_back: "LookBack"
+    forget: int | None
+    obligations_per_key: int
+    clock: str
+    """Its kind."""
+
+
+class IncidentSpec(Struct, frozen=True):
+    quiet: int | None
+    until: "LookBack | None"
+    """That of a rule which picks the events that close one."""
+
+
+class MonitorSpec(Struct, frozen=True, kw_only=True):
+    name: str
+    machine: Machine
+    masks: Mapping[str, int]
+    """The bit of each AP. Like every bit below, it is given as a mask, and 0 means none."""
+    hooks: Sequence[Hook]
+    negated: bool = False
+    judged: bool = True
+    """If not, the automaton only runs and gives no verdicts."""
+    chooser: Chooser | None = None
+    """Without one, the first choice is taken."""
+    only: int = 0
+    key: tuple[str, ...] = ()
+    bind: tuple[str, ...] = ()
+    broadcast: int = 0
+    deadline: Deadline | None = None
+    at_end: int = 0
+    max_instances: int = 1_000_000
+    rule: RuleSpec | None = None
+    """If set, `masks` and `at_end` are bits of the rule's own letters."""
+    message: Template | None = None
+    labels: Mapping[str, Template] = {}
+    witness: int = 0
+    incident: IncidentSpec | None = None
+
+    @property
+    def named_fields(self) -> list[str]:
+        """Those that `message` and `labels` take from events."""
+        templates = filter(None, (self.message, *self.labels.values()))
+        names = {name for each in templates for name in each.fields}
+        values = self.rule.look_back.rule.shown if self.rule else ()
+        return sorted(names.difference(self.key, self.bind, values))
+
+    @property
+    def quotes_lines(self) -> bool:
+        """For `at_end`, the opening line goes into the record's id."""
+        return bool(self.witness or self.at_end or (self.rule and self.named_fields))
+
+    @property
+    def needs_clock(self) -> bool:
+        if self.incident and self.incident.quiet:
+            return True
+        if self.rule:
+            return self.rule.look_back.rule.has_windows or self.rule.forget is not None
+        return self.deadline is not None
+
+    @property
+    def has_instances(self) -> bool:
+        remembers_opening = self.at_end or self.witness or self.named_fields
+        return bool(self.key or self.bind or self.deadline or self.rule or remembers_opening)
+
+
+def same(field: str) -> str:
+    """The AP that is true for the instances bound to the event's value of this field."""
+    return f"same_{field}"

@@ -1,0 +1,1 @@
+"""Merges logs by time, and sorts the events that are written late."""

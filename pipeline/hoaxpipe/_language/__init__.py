@@ -1,0 +1,1 @@
+"""The language of conditions and rules: its syntax, its patterns and its compiler."""

@@ -1,0 +1,88 @@
+"""A rule, taken apart into its look-backs, its APs and a formula over those."""
+
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.values import truthy
+from hoaxpipe._language.terms import Apply, Constant, Temporal, Term, spell, walk
+
+WINDOW_ENDS, INPUT_ENDS = "(a window ends)", "(the input ends)"
+"""The APs of the two steps that are no event. No condition is spelled like them."""
+
+_MOST_WINDOWS = 8
+_LONGEST_FORMULA = 1 << 18
+
+
+def _is_later(term: Term) -> bool:
+    return isinstance(term, Temporal) and term.name == "later"
+
+
+class Rule:
+    def __init__(self, when: Term, expect: Term) -> None:
+        self.when, self.expect = when, expect
+        calls = [part for part in (*walk(when), *walk(expect)) if isinstance(part, Temporal)]
+        self.look_backs = {spell(call): call for call in calls if not _is_later(call)}
+        """By spelling, each before any that holds it."""
+        self.laters = list(filter(_is_later, calls))
+        self.windows = sorted({call.window for call in self.laters if call.window is not None})
+        """The lengths of the windows ahead."""
+        self.shown = {each.text: each for each in calls if each.name not in ("earlier", "later")}
+        """What a record has in `values`."""
+        self.atoms: dict[str, Term] = {}
+        """By spelling, the largest parts of `expect` that have no `later`. These are its APs."""
+        self.waits_for_ever = False
+        if len(self.windows) > _MOST_WINDOWS:
+            raise HoaxpipeError(f"`later` has over {_MOST_WINDOWS} different windows; split it up")
+        self.formula = self._formula(expect, None, is_inner=False)
+        """It holds from a picked event on if `expect` holds there. Rules of one shape have the
+        same formula, and so share one translation."""
+
+    @property
+    def has_windows(self) -> bool:
+        return self.longest_window >= 0
+
+    @property
+    def longest_window(self) -> int:
+        calls = (*self.laters, *self.look_backs.values())
+        return max((call.window for call in calls if call.window is not None), default=-1)
+
+    @property
+    def ap_names(self) -> dict[str, str]:
+        """What each AP of the formula stands for."""
+        atoms = {f"p{number}": text for number, text in enumerate(self.atoms)}
+        return atoms | {"tick": WINDOW_ENDS, "end": INPUT_ENDS}
+
+    @property
+    def remembers_for_ever(self) -> bool:
+        return any(each.window is None or each.is_older_than for each in self.look_backs.values())
+
+    def _formula(self, term: Term, ticks: int | None, *, is_inner: bool) -> str:
+        """Time stays out of the automaton: each window's end is one `tick`, the shortest first.
+        `ticks` is how many more of those end the window that the term stands in."""
+        match term:
+            case Constant(value):
+                return str(int(truthy(value)))
+            case Apply("not", (operand,)):
+                return f"!{self._formula(operand, ticks, is_inner=is_inner)}"
+            case Temporal("later", _, window):
+                if not is_inner and window is not None:
+                    ticks = self.windows.index(window) + 1
+                return self._later(term, ticks)
+            case Apply("and" | "or" as word, operands) if any(map(_is_later, walk(term))):
+                parts = [self._formula(each, ticks, is_inner=is_inner) for each in operands]
+                return f"({(' & ' if word == 'and' else ' | ').join(parts)})"
+        self.atoms.setdefault(text := spell(term), term)
+        return f"p{list(self.atoms).index(text)}"
+
+    def _later(self, term: Temporal, ticks: int | None) -> str:
+        if ticks == 0:
+            return "0"
+        goal, unless = (self._formula(each, ticks, is_inner=True) for each in term.operands)
+        tick = "tick" if self.windows else "0"
+        if ticks is None:
+            self.waits_for_ever = True
+            text = f"X((!end & ({tick} | !{unless})) U (!end & !{tick} & {goal}))"
+        else:
+            rest = self._later(term, ticks - 1)
+            text = f"X((!end & !tick & !{unless}) U (!end & (!tick & {goal} | tick & {rest})))"
+        if len(text) > _LONGEST_FORMULA:
+            raise HoaxpipeError("it nests too many `later`s in too many windows; split it up")
+        return text

@@ -1,0 +1,94 @@
+"""Reads a rule back in words."""
+
+from hoaxpipe._base.durations import spell_duration
+from hoaxpipe._language.rule import Rule
+from hoaxpipe._language.terms import Apply, Constant, Temporal, Term, spell, walk
+
+_RELATIONS = {
+    "==": "is",
+    "<": "is below",
+    "<=": "is at most",
+    ">": "is above",
+    ">=": "is at least",
+    "in": "is in",
+    "+": "plus",
+    "-": "minus",
+    "*": "times",
+    "/": "divided by",
+    "%": "modulo",
+}
+_QUANTITIES = {
+    "last": "the last earlier",
+    "distinct": "the number of different values of",
+    "sum": "the sum of",
+    "min": "the least",
+    "max": "the greatest",
+}
+
+
+def sentence(rule: Rule, key: list[str]) -> str:
+    picked = (
+        "every event" if spell(rule.when) == "true" else f"each event where {_words(rule.when)}"
+    )
+    scope = f"Among the events with the same {' and '.join(key)}, at" if key else "At"
+    return f"{scope} {picked}, it must hold that {_words(rule.expect)}."
+
+
+def _is_plain(term: Term) -> bool:
+    return not any(isinstance(part, Temporal) for part in walk(term))
+
+
+def _words(term: Term) -> str:
+    match term:
+        case _ if _is_plain(term):
+            return spell(term)
+        case Temporal("earlier" | "later"):
+            return _other_event(term, "some")
+        case Apply("not", (Temporal("earlier" | "later") as call,)):
+            return _other_event(call, "no")
+        case Temporal():
+            return _quantity(term)
+        case Apply("not", (Apply("==", (left, right)),)):
+            return f"{_words(left)} is not {_words(right)}"
+        case Apply("not", (operand,)):
+            return f"not ({_words(operand)})"
+        case Apply("and" | "or" as word, operands):
+            return f", {word} ".join(map(_part, operands))
+        case Apply(sign, (left, right)) if sign in _RELATIONS:
+            show = _part if sign in "-*/%" else _words
+            return f"{show(left)} {_RELATIONS[sign]} {show(right)}"
+    return spell(term)
+
+
+def _part(term: Term) -> str:
+    is_loose = isinstance(term, Apply) and term.name in ("and", "or", "+", "-")
+    return f"({_words(term)})" if is_loose else _words(term)
+
+
+def _nested(term: Term) -> str:
+    return _words(term) if _is_plain(term) else f"({_words(term)})"
+
+
+def _other_event(call: Temporal, some: str) -> str:
+    condition, unless = call.operands
+    is_later, when = call.name == "later", ""
+    if call.window is not None:
+        bound = "more than" if call.is_older_than else "at most"
+        when = f" {bound} {spell_duration(call.window)} {'after' if is_later else 'before'}"
+    if spell(unless) == "true":
+        which = f"{'a' if some == 'some' else 'no'} {'next' if is_later else 'previous'}"
+        return f"there is {which} event{when} with {_nested(condition)}"
+    between = "" if spell(unless) == "false" else f" and none between with {_nested(unless)}"
+    event = f"event{when}" if when else f"{call.name} event"
+    return f"there is {some} {event} with {_nested(condition)}{between}"
+
+
+def _quantity(call: Temporal) -> str:
+    value, where = call.operands
+    is_all = isinstance(where, Constant) and where.value is True
+    chosen = "" if is_all else f" with {_nested(where)}"
+    span = "" if call.window is None else f" in the last {spell_duration(call.window)}"
+    if call.name == "count":
+        return f"the number of events{chosen}{span or ' so far'}"
+    among = f" of the events{chosen}" if chosen else ""
+    return f"{_QUANTITIES[call.name]} {_nested(value)}{among}{span}"

@@ -1,0 +1,84 @@
+"""Parses the functions that look at other events: `earlier`, `later`, `last` and the windows."""
+
+import ast
+from collections.abc import Callable
+
+from hoaxpipe._base.durations import Delay
+from hoaxpipe._base.errors import HoaxpipeError, suggestion
+from hoaxpipe._language.terms import FALSE, TRUE, Constant, Temporal, Term
+
+_OVER_VALUES = ("where", "within")
+KEYWORDS = {
+    "earlier": ("unless", "within", "older_than"),
+    "later": ("unless", "within"),
+    "count": ("within",),
+} | dict.fromkeys(("last", "distinct", "sum", "min", "max"), _OVER_VALUES)
+
+
+class Mistake(HoaxpipeError):
+    """One that a part of the condition is to blame for."""
+
+    def __init__(self, cause: str, node: ast.expr | ast.keyword) -> None:
+        super().__init__(cause)
+        self.offset = node.col_offset
+
+
+def temporal(name: str, call: ast.Call, text: str, convert: Callable[[ast.expr], Term]) -> Temporal:
+    allowed = KEYWORDS[name]
+    if len(call.args) != 1:
+        first = "value" if "where" in allowed else "condition"
+        form = f"{name}({first}, {', '.join(f'{each}=…' for each in allowed)})"
+        raise Mistake(f"write it as {form}, where each keyword is optional", call)
+    given: dict[str, ast.expr] = {}
+    for keyword in call.keywords:
+        if keyword.arg is None or keyword.arg not in allowed:
+            hint = suggestion(keyword.arg or "", allowed)
+            raise Mistake(f"{name} takes no keyword {keyword.arg!r}{hint}", keyword)
+        if keyword.arg in given:
+            raise Mistake(f"`{keyword.arg}` is given twice", keyword)
+        given[keyword.arg] = keyword.value
+    if "within" in given and "older_than" in given:
+        raise Mistake("give either `within` or `older_than`", given["older_than"])
+    if name in ("sum", "min", "max") and isinstance(call.args[0], ast.Compare | ast.BoolOp):
+        raise Mistake(f"{name} takes a number; to count events, write count(…)", call.args[0])
+    subject, bound = convert(call.args[0]), given.get("within") or given.get("older_than")
+    if name == "count":
+        operands: tuple[Term, Term] = Constant(1), subject
+    elif second := given.get("unless") or given.get("where"):
+        operands = subject, convert(second)
+    else:
+        operands = subject, FALSE if "unless" in allowed else TRUE
+    return Temporal(name, operands, _window(bound) if bound else None, "older_than" in given, text)
+
+
+def _window(node: ast.expr) -> int:
+    if not isinstance(node, ast.Constant):
+        raise Mistake('a duration is quoted text, as in "30s"', node)
+    if (text := str(node.value)).replace(".", "", 1).isdigit():
+        raise Mistake(f'{text} has no unit; write "{text}s", or use ms, m, h or d', node)
+    try:
+        return int(Delay.parse(text))
+    except HoaxpipeError as error:
+        raise Mistake(error.cause, node) from None
+
+
+def check_laters(node: ast.AST, *, may_stand: bool = True, is_inner: bool = False) -> None:
+    """`later` may stand under `and`, `or`, `not` and another `later`."""
+    match node:
+        case ast.Call(ast.Name("later"), _, keywords):
+            if not may_stand:
+                raise Mistake(
+                    "`later` cannot stand inside a look-back, a comparison or a function, as its "
+                    "answer is not known yet. Put it under `and`, `or`, `not` or another `later`",
+                    node,
+                )
+            if windows := [each for each in keywords if is_inner and each.arg == "within"]:
+                cause = "an inner `later` shares the outer one's window; move `within` to that"
+                raise Mistake(cause, windows[0])
+            is_inner = True
+        case ast.BoolOp() | ast.UnaryOp(ast.Not()) | ast.keyword():
+            pass
+        case _:
+            may_stand = False
+    for child in ast.iter_child_nodes(node):
+        check_laters(child, may_stand=may_stand, is_inner=is_inner)

@@ -1,0 +1,122 @@
+"""Conditions as trees."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+from msgspec import Struct
+
+from hoaxpipe._base.durations import spell_duration
+
+
+class Field(Struct, frozen=True):
+    name: str
+    flat: bool = False
+    """Whether dots in the name are just characters."""
+
+
+class Constant(Struct, frozen=True):
+    value: Any
+
+
+class Variable(Struct, frozen=True):
+    """The `x` of `any(… for x in …)`, whose operands are it, the list and the condition."""
+
+    name: str
+
+
+class Apply(Struct, frozen=True):
+    """An operator or a function, by its name in the language."""
+
+    name: str
+    operands: tuple["Term", ...]
+
+
+class Temporal(Struct, frozen=True):
+    """A function over the other events of the same key, as only rules have."""
+
+    name: str
+    operands: tuple["Term", "Term"]
+    """The condition and `unless`, or the value and `where`. `count` has the value 1."""
+    window: int | None
+    is_older_than: bool
+    """Whether it looks beyond the window instead of within it."""
+    text: str
+    """As it was written."""
+
+
+Term: TypeAlias = Field | Constant | Variable | Apply | Temporal
+
+TRUE, FALSE = Constant(True), Constant(False)
+SOURCE, HOUR, WEEKDAY = METADATA = "source()", "hour()", "weekday()"
+"""They are read like fields, which an event is given for as long as it is monitored."""
+ARITHMETIC = ("+", "-", "*", "/", "%")
+
+# From the loosest to the tightest.
+_LEVELS = (("or",), ("and",), ("not",), ("==", "<", "<=", ">", ">=", "in"), "+-", "*/%")
+_TIGHTNESS = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators}
+_OPPOSITES = {"==": "!=", "in": "not in"}
+
+
+def walk(term: Term) -> Iterator[Term]:
+    """A term's parts, each before any that holds it."""
+    if isinstance(term, Apply | Temporal):
+        for operand in term.operands:
+            yield from walk(operand)
+    yield term
+
+
+def field_names(term: Term) -> list[str]:
+    return [part.name for part in walk(term) if isinstance(part, Field)]
+
+
+def spell(term: Term, context: int = 0) -> str:
+    """One text for all the ways to write a term. `context` is how tightly its place binds."""
+    match term:
+        case Field(name, flat):
+            return f"field({_literal(name)})" if flat else name
+        case Constant(value):
+            return _literal(value)
+        case Variable(name):
+            return name
+        case Apply("item", (whole, index)):
+            return f"{spell(whole, len(_LEVELS))}[{spell(index)}]"
+        case Apply("any" | "all" as name, (variable, among, condition)):
+            return f"{name}({spell(condition)} for {spell(variable)} in {spell(among)})"
+        case Temporal():
+            return _spell_temporal(term)
+        case Apply("not", (Apply("==" | "in" as sign, operands),)):
+            level, text = _TIGHTNESS[sign], _joined(_OPPOSITES[sign], operands, _TIGHTNESS[sign])
+        case Apply("not", (operand,)):
+            level, text = _TIGHTNESS["not"], f"not {spell(operand, _TIGHTNESS['not'])}"
+        case Apply(name, operands) if name in _TIGHTNESS:
+            level, text = _TIGHTNESS[name], _joined(name, operands, _TIGHTNESS[name])
+        case Apply(name, operands):
+            listed = ", ".join(map(spell, operands))
+            return f"[{listed}]" if name == "list" else f"{name}({listed})"
+    return f"({text})" if level < context else text
+
+
+def _joined(operator: str, operands: tuple[Term, ...], level: int) -> str:
+    return f" {operator} ".join(spell(each, level + 1) for each in operands)
+
+
+def _literal(value: object) -> str:
+    value = getattr(value, "written", value)
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _spell_temporal(term: Temporal) -> str:
+    first, second = map(spell, term.operands)
+    keyword, default = (
+        ("unless", "false") if term.name in ("earlier", "later") else ("where", "true")
+    )
+    arguments = [second] if term.name == "count" else [first]
+    if term.name != "count" and second != default:
+        arguments.append(f"{keyword}={second}")
+    if term.window is not None:
+        bound = "older_than" if term.is_older_than else "within"
+        arguments.append(f'{bound}="{spell_duration(term.window)}"')
+    return f"{term.name}({', '.join(arguments)})"

@@ -1,1 +1,0 @@
-"""The process that runs a config: its loop, signals, reloads and metrics."""

@@ -1,1 +1,0 @@
-"""`when` and `expect`: what looks back becomes APs, and what looks ahead an LTL formula."""

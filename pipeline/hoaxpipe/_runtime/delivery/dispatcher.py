@@ -1,0 +1,186 @@
+"""Hands each record to the sinks that want it.
+
+With `state_dir`, a record is queued in the transaction that made it, and leaves only from there.
+Without, local sinks get it at once and remote ones through a temporary queue on disk.
+"""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from math import inf
+from typing import TYPE_CHECKING
+
+from hoaxpipe._base import diagnostics
+from hoaxpipe._base.errors import located
+from hoaxpipe._base.jsonio import to_json
+from hoaxpipe._base.plugins.registry import blame
+from hoaxpipe._base.plugins.sinks import Record
+from hoaxpipe._base.text import counted
+from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
+from hoaxpipe._runtime.stages.statistics import Statistics
+from hoaxpipe._runtime.state.checkpoints import Checkpointer
+from hoaxpipe._runtime.state.part_names import signature
+
+if TYPE_CHECKING:
+    from hoaxpipe._runtime.delivery.worker import Worker
+
+# At the end of finite input, a sink that keeps failing for this many seconds is given up.
+_PATIENCE = 10.0
+
+
+class Dispatcher:
+    """It outlasts reloads, and so does the worker of a sink that stays the same. That keeps a
+    delivery under way from being sent twice, and a rate limit from starting anew."""
+
+    def __init__(
+        self,
+        checkpointer: Checkpointer,
+        statistics: Statistics,
+        on_closed_stdout: Callable[[], None],
+    ) -> None:
+        self._checkpointer = checkpointer
+        self._statistics = statistics
+        self._on_closed_stdout = on_closed_stdout
+        self._durable = checkpointer.folder is not None
+        self._destinations: dict[str, Destination] = {}
+        self._sole: Destination | None = None
+        self._workers: dict[str, Worker] = {}
+        self._throttle = diagnostics.Throttle()
+
+    def open(self, destinations: list[Destination], *, endless: bool) -> None:
+        """Deliver to these from now on. If one cannot be opened, nothing changes."""
+        kept = {}
+        with ExitStack() as undo:
+            for each in destinations:
+                worker = self._workers.get(each.name)
+                with located(each.entry.where()), blame("sink", each.entry.type):
+                    if worker and signature(worker.destination.entry) == signature(each.entry):
+                        worker.destination.sink.reopen()
+                        kept[each.name] = worker
+                    else:
+                        each.sink.open()
+                        undo.callback(each.close)
+            undo.pop_all()
+        self.close(sparing=kept)
+        self._destinations, self._workers = {each.name: each for each in destinations}, kept
+        # Only records that some sink wants are made, so a lone sink wants them all.
+        routed = [each for each in destinations if each.route]
+        self._sole = routed[0] if len(routed) == 1 and not routed[0].entry.labels else None
+        self._start_workers(endless=endless)
+
+    def _start_workers(self, *, endless: bool) -> None:
+        backlogs = self._checkpointer.backlogs()
+        queued = {
+            name
+            for name, each in self._destinations.items()
+            if self._durable or name in backlogs or each.needs_queue(endless=endless)
+        }
+        if queued or self._workers:  # Workers write to the dead letter through its queue.
+            queued |= self._destinations.keys() & {DEAD_LETTER}
+        for name in backlogs.keys() - queued:
+            waiting = counted(backlogs[name], "record")
+            diagnostics.warn(
+                f"{waiting} stay queued for {name!r}; give a sink that name to get them"
+            )
+        fresh = {name: self._new_worker(name, backlogs) for name in queued - self._workers.keys()}
+        self._workers = self._workers | fresh
+        for worker in fresh.values():
+            worker.start()
+
+    def _new_worker(self, name: str, backlogs: dict[str, int]) -> "Worker":
+        from hoaxpipe._runtime.delivery.worker import Worker
+
+        return Worker(
+            self._destinations[name],
+            self._checkpointer.database,
+            backlogs.get(name, 0),
+            self._statistics,
+            lambda: self._workers.get(DEAD_LETTER),
+            self._on_closed_stdout,
+        )
+
+    def reopen(self) -> None:
+        for name, each in self._destinations.items():
+            try:
+                (self._workers[name].destination if name in self._workers else each).sink.reopen()
+            except Exception as error:
+                diagnostics.error(each.describe(error))
+
+    def send(self, records: list[Record]) -> None:
+        if sole := self._sole:
+            self._post(sole, records)
+            return
+        for each in self._destinations.values():
+            if each.route and (own := list(filter(each.route.wants, records))):
+                self._post(each, own)
+
+    def send_dead(self, records: list[Record]) -> None:
+        self._post(self._destinations[DEAD_LETTER], records)
+
+    def _post(self, destination: Destination, records: list[Record]) -> None:
+        if destination.name in self._workers:
+            self._checkpointer.queue(destination.name, list(map(to_json, records)))
+        else:
+            self._try_once(destination, records)
+
+    def _try_once(self, destination: Destination, records: list[Record]) -> None:
+        try:
+            destination.sink.deliver(records)
+        except BrokenPipeError:
+            raise
+        except Exception as error:
+            count = len(records)
+            self._statistics.abandoned[destination.name] += count
+            self._throttle.warn(f"{destination.describe(error)}; {counted(count, 'record')} lost")
+
+    def committed(self, added: dict[str, int]) -> None:
+        # All are told, as a dead letter may have waited behind records that were set aside.
+        for name, worker in self._workers.items() if added else ():
+            worker.notify(added.get(name, 0))
+
+    def seconds_to_remind(self) -> float:
+        return (
+            min((each.remind_at for each in self._workers.values()), default=inf) - time.monotonic()
+        )
+
+    def remind(self, incidents: list[Record]) -> None:
+        """These are the first records of all that are open, as of the commit just made."""
+        for name, worker in self._workers.items():
+            if worker.remind_at <= time.monotonic() and (route := self._destinations[name].route):
+                worker.remind(filter(route.wants, incidents))
+
+    def backlogs(self) -> dict[str, int]:
+        """Other threads call it too."""
+        queued = {name: worker.backlog for name, worker in self._workers.items()}
+        return dict.fromkeys(self._destinations, 0) | queued
+
+    def drain(self, hurried: Callable[[], bool], meanwhile: Callable[[], None]) -> None:
+        """Wait for the queues to empty, unless a sink keeps failing or the run is `hurried`."""
+        began = time.monotonic()
+        last_moment = float("inf")
+        for worker in self._workers.values():
+            worker.finish()
+        while (now := time.monotonic()) < last_moment and any(
+            worker.is_busy
+            and now - max(began, worker.failing_since or now) < _PATIENCE
+            and not (self._durable and worker.failing_since and hurried())
+            # The dead letter goes last, as the others add to its backlog.
+            for worker in sorted(self._workers.values(), key=lambda each: each.name == DEAD_LETTER)
+        ):
+            if hurried():
+                last_moment = min(last_moment, now + 5)
+            meanwhile()
+            time.sleep(0.005)
+        fate = "stay queued for the next run" if self._durable else "are lost without state_dir"
+        for name, backlog in self.backlogs().items():
+            if backlog:
+                self._statistics.abandoned[name] += backlog
+                diagnostics.warn(f"{counted(backlog, 'record')} for {name} {fate}")
+
+    def close(self, sparing: "dict[str, Worker] | None" = None) -> None:
+        """Stop delivering. What is queued stays queued."""
+        for name, destination in self._destinations.items():
+            if name not in self._workers:
+                destination.close()
+            elif name not in (sparing or ()):
+                self._workers[name].stop()

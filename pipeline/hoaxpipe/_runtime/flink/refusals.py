@@ -1,0 +1,87 @@
+"""What a config can say that would mean something else on Flink."""
+
+from collections.abc import Iterator
+from typing import Any, cast
+
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._input.streams import stream_factory
+from hoaxpipe._language.terms import METADATA
+from hoaxpipe._runtime.assembly import Assembly
+
+_SETTINGS = {
+    "state_dir": "Flink's checkpoints hold the state",
+    "metrics": "Flink serves its own",
+    "dead_letter": "rejected lines are an output of the job",
+    "bound": "there is no one count of steps to stop at",
+}
+
+
+def refuse_unsupported(assembly: Assembly) -> None:
+    if found := list(_unsupported(assembly)):
+        raise HoaxpipeError("this cannot run on Flink. " + "; ".join(found))
+
+
+def _unsupported(assembly: Assembly) -> Iterator[str]:
+    config = assembly.config
+    for key, why in _SETTINGS.items():
+        if getattr(config, key) is not None:
+            yield f"{config.where(key)}: `{key}` ({why})"
+    if time := assembly.time:
+        for each in (time, *(source.time for source in config.all_sources())):
+            if each and each.year:
+                yield f"{each.where('year')}: `time.year` (workers do not see the first line)"
+        for key in ("merge", "lateness"):
+            if getattr(time, key):
+                yield f"{time.where(key)}: `time.{key}` (no worker sees all events)"
+    yield from _reading(assembly)
+    for named in assembly.mappers:
+        if named.mapper.depends_on != "event":
+            where = next(
+                each.where() for each in config.mappers if each.node.plain() == named.written
+            )
+            what = "`intern`" if named.written.get("intern") else f"the `{named.type}` mapper"
+            yield f"{where}: {what} (it depends on earlier events, and mapping is parallel)"
+    for monitor, spec in zip(assembly.monitors, assembly.specs, strict=True):
+        if spec.rule and spec.needs_clock and not assembly.time:
+            yield f"{monitor.entry.where('expect')}: a window or `forget` without `time`"
+        elif spec.incident and spec.incident.quiet and not assembly.time:
+            yield f"{monitor.entry.where('incident')}: `quiet` without `time`"
+        stepped = {*spec.key, *spec.bind, *spec.named_fields}
+        stepped |= spec.rule.look_back.fields if spec.rule else set()
+        for name in sorted(stepped.intersection(METADATA)):
+            yield f"{monitor.entry.where()}: `{name}` in a key, a text or a look-back's value"
+    for entry in config.monitors:
+        if entry.nondeterminism in ("random", "prompt"):
+            yield f"{entry.where('nondeterminism')}: `nondeterminism: {entry.nondeterminism}`"
+        if "max_instances" in entry.node.value:
+            yield f"{entry.where('max_instances')}: `max_instances` (no worker sees all instances)"
+        if entry.deadline and not assembly.time:
+            yield f"{entry.where('deadline')}: `deadline` without `time`"
+    for route in assembly.routes:
+        sink, action = route.entry, route.hook.action
+        if action.kind == "quit" if action else sink.type != "log":
+            yield f"{sink.where()}: the `{sink.type}` sink"
+        for key in {"path", "rate_limit", "labels"} & sink.node.value.keys():
+            yield f"{sink.where(key)}: a sink's `{key}` (records are an output of the job)"
+
+
+def _reading(assembly: Assembly) -> Iterator[str]:
+    config, readings = assembly.config, []
+    for source in config.all_sources():
+        stream = stream_factory(config, source, assembly.context)()
+        encoding = source.encoding or config.encoding or "utf-8"
+        options = cast(Any, stream.parser).options
+        added = [source.node.plain().get(key) for key in ("unpack", "fields")]
+        readings.append(
+            (stream.format_name, options, encoding, added, config.stamp_settings(source))
+        )
+        if not stream.parser.line_by_line:
+            yield f"the `{stream.format_name}` format (its lines cannot be read apart)"
+        if stream.multiline:
+            yield "`multiline` (lines are read apart)"
+        if len("\n".encode(encoding).removeprefix("".encode(encoding))) > 1:
+            yield f"`encoding: {encoding}` (Flink cuts lines at a byte)"
+        if source.node.plain().get("start") == "end":
+            yield f"{source.where('start')}: `start: end`"
+    if any(reading != readings[0] for reading in readings):
+        yield f"{config.where('sources')}: `sources` with different formats, fields or times"

@@ -1,0 +1,164 @@
+"""The keyed half of the job: an engine for a share of the keys, mirrored in Flink's state."""
+
+from collections import abc, defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any, Protocol
+
+from hoaxpipe._base.batch import Batch, Origin
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.jsonio import fingerprint, from_json, to_json
+from hoaxpipe._base.plugins.part import Stored
+from hoaxpipe._base.plugins.sinks import Record
+from hoaxpipe._engine.engine import Engine
+from hoaxpipe._engine.mapping import Layout, Mapping
+from hoaxpipe._engine.stored import from_format_1
+from hoaxpipe._runtime.assembly import Assembly, stored_incidents, stored_monitor
+from hoaxpipe._runtime.flink.packets import Packet
+from hoaxpipe._runtime.flink.portable import Group, Job
+from hoaxpipe._runtime.stages.stepping import Stepper
+
+_FORMAT = 2
+_PROGRESS = "progress"
+
+
+class Table(Protocol):
+    """The part of Flink's MapState that is used here."""
+
+    def get(self, key: str) -> bytes | None: ...
+    def put(self, key: str, value: bytes) -> None: ...
+    def remove(self, key: str) -> None: ...
+    def keys(self) -> Iterable[str]: ...
+    def items(self) -> Iterable[tuple[str, bytes]]: ...
+
+
+class Shard:
+    """It lives in the worker's memory, and writes each change through to `state`.
+
+    After a failure or a rescaling there is a new worker, which builds it from `state` again.
+    """
+
+    def __init__(
+        self, job: Job, assembly: Assembly, group: Group, number: int, state: Table, held: Table
+    ) -> None:
+        self._job, self._group, self._number = job, group, number
+        self._state, self._held = state, held
+        self._held_keys = set(held.keys())  # Asking Flink for each would be a call to Java.
+        self._clock = assembly.new_clock()
+        self._engine = Engine(group.specs, self._clock.show)
+        self._records: list[Record] = []
+        self._engine.emit_to(self._records.extend)
+        self._stepper = Stepper(self._clock, Mapping(Layout()), self._engine)
+        self._next = [0, 1]  # The source and line that come next.
+        monitors = {monitor.name: monitor for monitor in assembly.monitors}
+        self._pieces: dict[str, Stored] = {}
+        for slot, spec in enumerate(group.specs):
+            instances, limits = self._engine.state_of(slot), assembly.config.limits
+            piece = stored_monitor(monitors[spec.name], instances, "event", limits)
+            self._pieces[fingerprint(spec.name, piece.fingerprint)[:12]] = piece
+        for piece in stored_incidents(self._engine, "event"):
+            self._pieces[fingerprint(piece.name, piece.fingerprint)[:12]] = piece
+        shard_of = group.sharding()
+        for keyed in self._engine.keyed.values():
+            keyed.owns = lambda event: shard_of(event) == number
+        self._restore()
+
+    def _restore(self) -> None:
+        saved: dict[str, list[tuple[str, Any]]] = defaultdict(list)
+        for name, value in self._state.items():
+            owner, _, key = name.partition(" ")
+            saved[owner].append((key, from_json(bytes(value))))
+        for _, progress in saved.pop(_PROGRESS, ()):
+            if progress["format"] > _FORMAT or progress["shards"] != self._group.shards:
+                raise HoaxpipeError(
+                    f"the state needs {progress['shards']} shards and format {progress['format']}"
+                )
+            self._stepper.steps, self._next = progress["steps"], progress["next"]
+            self._clock.restore(progress["clock"].items())
+        for owner, pairs in saved.items():
+            entries = dict(pairs)
+            if (heir := self._heir_to(owner, entries)) != owner:
+                self._write(owner, dict.fromkeys(entries))
+            if heir:
+                changes = from_format_1(entries.items())
+                entries = {k: v for k, v in (entries | dict(changes)).items() if v is not None}
+                self._write(heir, changes if heir == owner else entries)
+                self._pieces[heir].part.restore(entries.items())
+
+    def _heir_to(self, owner: str, entries: dict[str, Any]) -> str | None:
+        """None if the monitor has changed or gone."""
+        if owner in self._pieces:
+            return owner
+        able = (
+            name
+            for name, each in self._pieces.items()
+            if each.can_convert and each.can_convert(entries.get)
+        )
+        return next(able, None)
+
+    def take(self, data: bytes) -> list[Record]:
+        """Step a packet, and those that were waiting for it. One that is early is held."""
+        packet = Packet.decode(data)
+        self._engine.start()
+        if self._number:  # One shard speaks for all.
+            self._records.clear()
+        if packet.first is None or [packet.source, packet.first] == self._next:
+            self._step(packet)
+            for due in self._due():
+                self._step(due)
+        else:
+            self._held.put(key := f"{packet.source} {packet.first}", data)
+            self._held_keys.add(key)
+        self._save()
+        return self._take_records()
+
+    def end(self) -> Iterator[list[Record]]:
+        """Only now is it known where each file ends, so the later ones have waited until here."""
+        for source in range(self._next[0] + 1, len(self._job.sources)):
+            self._next = [source, 1]
+            self._clock.next_file()
+            for packet in self._due():
+                self._step(packet)
+                yield self._take_records()
+        self._stepper.end()
+        yield self._take_records()
+        self._save()
+
+    def _take_records(self) -> list[Record]:
+        records = self._records.copy()
+        self._records.clear()
+        return records
+
+    def _due(self) -> Iterator[Packet]:
+        while (key := "{} {}".format(*self._next)) in self._held_keys:
+            packet = Packet.decode(bytes(self._held.get(key) or b""))
+            self._held.remove(key)
+            self._held_keys.remove(key)
+            yield packet
+
+    def _step(self, packet: Packet) -> None:
+        origins = [Origin(self._job.sources[packet.source])] * len(packet.events)
+        batch = Batch(
+            packet.events, origins, packet.lines, packet.valuations, packet.stamps, (), packet.texts
+        )
+        steps = [self._stepper.steps + 1 + rank for rank in packet.ranks]
+        self._next[1] = packet.first + packet.length if packet.first else 0
+        self._stepper.run(self._stepper.on_the_clock(batch), steps, packet.accepted)
+
+    def _write(self, owner: str, changes: abc.Mapping[str, Any]) -> None:
+        for key, value in changes.items():
+            if value is None:
+                self._state.remove(f"{owner} {key}")
+            else:
+                self._state.put(f"{owner} {key}", to_json(value))
+
+    def _save(self) -> None:
+        for owner, piece in self._pieces.items():
+            self._write(owner, piece.part.changes())
+        progress = {
+            "format": _FORMAT,
+            "shards": self._group.shards,
+            "steps": self._stepper.steps,
+            "next": self._next,
+            "clock": self._clock.changes(),
+        }
+        self._state.put(_PROGRESS, to_json(progress))

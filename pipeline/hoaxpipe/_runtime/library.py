@@ -1,0 +1,115 @@
+"""The library API: the same monitoring, with the caller as source and sink."""
+
+import os
+from collections.abc import Callable, Iterable
+from itertools import islice
+from typing import Any
+
+from hoaxpipe._base import diagnostics
+from hoaxpipe._base.batch import Origin
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.machine_time import NEVER
+from hoaxpipe._base.plugins.formats import Parsed, Rejection
+from hoaxpipe._config.loading import Request
+from hoaxpipe._config.model import SourceEntry
+from hoaxpipe._engine.specs import EVERY_VERDICT
+from hoaxpipe._input.ordering.progress import SOLE_LOG, Progress
+from hoaxpipe._input.streams import Block, enricher, stamp_readers
+from hoaxpipe._runtime.assembly import Assembly
+from hoaxpipe._runtime.stages.preparing import Rejected
+from hoaxpipe._runtime.stages.stages import Stages
+from hoaxpipe._runtime.stages.statistics import Statistics
+
+_BATCH = 1024
+
+
+class Pipeline:
+    """A config's mappers and monitors. Get one from `load`. It is for one thread at a time."""
+
+    def __init__(self, _assembly: Assembly, _on_reject: Callable[[Any, str], None] | None) -> None:
+        self._assembly = _assembly
+        self._on_reject = _on_reject
+        self._records: list[dict[str, Any]] = []
+        self._stages = Stages(_assembly, Statistics(), self._records.extend, self._reject)
+        config, clock = _assembly.config, _assembly.clock
+        has_own_field = config.time and config.time.field
+        source = config.implied(SourceEntry, type="stdin") if has_own_field else None
+        self._stamps = stamp_readers(config, source or config.all_sources()[0], clock.calendar)()
+        self._enrich = enricher(config, config.all_sources()[0], _assembly.context)
+        self._machine = clock.machine
+        self._throttle = diagnostics.Throttle()
+        self._fed = 0
+        self._finished = False
+        clock.follow()
+        self._stages.start()
+
+    def feed(
+        self, events: Iterable[dict[str, Any]], *, source: str = "feed"
+    ) -> list[dict[str, Any]]:
+        """Step the monitors, and return the records. Their `line` counts the events fed."""
+        if isinstance(events, dict):
+            raise TypeError("feed takes an iterable of events, as in feed([event])")
+        self._refuse_if_finished()
+        remaining = iter(events)
+        while not self._stages.is_over and (batch := list(islice(remaining, _BATCH))):
+            self._stages.feed(
+                Block(Origin(source), self._numbered(batch), self._stamps, self._enrich)
+            )
+            self._stages.catch_up(Progress(self._machine.steady() + 1, {SOLE_LOG: NEVER}))
+        return self._take_records()
+
+    def idle(self) -> list[dict[str, Any]]:
+        """Say that no event is waiting, and return the records of deadlines passed by now."""
+        self._refuse_if_finished()
+        self._stages.catch_up(Progress(self._machine.steady() + 1))
+        return self._take_records()
+
+    def finish(self) -> list[dict[str, Any]]:
+        """End the input, and return the records of `at_end`."""
+        self._refuse_if_finished()
+        self._finished = True
+        self._stages.end()
+        self._assembly.close()
+        return self._take_records()
+
+    def _refuse_if_finished(self) -> None:
+        if self._finished:
+            raise HoaxpipeError("this pipeline has finished; load another")
+
+    def _numbered(self, events: list[Any]) -> Parsed:
+        parsed = Parsed()
+        for event in events:
+            self._fed += 1
+            if isinstance(event, dict):
+                parsed.add(self._fed, event)
+            else:
+                parsed.rejections.append(
+                    Rejection(self._fed, "an event must be a dict", event=event)
+                )
+        return parsed
+
+    def _take_records(self) -> list[dict[str, Any]]:
+        records = self._records.copy()
+        self._records.clear()
+        return records
+
+    def _reject(self, rejected: list[Rejected]) -> None:
+        for origin, each in rejected:
+            if self._on_reject:
+                self._on_reject(each.event, each.cause)
+            else:
+                self._throttle.warn(f"{origin.name}:{each.line}: rejected: {each.cause}")
+
+
+def load(
+    path: str | os.PathLike[str], *, on_reject: Callable[[Any, str], None] | None = None
+) -> Pipeline:
+    """Load a YAML config. Raises HoaxpipeError if it is bad.
+
+    Its sources, state and delivering sinks are not used. `on_reject(event, cause)` hears of events
+    that cannot be mapped; by default they are logged to stderr.
+    """
+    assembly = Assembly(Request(config=os.fspath(path)).load(), overheard=EVERY_VERDICT)
+    for warning in assembly.warnings():
+        diagnostics.warn(warning)
+    return Pipeline(assembly, on_reject)

@@ -1,0 +1,136 @@
+"""Decides which log to read next, and keeps track of how far all have been read."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+from hoaxpipe._base.durations import SECOND
+from hoaxpipe._base.machine_time import NEVER
+from hoaxpipe._base.plugins.sources import Log
+from hoaxpipe._input.inputs import Input
+from hoaxpipe._input.ordering.progress import LogId, Progress
+from hoaxpipe._runtime.stages.stages import Stages
+
+# A sure look at thousands of files is slow, so a rest of this many times as long follows each.
+_REST, _LONGEST_REST = 4, SECOND // 10
+# Seconds until a log that is held up is tried again, if something waits for it.
+_HELD_UP = 0.02
+
+
+class Reader:
+    """Followed logs take turns. Finite ones go one after another, unless they are merged."""
+
+    def __init__(self, inputs: Sequence[Input], stages: Stages, *, merged: bool) -> None:
+        self._inputs = inputs
+        self._stages = stages
+        self._merged = merged
+        self._machine = stages.clock.machine
+        self._looked_at = self._rested_at = NEVER
+        self._unread: dict[LogId, int] = {}
+
+    @property
+    def is_done(self) -> bool:
+        return all(each.source.done for each in self._inputs)
+
+    def turn(self) -> bool:
+        """Read a block of each log that needs it. Returns whether there may be more at once."""
+        self._look(sure=False)
+        ahead = self._stages.ahead(self._progress()) if len(self._unread) > 1 else ()
+        busy, dry = False, set()
+        for id in [id for id in self._unread if id not in ahead]:
+            if self._read(id):
+                busy = True
+            else:
+                dry.add(id)
+                source = self._inputs[id[0]]
+                busy |= not (source.source.follows or id[1:] in source.unread(sure=True))
+            if self._stages.is_over:
+                return busy
+        busy |= self._release_whole_events(dry)
+        if (instant := self._next_look()) is not None and instant < self._machine.steady():
+            self._look(sure=True)
+            busy |= bool(self._unread)
+        if self._stages.is_waiting:
+            self._stages.catch_up(self._progress())
+        return busy
+
+    def _active(self) -> list[tuple[int, Input]]:
+        unfinished = [each for each in enumerate(self._inputs) if not each[1].source.done]
+        if self._merged:
+            return unfinished
+        finite = [each for each in unfinished if not each[1].source.follows]
+        return finite[:1] + [each for each in unfinished if each[1].source.follows]
+
+    def _look(self, *, sure: bool) -> None:
+        began, found = self._machine.steady(), []
+        for place, each in self._active():
+            most = None if self._merged or each.source.follows else 1
+            found += [(place, *log) for log in islice(each.unread(sure=sure), most)]
+        unread = {id: self._unread.get(id, self._looked_at) for id in found}
+        if sure:
+            self._unread, self._looked_at, now = unread, began, self._machine.steady()
+            self._rested_at = now + min(_REST * (now - began), _LONGEST_REST)
+        else:
+            self._unread |= unread
+
+    def _next_look(self) -> int | None:
+        needed = self._stages.look_needed_at(self._looked_at)
+        return None if needed is None else max(needed, self._rested_at)
+
+    def _read(self, id: LogId) -> bool:
+        source, log = self._inputs[id[0]], (id[1], id[2])
+        earlier = [each.complete_until for each in source.unfinished.values() if each.log == log]
+        if block := source.read(log, self._unread[id]):
+            opens_file = block.opens_stream and not source.source.follows
+            complete_until = min([self._unread[id], *earlier])
+            self._stages.feed(block, id, complete_until, opens_file=opens_file)
+        if self._is_at_end(source, log, is_dry=block is None):
+            del self._unread[id]
+        return block is not None
+
+    def _is_at_end(self, source: Input, log: Log, *, is_dry: bool) -> bool:
+        if not source.source.follows:
+            if log not in source.unread(sure=True):
+                return True
+            if not self._stages.clock.is_live:  # A pause in a replay is no end.
+                return False
+        return source.is_at_end(log, may_ask=is_dry and self._stages.is_waiting)
+
+    def _release_whole_events(self, dry: set[LogId] | None) -> bool:
+        """Those whose log has long shown no more of them. With None, all."""
+        now, released = self._machine.steady(), False
+        for place, source in enumerate(self._inputs):
+            for key, each in list(source.unfinished.items()):
+                id = (place, *each.log)
+                if dry is None or (each.due <= now and (id in dry or id not in self._unread)):
+                    self._stages.feed(source.release(key), id, each.complete_until)
+                    released = True
+        return released
+
+    def flush(self) -> None:
+        """Nothing more will be read, so nothing waits for it."""
+        while self._release_whole_events(None):
+            pass
+        self._stages.flush()
+
+    def _progress(self) -> Progress:
+        unfinished: dict[LogId, int] = {}
+        for place, source in enumerate(self._inputs):
+            for each in source.unfinished.values():
+                if each.matters:
+                    id = (place, *each.log)
+                    unfinished[id] = min(each.complete_until, unfinished.get(id, self._looked_at))
+        return Progress(self._looked_at, self._unread, unfinished)
+
+    def patience(self) -> float:
+        """Seconds until another turn is due, if no source says so before."""
+        instants = [each.due for source in self._inputs for each in source.unfinished.values()]
+        if (look := self._next_look()) is not None:
+            instants.append(look)
+        now = self._machine.steady()
+        waits = [max(instant - now, 0) / SECOND + 0.0005 for instant in instants]
+        if self._stages.is_waiting and min(self._unread.values(), default=now) < self._looked_at:
+            waits.append(_HELD_UP)
+        return min([*waits, *(each.source.patience() for _, each in self._active())], default=0)
+
+    def descriptors(self) -> list[int]:
+        return [fd for _, each in self._active() if (fd := each.source.fileno()) is not None]

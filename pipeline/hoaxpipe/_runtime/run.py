@@ -1,0 +1,276 @@
+"""The life of the process: start, read, checkpoint, wait, reload and finish."""
+
+import signal
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from math import inf
+
+from msgspec.structs import replace
+
+from hoaxpipe._base import diagnostics
+from hoaxpipe._base.durations import SECOND
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.plugins.part import Context
+from hoaxpipe._base.plugins.sinks import Record
+from hoaxpipe._config.model import Config
+from hoaxpipe._input.dead_letters import dead_letter
+from hoaxpipe._language.patterns.time_limit import timer
+from hoaxpipe._runtime.assembly import Assembly, plain_context
+from hoaxpipe._runtime.delivery.dispatcher import Dispatcher
+from hoaxpipe._runtime.job import Job
+from hoaxpipe._runtime.signals import Signals
+from hoaxpipe._runtime.stages.preparing import Rejected
+from hoaxpipe._runtime.stages.statistics import Statistics
+from hoaxpipe._runtime.state.checkpoints import Checkpointer
+from hoaxpipe._runtime.state.part_names import PartNames
+from hoaxpipe._runtime.systemd import Supervisor
+
+_LONGEST_WAIT = 5.0
+_QUIET = 3 * SECOND
+_ENOUGH_EVENTS = 100
+
+
+class Run:
+    """What is here outlasts a reload. All else belongs to the job."""
+
+    def __init__(
+        self,
+        load: Callable[[], Config],
+        *,
+        assemble: Callable[..., Assembly] = Assembly,
+        follow: bool = False,
+    ) -> None:
+        """`load` is called again on SIGHUP. With `follow`, even a pipe of old stamps is live."""
+        self.statistics = Statistics()
+        self.signals = Signals()
+        self.on_progress: Callable[[], None] = lambda: None
+        self._supervisor = Supervisor()
+        self._load, self._assemble, self._follow = load, assemble, follow
+        self._throttle = diagnostics.Throttle()
+        self._told_of_replay = False
+        self._tell_of_fields_at: float = _ENOUGH_EVENTS
+        assembly = self._load_assembly()
+        self._checkpointer = Checkpointer(assembly.config.state_dir, self._pause)
+        self._dispatcher = Dispatcher(
+            self._checkpointer, self.statistics, self.signals.stdout_closed
+        )
+        self.job = self._new_job(assembly, self._checkpointer.part_names())
+        _warn_of(self.job)
+
+    def _context(self, config: Config) -> Context:
+        return replace(plain_context(config), lost=self._lost, wake=self.signals.wake)
+
+    def _load_assembly(self) -> Assembly:
+        config = self._load()
+        return self._assemble(config, self._context(config))
+
+    def _new_job(self, assembly: Assembly, names: PartNames) -> Job:
+        if self._follow:
+            assembly.clock.follow()
+        return Job(assembly, names, self.statistics, self._hand_over, self._reject)
+
+    def execute(self) -> None:
+        self.signals.install()
+        timer.on_tick = self._during_slow_search
+        with ExitStack() as cleanup:
+            cleanup.callback(self._close)
+            try:
+                self._start(self.job, lambda: self._serve_metrics(cleanup))
+                self._loop()
+                self._finish()
+            except BrokenPipeError:
+                self.signals.stop = signal.SIGPIPE
+            except KeyboardInterrupt as interrupt:
+                # In the middle of a batch, so the last checkpoint stands.
+                self.signals.stop = interrupt.args[0] if interrupt.args else signal.SIGINT
+
+    def _start(self, job: Job, also_open: Callable[[], None] = lambda: None) -> None:
+        """Start from the last checkpoint, which stays as it is until all has opened."""
+        self.job, pieces = job, job.stored()
+        self.statistics.follow(job.assembly, job.fields_to_enrich())
+        self._checkpointer.restore(pieces)
+        job.open()
+        also_open()
+        self._dispatcher.open(job.destinations, endless=job.follows)
+        with job.stages.clock.not_reading():
+            self._checkpointer.adopt(pieces)
+        job.stages.start()
+        self._commit()
+        self._supervisor.ready()
+
+    def _loop(self) -> None:
+        machine = self.job.stages.clock.machine
+        busy_at = machine.steady()
+        while not (self.signals.stop or self.job.stages.is_over or self.job.reader.is_done):
+            if self.signals.reload:
+                self._reload()
+                continue
+            stages, reader = self.job.stages, self.job.reader
+            self.on_progress()
+            if busy := reader.turn():
+                busy_at = machine.steady()
+            is_waiting = not busy and machine.steady() - busy_at > _QUIET and stages.is_waiting
+            # Where arrival is the only clock, the time spent waiting is state too.
+            if (
+                busy
+                or stages.take_has_stepped()
+                or (is_waiting and self.job.assembly.goes_by_arrival)
+            ):
+                self._checkpointer.changed = True
+            if is_waiting and not stages.clock.is_live:
+                self._tell_of_replay()
+            if not busy and self.job.follows:
+                self._tell_of_unseen_fields()
+            if self._checkpointer.seconds_to_commit(idle=not busy) <= 0:
+                self._commit()
+            to_remind = self._remind()
+            self._supervisor.beat()
+            if not (busy or stages.is_over):
+                to_commit = self._checkpointer.seconds_to_commit(idle=True)
+                waits = reader.patience(), to_commit, to_remind, self._supervisor.ping_interval
+                self.signals.wait(min(*waits, _LONGEST_WAIT), reader.descriptors())
+
+    def _remind(self) -> float:
+        """Tell the sinks that ask what is still open. Returns the seconds until next time."""
+        if not (incidents := self.job.assembly.engine.incidents.values()):
+            return _LONGEST_WAIT
+        if self._dispatcher.seconds_to_remind() <= 0:
+            self._commit()  # No alert may leave before its checkpoint.
+            self._dispatcher.remind([first for each in incidents for first in each.firsts()])
+        return self._dispatcher.seconds_to_remind()
+
+    def _reload(self) -> None:
+        """Stop at a checkpoint, and start from it."""
+        self.signals.reload = False
+        self._supervisor.reloading()
+        old = self.job
+        try:
+            new = self._new_job(self._load_assembly(), old.names.copy())
+            _refuse_what_takes_a_restart(old.config, new.config)
+            _warn_of(new)
+        except HoaxpipeError as error:
+            self._not_reloaded(error)
+            self._dispatcher.reopen()
+            self._supervisor.ready()
+            return
+        self._commit(with_state=True)
+        try:
+            self._replace_job(new)
+            diagnostics.info("reloaded the config")
+        except HoaxpipeError as error:
+            if self._checkpointer.stalled:
+                raise
+            self._not_reloaded(error)
+            again = self._assemble(
+                old.config, self._context(old.config), monitors=old.assembly.monitors
+            )
+            self._replace_job(self._new_job(again, old.names.copy()))
+
+    def _replace_job(self, job: Job) -> None:
+        job.take_sources_of(self.job)
+        self.job.close()
+        self._start(job)
+        self._tell_of_fields_at = self.statistics.events + _ENOUGH_EVENTS
+
+    def _not_reloaded(self, error: HoaxpipeError) -> None:
+        diagnostics.error(f"the config is not reloaded, and the old one runs on: {error}")
+
+    def _finish(self) -> None:
+        job, stop = self.job, self.signals.stop
+        self._supervisor.stopping()
+        if stop and not job.config.state_dir:
+            job.reader.flush()
+            for name in job.inside_lines():
+                diagnostics.warn(f"{name}: stopped inside a line, which is left unread")
+        if not (stop or job.stages.is_stopped):
+            # A line that is left for the next run may be the answer, so `at_end` is left too.
+            if job.reader.is_done and job.inside_lines():
+                job.stages.flush()
+            else:
+                job.stages.end()
+            for warning in job.assembly.closing_warnings():
+                diagnostics.warn(warning)
+        if self.statistics.unmatched and not self.statistics.events:
+            diagnostics.warn("no line matched a pattern, so nothing was monitored")
+        self._commit()
+        self._dispatcher.drain(lambda: self.signals.stop is not None, self._supervisor.beat)
+
+    def _commit(self, *, with_state: bool = False) -> None:
+        with self.job.stages.clock.not_reading():
+            added = self._checkpointer.commit(with_state=with_state)
+        self._dispatcher.committed(added)
+
+    def _hand_over(self, records: list[Record]) -> None:
+        with self.job.stages.clock.not_reading():
+            self._dispatcher.send(records)
+        self._supervisor.beat()
+
+    def _reject(self, rejected: list[Rejected]) -> None:
+        with self.job.stages.clock.not_reading():
+            for origin, each in rejected:
+                self._throttle.warn(f"{origin.name}:{each.line}: rejected: {each.cause}")
+            if self.job.config.dead_letter:
+                self._dispatcher.send_dead([dead_letter(*each) for each in rejected])
+
+    def _lost(self, cause: str) -> None:
+        self.statistics.gaps += 1
+        diagnostics.error(f"input lost: {cause}")
+
+    def _during_slow_search(self) -> None:
+        self._supervisor.beat()
+        self.signals.interrupt_if_overdue()
+
+    def _pause(self) -> bool:
+        """Waits a little for the disk, and says whether to try again."""
+        self._supervisor.beat()
+        # Not `signals.wait`, which would use up the news that the loop's next wait needs.
+        time.sleep(min(0.25, self._supervisor.ping_interval))
+        return self.signals.stop is None
+
+    def _tell_of_replay(self) -> None:
+        if not self._told_of_replay:
+            self._told_of_replay = True
+            diagnostics.warn(
+                "the times in this pipe are not the present, so it is taken for a replay and "
+                "no deadline fires while it is quiet. If it is live, check time.zone or pass "
+                "--follow"
+            )
+
+    def _tell_of_unseen_fields(self) -> None:
+        """A daemon has no summary to name a misspelt field in."""
+        if self.statistics.events >= self._tell_of_fields_at:
+            self._tell_of_fields_at = inf
+            if fields := self.statistics.unseen_fields():
+                diagnostics.warn(f"no event so far has had {fields}")
+
+    def _serve_metrics(self, cleanup: ExitStack) -> None:
+        if entry := self.job.config.metrics:
+            from hoaxpipe._runtime.metrics import Probes, serve_metrics
+
+            probes = Probes(
+                statistics=self.statistics,
+                behind=lambda: self.job.behind(),
+                backlogs=self._dispatcher.backlogs,
+                cannot_save=lambda: self._checkpointer.stalled,
+                last_beat=lambda: self._supervisor.last_beat,
+            )
+            cleanup.enter_context(serve_metrics(entry, probes))
+
+    def _close(self) -> None:
+        self.job.close()
+        self._dispatcher.close()
+        self._checkpointer.close()
+
+
+def _warn_of(job: Job) -> None:
+    for warning in job.warnings():
+        diagnostics.warn(warning)
+
+
+def _refuse_what_takes_a_restart(old: Config, new: Config) -> None:
+    def fixed(config: Config) -> object:
+        return config.state_dir, config.metrics and config.metrics.listen
+
+    if fixed(old) != fixed(new):
+        raise HoaxpipeError("a change to state_dir or metrics takes a restart")

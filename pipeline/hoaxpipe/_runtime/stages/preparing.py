@@ -1,0 +1,91 @@
+"""The stage that needs no history: added fields, timestamps, conditions and stateless mappers.
+
+It touches nothing that the later stages do, so it can run anywhere, as it does on Flink.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import TypeAlias
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from hoaxpipe._base.batch import Batch, Origin
+from hoaxpipe._base.plugins.formats import Rejection
+from hoaxpipe._config.time_settings import SourceTime, zone_of
+from hoaxpipe._engine.mapping import Mapping, add_aps
+from hoaxpipe._input.metadata import Metadata
+from hoaxpipe._input.streams import Block
+from hoaxpipe._language.terms import METADATA
+from hoaxpipe._runtime.assembly import Assembly
+
+Rejected: TypeAlias = tuple[Origin, Rejection]
+
+
+class Prepared(Struct, frozen=True):
+    batch: Batch
+    rejected: list[Rejected]
+    ends_input: bool
+    """Whether a mapper has said that nothing is to follow."""
+
+
+class Rejections:
+    """Collects the causes for which events of a batch are rejected, and takes those events out."""
+
+    def __init__(self) -> None:
+        self._causes: dict[int, str] = {}
+        self.reject: Callable[[int, str], object] = self._causes.setdefault
+
+    def remove_from(self, batch: Batch) -> tuple[Batch, list[Rejected]]:
+        if not self._causes:
+            return batch, []
+        rejected = [
+            (batch.origins[at], Rejection(batch.lines[at] or 0, cause, event=batch.whole_event(at)))
+            for at, cause in sorted(self._causes.items())
+            if at < len(batch)
+        ]
+        return batch.pick([at for at in range(len(batch)) if at not in self._causes]), rejected
+
+
+class Preparer:
+    def __init__(self, assembly: Assembly, mapping: Mapping) -> None:
+        self._mapping = mapping
+        self._machine = assembly.clock.machine
+        self._quotes = any(spec.quotes_lines for spec in assembly.specs)
+        self._metadata = None
+        if wanted := assembly.context.fields.intersection(METADATA):
+            self._metadata = Metadata(wanted, zone_of(assembly.time or SourceTime()))
+        self.unparsed: Counter[str] = Counter()
+        """By field, the events in which `unpack` could not parse it."""
+
+    def prepare(self, block: Block) -> Prepared:
+        parsed, origin, rejections = block.parsed, block.origin, Rejections()
+        events = parsed.events
+        if block.enrich and events:
+            events, whole = block.enrich(parsed, origin.name, rejections.reject, self.unparsed)
+            origin = replace(origin, whole=whole)
+        stamps = (
+            block.stamps.read(events, self._machine.wall(), rejections.reject)
+            if block.stamps
+            else []
+        )
+        texts = block.texts() if self._quotes else ()
+        batch = Batch(events, [origin] * len(events), parsed.numbers, [], stamps, (), texts)
+        prepared = self.map(batch, rejections)
+        unparsed = [(origin, rejection) for rejection in parsed.rejections]
+        return replace(prepared, rejected=unparsed + prepared.rejected) if unparsed else prepared
+
+    def map(self, batch: Batch, rejections: Rejections) -> Prepared:
+        mapping, count = self._mapping, len(batch)
+        if not count:
+            return Prepared(batch, [], ends_input=False)
+        if self._quotes != bool(batch.texts):  # It was held under another config.
+            batch = replace(batch, texts=[None] * count if self._quotes else ())
+        if self._metadata:
+            batch = self._metadata.add_to(batch)
+        batch = replace(batch, valuations=mapping.conditions(batch.events, rejections.reject))
+        batch, rejected = rejections.remove_from(
+            add_aps(mapping.screening, batch, (), rejections.reject)
+        )
+        batch = add_aps(mapping.independent, batch, batch.times)
+        return Prepared(batch, rejected, ends_input=len(batch) + len(rejected) < count)

@@ -1,0 +1,196 @@
+"""From parsed events to records. The loop, the library and test cases all go through here.
+
+prepare ──▶ time order ──▶ clock ──▶ mappers with history ──▶ monitors ──▶ records
+preparing.py  time_order.py  └──────────────── stepping.py ──────────────┘
+"""
+
+from collections.abc import Callable, Container
+
+from hoaxpipe._base import diagnostics
+from hoaxpipe._base.batch import Batch
+from hoaxpipe._base.machine_time import NEVER
+from hoaxpipe._base.plugins.part import Stored
+from hoaxpipe._engine.mapping import Mapping
+from hoaxpipe._engine.records import Emit
+from hoaxpipe._input.ordering.held_events import HeldEvents
+from hoaxpipe._input.ordering.overlap import OverlapWatch
+from hoaxpipe._input.ordering.progress import SOLE_LOG, LogId, Progress
+from hoaxpipe._input.ordering.time_order import TimeOrder
+from hoaxpipe._input.streams import Block
+from hoaxpipe._runtime.assembly import Assembly
+from hoaxpipe._runtime.stages.preparing import Preparer, Rejected, Rejections
+from hoaxpipe._runtime.stages.statistics import Statistics
+from hoaxpipe._runtime.stages.stepping import Stepper
+
+_LARGEST_BATCH = 4096
+
+
+class Stages:
+    def __init__(
+        self,
+        assembly: Assembly,
+        statistics: Statistics,
+        emit: Emit,
+        on_rejected: Callable[[list[Rejected]], None],
+        *,
+        merged: bool = False,
+    ) -> None:
+        """Unless `merged`, all events count as those of one log."""
+        self.clock = assembly.clock
+        self._engine = assembly.engine
+        self._engine.emit_to(emit)
+        self._statistics = statistics
+        self._on_rejected = on_rejected
+        self._merged = merged
+        self._batch_size = 1 if assembly.interactive else _LARGEST_BATCH
+        mapping, time = Mapping(assembly.layout), assembly.time
+        self._lateness, self._max_skew = (time.lateness, time.max_skew) if time else (0, 0)
+        self._throttle = diagnostics.Throttle()
+        self._input_ended = self._has_stepped = False
+        self._rejected_on_restore: list[Rejected] = []
+
+        self._preparer = Preparer(assembly, mapping)
+        self._preparer.unparsed = statistics.unparsed
+        self._order = TimeOrder(self._lateness, self._max_skew, self._wrong_time)
+        self._stepper = Stepper(self.clock, mapping, self._engine, assembly.config.bound)
+        self._overlap = OverlapWatch(self._lateness, assembly.context.warn)
+
+    @property
+    def is_over(self) -> bool:
+        """Whether it takes no more events."""
+        return self._input_ended or self.is_stopped or self._stepper.exhausted
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether `bound` or a `quit` sink has ended the run."""
+        return self._stepper.stopped
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether some event or deadline depends on what is still to be read."""
+        return self._engine.next_due() is not None or any(self._order.runs())
+
+    @property
+    def _holds_events(self) -> bool:
+        return self._merged or self._lateness > 0
+
+    def stored(self) -> list[Stored]:
+        held = HeldEvents(self._order.runs, self._hold_again)
+        return [Stored("progress", "", self._stepper), Stored("held events", "", held)]
+
+    def start(self) -> None:
+        self._engine.start(self._stepper.steps)
+        self._reject(self._rejected_on_restore)
+        if not self._holds_events:  # An earlier config may have.
+            self.flush()
+
+    def feed(
+        self,
+        block: Block,
+        log: LogId = SOLE_LOG,
+        complete_until: int = NEVER,
+        *,
+        opens_file: bool = False,
+    ) -> None:
+        """`complete_until` is that of the log before this block. `opens_file` says that finite
+        input has gone on to another file."""
+        prepared = self._preparer.prepare(block)
+        batch, rejected = prepared.batch, prepared.rejected
+        self._statistics.unmatched += block.parsed.unmatched
+        self._statistics.see_fields(batch.events)
+        self.clock.notice(batch.times)
+        if batch.times and not (self._merged or self.clock.is_following):
+            self._overlap.see(block.origin.name, batch.times, opens_file=opens_file)
+            if opens_file:
+                self._next_file(batch.times[0])
+        if not self._holds_events:
+            rejected = rejected + self._step(batch)
+            if self.is_over:  # What follows was read ahead, and is not part of the run.
+                rejected = [each for each in rejected if each[1].line < self._stepper.last_line]
+        elif batch:
+            self._hold(log, batch, complete_until)
+        self._input_ended |= prepared.ends_input
+        self._reject(sorted(rejected, key=lambda each: each[1].line))
+
+    def _next_file(self, first_stamp: int) -> None:
+        earliest = self._order.earliest()
+        if earliest is None or first_stamp < earliest - self._max_skew:
+            self.flush()
+            self.clock.next_file()
+
+    def _hold(self, log: LogId, batch: Batch, complete_until: int) -> None:
+        read_at = self.clock.machine.steady()
+        self._order.add(log if self._merged else SOLE_LOG, batch, read_at, complete_until)
+
+    def _hold_again(self, log: LogId, batch: Batch) -> None:
+        prepared = self._preparer.map(batch, Rejections())
+        self._rejected_on_restore += prepared.rejected
+        if prepared.batch:  # Each stays with its own log, whatever the config now says.
+            self._order.add(log, prepared.batch, self.clock.machine.steady(), NEVER)
+
+    def ahead(self, progress: Progress) -> Container[LogId]:
+        """The logs to leave alone until the others have caught up."""
+        return self._order.ahead(progress) if self._merged else ()
+
+    def catch_up(self, progress: Progress) -> None:
+        """Step the events that need wait no longer, and fire the deadlines that have passed."""
+        if self._holds_events:
+            if not self._merged and (progress.unread or progress.unfinished):
+                progress = Progress(progress.looked_at, {SOLE_LOG: progress.complete_until()})
+            self._reject(self._step(self._order.take(progress)))
+        if (due := self._engine.next_due()) is not None and not self.is_over:
+            time = self.clock.time_at(progress.complete_until(), self._order.earliest())
+            if time is not None and time > due:
+                self._has_stepped = True
+                self._engine.advance(time, self._stepper.steps)
+
+    def take_has_stepped(self) -> bool:
+        """Whether an event or a deadline has been stepped since the last call."""
+        has_stepped, self._has_stepped = self._has_stepped, False
+        return has_stepped
+
+    def look_needed_at(self, looked_at: int) -> int | None:
+        """The instant after which a new look at all logs may let `catch_up` do more."""
+        due = self._engine.next_due()
+        instants = (
+            self._order.look_needed_at(),
+            None if due is None else self.clock.instant_after(due),
+        )
+        return min(
+            (each for each in instants if each is not None and each >= looked_at), default=None
+        )
+
+    def flush(self) -> None:
+        """Step all that is held, as nothing more will come."""
+        self._reject(self._step(self._order.take_all()))
+
+    def end(self) -> None:
+        """The input has ended."""
+        self.flush()
+        self._stepper.end()
+
+    def _step(self, batch: Batch | None) -> list[Rejected]:
+        stepper, size, rejected = self._stepper, self._batch_size, []
+        for begin in range(0, len(batch or ()), size):
+            if batch is None or stepper.stopped or stepper.exhausted:
+                break
+            before, self._has_stepped = stepper.steps, True
+            try:
+                rejected += stepper.step(
+                    batch[begin : begin + size] if len(batch) > size else batch
+                )
+            except EOFError:  # Ctrl-D at a prompt for a choice.
+                stepper.exhausted = True
+            self._statistics.count(stepper.steps - before, *self.clock.take_counts())
+        return rejected
+
+    def _reject(self, rejected: list[Rejected]) -> None:
+        if rejected:
+            self._statistics.rejected += len(rejected)
+            self._on_rejected(rejected)
+
+    def _wrong_time(self, file: str, line: int | None) -> None:
+        self._statistics.put_right += 1
+        self._throttle.warn(
+            f"{file}:{line}: this time is ahead of those after it, so it is taken for a mistake"
+        )

@@ -1,0 +1,126 @@
+"""What a run has seen, for the summary, the exit code and the metrics."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+from hoaxpipe._automata.traps import VERDICTS
+from hoaxpipe._base.text import counted
+from hoaxpipe._base.values import Event, column, prefixes
+from hoaxpipe._runtime.assembly import Assembly
+
+
+class Statistics:
+    """It outlasts reloads."""
+
+    def __init__(self) -> None:
+        self.events = 0
+        self.rejected = 0
+        self.unmatched = 0
+        self.gaps = 0
+        self.late = self.implausible = self.put_right = 0
+        self.abandoned: Counter[str] = Counter()
+        """By sink, the records that it refused or was still owed at the end."""
+        self.held_back: Counter[str] = Counter()
+        self.unparsed: Counter[str] = Counter()
+        """By field, the events in which `unpack` could not parse it."""
+        self._unseen: set[str] = set()
+        self._seen: set[str] = set()
+        self._triggers: dict[str, dict[str, int]] = {}
+        self._assembly: Assembly | None = None
+
+    def follow(self, assembly: Assembly, other_fields: Iterable[str] = ()) -> None:
+        for monitor in assembly.engine.monitors:
+            monitor.counts.update(self._triggers.get(monitor.spec.name, {}))
+            self._triggers[monitor.spec.name] = monitor.counts
+        self._assembly = assembly
+        # An AP that is a field of its own name is reported as never true.
+        self._unseen = {*assembly.context.fields, *other_fields}.difference(
+            self._seen, assembly.layout.defaulted, assembly.mapped
+        )
+
+    def see_fields(self, events: Sequence[Event]) -> None:
+        if not self._unseen:
+            return
+        keys = set().union(*events)
+        for name in [each for each in self._unseen if not keys.isdisjoint(prefixes(each))]:
+            if name in keys or any(each is not None for each in column(events, name)):
+                self._unseen.remove(name)
+                self._seen.add(name)
+
+    def unseen_fields(self) -> str:
+        noun = "fields" if len(self._unseen) > 1 else "field"
+        return f"the {noun} {', '.join(sorted(self._unseen))}" if self._unseen else ""
+
+    def by_monitor(self, trigger: str) -> dict[str, int]:
+        return {name: counts[trigger] for name, counts in list(self._triggers.items())}
+
+    def total(self, trigger: str) -> int:
+        return sum(self.by_monitor(trigger).values())
+
+    def live(self) -> dict[str, int]:
+        assert self._assembly
+        engine = self._assembly.engine
+        return {
+            m.spec.name: int(engine.open_instances(slot)) for slot, m in enumerate(engine.monitors)
+        }
+
+    def open_incidents(self) -> dict[str, int]:
+        assert self._assembly
+        incidents = self._assembly.engine.incidents.values()
+        return {each.spec.name: len(each.live.by_key) for each in incidents}
+
+    def count(self, events: int, late: int, implausible: int) -> None:
+        self.events += events
+        self.late += late
+        self.implausible += implausible
+
+    @property
+    def incomplete(self) -> bool:
+        return bool(self.rejected or self.gaps or self.abandoned.total())
+
+    def summary(self, *, with_verdicts: bool) -> Iterator[str]:
+        assert self._assembly
+        verdicts = ", ".join(f"{self.total(verdict):,} {verdict}" for verdict in VERDICTS)
+        read = f"{counted(self.events, 'event')}, {counted(self.rejected, 'line')} rejected"
+        still_open = f"{counted(sum(self.live().values()), 'instance')} still open"
+        yield f"{read}; verdicts: {verdicts}; {still_open}" if with_verdicts else read
+        remarks = [
+            (self.unmatched, "line", "matched no pattern"),
+            (self.late, "event", "came late"),
+            (self.implausible, "time", "lay in the far future"),
+            (self.put_right, "time", "taken for a mistake"),
+            (self.total("evicted"), "instance", "evicted"),
+            (self.total("repeat"), "violation", "belonged to an incident that was already open"),
+            (sum(self.open_incidents().values()), "incident", "still open"),
+            (self.gaps, "gap", "in the input"),
+            *(
+                (n, "event", f"lacked the key of {name}")
+                for name, n in self.by_monitor("keyless").items()
+            ),
+            *(
+                (n, "value", f"left out of {name}, for being no number")
+                for name, n in self.by_monitor("not_numbers").items()
+            ),
+            *(
+                (n, "event", f"had a {name} that could not be unpacked")
+                for name, n in self.unparsed.items()
+            ),
+            *((n, "record", f"not delivered to {name}") for name, n in self.abandoned.items()),
+            *((n, "record", f"held back from {name}") for name, n in self.held_back.items()),
+        ]
+        yield from (f"{counted(number, noun)} {rest}" for number, noun, rest in remarks if number)
+        if self.events and self._unseen:
+            yield f"no event had {self.unseen_fields()}"
+        ever_true = self._assembly.engine.ever_true
+        if silent := [ap for ap, mask in self._assembly.mapped.items() if not ever_true & mask]:
+            yield f"never true: {', '.join(silent)}"
+        for rule in self._assembly.engine.rules:
+            name = rule.transitions.spec.name
+            if not rule.tables.has_picked:
+                yield f"`when` picked no event for {name}"
+            elif unmet := [
+                text
+                for text, mask in rule.look_back.sought()
+                if not ever_true & mask and text not in silent
+            ]:
+                yield f"never true for {name}: {'; '.join(dict.fromkeys(unmet))}"

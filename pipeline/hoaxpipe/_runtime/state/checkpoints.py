@@ -1,0 +1,140 @@
+"""Saves the pieces of a run's state together with its records, and brings them back."""
+
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hoaxpipe._base import diagnostics
+from hoaxpipe._base.errors import HoaxpipeError, WriteError, reason
+from hoaxpipe._base.plugins.part import Stored
+from hoaxpipe._runtime.state.part_names import OWNER, PartNames
+
+if TYPE_CHECKING:
+    from hoaxpipe._runtime.state.database import Database, Letter
+
+# In seconds. Records wait for a commit, so one comes at once when the input is idle and soon
+# while it is not. Mere progress can wait, as it would only be made again.
+_WITH_RECORDS, _WITHOUT = 0.1, 1.0
+# Past this many bytes, the records of a commit wait for it on disk.
+_IN_MEMORY = 2 << 20
+
+
+class Checkpointer:
+    """Without a folder only queued records are stored, and the state if a reload needs it."""
+
+    def __init__(self, folder: Path | None, pause: Callable[[], bool]) -> None:
+        """`pause` waits a little, and says whether to try again."""
+        self.folder = folder
+        self.stalled = False
+        self.changed = False
+        self._pause = pause
+        self._database: Database | None = None
+        self._pieces: list[Stored] = []
+        self._holds_state = folder is not None
+        self._letters: list[Letter] = []
+        self._room = _IN_MEMORY
+        self._uncommitted: dict[str, int] = {}
+        self._last_commit = time.monotonic()
+
+    @property
+    def database(self) -> "Database":
+        if self._database is None:  # Most short runs need none, and sqlite3 is slow to import.
+            from hoaxpipe._runtime.state.database import Database
+
+            self._database = Database(self.folder)
+        return self._database
+
+    def part_names(self) -> PartNames:
+        return PartNames(self.database.entries(OWNER) if self.folder else ())
+
+    def backlogs(self) -> dict[str, int]:
+        return self.database.backlogs() if self.folder or self._database else {}
+
+    def restore(self, pieces: Iterable[Stored]) -> None:
+        """Give each piece what was stored for it. Nothing is written."""
+        known = self.database.fingerprints() if self._holds_state else {}
+        for piece in pieces:
+            if self._fits(piece, known):
+                try:
+                    piece.part.restore(self.database.entries(piece.name))
+                except HoaxpipeError:
+                    raise
+                except Exception as error:
+                    raise self.database.damaged(f"{piece.name}: {reason(error)}") from None
+
+    def _fits(self, piece: Stored, known: dict[str, str]) -> bool:
+        if known.get(piece.name) in (piece.fingerprint, None) or not piece.can_convert:
+            return known.get(piece.name) == piece.fingerprint
+        return piece.can_convert(lambda key: self.database.entry(piece.name, key))
+
+    def adopt(self, pieces: list[Stored]) -> None:
+        """Save these from now on, and drop what is stored for pieces that have changed or gone."""
+        self._pieces = pieces
+        if not self._holds_state:
+            return
+        known = self.database.fingerprints()
+        wanted = {piece.name: piece.fingerprint for piece in pieces}
+        changed = [
+            each.name for each in pieces if each.name in known and not self._fits(each, known)
+        ]
+        # Read positions outlast their source, or a run on other files would have all read again.
+        gone = [name for name in known if name not in wanted and not name.startswith("source ")]
+        added = {name: mark for name, mark in wanted.items() if known.get(name) != mark}
+        if gone or added:
+            self._insist(lambda: self.database.set_owners(changed + gone, added))
+        for name in changed:
+            diagnostics.warn(f"{name} has changed, and starts afresh")
+        for name in gone:
+            diagnostics.warn(f"{name} is gone, and so is its state")
+
+    def queue(self, sink: str, records: list[bytes]) -> None:
+        """They reach the sink's queue with the next commit, and are forgotten without one."""
+        self._letters += [(sink, record) for record in records]
+        self._uncommitted[sink] = self._uncommitted.get(sink, 0) + len(records)
+        self._room -= sum(map(len, records))
+        if self._room < 0:
+            self._insist(lambda: self.database.set_aside(self._letters))
+            self._letters, self._room = [], _IN_MEMORY
+
+    def seconds_to_commit(self, *, idle: bool) -> float:
+        if self._uncommitted:
+            interval = 0.0 if idle else _WITH_RECORDS
+        else:
+            interval = _WITHOUT if self.changed and self.folder else float("inf")
+        return self._last_commit + interval - time.monotonic()
+
+    def commit(self, *, with_state: bool = False) -> dict[str, int]:
+        """It returns once all is on disk, however long the disk is full, with the number of
+        records that it added to each queue."""
+        if with_state and not self._holds_state:
+            self._holds_state = True
+            self.adopt(self._pieces)
+        changes: dict[str, Any] = {}
+        if self.folder or with_state:
+            changes = {piece.name: piece.part.changes() for piece in self._pieces}
+        if changes or self._uncommitted:
+            self._insist(lambda: self.database.commit(changes, self._letters))
+        committed = self._uncommitted
+        self._letters, self._room, self._uncommitted = [], _IN_MEMORY, {}
+        self.changed, self._last_commit = False, time.monotonic()
+        return committed
+
+    def _insist(self, write: Callable[[], None]) -> None:
+        while True:
+            try:
+                write()
+                break
+            except WriteError as error:
+                if not self.stalled:
+                    diagnostics.error(f"cannot save ({error}); reading waits until it can")
+                self.stalled = True
+                if not self._pause():
+                    raise HoaxpipeError(f"stopped without saving: {error}") from None
+        if self.stalled:
+            diagnostics.info("saving works again, and reading goes on")
+        self.stalled = False
+
+    def close(self) -> None:
+        if self._database:
+            self._database.close()

@@ -1,0 +1,266 @@
+"""The SQLite file that holds a run's state and its undelivered records.
+
+Format 2, marked by `user_version`. `owners` names each piece of state and its fingerprint, and
+`entries` holds an owner's JSON values by key. `outbox` holds JSON records by sink, in order. Those
+in a range of `unconfirmed` wait for the next commit, and are deleted if it never comes.
+"""
+
+import fcntl
+import os
+import shutil
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from hoaxpipe._base.errors import HoaxpipeError, WriteError, reason
+from hoaxpipe._base.jsonio import from_json
+from hoaxpipe._runtime.state import migrations
+from hoaxpipe._runtime.state.disk_space import DiskSpace
+
+FORMAT = 2
+_APPLICATION = 0x484F4158  # "HOAX"
+_SHRINKABLE = "PRAGMA auto_vacuum = INCREMENTAL"
+_SCHEMA = f"""
+    PRAGMA application_id = {_APPLICATION};
+    PRAGMA user_version = {FORMAT};
+    CREATE TABLE owners (id INTEGER PRIMARY KEY, name TEXT UNIQUE, fingerprint TEXT);
+    CREATE TABLE entries (owner INTEGER, key TEXT, value BLOB, PRIMARY KEY (owner, key))
+        WITHOUT ROWID;
+    CREATE TABLE outbox (position INTEGER PRIMARY KEY AUTOINCREMENT, sink TEXT, record BLOB);
+    CREATE INDEX outbox_by_sink ON outbox (sink, position);
+    {migrations.UNCONFIRMED_TABLE};
+"""
+# The last is what a missing table gives.
+_PROOF_OF_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+_ENQUEUE = "INSERT INTO outbox (sink, record) VALUES (?, ?)"
+
+Letter: TypeAlias = tuple[str, bytes]
+"""A sink's name, and a record for it as JSON."""
+
+
+class Database:
+    """Any thread may use it. Without a folder it is a temporary file that ends with the process."""
+
+    def __init__(self, folder: Path | None, *, as_copy: bool = False) -> None:
+        """`as_copy` leaves the folder as it is, and to whichever process is using it."""
+        self.path = str(folder / "state.sqlite3") if folder else ""
+        self._mutex = threading.RLock()
+        self._lock: int | None = None
+        # A verdict waits for each statement of its commit, and these two save some.
+        self._owners: dict[str, int] = {}
+        self._has_unconfirmed = False
+        try:
+            if as_copy:
+                self._copy()
+                return
+            if folder:
+                self._claim(folder)
+            self._db = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+            self._db.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+                "PRAGMA journal_size_limit = 16777216; PRAGMA secure_delete = FAST;"
+                if folder
+                else _SCHEMA
+            )
+            self._space = DiskSpace(self._db, self.path) if folder else None
+            self._bring_up_to_date()
+            if folder and not self._db.execute("PRAGMA auto_vacuum").fetchone()[0]:
+                with suppress(sqlite3.OperationalError):  # It takes room, so it may have to wait.
+                    self._db.executescript(f"{_SHRINKABLE}; VACUUM")
+        except (OSError, sqlite3.Error) as error:
+            raise HoaxpipeError(_cannot_use(folder, error)) from None
+
+    def _bring_up_to_date(self) -> None:
+        try:
+            with self._db as db:
+                db.execute("BEGIN")
+                for format in range(db.execute("PRAGMA user_version").fetchone()[0], FORMAT):
+                    migrations.STEPS[format](db)
+                    db.execute(f"PRAGMA user_version = {format + 1}")
+                for span in db.execute("SELECT first, last FROM unconfirmed").fetchall():
+                    db.execute("DELETE FROM outbox WHERE position BETWEEN ? AND ?", span)
+                    db.execute("DELETE FROM unconfirmed WHERE first = ? AND last = ?", span)
+        except (ValueError, LookupError, TypeError) as error:
+            raise self.damaged(reason(error)) from None
+
+    def _copy(self) -> None:
+        os.close(os.open(self.path, os.O_RDONLY))  # For an error that says what is wrong.
+        self._verify()
+        self._db, self._space = sqlite3.connect("", isolation_level=None), None
+        with self._reading() as original:
+            original.backup(self._db)
+        self._bring_up_to_date()
+
+    def _reading(self) -> closing[sqlite3.Connection]:
+        is_in_use = all(os.path.exists(f"{self.path}-{each}") for each in ("wal", "shm"))
+        mode = "mode=ro" if os.path.exists(f"{self.path}-wal") else "immutable=1"
+        options = f"{mode}&readonly_shm={int(is_in_use)}"
+        return closing(
+            sqlite3.connect(f"{Path(self.path).absolute().as_uri()}?{options}", uri=True)
+        )
+
+    def _claim(self, folder: Path) -> None:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._lock = os.open(folder / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise HoaxpipeError(f"another hoaxpipe is using the state in {folder}") from None
+        if os.path.lexists(self.path):
+            self._verify()
+            return
+        # Built aside and renamed, so that a half-made file is never mistaken for a damaged one.
+        draft = f"{self.path}.new"
+        for leftover in (draft, f"{draft}-journal", f"{self.path}-wal", f"{self.path}-shm"):
+            Path(leftover).unlink(missing_ok=True)
+        os.close(os.open(draft, os.O_CREAT, 0o600))
+        with closing(sqlite3.connect(draft)) as db:
+            db.executescript(f"{_SHRINKABLE}; BEGIN; {_SCHEMA} COMMIT;")
+        os.rename(draft, self.path)
+
+    def _verify(self) -> None:
+        try:
+            with self._reading() as db:
+                application, version = (
+                    db.execute(f"PRAGMA {name}").fetchone()[0]
+                    for name in ("application_id", "user_version")
+                )
+                if application != _APPLICATION:
+                    raise self.damaged("it is not hoaxpipe's")
+                if version > FORMAT:
+                    cause = f"its format is {version}, and this hoaxpipe reads up to {FORMAT}"
+                    raise HoaxpipeError(f"{cause}; upgrade it. The state is untouched", self.path)
+                if (finding := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                    raise self.damaged(finding)
+                db.execute("SELECT 1 FROM owners, entries, outbox LIMIT 1")
+        except sqlite3.DatabaseError as error:
+            # A full disk or a lack of permission proves nothing, and "damaged" invites deleting.
+            if error.sqlite_errorcode & 0xFF not in _PROOF_OF_DAMAGE:
+                raise
+            raise self.damaged(str(error)) from None
+
+    def damaged(self, how: str) -> HoaxpipeError:
+        advice = "It is untouched: restore a backup, or move the folder away to start afresh"
+        return HoaxpipeError(f"the state is damaged ({how}). {advice}", self.path)
+
+    @contextmanager
+    def _connection(self) -> Iterator[sqlite3.Connection]:
+        """It begins no transaction, as a lone query needs none."""
+        with self._mutex:
+            try:
+                yield self._db
+            except sqlite3.Error as error:
+                raise WriteError(str(error), self.path or "the temporary queue") from None
+
+    @contextmanager
+    def _writing(self, *, frees_space: bool = False) -> Iterator[sqlite3.Connection]:
+        with self._connection() as db:
+            try:
+                with db:
+                    db.execute("BEGIN")
+                    if self._space:
+                        self._space.before_write(may_take_spare=frees_space)
+                    yield db
+            finally:
+                if self._space:
+                    self._space.after_write()
+
+    def fingerprints(self) -> dict[str, str]:
+        with self._connection() as db:
+            return dict(db.execute("SELECT name, fingerprint FROM owners"))
+
+    def entries(self, owner: str) -> Iterator[tuple[str, Any]]:
+        query = (
+            "SELECT key, value FROM entries WHERE owner = (SELECT id FROM owners WHERE name = ?)"
+        )
+        with self._connection() as db:
+            rows = db.execute(query, (owner,)).fetchall()
+        while rows:
+            key, value = rows.pop()  # Freed as they go, as there may be millions.
+            try:
+                yield key, from_json(value)
+            except ValueError as error:
+                raise self.damaged(f"{owner}: {error}") from None
+
+    def entry(self, owner: str, key: str) -> Any:
+        query = "SELECT value FROM entries JOIN owners ON owner = id WHERE name = ? AND key = ?"
+        with self._connection() as db:
+            found = db.execute(query, (owner, key)).fetchone()
+        return found and from_json(found[0])
+
+    def set_owners(self, dropped: Iterable[str], added: Mapping[str, str]) -> None:
+        with self._writing() as db:
+            self._owners = {}
+            for name in dropped:
+                db.execute(
+                    "DELETE FROM entries WHERE owner = (SELECT id FROM owners WHERE name = ?)",
+                    (name,),
+                )
+                db.execute("DELETE FROM owners WHERE name = ?", (name,))
+            db.executemany(
+                "INSERT INTO owners (name, fingerprint) VALUES (?1, ?2)"
+                " ON CONFLICT (name) DO UPDATE SET fingerprint = ?2",
+                added.items(),
+            )
+
+    def set_aside(self, letters: Sequence[Letter]) -> None:
+        """Queue records that are not to leave before the next commit."""
+        with self._writing() as db:
+            self._has_unconfirmed = True
+            db.executemany(_ENQUEUE, letters)
+            (last,) = db.execute("SELECT max(position) FROM outbox").fetchone()
+            db.execute("INSERT INTO unconfirmed VALUES (?, ?)", (last - len(letters) + 1, last))
+
+    def commit(self, changes: Mapping[str, Mapping[str, Any]], letters: Iterable[Letter]) -> None:
+        """Store the owners' changes and queue the records, all or nothing."""
+        with self._writing() as db:
+            self._owners = self._owners or dict(db.execute("SELECT name, id FROM owners"))
+            for name, entries in changes.items():
+                if entries:
+                    migrations.write_entries(db, self._owners[name], entries)
+            db.executemany(_ENQUEUE, letters)
+            if self._has_unconfirmed:
+                db.execute("DELETE FROM unconfirmed WHERE true")
+        self._has_unconfirmed = False
+
+    def backlogs(self) -> dict[str, int]:
+        with self._connection() as db:
+            return dict(db.execute("SELECT sink, count(*) FROM outbox GROUP BY sink"))
+
+    def queued(self, sink: str, after: int, most: int) -> list[tuple[int, bytes]]:
+        """The sink's next records, each with its position. A few, if they are huge."""
+        query = """
+            SELECT position, record FROM outbox WHERE sink = ? AND position > ?
+                AND position < coalesce((SELECT min(first) FROM unconfirmed), 1e18)
+            ORDER BY 1 LIMIT ?
+        """
+        rows, room = [], 1 << 20
+        with self._connection() as db, closing(db.execute(query, (sink, after, most))) as cursor:
+            for row in cursor:
+                rows.append(row)
+                if (room := room - len(row[1])) < 0:
+                    break
+        return rows
+
+    def dequeue(self, sink: str, through: int, letters: Iterable[Letter]) -> None:
+        """Take records off a queue and, in the same transaction, add any for the dead letter."""
+        with self._writing(frees_space=True) as db:
+            db.execute("DELETE FROM outbox WHERE sink = ? AND position <= ?", (sink, through))
+            db.executemany(_ENQUEUE, letters)
+
+    def close(self) -> None:
+        with self._mutex:
+            self._db.close()
+        if self._lock is not None:
+            os.close(self._lock)
+
+
+def _cannot_use(folder: Path | None, error: Exception) -> str:
+    cause = f"cannot use the state in {folder}: {reason(error)}"
+    with suppress(OSError):
+        if folder and shutil.disk_usage(folder).free < 1 << 16:
+            return f"{cause}. The disk is full: free some space, and leave the state where it is"
+    return cause

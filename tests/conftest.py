@@ -8,7 +8,29 @@ from hypothesis import HealthCheck, settings
 
 from support.processes import ROOT, Shell, tool, unavailable
 
-FIRST_RELEASE = "b9e4198"
+FIRST_RELEASE, SECOND_RELEASE = "b9e4198", "edab24c"
+# The second release hashed with a library that is no longer installed.
+STRINGZILLA = """
+import hashlib
+
+split = bytes.split
+
+
+def sha256(data):
+    return hashlib.sha256(data).digest()
+
+
+class Sha256s:
+    def __init__(self, count):
+        pass
+
+    def update(self, texts):
+        self._digests = b"".join(map(sha256, texts))
+        return self
+
+    def digest(self, out):
+        return self._digests
+"""
 
 settings.register_profile(
     "seeded",
@@ -60,12 +82,21 @@ def without_spot(tmp_path):
     return {"PYTHONPATH": str(hook), "XDG_CACHE_HOME": str(hook / "cache"), "PATH": str(hook)}
 
 
+def _release(commit, folder):
+    """An environment in which the command runs the code of that commit."""
+    archive = subprocess.run([tool("git"), "archive", commit], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        unavailable(f"commit {commit} in this copy")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    (folder / "pipeline/stringzilla.py").write_text(STRINGZILLA)
+    return {"PYTHONPATH": f"{folder}/pipeline:{folder}/plugins"}
+
+
 @pytest.fixture(scope="session")
 def first_release(tmp_path_factory):
-    """An environment in which the command runs the code of the first release."""
-    folder = tmp_path_factory.mktemp("first-release")
-    archive = subprocess.run([tool("git"), "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        unavailable(f"commit {FIRST_RELEASE} in this copy")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return {"PYTHONPATH": f"{folder}/pipeline:{folder}/plugins"}
+    return _release(FIRST_RELEASE, tmp_path_factory.mktemp("first-release"))
+
+
+@pytest.fixture(scope="session")
+def second_release(tmp_path_factory):
+    return _release(SECOND_RELEASE, tmp_path_factory.mktemp("second-release"))

@@ -24,7 +24,7 @@ from hoaxpipe._base.limits import Limits
 from hoaxpipe._base.plugins.part import bare_context
 from hoaxpipe._base.templates import Template
 from hoaxpipe._config.time_settings import SourceTime, stamp_settings
-from hoaxpipe._engine.rules.look_back import LookBack, Quoting
+from hoaxpipe._engine.lowering import LookBack, Quoting
 from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._input.streams import Stream
 from hoaxpipe._input.timestamps import StampFormat, StampReader

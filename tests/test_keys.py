@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hoaxpipe
-from hoaxpipe._engine.evidence import mark_of
-from hoaxpipe._engine.keyed import KeyedMonitor
+from hoaxpipe._engine.automata.keyed import KeyedMonitor
+from hoaxpipe._engine.witness import mark_of
 from support import reference
 from support.automata import ANSWERED, BY_FIELD, LOCKS, hoa, monitor_all, watch
 from support.processes import Shell, jsonl, pick

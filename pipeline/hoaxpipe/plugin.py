@@ -14,7 +14,7 @@ from hoaxpipe._base.plugins.sources import Chunk, Log, MultiSource, Source
 from hoaxpipe._base.terminal import ask
 from hoaxpipe._base.text import printable
 from hoaxpipe._base.values import Event, column, identity
-from hoaxpipe._engine.rules.memories import SlidingCount
+from hoaxpipe._engine.sliding_count import SlidingCount
 from hoaxpipe._input.files import ByteReader, create_format, parse_file
 from hoaxpipe._input.packing import Unpacker
 from hoaxpipe._language.compiler import evaluator

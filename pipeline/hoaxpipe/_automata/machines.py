@@ -1,7 +1,7 @@
 """Automata made ready to step, one run at a time or all runs at once."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 from hoaxpipe._automata import labels
@@ -10,6 +10,7 @@ from hoaxpipe._automata.graph import components
 from hoaxpipe._automata.labels import Label, Test, passes
 from hoaxpipe._automata.traps import VERDICTS, Traps, Verdict
 from hoaxpipe._base.memo import Memo
+from hoaxpipe._base.places import set_bits
 
 Enabled: TypeAlias = Callable[[int, int], list[Edge]]
 """The edges that a valuation enables in a state of the automaton."""
@@ -178,7 +179,7 @@ class AllRuns(Machine):
         return sum(1 << state for state in set(states) if self.traps.verdicts[state] != "bad")
 
     def step(self, state: int, valuation: int, enabled: Enabled) -> tuple[list[int], bool]:
-        edges = [edge for member in bits(state) for edge in enabled(member, valuation)]
+        edges = [edge for member in set_bits(state) for edge in enabled(member, valuation)]
         return [self._viable(edge.targets[0] for edge in edges)], all(edge.added for edge in edges)
 
     def verdict(self, state: int) -> Verdict | None:
@@ -193,7 +194,7 @@ class AllRuns(Machine):
         return None
 
     def members(self, state: int) -> list[int]:
-        return list(bits(state))
+        return list(set_bits(state))
 
     def only(self, member: int) -> int:
         return self._viable([member])
@@ -204,11 +205,3 @@ class AllRuns(Machine):
             return {verdict}
         alone = {self.verdict(self.only(state)) for state in range(len(self.traps.verdicts))}
         return {verdict for verdict in VERDICTS if verdict in alone}
-
-
-def bits(mask: int) -> Iterator[int]:
-    """The positions of the set bits, lowest first."""
-    while mask:
-        lowest = mask & -mask
-        yield lowest.bit_length() - 1
-        mask ^= lowest

@@ -21,12 +21,14 @@ _ON_INTEGERS = {
 _LARGEST = 10**4000  # Python will not write out a much longer integer.
 _SMALLEST = -_LARGEST
 _WHOLE_FLOATS = 2**53
+MILLION = 10**6
+_SCALES = {"+": MILLION, "-": MILLION, "%": MILLION, "*": MILLION**2, "/": 1}
 
 
 def finite(value: Any) -> Number | None:
     if value.__class__ is int:
         return value if _SMALLEST < value < _LARGEST else None
-    number = as_number(value)
+    number = value if value.__class__ is float else as_number(value)
     return None if isinstance(number, float) and not math.isfinite(number) else number
 
 
@@ -34,9 +36,19 @@ def decimal_of(number: Number) -> Decimal:
     return Decimal(number if isinstance(number, int) else repr(number))
 
 
-def number_of(decimal: Decimal) -> Number | None:
-    number = float(decimal)
-    return int(number) if number.is_integer() and abs(number) < _WHOLE_FLOATS else finite(number)
+def millionths(number: Number) -> int | None:
+    """A short decimal as a whole number, which is far faster to work with than a `Decimal`.
+    Below a billion it has at most 15 digits, so no other decimal as short gives the same float."""
+    if -1e9 < number < 1e9 and (scaled := round(number * 1e6)) / 1e6 == number:
+        return scaled
+    return None
+
+
+def number_of(exact: Decimal | float) -> Number | None:
+    number = float(exact)
+    if number.is_integer():
+        return int(number) if abs(number) < _WHOLE_FLOATS else number
+    return number if math.isfinite(number) else None
 
 
 def calculate(sign: str, left: Any, right: Any) -> Number | None:
@@ -44,13 +56,15 @@ def calculate(sign: str, left: Any, right: Any) -> Number | None:
     left, right = finite(left), finite(right)
     if left is None or right is None or (not right and sign in "/%"):
         return None
-    if left.__class__ is not int or right.__class__ is not int:
+    operation = _ON_INTEGERS[sign]
+    if left.__class__ is int and right.__class__ is int:
+        try:
+            return finite(operation(left, right))
+        except OverflowError:
+            return None
+    if (first := millionths(left)) is None or (second := millionths(right)) is None:
         return number_of(_on_decimals(sign, decimal_of(left), decimal_of(right)))
-    try:
-        result: Number = _ON_INTEGERS[sign](left, right)
-    except OverflowError:
-        return None
-    return finite(result)
+    return number_of(operation(first, second) / _SCALES[sign])
 
 
 def _on_decimals(sign: str, left: Decimal, right: Decimal) -> Decimal:

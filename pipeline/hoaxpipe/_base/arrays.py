@@ -1,8 +1,7 @@
 """Arrays of whole numbers, which have no object for each."""
 
 from array import array
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
 
 # Adding to an array of "q" or "Q" takes twice as long, and "L" is as wide on 64-bit Unix.
 NATURAL = "L" if array("L").itemsize == 8 else "Q"
@@ -11,11 +10,3 @@ NATURAL = "L" if array("L").itemsize == 8 else "Q"
 def naturals(numbers: Iterable[int] = ()) -> "array[int]":
     """A number that is negative, or past 64 bits, raises OverflowError."""
     return array(NATURAL, numbers)
-
-
-def compact(items: Sequence[Any]) -> Sequence[Any]:
-    """The same, as naturals if they all are."""
-    try:
-        return items if isinstance(items, range) else naturals(items)
-    except (TypeError, OverflowError):
-        return items

@@ -24,13 +24,13 @@ _AS_LINE = orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z
 _RISKY = rb"\x7f|\xc2[\x80-\x9f]|\xe2\x80[\xa8-\xae]|\xe2\x81[\xa6-\xa9]"
 
 
-class _NotFinite(float):
+class NotFinite(float):
     """NaN or an infinity. msgspec would write a plain one as null; this type it refuses."""
 
 
 def _float(text: str) -> float:
     number = float(text)
-    return number if math.isfinite(number) else _NotFinite(number)
+    return number if math.isfinite(number) else NotFinite(number)
 
 
 def _integer(text: str) -> int | str:
@@ -68,6 +68,16 @@ def to_json(value: Any) -> bytes:
         import json
 
         return json.dumps(_portable(value), separators=(",", ":"), default=str).encode()
+
+
+def to_exact_json(value: Any) -> bytes:
+    """For what `from_json` will read back. NaN and the infinities stay numbers."""
+    try:
+        return _encode(value)
+    except (TypeError, UnicodeError):
+        import json
+
+        return json.dumps(value, separators=(",", ":"), default=str).encode()
 
 
 def fingerprint(*facts: object) -> str:

@@ -26,6 +26,9 @@ def picker(keys: Sequence[Any]) -> Callable[[Any], Sequence[Any]]:
     return lambda items: [items[key] for key in keys]
 
 
-def part_picker(indices: Sequence[int], length: int) -> Callable[[Any], Sequence[Any]]:
-    """The same for rising indices into lists of this length. If all are there, it makes no copy."""
-    return (lambda items: items) if len(indices) == length else picker(indices)
+def set_bits(mask: int) -> Iterator[int]:
+    """Their positions, lowest first."""
+    while mask:
+        lowest = mask & -mask
+        yield lowest.bit_length() - 1
+        mask ^= lowest

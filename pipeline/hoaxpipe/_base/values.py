@@ -14,13 +14,12 @@ Reject: TypeAlias = Callable[[int, str], Any]
 """Takes the index of an event or a text, and the cause."""
 
 ABSENT: Any = object()
+NUMBERS = frozenset((int, float))
 
 _NUMBER = re.compile(
     r"\s*[+-]?(?:([0-9]{1,4000})|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*"
 )
 SMALL = 10**18
-SMALL_BITS = SMALL.bit_length() - 1
-"""A shift by this many leaves 0 only of a small natural, and is faster than two comparisons."""
 
 
 def dig(event: Event, path: tuple[str, ...], name: str, default: Any = None) -> Any:
@@ -67,6 +66,8 @@ def column(events: Sequence[Event], name: str) -> list[Any]:
 
 def as_number(value: Any) -> int | float | None:
     if isinstance(value, str):
+        if len(value) < 19 and value.isdigit() and value.isascii():
+            return int(value)
         if len(value) > 4100 or not (found := _NUMBER.fullmatch(value)):
             return None
         return int(value) if found[1] else float(value)
@@ -101,6 +102,8 @@ def equal(left: Any, right: Any) -> bool:
 
 
 def ordered(relation: Callable[[Any, Any], bool], left: Any, right: Any) -> bool:
+    if type(left) in NUMBERS and type(right) in NUMBERS:
+        return relation(left, right)
     first, second = as_number(left), as_number(right)
     if first is not None and second is not None:
         return relation(first, second)
@@ -133,6 +136,8 @@ def identity(value: Any) -> Hashable:
     Usual IDs stand for themselves, which saves memory. Large integers become text, since a log
     could choose them so that their hashes collide.
     """
+    if type(value) is int and 0 <= value < SMALL:
+        return value
     if isinstance(value, str):
         if value.isdigit() and len(value) <= 18 and value.isascii():
             return int(value) if value[0] != "0" or value == "0" else value

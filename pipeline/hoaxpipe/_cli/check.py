@@ -10,9 +10,9 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.text import counted, printable
 from hoaxpipe._cli import options
 from hoaxpipe._config.monitors import Monitor
-from hoaxpipe._engine.rules.monitor import RuleMonitor
+from hoaxpipe._engine.automata.transitions import Transitions
+from hoaxpipe._engine.rule_monitor import RuleMonitor
 from hoaxpipe._engine.specs import same
-from hoaxpipe._engine.transitions import Transitions
 from hoaxpipe._language.sentence import sentence
 from hoaxpipe._runtime.assembly import Assembly
 from hoaxpipe._runtime.job import Job
@@ -38,12 +38,11 @@ def command(**values: Any) -> None:
     assembly = Assembly(options.request_from(values).load())
     job = Job(assembly, PartNames(), Statistics())
     engine, timed = assembly.engine, assembly.time is not None
-    for slot, (monitor, tables) in enumerate(zip(assembly.monitors, engine.monitors, strict=True)):
-        rule = engine.keyed.get(slot)
+    for slot, monitor in enumerate(assembly.monitors):
         for line in (
-            _describe_rule(monitor, rule, timed)
-            if isinstance(rule, RuleMonitor)
-            else _describe(monitor, tables, timed)
+            _describe_rule(monitor.with_own_aps(), engine.rules[slot], timed)
+            if monitor.rule
+            else _describe(monitor, engine.automata.transitions[slot], timed)
         ):
             click.echo(printable(line))
     for warning in job.warnings():
@@ -73,7 +72,7 @@ def _describe_rule(monitor: Monitor, stepped: RuleMonitor, timed: bool) -> Itera
         yield f"  remembers: {'; '.join(monitor.rule.look_backs)}"
     yield from _automaton(monitor, "; ")
     yield f"  verdicts: {'bad' if stepped.can_fail else 'none'}"
-    if stepped.transitions.spec.needs_clock and not timed:
+    if stepped.spec.needs_clock and not timed:
         yield "  note: with no `time`, it goes by arrival and not by the log's times"
     if stepped.can_grow:
         yield "  note: its memory can grow with each new key; give it a window or `forget: 1d`"

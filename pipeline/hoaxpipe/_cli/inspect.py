@@ -14,7 +14,9 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli import options
 from hoaxpipe._config.monitors import Monitor, load_monitors
+from hoaxpipe._language.compiler import Conditions
 from hoaxpipe._language.terms import spell
+from hoaxpipe._runtime.assembly import Assembly
 
 _MOST_DRAWN = 2000
 
@@ -24,13 +26,19 @@ _MOST_DRAWN = 2000
 @click.option(
     "--as",
     "form",
-    type=click.Choice(["text", "json", "dot", "svg", "hoa"]),
+    type=click.Choice(["text", "json", "dot", "svg", "hoa", "python"]),
     default="text",
-    help="svg needs Graphviz. hoa exports the compiled monitors.",
+    help="svg needs Graphviz. hoa exports the automata, and python shows the generated code.",
 )
 def command(form: str, **values: Any) -> None:
     """Show the monitors' states, components, trap sets and verdicts."""
-    monitors = load_monitors(options.request_from(values).load(), diagnostics.warn)
+    config = options.request_from(values).load()
+    if form == "python":
+        assembly = Assembly(config)
+        click.echo(Conditions(assembly.layout.tests).source())
+        click.echo(assembly.engine.loop.source(), nl=False)
+        return
+    monitors = [each.with_own_aps() for each in load_monitors(config, diagnostics.warn)]
     if form == "hoa":
         _export(monitors)
         return

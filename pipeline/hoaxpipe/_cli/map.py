@@ -1,5 +1,6 @@
-from collections.abc import Iterator
-from typing import Any, cast
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from typing import Any
 
 import click
 from msgspec.structs import replace
@@ -9,10 +10,9 @@ from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._cli import options
 from hoaxpipe._cli.running import carry_out
 from hoaxpipe._config.model import Config
-from hoaxpipe._engine.engine import Engine, Move
-from hoaxpipe._engine.rules.tracing import TracedRule
+from hoaxpipe._engine.engine import Engine
+from hoaxpipe._engine.rule_monitor import RuleMonitor
 from hoaxpipe._engine.specs import MonitorSpec
-from hoaxpipe._engine.transitions import Transitions
 from hoaxpipe._runtime.assembly import Assembly
 from hoaxpipe._runtime.run import Run
 
@@ -35,6 +35,8 @@ def command(quiet: bool, **values: Any) -> int:
 
 
 class _Mappers(Assembly):
+    traces = True
+
     def new_engine(self) -> Engine:
         return _TrueAps(self.specs, self.mapped)
 
@@ -45,24 +47,43 @@ class _Mappers(Assembly):
 class _TrueAps(Engine):
     """In place of verdicts, it reports each event's APs, and what each rule makes of it."""
 
-    def _rule(self, monitor: Transitions) -> TracedRule:
-        return TracedRule(monitor, self._recorder)
-
     def __init__(self, specs: list[MonitorSpec], masks: dict[str, int]) -> None:
-        super().__init__([replace(spec, hooks=(), incident=None) for spec in specs])
-        self._masks = masks.items()
+        super().__init__([replace(each, hooks=(), incident=None) for each in specs if each.rule])
+        self._masks, self.trace = masks.items(), self._note
+        self._seen: dict[int, list[tuple[int, Record]]] = defaultdict(list)
 
-    def _move(self, slot: int, valuation: int) -> Move | None:
-        return super()._move(slot, valuation) if self.monitors[slot].spec.rule else None
+    def _note(
+        self,
+        rule: RuleMonitor,
+        key: Hashable,
+        raw_key: Any,
+        index: int,
+        tests: list[bool],
+        values: tuple[Any, ...],
+    ) -> None:
+        parsed, step, now = (
+            rule.lowered.rule,
+            self._recorder.steps[index],
+            self._recorder.time_at(index),
+        )
+        seen = {
+            "monitor": rule.spec.name,
+            **rule.reports.about_key(rule.raw_key_of(key, raw_key, step, now or 0)),
+            "when": tests[0],
+            "aps": [ap for ap, holds in zip(parsed.atoms, tests[1:], strict=True) if holds],
+            "values": dict(zip(parsed.shown, values, strict=True)),
+        }
+        self._seen[index].append((rule.slot, seen))
 
-    def run(self, batch: Batch) -> None:
-        super().run(batch)
-        records, rules = [], cast(list[TracedRule], self.rules)
+    def run(self, batch: Batch, indices: list[int] | None = None) -> None:
+        super().run(batch, indices)
+        records = []
         for index, valuation in enumerate(batch.valuations):
             aps = [ap for ap, mask in self._masks if valuation & mask]
             event = batch.whole_event(index)
             record: Record = {"line": batch.lines[index], "event": event, "aps": aps}
-            if rules:
-                record["rules"] = [each for rule in rules for each in rule.seen.pop(index, ())]
+            if self.rules:
+                in_order = sorted(self._seen.pop(index, ()), key=lambda each: each[0])
+                record["rules"] = [seen for _, seen in in_order]
             records.append(record)
         self._recorder.emit(records)

@@ -10,7 +10,7 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import to_json_lines
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.text import counted
-from hoaxpipe._cli.status_rows import Row, Selection, Status
+from hoaxpipe._cli.status_rows import Fields, Selection, Status
 from hoaxpipe._config.loading import Request
 from hoaxpipe._runtime.state.database import Database
 
@@ -72,7 +72,7 @@ def _cell(column: str, value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else as_words(value)
 
 
-def _show(rows: list[Row]) -> None:
+def _show(rows: list[Fields]) -> None:
     from rich.console import Console
     from rich.table import Column, Table
 

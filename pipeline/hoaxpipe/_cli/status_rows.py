@@ -11,16 +11,19 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.machine_time import SystemTime
 from hoaxpipe._base.plugins.registry import registry
 from hoaxpipe._base.plugins.sources import Source
+from hoaxpipe._base.storable import unpack
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.values import identity
-from hoaxpipe._engine.rules.storage import open_obligations
-from hoaxpipe._engine.stored import CATALOGUE, INCIDENTS, MONITOR
-from hoaxpipe._engine.transitions import HALTED
+from hoaxpipe._engine.obligations import members
+from hoaxpipe._engine.signals import HALTED
+from hoaxpipe._engine.storage import journal
+from hoaxpipe._engine.storage.entries import CATALOGUE, INCIDENTS, MONITOR
+from hoaxpipe._engine.storage.format_2 import open_obligations
 from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._runtime.clock.clocks import EventClock
 from hoaxpipe._runtime.state.database import Database
 
-Row: TypeAlias = dict[str, Any]
+Fields: TypeAlias = dict[str, Any]
 
 
 class Selection(Struct, frozen=True):
@@ -44,6 +47,9 @@ class Status:
         self._owners = database.fingerprints()
         self._catalogue = database.entry(CATALOGUE, "monitors") or {}
         self._now, self._show = self._clock()
+        self._obligations = journal.stored_obligations(
+            database.entries(journal.OWNER), lambda rule: len(self._catalogue[rule][0]) == 1
+        )
 
     def _clock(self) -> tuple[str | None, Callable[[int], str]]:
         machine, saved = SystemTime(), dict(self._database.entries("the clock"))
@@ -56,12 +62,12 @@ class Status:
         assert clock.show
         return None if clock.now is None else clock.show(clock.now), clock.show
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[Fields]:
         yield from ({"kind": "file", **each} for each in self._positions())
         steps = self._database.entry("progress", "steps") or 0
         yield {"kind": "clock", "time": self._now, "steps": steps}
         names = [each.removeprefix(MONITOR) for each in self._owners if each.startswith(MONITOR)]
-        for name in filter(self._selection.has_monitor, names):
+        for name in filter(self._selection.has_monitor, self._catalogue or names):
             instances, incidents = (
                 [row for row in rows if self._selection.has_key(row["key"])]
                 for rows in (self._instances(name), self._incidents(name))
@@ -72,7 +78,7 @@ class Status:
         for sink, records in self._database.backlogs().items():
             yield {"kind": "queue", "sink": sink, "records": records}
 
-    def _positions(self) -> Iterator[Row]:
+    def _positions(self) -> Iterator[Fields]:
         types = {}
         for name in registry().names("source"):
             with suppress(HoaxpipeError):
@@ -84,18 +90,27 @@ class Status:
                 own = [(key.removeprefix("source "), value) for key, value in entries]
                 yield from sorted(source.positions(own), key=lambda each: str(each["source"]))
 
-    def _instances(self, monitor: str) -> Iterator[Row]:
+    def _instances(self, monitor: str) -> Iterator[Fields]:
         """Oldest first."""
         fields, is_rule = self._catalogue.get(monitor, (None, False))
         entries = self._database.entries(MONITOR + monitor)
-        if is_rule:
+        found: list[tuple[Any, ...]]
+        if monitor in self._obligations:
+            found = [
+                (each.opened, waiting.raw_key, *unpack(each.line)[1:3], each.due)
+                for waiting in self._obligations[monitor].by_key.values()
+                for each in members(waiting.heads)
+            ]
+        elif is_rule:  # No run has yet moved it from format 2.
             found = [(n, key, f[0], f[1], f[3]) for n, key, f in open_obligations(entries)]
         else:
             live = [(int(name), each) for name, each in entries if name.isdigit()]
             found = [(step, e[0], e[2], e[3], e[4]) for step, e in live if e[1] != HALTED]
-        for _, spelled, source, line, due in sorted(found, key=lambda each: each[0]):
-            is_bare = len(fields) == 1 if fields is not None else not isinstance(spelled, list)
-            values = spelled if isinstance(spelled, list) and not is_bare else [spelled]
+        for _, raw_key, source, line, due in sorted(found, key=lambda each: each[0]):
+            is_bare = (
+                len(fields) == 1 if fields is not None else not isinstance(raw_key, list | tuple)
+            )
+            values = raw_key if isinstance(raw_key, list | tuple) and not is_bare else [raw_key]
             # The first release did not store the fields' names.
             names = fields or [str(number) for number in range(1, len(values) + 1)]
             yield {
@@ -106,7 +121,7 @@ class Status:
                 "due": None if due is None else self._show(due),
             }
 
-    def _incidents(self, monitor: str) -> Iterator[Row]:
+    def _incidents(self, monitor: str) -> Iterator[Fields]:
         saved = [each for _, each in self._database.entries(INCIDENTS + monitor)]
         for first, count, *_ in sorted(saved, key=lambda each: each[3]):
             yield {

@@ -51,7 +51,7 @@ def starts_again(name: str, verdict: Verdict) -> str:
 
 def never_fails(spec: MonitorSpec) -> str:
     assert spec.rule
-    if spec.rule.look_back.rule.waits_for_ever and not spec.at_end:
+    if spec.rule.lowered.rule.waits_for_ever and not spec.at_end:
         return (
             f"{spec.name} can never fail, since what it waits for may always still come. Give "
             '`later` a window, as in within="30s", or in a config, `at_end: true`'

@@ -19,7 +19,7 @@ from hoaxpipe._base.templates import Template
 from hoaxpipe._config.convert import Open, Written, convert, keys_of, with_environment
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.time_settings import SourceTime, StampSettings, TimeEntry, stamp_settings
-from hoaxpipe._engine.specs import Trigger
+from hoaxpipe._engine.specs import MOST_INSTANCES, Trigger
 from hoaxpipe._language.syntax import Condition, Expect, When
 from hoaxpipe._language.terms import HOUR, WEEKDAY
 
@@ -171,7 +171,7 @@ class MonitorEntry(Written, frozen=True, kw_only=True):
     broadcast: Condition | None = None
     deadline: DeadlineEntry | None = None
     at_end: str | None = None
-    max_instances: Positive = 1_000_000
+    max_instances: Positive = MOST_INSTANCES
     message: Template | None = None
     labels: dict[str, Template] = field(default_factory=dict)
     witness: Annotated[int, Meta(ge=0, le=1000)] | None = None

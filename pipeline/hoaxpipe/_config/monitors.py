@@ -1,6 +1,7 @@
 """Loads the monitors' automata, translating those that need it."""
 
 import os
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import lru_cache
@@ -36,6 +37,18 @@ class Monitor(Struct, frozen=True):
     machine: Machine
     method: Method
     rule: Rule | None = None
+    """Rules of one shape share one machine, whose APs are numbered."""
+
+    def with_own_aps(self) -> "Monitor":
+        """A rule's APs are then its conditions."""
+        if not self.rule:
+            return self
+        shape, names = _read_shape(self.machine.automaton.text), self.rule.ap_names
+        aps, variables = (
+            tuple(map(names.__getitem__, each)) for each in (shape.aps, shape.variables)
+        )
+        named = replace(shape, aps=aps, variables=variables)
+        return replace(self, machine=OneRun(replace(named, text=write_hoa(named)), stutter=False))
 
 
 class _Draft(Struct):
@@ -67,8 +80,11 @@ def load_monitors(
     for draft in drafts:
         with located(draft.where), labels.bounded():
             if draft.rule:
-                automaton = _automaton_of(draft.rule, next(own_answers), config.limits)
-                monitors.append(ready(draft.name, draft.entry, automaton, "exact"))
+                if not isinstance(hoa := next(own_answers), str):
+                    raise HoaxpipeError(hoa.cause)
+                monitors.append(
+                    Monitor(draft.name, draft.entry, _machine_of(hoa), "exact", draft.rule)
+                )
             else:
                 answer = next(answers) if draft.job else None
                 monitors.append(_finish(draft, answer, config.limits, warn))
@@ -82,21 +98,16 @@ def _rule_of(entry: MonitorEntry) -> Rule | None:
         return Rule(term_of(entry.when) if entry.when else TRUE, term_of(entry.expect))
 
 
-@lru_cache(maxsize=64)
-def _shape_of_rule(hoa: str, limits: Limits) -> Automaton:
-    (automaton,) = read_hoa(hoa, "the translation", limits, lambda _: None)
+def _read_shape(hoa: str) -> Automaton:
+    """The translator has kept to the config's limits."""
+    unlimited = Limits(automaton_states=sys.maxsize, automaton_aps=sys.maxsize)
+    (automaton,) = read_hoa(hoa, "the translation", unlimited, lambda _: None)
     return automaton
 
 
-def _automaton_of(rule: Rule, hoa: str | HoaxpipeError, limits: Limits) -> Automaton:
-    if not isinstance(hoa, str):
-        raise HoaxpipeError(hoa.cause)
-    automaton = _shape_of_rule(hoa, limits)
-    aps, variables = (
-        tuple(rule.ap_names[ap] for ap in each) for each in (automaton.aps, automaton.variables)
-    )
-    named = replace(automaton, aps=aps, variables=variables)
-    return replace(named, text=write_hoa(named))
+@lru_cache(maxsize=64)
+def _machine_of(hoa: str) -> Machine:
+    return OneRun(_read_shape(hoa), stutter=False)
 
 
 def _drafts(
@@ -172,11 +183,11 @@ def _finish(
 
 def ready(name: str, entry: MonitorEntry, automaton: Automaton, method: Method) -> Monitor:
     """The monitor of an automaton that needs no more from Spot."""
+    if rule := _rule_of(entry):
+        return Monitor(name, entry, _machine_of(automaton.text), method, rule)
     # What Spot determinised had its loops added beforehand.
     stutter = entry.deadlock == "stutter" and method != "determinised"
     if method == "state sets":
         return Monitor(name, entry, AllRuns(automaton, stutter=stutter), method)
     first = method == "one run" and entry.nondeterminism == "first"
-    return Monitor(
-        name, entry, OneRun(automaton, stutter=stutter, first=first), method, _rule_of(entry)
-    )
+    return Monitor(name, entry, OneRun(automaton, stutter=stutter, first=first), method)

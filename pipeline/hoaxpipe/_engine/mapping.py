@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.plugins.mappers import Mapper
 from hoaxpipe._base.plugins.registry import blame, culprit
 from hoaxpipe._base.values import Reject
-from hoaxpipe._language.code import Test
-from hoaxpipe._language.compiler import compile_conditions
+from hoaxpipe._language.compiler import Conditions, Test
 from hoaxpipe._language.syntax import Condition, term_of
 from hoaxpipe._language.terms import Term, field_names, spell
 
@@ -39,6 +39,8 @@ class Layout:
         self.fields: set[str] = set()
         self.knows_all_fields = True
         self.defaulted: set[str] = set()
+        self.meanings: dict[int, str] = {}
+        """The condition that each bit of `test` stands for."""
         self._gates: dict[str, int] = {}
         self._width = 0
 
@@ -64,6 +66,7 @@ class Layout:
         """The bit that says whether an event meets a condition that needs no other event."""
         if (text := spell(term)) not in self._gates:
             self._gates[text] = self._fresh()
+            self.meanings[self._gates[text]] = text
             self._add_test(self._gates[text], term)
         return self._gates[text]
 
@@ -80,6 +83,9 @@ class Layout:
             for name, mask in zip(named.mapper.aps, masks, strict=True):
                 self._add_test(mask, term_of(conditions[name]))
 
+    def fingerprint(self) -> str:
+        return fingerprint(list(self.masks), [(hex(bit), spell(term)) for bit, term in self.tests])
+
     def _add_test(self, mask: int, term: Term) -> None:
         self.tests.append((mask, term))
         self.fields.update(field_names(term))
@@ -89,7 +95,7 @@ class Mapping:
     """The mappers, sorted by what they need."""
 
     def __init__(self, layout: Layout) -> None:
-        self.conditions = compile_conditions(layout.tests)
+        self.conditions = Conditions(layout.tests).valuate
 
         def chosen(*, in_order: bool, rejects: bool) -> list[tuple[NamedMapper, int]]:
             return [

@@ -1,40 +1,28 @@
 """Builds records."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from hashlib import sha256
-from typing import Any, Protocol, TypeAlias
-
-from msgspec import Struct
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hoaxpipe._base.batch import NO_BATCH, Batch
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._base.values import Event, field_getter
-from hoaxpipe._engine.evidence import Evidence, witness
-from hoaxpipe._engine.quote_book import QuoteBook
+from hoaxpipe._engine.signals import Signal
 from hoaxpipe._engine.specs import MonitorSpec
-from hoaxpipe._engine.transitions import Signal
+from hoaxpipe._engine.timers import Moment
+from hoaxpipe._engine.witness import Evidence, line_maker, quote_of, witness
+
+if TYPE_CHECKING:
+    from hoaxpipe._engine.incidents import Incidents
 
 Emit: TypeAlias = Callable[[list[Record]], None]
+At: TypeAlias = int | Moment
+"""An event's index in the batch, or a step that no event causes."""
 
 # One event or one moment can give a million records, so they leave in lots of about this size.
 _LOT_BYTES = 1 << 18
 _NO_EVIDENCE = Evidence()
-
-
-class Occasion(Struct, frozen=True):
-    """A step that no event causes."""
-
-    cause: str
-    step: int
-    time: int | None
-
-
-class IncidentKeeper(Protocol):
-    def take(self, violation: Record, time: int | None) -> Record | None:
-        """The record to give in its place, if any."""
-
-    def evict(self, at: int | Occasion) -> None: ...
 
 
 def identified(record: Record) -> Record:
@@ -47,45 +35,54 @@ class Recorder:
     """Makes records, and passes them on in order."""
 
     def __init__(
-        self, show_time: Callable[[int], str] | None, occasion_mark: Callable[[], int | None]
+        self,
+        show_time: Callable[[int], str] | None,
+        deadline_mark: Callable[[], int | None],
+        on_quit: Callable[[int], None],
     ) -> None:
-        self._show_time = show_time
-        self._occasion_mark = occasion_mark
+        """`on_quit` is told the step at which a sink ends the run."""
+        self._show_time, self._deadline_mark, self._on_quit = show_time, deadline_mark, on_quit
         self._records: list[Record] = []
         self._room = _LOT_BYTES
         self._event: tuple[Event | None, Event] = (None, {})
-        self.book = QuoteBook()
         self.take(NO_BATCH)
         self.emit: Emit = lambda records: None
-        self.on_quit: Callable[[], None] = lambda: None
-        self.incidents: dict[str, IncidentKeeper] = {}
+        self.incidents: dict[str, Incidents] = {}
 
     def take(self, batch: Batch) -> None:
         """Indices are into this batch from now on."""
-        self.book.turn_to(batch)
-        self.batch, self.quote = batch, self.book.quote
+        self.batch = batch
+        self.steps: Sequence[int] = list(batch.steps)  # Indexing a range makes a new number.
+        self.line_at = line_maker(batch, self.steps)
+
+    def time_at(self, at: At) -> int | None:
+        if isinstance(at, Moment):
+            return at.time
+        return self.batch.times[at] if self.batch.times else None
 
     def report(
         self,
         signals: Iterable[Signal],
-        at: int | Occasion,
+        at: At,
         about: dict[str, Any] | None = None,
         evidence: Evidence = _NO_EVIDENCE,
     ) -> None:
-        """`at` is an occasion or an index into the batch. `about` describes a keyed instance."""
+        """`about` describes a keyed instance."""
         batch, show_time = self.batch, self._show_time
         for signal in signals:
             signal.counts[signal.trigger] += 1
             if (template := signal.template) is None:
                 if signal.quits:
-                    self.on_quit()
+                    self._on_quit(self.steps[at] if isinstance(at, int) else at.step)
                 continue
             record = template | about if about else template.copy()
+            if signal.alerts and self._is_unwanted_repeat(record, at):
+                continue
             if isinstance(at, int):
                 event, origin = batch.events[at], batch.origins[at]
                 if origin.whole or event.__class__ is not dict:
                     event = self._whole(event, at)
-                record["step"] = batch.steps[at]
+                record["step"] = self.steps[at]
                 record["source"] = origin.name
                 record["line"] = batch.lines[at]
                 record["event"] = event
@@ -104,27 +101,24 @@ class Recorder:
             if self._room < 0:
                 self.flush()
 
-    def report_each(self, signals: list[Signal], indices: list[int]) -> None:
-        """For monitors without instances: each signal, at the event with that index."""
-        for signal, index in zip(signals, indices, strict=True):
-            self.report((signal,), index)
+    def _is_unwanted_repeat(self, record: Record, at: At) -> bool:
+        incidents = record.get("verdict") == "bad" and self.incidents.get(record["monitor"])
+        return bool(incidents and incidents.absorbs(record, self.time_at(at)))
 
     def _whole(self, event: Event, index: int) -> Event:
         if self._event[0] is not event:  # Its records share one copy.
             self._event = event, self.batch.whole_event(index)
         return self._event[1]
 
-    def _place(self, record: Record, at: Occasion, evidence: Evidence) -> bytes:
+    def _place(self, record: Record, at: Moment, evidence: Evidence) -> bytes:
         """Returns what the id is a digest of. With no event in it, the record may need more."""
         record.update(cause=at.cause, step=at.step)
         if self._show_time:
             record["time"] = None if at.time is None else self._show_time(at.time)
-        mark = {"end": evidence.mark, "deadline": self._occasion_mark()}.get(at.cause)
+        mark = {"end": evidence.mark, "deadline": self._deadline_mark()}.get(at.cause)
         return to_json(record if mark is None else [record, mark])
 
-    def _add_alert(
-        self, record: Record, spec: MonitorSpec, at: int | Occasion, evidence: Evidence
-    ) -> None:
+    def _add_alert(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> None:
         batch, is_verdict = self.batch, "verdict" in record
         event = batch.events[at] if isinstance(at, int) else {}
 
@@ -139,14 +133,13 @@ class Recorder:
         if spec.labels:
             record["labels"] = {name: each.fill(value_of) for name, each in spec.labels.items()}
         if spec.witness and is_verdict:
-            deciding = self.quote(at) if isinstance(at, int) else None
+            deciding = quote_of(batch, at) if isinstance(at, int) else None
             record["witness"] = witness(evidence, deciding, spec.witness, self._show_time)
             self._room -= sum(len(each["text"]) for each in record["witness"])
         if not (spec.incident and record.get("verdict") == "bad"):
             self._records.append(record)
             return
-        time = at.time if isinstance(at, Occasion) else batch.times[at] if batch.times else None
-        if alert := self.incidents[spec.name].take(record, time):
+        if alert := self.incidents[spec.name].take(record, self.time_at(at)):
             self._records.append(alert)
         self.incidents[spec.name].evict(at)
 

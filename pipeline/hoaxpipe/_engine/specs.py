@@ -8,15 +8,18 @@ from msgspec import Struct
 from hoaxpipe._automata.machines import Machine
 from hoaxpipe._base.plugins.sinks import Action
 from hoaxpipe._base.templates import Template
+from hoaxpipe._language.terms import Term
 
 if TYPE_CHECKING:
-    from hoaxpipe._engine.rules.look_back import LookBack
+    from hoaxpipe._engine.lowering import LoweredRule
 
 Trigger: TypeAlias = Literal[
     "good", "bad", "ugly", "evicted", "repeat", "resolved", "deadlock", "nondeterminism", "step"
 ]
 Chooser: TypeAlias = Callable[[int, list[int]], int]
 """Given a state and those that may follow it, picks one."""
+
+MOST_INSTANCES = 1_000_000
 
 
 class Hook(Struct, frozen=True):
@@ -38,18 +41,21 @@ class Deadline(Struct, frozen=True):
     since_last: bool
 
 
-class RuleSpec(Struct, frozen=True):
-    look_back: "LookBack"
+class RuleSpec(Struct, frozen=True, kw_only=True):
+    lowered: "LoweredRule"
+    scope: tuple[str, str]
+    """Its `only` and `broadcast`, spelled."""
     forget: int | None
     obligations_per_key: int
+    values_per_key: int
     clock: str
     """Its kind."""
 
 
 class IncidentSpec(Struct, frozen=True):
     quiet: int | None
-    until: "LookBack | None"
-    """That of a rule which picks the events that close one."""
+    until: Term
+    """A test of a valuation's bits."""
 
 
 class MonitorSpec(Struct, frozen=True, kw_only=True):
@@ -69,9 +75,9 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
     broadcast: int = 0
     deadline: Deadline | None = None
     at_end: int = 0
-    max_instances: int = 1_000_000
+    max_instances: int = MOST_INSTANCES
     rule: RuleSpec | None = None
-    """If set, `masks` and `at_end` are bits of the rule's own letters."""
+    """If set, it has no `masks`, and `at_end` is only true or false."""
     message: Template | None = None
     labels: Mapping[str, Template] = {}
     witness: int = 0
@@ -82,7 +88,7 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
         """Those that `message` and `labels` take from events."""
         templates = filter(None, (self.message, *self.labels.values()))
         names = {name for each in templates for name in each.fields}
-        values = self.rule.look_back.rule.shown if self.rule else ()
+        values = self.rule.lowered.rule.shown if self.rule else ()
         return sorted(names.difference(self.key, self.bind, values))
 
     @property
@@ -95,13 +101,13 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
         if self.incident and self.incident.quiet:
             return True
         if self.rule:
-            return self.rule.look_back.rule.has_windows or self.rule.forget is not None
+            return self.rule.lowered.rule.has_windows or self.rule.forget is not None
         return self.deadline is not None
 
     @property
     def has_instances(self) -> bool:
         remembers_opening = self.at_end or self.witness or self.named_fields
-        return bool(self.key or self.bind or self.deadline or self.rule or remembers_opening)
+        return bool(self.key or self.bind or self.deadline or remembers_opening)
 
 
 def same(field: str) -> str:

@@ -1,66 +1,101 @@
-"""Timers of one length. The clock never runs back, so they come due in the order they were set."""
+"""One heap for all timers: deadlines, the windows of `later`, `forget` and incidents."""
 
-from collections import deque
-from collections.abc import Iterable
-from itertools import compress
-from operator import attrgetter, eq
-from typing import Any, Generic, Protocol, TypeVar
+from collections.abc import Callable
+from heapq import heapify, heappop, heappush, heapreplace
+from math import inf
+from typing import Any, Protocol, TypeAlias
 
-_SLACK = 4096
-_DUE = attrgetter("due")
-# Even an empty deque is large, and most monitors never set a timer.
-_NONE: deque[Any] = deque(maxlen=0)
+from msgspec import Struct
+
+_SLACK = 1024
+
+
+class Moment(Struct, frozen=True):
+    """A step that no event causes."""
+
+    cause: str
+    step: int
+    time: int | None
+
+
+class Unordered(Struct, gc=False, eq=False):
+    """Lets the heap compare two items that tie in all else."""
+
+    def __lt__(self, other: object) -> bool:
+        return False
 
 
 class Timed(Protocol):
     opened: int
     due: int | None
-    """Changing it cancels the timer."""
+    """Setting it to None cancels the timer."""
 
 
-Item = TypeVar("Item", bound=Timed)
+Rank: TypeAlias = int
+"""Names a kind of timer. Of those that are due together, the lowest rank fires first."""
 
 
-class Timers(Generic[Item]):
+class Timers:
+    """Most timers are cancelled or put off long before they are due. So a new one waits in a list
+    until some timer may be due, and one that is put off keeps its old place until that comes."""
+
     def __init__(self) -> None:
-        self._items: deque[Item] = _NONE
-        self._dues: deque[int] = _NONE
-        self._most = 0
+        self.earliest: float = inf
+        """No timer is due before this."""
+        self._handlers: list[Callable[[list[Any], Moment], None]] = []
+        self._heap: list[tuple[int, Rank, int, Timed]] = []
+        self._new: list[tuple[Rank, Timed]] = []
+        self._most = _SLACK
 
-    def resume(self, items: Iterable[Item]) -> None:
-        """Have just these timers."""
-        timed = sorted([item for item in items if item.due is not None], key=_DUE)
-        self._items = deque(timed) or _NONE
-        self._dues = deque([item.due or 0 for item in timed]) or _NONE
-        self._most = len(timed) * 3 // 2
+    def register(self, handler: Callable[[list[Any], Moment], None]) -> Rank:
+        """The handler gets the items that are due at one time, oldest first."""
+        self._handlers.append(handler)
+        return len(self._handlers) - 1
 
-    def set(self, item: Item, due: int) -> None:
-        if item.due == due:
-            return
+    def set(self, rank: Rank, item: Timed, due: int) -> None:
+        """An item that already has a timer may only be put off."""
+        if item.due is None:
+            self._new.append((rank, item))
+            if due < self.earliest:
+                self.earliest = due
         item.due = due
-        if len(self._dues) >= self._most:
-            self._make_room()
-        self._items.append(item)
-        self._dues.append(due)
 
-    def _make_room(self) -> None:
-        """Drop those that were cancelled."""
-        is_set = bytes(map(eq, map(_DUE, self._items), self._dues))
-        if self._dues is _NONE or 8 * is_set.count(False) > len(is_set):
-            self._items = deque(compress(self._items, is_set))
-            self._dues = deque(compress(self._dues, is_set))
-        self._most = len(self._dues) * 3 // 2 + _SLACK
+    def resume(self, rank: Rank, item: Timed) -> None:
+        """Start the timer of an item that came from a checkpoint, if it has one."""
+        if (due := item.due) is not None:
+            item.due = None
+            self.set(rank, item, due)
 
     def next_due(self) -> int | None:
-        while self._dues and self._items[0].due != self._dues[0]:
-            self._dues.popleft()
-            self._items.popleft()
-        return self._dues[0] if self._dues else None
+        heap = self._heap
+        if self._new:
+            self._add_new()
+        while heap and (item := heap[0][3]).due != heap[0][0]:
+            if item.due is None:
+                heappop(heap)
+            else:
+                heapreplace(heap, (item.due, *heap[0][1:]))
+        self.earliest = heap[0][0] if heap else inf
+        return heap[0][0] if heap else None
 
-    def take_due(self, due: int) -> list[Item]:
-        """Those whose time is exactly this, oldest first. Their timers are spent."""
-        expired = []
-        while self.next_due() == due:
-            expired.append(item := self._items[0])
-            item.due = None
-        return sorted(expired, key=attrgetter("opened"))
+    def _add_new(self) -> None:
+        heap = self._heap
+        for rank, item in self._new:
+            if item.due is not None:
+                heappush(heap, (item.due, rank, item.opened, item))
+        self._new.clear()
+        if len(heap) > self._most:
+            heap[:] = [timer for timer in heap if timer[3].due is not None]
+            heapify(heap)
+            self._most = len(heap) * 3 // 2 + _SLACK
+
+    def fire(self, moment: Moment) -> None:
+        """Fire those that are due at its time, which must be the next. A rank is taken only once
+        those below it have fired, since they may put its timers off."""
+        heap = self._heap
+        while self.next_due() == moment.time:
+            rank, items = heap[0][1], []
+            while self.next_due() == moment.time and heap[0][1] == rank:
+                items.append(item := heappop(heap)[3])
+                item.due = None
+            self._handlers[rank](items, moment)

@@ -13,10 +13,11 @@ from hoaxpipe._base.plugins.part import Context
 from hoaxpipe._base.plugins.registry import blame
 from hoaxpipe._base.values import Event, Reject, column
 from hoaxpipe._config.model import FormatEntry
-from hoaxpipe._language.code import Code
+from hoaxpipe._language.expressions import GLOBALS, Expressions
 from hoaxpipe._language.patterns.pattern import TooSlow
 from hoaxpipe._language.syntax import Condition, term_of
 from hoaxpipe._language.terms import SOURCE
+from hoaxpipe._language.writer import Writer
 
 
 def _overlay(event: Event, fields: Event) -> Event:
@@ -64,6 +65,20 @@ class _Unpacker:
         return {number // 2: event for number, event in found if uses[number] == 1}
 
 
+def _compile(fields: Mapping[str, Condition]) -> Callable[[Event, str], None]:
+    writer = Writer(GLOBALS | dict.fromkeys(("set_fields", "source", "result")))
+    with writer.block("def set_fields(event, source)"):
+        writer.line(f"event[{SOURCE!r}] = source")
+        for name, expression in fields.items():
+            value = Expressions(writer).value(term_of(expression))
+            with writer.block(f"if (result := {value}) is None"):
+                writer.line(f"event.pop({name!r}, None)")
+            with writer.block("else"):
+                writer.line(f"event[{name!r}] = result")
+        writer.line(f"del event[{SOURCE!r}]")
+    return writer.compile("set_fields")
+
+
 class Enricher:
     def __init__(
         self, unpack: Mapping[str, FormatEntry], fields: Mapping[str, Condition], context: Context
@@ -71,14 +86,7 @@ class Enricher:
         self._unpackers = [_Unpacker(field, entry, context) for field, entry in unpack.items()]
         self._fields = fields
         self.reads = {*unpack, *(name for each in fields.values() for name in each.fields)}
-        code, lines = Code(), [f"event[{SOURCE!r}] = source"]
-        for name, expression in fields.items():
-            lines += [
-                f"value = {code.value(term_of(expression))}",
-                f"if value is None: event.pop({name!r}, None)",
-                f"else: event[{name!r}] = value",
-            ]
-        self._set_fields = code.define("event, source", [*lines, f"del event[{SOURCE!r}]"])
+        self._set_fields = _compile(fields)
 
     def needs(self, wanted: frozenset[str]) -> frozenset[str]:
         """What the format must give, for events to end up with the wanted fields."""

@@ -1,108 +1,201 @@
-"""Compiles conditions into one function from events to valuations."""
+"""Compiles many conditions into one function from events to valuations.
 
-from collections import defaultdict
+A condition that needs some literal is found through an index of those, and is tested only on the
+events that have one. The rest are tested in one generated loop.
+"""
+
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
-from itertools import repeat
-from sys import intern
-from typing import Any
+from typing import Any, TypeAlias
+
+from msgspec import Struct, field
 
 from hoaxpipe._base.diagnostics import Throttle
+from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.values import Event, Reject
-from hoaxpipe._language.code import Code, Test, Valuate, is_word
+from hoaxpipe._language.expressions import GLOBALS, Expressions, subjects_in
+from hoaxpipe._language.literals import Kind, Probe, leaves, probes_of, required
 from hoaxpipe._language.patterns.pattern import TooSlow
 from hoaxpipe._language.syntax import Condition, term_of
-from hoaxpipe._language.terms import TRUE, Apply, Constant, Field, Term
-from hoaxpipe._language.text_tests import in_one_pass
+from hoaxpipe._language.terms import FALSE, TRUE, Apply, Term, simplified, spell
+from hoaxpipe._language.text_index import UNKNOWN, Parts, Patterns, TextIndex, search_values
+from hoaxpipe._language.writer import Writer
 
-# Up to this many, trying each test in turn is faster than a look-up and a call.
-_FEW = 6
+Test: TypeAlias = tuple[int, Term]
+"""The bits to set, and when."""
+
+_VARIABLES = dict.fromkeys(("valuate", "events", "valuations", "bits", "number", "tests", "read"))
+# Up to this many tests of one subject are faster made in turn than found by an index.
+_FEW = {"text": 3, "word": 6, "number": 6}
+_EQUALITIES = ("word", "number")
+
+
+class _Posting(Struct):
+    """What follows from finding one literal."""
+
+    proven: int = 0
+    candidates: list[int] = field(default_factory=list)
 
 
 def evaluator(*conditions: Condition) -> Callable[[Sequence[Event]], list[int]]:
     """A function that gives each event an integer, whose bit `i` says if it meets condition `i`."""
-    valuate = compile_conditions((1 << i, term_of(each)) for i, each in enumerate(conditions))
+    valuate = Conditions((1 << i, term_of(each)) for i, each in enumerate(conditions)).valuate
     warn = Throttle().warn
     return lambda events: valuate(events, lambda _, cause: warn(f"{cause}, and counts as false"))
 
 
-def compile_conditions(tests: Iterable[Test]) -> Callable[[Sequence[Event], Reject], list[int]]:
-    """The function rejects the events on which a pattern is too slow."""
-    return partial(_valuate, in_one_pass(list(tests), _compile))
+class Conditions:
+    def __init__(self, tests: Iterable[Test]) -> None:
+        self._tests = list(tests)
+        self._postings: dict[tuple[Kind, Term], dict[Any, _Posting]] = defaultdict(dict)
+        self._functions = Memo[int, Callable[[Event], int]](self._compile_test, len(self._tests))
+        self._writer = Writer(GLOBALS | _VARIABLES | {"tests": self._functions})
+        self._write_loop(self._index())
+        self._loop = self._writer.compile("valuate")
+        self._searches = [
+            _Search(kind, subject, postings)
+            for (kind, subject), postings in self._postings.items()
+            if kind not in _EQUALITIES
+        ]
 
+    def _index(self) -> list[Test]:
+        """Post each test under its literals. Returns what is left for the loop to test."""
+        found = {id(leaf): probes_of(leaf) for _, term in self._tests for leaf in leaves(term)}
+        uses = Counter(probe[:3] for probes in found.values() for probe in probes)
+        sizes = Counter(probe[:2] for probe in uses)
 
-def _valuate(all_at_once: Valuate, events: Sequence[Event], reject: Reject) -> list[int]:
-    try:
-        return all_at_once(events)
-    except TooSlow:
-        valuations = [0] * len(events)
-    for index, event in enumerate(events):
+        def probes(leaf: Term) -> list[Probe]:
+            own = found.get(id(leaf), [])
+            is_small = own and own[0].kind == "text" and sizes[own[0][:2]] <= _FEW["text"]
+            return [] if is_small else own
+
+        def searched(leaf: Term) -> list[Probe]:
+            return [each for each in probes(leaf) if each.kind not in _EQUALITIES]
+
+        def cost(probe: Probe) -> float:
+            """A guess at how often it is found. What many conditions name is likely common."""
+            is_common = probe.kind in _EQUALITIES or (probe.kind == "text" and len(probe.value) < 4)
+            return uses[probe[:3]] * (50 if is_common else 1)
+
+        needs = [required(term, probes, cost) for _, term in self._tests]
+        narrowed = Counter(some[0][:2] for some in needs if not all(p.is_exact for p in some))
+        left = []
+        for number, ((bits, term), some) in enumerate(zip(self._tests, needs, strict=True)):
+            is_cheap = all(p.kind in _EQUALITIES and narrowed[p[:2]] <= _FEW[p.kind] for p in some)
+            if not some or (is_cheap and not all(each.is_exact for each in some)):
+                # The loop takes it that no search finds anything, and a find has it tested again.
+                left.append(
+                    (bits, simplified(term, lambda leaf: FALSE if searched(leaf) else leaf))
+                )
+                some = [p._replace(is_exact=False) for leaf in leaves(term) for p in searched(leaf)]
+            for kind, subject, value, is_exact in some:
+                posting = self._postings[kind, subject].setdefault(value, _Posting())
+                posting.proven |= bits if is_exact else 0
+                posting.candidates.append(number)
+        return [test for test in left if test[1] is not FALSE]
+
+    def _unproven(self, posting: _Posting) -> list[int]:
+        numbers = dict.fromkeys(posting.candidates)
+        return [number for number in numbers if not self._tests[number][0] & posting.proven]
+
+    def _write_loop(self, tests: list[Test]) -> None:
+        writer, code = self._writer, Expressions(self._writer)
+        always = sum(bits for bits, term in tests if term is TRUE)
+        equalities = [each for each in self._postings if each[0] in _EQUALITIES]
+        reads = subjects_in([term for _, term in tests] + [each[1] for each in equalities] * 2)
+        with writer.block("def valuate(events)"):
+            writer.line("valuations = []")
+            with writer.block("for event in events"):
+                writer.line(f"bits = {always:#x}")
+                for subject in [subject for subject, count in reads.items() if count > 1]:
+                    code.bind(subject)
+                for kind, subject in equalities:
+                    self._write_look_up(kind, subject, code.variables[subject])
+                for bits, term in [test for test in tests if test[1] is not TRUE]:
+                    with writer.block(f"if {code.truth(term)}"):
+                        writer.line(f"bits |= {bits:#x}")
+                writer.line("valuations.append(bits)")
+            writer.line("return valuations")
+
+    def _write_look_up(self, kind: Kind, subject: Term, value: str) -> None:
+        writer, postings, name = self._writer, self._postings[kind, subject], spell(subject)
+        proven = {literal: each.proven for literal, each in postings.items() if each.proven}
+        rest = {literal: own for literal, each in postings.items() if (own := self._unproven(each))}
+        key = (
+            value if kind == "word" else f"{value} if type({value}) is int else as_number({value})"
+        )
+        usable = f"isinstance({value}, str)" if kind == "word" else f"{value} is not None"
+        with writer.block(f"if {usable}"):
+            if proven:
+                meaning = f"the bits that each {kind} in {name} sets"
+                table = writer.constant(proven, f"BITS BY {name}".upper(), meaning)
+                writer.line(f"bits |= {table}.get({key}, 0)")
+            if rest:
+                meaning = f"the tests that need each {kind} in {name}"
+                table = writer.constant(rest, f"TESTS BY {name}".upper(), meaning)
+                with writer.block(f"for number in {table}.get({key}, ())"):
+                    writer.line("bits |= tests[number](event)")
+
+    def _write_test(self, writer: Writer, number: int) -> str:
+        bits, term = self._tests[number]
+        code, name, reads = Expressions(writer), writer.name(f"test {number}"), subjects_in([term])
+        with writer.block(f"def {name}(event)"):
+            for part in term.operands if isinstance(term, Apply) and term.name == "and" else [term]:
+                for subject in [each for each in subjects_in([part]) if reads[each] > 1]:
+                    code.bind(subject)
+                with writer.block(f"if not {code.truth(part)}"):
+                    writer.line("return 0")
+            writer.line(f"return {bits:#x}")
+        return name
+
+    def _compile_test(self, number: int) -> Callable[[Event], int]:
+        """Only when it is first needed: of thousands, most never are."""
+        writer = Writer(GLOBALS)
+        return writer.compile(self._write_test(writer, number))
+
+    def source(self) -> str:
+        writer = Writer(GLOBALS)
+        postings = [each for index in self._postings.values() for each in index.values()]
+        for (kind, subject), index in self._postings.items():
+            writer.comment(f"Literals of the kind {kind!r} in {spell(subject)}: {len(index):,}")
+        for number in sorted({number for each in postings for number in self._unproven(each)}):
+            self._write_test(writer, number)
+        return self._writer.source() + writer.source()
+
+    def valuate(self, events: Sequence[Event], reject: Reject) -> list[int]:
+        """It rejects the events on which a pattern is too slow."""
         try:
-            (valuations[index],) = all_at_once([event])
-        except TooSlow as error:
-            reject(index, error.cause)
-    return valuations
+            return self._valuate(events)
+        except TooSlow:
+            valuations = [0] * len(events)
+        for index, event in enumerate(events):
+            try:
+                (valuations[index],) = self._valuate([event])
+            except TooSlow as error:
+                reject(index, error.cause)
+        return valuations
+
+    def _valuate(self, events: Sequence[Event]) -> list[int]:
+        valuations: list[int] = self._loop(events)
+        tests, functions = self._tests, self._functions
+        for search in self._searches:
+            for index, found in search_values(search.index, search.read(events)):
+                posting, event = search.postings[found], events[index]
+                valuation = valuations[index] | posting.proven
+                for number in posting.candidates:
+                    if not (bits := tests[number][0]) & posting.proven:
+                        valuation = valuation & ~bits | functions[number](event)
+                valuations[index] = valuation
+        return valuations
 
 
-def _compile(tests: Sequence[Test]) -> Valuate:
-    """Tests that begin with `field == "text"` are found by look-up, however many there are."""
-    guarded: dict[Field, list[tuple[list[str], Test, list[Term]]]] = defaultdict(list)
-    always, unguarded = 0, []
-    for test in tests:
-        if test[1] is TRUE:
-            always |= test[0]
-        elif guard := _guard(test[1]):
-            guarded[guard[0]].append((guard[1], test, guard[2]))
-        else:
-            unguarded.append(test)
-    code = Code()
-    body = []
-    for field, members in guarded.items():
-        settled: dict[str, int] = defaultdict(int)
-        further: dict[str, list[Test]] = defaultdict(list)
-        many = sum(bool(rest) for _, _, rest in members) > _FEW
-        for texts, test, rest in members:
-            if rest and not many:
-                unguarded.append(test)
-                continue
-            for text in texts:
-                if rest:
-                    further[text].append((test[0], Apply("and", tuple(rest))))
-                else:
-                    settled[text] |= test[0]
-        body += code.look_up(field, dict(settled), further)
-    function = code.batch_function(always, body + code.tests(unguarded))
-    if len(guarded) == 1 and not (unguarded or further) and (field.flat or "." not in field.name):
-        table = {word: always | bits for word, bits in settled.items()}
-        return partial(_look_up_all, intern(field.name), table, always, function)
-    return function
-
-
-def _look_up_all(
-    name: str,
-    table: dict[Any, int],
-    otherwise: int,
-    general: Valuate,
-    events: Sequence[Event],
-) -> list[int]:
-    """Where one field's word settles every test, a valuation is two look-ups."""
-    words = map(dict.get, events, repeat(name))
-    try:
-        return list(map(table.get, words, repeat(otherwise)))
-    except TypeError:  # Some event has a list or an object there.
-        return general(events)
-
-
-def _guard(term: Term) -> tuple[Field, list[str], list[Term]] | None:
-    """Split a condition into "this field is one of these words" and the rest, if it can be."""
-    conjuncts = list(term.operands) if isinstance(term, Apply) and term.name == "and" else [term]
-    for index, conjunct in enumerate(conjuncts):
-        match conjunct:
-            case Apply("==", (Field() as field, Constant(text))) if is_word(text):
-                texts = [text]
-            case Apply("in", (Field() as field, Constant(list(texts)))) if all(map(is_word, texts)):
-                pass
-            case _:
-                continue
-        return field, texts, conjuncts[:index] + conjuncts[index + 1 :]
-    return None
+class _Search:
+    def __init__(self, kind: Kind, subject: Term, postings: dict[Any, _Posting]) -> None:
+        self.index: TextIndex = (Parts if kind == "text" else Patterns)(list(postings))
+        self.postings = dict(enumerate(postings.values()))
+        everything = {number for each in postings.values() for number in each.candidates}
+        self.postings[UNKNOWN] = _Posting(0, sorted(everything))
+        writer = Writer(GLOBALS | _VARIABLES)
+        with writer.block("def read(events)"):
+            writer.line(f"return [{Expressions(writer).value(subject)} for event in events]")
+        self.read = writer.compile("read")

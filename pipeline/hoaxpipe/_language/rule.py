@@ -18,7 +18,7 @@ def _is_later(term: Term) -> bool:
 class Rule:
     def __init__(self, when: Term, expect: Term) -> None:
         self.when, self.expect = when, expect
-        calls = [part for part in (*walk(when), *walk(expect)) if isinstance(part, Temporal)]
+        calls = [part for part in walk(when) + walk(expect) if isinstance(part, Temporal)]
         self.look_backs = {spell(call): call for call in calls if not _is_later(call)}
         """By spelling, each before any that holds it."""
         self.laters = list(filter(_is_later, calls))

@@ -1,6 +1,7 @@
 """Reads a rule back in words."""
 
 from hoaxpipe._base.durations import spell_duration
+from hoaxpipe._engine.aggregates import FUNCTIONS
 from hoaxpipe._language.rule import Rule
 from hoaxpipe._language.terms import Apply, Constant, Temporal, Term, spell, walk
 
@@ -16,13 +17,6 @@ _RELATIONS = {
     "*": "times",
     "/": "divided by",
     "%": "modulo",
-}
-_QUANTITIES = {
-    "last": "the last earlier",
-    "distinct": "the number of different values of",
-    "sum": "the sum of",
-    "min": "the least",
-    "max": "the greatest",
 }
 
 
@@ -91,4 +85,4 @@ def _quantity(call: Temporal) -> str:
     if call.name == "count":
         return f"the number of events{chosen}{span or ' so far'}"
     among = f" of the events{chosen}" if chosen else ""
-    return f"{_QUANTITIES[call.name]} {_nested(value)}{among}{span}"
+    return f"{FUNCTIONS[call.name].phrase} {_nested(value)}{among}{span}"

@@ -4,6 +4,7 @@ import ast
 import re
 import warnings
 from typing import ClassVar
+from unicodedata import is_normalized
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.text import shorten
@@ -48,10 +49,11 @@ class Condition:
                 tree = ast.parse(source, mode="eval").body
             if isinstance(tree, ast.Tuple):
                 raise HoaxpipeError("join its parts with and or or" if tree.elts else "it is empty")
-            if not source.isascii():
-                _respell_names(tree, source)
-            self._term = _Converter(source, self._temporal).convert(tree, 0)
-            check_laters(tree)
+            if not is_normalized("NFKC", source):
+                _respell_names(tree, source.encode())
+            self._term = _Converter(source.encode(), self._temporal).convert(tree, 0)
+            if "later" in source:
+                check_laters(tree)
         except SyntaxError as error:
             raise self._error(
                 error.msg.partition(". ")[0], error.offset or len(source) + 1
@@ -115,18 +117,22 @@ def _is_calculation(term: Term) -> bool:
     return isinstance(term, Apply) and term.name in (*_SIGNS.values(), "item")
 
 
-def _respell_names(tree: ast.expr, source: str) -> None:
+def _text_of(node: ast.expr, source: bytes) -> str:
+    return source[node.col_offset : node.end_col_offset].decode()
+
+
+def _respell_names(tree: ast.expr, source: bytes) -> None:
     """Undo Python's normalisation of names, after which `µs` would not be the log's `µs`."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
-            node.id = ast.get_source_segment(source, node) or node.id
+            node.id = _text_of(node, source)
         elif isinstance(node, ast.Attribute):
-            node.attr = (ast.get_source_segment(source, node) or "").rpartition(".")[2].strip()
+            node.attr = _text_of(node, source).rpartition(".")[2].strip()
 
 
 class _Converter:
     def __init__(
-        self, source: str, temporal: frozenset[str], variables: tuple[str, ...] = ()
+        self, source: bytes, temporal: frozenset[str], variables: tuple[str, ...] = ()
     ) -> None:
         self._source = source
         self._temporal = temporal
@@ -141,9 +147,6 @@ class _Converter:
             raise
         except HoaxpipeError as error:
             raise Mistake(error.cause, node) from None
-
-    def _text(self, node: ast.expr) -> str:
-        return self._source.encode()[node.col_offset : node.end_col_offset].decode()
 
     def _term(self, node: ast.expr, depth: int) -> Term:
         def each(nodes: list[ast.expr]) -> tuple[Term, ...]:
@@ -182,7 +185,9 @@ class _Converter:
                 links = tuple(_compare(op, sides[i : i + 2]) for i, op in enumerate(operators))
                 return links[0] if len(links) == 1 else Apply("and", links)
             case ast.Call(ast.Name(name)) if name in self._temporal:
-                return temporal(name, node, self._text(node), lambda inner: each([inner])[0])
+                return temporal(
+                    name, node, _text_of(node, self._source), lambda inner: each([inner])[0]
+                )
             case ast.Call(ast.Name(name)) if name in KEYWORDS and self._variables:
                 raise HoaxpipeError(f"`{name}` cannot stand inside `any` or `all`")
             case ast.Call(ast.Name(name)) if name in KEYWORDS:
@@ -215,7 +220,7 @@ class _Converter:
     def _refuse_hyphen(self, node: ast.BinOp) -> None:
         """`user-agent` or `web-1` is far likelier a name than a difference."""
         end = node.left.end_col_offset or 0
-        if re.fullmatch(rb"\w-\w", self._source.encode()[end - 1 : end + 2]):
+        if re.fullmatch(rb"\w-\w", self._source[end - 1 : end + 2]):
             raise HoaxpipeError("quote text, and to subtract put spaces around the -")
 
 

@@ -5,14 +5,12 @@ from collections.abc import Callable
 
 from hoaxpipe._base.durations import Delay
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
+from hoaxpipe._engine.aggregates import FUNCTIONS
 from hoaxpipe._language.terms import FALSE, TRUE, Constant, Temporal, Term
 
-_OVER_VALUES = ("where", "within")
-KEYWORDS = {
-    "earlier": ("unless", "within", "older_than"),
-    "later": ("unless", "within"),
-    "count": ("within",),
-} | dict.fromkeys(("last", "distinct", "sum", "min", "max"), _OVER_VALUES)
+KEYWORDS = {"later": ("unless", "within")} | {
+    name: function.keywords for name, function in FUNCTIONS.items()
+}
 
 
 class Mistake(HoaxpipeError):
@@ -39,7 +37,8 @@ def temporal(name: str, call: ast.Call, text: str, convert: Callable[[ast.expr],
         given[keyword.arg] = keyword.value
     if "within" in given and "older_than" in given:
         raise Mistake("give either `within` or `older_than`", given["older_than"])
-    if name in ("sum", "min", "max") and isinstance(call.args[0], ast.Compare | ast.BoolOp):
+    takes_number = name in FUNCTIONS and FUNCTIONS[name].takes == "number"
+    if takes_number and isinstance(call.args[0], ast.Compare | ast.BoolOp):
         raise Mistake(f"{name} takes a number; to count events, write count(…)", call.args[0])
     subject, bound = convert(call.args[0]), given.get("within") or given.get("older_than")
     if name == "count":

@@ -1,12 +1,13 @@
 """Conditions as trees."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from msgspec import Struct
 
 from hoaxpipe._base.durations import spell_duration
+from hoaxpipe._base.values import truthy
 
 
 class Field(Struct, frozen=True):
@@ -44,26 +45,73 @@ class Temporal(Struct, frozen=True):
     text: str
     """As it was written."""
 
+    @property
+    def condition(self) -> "Term":
+        """What the events that it looks at must meet."""
+        return self.operands[self.name not in ("earlier", "later")]
+
 
 Term: TypeAlias = Field | Constant | Variable | Apply | Temporal
 
 TRUE, FALSE = Constant(True), Constant(False)
 SOURCE, HOUR, WEEKDAY = METADATA = "source()", "hour()", "weekday()"
 """They are read like fields, which an event is given for as long as it is monitored."""
+LOGIC = ("and", "or", "not")
 ARITHMETIC = ("+", "-", "*", "/", "%")
 
 # From the loosest to the tightest.
 _LEVELS = (("or",), ("and",), ("not",), ("==", "<", "<=", ">", ">=", "in"), "+-", "*/%")
 _TIGHTNESS = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators}
 _OPPOSITES = {"==": "!=", "in": "not in"}
+_as_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
-def walk(term: Term) -> Iterator[Term]:
+def walk(term: Term) -> list[Term]:
     """A term's parts, each before any that holds it."""
-    if isinstance(term, Apply | Temporal):
-        for operand in term.operands:
-            yield from walk(operand)
-    yield term
+    parts, waiting = [], [term]
+    while waiting:
+        parts.append(part := waiting.pop())
+        if type(part) is Apply or type(part) is Temporal:
+            waiting += part.operands
+    return parts[::-1]
+
+
+def simplified(term: Term, leaf_for: Callable[[Term], Term] = lambda leaf: leaf) -> Term:
+    """A condition with other leaves under its logic, and without the parts that constants settle.
+    If they settle all of it, it is `TRUE` or `FALSE`."""
+    if not (isinstance(term, Apply) and term.name in LOGIC):
+        leaf = leaf_for(term)
+        return (TRUE if truthy(leaf.value) else FALSE) if isinstance(leaf, Constant) else leaf
+    operands = [simplified(each, leaf_for) for each in term.operands]
+    if term.name == "not":
+        match operands[0]:
+            case Constant(value):
+                return FALSE if value else TRUE
+            case Apply("not", (operand,)):
+                return operand
+        return Apply("not", tuple(operands))
+    decisive, neutral = (TRUE, FALSE) if term.name == "or" else (FALSE, TRUE)
+    rest: list[Term] = []
+    for each in operands:
+        if each is decisive:
+            return decisive
+        if isinstance(each, Apply) and each.name == term.name:
+            rest += each.operands
+        elif each is not neutral:
+            rest.append(each)
+    return Apply(term.name, tuple(rest)) if rest[1:] else rest[0] if rest else neutral
+
+
+def all_of(*terms: Term) -> Term:
+    return simplified(Apply("and", terms))
+
+
+def any_of(*terms: Term) -> Term:
+    return simplified(Apply("or", terms))
+
+
+def negation(term: Term) -> Term:
+    return simplified(Apply("not", (term,)))
 
 
 def field_names(term: Term) -> list[str]:
@@ -105,7 +153,7 @@ def _literal(value: object) -> str:
     value = getattr(value, "written", value)
     if isinstance(value, list):
         return f"[{', '.join(map(_literal, value))}]"
-    return json.dumps(value, ensure_ascii=False)
+    return _as_json(value)
 
 
 def _spell_temporal(term: Temporal) -> str:

@@ -133,7 +133,7 @@ class Run:
 
     def _remind(self) -> float:
         """Tell the sinks that ask what is still open. Returns the seconds until next time."""
-        if not (incidents := self.job.assembly.engine.incidents.values()):
+        if not (incidents := self.job.assembly.engine.incidents):
             return _LONGEST_WAIT
         if self._dispatcher.seconds_to_remind() <= 0:
             self._commit()  # No alert may leave before its checkpoint.

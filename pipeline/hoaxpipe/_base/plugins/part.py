@@ -61,6 +61,10 @@ class Stored(msgspec.Struct, frozen=True):
     part: Stateful
     can_convert: Callable[[Callable[[str], Any]], bool] | None = None
     """Given a way to look at entries with another fingerprint: whether it can still use them."""
+    predecessors: "Callable[[], Iterable[Stored]]" = tuple
+    """The pieces in which an earlier format kept the same. They are restored just before it."""
+    losses: Callable[[], Iterable[str]] = tuple
+    """Says what it has restored and has no use for."""
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)

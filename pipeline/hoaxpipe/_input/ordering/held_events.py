@@ -9,6 +9,7 @@ from itertools import zip_longest
 from typing import Any
 
 from hoaxpipe._base.batch import Batch, Origin
+from hoaxpipe._base.storable import Packed
 from hoaxpipe._input.ordering.held_log import Run
 from hoaxpipe._input.ordering.progress import LogId
 
@@ -34,7 +35,7 @@ class HeldEvents:
         for number, run in runs.items():
             first, taken = self._stored.get(number, (run.taken, None))
             if taken is None:
-                changes[str(number)] = [run.log.id, _rows(run.batch[first:])]
+                changes[str(number)] = Packed([run.log.id, _rows(run.batch[first:])])
             elif taken != run.taken:
                 changes[f"{number}{_TAKEN}"] = run.taken - first
             self._stored[number] = first, run.taken

@@ -43,6 +43,12 @@ class Pattern:
         self._distrust = 0
         self._given_up: str | None = None
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Pattern) and self.compiled == other.compiled
+
+    def __hash__(self) -> int:
+        return hash(self.compiled)
+
     @cached_property
     def parts(self) -> tree.Parts:
         return tree.parse(self.compiled)

@@ -61,7 +61,7 @@ class Clock:
         """When quiet input will have taken the clock past this time, if ever."""
         return None
 
-    def occasion_mark(self) -> int | None:
+    def deadline_mark(self) -> int | None:
         """What tells a deadline that passes now from those of other runs, if its time does not."""
         return None
 
@@ -105,7 +105,7 @@ class ArrivalClock(Clock):
     def instant_after(self, time: int) -> int:
         return self._origin + time + 1
 
-    def occasion_mark(self) -> int:
+    def deadline_mark(self) -> int:
         return self.machine.wall()
 
     @contextmanager

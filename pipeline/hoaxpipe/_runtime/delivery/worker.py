@@ -17,7 +17,7 @@ from hoaxpipe._engine.records import identified
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
 from hoaxpipe._runtime.delivery.held_back import HeldBack
 from hoaxpipe._runtime.stages.statistics import Statistics
-from hoaxpipe._runtime.state.database import Database, Letter
+from hoaxpipe._runtime.state.database import Database, Queued
 
 Result = TypeVar("Result")
 
@@ -217,7 +217,7 @@ class Worker:
                 self._database.dequeue(self.name, self._delivered[0], [])
                 self._delivered.popleft()
 
-    def _dequeue(self, through: int, letters: list[Letter]) -> None:
+    def _dequeue(self, through: int, letters: list[Queued]) -> None:
         self._insist(
             lambda: self._database.dequeue(self.name, through, letters), even_when_stopping=True
         )

@@ -8,9 +8,9 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from hoaxpipe._base.batch import Batch
-from hoaxpipe._base.jsonio import from_json, to_json, to_json_lines
+from hoaxpipe._base.jsonio import from_json, to_exact_json, to_json_lines
 from hoaxpipe._base.plugins.sources import Chunk
-from hoaxpipe._engine.engine import NO_STEP, Engine
+from hoaxpipe._engine.engine import Engine
 from hoaxpipe._engine.mapping import Mapping
 from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._input.dead_letters import dead_letter
@@ -37,10 +37,13 @@ class Packet(Struct, frozen=True):
     stamps: list[int]
     valuations: list[int]
     events: list[Any]
+    """None for an entry that only moves the clock."""
     texts: list[str | None] = []
+    layout: str = ""
+    """Names what the bits of its valuations mean. A savepoint may hold packets of another."""
 
     def encode(self) -> bytes:
-        return to_json(astuple(self))
+        return to_exact_json(astuple(self))
 
     @classmethod
     def decode(cls, data: bytes) -> "Packet":
@@ -52,6 +55,7 @@ class Packer:
         self._job = job
         self._assembly = assembly = job.assemble()
         self._preparer = Preparer(assembly, Mapping(assembly.layout))
+        self._layout = assembly.layout.fingerprint()
         config, source = assembly.config, assembly.config.all_sources()[0]
         self._calendar = Calendar()
         stamps = stamp_readers(config, source, self._calendar)
@@ -91,9 +95,10 @@ class Packer:
                     ranks,
                     [batch.lines[rank] if first else None for rank in ranks],
                     [stamps[rank] for rank in ranks] if stamps else [],
-                    [valuations[r] if kept is None or r in kept else NO_STEP for r in ranks],
+                    [valuations[r] if kept is None or r in kept else 0 for r in ranks],
                     [batch.whole_event(r) if kept is None or r in kept else None for r in ranks],
                     [batch.texts[rank] for rank in ranks] if quotes else [],
+                    self._layout,
                 )
                 yield f"{group.name}/{shard}", packet.encode()
 
@@ -111,7 +116,7 @@ def _route(group: Group, engine: Engine, batch: Batch) -> list[list[int]]:
     spec, valuations = group.specs[0], batch.valuations
     movers = engine.movers(valuations)
     if group.shards == 1:
-        return [list(movers)]
+        return [movers]
     shard_of = group.sharding()
     shards: list[list[int]] = [[] for _ in range(group.shards)]
     for rank in movers:

@@ -18,7 +18,7 @@ from hoaxpipe._config.convert import convert
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.monitors import Method, ready
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._engine.keys import key_reader
+from hoaxpipe._engine.keys import key_of, raw_key_reader
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._runtime.assembly import Assembly
 from hoaxpipe._runtime.flink.refusals import refuse_unsupported
@@ -80,10 +80,10 @@ class Group(Struct, frozen=True):
     def sharding(self) -> Callable[[Event], int | None]:
         """A function from an event to the shard that owns its key, if it has one."""
         fields, shards = self.specs[0].key, self.shards
-        read = key_reader(fields, bare=len(fields) == 1)
+        read = raw_key_reader(fields, bare=len(fields) == 1)
 
         def shard_of(event: Event) -> int | None:
-            key = read(event)  # Not hash(key), which differs between processes.
+            key = key_of(read(event))  # Not hash(key), which differs between processes.
             return None if key is None else zlib.crc32(ascii(key).encode()) % shards
 
         return shard_of

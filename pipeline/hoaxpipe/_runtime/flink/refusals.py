@@ -47,7 +47,7 @@ def _unsupported(assembly: Assembly) -> Iterator[str]:
         elif spec.incident and spec.incident.quiet and not assembly.time:
             yield f"{monitor.entry.where('incident')}: `quiet` without `time`"
         stepped = {*spec.key, *spec.bind, *spec.named_fields}
-        stepped |= spec.rule.look_back.fields if spec.rule else set()
+        stepped |= spec.rule.lowered.fields if spec.rule else set()
         for name in sorted(stepped.intersection(METADATA)):
             yield f"{monitor.entry.where()}: `{name}` in a key, a text or a look-back's value"
     for entry in config.monitors:

@@ -2,22 +2,28 @@
 
 from collections import abc, defaultdict
 from collections.abc import Iterable, Iterator
+from operator import itemgetter
 from typing import Any, Protocol
+
+from msgspec.structs import replace
 
 from hoaxpipe._base.batch import Batch, Origin
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._base.jsonio import fingerprint, from_json, to_json
+from hoaxpipe._base.jsonio import fingerprint, to_json
 from hoaxpipe._base.plugins.part import Stored
 from hoaxpipe._base.plugins.sinks import Record
+from hoaxpipe._base.storable import decode_entry, encode_entry
 from hoaxpipe._engine.engine import Engine
 from hoaxpipe._engine.mapping import Layout, Mapping
-from hoaxpipe._engine.stored import from_format_1
-from hoaxpipe._runtime.assembly import Assembly, stored_incidents, stored_monitor
+from hoaxpipe._engine.storage.entries import MONITOR, from_format_1
+from hoaxpipe._runtime.assembly import Assembly
 from hoaxpipe._runtime.flink.packets import Packet
 from hoaxpipe._runtime.flink.portable import Group, Job
+from hoaxpipe._runtime.stages.preparing import Preparer, Rejections
 from hoaxpipe._runtime.stages.stepping import Stepper
+from hoaxpipe._runtime.state.pieces import pieces_of
 
-_FORMAT = 2
+_FORMAT = 3
 _PROGRESS = "progress"
 
 
@@ -29,6 +35,12 @@ class Table(Protocol):
     def remove(self, key: str) -> None: ...
     def keys(self) -> Iterable[str]: ...
     def items(self) -> Iterable[tuple[str, bytes]]: ...
+
+
+def _by_owner(pieces: Iterable[Stored]) -> dict[str, Stored]:
+    return {
+        fingerprint(each.name.removeprefix(MONITOR), each.fingerprint)[:12]: each for each in pieces
+    }
 
 
 class Shard:
@@ -50,23 +62,18 @@ class Shard:
         self._stepper = Stepper(self._clock, Mapping(Layout()), self._engine)
         self._next = [0, 1]  # The source and line that come next.
         monitors = {monitor.name: monitor for monitor in assembly.monitors}
-        self._pieces: dict[str, Stored] = {}
-        for slot, spec in enumerate(group.specs):
-            instances, limits = self._engine.state_of(slot), assembly.config.limits
-            piece = stored_monitor(monitors[spec.name], instances, "event", limits)
-            self._pieces[fingerprint(spec.name, piece.fingerprint)[:12]] = piece
-        for piece in stored_incidents(self._engine, "event"):
-            self._pieces[fingerprint(piece.name, piece.fingerprint)[:12]] = piece
+        own = [monitors[spec.name] for spec in group.specs]
+        self._pieces = _by_owner(pieces_of(self._engine, own, "event", assembly.config.limits))
+        self._assembly, self._layout = assembly, assembly.layout.fingerprint()
         shard_of = group.sharding()
-        for keyed in self._engine.keyed.values():
-            keyed.owns = lambda event: shard_of(event) == number
+        self._engine.own_only(lambda event: shard_of(event) == number)
         self._restore()
 
     def _restore(self) -> None:
         saved: dict[str, list[tuple[str, Any]]] = defaultdict(list)
         for name, value in self._state.items():
             owner, _, key = name.partition(" ")
-            saved[owner].append((key, from_json(bytes(value))))
+            saved[owner].append((key, decode_entry(bytes(value))))
         for _, progress in saved.pop(_PROGRESS, ()):
             if progress["format"] > _FORMAT or progress["shards"] != self._group.shards:
                 raise HoaxpipeError(
@@ -74,6 +81,12 @@ class Shard:
                 )
             self._stepper.steps, self._next = progress["steps"], progress["next"]
             self._clock.restore(progress["clock"].items())
+        for name, piece in self._pieces.items():
+            former = _by_owner(piece.predecessors()) if saved and name not in saved else {}
+            for owner in [each for each in former if each in saved]:
+                self._write(owner, dict.fromkeys(key for key, _ in saved[owner]))
+                former[owner].part.restore(saved.pop(owner))
+                saved[name] = []
         for owner, pairs in saved.items():
             entries = dict(pairs)
             if (heir := self._heir_to(owner, entries)) != owner:
@@ -82,7 +95,7 @@ class Shard:
                 changes = from_format_1(entries.items())
                 entries = {k: v for k, v in (entries | dict(changes)).items() if v is not None}
                 self._write(heir, changes if heir == owner else entries)
-                self._pieces[heir].part.restore(entries.items())
+                self._pieces[heir].part.restore(sorted(entries.items(), key=itemgetter(0)))
 
     def _heir_to(self, owner: str, entries: dict[str, Any]) -> str | None:
         """None if the monitor has changed or gone."""
@@ -142,14 +155,24 @@ class Shard:
         )
         steps = [self._stepper.steps + 1 + rank for rank in packet.ranks]
         self._next[1] = packet.first + packet.length if packet.first else 0
-        self._stepper.run(self._stepper.on_the_clock(batch), steps, packet.accepted)
+        indices = [index for index, event in enumerate(packet.events) if event is not None]
+        if packet.layout != self._layout:
+            batch, indices = self._mapped_again(batch, indices)
+        self._stepper.run(self._stepper.on_the_clock(batch), steps, packet.accepted, indices)
+
+    def _mapped_again(self, batch: Batch, indices: list[int]) -> tuple[Batch, list[int]]:
+        """For a packet that was waiting when another release or config took a savepoint."""
+        preparer = Preparer(self._assembly, Mapping(self._assembly.layout))
+        mapped = {at: preparer.map(batch[at : at + 1], Rejections()).batch for at in indices}
+        valuations = [mapped[at].valuations[0] if mapped.get(at) else 0 for at in range(len(batch))]
+        return replace(batch, valuations=valuations), [at for at in indices if mapped[at]]
 
     def _write(self, owner: str, changes: abc.Mapping[str, Any]) -> None:
         for key, value in changes.items():
             if value is None:
                 self._state.remove(f"{owner} {key}")
             else:
-                self._state.put(f"{owner} {key}", to_json(value))
+                self._state.put(f"{owner} {key}", encode_entry(value))
 
     def _save(self) -> None:
         for owner, piece in self._pieces.items():

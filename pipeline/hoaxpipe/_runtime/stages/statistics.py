@@ -6,7 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from hoaxpipe._automata.traps import VERDICTS
 from hoaxpipe._base.text import counted
 from hoaxpipe._base.values import Event, column, prefixes
+from hoaxpipe._engine.lowering import mask_of
 from hoaxpipe._runtime.assembly import Assembly
+
+_FEW_RULES = 5
 
 
 class Statistics:
@@ -60,14 +63,12 @@ class Statistics:
     def live(self) -> dict[str, int]:
         assert self._assembly
         engine = self._assembly.engine
-        return {
-            m.spec.name: int(engine.open_instances(slot)) for slot, m in enumerate(engine.monitors)
-        }
+        return {m.spec.name: engine.open_instances(slot) for slot, m in enumerate(engine.monitors)}
 
     def open_incidents(self) -> dict[str, int]:
         assert self._assembly
-        incidents = self._assembly.engine.incidents.values()
-        return {each.spec.name: len(each.live.by_key) for each in incidents}
+        incidents = self._assembly.engine.incidents
+        return {each.spec.name: len(each.open.by_key) for each in incidents}
 
     def count(self, events: int, late: int, implausible: int) -> None:
         self.events += events
@@ -114,13 +115,21 @@ class Statistics:
         ever_true = self._assembly.engine.ever_true
         if silent := [ap for ap, mask in self._assembly.mapped.items() if not ever_true & mask]:
             yield f"never true: {', '.join(silent)}"
-        for rule in self._assembly.engine.rules:
-            name = rule.transitions.spec.name
-            if not rule.tables.has_picked:
-                yield f"`when` picked no event for {name}"
-            elif unmet := [
-                text
-                for text, mask in rule.look_back.sought()
-                if not ever_true & mask and text not in silent
-            ]:
-                yield f"never true for {name}: {'; '.join(dict.fromkeys(unmet))}"
+        idle, unmet = [], []
+        for rule in self._assembly.engine.rules.values():
+            picks = rule.lowered.picks
+            sought = [
+                t for t, mask in rule.lowered.sought() if not ever_true & mask and t not in silent
+            ]
+            if not (rule.has_picked or (picks and ever_true & (mask_of(picks) or 0))):
+                idle.append(rule.spec.name)
+            elif sought:
+                unmet.append(f"never true for {rule.spec.name}: {'; '.join(dict.fromkeys(sought))}")
+        if len(idle) > _FEW_RULES:
+            names = ", ".join(idle[:_FEW_RULES])
+            yield f"`when` picked no event for {len(idle):,} rules: {names}, …"
+        else:
+            yield from (f"`when` picked no event for {name}" for name in idle)
+        yield from unmet[:_FEW_RULES]
+        if more := unmet[_FEW_RULES:]:
+            yield f"something was never true for {counted(len(more), 'more rule')}"

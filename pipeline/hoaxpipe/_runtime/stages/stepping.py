@@ -53,9 +53,12 @@ class Stepper:
         times = self.clock.advance(batch.times, len(batch), lambda at: batch.origins[at].name)
         return replace(batch, times=times)
 
-    def run(self, batch: Batch, steps: Sequence[int], count: int) -> None:
-        """`count` steps pass, of which the batch may hold only some."""
-        self.engine.run(replace(batch, steps=steps))
+    def run(
+        self, batch: Batch, steps: Sequence[int], count: int, indices: list[int] | None = None
+    ) -> None:
+        """`count` steps pass, of which the batch may hold only some. If `indices` are given, the
+        rest of it only moves the clock."""
+        self.engine.run(replace(batch, steps=steps), indices)
         self.steps = self.steps + count if self.engine.quit_at is None else self.engine.quit_at
         if self.steps in steps:
             self.last_line = batch.lines[steps.index(self.steps)] or 0

@@ -11,7 +11,7 @@ from hoaxpipe._base.plugins.part import Stored
 from hoaxpipe._runtime.state.part_names import OWNER, PartNames
 
 if TYPE_CHECKING:
-    from hoaxpipe._runtime.state.database import Database, Letter
+    from hoaxpipe._runtime.state.database import Database, Queued
 
 # In seconds. Records wait for a commit, so one comes at once when the input is idle and soon
 # while it is not. Mere progress can wait, as it would only be made again.
@@ -31,8 +31,12 @@ class Checkpointer:
         self._pause = pause
         self._database: Database | None = None
         self._pieces: list[Stored] = []
+        self._former: dict[str, bool] = {}
+        """The pieces of an earlier format, and whether each has been taken over."""
+        self._owners: tuple[list[str], dict[str, str]] = [], {}
+        """Those to drop and those to add, with the next commit."""
         self._holds_state = folder is not None
-        self._letters: list[Letter] = []
+        self._queued: list[Queued] = []
         self._room = _IN_MEMORY
         self._uncommitted: dict[str, int] = {}
         self._last_commit = time.monotonic()
@@ -54,14 +58,23 @@ class Checkpointer:
     def restore(self, pieces: Iterable[Stored]) -> None:
         """Give each piece what was stored for it. Nothing is written."""
         known = self.database.fingerprints() if self._holds_state else {}
+        self._former = {}
         for piece in pieces:
-            if self._fits(piece, known):
-                try:
-                    piece.part.restore(self.database.entries(piece.name))
-                except HoaxpipeError:
-                    raise
-                except Exception as error:
-                    raise self.database.damaged(f"{piece.name}: {reason(error)}") from None
+            former = list(piece.predecessors()) if known and piece.name not in known else []
+            self._former |= {each.name: self._fits(each, known) for each in former}
+            fitting = [each for each in (*former, piece) if self._fits(each, known)]
+            for each in fitting:
+                self._restore(each)
+            if fitting and piece.name not in known:
+                self._restore(piece)
+
+    def _restore(self, piece: Stored) -> None:
+        try:
+            piece.part.restore(self.database.entries(piece.name))
+        except HoaxpipeError:
+            raise
+        except Exception as error:
+            raise self.database.damaged(f"{piece.name}: {reason(error)}") from None
 
     def _fits(self, piece: Stored, known: dict[str, str]) -> bool:
         if known.get(piece.name) in (piece.fingerprint, None) or not piece.can_convert:
@@ -69,7 +82,8 @@ class Checkpointer:
         return piece.can_convert(lambda key: self.database.entry(piece.name, key))
 
     def adopt(self, pieces: list[Stored]) -> None:
-        """Save these from now on, and drop what is stored for pieces that have changed or gone."""
+        """Save these from now on. The next commit drops what is stored for those that have changed
+        or gone."""
         self._pieces = pieces
         if not self._holds_state:
             return
@@ -81,21 +95,23 @@ class Checkpointer:
         # Read positions outlast their source, or a run on other files would have all read again.
         gone = [name for name in known if name not in wanted and not name.startswith("source ")]
         added = {name: mark for name, mark in wanted.items() if known.get(name) != mark}
-        if gone or added:
-            self._insist(lambda: self.database.set_owners(changed + gone, added))
-        for name in changed:
-            diagnostics.warn(f"{name} has changed, and starts afresh")
-        for name in gone:
-            diagnostics.warn(f"{name} is gone, and so is its state")
+        self._owners = changed + gone, added
+        for name in changed + gone:
+            if name in changed or self._former.get(name) is False:
+                diagnostics.warn(f"{name} has changed, and starts afresh")
+            elif name not in self._former:
+                diagnostics.warn(f"{name} is gone, and so is its state")
+        for loss in (loss for piece in pieces for loss in piece.losses()):
+            diagnostics.warn(loss)
 
     def queue(self, sink: str, records: list[bytes]) -> None:
         """They reach the sink's queue with the next commit, and are forgotten without one."""
-        self._letters += [(sink, record) for record in records]
+        self._queued += [(sink, record) for record in records]
         self._uncommitted[sink] = self._uncommitted.get(sink, 0) + len(records)
         self._room -= sum(map(len, records))
         if self._room < 0:
-            self._insist(lambda: self.database.set_aside(self._letters))
-            self._letters, self._room = [], _IN_MEMORY
+            self._insist(lambda: self.database.set_aside(self._queued))
+            self._queued, self._room = [], _IN_MEMORY
 
     def seconds_to_commit(self, *, idle: bool) -> float:
         if self._uncommitted:
@@ -113,10 +129,11 @@ class Checkpointer:
         changes: dict[str, Any] = {}
         if self.folder or with_state:
             changes = {piece.name: piece.part.changes() for piece in self._pieces}
-        if changes or self._uncommitted:
-            self._insist(lambda: self.database.commit(changes, self._letters))
+        if changes or self._uncommitted or any(self._owners):
+            self._insist(lambda: self.database.commit(changes, self._queued, *self._owners))
+            self._owners = [], {}
         committed = self._uncommitted
-        self._letters, self._room, self._uncommitted = [], _IN_MEMORY, {}
+        self._queued, self._room, self._uncommitted = [], _IN_MEMORY, {}
         self.changed, self._last_commit = False, time.monotonic()
         return committed
 

@@ -1,8 +1,9 @@
 """The SQLite file that holds a run's state and its undelivered records.
 
-Format 2, marked by `user_version`. `owners` names each piece of state and its fingerprint, and
-`entries` holds an owner's JSON values by key. `outbox` holds JSON records by sink, in order. Those
-in a range of `unconfirmed` wait for the next commit, and are deleted if it never comes.
+Format 3, marked by `user_version`. `owners` names each piece of state and its fingerprint.
+`entries` holds an owner's JSON values by key, and `blobs` its packed ones, which are large and
+would slow each look-up of their neighbours. `outbox` holds JSON records by sink, in order. Those in
+a range of `unconfirmed` wait for the next commit, and are deleted if it never comes.
 """
 
 import fcntl
@@ -17,10 +18,11 @@ from typing import Any, TypeAlias
 
 from hoaxpipe._base.errors import HoaxpipeError, WriteError, reason
 from hoaxpipe._base.jsonio import from_json
+from hoaxpipe._base.storable import Packed, decode_entry
 from hoaxpipe._runtime.state import migrations
 from hoaxpipe._runtime.state.disk_space import DiskSpace
 
-FORMAT = 2
+FORMAT = 3
 _APPLICATION = 0x484F4158  # "HOAX"
 _SHRINKABLE = "PRAGMA auto_vacuum = INCREMENTAL"
 _SCHEMA = f"""
@@ -32,12 +34,13 @@ _SCHEMA = f"""
     CREATE TABLE outbox (position INTEGER PRIMARY KEY AUTOINCREMENT, sink TEXT, record BLOB);
     CREATE INDEX outbox_by_sink ON outbox (sink, position);
     {migrations.UNCONFIRMED_TABLE};
+    {migrations.BLOBS_TABLE};
 """
 # The last is what a missing table gives.
 _PROOF_OF_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _ENQUEUE = "INSERT INTO outbox (sink, record) VALUES (?, ?)"
 
-Letter: TypeAlias = tuple[str, bytes]
+Queued: TypeAlias = tuple[str, bytes]
 """A sink's name, and a record for it as JSON."""
 
 
@@ -173,17 +176,25 @@ class Database:
             return dict(db.execute("SELECT name, fingerprint FROM owners"))
 
     def entries(self, owner: str) -> Iterator[tuple[str, Any]]:
-        query = (
-            "SELECT key, value FROM entries WHERE owner = (SELECT id FROM owners WHERE name = ?)"
-        )
+        """The packed ones come last, in order of key."""
+        of_owner = "WHERE owner = (SELECT id FROM owners WHERE name = ?)"
         with self._connection() as db:
-            rows = db.execute(query, (owner,)).fetchall()
-        while rows:
-            key, value = rows.pop()  # Freed as they go, as there may be millions.
-            try:
-                yield key, from_json(value)
-            except ValueError as error:
-                raise self.damaged(f"{owner}: {error}") from None
+            rows = db.execute(f"SELECT key, value FROM entries {of_owner}", (owner,)).fetchall()
+            blobs = db.execute(
+                f"SELECT key, rowid FROM blobs {of_owner} ORDER BY 1", (owner,)
+            ).fetchall()
+        try:
+            while rows:
+                key, value = rows.pop()  # Freed as they go, as there may be millions.
+                yield key, decode_entry(value)
+            for key, row in blobs:
+                with self._connection() as db:
+                    (value,) = db.execute(
+                        "SELECT value FROM blobs WHERE rowid = ?", (row,)
+                    ).fetchone()
+                yield key, decode_entry(value)
+        except ValueError as error:
+            raise self.damaged(f"{owner}: {error}") from None
 
     def entry(self, owner: str, key: str) -> Any:
         query = "SELECT value FROM entries JOIN owners ON owner = id WHERE name = ? AND key = ?"
@@ -191,37 +202,31 @@ class Database:
             found = db.execute(query, (owner, key)).fetchone()
         return found and from_json(found[0])
 
-    def set_owners(self, dropped: Iterable[str], added: Mapping[str, str]) -> None:
-        with self._writing() as db:
-            self._owners = {}
-            for name in dropped:
-                db.execute(
-                    "DELETE FROM entries WHERE owner = (SELECT id FROM owners WHERE name = ?)",
-                    (name,),
-                )
-                db.execute("DELETE FROM owners WHERE name = ?", (name,))
-            db.executemany(
-                "INSERT INTO owners (name, fingerprint) VALUES (?1, ?2)"
-                " ON CONFLICT (name) DO UPDATE SET fingerprint = ?2",
-                added.items(),
-            )
-
-    def set_aside(self, letters: Sequence[Letter]) -> None:
+    def set_aside(self, records: Sequence[Queued]) -> None:
         """Queue records that are not to leave before the next commit."""
         with self._writing() as db:
             self._has_unconfirmed = True
-            db.executemany(_ENQUEUE, letters)
+            db.executemany(_ENQUEUE, records)
             (last,) = db.execute("SELECT max(position) FROM outbox").fetchone()
-            db.execute("INSERT INTO unconfirmed VALUES (?, ?)", (last - len(letters) + 1, last))
+            db.execute("INSERT INTO unconfirmed VALUES (?, ?)", (last - len(records) + 1, last))
 
-    def commit(self, changes: Mapping[str, Mapping[str, Any]], letters: Iterable[Letter]) -> None:
-        """Store the owners' changes and queue the records, all or nothing."""
+    def commit(
+        self,
+        changes: Mapping[str, Mapping[str, Any]],
+        records: Iterable[Queued],
+        dropped: Sequence[str],
+        added: Mapping[str, str],
+    ) -> None:
+        """Drop and add owners, store their changes and queue the records, all or nothing."""
         with self._writing() as db:
-            self._owners = self._owners or dict(db.execute("SELECT name, id FROM owners"))
+            if dropped or added:
+                _set_owners(db, dropped, added)
+            if dropped or added or not self._owners:
+                self._owners = dict(db.execute("SELECT name, id FROM owners"))
             for name, entries in changes.items():
                 if entries:
-                    migrations.write_entries(db, self._owners[name], entries)
-            db.executemany(_ENQUEUE, letters)
+                    _write_entries(db, self._owners[name], entries)
+            db.executemany(_ENQUEUE, records)
             if self._has_unconfirmed:
                 db.execute("DELETE FROM unconfirmed WHERE true")
         self._has_unconfirmed = False
@@ -245,17 +250,45 @@ class Database:
                     break
         return rows
 
-    def dequeue(self, sink: str, through: int, letters: Iterable[Letter]) -> None:
+    def dequeue(self, sink: str, through: int, records: Iterable[Queued]) -> None:
         """Take records off a queue and, in the same transaction, add any for the dead letter."""
         with self._writing(frees_space=True) as db:
             db.execute("DELETE FROM outbox WHERE sink = ? AND position <= ?", (sink, through))
-            db.executemany(_ENQUEUE, letters)
+            db.executemany(_ENQUEUE, records)
 
     def close(self) -> None:
         with self._mutex:
+            if self._space:
+                self._space.shrink()
             self._db.close()
         if self._lock is not None:
             os.close(self._lock)
+
+
+def _set_owners(db: sqlite3.Connection, dropped: Iterable[str], added: Mapping[str, str]) -> None:
+    for name in dropped:
+        for table in ("entries", "blobs"):
+            db.execute(
+                f"DELETE FROM {table} WHERE owner = (SELECT id FROM owners WHERE name = ?)", (name,)
+            )
+        db.execute("DELETE FROM owners WHERE name = ?", (name,))
+    db.executemany(
+        "INSERT INTO owners (name, fingerprint) VALUES (?1, ?2)"
+        " ON CONFLICT (name) DO UPDATE SET fingerprint = ?2",
+        added.items(),
+    )
+
+
+def _write_entries(db: sqlite3.Connection, owner: int, entries: Mapping[str, Any]) -> None:
+    gone = [(owner, key) for key, value in entries.items() if value is None]
+    if gone and db.execute("SELECT 1 FROM blobs WHERE owner = ?", (owner,)).fetchone():
+        db.executemany("DELETE FROM blobs WHERE owner = ? AND key = ?", gone)
+    if packed := {key: value.data for key, value in entries.items() if isinstance(value, Packed)}:
+        db.executemany(
+            "REPLACE INTO blobs VALUES (?, ?, ?)", ((owner, *each) for each in packed.items())
+        )
+        entries = {**entries, **dict.fromkeys(packed)}
+    migrations.write_entries(db, owner, entries)
 
 
 def _cannot_use(folder: Path | None, error: Exception) -> str:

@@ -1,4 +1,4 @@
-"""Keeps the state from taking the last of its disk.
+"""Keeps the state from taking the last of its disk, or more of it than it needs.
 
 Taking a record off a queue is a write too: it goes to SQLite's write-ahead log, which can be used
 again only once all that is in it has been copied to the main file. So the main file may grow only
@@ -8,6 +8,7 @@ as far as there is room for both, and on a tight disk the log is copied after ev
 import os
 import resource
 import sqlite3
+import time
 from contextlib import suppress
 
 _PAGE = 4096
@@ -15,6 +16,7 @@ _SPARED = 1 << 20
 _GRAIN = 4 << 20
 _TIGHT = 64 << 20
 _UNLIMITED = (1 << 31) - 1
+_FEW_PAGES, _SECONDS_BETWEEN_SHRINKS = 16, 5
 
 
 class DiskSpace:
@@ -23,6 +25,7 @@ class DiskSpace:
         self._path = path
         self._is_tight = False
         self._most_pages = 0
+        self._next_shrink = 0.0
 
     def _room(self) -> int:
         """How many bytes the main file may grow by."""
@@ -58,3 +61,16 @@ class DiskSpace:
                 self._db.execute("PRAGMA wal_checkpoint")
                 if self._db.execute("PRAGMA freelist_count").fetchone()[0] > 8:
                     self._db.executescript("PRAGMA incremental_vacuum(16); PRAGMA wal_checkpoint")
+        elif time.monotonic() >= self._next_shrink:
+            self.shrink()
+
+    def shrink(self) -> None:
+        """Give back the free pages once they are most of the file. Fewer are soon used again."""
+        self._next_shrink = time.monotonic() + _SECONDS_BETWEEN_SHRINKS
+        with suppress(sqlite3.Error):
+            free, pages = (
+                self._db.execute(f"PRAGMA {name}_count").fetchone()[0]
+                for name in ("freelist", "page")
+            )
+            if free > max(_FEW_PAGES, pages * 2 // 3):
+                self._db.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint")

@@ -8,7 +8,7 @@ from hoaxpipe._automata.machines import Machine, OneRun
 from hoaxpipe._automata.reader import read_hoa
 from hoaxpipe._base.limits import Limits
 from hoaxpipe._base.plugins.part import Stateful
-from hoaxpipe._engine.stored import in_other_states
+from hoaxpipe._engine.storage.entries import in_other_states
 
 ORIGIN = "origin"
 

@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping
 from itertools import repeat
 from typing import Any
 
-from hoaxpipe._base.jsonio import from_json, to_json
-from hoaxpipe._engine.stored import from_format_1
+from hoaxpipe._base.jsonio import from_json, to_exact_json
+from hoaxpipe._engine.storage.entries import from_format_1
 
 UNCONFIRMED_TABLE = "CREATE TABLE unconfirmed (first INTEGER, last INTEGER)"
+BLOBS_TABLE = "CREATE TABLE blobs (owner INTEGER, key TEXT, value BLOB, UNIQUE (owner, key))"
 
 
 def _to_format_2(db: sqlite3.Connection) -> None:
@@ -22,6 +23,11 @@ def _to_format_2(db: sqlite3.Connection) -> None:
     """
     for (owner,) in db.execute(without_instances).fetchall():
         write_entries(db, owner, from_format_1(_read(db, owner).items()))
+
+
+def _to_format_3(db: sqlite3.Connection) -> None:
+    """Only a config says what a rule's entries mean, so a run moves those to the journal."""
+    db.execute(BLOBS_TABLE)
 
 
 def _pool_file_positions(db: sqlite3.Connection) -> None:
@@ -90,9 +96,9 @@ def write_entries(db: sqlite3.Connection, owner: int, entries: Mapping[str, Any]
     db.executemany(
         "INSERT INTO entries VALUES (?1, ?2, ?3)"
         " ON CONFLICT (owner, key) DO UPDATE SET value = ?3 WHERE value IS NOT ?3",
-        ((owner, key, to_json(value)) for key, value in entries.items() if value is not None),
+        ((owner, key, to_exact_json(value)) for key, value in entries.items() if value is not None),
     )
 
 
-STEPS: dict[int, Callable[[sqlite3.Connection], None]] = {1: _to_format_2}
+STEPS: dict[int, Callable[[sqlite3.Connection], None]] = {1: _to_format_2, 2: _to_format_3}
 """By the format that each starts from."""

@@ -1,0 +1,70 @@
+"""How state is written, so that every value comes back as it was.
+
+An entry is JSON, with `NaN` and `Infinity` as Python spells them, or it is `Packed`.
+"""
+
+from typing import Any
+
+from msgspec import msgpack
+
+from hoaxpipe._base.jsonio import NotFinite, from_json, to_exact_json
+
+# Neither JSON nor MessagePack can begin with this byte.
+_MARK = b"\xc1"
+_NOT_FINITE, _INTEGER, _TEXT, _DICT = range(4)
+
+
+def _encode_other(value: Any) -> Any:
+    if isinstance(value, NotFinite):
+        return msgpack.Ext(_NOT_FINITE, repr(value).encode())
+    return dict(value) if isinstance(value, dict) else str(value)
+
+
+def _decode_other(code: int, data: memoryview) -> Any:
+    if code == _DICT:
+        return dict(unpack(data))
+    if code == _INTEGER:
+        return int(bytes(data), 16)
+    text = bytes(data).decode(errors="surrogatepass")
+    return NotFinite(text) if code == _NOT_FINITE else text
+
+
+_encode = msgpack.Encoder(enc_hook=_encode_other).encode
+unpack = msgpack.Decoder(ext_hook=_decode_other).decode
+
+
+def _widened(value: Any) -> Any:
+    """With extension types for huge integers and lone surrogates, which MessagePack lacks."""
+    if isinstance(value, dict):
+        return msgpack.Ext(_DICT, _encode([[_widened(k), _widened(v)] for k, v in value.items()]))
+    if isinstance(value, list | tuple):
+        return list(map(_widened, value))
+    if isinstance(value, str) and not value.isascii():
+        return msgpack.Ext(_TEXT, value.encode(errors="surrogatepass"))
+    if isinstance(value, int) and value.bit_length() > 63:
+        return msgpack.Ext(_INTEGER, b"%x" % value)
+    return value
+
+
+def pack(value: Any) -> bytes:
+    """MessagePack. Tuples come back as lists."""
+    try:
+        return _encode(value)
+    except (OverflowError, UnicodeError):
+        return _encode(_widened(value))
+
+
+class Packed:
+    """An entry that is stored as MessagePack, which can hold bytes. It is read back unpacked."""
+
+    def __init__(self, value: Any) -> None:
+        self.data = _MARK + pack(value)
+
+
+def encode_entry(value: Any) -> bytes:
+    return value.data if isinstance(value, Packed) else to_exact_json(value)
+
+
+def decode_entry(data: bytes) -> Any:
+    """Raises ValueError."""
+    return unpack(memoryview(data)[1:]) if data[:1] == _MARK else from_json(data)

@@ -1,0 +1,32 @@
+"""What one event has to report, which leaves in the config's order whatever order found it."""
+
+from collections.abc import Callable
+from operator import itemgetter
+from typing import Any, TypeAlias
+
+Action: TypeAlias = Callable[[Any, int], None]
+"""Takes its argument, and the index of the event in its batch."""
+Item: TypeAlias = tuple[int, Action, Any]
+"""A place in the order, an action and its argument."""
+
+MOVED, OVERFLOWED, PICKED, EVICTED = _PHASES = range(4)
+"""The order of one monitor's records."""
+
+_PLACE = itemgetter(0)
+
+
+def place_of(slot: int, phase: int = MOVED) -> int:
+    """`slot` is the monitor's index in the config."""
+    return slot * len(_PHASES) + phase
+
+
+class Agenda(list[Item]):
+    __slots__ = ()
+
+    def run(self, index: int) -> None:
+        """An action may add more."""
+        while self:
+            items = sorted(self, key=_PLACE)
+            self.clear()
+            for _, action, argument in items:
+                action(argument, index)

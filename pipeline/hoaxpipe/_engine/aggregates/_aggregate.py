@@ -1,0 +1,77 @@
+"""What one look-back remembers of one key. Times never fall, and windows include their ends."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal
+
+from msgspec import Struct
+
+from hoaxpipe._engine.instances import Instance
+from hoaxpipe._engine.witness import Line
+
+Argument = Literal["condition", "value", "number"]
+
+
+class Bounds(Struct, gc=False):
+    """What all the aggregates of one table share."""
+
+    window: int | None = None
+    older_than: int | None = None
+    witness: int = 0
+    """The most lines that any rule shows."""
+    most_values: int = 0
+
+
+class Aggregate(Instance, gc=False):
+    """It is made for its first sample, and its table drops it when its last has left the window.
+
+    Adding and reading must take constant amortised time, however long the window is.
+    """
+
+    keywords: ClassVar[tuple[str, ...]] = ("where", "within")
+    takes: ClassVar[Argument] = "value"
+    """What its first argument is. It gets no sample that is null, or that should be a number and
+    is not."""
+    includes_own_event: ClassVar[bool] = True
+    empty: ClassVar[Any] = None
+    """Its value for a key with no samples."""
+    phrase: ClassVar[str] = ""
+    """How `check` reads it, before its argument."""
+    limit: ClassVar[str | None] = None
+    """The setting that `add` can run into."""
+
+    bounds: Bounds = None  # type: ignore[assignment]
+    latest: int = 0
+    """The time of its last sample, which `add` must set."""
+
+    def add(self, now: int, value: Any, line: Line | None) -> bool | None:
+        """There is a line if some rule wants a witness. Returns True on reaching its `limit`."""
+        raise NotImplementedError
+
+    def read(self, now: int) -> Any:
+        """Its value, once the samples that have left the window have expired."""
+        raise NotImplementedError
+
+    def witness(self, now: int) -> Sequence[Line]:
+        """The lines that explain `read`, oldest first."""
+        raise NotImplementedError
+
+    def save(self, *, whole: bool) -> tuple[Any, Sequence[Line]]:
+        """What `load` needs to add what is new since the last call, or to make all of it."""
+        raise NotImplementedError
+
+    def load(self, saved: Any, lines: list[Line]) -> None:
+        """`latest` is already set."""
+        raise NotImplementedError
+
+    def size(self) -> int:
+        """About how many samples and lines it holds."""
+        return 1
+
+    def unsaved_size(self) -> int:
+        """The same for what `save` would give next."""
+        return 1
+
+
+def last_of(items: Any, count: int) -> Any:
+    """As `items[-count:]`, but right for 0."""
+    return items[max(0, len(items) - count) :]

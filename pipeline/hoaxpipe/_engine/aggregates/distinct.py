@@ -1,0 +1,104 @@
+from collections import OrderedDict
+from collections.abc import Hashable, Sequence
+from itertools import islice
+from sys import intern
+from typing import Any
+
+from msgspec import field
+
+from hoaxpipe._base.values import identity
+from hoaxpipe._engine.aggregates._aggregate import Aggregate, last_of
+from hoaxpipe._engine.witness import Line, time_of
+
+# A plain dict is the faster and smaller, but finding its first entry means passing all that were
+# deleted. Past this size an OrderedDict takes over.
+_FEW_VALUES = 1024
+
+
+class Distinct(Aggregate, gc=False):
+    """It keeps the latest `most_values`, so it is exact up to that many, and then stays there."""
+
+    empty = 0
+    phrase = "the number of different values of"
+    limit = "limits.values_per_key"
+
+    seen: dict[Hashable, int] = field(default_factory=dict)
+    """When each value was last seen, longest unseen first."""
+    oldest: int = 0
+    """No value was last seen before this."""
+    is_full: bool = False
+    """Whether it has lost a value since it last had room."""
+    lines: list[Line] = field(default_factory=list)
+    unsaved: int = 0
+
+    def add(self, now: int, value: Any, line: Line | None) -> bool:
+        self.latest = now
+        self.unsaved += 1
+        if line:
+            (lines := self.lines).append(line)
+            if len(lines) > self.bounds.witness:
+                del lines[0]
+        value = intern(value) if type(value) is str and not value.isdigit() else identity(value)
+        if self.bounds.window is not None:
+            self.expire(now)
+            self.seen.pop(value, None)
+        elif value in self.seen:
+            return False
+        self.seen[value] = now
+        if len(self.seen) <= _FEW_VALUES and len(self.seen) <= self.bounds.most_values:
+            return False
+        was_full = self.is_full
+        self._make_room()
+        return self.is_full and not was_full
+
+    def _make_room(self) -> None:
+        if len(self.seen) > _FEW_VALUES and type(self.seen) is dict:
+            self.seen = OrderedDict(self.seen)
+        while len(self.seen) > self.bounds.most_values:
+            del self.seen[next(iter(self.seen))]
+            self.is_full = True
+
+    def expire(self, now: int) -> None:
+        if (window := self.bounds.window) is None:
+            return
+        if self.oldest < (start := now - window) or not self.seen:
+            gone, self.oldest = [], now
+            for value, time in self.seen.items():
+                if time >= start:
+                    self.oldest = time
+                    break
+                gone.append(value)
+            for value in gone:
+                del self.seen[value]
+                self.is_full = False
+
+    def read(self, now: int) -> int:
+        if now != self.latest:
+            self.expire(now)
+        return len(self.seen)
+
+    def witness(self, now: int) -> Sequence[Line]:
+        window = self.bounds.window
+        return [each for each in self.lines if window is None or time_of(each) >= now - window]
+
+    def save(self, *, whole: bool) -> tuple[Any, Sequence[Line]]:
+        """Adding a value again changes nothing, so the last few may be more than the new."""
+        new, self.unsaved = len(self.seen) + len(self.lines) if whole else self.unsaved, 0
+        newest_first = list(islice(reversed(self.seen.items()), new))
+        return [newest_first[::-1], self.is_full], last_of(self.lines, new)
+
+    def load(self, saved: Any, lines: list[Line]) -> None:
+        for value, time in saved[0]:
+            self.seen.pop(value, None)
+            self.seen[value] = time
+        self.oldest = next(iter(self.seen.values()), self.latest)
+        self.expire(self.latest)
+        self._make_room()
+        self.is_full = saved[1] and len(self.seen) == self.bounds.most_values
+        self.lines = last_of(self.lines + lines, self.bounds.witness)
+
+    def size(self) -> int:
+        return len(self.seen) + len(self.lines)
+
+    def unsaved_size(self) -> int:
+        return min(2 * self.unsaved, self.size())

@@ -1,0 +1,29 @@
+from collections.abc import Sequence
+from typing import Any
+
+from hoaxpipe._engine.aggregates._aggregate import Aggregate
+from hoaxpipe._engine.witness import Line
+
+
+class Last(Aggregate, gc=False):
+    includes_own_event = False
+    phrase = "the last earlier"
+
+    value: Any = None
+    line: Line | None = None
+
+    def add(self, now: int, value: Any, line: Line | None) -> None:
+        self.latest, self.value, self.line = now, value, line
+
+    def read(self, now: int) -> Any:
+        window = self.bounds.window
+        return self.value if window is None or now - self.latest <= window else None
+
+    def witness(self, now: int) -> Sequence[Line]:
+        return [self.line] if self.line and self.read(now) is not None else []
+
+    def save(self, *, whole: bool) -> tuple[Any, Sequence[Line]]:
+        return self.value, [self.line] if self.line else []
+
+    def load(self, saved: Any, lines: list[Line]) -> None:
+        self.value, self.line = saved, lines[0] if lines and self.bounds.witness else None

@@ -1,0 +1,96 @@
+from collections.abc import Sequence
+from operator import ge
+from typing import Any, ClassVar
+
+from msgspec import field
+
+from hoaxpipe._base.arithmetic import Number
+from hoaxpipe._engine.aggregates._aggregate import Aggregate, last_of
+from hoaxpipe._engine.witness import Line
+
+_MOST_CANDIDATES = 32
+
+
+class Max(Aggregate, gc=False):
+    """It keeps only the samples that no later one outdoes, so the answer is its first."""
+
+    takes = "number"
+    phrase = "the greatest"
+    outdoes: ClassVar[Any] = ge
+
+    times: list[int] = field(default_factory=list)
+    values: list[Number] = field(default_factory=list)
+    first: int = 0
+    """Those before it have expired."""
+    candidates: list[tuple[int, Number, Line]] = field(default_factory=list)
+    """The lines of the first few, each with its time and value."""
+    unsaved: int = 0
+
+    def add(self, now: int, value: Any, line: Line | None) -> None:
+        self.latest = now
+        self.unsaved += 1
+        self._add_sample(now, value)
+        self.expire(now)
+        if line:
+            candidates, window = self.candidates, self.bounds.window
+            while candidates and self.outdoes(value, candidates[-1][1]):
+                candidates.pop()
+            while candidates and window is not None and candidates[0][0] < now - window:
+                del candidates[0]
+            if len(candidates) < (1 if window is None else _MOST_CANDIDATES):
+                candidates.append((now, value, line))
+
+    def _add_sample(self, time: int, value: Number) -> None:
+        times, values, outdoes = self.times, self.values, self.outdoes
+        while len(values) > self.first and outdoes(value, values[-1]):
+            del times[-1], values[-1]
+        if self.bounds.window is not None or not values:
+            times.append(time)
+            values.append(value)
+
+    def expire(self, now: int) -> None:
+        if (window := self.bounds.window) is None:
+            return
+        times, first = self.times, self.first
+        while first < len(times) and times[first] < now - window:
+            first += 1
+        if 4 * first > len(times):
+            del times[:first], self.values[:first]
+            first = 0
+        self.first = first
+
+    def read(self, now: int) -> Number | None:
+        self.expire(now)
+        return self.values[self.first] if self.first < len(self.values) else None
+
+    def witness(self, now: int) -> Sequence[Line]:
+        answer, window = self.read(now), self.bounds.window
+        return [
+            line
+            for time, value, line in self.candidates
+            if value == answer and (window is None or time >= now - window)
+        ]
+
+    def save(self, *, whole: bool) -> tuple[Any, Sequence[Line]]:
+        """Adding a sample again changes nothing, so the last few may be more than the new."""
+        held, unsaved = len(self.times) - self.first, self.unsaved
+        new, self.unsaved = held if whole else min(held, unsaved), 0
+        candidates = self.candidates if whole else last_of(self.candidates, unsaved)
+        samples = last_of(self.times, new), last_of(self.values, new)
+        older = [value for _, value, _ in self.candidates[: len(self.candidates) - len(candidates)]]
+        return [*samples, older, [each[:2] for each in candidates]], [c[2] for c in candidates]
+
+    def load(self, saved: Any, lines: list[Line]) -> None:
+        times, values, older, newer = saved
+        for time, value in zip(times, values, strict=True):
+            self._add_sample(time, value)
+        self.expire(self.latest)
+        kept = [each for each in self.candidates if each[1] in older]
+        kept += [(time, value, line) for (time, value), line in zip(newer, lines, strict=True)]
+        self.candidates = kept if self.bounds.witness else []
+
+    def size(self) -> int:
+        return len(self.times) - self.first + len(self.candidates)
+
+    def unsaved_size(self) -> int:
+        return min(2 * self.unsaved, self.size())

@@ -1,0 +1,75 @@
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any
+
+from msgspec import field
+
+from hoaxpipe._base.arithmetic import EXACT, MILLION, Number, decimal_of, millionths, number_of
+from hoaxpipe._engine.aggregates._aggregate import Aggregate, last_of
+from hoaxpipe._engine.aggregates.count import Count
+from hoaxpipe._engine.witness import Line
+
+
+class Sum(Count, gc=False):
+    """It is exact, so a value that expires leaves no trace."""
+
+    keywords = Aggregate.keywords
+    takes = "number"
+    phrase = "the sum of"
+
+    values: list[Number] = field(default_factory=list)
+    """One for each of `times`."""
+    integers: int = 0
+    millionths: int = 0
+    """The total of the short decimals,"""
+    others: Decimal | None = None
+    """and that of the rest."""
+
+    def add(self, now: int, value: Any, line: Line | None) -> None:
+        self._add_to_total(value)
+        if self.bounds.window is not None:
+            self.values.append(value)
+        Count.add(self, now, value, line)
+
+    def _add_to_total(self, value: Number) -> None:
+        if type(value) is int:
+            self.integers += value
+        elif (scaled := millionths(value)) is not None:
+            self.millionths += scaled
+        else:
+            self.others = EXACT.add(self.others or 0, decimal_of(value)) or None
+
+    def drop_oldest(self, number: int) -> None:
+        values = self.values
+        first = len(values) - self.count
+        for value in values[first : first + number]:
+            self._add_to_total(-value)
+        Count.drop_oldest(self, number)
+        if len(values) > len(self.times):
+            del values[: first + number]
+
+    def read(self, now: int) -> Any:
+        if now != self.latest:
+            self.expire(now)
+        if self.others is None and not self.millionths:
+            return self.integers
+        if self.others is None and abs(self.integers) < 1e300:
+            return number_of((self.integers * MILLION + self.millionths) / MILLION)
+        decimals = EXACT.add(self.others or 0, EXACT.scaleb(self.millionths, -6))
+        return number_of(EXACT.add(decimals, self.integers)) if decimals else self.integers
+
+    def save(self, *, whole: bool) -> tuple[Any, Sequence[Line]]:
+        saved, lines = Count.save(self, whole=whole)
+        if self.bounds.window is not None:
+            return [*saved, last_of(self.values, saved[0])], lines
+        return [*saved, [self.integers, self.millionths, str(self.others or 0)]], lines
+
+    def load(self, saved: Any, lines: list[Line]) -> None:
+        if self.bounds.window is None:
+            self.integers, self.millionths, others = saved[2]
+            self.others = Decimal(others) or None
+        else:
+            self.values += saved[2]
+            for value in saved[2]:
+                self._add_to_total(value)
+        Count.load(self, saved, lines)

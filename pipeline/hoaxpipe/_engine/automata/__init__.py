@@ -1,0 +1,1 @@
+"""Steps HOA and LTL monitors, by tables of their transitions."""

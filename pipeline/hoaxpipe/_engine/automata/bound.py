@@ -1,0 +1,189 @@
+"""Monitors with `bind`, in which an event steps the instances of other values too."""
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from operator import itemgetter
+from typing import Any, TypeAlias
+
+from msgspec import field
+
+from hoaxpipe._base.values import identity
+from hoaxpipe._engine.agenda import Action
+from hoaxpipe._engine.automata.keyed import KeyedMonitor, Run
+from hoaxpipe._engine.automata.transitions import Row, Transitions
+from hoaxpipe._engine.instances import AGE
+from hoaxpipe._engine.records import Recorder
+from hoaxpipe._engine.signals import HALTED
+from hoaxpipe._engine.specs import same
+from hoaxpipe._engine.timers import Moment, Timers
+
+Rows: TypeAlias = dict[int, Row | None]
+"""A valuation's row, by the `same_` bits that are added to it."""
+
+
+class Family(Run, gc=False):
+    """The instances of one key, where it has several. An event need only visit the states that
+    it can change. With `since: last` it restarts all their deadlines, so they share this one's."""
+
+    by_state: dict[int, dict[Run, None]] = field(default_factory=dict)
+
+    def add(self, instance: Run) -> None:
+        self.by_state.setdefault(instance.state, {})[instance] = None
+
+    def remove(self, instance: Run, state: int) -> None:
+        del self.by_state[state][instance]
+        if not self.by_state[state]:
+            del self.by_state[state]
+
+    def running(self) -> Iterator[Run]:
+        groups = (own for state, own in self.by_state.items() if state != HALTED)
+        return (instance for own in groups for instance in reversed(own))
+
+
+class BoundMonitor(KeyedMonitor):
+    """An instance's key is a tuple: the `key` fields, which name its family, then those bound."""
+
+    def __init__(self, transitions: Transitions, recorder: Recorder, timers: Timers) -> None:
+        super().__init__(transitions, recorder, timers)
+        spec = transitions.spec
+        self._width = width = len(spec.key)
+        self._sames = [(at, spec.masks[same(field)]) for at, field in enumerate(spec.bind, width)]
+        self._all_same = sum(mask for _, mask in self._sames)
+        self._family_name = itemgetter(0 if width == 1 else slice(width))
+        # Most keys have one instance, which then needs no container.
+        self._families: dict[Hashable, Run] = {}
+
+    def move(self, valuation: int) -> tuple[Action, Any] | None:
+        rows = {
+            sames: self.transitions.row(valuation | sames) for sames in _subsets(self._all_same)
+        }
+        if all(row is None for row in rows.values()):
+            return None
+        if valuation & self._spec.broadcast:
+            return self._step_everyone, rows
+        if any(row is not None for sames, row in rows.items() if sames != self._all_same):
+            return self._step_family, rows
+        return self._step_own, rows[self._all_same]
+
+    def _keys_at(self, index: int) -> tuple[Any, tuple[Any, ...], Any]:
+        """An event's raw key, the identity of each field, and its key if it has them all."""
+        raw_key = self._raw_key(self._recorder.batch.events[index])
+        parts = tuple(map(identity, raw_key))
+        return raw_key, parts, None if None in parts else parts
+
+    def _step_family(self, rows: Rows, index: int) -> None:
+        # An event that lacks a bound field has no instance of its own, but still steps the others.
+        raw_key, parts, key = self._keys_at(index)
+        if key is None and None in parts[: self._width]:
+            self._lacks_key(rows[self._all_same], index)
+            return
+        own, name = self._by_key.get(key), self._family_name(parts)
+        stepped: Sequence[Run] = ()
+        if (family := self._families.get(name)) is not None:
+            stepped = self._movable(family, own, rows) if isinstance(family, Family) else (family,)
+            self._step_related(stepped, parts, rows, index)
+        if own is None and key is not None and (row := rows[self._all_same]) is not None:
+            self._start(key, raw_key, row, index)
+        if self._refreshed:
+            self._share_deadline(name, [*stepped, self._by_key.get(key)], index)
+
+    def _movable(self, family: Family, own: Run | None, rows: Rows) -> list[Run]:
+        """The event's own instance, and the others in states that it may change, oldest first."""
+        others = [row for sames, row in rows.items() if row is not None and sames != self._all_same]
+        found = {own: None} if own else {}
+        for state, instances in family.by_state.items():
+            # Asking a row that makes a choice would use that choice up.
+            if self._spec.chooser or any(row[state] != (state, ()) for row in others):
+                found |= instances
+        return sorted(found, key=AGE)
+
+    def _step_everyone(self, rows: Rows, index: int) -> None:
+        (raw_key, parts, key), event = self._keys_at(index), self._recorder.batch.events[index]
+        is_new = key is not None and key not in self._by_key and self.owns(event)
+        self._step_related(list(self._by_key.values()), parts, rows, index)
+        if is_new and (row := rows[self._all_same]) is not None:
+            self._start(key, raw_key, row, index)
+        for name, family in self._families.items() if self._refreshed else ():
+            if isinstance(family, Family):
+                self._share_deadline(name, family.running(), index)
+
+    def _step_related(
+        self, instances: Iterable[Run], parts: tuple[Any, ...], rows: Rows, index: int
+    ) -> None:
+        for instance in instances:
+            sames = 0
+            for at, mask in self._sames:
+                if instance.key[at] == parts[at]:
+                    sames |= mask
+            if (row := rows[sames]) is not None:
+                self._step(instance, row, index)
+
+    def _share_deadline(self, name: Hashable, stepped: Iterable[Run | None], at: int) -> None:
+        if isinstance(family := self._families.get(name), Family):
+            for instance in filter(None, stepped):
+                instance.due = None
+            self._timers.set(self._rank, family, self._recorder.batch.times[at] + self._after)
+            self._store_deadline(family)
+
+    def _store_deadline(self, family: Family) -> None:
+        """One instance is enough to store it with, since the latest counts for all."""
+        if instance := next(family.running(), None):
+            self.instances.touch(instance)
+
+    def _stored_due(self, instance: Run) -> int | None:
+        family = self._families[self._family_name(instance.key)]
+        return family.due if self._refreshed and instance.state != HALTED else instance.due
+
+    def _expire(self, instances: list[Run], moment: Moment) -> None:
+        expired = [
+            instance
+            for each in instances
+            for instance in (each.running() if isinstance(each, Family) else (each,))
+        ]
+        super()._expire(sorted(expired, key=AGE), moment)
+
+    def _resume_timers(self) -> None:
+        shared = [each for each in self._families.values() if isinstance(each, Family)]
+        for family in shared if self._refreshed else ():
+            dues = [each.due for each in family.running() if each.due is not None]
+            family.due = max(dues, default=None)
+            for instance in family.running():
+                instance.due = None
+            self._timers.resume(self._rank, family)
+        super()._resume_timers()
+
+    def _moved(self, instance: Run, before: int) -> None:
+        if isinstance(family := self._families[self._family_name(instance.key)], Family):
+            family.remove(instance, before)
+            family.add(instance)
+
+    def _open(self, instance: Run) -> None:
+        self._by_key[instance.key] = instance
+        name = self._family_name(instance.key)
+        if (first := self._families.setdefault(name, instance)) is instance:
+            return
+        if isinstance(first, Family):
+            first.add(instance)
+        else:
+            family = self._families[name] = Family(name, None, first.opened)
+            family.add(first)
+            family.add(instance)
+
+    def _close(self, instance: Run) -> None:
+        del self._by_key[instance.key]
+        instance.due = None
+        name = self._family_name(instance.key)
+        if (family := self._families.pop(name)) is not instance:
+            assert isinstance(family, Family)
+            family.remove(instance, instance.state)
+            if not family.by_state:
+                family.due = None
+                return
+            self._families[name] = family
+            if self._refreshed:
+                self._store_deadline(family)
+
+
+def _subsets(mask: int) -> Iterator[int]:
+    yield (subset := mask)
+    while subset:
+        yield (subset := (subset - 1) & mask)

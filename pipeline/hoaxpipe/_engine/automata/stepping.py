@@ -1,0 +1,121 @@
+"""Finds the HOA and LTL monitors that a valuation can move."""
+
+from collections import defaultdict
+from functools import cached_property, partial
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+from hoaxpipe._base.memo import Memo
+from hoaxpipe._base.places import set_bits
+from hoaxpipe._base.plugins.part import Stateful
+from hoaxpipe._engine.agenda import Item, place_of
+from hoaxpipe._engine.automata.product import Product, products_among
+from hoaxpipe._engine.automata.transitions import Row, Transitions
+from hoaxpipe._engine.records import Recorder
+from hoaxpipe._engine.signals import HALTED
+from hoaxpipe._engine.specs import MonitorSpec
+from hoaxpipe._engine.statements import ALWAYS
+from hoaxpipe._engine.storage.entries import SoleState
+from hoaxpipe._engine.timers import Moment, Timers
+
+if TYPE_CHECKING:
+    from hoaxpipe._engine.automata.keyed import KeyedMonitor
+
+
+class Automata:
+    def __init__(self, recorder: Recorder, timers: Timers) -> None:
+        self.transitions: dict[int, Transitions] = {}
+        self.keyed: dict[int, KeyedMonitor] = {}
+        """Those with instances. Like all here, they go by their slots in the config."""
+        self.mask = 0
+        """The bits of a valuation that any of them reads."""
+        self._recorder, self._timers = recorder, timers
+        self._states: dict[int, int] = {}
+        self._listeners: dict[int, list[int]] = defaultdict(list)
+        self._always_listening: list[int] = []
+
+    @property
+    def wake(self) -> int:
+        return ALWAYS if self._always_listening else self.mask
+
+    @cached_property
+    def moves(self) -> Memo[int, tuple[Item, ...]]:
+        return Memo(self._moves, 4096 + 8 * len(self.transitions))
+
+    def add(self, slot: int, spec: MonitorSpec) -> Transitions:
+        transitions = self.transitions[slot] = Transitions(spec)
+        self._states[slot] = transitions.initial
+        if spec.has_instances:
+            from hoaxpipe._engine.automata.bound import BoundMonitor
+            from hoaxpipe._engine.automata.keyed import KeyedMonitor
+
+            kind = BoundMonitor if spec.bind else KeyedMonitor
+            self.keyed[slot] = kind(transitions, self._recorder, self._timers)
+        if not transitions.verdict(
+            transitions.initial
+        ):  # Else it reports at the start and retires.
+            self.mask |= transitions.mask | spec.only | spec.broadcast
+            for position in set_bits(spec.only or (transitions.mask | spec.broadcast)):
+                self._listeners[position].append(slot)
+            if not spec.only and self._move(slot, 0):
+                self._always_listening.append(slot)
+        return transitions
+
+    def _move(self, slot: int, valuation: int) -> Item | None:
+        if slot in self.keyed:
+            move = self.keyed[slot].move(valuation)
+            return move and (place_of(slot), *move)
+        row = self.transitions[slot].row(valuation)
+        return None if row is None else (place_of(slot), partial(self._step, slot), row)
+
+    def _step(self, slot: int, row: Row, index: int) -> None:
+        self._states[slot], signals = row[self._states[slot]]
+        if signals:
+            self._recorder.report(signals, index)
+
+    def _moves(self, valuation: int) -> tuple[Item, ...]:
+        """In the config's order."""
+        listening = set(self._always_listening).union(
+            *map(self._listeners.__getitem__, set_bits(valuation))
+        )
+        found = {slot: move for slot in sorted(listening) if (move := self._move(slot, valuation))}
+        moves: list[Item] = []
+        for product, run in groupby(found, self._product_of.get):
+            own = {slot: found[slot] for slot in run}
+            if product:
+                rows = [(slot, row) for slot, (_, _, row) in own.items()]
+                moves.append((place_of(min(own)), product.step, product.prepare(rows)))
+            else:
+                moves += own.values()
+        return tuple(moves)
+
+    @cached_property
+    def _products(self) -> list[Product]:
+        """They are formed at the first event, when the states have been restored."""
+        report = self._recorder.report
+        return [Product(each, self._states, report) for each in products_among(self.transitions)]
+
+    @cached_property
+    def _product_of(self) -> dict[int, Product]:
+        return {slot: product for product in self._products for slot in product.slots}
+
+    def publish(self) -> None:
+        for product in self._products:
+            product.publish()
+
+    def start(self, moment: Moment) -> None:
+        for slot, each in self.transitions.items():
+            if (verdict := each.verdict(each.initial)) and self._states[slot] != HALTED:
+                self._states[slot] = HALTED
+                self._recorder.report((each.signal(verdict, each.initial),), moment)
+
+    def open_instances(self, slot: int) -> int:
+        if slot in self.keyed and self._states[slot] != HALTED:
+            return len(self.keyed[slot].instances.by_key)
+        return int(self._states[slot] not in (self.transitions[slot].initial, HALTED))
+
+    def state_of(self, slot: int) -> Stateful:
+        transitions = self.transitions[slot]
+        if slot in self.keyed and not transitions.verdict(transitions.initial):
+            return self.keyed[slot]
+        return SoleState(self._states, slot, transitions.initial)

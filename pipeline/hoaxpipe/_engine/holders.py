@@ -1,0 +1,169 @@
+"""What the parts of a rule that remember keys have in common, and which keys a rule holds."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeAlias
+
+from hoaxpipe._engine.instances import Held, Instance, Instances
+from hoaxpipe._engine.timers import Moment, Timers
+from hoaxpipe._engine.witness import Line
+
+LineNumbers: TypeAlias = dict[Line, int]
+"""The lines that are being stored, in order. A holder adds those that it refers to."""
+
+NO_EVENT = -1
+
+
+def numbered(lines: Sequence[Line], numbers: LineNumbers) -> list[int]:
+    return [numbers.setdefault(line, len(numbers)) for line in lines]
+
+
+class Holder(Instances[Held], ABC):
+    """A look-back's table, a rule's obligations, or the keys of a rule that has several such."""
+
+    def __init__(self, meaning: str, variant: str, most: int) -> None:
+        """Stored state goes by `meaning`. `variant` tells apart holders that mean the same."""
+        super().__init__()
+        self.meaning, self.variant = meaning, variant
+        self.watchers: list[HeldKeys] = []
+        self.on_full: list[Callable[[], None]] = []
+        """Called when a new key takes it past its `most`."""
+        self._most = most
+
+    def insert(self, instance: Held, now: int) -> None:
+        """In place of any that its key has, which must have expired."""
+        key, by_key = instance.key, self.by_key
+        for watcher in self.watchers:
+            watcher.hold(key, instance.raw_key, instance.opened, now)
+        if key in by_key:
+            self.drop(by_key[key])
+        by_key[key] = instance
+        if len(by_key) > self._most:
+            for call in self.on_full:
+                call()
+
+    def drop(self, instance: Held, step: int = NO_EVENT) -> None:
+        """`step` is that of the key's own event, if that is the cause."""
+        if instance.stored:
+            self.touch(instance)
+        del self.by_key[instance.key]
+        for watcher in self.watchers:
+            watcher.release(instance.key, step)
+
+    def find(self, key: Hashable, step: int, now: int) -> Held | None:
+        """None also if what it has for the key has expired."""
+        return self.by_key.get(key)
+
+    def expire(self, now: int) -> None:
+        """Drop the keys about which nothing matters any more."""
+
+    @abstractmethod
+    def blank(self, key: Hashable, raw_key: Any, opened: int) -> Held:
+        """An instance to `load` into."""
+
+    @abstractmethod
+    def save(self, instance: Held, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:
+        """What is new in it since the last call, or all of it, and the `size` of that."""
+
+    @abstractmethod
+    def load(self, instance: Held, saved: Any, lines: list[Line]) -> None: ...
+
+    def size(self, instance: Held) -> int:
+        return 1
+
+
+class HeldKey(Instance, gc=False):
+    due: int | None = None
+    """When `forget` drops it."""
+    released: int = NO_EVENT
+    """The last step that took it from a holder. It lasts until that event is over."""
+
+
+class HeldKeys(Holder[HeldKey]):
+    """A rule holds a key from when its first holder takes it until the last has let it go. That
+    span gives the raw key of its records, and its age for `max_instances` and `broadcast`."""
+
+    def __init__(self, meaning: str, variant: str, most: int, holders: list[Holder[Any]]) -> None:
+        super().__init__(meaning, variant, most)
+        self._holders = holders
+        self._released: list[HeldKey] = []
+        self._undated: list[HeldKey] = []
+        self._forget: int | None = None
+        for holder in holders:
+            holder.watchers.append(self)
+
+    def forget_after(
+        self, silence: int, timers: Timers, handler: Callable[[list[HeldKey], Moment], None]
+    ) -> None:
+        self._forget, self._timers, self._rank = silence, timers, timers.register(handler)
+
+    def find(self, key: Hashable, step: int, now: int) -> HeldKey | None:
+        if (held := self.by_key.get(key)) is None or held.released == step:
+            return held
+        for holder in self._holders:
+            if holder.find(key, step, now) is not None:
+                return held
+        return None
+
+    def hold(self, key: Hashable, raw_key: Any, step: int, now: int) -> None:
+        if self.find(key, step, now) is None:
+            self.insert(held := HeldKey(key, raw_key, step), now)
+            if self._forget is not None:
+                self.see(held, now)
+
+    def see(self, held: HeldKey, now: int) -> None:
+        """An event of this key puts off its `forget`."""
+        assert self._forget is not None
+        self.touch(held)
+        self._timers.set(self._rank, held, now + self._forget)
+
+    def release(self, key: Hashable, step: int) -> None:
+        if (held := self.by_key.get(key)) is not None:
+            held.released = max(held.released, step)
+            self._released.append(held)
+
+    def drop(self, instance: HeldKey, step: int = NO_EVENT) -> None:
+        instance.due = None
+        super().drop(instance, step)
+
+    def expire(self, now: int) -> None:
+        """Its holders must have expired first."""
+        tables = [holder.by_key for holder in self._holders]
+        for held in self._released:
+            for table in tables:
+                if held.key in table:
+                    break
+            else:
+                if self.holds(held):
+                    self.drop(held)
+        self._released.clear()
+
+    def start_clock(self, now: int) -> None:
+        """If `forget` is new, the silence of the keys that were already held counts from now."""
+        for held in self._undated:
+            self.see(held, now)
+        self._undated.clear()
+
+    def blank(self, key: Hashable, raw_key: Any, opened: int) -> HeldKey:
+        return HeldKey(key, raw_key, opened)
+
+    def save(self, instance: HeldKey, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:
+        return None if instance.due is None else instance.due - (self._forget or 0), 1
+
+    def load(self, instance: HeldKey, saved: Any, lines: list[Line]) -> None:
+        instance.due = None if saved is None or self._forget is None else saved + self._forget
+
+    def resume(self) -> None:
+        """After a change to the rule, it may lack keys of its holders, or have others."""
+        lacking = [
+            i for each in self._holders for k, i in each.by_key.items() if k not in self.by_key
+        ]
+        for each in sorted(lacking, key=lambda instance: instance.opened):
+            self.by_key.setdefault(each.key, HeldKey(each.key, each.raw_key, each.opened))
+        super().resume()
+        self.checkpointed = 0 if lacking else self.checkpointed
+        self._released = list(self.by_key.values())
+        self.expire(0)
+        for held in self.by_key.values() if self._forget is not None else ():
+            self._timers.resume(self._rank, held)
+            self._undated += [held] if held.due is None else ()

@@ -1,0 +1,81 @@
+"""What a monitor or a table holds for each key: found by key, aged and saved.
+
+Every operation takes constant amortised time, and memory follows the keys that are held.
+"""
+
+from collections.abc import Hashable, Iterator
+from itertools import islice, takewhile
+from operator import attrgetter
+from typing import Any, Generic, TypeVar
+
+from hoaxpipe._engine.timers import Unordered
+
+AGE = attrgetter("opened")
+
+
+class Instance(Unordered, gc=False):
+    key: Any
+    """The identity of its one key field, or a tuple of those of all."""
+    raw_key: Any
+    """The same, as the event that opened it had it."""
+    opened: int
+    """The step of that event."""
+    stored: bool = False
+    """Whether the last checkpoint holds it as it is now."""
+
+
+Held = TypeVar("Held", bound=Instance)
+
+
+class Instances(Generic[Held]):
+    def __init__(self) -> None:
+        self.by_key: dict[Hashable, Held] = {}
+        """Oldest first."""
+        self.checkpointed = 0
+        """Those that were opened after this step are in no checkpoint."""
+        self._outdated: list[Held] = []
+        self._eldest: list[Held] = []
+
+    def holds(self, instance: Held) -> bool:
+        return self.by_key.get(instance.key) is instance
+
+    def touch(self, instance: Held) -> None:
+        """It is about to change or to close."""
+        if instance.stored:
+            instance.stored = False
+            self._outdated.append(instance)
+
+    def oldest(self) -> Held:
+        # Finding a dict's first entry means passing all that were deleted, so take many at once.
+        while not (self._eldest and self.holds(self._eldest[-1])):
+            if self._eldest:
+                self._eldest.pop()
+            else:
+                self._eldest = list(islice(self.by_key.values(), len(self.by_key) // 32 + 1))[::-1]
+        return self._eldest[-1]
+
+    def take_changes(self) -> tuple[list[Held], list[Held]]:
+        """Those that have changed or closed since a checkpoint, and those that are new since.
+
+        New ones are at the end of the dict, so those that came and went cost nothing.
+        """
+        newest_first, known = reversed(self.by_key.values()), self.checkpointed
+        new = list(takewhile(lambda each: each.opened > known, newest_first))
+        outdated, self._outdated = self._outdated, []
+        if new:
+            self.checkpointed = new[0].opened
+        return outdated, new
+
+    def changes(self) -> Iterator[tuple[Held, bool]]:
+        """Each that the last checkpoint has wrong or lacks, and whether it is still held."""
+        for some in self.take_changes():
+            for instance in some:
+                instance.stored = self.holds(instance)
+                yield instance, instance.stored
+
+    def resume(self) -> None:
+        """Go on from those now in `by_key`, which came from a checkpoint in any order."""
+        in_order = sorted(self.by_key.values(), key=AGE)
+        self.by_key.clear()
+        self.by_key.update((each.key, each) for each in in_order)
+        self.checkpointed = in_order[-1].opened if in_order else 0

@@ -1,0 +1,178 @@
+"""Generates the one loop over a batch. In it, the rules that share a key share one block."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from hoaxpipe._base.arithmetic import finite
+from hoaxpipe._base.diagnostics import Throttle
+from hoaxpipe._engine.agenda import Agenda
+from hoaxpipe._engine.automata.stepping import Automata
+from hoaxpipe._engine.incidents import Incidents
+from hoaxpipe._engine.keys import key_of
+from hoaxpipe._engine.lowering import bit
+from hoaxpipe._engine.plan import Plan
+from hoaxpipe._engine.records import Recorder
+from hoaxpipe._engine.rule_automaton import FAILED, SETTLED
+from hoaxpipe._engine.rule_code import RuleCode, Trace
+from hoaxpipe._engine.rule_monitor import RuleMonitor
+from hoaxpipe._engine.specs import MonitorSpec
+from hoaxpipe._engine.statements import ALWAYS, Arranger, LoopExpressions, Node
+from hoaxpipe._engine.timers import Timers
+from hoaxpipe._language.expressions import GLOBALS
+from hoaxpipe._language.patterns.pattern import TooSlow
+from hoaxpipe._language.terms import FALSE, TRUE, Field, Term, all_of, negation
+from hoaxpipe._language.writer import Writer
+
+_PARAMETERS = "indices, events, valuations, times, steps, line_at, fire_timers"
+_VARIABLES = "run_batch index now bits line key raw_key sample held waiting targets start moves row"
+
+
+class Loop:
+    def __init__(
+        self,
+        plan: Plan,
+        automata: Automata,
+        incidents: Sequence[Incidents],
+        shared: tuple[Recorder, Timers, Agenda],
+        trace: Trace | None = None,
+    ) -> None:
+        self._plan, self._automata, self._incidents = plan, automata, incidents
+        names: dict[str, Any] = dict.fromkeys([*_PARAMETERS.split(", "), *_VARIABLES.split()])
+        names |= zip(("recorder", "timers", "agenda"), shared, strict=True)
+        names |= {"key_of": key_of, "finite": finite, "FAILED": FAILED, "SETTLED": SETTLED}
+        names |= {"step": None, "automata": automata.moves, "violate": plan.violate}
+        self._writer = writer = Writer(GLOBALS | names | _tolerant_of_slow_patterns())
+        self._code = LoopExpressions(writer)
+        self._arranger, self._rule_code = Arranger(self._code), RuleCode(self._code, trace)
+        body = self._arranger.group([*self._key_blocks(), *self._broadcasts(), self._violations()])
+        self.wake = body.wake | automata.wake
+        """An event with none of these bits can change nothing, unless it is `ALWAYS`."""
+        self._write_loop(body)
+
+    def source(self) -> str:
+        return self._writer.source()
+
+    def compile(self) -> Callable[..., None]:
+        return self._writer.compile("run_batch")
+
+    def _write_loop(self, body: Node) -> None:
+        writer = self._writer
+        with writer.block(f"def run_batch({_PARAMETERS})"), writer.block("for index in indices"):
+            with writer.block("if (now := times[index]) > timers.earliest"):
+                writer.line("fire_timers(now)")
+            writer.line("bits = valuations[index]")
+            if body.wake:
+                writer.line("event, line = events[index], None")
+                body.write(ALWAYS if self._automata.wake else body.wake)
+            if self._automata.wake:
+                bits = self._code.bits(self._automata.mask, "read by automata")
+                writer.line(f"moves = automata[{bits}]")
+            with writer.block("if agenda"):
+                if self._automata.wake:
+                    writer.line("agenda.extend(moves)")
+                writer.line("agenda.run(index)")
+            if self._automata.wake:
+                with writer.block("else"), writer.block("for _, step, row in moves"):
+                    writer.line("step(row, index)")
+
+    def _key_blocks(self) -> list[Node]:
+        rules: dict[tuple[str, ...], list[RuleMonitor]] = defaultdict(list)
+        endings: dict[tuple[str, ...], list[Node]] = defaultdict(list)
+        for rule in self._plan.checks:
+            rules[rule.spec.key].append(rule)
+        for each in self._incidents:
+            guard = all_of(each.until, negation(_broadcast(each.spec)))
+            endings[each.spec.key].append(self._calling(guard, each, "end_at", "key"))
+        return [self._key_block(key, rules[key], endings[key]) for key in rules | endings]
+
+    def _key_block(self, fields: Sequence[str], rules: list[RuleMonitor], ends: list[Node]) -> Node:
+        writer, group, title = self._writer, self._arranger.group, " and ".join(fields)
+
+        def gate(rule: RuleMonitor) -> Term:
+            return all_of(_only(rule.spec), negation(_broadcast(rule.spec)))
+
+        keyed = group([*ends, *self._rule_code.statements(rules, gate)], f"by {title or 'no key'}")
+        keyless = group([self._rule_code.lacking_key(r, gate(r)) for r in rules if fields])
+        whole = group([keyed, keyless], f"by {title}")
+
+        def write(known: int) -> None:
+            writer.comment(f"For each {title}" if fields else "With no key")
+            if not fields:
+                writer.line("key = raw_key = ()")
+                keyed.write(known)
+                return
+            values = [self._code.value(Field(each)) for each in fields]
+            if len(fields) == 1:
+                writer.line(f"key = raw_key = {values[0]}")
+                with writer.block("if type(key) is not str and key is not None"):
+                    writer.line("key = key_of(raw_key)")
+            else:
+                writer.line(f"key = key_of(raw_key := ({', '.join(values)}))")
+            with writer.block("if key is not None"):
+                keyed.write(known)
+            if keyless.wake:
+                with writer.block("else"):
+                    keyless.write(known)
+
+        return Node(whole.wake, whole.meaning, Counter(), write)
+
+    def _calling(self, guard: Term, part: Incidents | RuleMonitor, method: str, given: str) -> Node:
+        def write() -> None:
+            kind = "rule" if isinstance(part, RuleMonitor) else "incidents of"
+            name = self._writer.constant(part, f"{kind} {part.spec.name}")
+            self._writer.line(f"{name}.{method}({given})")
+
+        return self._arranger.statement(guard, write)
+
+    def _broadcasts(self) -> list[Node]:
+        nodes = [
+            self._calling(all_of(each.until, _broadcast(each.spec)), each, "end_all", "")
+            for each in self._incidents
+        ]
+        for rule in [each for each in self._plan.checks if each.spec.broadcast]:
+            guard = all_of(_broadcast(rule.spec), _only(rule.spec))
+            nodes.append(self._calling(guard, rule, "broadcast", self._write_key_step(rule)))
+        return nodes
+
+    def _write_key_step(self, rule: RuleMonitor) -> str:
+        """A function with the rule's statements, to call for each key that it holds."""
+        writer, name = self._writer, self._writer.name(f"broadcast to {rule.spec.name}")
+        with writer.block(f"def {name}(key, raw_key, index)"):
+            writer.line(
+                "event, bits = recorder.batch.events[index], recorder.batch.valuations[index]"
+            )
+            writer.line("now, steps = recorder.time_at(index) or 0, recorder.batch.steps")
+            writer.line("line, line_at = None, recorder.line_at")
+            self._arranger.group(self._rule_code.statements([rule], lambda _: TRUE)).write(ALWAYS)
+        return name
+
+    def _violations(self) -> Node:
+        mask, meaning = self._plan.violations, "violations of rules that remember nothing"
+        return self._arranger.statement(
+            bit(mask, meaning),
+            lambda: self._writer.line(f"violate({self._code.bits(mask, meaning)}, index)"),
+        )
+
+
+def _only(spec: MonitorSpec) -> Term:
+    return bit(spec.only, f"only of {spec.name}") if spec.only else TRUE
+
+
+def _broadcast(spec: MonitorSpec) -> Term:
+    return bit(spec.broadcast, f"broadcast of {spec.name}") if spec.broadcast else FALSE
+
+
+def _tolerant_of_slow_patterns() -> dict[str, Any]:
+    """An event that has begun to step the monitors can no longer be rejected."""
+    throttle = Throttle()
+
+    def call(function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except TooSlow as error:
+            throttle.warn(f"{error.cause}, and counts as no match")
+            return None
+
+    return {name: partial(call, GLOBALS[name]) for name in ("matches", "extract")}

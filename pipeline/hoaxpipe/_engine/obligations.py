@@ -1,0 +1,217 @@
+"""Picked events whose `expect` is not yet decided.
+
+A key has one *head* for each state that any of its obligations is in. The others in that state are
+the head's *peers*, so an event costs the same however many are open.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from msgspec import Struct
+
+from hoaxpipe._base.values import Event
+from hoaxpipe._engine.holders import NO_EVENT, Holder, LineNumbers, numbered
+from hoaxpipe._engine.instances import AGE, Instance
+from hoaxpipe._engine.rule_automaton import FAILED
+from hoaxpipe._engine.timers import Moment, Timers, Unordered
+from hoaxpipe._engine.witness import Line
+
+OPEN, MOVE, TICK = range(3)
+"""The kinds of change, which a checkpoint stores and a start makes again."""
+
+
+class Details(Struct, gc=False):
+    """What a record needs to know of the moment when an event was picked."""
+
+    values: Sequence[Any] = ()
+    witnesses: Sequence[Sequence[Line]] = ()
+    """The lines that each look-back relied on."""
+    fields: Event | None = None
+    """Those that `message` and `labels` name."""
+
+
+NO_DETAILS = Details()
+
+
+class Obligation(Unordered, gc=False):
+    key: Hashable
+    opened: int
+    """The step of the picked event."""
+    state: int
+    """Only a head's is kept up to date."""
+    line: Line
+    details: Details
+    due: int | None = None
+    window: int = 0
+    """Which of the rule's windows ends at `due`."""
+    peers: "dict[int, Obligation] | None" = None
+
+
+class Waiting(Instance, gc=False):
+    """The obligations of one key."""
+
+    heads: tuple[Obligation, ...] = ()
+    recent: Sequence[Line] = ()
+    """The latest events that moved one of them."""
+    changes: list[tuple[Any, ...]] | None = None
+    """Since the last checkpoint, unless storing all of it is as short."""
+
+    def count(self) -> int:
+        return sum([1 + len(head.peers or ()) for head in self.heads])
+
+
+def members(heads: Iterable[Obligation]) -> Iterator[Obligation]:
+    for head in heads:
+        yield head
+        yield from head.peers.values() if head.peers else ()
+
+
+def oldest_first(heads: Iterable[Obligation]) -> list[Obligation]:
+    return sorted(members(heads), key=AGE)
+
+
+class Obligations(Holder[Waiting]):
+    def time_with(
+        self,
+        windows: list[int],
+        timers: Timers,
+        handler: Callable[[list[Obligation], Moment], None],
+    ) -> None:
+        self._windows, self._timers, self._rank = windows, timers, timers.register(handler)
+
+    def open(self, waiting: Waiting, new: Obligation, now: int) -> None:
+        if self._windows:
+            self._timers.set(self._rank, new, now + self._windows[0])
+        if waiting.stored or waiting.changes:
+            self._note(waiting, OPEN, new, new.state, new.due, 0)
+        if waiting.heads:
+            _join(waiting, new)
+        else:
+            waiting.heads = (new,)
+
+    def move(self, waiting: Waiting, targets: Mapping[int, int]) -> list[Obligation]:
+        """Moves them all, and returns those that fail."""
+        if waiting.stored or waiting.changes:
+            self._note(waiting, MOVE, {h.state: targets[h.state] for h in waiting.heads})
+        return _move(waiting, targets)
+
+    def end_window(self, due: int, obligation: Obligation, targets: Mapping[int, int]) -> bool:
+        """Moves it alone, and says whether it fails."""
+        _take_out(waiting := self.by_key[obligation.key], obligation.opened)
+        obligation.state = state = targets[obligation.state]
+        if state >= 0:
+            _join(waiting, obligation)
+            obligation.window = window = obligation.window + 1
+            if window < len(self._windows):
+                longer_by = self._windows[window] - self._windows[window - 1]
+                self._timers.set(self._rank, obligation, due + longer_by)
+        if waiting.stored or waiting.changes:
+            self._note(waiting, TICK, obligation.opened, state, obligation.due, obligation.window)
+        return state == FAILED
+
+    def drop(self, instance: Waiting, step: int = NO_EVENT) -> None:
+        for obligation in members(instance.heads) if instance.heads else ():
+            obligation.due = None
+        Holder.drop(self, instance, step)
+
+    def _note(self, waiting: Waiting, *change: Any) -> None:
+        self.touch(waiting)
+        (changes := waiting.changes or []).append(change)
+        waiting.changes = changes if len(changes) <= waiting.count() else None
+
+    def blank(self, key: Hashable, raw_key: Any, opened: int) -> Waiting:
+        return Waiting(key, raw_key, opened)
+
+    def save(self, instance: Waiting, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:
+        changes, instance.changes = instance.changes, None
+        if whole := whole or changes is None:
+            changes = [
+                (OPEN, each, head.state, each.due, each.window)
+                for head in instance.heads
+                for each in members([head])
+            ]
+        saved = [
+            (OPEN, _saved(each[1], numbers), *each[2:]) if each[0] == OPEN else each
+            for each in changes or ()
+        ]
+        return (whole, saved, numbered(instance.recent, numbers)), 2 * len(saved)
+
+    def load(self, instance: Waiting, saved: Any, lines: list[Line]) -> None:
+        whole, changes, recent = saved
+        instance.heads = () if whole else instance.heads
+        instance.recent = [lines[number] for number in recent] or ()
+        for kind, what, *rest in changes:
+            if kind == MOVE:
+                _move(instance, what)
+                continue
+            each = _loaded(instance.key, what, lines) if kind == OPEN else _take_out(instance, what)
+            each.state, each.due, each.window = rest
+            if each.state >= 0:
+                _join(instance, each)
+
+    def resume(self) -> None:
+        super().resume()
+        for waiting in self.by_key.values():
+            for obligation in members(waiting.heads):
+                self._timers.resume(self._rank, obligation)
+
+    def size(self, instance: Waiting) -> int:
+        return 2 * instance.count()
+
+
+def _saved(obligation: Obligation, numbers: LineNumbers) -> list[Any]:
+    saved: list[Any] = [obligation.opened, numbers.setdefault(obligation.line, len(numbers))]
+    if (details := obligation.details) is not NO_DETAILS:
+        saved += details.values, [numbered(some, numbers) for some in details.witnesses]
+        saved.append(details.fields)
+    return saved
+
+
+def _loaded(key: Hashable, saved: list[Any], lines: list[Line]) -> Obligation:
+    details = NO_DETAILS
+    if saved[2:]:
+        details = Details(saved[2], [[lines[n] for n in some] for some in saved[3]], saved[4])
+    return Obligation(key, saved[0], 0, lines[saved[1]], details)
+
+
+def _move(waiting: Waiting, targets: Mapping[int, int]) -> list[Obligation]:
+    heads, waiting.heads, failed = waiting.heads, (), []
+    for head in heads:
+        head.state = state = targets[head.state]
+        if state >= 0:
+            _join(waiting, head)
+            continue
+        head.due = None
+        for peer in head.peers.values() if head.peers else ():
+            peer.due = None
+        if state == FAILED:
+            failed.append(head)
+    return oldest_first(failed) if failed else failed
+
+
+def _join(waiting: Waiting, new: Obligation) -> None:
+    for head in waiting.heads:
+        if head.state == new.state:
+            break
+    else:
+        waiting.heads = (*waiting.heads, new)
+        return
+    fewer, more = sorted((new.peers or {}, head.peers or {}), key=len)
+    more.update(fewer)
+    more[new.opened], head.peers, new.peers = new, more, None
+
+
+def _take_out(waiting: Waiting, opened: int) -> Obligation:
+    """It leaves with its state."""
+    for head in waiting.heads:
+        if head.opened == opened:
+            others = [each for each in waiting.heads if each is not head]
+            if head.peers:
+                others.append(heir := head.peers.popitem()[1])
+                heir.state, heir.peers = head.state, head.peers
+            waiting.heads, head.peers = tuple(others), None
+            return head
+        if head.peers and opened in head.peers:
+            (peer := head.peers.pop(opened)).state = head.state
+            return peer
+    raise LookupError(f"no obligation of step {opened} is open")

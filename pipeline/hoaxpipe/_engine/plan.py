@@ -1,0 +1,108 @@
+"""Works out the tables that rules need, and which rules share each."""
+
+from collections import defaultdict
+from math import inf
+from typing import Any
+
+from hoaxpipe._base.jsonio import fingerprint
+from hoaxpipe._base.places import set_bits
+from hoaxpipe._engine.holders import HeldKeys, Holder
+from hoaxpipe._engine.obligations import Obligations
+from hoaxpipe._engine.rule_monitor import RuleMonitor
+from hoaxpipe._engine.specs import MOST_INSTANCES
+from hoaxpipe._engine.tables import Table
+from hoaxpipe._engine.timers import Timers
+from hoaxpipe._language.terms import spell
+
+
+class Plan:
+    def __init__(self, timers: Timers) -> None:
+        self.rules: list[RuleMonitor] = []
+        self.checks: list[RuleMonitor] = []
+        """The rules that need code of their own. Each of the others is one bit of a valuation."""
+        self.violations = 0
+        """Those bits."""
+        self.tables: dict[tuple[str, str], Table] = {}
+        self._timers = timers
+        self._by_bit: dict[int, list[RuleMonitor]] = defaultdict(list)
+        self._held_keys: list[HeldKeys] = []
+        self._next_expiry = -inf
+        self._has_started = False
+
+    def add(self, rule: RuleMonitor) -> None:
+        self.rules.append(rule)
+        if mask := rule.lowered.violation_bit:
+            self._by_bit[mask.bit_length() - 1].append(rule)
+            self.violations |= mask
+            return
+        self.checks.append(rule)
+        rule.tables = {text: self._table(rule, text) for text in rule.lowered.look_backs}
+        if rule.automaton.can_wait:
+            rule.obligations = self._obligations(rule)
+        if rule.holders:
+            rule.keys = self._keys(rule)
+            rule.keys.on_full.append(rule.make_room)
+
+    def _table(self, rule: RuleMonitor, text: str) -> Table:
+        spec, look_back = rule.spec, rule.lowered.look_backs[text]
+        assert spec.rule
+        clock = None if look_back.call.window is None else spec.rule.clock
+        meaning = fingerprint(spec.key, spec.rule.scope, text, clock)
+        # With these, what a table holds depends on all else that its rule holds.
+        is_private = spec.broadcast or spec.max_instances != MOST_INSTANCES
+        name = meaning, f"of {spec.name}" if is_private else f"forget {spec.rule.forget}"
+        if (table := self.tables.get(name)) is None:
+            table = self.tables[name] = Table(*name, spec.max_instances, look_back)
+        table.readers.append(rule)
+        table.bounds.witness = max(table.bounds.witness, spec.witness)
+        table.bounds.most_values = spec.rule.values_per_key
+        return table
+
+    def _obligations(self, rule: RuleMonitor) -> Obligations:
+        spec, parsed = rule.spec, rule.lowered.rule
+        assert spec.rule
+        meaning = fingerprint(
+            (spec.key, spec.rule.scope, spec.rule.clock if parsed.has_windows else None),
+            (spell(parsed.when), spell(parsed.expect), len(parsed.shown)),
+            "".join(spec.machine.automaton.text.split()),
+        )
+        obligations = Obligations(meaning, spec.name, spec.max_instances)
+        obligations.time_with(parsed.windows, self._timers, rule.end_windows)
+        return obligations
+
+    def _keys(self, rule: RuleMonitor) -> Holder[Any]:
+        spec, holders = rule.spec, rule.holders
+        assert spec.rule
+        if len(holders) == 1 and spec.rule.forget is None:
+            return holders[0]
+        clock = None if spec.rule.forget is None else spec.rule.clock
+        meaning = fingerprint(sorted(each.meaning for each in holders), clock)
+        self._held_keys.append(keys := HeldKeys(meaning, spec.name, spec.max_instances, holders))
+        if spec.rule.forget is not None:
+            keys.forget_after(spec.rule.forget, self._timers, rule.forget)
+        return keys
+
+    def holders(self) -> list[Holder[Any]]:
+        """Each before any that depends on it."""
+        obligations = [rule.obligations for rule in self.checks if rule.obligations]
+        return [*self.tables.values(), *obligations, *self._held_keys]
+
+    def violate(self, bits: int, index: int) -> None:
+        for position in set_bits(bits):
+            for rule in self._by_bit[position]:
+                rule.violate(index)
+
+    def start_clock(self, now: int) -> None:
+        if not self._has_started:
+            self._has_started = True
+            for keys in self._held_keys:
+                keys.start_clock(now)
+
+    def expire(self, now: int | None) -> None:
+        """Drop the keys about which nothing matters at this time."""
+        if now is not None and now > self._next_expiry:
+            for table in self.tables.values():
+                table.expire(now)
+            self._next_expiry = min((t.next_expiry for t in self.tables.values()), default=inf)
+        for keys in self._held_keys:
+            keys.expire(0)

@@ -1,0 +1,263 @@
+"""What a rule does when the generated loop finds that it has something to open, move or report."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from hoaxpipe._base.memo import Memo
+from hoaxpipe._base.storable import pack
+from hoaxpipe._base.values import Event, truthy
+from hoaxpipe._engine.agenda import EVICTED, MOVED, OVERFLOWED, PICKED, Agenda, place_of
+from hoaxpipe._engine.holders import HeldKey, HeldKeys, Holder
+from hoaxpipe._engine.instances import AGE, Instance
+from hoaxpipe._engine.keys import Reader, key_of, raw_key_reader
+from hoaxpipe._engine.lowering import mask_of
+from hoaxpipe._engine.obligations import (
+    NO_DETAILS,
+    Details,
+    Obligation,
+    Obligations,
+    Waiting,
+    oldest_first,
+)
+from hoaxpipe._engine.records import At, Recorder
+from hoaxpipe._engine.rule_automaton import (
+    END,
+    FAILED,
+    FIRST_ATOM,
+    SETTLED,
+    TICK,
+    Targets,
+    rule_automaton,
+)
+from hoaxpipe._engine.rule_reports import RuleReports
+from hoaxpipe._engine.signals import Signals
+from hoaxpipe._engine.tables import Table
+from hoaxpipe._engine.timers import Moment
+from hoaxpipe._engine.witness import Line, field_keeper, quote_of
+from hoaxpipe._language.terms import FALSE, TRUE, Constant
+
+KeyStep: TypeAlias = Callable[[Hashable, Any, int], None]
+"""Generated code that gives one key, with its raw key, the event at an index."""
+
+
+class RuleMonitor:
+    """`plan` gives it its tables, and its obligations and keys if it has any."""
+
+    def __init__(self, slot: int, signals: Signals, recorder: Recorder, agenda: Agenda) -> None:
+        self.spec = spec = signals.spec
+        assert spec.rule
+        self.slot, self.counts, self.lowered = slot, signals.counts, spec.rule.lowered
+        self.automaton = rule_automaton(spec.machine, bool(spec.at_end))
+        self.tables: dict[str, Table] = {}
+        self.obligations: Obligations | None = None
+        self.keys: Holder[Any] | None = None
+        """Its one holder, or else the keys of them all."""
+        self.has_picked = self.lowered.picks is TRUE
+        self.owns: Callable[[Event], bool] = lambda event: True
+        """Whether a broadcast event may open its own key here, where keys are partitioned."""
+        self.reports = RuleReports(signals, recorder, self.automaton.bad_state)
+        self._recorder, self._agenda = recorder, agenda
+        self._most_open = spec.rule.obligations_per_key
+        self._keep_fields = field_keeper(spec.named_fields)
+        self._has_details = bool(spec.named_fields or self.lowered.look_backs)
+        self._overflowed: object = None
+
+    @property
+    def holders(self) -> list[Holder[Any]]:
+        return [*self.tables.values(), *filter(None, [self.obligations])]
+
+    @property
+    def held_keys(self) -> int:
+        return len(self.keys.by_key) if self.keys else 0
+
+    @property
+    def can_fail(self) -> bool:
+        return self.automaton.can_fail and self.lowered.picks is not FALSE
+
+    @property
+    def can_grow(self) -> bool:
+        """Whether a key that falls silent can be held for ever."""
+        rule, spec = self.lowered.rule, self.spec
+        for_ever = rule.remembers_for_ever or (self.automaton.can_wait and rule.waits_for_ever)
+        return bool(spec.key and spec.rule and spec.rule.forget is None and for_ever)
+
+    @cached_property
+    def _read_raw_key(self) -> Reader:
+        return raw_key_reader(self.spec.key, bare=len(self.spec.key) == 1)
+
+    def transitions(self) -> Memo[Any, tuple[Targets | None, int]]:
+        """From what the loop knows of an event to where it takes the obligations, if anywhere, and
+        to the state of its own. The loop knows the bits, and then each test that is not one."""
+
+        def transition(known: Any) -> tuple[Targets | None, int]:
+            bits, *others = known if isinstance(known, tuple) else (known,)
+            is_picked, *atoms = [
+                truthy(test.value)
+                if isinstance(test, Constant)
+                else (bits & mask if (mask := mask_of(test)) else others.pop(0))
+                for test in (self.lowered.when, *self.lowered.atoms)
+            ]
+            letter = sum(FIRST_ATOM << number for number, holds in enumerate(atoms) if holds)
+            automaton = self.automaton
+            self.has_picked |= bool(is_picked)
+            targets = automaton.targets[letter] if automaton.moves_any(letter) else None
+            return targets, automaton.start(letter) if is_picked else SETTLED
+
+        return Memo(transition, 1024)
+
+    def raw_key_of(self, key: Hashable, own: Any, step: int, now: int) -> Any:
+        """That of the event from which the rule has held the key, or else this event's `own`."""
+        held = self.keys.find(key, step, now) if self.keys else None
+        return held.raw_key if held else key if key == own else own
+
+    def move(self, waiting: Waiting, targets: Targets, start: int, index: int, step: int) -> None:
+        """If `start` is not `SETTLED`, `pick` follows."""
+        for head in waiting.heads:
+            if targets[head.state] != head.state:
+                break
+        else:
+            return
+        assert self.obligations and self.keys
+        if failed := self.obligations.move(waiting, targets):
+            failure = self.keys.by_key[waiting.key].raw_key, failed, waiting.recent
+            self._agenda.append((place_of(self.slot, MOVED), self.reports.failed, failure))
+        if not waiting.heads:
+            waiting.recent = ()
+            if start == SETTLED:
+                self.obligations.drop(waiting, step)
+        elif self.spec.witness:
+            waiting.recent = (*waiting.recent, self._recorder.line_at(index))[-self.spec.witness :]
+
+    def pick(
+        self,
+        key: Hashable,
+        raw_key: Any,
+        state: int,
+        values: tuple[Any, ...],
+        line: Line | None,
+        index: int,
+        step: int,
+        now: int,
+    ) -> None:
+        """The event's obligation begins in this state, which may be `FAILED`."""
+        details = self._details(key, values, index, now) if self._has_details else NO_DETAILS
+        line = line or pack(quote_of(self._recorder.batch, index, with_text=False))
+        new, obligations = Obligation(key, step, state, line, details), self.obligations
+        waiting = obligations.by_key.get(key) if obligations else None
+        if state == FAILED or not obligations:
+            failure = self.raw_key_of(key, raw_key, step, now), [new], ()
+            self._agenda.append((place_of(self.slot, PICKED), self.reports.failed, failure))
+            if obligations and waiting and not waiting.heads:
+                obligations.drop(waiting, step)
+        elif waiting is None:
+            obligations.insert(
+                waiting := Waiting(key, key if key == raw_key else raw_key, step), now
+            )
+            obligations.open(waiting, new, now)
+        elif waiting.heads and waiting.count() >= self._most_open:
+            loss = self.raw_key_of(key, raw_key, step, now), "limits.obligations_per_key", new
+            self._agenda.append((place_of(self.slot, PICKED), self.reports.over_limit, loss))
+        else:
+            obligations.open(waiting, new, now)
+
+    def _details(self, key: Hashable, values: tuple[Any, ...], index: int, now: int) -> Details:
+        witnesses = []
+        for table in self.tables.values() if self.spec.witness else ():
+            if (aggregate := table.by_key.get(key)) is not None:
+                witnesses.append(aggregate.witness(now))
+        return Details(values, witnesses, self._keep_fields(self._recorder.batch.events[index]))
+
+    def violate(self, index: int) -> None:
+        """For a rule that is one bit of the valuation, which this event has."""
+        batch = self._recorder.batch
+        key = key_of(raw_key := self._read_raw_key(event := batch.events[index]))
+        is_broadcast = batch.valuations[index] & self.spec.broadcast
+        if key is None:
+            self.counts["keyless"] += not is_broadcast
+        elif not is_broadcast or self.owns(event):
+            line = self._recorder.line_at(index) if self.spec.quotes_lines else None
+            self.pick(key, raw_key, FAILED, (), line, index, batch.steps[index], 0)
+
+    def broadcast(self, step_key: KeyStep) -> None:
+        self._agenda.append((place_of(self.slot), self._step_all, step_key))
+
+    def _step_all(self, step_key: KeyStep, index: int) -> None:
+        self.expire(self._recorder.time_at(index) or 0)
+        held = self.keys.by_key if self.keys else {}
+        key = key_of(raw_key := self._read_raw_key(event := self._recorder.batch.events[index]))
+        keys = [(each.key, each.raw_key) for each in held.values()]
+        if key is not None and key not in held and self.owns(event):
+            keys.append((key, raw_key))
+        for each in keys:
+            step_key(*each, index)
+            self._agenda.run(index)
+
+    def reach_limit(self, aggregate: Instance, limit: str, index: int) -> None:
+        """One notice for the key, however many of its tables run into the limit."""
+        step, now = self._recorder.batch.steps[index], self._recorder.time_at(index) or 0
+        if self._overflowed != (step, aggregate.key):
+            self._overflowed = step, aggregate.key
+            loss = self.raw_key_of(aggregate.key, aggregate.raw_key, step, now), limit, None
+            self._agenda.append((place_of(self.slot, OVERFLOWED), self.reports.over_limit, loss))
+
+    def make_room(self) -> None:
+        self._agenda.append((place_of(self.slot, EVICTED), self._evict, None))
+
+    def _evict(self, _: None, index: int) -> None:
+        assert self.keys
+        self.expire(self._recorder.time_at(index) or 0)
+        while len(self.keys.by_key) > self.spec.max_instances:
+            oldest = self.keys.oldest()
+            for table in self.tables.values():
+                for other in table.readers if oldest.key in table.by_key else ():
+                    if other is not self:
+                        other.reach_limit(oldest, "max_instances", index)
+            if not self._let_go(oldest, "max_instances", index):
+                self.reports.over_limit((oldest.raw_key, "max_instances", None), index)
+
+    def forget(self, silent: list[HeldKey], moment: Moment) -> None:
+        for held in silent:
+            self._let_go(held, "forget", moment)
+
+    def _let_go(self, held: Instance, limit: str, at: At) -> bool:
+        """Drop all about a key. Says whether it had obligations, each of which gives a notice."""
+        waiting = self.obligations.by_key.get(held.key) if self.obligations else None
+        for lost in oldest_first(waiting.heads) if waiting else ():
+            self.reports.over_limit((held.raw_key, limit, lost), at)
+        for holder in filter(None, [*self.holders, self.keys]):
+            if held.key in holder.by_key:
+                holder.drop(holder.by_key[held.key])
+        return waiting is not None
+
+    def expire(self, now: int) -> None:
+        for table in self.tables.values():
+            table.expire(now)
+        if isinstance(self.keys, HeldKeys):
+            self.keys.expire(now)
+
+    def end_windows(self, expired: list[Obligation], moment: Moment) -> None:
+        assert self.obligations and self.keys and moment.time is not None
+        held = self.keys.by_key
+        expired.sort(key=lambda each: (each.opened, held[each.key].opened))
+        for each in expired:
+            has_failed = self.obligations.end_window(
+                moment.time, each, self.automaton.targets[TICK]
+            )
+            self._conclude(self.obligations.by_key[each.key], [each] * has_failed, moment)
+
+    def end(self, moment: Moment) -> None:
+        if not (self.spec.at_end and self.obligations and self.keys):
+            return
+        for held in sorted(map(self.keys.by_key.__getitem__, self.obligations.by_key), key=AGE):
+            waiting = self.obligations.by_key[held.key]
+            self._conclude(
+                waiting, self.obligations.move(waiting, self.automaton.targets[END]), moment
+            )
+
+    def _conclude(self, waiting: Waiting, failed: Sequence[Obligation], moment: Moment) -> None:
+        assert self.obligations and self.keys
+        raw_key = self.keys.by_key[waiting.key].raw_key
+        self.reports.failed((raw_key, failed, waiting.recent), moment)
+        if not waiting.heads:
+            self.obligations.drop(waiting)

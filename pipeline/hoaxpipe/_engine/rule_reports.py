@@ -1,0 +1,62 @@
+"""A rule's verdicts and notices."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from hoaxpipe._base.storable import unpack
+from hoaxpipe._engine.keys import key_fields
+from hoaxpipe._engine.obligations import Obligation
+from hoaxpipe._engine.records import At, Recorder
+from hoaxpipe._engine.signals import HALTED, Signal, Signals
+from hoaxpipe._engine.witness import Evidence, Line, mark_of
+
+
+class RuleReports:
+    def __init__(self, signals: Signals, recorder: Recorder, bad_state: int | None) -> None:
+        assert signals.spec.rule
+        self._signals, self._recorder = signals, recorder
+        self._bad_state = HALTED if bad_state is None else bad_state
+        self._fields, self._shown = signals.spec.key, signals.spec.rule.lowered.rule.shown
+
+    @cached_property
+    def _bad(self) -> list[Signal]:
+        hooks = self._signals.spec.hooks
+        quits = any(h.action and h.action.kind == "quit" and "bad" in h.triggers for h in hooks)
+        return [self._signals.signal("bad", self._bad_state), *[self._signals.quit()] * quits]
+
+    def failed(self, failure: tuple[Any, Sequence[Obligation], Sequence[Line]], at: At) -> None:
+        """The failure is a raw key, its obligations, and the latest events that moved any."""
+        raw_key, obligations, recent = failure
+        for each in obligations:
+            self._report(self._bad, at, raw_key, each, recent)
+
+    def over_limit(self, loss: tuple[Any, str, Obligation | None], at: At) -> None:
+        """The loss is a raw key, the name of the limit, and the obligation if one is lost."""
+        raw_key, limit, lost = loss
+        self._report([self._signals.signal("evicted", HALTED, limit=limit)], at, raw_key, lost, ())
+
+    def about_key(self, raw_key: Any) -> dict[str, Any]:
+        return {"key": key_fields(self._fields, raw_key)} if self._fields else {}
+
+    def _report(
+        self,
+        signals: list[Signal],
+        at: At,
+        raw_key: Any,
+        obligation: Obligation | None,
+        recent: Sequence[Line],
+    ) -> None:
+        about = self.about_key(raw_key)
+        if obligation is None:
+            self._recorder.report(signals, at, about)
+            return
+        details, opening = obligation.details, unpack(obligation.line)
+        step, source, line, _, text = opening
+        about["since"] = {"source": source, "line": line}
+        about["values"] = dict(zip(self._shown, details.values, strict=True))
+        moved = [each for each in recent if unpack(each)[0] > step]
+        evidence = Evidence(None, details.fields, [moved, *details.witnesses])
+        if text is not None:
+            evidence.opening, evidence.mark = opening, mark_of(text)
+        self._recorder.report(signals, at, about, evidence)

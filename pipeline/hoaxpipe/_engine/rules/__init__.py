@@ -1,1 +1,0 @@
-"""Steps `when` and `expect` rules: memories for each key, and an automaton for each obligation."""

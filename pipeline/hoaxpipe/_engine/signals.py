@@ -1,0 +1,68 @@
+"""What a monitor counts and reports."""
+
+from functools import lru_cache
+from typing import Any, get_args
+
+from msgspec import Struct
+
+from hoaxpipe._base.plugins.sinks import Record
+from hoaxpipe._engine.specs import MonitorSpec, Trigger
+
+HALTED = -1
+"""The state of a stopped instance. As an index it is the extra last entry of a row."""
+
+_COUNTED = (*get_args(Trigger), "reach", "quit", "keyless", "not_numbers")
+
+
+class Signal(Struct, frozen=True, gc=False, eq=False):
+    """Something to count, and to report if a sink wants it."""
+
+    counts: dict[str, int]
+    trigger: str
+    template: Record | None
+    """The fields of the record that follow from the transition alone."""
+    quits: bool = False
+    alerts: MonitorSpec | None = None
+    """Its monitor, if that adds anything to the record."""
+
+
+@lru_cache(maxsize=256)
+def trigger_set(*triggers: Trigger | int) -> frozenset[Trigger | int]:
+    """Shared, since hundreds of monitors may have the same."""
+    return frozenset(triggers)
+
+
+class Signals:
+    """Makes one monitor's signals."""
+
+    def __init__(self, spec: MonitorSpec) -> None:
+        self.spec = spec
+        self.counts = dict.fromkeys(_COUNTED, 0)  # Not a Counter, which is slower to update.
+        delivered = (on for hook in spec.hooks if not hook.action for on in hook.triggers)
+        self.wanted = trigger_set(*delivered)
+        self._made = trigger_set(*self.wanted, "bad") if spec.incident else self.wanted
+
+    def signal(self, trigger: Trigger | int, state: int, **details: Any) -> Signal:
+        name, spec = "reach" if isinstance(trigger, int) else trigger, self.spec
+        if trigger not in self._made:
+            return Signal(self.counts, name, None)
+        kind = "verdict" if trigger in ("good", "bad", "ugly") else "notice"
+        template: Record = {"id": "", "monitor": spec.name, kind: name, "cause": "event", "step": 0}
+        template |= {"state": self._show(state), **details}
+        # With every field in place, a copy is filled in without having to grow.
+        template |= dict.fromkeys(("key", "since") if spec.key or spec.bind else ())
+        template |= dict.fromkeys(("since", "values") if spec.rule else ())
+        template |= dict.fromkeys(("source", "line", "event"))
+        adds = trigger != "resolved" and (
+            spec.message or spec.labels or spec.witness or spec.incident
+        )
+        return Signal(self.counts, name, template, alerts=spec if adds else None)
+
+    def quit(self) -> Signal:
+        return Signal(self.counts, "quit", None, quits=True)
+
+    def _show(self, state: int) -> int | list[int] | None:
+        machine = self.spec.machine
+        if state == HALTED:
+            return None
+        return machine.members(state) if machine.size is None else state

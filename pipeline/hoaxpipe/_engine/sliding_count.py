@@ -1,0 +1,36 @@
+"""The window of `count`, as plugins may use it."""
+
+from math import inf
+from typing import Any
+
+from hoaxpipe._engine.aggregates._aggregate import Bounds, last_of
+from hoaxpipe._engine.aggregates.count import Count
+
+
+class SlidingCount:
+    """Counts the events in a window of this many nanoseconds. Past `most` it stops counting,
+    and so needs no more memory."""
+
+    __slots__ = ("_count", "_most", "window")
+
+    def __init__(self, window: int, most: float = inf) -> None:
+        self.window, self._most = window, most
+        self._count = Count(None, None, 0, bounds=Bounds(window))
+
+    def add(self, now: int, value: Any = 1) -> int:
+        """Returns the count."""
+        (count := self._count).add(now, value, None)
+        if count.count > self._most:
+            count.drop_oldest(1)
+        return count.count
+
+    def read(self, now: int) -> int:
+        self._count.expire(now)
+        return self._count.count
+
+    def times(self) -> list[int]:
+        return list(last_of(self._count.times, self._count.count))
+
+    @property
+    def latest(self) -> int:
+        return self._count.latest

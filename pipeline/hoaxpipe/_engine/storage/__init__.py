@@ -1,0 +1,1 @@
+"""How the state of monitors is stored."""

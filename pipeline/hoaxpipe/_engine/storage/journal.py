@@ -1,0 +1,246 @@
+"""Stores all that rules hold as a journal, so that a checkpoint writes only what is new.
+
+| entry | value |
+|---|---|
+| `contents` | `holders`: each one's meaning, variant and number. `rules`: each one's numbers. |
+| a rising number | A segment: `[weight, first line's number, lines, [[holder's number, rows]]]` |
+
+A row is `[raw key]` if the key is gone, `[raw key, saved]` for what is new in it, and `[raw key,
+saved, opened]` for all of it. Rows name lines by number, so a line that several tables keep is
+written once. The numbers start again at each segment whose first is 0.
+
+Once most of the journal is dead, all that is live is written again, a part with each checkpoint.
+The segments from before are then deleted. A row for a key that no earlier row has made is from such
+a time, and a whole one follows.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+from hoaxpipe._base.storable import Packed
+from hoaxpipe._engine.holders import Holder, LineNumbers
+from hoaxpipe._engine.instances import Instance
+from hoaxpipe._engine.keys import key_of
+from hoaxpipe._engine.obligations import Obligations
+from hoaxpipe._engine.plan import Plan
+from hoaxpipe._engine.witness import Line
+
+OWNER, _CONTENTS = "rules", "contents"
+_EMPTY: dict[str, Any] = {"holders": [], "rules": {}, "obligations": {}, "next": 0}
+
+_ROWS_IN_SEGMENT = 4096
+_LEAST_REWRITTEN, _REWRITTEN_FOR_EACH_ROW = 20_000, 2
+# Weights are in samples. A row or a segment takes about as much room as this many.
+_ROW, _SEGMENT, _SLACK = 2, 8, 8192
+
+
+class Journal:
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._holders = plan, plan.holders()
+        self._numbers = {holder: number for number, holder in enumerate(self._holders)}
+        self._next_holder = len(self._holders)
+        self._restored, self._has_contents = _EMPTY, False
+        self._segments: dict[int, int] = {}
+        """The weight of each."""
+        self._next_segment = 0
+        self._lines: LineNumbers = {}
+        self._backlog: list[tuple[Holder[Any], list[Any]]] = []
+        """What is still to be written again, before `_superseded` can go."""
+        self._superseded: list[int] = []
+        self._weighed = 0, 0
+        """The journal's weight and the number of keys, when the live part was last weighed."""
+
+    def _contents(self) -> dict[str, Any]:
+        return {
+            "holders": [[each.meaning, each.variant, n] for each, n in self._numbers.items()],
+            "rules": {
+                rule.spec.name: [self._numbers[each] for each in rule.holders]
+                for rule in self._plan.checks
+                if rule.holders
+            },
+            "obligations": {
+                rule.spec.name: self._numbers[rule.obligations]
+                for rule in self._plan.checks
+                if rule.obligations
+            },
+            "next": self._next_holder,
+        }
+
+    def changes(self) -> Mapping[str, Any]:
+        entries: dict[str, Any] = {}
+        if not self._has_contents:
+            entries[_CONTENTS], self._has_contents = self._contents(), True
+        if not self._superseded:
+            self._lines = {}
+            self._begin_rewrite_if_due()
+        rows = (row for holder in self._holders for row in self._changed(holder))
+        written = self._write(rows, entries)
+        self._write(
+            self._from_backlog(max(_LEAST_REWRITTEN, _REWRITTEN_FOR_EACH_ROW * written)), entries
+        )
+        if not self._backlog:
+            for number in self._superseded:
+                del self._segments[number]
+                entries[_name(number)] = None
+            self._superseded, self._lines = [], {}
+        return entries
+
+    def _begin_rewrite_if_due(self) -> None:
+        stored, keys = sum(self._segments.values()), sum(len(h.by_key) for h in self._holders)
+        if stored < _SLACK or (4 * stored < 5 * self._weighed[0] and 2 * keys > self._weighed[1]):
+            return
+        live = _ROW * keys + sum(sum(map(h.size, h.by_key.values())) for h in self._holders)
+        self._weighed = stored, keys
+        if stored > 2 * live + _SLACK:
+            self._weighed = live, keys
+            self._superseded = list(self._segments)
+            self._backlog = [
+                (
+                    holder,
+                    [each for each in holder.by_key.values() if each.opened <= holder.checkpointed],
+                )
+                for holder in self._holders
+            ]
+
+    def _changed(self, holder: Holder[Any]) -> Iterator[tuple[Holder[Any], Instance, bool]]:
+        outdated, new = holder.take_changes()
+        for each in outdated:
+            yield holder, each, False
+        for each in new:
+            yield holder, each, True
+
+    def _from_backlog(self, most: int) -> Iterator[tuple[Holder[Any], Instance, bool]]:
+        while self._backlog and most > 0:
+            holder, instances = self._backlog[-1]
+            if not instances:
+                self._backlog.pop()
+            elif holder.holds(each := instances.pop()):
+                most -= 1
+                yield holder, each, True
+
+    def _write(
+        self, changed: Iterator[tuple[Holder[Any], Instance, bool]], into: dict[str, Any]
+    ) -> int:
+        written, lines = 0, self._lines
+        while some := list(islice(changed, _ROWS_IN_SEGMENT)):
+            first, weight = len(lines), _SEGMENT + _ROW * len(some)
+            parts: list[tuple[int, list[Any]]] = []
+            rows: list[tuple[Any, ...]] = []
+            current = None
+            for holder, instance, whole in some:
+                if holder is not current:
+                    current, rows = holder, []
+                    parts.append((self._numbers[holder], rows))
+                if not (whole or holder.holds(instance)):
+                    rows.append((instance.raw_key,))
+                    continue
+                instance.stored = True
+                saved, size = holder.save(instance, whole, lines)
+                weight += size
+                rows.append(
+                    (instance.raw_key, saved, instance.opened)
+                    if whole
+                    else (instance.raw_key, saved)
+                )
+            new_lines = list(islice(reversed(lines), len(lines) - first))[::-1]
+            into[_name(self._next_segment)] = Packed((weight, first, new_lines, parts))
+            self._segments[self._next_segment] = weight
+            self._next_segment += 1
+            written += len(some)
+        return written
+
+    def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
+        """The entries must come in order of name, which puts `contents` first. The holders may
+        already have what an earlier format stored."""
+        entries = iter(saved)
+        _, contents = next(entries, (None, _EMPTY))
+        self._restored, self._next_holder = contents, contents["next"]
+        sources = self._sources(contents["holders"])
+        readers: dict[int, list[Holder[Any]]] = {}
+        for holder, number in sources.items():
+            readers.setdefault(number, []).append(holder)
+        widths = {each: len(r.spec.key) for r in self._plan.checks for each in (*r.holders, r.keys)}
+        self._segments = _replay(entries, readers, lambda holder: widths[holder] == 1)
+        self._next_segment = max(self._segments, default=-1) + 1
+        for holder in self._holders:
+            holder.resume()
+            if holder in sources and readers[sources[holder]][0] is holder:
+                self._numbers[holder] = sources[holder]
+            else:  # It is new, or a copy of another.
+                self._numbers[holder], holder.checkpointed = self._next_holder, 0
+                self._next_holder += 1
+
+    def _sources(self, stored: list[list[Any]]) -> dict[Holder[Any], int]:
+        """The number whose rows each holder takes: its own, or else one that means the same."""
+        exact = {(meaning, variant): number for meaning, variant, number in stored}
+        alike = {meaning: number for meaning, _, number in reversed(stored)}
+        own = {
+            h: exact[h.meaning, h.variant] for h in self._holders if (h.meaning, h.variant) in exact
+        }
+        return own | {
+            h: alike[h.meaning] for h in self._holders if h not in own and h.meaning in alike
+        }
+
+    def losses(self) -> Iterator[str]:
+        """What the state had that the rules, as they are now, have no use for."""
+        before = self._restored
+        meanings = {holder.meaning for holder in self._holders}
+        kept = {number for meaning, _, number in before["holders"] if meaning in meanings}
+        names = {rule.spec.name for rule in self._plan.rules}
+        for name, numbers in before["rules"].items():
+            if kept.issuperset(numbers):
+                continue
+            if name not in names:
+                yield f"monitor {name} is gone, and so is its state"
+            else:
+                rest = (
+                    "" if kept.isdisjoint(numbers) else ", but for the look-backs that are the same"
+                )
+                yield f"monitor {name} has changed, and starts afresh{rest}"
+
+
+def _name(segment: int) -> str:
+    return f"segment {segment:012}"
+
+
+def _replay(
+    segments: Iterable[tuple[str, Any]],
+    readers: Mapping[int, Sequence[Holder[Any]]],
+    is_bare: Callable[[Holder[Any]], bool],
+) -> dict[int, int]:
+    """Returns the weight of each segment."""
+    weights: dict[int, int] = {}
+    lines: list[Line] = []
+    for name, (weight, first, new_lines, parts) in segments:
+        weights[int(name.split()[1])] = weight
+        lines[first:] = new_lines
+        for number, rows in parts:
+            for holder in readers.get(number, ()):
+                _load(holder, rows, lines, is_bare(holder))
+    return weights
+
+
+def _load(holder: Holder[Any], rows: list[list[Any]], lines: list[Line], is_bare: bool) -> None:
+    by_key = holder.by_key
+    for raw_key, *rest in rows:
+        key = key_of(raw_key := raw_key if is_bare else tuple(raw_key))
+        if not rest:
+            by_key.pop(key, None)
+        elif rest[1:]:
+            new = by_key[key] = holder.blank(key, key if key == raw_key else raw_key, rest[1])
+            new.stored = True
+        if rest and key in by_key:
+            holder.load(by_key[key], rest[0], lines)
+
+
+def stored_obligations(
+    saved: Iterable[tuple[str, Any]], is_bare: Callable[[str], bool]
+) -> dict[str, Obligations]:
+    """By rule, for a caller that has no config. `is_bare` says if a rule's key is one field."""
+    entries = iter(saved)
+    _, contents = next(entries, (None, _EMPTY))
+    found = {name: Obligations("", name, 0) for name in contents["obligations"]}
+    readers = {number: [found[name]] for name, number in contents["obligations"].items()}
+    _replay(entries, readers, lambda holder: is_bare(holder.variant))
+    return found

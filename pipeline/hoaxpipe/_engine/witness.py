@@ -1,0 +1,91 @@
+"""What an instance remembers of its events, for `witness`, `message`, `labels` and `id`."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain, zip_longest
+from typing import Any, TypeAlias
+from zlib import crc32
+
+from msgspec import Struct
+
+from hoaxpipe._base.batch import LONGEST_QUOTE, Batch
+from hoaxpipe._base.storable import pack, unpack
+from hoaxpipe._base.values import Event, field_getter
+
+Quote: TypeAlias = Sequence[Any]
+"""An event's step, source, line number, time and text."""
+Line: TypeAlias = bytes
+"""A packed quote, as rules keep them. One object takes far less room than five."""
+
+
+class Evidence(Struct, gc=False):
+    opening: Quote | None = None
+    fields: Event | None = None
+    """Those of the opening event that `message` and `labels` name."""
+    others: Sequence[Sequence[Quote | Line]] = ()
+    """For each reason to show some, its events from the oldest on."""
+    mark: int | None = None
+    """A checksum of the opening line."""
+
+
+def quote_of(batch: Batch, index: int, *, with_text: bool = True) -> Quote:
+    time, text = batch.times[index] if batch.times else None, with_text and batch.text(index)
+    return batch.steps[index], batch.origins[index].name, batch.lines[index], time, text or None
+
+
+def line_maker(batch: Batch, steps: Sequence[int]) -> Callable[[int], Line]:
+    """A function that gives the line of the event at an index."""
+    origins, numbers = batch.origins, batch.lines
+    times: Sequence[int | None] = batch.times or [None for _ in steps]
+    texts = batch.texts
+
+    def line_at(index: int) -> Line:
+        text = (texts and texts[index]) or batch.text(index)
+        return pack(
+            (steps[index], origins[index].name, numbers[index], times[index], text[:LONGEST_QUOTE])
+        )
+
+    return line_at
+
+
+def time_of(line: Line) -> int:
+    return unpack(line)[3] or 0
+
+
+def mark_of(text: str) -> int:
+    try:
+        return crc32(text.encode())  # Without arguments it is faster.
+    except UnicodeError:
+        return crc32(text.encode("utf-8", "surrogatepass"))
+
+
+def field_keeper(names: Sequence[str]) -> Callable[[Event], Event | None]:
+    getters = {name: field_getter(name) for name in names}
+    return lambda event: {name: get(event) for name, get in getters.items()} or None
+
+
+def witness(
+    evidence: Evidence, deciding: Quote | None, most: int, show_time: Callable[[int], str] | None
+) -> list[dict[str, Any]]:
+    """The reasons take turns, so that `count(true)` does not crowd out `count(error)`."""
+    in_turn: Iterable[Quote | Line | None] = chain(*zip_longest(*map(reversed, evidence.others)))
+    chosen: dict[int, Quote] = {}
+    for each in filter(None, chain((evidence.opening, deciding), in_turn)):
+        if len(chosen) == most:
+            break
+        quote = unpack(each) if isinstance(each, bytes) else each
+        chosen[quote[0]] = quote
+    return [
+        {
+            "source": source,
+            "line": line,
+            "time": show_time(time) if show_time and time is not None else None,
+            "text": _cut(text),
+        }
+        for _, (_, source, line, time, text) in sorted(chosen.items())
+    ]
+
+
+def _cut(text: str) -> str:
+    if text.isascii():
+        return text[:LONGEST_QUOTE]
+    return text.encode(errors="backslashreplace")[:LONGEST_QUOTE].decode(errors="ignore")

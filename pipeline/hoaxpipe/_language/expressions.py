@@ -1,0 +1,177 @@
+"""Writes terms as Python expressions, in which `event` is the event.
+
+A value of the usual type takes an inline path. Any other goes to the one general function.
+"""
+
+import operator
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from hoaxpipe._base import values
+from hoaxpipe._base.arithmetic import calculate
+from hoaxpipe._language.patterns.pattern import extract, matches
+from hoaxpipe._language.terms import ARITHMETIC, Apply, Constant, Field, Term, Variable, spell, walk
+from hoaxpipe._language.writer import Writer
+
+_ORDERS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
+_CALLS = {name: name for name in ("item", "first", "extract")} | {"len": "length"}
+_OF_VALUES = (
+    "ABSENT NUMBERS as_number contains dig endswith equal first item items length lower ordered "
+    "startswith truthy"
+)
+GLOBALS: dict[str, Any] = {
+    **{name: getattr(values, name) for name in _OF_VALUES.split()},
+    **{name: getattr(operator, name) for name in _ORDERS.values()},
+    "calculate": calculate,
+    "matches": matches,
+    "extract": extract,
+    "event": None,
+}
+
+
+def is_word(value: object) -> bool:
+    """Whether this is text that equals nothing but itself."""
+    return (
+        isinstance(value, str)
+        and values.as_number(value) is None
+        and value.lower() not in ("true", "false")
+    )
+
+
+def is_subject(term: Term) -> bool:
+    """Whether it is a field, as it is or in lower case."""
+    match term:
+        case Field() | Apply("lower", (Field(),)):
+            return True
+    return False
+
+
+def subjects_in(terms: Iterable[Term]) -> Counter[Term]:
+    """How often each occurs. A field comes before its lower case."""
+    return Counter(part for term in terms for part in walk(term) if is_subject(part))
+
+
+class Expressions:
+    def __init__(self, writer: Writer) -> None:
+        self.writer = writer
+        self.variables: dict[Term, str] = {}
+        """The subjects that the code so far has read."""
+
+    def is_variable(self, term: Term) -> bool:
+        """Whether it is a term that `bind` takes."""
+        return is_subject(term)
+
+    def bind(self, subject: Term) -> None:
+        """Write a line that reads it, so that what follows need not."""
+        if subject not in self.variables:
+            value, name = self.value(subject), self.writer.name(spell(subject))
+            self.writer.line(f"{name} = {value}")
+            self.variables[subject] = name
+
+    def once(self, term: Term) -> tuple[str, str]:
+        """An expression for its first use, and a name for the others."""
+        if (value := self.value(term)).isidentifier():
+            return value, value
+        name = self.writer.name(spell(term) if is_subject(term) else "value")
+        return f"({name} := {value})", name
+
+    def value(self, term: Term) -> str:
+        if self.variables and self.is_variable(term) and term in self.variables:
+            return self.variables[term]
+        match term:
+            case Field():
+                return _field(term)
+            case Constant(value):
+                return self._constant(value)
+            case Apply("list", items):
+                return f"[{', '.join(map(self.value, items))}]"
+            case Variable(name):
+                return f"each__{name if name.isascii() else name.encode().hex()}"
+            case Apply("lower", (text,)):
+                first, name = self.once(text)
+                return f"({name}.lower() if type({first}) is str else lower({name}))"
+            case Apply(name, operands) if name in _CALLS:
+                return f"{_CALLS[name]}({', '.join(map(self.value, operands))})"
+            case Apply(sign, (left, right)) if sign in ARITHMETIC:
+                return f"calculate({sign!r}, {self.value(left)}, {self.value(right)})"
+        return self.truth(term)
+
+    def _constant(self, value: Any) -> str:
+        is_short_number = type(value) in values.NUMBERS and abs(value) < 1e30
+        if value is None or isinstance(value, str | bool) or is_short_number:
+            return repr(value)
+        return self.writer.constant(value, type(value).__name__.upper(), spell(Constant(value)))
+
+    def truth(self, term: Term) -> str:
+        """An expression that is True or False."""
+        match term:
+            case Constant(value):
+                return str(values.truthy(value))
+            case Apply("and" | "or" as word, operands):
+                return f"({f' {word} '.join(map(self.truth, operands))})"
+            case Apply("not", (operand,)):
+                return f"(not {self.truth(operand)})"
+            case Apply("else", (Field(name) as field, otherwise)):
+                return f"({self.truth(field)} if {name!r} in event else {self.truth(otherwise)})"
+            case Apply("exists", (Field(name, flat) as field,)):
+                if flat or "." not in name:
+                    return f"({name!r} in event)"
+                return f"({_field(field, 'ABSENT')} is not ABSENT)"
+            case Apply("==", (left, Constant(None))):
+                return f"({self.once(left)[0]} is None)"
+            case Apply("==", (Field() as field, Constant(text))) if is_word(text):
+                return f"({self.value(field)} == {text!r})"
+            case Apply("==" | "<" | "<=" | ">" | ">=" as sign, (left, right)):
+                return self._comparison(sign, left, right)
+            case Apply("in", (part, whole)):
+                return self._membership(part, whole)
+            case Apply("in_network", (address, networks)):
+                return f"({self.value(address)} in {self.value(networks)})"
+            case Apply("any" | "all" as word, (variable, among, condition)):
+                test = f"lambda {self.value(variable)}: {self.truth(condition)}"
+                return f"{word}(map({test}, items({self.value(among)})))"
+            case Apply("startswith" | "endswith" as function, (whole, Constant(str(text)))):
+                first, name = self.once(whole)
+                general = f"{function}({name}, {text!r})"
+                return f"({name}.{function}({text!r}) if type({first}) is str else {general})"
+            case Apply("matches" | "startswith" | "endswith" as function, operands):
+                return f"{function}({', '.join(map(self.value, operands))})"
+        first, name = self.once(term)
+        return f"({first} is not None and ({name} is True or truthy({name})))"
+
+    def _comparison(self, sign: str, left: Term, right: Term) -> str:
+        general = "equal(" if sign == "==" else f"ordered({_ORDERS[sign]}, "
+        other = self.value(right)
+        if not (isinstance(right, Constant) and type(right.value) in values.NUMBERS):
+            return f"{general}{self.value(left)}, {other})"
+        first, name = self.once(left)
+        usual = f"{name} {sign} {other} if type({name}) in NUMBERS"
+        return f"({first} is not None and ({usual} else {general}{name}, {other})))"
+
+    def _membership(self, part: Term, whole: Term) -> str:
+        match part, whole:
+            case Constant(str(text)), _:
+                first, name = self.once(whole)
+                usual = f"{text!r} in {name} if type({first}) is str"
+                return f"({usual} else contains({name}, {text!r}))"
+            case _, Constant(list(items)) if kind := _kind_of_all(items):
+                first, name = self.once(part)
+                members = self.writer.constant(frozenset(items), "SET", spell(whole))
+                usual = f"{name} in {members} if type({first}) is {kind}"
+                return f"({usual} else contains({self.value(whole)}, {name}))"
+        return f"contains({self.value(whole)}, {self.value(part)})"
+
+
+def _kind_of_all(items: list[Any]) -> str | None:
+    """The type whose values equal these items just as Python has it."""
+    if all(type(each) is str for each in items):
+        return "str"
+    return "int" if all(type(each) in values.NUMBERS for each in items) else None
+
+
+def _field(field: Field, default: str = "") -> str:
+    rest = default and f", {default}"
+    if field.flat or "." not in field.name:
+        return f"event.get({field.name!r}{rest})"
+    return f"dig(event, {tuple(field.name.split('.'))!r}, {field.name!r}{rest})"

@@ -1,0 +1,54 @@
+"""An engine's state, as the pieces that a checkpoint or Flink keeps."""
+
+from collections.abc import Iterator, Sequence
+
+from hoaxpipe._base.jsonio import fingerprint
+from hoaxpipe._base.limits import Limits
+from hoaxpipe._base.plugins.part import Stateful, Stored
+from hoaxpipe._config.monitors import Monitor
+from hoaxpipe._engine.engine import Engine
+from hoaxpipe._engine.storage.entries import INCIDENTS, MONITOR
+from hoaxpipe._engine.storage.journal import OWNER, Journal
+from hoaxpipe._language.terms import spell
+from hoaxpipe._runtime.state.formula_state import ORIGIN, FormulaState
+
+# The keys that decide what a stored instance means. Changing any other keeps the state.
+_MEANING = ("negated", "only", "deadlock", "nondeterminism", "key", "bind", "broadcast", "deadline")
+
+
+def pieces_of(
+    engine: Engine, monitors: Sequence[Monitor], clock: str, limits: Limits
+) -> Iterator[Stored]:
+    """`monitors` are the engine's, in its order."""
+    for slot, monitor in enumerate(monitors):
+        if not monitor.rule:
+            yield _of_monitor(monitor, engine.automata.state_of(slot), clock, limits)
+
+    def in_format_2() -> Iterator[Stored]:
+        from hoaxpipe._engine.storage.format_2 import FormerRule
+
+        for slot, rule in engine.rules.items():
+            yield _of_monitor(monitors[slot].with_own_aps(), FormerRule(rule), clock, limits)
+
+    journal = Journal(engine.plan)
+    yield Stored(OWNER, "", journal, predecessors=in_format_2, losses=journal.losses)
+    # Incidents outlast a change to the monitor's property, since their alerts are still out.
+    for each in engine.incidents:
+        yield Stored(INCIDENTS + each.spec.name, fingerprint(each.spec.key, clock), each)
+
+
+def _of_monitor(monitor: Monitor, state: Stateful, clock: str, limits: Limits) -> Stored:
+    written, rule = monitor.entry.node.plain(), monitor.rule
+    meaning: tuple[object, ...] = (
+        [written.get(key) or None for key in _MEANING],
+        clock if monitor.entry.deadline or (rule and rule.has_windows) else None,
+    )
+    meaning += (spell(rule.when), spell(rule.expect), len(rule.shown)) if rule else ()
+    text = "".join(monitor.machine.automaton.text.split())
+    name, mark = MONITOR + monitor.name, fingerprint(text, monitor.method, *meaning)
+    if monitor.entry.ltl is None or monitor.method != "exact":
+        return Stored(name, mark, state)
+    formula = FormulaState(
+        state, fingerprint(name, monitor.entry.ltl, *meaning), monitor.machine, limits
+    )
+    return Stored(name, mark, formula, lambda entry: formula.can_take(entry(ORIGIN)))

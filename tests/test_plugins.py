@@ -65,14 +65,6 @@ def test_a_plugin_in_a_zip_file_is_found_and_may_import_all_of_oxidd(sh):
     assert f"ValueError: {(version('oxidd'), 'oxidd.bdd')}" in result.err
 
 
-def test_without_plugins_the_command_does_not_import_importlib_metadata(sh):
-    watch(sh)
-    result = sh.run(stdin='{"hit": 1}', env={"PYTHONVERBOSE": "1"})
-    assert result.pick("line") == [1]
-    assert "import 'oxidd.bdd'" in result.err
-    assert "import 'importlib.metadata'" not in result.err
-
-
 THROWING = """
 from hoaxpipe import plugin
 

@@ -27,3 +27,8 @@ class Last(Aggregate, gc=False):
 
     def load(self, saved: Any, lines: list[Line]) -> None:
         self.value, self.line = saved, lines[0] if lines and self.bounds.witness else None
+
+    def size(self) -> int:
+        return 2 if self.line else 1
+
+    unsaved_size = size

@@ -61,9 +61,9 @@ class Shard:
         self._engine.emit_to(self._records.extend)
         self._stepper = Stepper(self._clock, Mapping(Layout()), self._engine)
         self._next = [0, 1]  # The source and line that come next.
-        monitors = {monitor.name: monitor for monitor in assembly.monitors}
-        own = [monitors[spec.name] for spec in group.specs]
-        self._pieces = _by_owner(pieces_of(self._engine, own, "event", assembly.config.limits))
+        self._pieces = _by_owner(
+            pieces_of(self._engine, assembly.monitors, "event", assembly.config.limits)
+        )
         self._assembly, self._layout = assembly, assembly.layout.fingerprint()
         shard_of = group.sharding()
         self._engine.own_only(lambda event: shard_of(event) == number)

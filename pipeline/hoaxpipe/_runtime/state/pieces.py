@@ -19,16 +19,18 @@ _MEANING = ("negated", "only", "deadlock", "nondeterminism", "key", "bind", "bro
 def pieces_of(
     engine: Engine, monitors: Sequence[Monitor], clock: str, limits: Limits
 ) -> Iterator[Stored]:
-    """`monitors` are the engine's, in its order."""
-    for slot, monitor in enumerate(monitors):
-        if not monitor.rule:
-            yield _of_monitor(monitor, engine.automata.state_of(slot), clock, limits)
+    by_name = {each.name: each for each in monitors}
+    for slot, transitions in engine.automata.transitions.items():
+        state = engine.automata.state_of(slot)
+        yield _of_monitor(by_name[transitions.spec.name], state, clock, limits)
 
     def in_format_2() -> Iterator[Stored]:
         from hoaxpipe._engine.storage.format_2 import FormerRule
 
-        for slot, rule in engine.rules.items():
-            yield _of_monitor(monitors[slot].with_own_aps(), FormerRule(rule), clock, limits)
+        for rule in engine.rules.values():
+            yield _of_monitor(
+                by_name[rule.spec.name].with_own_aps(), FormerRule(rule), clock, limits
+            )
 
     journal = Journal(engine.plan)
     yield Stored(OWNER, "", journal, predecessors=in_format_2, losses=journal.losses)

@@ -5,7 +5,7 @@ import operator
 from decimal import MAX_PREC, Context, Decimal
 from typing import Any, TypeAlias
 
-from hoaxpipe._base.values import as_number
+from hoaxpipe._base.values import NUMBERS, as_number
 
 Number: TypeAlias = int | float
 
@@ -39,6 +39,8 @@ def decimal_of(number: Number) -> Decimal:
 def millionths(number: Number) -> int | None:
     """A short decimal as a whole number, which is far faster to work with than a `Decimal`.
     Below a billion it has at most 15 digits, so no other decimal as short gives the same float."""
+    if type(number) is int:
+        return number * MILLION if -(10**9) < number < 10**9 else None
     if -1e9 < number < 1e9 and (scaled := round(number * 1e6)) / 1e6 == number:
         return scaled
     return None
@@ -53,18 +55,20 @@ def number_of(exact: Decimal | float) -> Number | None:
 
 def calculate(sign: str, left: Any, right: Any) -> Number | None:
     """None if an operand is no number, on division by zero, and if the result is too large."""
-    left, right = finite(left), finite(right)
+    if not (type(left) in NUMBERS and -1e9 < left < 1e9):
+        left = finite(left)
+    if not (type(right) in NUMBERS and -1e9 < right < 1e9):
+        right = finite(right)
     if left is None or right is None or (not right and sign in "/%"):
         return None
-    operation = _ON_INTEGERS[sign]
-    if left.__class__ is int and right.__class__ is int:
+    if type(left) is int and type(right) is int:
         try:
-            return finite(operation(left, right))
+            return finite(_ON_INTEGERS[sign](left, right))
         except OverflowError:
             return None
     if (first := millionths(left)) is None or (second := millionths(right)) is None:
         return number_of(_on_decimals(sign, decimal_of(left), decimal_of(right)))
-    return number_of(operation(first, second) / _SCALES[sign])
+    return number_of(_ON_INTEGERS[sign](first, second) / _SCALES[sign])
 
 
 def _on_decimals(sign: str, left: Decimal, right: Decimal) -> Decimal:

@@ -1,12 +1,10 @@
 """Arrays of whole numbers, which have no object for each."""
 
 from array import array
-from collections.abc import Iterable
+from functools import partial
 
 # Adding to an array of "q" or "Q" takes twice as long, and "L" is as wide on 64-bit Unix.
 NATURAL = "L" if array("L").itemsize == 8 else "Q"
 
-
-def naturals(numbers: Iterable[int] = ()) -> "array[int]":
-    """A number that is negative, or past 64 bits, raises OverflowError."""
-    return array(NATURAL, numbers)
+naturals = partial(array, NATURAL)
+"""A number that is negative, or past 64 bits, raises OverflowError."""

@@ -59,7 +59,13 @@ class Loop:
 
     def _write_loop(self, body: Node) -> None:
         writer = self._writer
-        with writer.block(f"def run_batch({_PARAMETERS})"), writer.block("for index in indices"):
+        with writer.block(f"def run_batch({_PARAMETERS})"):
+            self._rule_code.write_start(self._plan.tables.values())
+            self._write_steps(body)
+
+    def _write_steps(self, body: Node) -> None:
+        writer = self._writer
+        with writer.block("for index in indices"):
             with writer.block("if (now := times[index]) > timers.earliest"):
                 writer.line("fire_timers(now)")
             writer.line("bits = valuations[index]")
@@ -145,6 +151,7 @@ class Loop:
             )
             writer.line("now, steps = recorder.time_at(index) or 0, recorder.batch.steps")
             writer.line("line, line_at = None, recorder.line_at")
+            self._rule_code.write_start(rule.tables.values())
             self._arranger.group(self._rule_code.statements([rule], lambda _: TRUE)).write(ALWAYS)
         return name
 

@@ -1,7 +1,7 @@
 """The statements that update a table, and those that check a rule."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import product
 
@@ -36,6 +36,7 @@ class RuleCode:
         self._code, self._writer, self._arranger = code, code.writer, Arranger(code)
         self._trace = trace
         self._aggregates: dict[Table, str] = {}
+        self._results: dict[Table, tuple[str, str]] = {}
 
     def statements(
         self, rules: list[RuleMonitor], gate: Callable[[RuleMonitor], Term]
@@ -89,10 +90,32 @@ class RuleCode:
     def _name(self, rule: RuleMonitor) -> str:
         return self._writer.constant(rule, f"rule {rule.spec.name}")
 
-    def _read(self, table: Table) -> str:
+    def _read(self, table: Table) -> tuple[str, bool]:
         _, by_key, found = self._names(table)
-        empty = table.look_back.function.empty
-        return f"({empty!r} if ({found} := {by_key}.get(key)) is None else {found}.read(now))"
+        function = table.look_back.function
+        read = (
+            f"{function.empty!r} if ({found} := {by_key}.get(key)) is None else {found}.read(now)"
+        )
+        if function.includes_own_event:
+            value, added_at = self._results_of(table)
+            read = f"{value} if {added_at} == index else {read}"
+        return f"({read})", function.is_count
+
+    def _results_of(self, table: Table) -> tuple[str, str]:
+        """Variables for what its last `add` gave, and for the index of that event."""
+        if table not in self._results:
+            found = self._names(table)[2]
+            self._results[table] = (
+                self._writer.name(f"{found} now"),
+                self._writer.name(f"{found} at"),
+            )
+        return self._results[table]
+
+    def write_start(self, tables: Iterable[Table]) -> None:
+        """What a function that uses these tables begins with."""
+        for table in tables:
+            if table.look_back.function.includes_own_event:
+                self._writer.line(f"{self._results_of(table)[1]} = -1")
 
     def _clear(self, table: Table) -> None:
         writer, (name, by_key, found) = self._writer, self._names(table)
@@ -123,11 +146,13 @@ class RuleCode:
         with writer.block(f"elif {found}.stored"):
             writer.line(f"{name}.touch({found})")
         call = f"{found}.add(now, {sample}, {_LINE if table.bounds.witness else None})"
-        if table.look_back.function.limit:
-            with writer.block(f"if {call}"):
-                writer.line(f"{name}.reach_limit({found}, index)")
+        if table.look_back.function.includes_own_event:
+            writer.line(f"{', '.join(self._results_of(table))} = {call}, index")
         else:
             writer.line(call)
+        if table.look_back.function.limit:
+            with writer.block(f"if {found}.has_overflowed"):
+                writer.line(f"{name}.reach_limit({found}, index)")
 
     def _seeing(self, rule: RuleMonitor, gate: Term) -> Iterator[Node]:
         """Every event of a key puts off its `forget`."""

@@ -19,10 +19,9 @@ class SlidingCount:
 
     def add(self, now: int, value: Any = 1) -> int:
         """Returns the count."""
-        (count := self._count).add(now, value, None)
-        if count.count > self._most:
-            count.drop_oldest(1)
-        return count.count
+        if (count := self._count.add(now, value, None)) > self._most:
+            self._count.drop_until(self._count.first + 1)
+        return int(min(count, self._most))
 
     def read(self, now: int) -> int:
         self._count.expire(now)

@@ -39,11 +39,17 @@ def as_number(term: Term) -> Term:
 class LoopExpressions(Expressions):
     """Here `bits` is the valuation, `now` the time and `key` the key."""
 
-    read_table: Callable[[str], str]
-    """Gives the value of the look-back with that spelling."""
+    read_table: Callable[[str], tuple[str, bool]]
+    """Gives the value of the look-back with that spelling, and whether that is a count."""
 
     def bits(self, mask: int, meaning: str) -> str:
         return f"bits & {self.writer.constant(mask, meaning.upper(), meaning)}"
+
+    def is_integer(self, term: Term) -> bool:
+        match term:
+            case Apply("look-back", (Constant(text),)):
+                return self.read_table(text)[1]
+        return super().is_integer(term)
 
     def is_variable(self, term: Term) -> bool:
         inner = term.operands[0] if isinstance(term, Apply) and term.name == "number" else term
@@ -52,7 +58,7 @@ class LoopExpressions(Expressions):
     def value(self, term: Term) -> str:
         match term:
             case Apply("look-back", (Constant(text),)):
-                return self.read_table(text)
+                return self.read_table(text)[0]
             case Apply("number", (operand,)) if not (
                 self.is_variable(term) and term in self.variables
             ):
@@ -66,7 +72,7 @@ class LoopExpressions(Expressions):
             case Apply("bit", (Constant(mask), Constant(meaning))):
                 return f"({self.bits(mask, meaning)} != 0)"
             case Apply("look-back", (Constant(text),)) if text.startswith("earlier("):
-                return self.read_table(text)
+                return self.read_table(text)[0]
         return super().truth(term)
 
     def condition(self, term: Term) -> str:

@@ -45,7 +45,8 @@ class Table(Holder[Aggregate]):
         for rule in self.readers:
             rule.counts["not_numbers"] += 1
 
-    def reach_limit(self, aggregate: Aggregate, index: int) -> None:
+    def reach_limit(self, aggregate: Any, index: int) -> None:
+        aggregate.has_overflowed = False
         for rule in self.readers:
             rule.reach_limit(aggregate, self._function.limit or "", index)
 
@@ -72,8 +73,7 @@ class Table(Holder[Aggregate]):
         return self._function(key, raw_key, opened, False, self.bounds)
 
     def save(self, instance: Aggregate, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:
-        size = instance.size() if whole else instance.unsaved_size()
-        saved, lines = instance.save(whole=whole)
+        saved, lines, size = instance.save(whole)
         return (instance.latest, saved, numbered(lines, numbers) if lines else ()), size
 
     def load(self, instance: Aggregate, saved: Any, lines: list[Line]) -> None:

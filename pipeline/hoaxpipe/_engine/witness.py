@@ -40,9 +40,14 @@ def line_maker(batch: Batch, steps: Sequence[int]) -> Callable[[int], Line]:
 
     def line_at(index: int) -> Line:
         text = (texts and texts[index]) or batch.text(index)
-        return pack(
-            (steps[index], origins[index].name, numbers[index], times[index], text[:LONGEST_QUOTE])
+        quote = (
+            steps[index],
+            origins[index].name,
+            numbers[index],
+            times[index],
+            text[:LONGEST_QUOTE],
         )
+        return pack(quote)
 
     return line_at
 

@@ -62,6 +62,13 @@ class Expressions:
         """Whether it is a term that `bind` takes."""
         return is_subject(term)
 
+    def is_integer(self, term: Term) -> bool:
+        """Whether it is sure to be a whole number of a modest size."""
+        match term:
+            case Apply("+" | "-" | "*", operands):
+                return all(map(self.is_integer, operands))
+        return isinstance(term, Constant) and type(term.value) is int and abs(term.value) < 1e18
+
     def bind(self, subject: Term) -> None:
         """Write a line that reads it, so that what follows need not."""
         if subject not in self.variables:
@@ -93,6 +100,8 @@ class Expressions:
                 return f"({name}.lower() if type({first}) is str else lower({name}))"
             case Apply(name, operands) if name in _CALLS:
                 return f"{_CALLS[name]}({', '.join(map(self.value, operands))})"
+            case Apply(sign, (left, right)) if self.is_integer(term):
+                return f"({self.value(left)} {sign} {self.value(right)})"
             case Apply(sign, (left, right)) if sign in ARITHMETIC:
                 return f"calculate({sign!r}, {self.value(left)}, {self.value(right)})"
         return self.truth(term)
@@ -143,6 +152,8 @@ class Expressions:
     def _comparison(self, sign: str, left: Term, right: Term) -> str:
         general = "equal(" if sign == "==" else f"ordered({_ORDERS[sign]}, "
         other = self.value(right)
+        if self.is_integer(left) and self.is_integer(right):
+            return f"({self.value(left)} {sign} {other})"
         if not (isinstance(right, Constant) and type(right.value) in values.NUMBERS):
             return f"{general}{self.value(left)}, {other})"
         first, name = self.once(left)

@@ -36,15 +36,18 @@ class Aggregate(Instance, gc=False):
     """Its value for a key with no samples."""
     phrase: ClassVar[str] = ""
     """How `check` reads it, before its argument."""
+    is_count: ClassVar[bool] = False
+    """Whether its value is always a small whole number, which needs no check of its type."""
     limit: ClassVar[str | None] = None
-    """The setting that `add` can run into."""
+    """The setting that `add` can run into. It then has `has_overflowed` set, for its table."""
 
     bounds: Bounds = None  # type: ignore[assignment]
     latest: int = 0
     """The time of its last sample, which `add` must set."""
 
-    def add(self, now: int, value: Any, line: Line | None) -> bool | None:
-        """There is a line if some rule wants a witness. Returns True on reaching its `limit`."""
+    def add(self, now: int, value: Any, line: Line | None) -> Any:
+        """There is a line if some rule wants a witness. If it includes its own event, it returns
+        what `read` would."""
         raise NotImplementedError
 
     def read(self, now: int) -> Any:
@@ -55,8 +58,9 @@ class Aggregate(Instance, gc=False):
         """The lines that explain `read`, oldest first."""
         raise NotImplementedError
 
-    def save(self, *, whole: bool) -> tuple[Any, Sequence[Line]]:
-        """What `load` needs to add what is new since the last call, or to make all of it."""
+    def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
+        """What `load` needs to add what is new since the last call, or to make all of it, and the
+        `size` of that."""
         raise NotImplementedError
 
     def load(self, saved: Any, lines: list[Line]) -> None:
@@ -65,10 +69,6 @@ class Aggregate(Instance, gc=False):
 
     def size(self) -> int:
         """About how many samples and lines it holds."""
-        return 1
-
-    def unsaved_size(self) -> int:
-        """The same for what `save` would give next."""
         return 1
 
 

@@ -1,4 +1,3 @@
-from bisect import bisect_left
 from collections.abc import Iterable, MutableSequence, Sequence
 from typing import Any, ClassVar
 
@@ -10,72 +9,84 @@ from hoaxpipe._engine.witness import Line
 
 
 class Count(Aggregate, gc=False):
-    """The number of samples. Without a window it needs no times."""
-
     keywords: ClassVar[tuple[str, ...]] = ("within",)
     takes: ClassVar[Argument] = "condition"
     empty = 0
+    is_count: ClassVar[bool] = True
 
-    count: int = 0
     times: MutableSequence[int] = field(default_factory=naturals)
-    """The last `count` are in the window. An array has no object for each."""
+    """An array has no object for each."""
+    first: int = 0
+    """Those before this index have expired. Without a window it keeps no times, and counts each
+    sample by taking one from this."""
     lines: list[Line] = field(default_factory=list)
     """Those of the last samples."""
     unsaved: int = 0
 
-    def add(self, now: int, value: Any, line: Line | None) -> None:
-        bounds = self.bounds
+    @property
+    def count(self) -> int:
+        return len(self.times) - self.first
+
+    def add(self, now: int, value: Any, line: Line | None) -> Any:
+        bounds, times = self.bounds, self.times
         self.latest = now
-        self.count += 1
         self.unsaved += 1
         if line:
             (lines := self.lines).append(line)
             if len(lines) > bounds.witness:
                 del lines[0]
-        if bounds.window is not None:
-            try:
-                self.times.append(now)
-            except OverflowError:
-                self._add_times([now])
-            if self.times[-self.count] < now - bounds.window:
-                self.expire(now)
+        if (window := bounds.window) is None:
+            self.first -= 1
+            return -self.first
+        try:
+            times.append(now)
+        except OverflowError:
+            times = self._add_times([now])
+        if times[first := self.first] < (start := now - window):
+            while times[first := first + 1] < start:
+                pass
+            self.drop_until(first)
+        return len(times) - self.first
 
-    def _add_times(self, times: Iterable[int]) -> None:
+    def _add_times(self, times: Iterable[int]) -> MutableSequence[int]:
         try:
             self.times.extend(naturals(times))
         except OverflowError:  # One is before 1970, or centuries away.
             self.times = [*self.times, *times]
+        return self.times
 
     def expire(self, now: int) -> None:
-        if (window := self.bounds.window) is not None and self.count:
-            first = len(self.times) - self.count
-            if expired := bisect_left(self.times, now - window, first) - first:
-                self.drop_oldest(expired)
+        if (window := self.bounds.window) is not None:
+            times, first, start = self.times, self.first, now - window
+            while first < len(times) and times[first] < start:
+                first += 1
+            if first > self.first:
+                self.drop_until(first)
 
-    def drop_oldest(self, number: int) -> None:
-        self.count -= number
-        if 4 * (gone := len(self.times) - self.count) > len(self.times):
-            del self.times[:gone]  # Only many at once, since all the rest must move.
+    def drop_until(self, first: int) -> None:
+        if 4 * first > len(self.times):  # Only many at once, since all the rest must move.
+            del self.times[:first]
+            first = 0
+        self.first = first
 
     def read(self, now: int) -> Any:
-        if now != self.latest:
-            self.expire(now)
-        return self.count
+        self.expire(now)
+        return len(self.times) - self.first
 
     def witness(self, now: int) -> Sequence[Line]:
         self.expire(now)
         lines: list[Line] = last_of(self.lines, self.count)
         return lines
 
-    def save(self, *, whole: bool) -> tuple[Any, Sequence[Line]]:
-        new = self.count if whole or self.unsaved > self.count else self.unsaved
-        self.unsaved = 0
-        if not new:
-            return [0, []], ()
-        return [new, list(self.times[-new:])], self.lines[-new:]
+    def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
+        new, unsaved, self.unsaved = len(self.times) - self.first, self.unsaved, 0
+        if not (new := new if whole or new < unsaved else unsaved):
+            return [0, []], (), 1
+        times, lines = list(self.times[-new:]), self.lines[-new:]
+        return [new, times], lines, len(times) + len(lines)
 
     def load(self, saved: Any, lines: list[Line]) -> None:
-        self.count += saved[0]
+        self.first -= saved[0] - len(saved[1])
         self._add_times(saved[1])
         # Lines stand for the last samples, so older ones cannot stay across a gap.
         known = self.lines if len(lines) == saved[0] else []
@@ -83,7 +94,4 @@ class Count(Aggregate, gc=False):
         self.expire(self.latest)
 
     def size(self) -> int:
-        return len(self.lines) + (1 if self.bounds.window is None else self.count)
-
-    def unsaved_size(self) -> int:
-        return min(2 * self.unsaved, self.size())
+        return len(self.lines) + (0 if self.bounds.window is None else self.count)

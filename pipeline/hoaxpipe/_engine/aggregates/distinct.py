@@ -20,6 +20,7 @@ class Distinct(Aggregate, gc=False):
 
     empty = 0
     phrase = "the number of different values of"
+    is_count = True
     limit = "limits.values_per_key"
 
     seen: dict[Hashable, int] = field(default_factory=dict)
@@ -28,10 +29,11 @@ class Distinct(Aggregate, gc=False):
     """No value was last seen before this."""
     is_full: bool = False
     """Whether it has lost a value since it last had room."""
+    has_overflowed: bool = False
     lines: list[Line] = field(default_factory=list)
     unsaved: int = 0
 
-    def add(self, now: int, value: Any, line: Line | None) -> bool:
+    def add(self, now: int, value: Any, line: Line | None) -> int:
         self.latest = now
         self.unsaved += 1
         if line:
@@ -42,14 +44,12 @@ class Distinct(Aggregate, gc=False):
         if self.bounds.window is not None:
             self.expire(now)
             self.seen.pop(value, None)
-        elif value in self.seen:
-            return False
-        self.seen[value] = now
-        if len(self.seen) <= _FEW_VALUES and len(self.seen) <= self.bounds.most_values:
-            return False
-        was_full = self.is_full
-        self._make_room()
-        return self.is_full and not was_full
+        self.seen.setdefault(value, now)
+        if len(self.seen) > _FEW_VALUES or len(self.seen) > self.bounds.most_values:
+            was_full = self.is_full
+            self._make_room()
+            self.has_overflowed = self.is_full and not was_full
+        return len(self.seen)
 
     def _make_room(self) -> None:
         if len(self.seen) > _FEW_VALUES and type(self.seen) is dict:
@@ -73,19 +73,18 @@ class Distinct(Aggregate, gc=False):
                 self.is_full = False
 
     def read(self, now: int) -> int:
-        if now != self.latest:
-            self.expire(now)
+        self.expire(now)
         return len(self.seen)
 
     def witness(self, now: int) -> Sequence[Line]:
         window = self.bounds.window
         return [each for each in self.lines if window is None or time_of(each) >= now - window]
 
-    def save(self, *, whole: bool) -> tuple[Any, Sequence[Line]]:
+    def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
         """Adding a value again changes nothing, so the last few may be more than the new."""
         new, self.unsaved = len(self.seen) + len(self.lines) if whole else self.unsaved, 0
-        newest_first = list(islice(reversed(self.seen.items()), new))
-        return [newest_first[::-1], self.is_full], last_of(self.lines, new)
+        values, lines = list(islice(reversed(self.seen.items()), new)), last_of(self.lines, new)
+        return [values[::-1], self.is_full], lines, len(values) + len(lines)
 
     def load(self, saved: Any, lines: list[Line]) -> None:
         for value, time in saved[0]:
@@ -99,6 +98,3 @@ class Distinct(Aggregate, gc=False):
 
     def size(self) -> int:
         return len(self.seen) + len(self.lines)
-
-    def unsaved_size(self) -> int:
-        return min(2 * self.unsaved, self.size())

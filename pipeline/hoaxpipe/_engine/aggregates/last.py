@@ -22,13 +22,11 @@ class Last(Aggregate, gc=False):
     def witness(self, now: int) -> Sequence[Line]:
         return [self.line] if self.line and self.read(now) is not None else []
 
-    def save(self, *, whole: bool) -> tuple[Any, Sequence[Line]]:
-        return self.value, [self.line] if self.line else []
+    def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
+        return (self.value, (self.line,), 2) if self.line else (self.value, (), 1)
 
     def load(self, saved: Any, lines: list[Line]) -> None:
         self.value, self.line = saved, lines[0] if lines and self.bounds.witness else None
 
     def size(self) -> int:
         return 2 if self.line else 1
-
-    unsaved_size = size

@@ -26,7 +26,7 @@ class Max(Aggregate, gc=False):
     """The lines of the first few, each with its time and value."""
     unsaved: int = 0
 
-    def add(self, now: int, value: Any, line: Line | None) -> None:
+    def add(self, now: int, value: Any, line: Line | None) -> Number:
         self.latest = now
         self.unsaved += 1
         self._add_sample(now, value)
@@ -39,6 +39,7 @@ class Max(Aggregate, gc=False):
                 del candidates[0]
             if len(candidates) < (1 if window is None else _MOST_CANDIDATES):
                 candidates.append((now, value, line))
+        return self.values[self.first]
 
     def _add_sample(self, time: int, value: Number) -> None:
         times, values, outdoes = self.times, self.values, self.outdoes
@@ -71,14 +72,15 @@ class Max(Aggregate, gc=False):
             if value == answer and (window is None or time >= now - window)
         ]
 
-    def save(self, *, whole: bool) -> tuple[Any, Sequence[Line]]:
+    def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
         """Adding a sample again changes nothing, so the last few may be more than the new."""
         held, unsaved = len(self.times) - self.first, self.unsaved
         new, self.unsaved = held if whole else min(held, unsaved), 0
         candidates = self.candidates if whole else last_of(self.candidates, unsaved)
         samples = last_of(self.times, new), last_of(self.values, new)
         older = [value for _, value, _ in self.candidates[: len(self.candidates) - len(candidates)]]
-        return [*samples, older, [each[:2] for each in candidates]], [c[2] for c in candidates]
+        saved = [*samples, older, [each[:2] for each in candidates]]
+        return saved, [line for _, _, line in candidates], new + len(candidates)
 
     def load(self, saved: Any, lines: list[Line]) -> None:
         times, values, older, newer = saved
@@ -91,6 +93,3 @@ class Max(Aggregate, gc=False):
 
     def size(self) -> int:
         return len(self.times) - self.first + len(self.candidates)
-
-    def unsaved_size(self) -> int:
-        return min(2 * self.unsaved, self.size())

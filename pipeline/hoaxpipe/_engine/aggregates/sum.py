@@ -5,7 +5,7 @@ from typing import Any
 from msgspec import field
 
 from hoaxpipe._base.arithmetic import EXACT, MILLION, Number, decimal_of, millionths, number_of
-from hoaxpipe._engine.aggregates._aggregate import Aggregate, last_of
+from hoaxpipe._engine.aggregates._aggregate import Aggregate
 from hoaxpipe._engine.aggregates.count import Count
 from hoaxpipe._engine.witness import Line
 
@@ -15,6 +15,7 @@ class Sum(Count, gc=False):
 
     keywords = Aggregate.keywords
     takes = "number"
+    is_count = False
     phrase = "the sum of"
 
     values: list[Number] = field(default_factory=list)
@@ -25,11 +26,12 @@ class Sum(Count, gc=False):
     others: Decimal | None = None
     """and that of the rest."""
 
-    def add(self, now: int, value: Any, line: Line | None) -> None:
+    def add(self, now: int, value: Any, line: Line | None) -> Number | None:
         self._add_to_total(value)
         if self.bounds.window is not None:
             self.values.append(value)
         Count.add(self, now, value, line)
+        return self._total()
 
     def _add_to_total(self, value: Number) -> None:
         if type(value) is int:
@@ -39,18 +41,18 @@ class Sum(Count, gc=False):
         else:
             self.others = EXACT.add(self.others or 0, decimal_of(value)) or None
 
-    def drop_oldest(self, number: int) -> None:
-        values = self.values
-        first = len(values) - self.count
-        for value in values[first : first + number]:
+    def drop_until(self, first: int) -> None:
+        for value in self.values[self.first : first]:
             self._add_to_total(-value)
-        Count.drop_oldest(self, number)
-        if len(values) > len(self.times):
-            del values[: first + number]
+        Count.drop_until(self, first)
+        if not self.first:
+            del self.values[:first]
 
-    def read(self, now: int) -> Any:
-        if now != self.latest:
-            self.expire(now)
+    def read(self, now: int) -> Number | None:
+        self.expire(now)
+        return self._total()
+
+    def _total(self) -> Number | None:
         if self.others is None and not self.millionths:
             return self.integers
         if self.others is None and abs(self.integers) < 1e300:
@@ -58,11 +60,13 @@ class Sum(Count, gc=False):
         decimals = EXACT.add(self.others or 0, EXACT.scaleb(self.millionths, -6))
         return number_of(EXACT.add(decimals, self.integers)) if decimals else self.integers
 
-    def save(self, *, whole: bool) -> tuple[Any, Sequence[Line]]:
-        saved, lines = Count.save(self, whole=whole)
-        if self.bounds.window is not None:
-            return [*saved, last_of(self.values, saved[0])], lines
-        return [*saved, [self.integers, self.millionths, str(self.others or 0)]], lines
+    def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
+        saved, lines, size = Count.save(self, whole)
+        if self.bounds.window is None:
+            saved.append([self.integers, self.millionths, str(self.others or 0)])
+        else:
+            saved.append(self.values[-saved[0] :] if saved[0] else ())
+        return saved, lines, size
 
     def load(self, saved: Any, lines: list[Line]) -> None:
         if self.bounds.window is None:

@@ -33,8 +33,9 @@ class Holder(Instances[Held], ABC):
     def insert(self, instance: Held, now: int) -> None:
         """In place of any that its key has, which must have expired."""
         key, by_key = instance.key, self.by_key
-        for watcher in self.watchers:
-            watcher.hold(key, instance.raw_key, instance.opened, now)
+        if self.watchers:
+            for watcher in self.watchers:
+                watcher.hold(key, instance.raw_key, instance.opened, now)
         if key in by_key:
             self.drop(by_key[key])
         by_key[key] = instance
@@ -47,8 +48,9 @@ class Holder(Instances[Held], ABC):
         if instance.stored:
             self.touch(instance)
         del self.by_key[instance.key]
-        for watcher in self.watchers:
-            watcher.release(instance.key, step)
+        if self.watchers:
+            for watcher in self.watchers:
+                watcher.release(instance.key, step)
 
     def find(self, key: Hashable, step: int, now: int) -> Held | None:
         """None also if what it has for the key has expired."""

@@ -100,7 +100,10 @@ class Loop:
             return all_of(_only(rule.spec), negation(_broadcast(rule.spec)))
 
         keyed = group([*ends, *self._rule_code.statements(rules, gate)], f"by {title or 'no key'}")
-        keyless = group([self._rule_code.lacking_key(r, gate(r)) for r in rules if fields])
+        keyless = group(
+            [self._rule_code.lacking_key(r, gate(r)) for r in rules if fields],
+            f"for rules by {title}",
+        )
         whole = group([keyed, keyless], f"by {title}")
 
         def write(known: int) -> None:
@@ -112,15 +115,16 @@ class Loop:
             values = [self._code.value(Field(each)) for each in fields]
             if len(fields) == 1:
                 writer.line(f"key = raw_key = {values[0]}")
-                with writer.block("if type(key) is not str and key is not None"):
-                    writer.line("key = key_of(raw_key)")
             else:
                 writer.line(f"key = key_of(raw_key := ({', '.join(values)}))")
             with writer.block("if key is not None"):
+                if len(fields) == 1:
+                    with writer.block("if type(key) is not str"):
+                        writer.line("key = key_of(raw_key)")
                 keyed.write(known)
             if keyless.wake:
                 with writer.block("else"):
-                    keyless.write(known)
+                    group([keyless]).write(known)
 
         return Node(whole.wake, whole.meaning, Counter(), write)
 

@@ -8,7 +8,7 @@ from itertools import product
 from hoaxpipe._engine.lowering import bit, mask_of, possibly, substituted, without_bits
 from hoaxpipe._engine.rule_automaton import FIRST_ATOM
 from hoaxpipe._engine.rule_monitor import RuleMonitor
-from hoaxpipe._engine.statements import Arranger, LoopExpressions, Node, as_number
+from hoaxpipe._engine.statements import Arranger, LoopExpressions, Node, as_number, gathered
 from hoaxpipe._engine.tables import Table
 from hoaxpipe._language.terms import (
     FALSE,
@@ -46,22 +46,24 @@ class RuleCode:
         A look-back that includes the event takes it first, the inner before the outer. The others
         take it last, the outer before the inner, so that all read what was before it.
         """
-        ranked: list[tuple[tuple[int, ...], Node]] = []
+        ranked: list[tuple[tuple[int, ...], set[object], Node]] = []
         tables = {table: rule for rule in rules for table in rule.tables.values()}
         for table, rule in tables.items():
             look_back = table.look_back
-            depth = sum(isinstance(part, Temporal) for part in walk(look_back.call))
-            rank = (1, depth) if look_back.function.includes_own_event else (3, -depth)
-            guard = all_of(gate(rule), look_back.unless)
-            ranked.append(((*rank, 0), self._statement(rule, guard, partial(self._clear, table))))
+            inner = [spell(part) for part in walk(look_back.call) if isinstance(part, Temporal)]
+            rank = (1, len(inner)) if look_back.function.includes_own_event else (3, -len(inner))
+            uses: set[object] = {rule.tables[text] for text in inner}
+            guard, write = all_of(gate(rule), look_back.unless), partial(self._clear, table)
+            ranked.append(((*rank, 0), uses, self._statement(rule, guard, write)))
             value = look_back.value
             value = as_number(value) if look_back.function.takes == "number" else value
             guard, write = all_of(gate(rule), look_back.condition), partial(self._add, table, value)
-            ranked.append(((*rank, 1), self._statement(rule, guard, write, value)))
+            ranked.append(((*rank, 1), uses, self._statement(rule, guard, write, value)))
         for rule in rules:
-            ranked += [((0,), node) for node in self._seeing(rule, gate(rule))]
-            ranked += [((2,), node) for node in self._checking(rule, gate(rule))]
-        return [node for _, node in sorted(ranked, key=lambda each: (each[0], each[1].wake))]
+            uses = {rule, *rule.tables.values()}
+            ranked += [((0,), uses, node) for node in self._seeing(rule, gate(rule))]
+            ranked += [((2,), uses, node) for node in self._checking(rule, gate(rule))]
+        return gathered([each[1:] for each in sorted(ranked, key=lambda each: each[0])])
 
     def _statement(
         self, rule: RuleMonitor, guard: Term, write: Callable[[], None], *terms: Term

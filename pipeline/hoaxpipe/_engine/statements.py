@@ -96,6 +96,21 @@ class Node(Struct, frozen=True):
     """Takes the bits of which the event is known to have one."""
 
 
+def gathered(nodes: Sequence[tuple[set[object], Node]]) -> list[Node]:
+    """Each comes with what it uses. It moves up to join others that wake on the same bits, unless
+    that would take it past one that uses the same."""
+    runs: list[list[Node]] = []
+    run_for: dict[int, int] = {}
+    last_use: dict[object, int] = {}
+    for uses, node in [each for each in nodes if each[1].wake]:
+        if run_for.get(node.wake, -1) < max((last_use.get(each, 0) for each in uses), default=0):
+            run_for[node.wake] = len(runs)
+            runs.append([])
+        runs[run_for[node.wake]].append(node)
+        last_use |= dict.fromkeys(uses, run_for[node.wake])
+    return [node for run in runs for node in run]
+
+
 class Arranger:
     def __init__(self, code: LoopExpressions) -> None:
         self._code, self._writer = code, code.writer
@@ -125,6 +140,8 @@ class Arranger:
             size = -(-len(runs) // _BRANCHES)
             chunks = [runs[at : at + size] for at in range(0, len(runs), size)]
             nodes = [self.group([node for run in chunk for node in run]) for chunk in chunks]
+        elif len(runs) > 1:
+            nodes = [self.group(run) for run in runs]
         reads: Counter[Term] = Counter()
         for each in nodes:
             reads.update(each.reads)

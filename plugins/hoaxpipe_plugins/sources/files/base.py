@@ -14,8 +14,8 @@ from hoaxpipe_plugins.sources.files.tracker import Tracker
 
 # Merged logs each hold a block or two, so with many logs the blocks are smaller.
 _ALL_BLOCKS, _SMALLEST_BLOCK = 3 << 19, 1 << 12
-# The events of a block should fit in the processor's cache, so short lines come in smaller ones.
-_LINES_IN_BLOCK, _SAMPLE = 2000, 2048
+# The events of a block should fit in the processor's cache, beside what the rules hold.
+_USUAL_BLOCK = 1 << 16
 
 
 class FilesOptions(Options, frozen=True):
@@ -30,12 +30,11 @@ class Files(MultiSource[FilesOptionsT]):
     shares_state = "files"  # A position belongs to the file, whichever source reads it.
 
     _tracker: Tracker
-    _line_length = 0
 
     def _block_size(self, logs: int) -> int:
         if self.merged:
             return max(_SMALLEST_BLOCK, min(BLOCK * 3 // 4, _ALL_BLOCKS // max(1, logs)))
-        return max(BLOCK // 3, min(BLOCK, _LINES_IN_BLOCK * self._line_length))
+        return _USUAL_BLOCK
 
     def _peek(self, generation: Generation, count: int) -> bytes:
         was_at_end = generation.at.read_through
@@ -47,7 +46,6 @@ class Files(MultiSource[FilesOptionsT]):
     def _take(self, generation: Generation, data: bytes) -> Chunk:
         skip = generation.at.offset < generation.at.skip_until
         generation.advance(data)
-        self._line_length = _SAMPLE // max(1, data.count(b"\n", 0, _SAMPLE))
         self._tracker.changed.add(generation.key)
         return Chunk(generation.key, generation.at.name, data, skip=skip)
 

@@ -55,10 +55,11 @@ def number_of(exact: Decimal | float) -> Number | None:
 
 def calculate(sign: str, left: Any, right: Any) -> Number | None:
     """None if an operand is no number, on division by zero, and if the result is too large."""
-    if not (type(left) in NUMBERS and -1e9 < left < 1e9):
-        left = finite(left)
-    if not (type(right) in NUMBERS and -1e9 < right < 1e9):
-        right = finite(right)
+    if type(left) in NUMBERS and type(right) in NUMBERS and right:
+        is_decimal = type(left) is float or type(right) is float
+        if is_decimal and (first := millionths(left)) and (second := millionths(right)):
+            return number_of(_ON_INTEGERS[sign](first, second) / _SCALES[sign])
+    left, right = finite(left), finite(right)
     if left is None or right is None or (not right and sign in "/%"):
         return None
     if type(left) is int and type(right) is int:
@@ -66,9 +67,7 @@ def calculate(sign: str, left: Any, right: Any) -> Number | None:
             return finite(_ON_INTEGERS[sign](left, right))
         except OverflowError:
             return None
-    if (first := millionths(left)) is None or (second := millionths(right)) is None:
-        return number_of(_on_decimals(sign, decimal_of(left), decimal_of(right)))
-    return number_of(_ON_INTEGERS[sign](first, second) / _SCALES[sign])
+    return number_of(_on_decimals(sign, decimal_of(left), decimal_of(right)))
 
 
 def _on_decimals(sign: str, left: Decimal, right: Decimal) -> Decimal:

@@ -29,7 +29,8 @@ def _decode_other(code: int, data: memoryview) -> Any:
     return NotFinite(text) if code == _NOT_FINITE else text
 
 
-_encode = msgpack.Encoder(enc_hook=_encode_other).encode
+_encoder = msgpack.Encoder(enc_hook=_encode_other)
+_encode, _encode_into = _encoder.encode, _encoder.encode_into
 unpack = msgpack.Decoder(ext_hook=_decode_other).decode
 
 
@@ -48,10 +49,12 @@ def _widened(value: Any) -> Any:
 
 def pack(value: Any) -> bytes:
     """MessagePack. Tuples come back as lists."""
+    buffer = bytearray()  # `encode` would leave room to spare in what it gives.
     try:
-        return _encode(value)
+        _encode_into(value, buffer)
     except (OverflowError, UnicodeError):
-        return _encode(_widened(value))
+        _encode_into(_widened(value), buffer)
+    return bytes(buffer)
 
 
 class Packed:

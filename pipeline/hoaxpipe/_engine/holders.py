@@ -33,9 +33,8 @@ class Holder(Instances[Held], ABC):
     def insert(self, instance: Held, now: int) -> None:
         """In place of any that its key has, which must have expired."""
         key, by_key = instance.key, self.by_key
-        if self.watchers:
-            for watcher in self.watchers:
-                watcher.hold(key, instance.raw_key, instance.opened, now)
+        for watcher in self.watchers:
+            watcher.hold(key, instance.raw_key, instance.opened, now)
         if key in by_key:
             self.drop(by_key[key])
         by_key[key] = instance

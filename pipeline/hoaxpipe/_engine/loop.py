@@ -26,7 +26,9 @@ from hoaxpipe._language.terms import FALSE, TRUE, Field, Term, all_of, negation
 from hoaxpipe._language.writer import Writer
 
 _PARAMETERS = "indices, events, valuations, times, steps, line_at, fire_timers"
-_VARIABLES = "run_batch index now bits line key raw_key sample held waiting targets start moves row"
+_VARIABLES = (
+    "run_batch index now bits line key raw_key sample since held waiting targets start moves row"
+)
 
 
 class Loop:

@@ -10,7 +10,7 @@ from typing import Any
 from msgspec import Struct
 
 from hoaxpipe._base.values import Event
-from hoaxpipe._engine.holders import NO_EVENT, Holder, LineNumbers, numbered
+from hoaxpipe._engine.holders import Holder, LineNumbers, numbered
 from hoaxpipe._engine.instances import AGE, Instance
 from hoaxpipe._engine.rule_automaton import FAILED
 from hoaxpipe._engine.timers import Moment, Timers, Unordered
@@ -79,21 +79,34 @@ class Obligations(Holder[Waiting]):
     ) -> None:
         self._windows, self._timers, self._rank = windows, timers, timers.register(handler)
 
-    def open(self, waiting: Waiting, new: Obligation, now: int) -> None:
+    def open(self, waiting: Waiting | None, raw_key: Any, new: Obligation, now: int) -> None:
+        """`waiting` is what its key already has."""
         if self._windows:
             self._timers.set(self._rank, new, now + self._windows[0])
+        if waiting is None:
+            raw_key = new.key if new.key == raw_key else raw_key
+            self.insert(Waiting(new.key, raw_key, new.opened, False, (new,)), now)
+            return
         if waiting.stored or waiting.changes:
             self._note(waiting, OPEN, new, new.state, new.due, 0)
-        if waiting.heads:
-            _join(waiting, new)
-        else:
-            waiting.heads = (new,)
+        _join(waiting, new)
 
     def move(self, waiting: Waiting, targets: Mapping[int, int]) -> list[Obligation]:
         """Moves them all, and returns those that fail."""
         if waiting.stored or waiting.changes:
             self._note(waiting, MOVE, {h.state: targets[h.state] for h in waiting.heads})
-        return _move(waiting, targets)
+        heads, waiting.heads, failed = waiting.heads, (), []
+        for head in heads:
+            head.state = state = targets[head.state]
+            if state >= 0:
+                _join(waiting, head)
+                continue
+            head.due = None
+            if head.peers:
+                _cancel([head])
+            if state == FAILED:
+                failed.append(head)
+        return oldest_first(failed) if failed else failed
 
     def end_window(self, due: int, obligation: Obligation, targets: Mapping[int, int]) -> bool:
         """Moves it alone, and says whether it fails."""
@@ -109,10 +122,10 @@ class Obligations(Holder[Waiting]):
             self._note(waiting, TICK, obligation.opened, state, obligation.due, obligation.window)
         return state == FAILED
 
-    def drop(self, instance: Waiting, step: int = NO_EVENT) -> None:
-        for obligation in members(instance.heads) if instance.heads else ():
-            obligation.due = None
-        Holder.drop(self, instance, step)
+    def give_up(self, waiting: Waiting) -> list[Obligation]:
+        """Its obligations, which are no longer followed. The caller drops it."""
+        _cancel(waiting.heads)
+        return oldest_first(waiting.heads)
 
     def _note(self, waiting: Waiting, *change: Any) -> None:
         self.touch(waiting)
@@ -138,16 +151,18 @@ class Obligations(Holder[Waiting]):
 
     def load(self, instance: Waiting, saved: Any, lines: list[Line]) -> None:
         whole, changes, recent = saved
+        is_stored, instance.stored = instance.stored, False  # These changes need no noting.
         instance.heads = () if whole else instance.heads
         instance.recent = [lines[number] for number in recent] or ()
         for kind, what, *rest in changes:
             if kind == MOVE:
-                _move(instance, what)
+                self.move(instance, what)
                 continue
             each = _loaded(instance.key, what, lines) if kind == OPEN else _take_out(instance, what)
             each.state, each.due, each.window = rest
             if each.state >= 0:
                 _join(instance, each)
+        instance.stored = is_stored
 
     def resume(self) -> None:
         super().resume()
@@ -174,19 +189,9 @@ def _loaded(key: Hashable, saved: list[Any], lines: list[Line]) -> Obligation:
     return Obligation(key, saved[0], 0, lines[saved[1]], details)
 
 
-def _move(waiting: Waiting, targets: Mapping[int, int]) -> list[Obligation]:
-    heads, waiting.heads, failed = waiting.heads, (), []
-    for head in heads:
-        head.state = state = targets[head.state]
-        if state >= 0:
-            _join(waiting, head)
-            continue
-        head.due = None
-        for peer in head.peers.values() if head.peers else ():
-            peer.due = None
-        if state == FAILED:
-            failed.append(head)
-    return oldest_first(failed) if failed else failed
+def _cancel(heads: Iterable[Obligation]) -> None:
+    for obligation in members(heads):
+        obligation.due = None
 
 
 def _join(waiting: Waiting, new: Obligation) -> None:

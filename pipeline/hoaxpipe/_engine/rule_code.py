@@ -142,12 +142,15 @@ class RuleCode:
     def _add_sample(self, table: Table, sample: str) -> None:
         writer, (name, by_key, found) = self._writer, self._names(table)
         window = table.bounds.window
-        has_expired = "" if window is None else f" or {found}.latest < now - {window:_}"
+        start, has_expired = "None", ""
+        if window is not None:
+            writer.line(f"since = now - {window:_}")
+            start, has_expired = "since", f" or {found}.latest < since"
         with writer.block(f"if ({found} := {by_key}.get(key)) is None{has_expired}"):
             writer.line(f"{found} = {name}.open(key, raw_key, steps[index], now)")
         with writer.block(f"elif {found}.stored"):
             writer.line(f"{name}.touch({found})")
-        call = f"{found}.add(now, {sample}, {_LINE if table.bounds.witness else None})"
+        call = f"{found}.add({start}, now, {sample}, {_LINE if table.bounds.witness else None})"
         if table.look_back.function.includes_own_event:
             writer.line(f"{', '.join(self._results_of(table))} = {call}, index")
         else:

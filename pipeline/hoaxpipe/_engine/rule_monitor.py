@@ -18,7 +18,6 @@ from hoaxpipe._engine.obligations import (
     Obligation,
     Obligations,
     Waiting,
-    oldest_first,
 )
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rule_automaton import (
@@ -118,14 +117,16 @@ class RuleMonitor:
                 break
         else:
             return
-        assert self.obligations and self.keys
+        assert self.obligations
         if failed := self.obligations.move(waiting, targets):
+            assert self.keys
             failure = self.keys.by_key[waiting.key].raw_key, failed, waiting.recent
             self._agenda.append((place_of(self.slot, MOVED), self.reports.failed, failure))
         if not waiting.heads:
-            waiting.recent = ()
             if start == SETTLED:
                 self.obligations.drop(waiting, step)
+            else:
+                waiting.recent = ()
         elif self.spec.witness:
             waiting.recent = (*waiting.recent, self._recorder.line_at(index))[-self.spec.witness :]
 
@@ -150,16 +151,11 @@ class RuleMonitor:
             self._agenda.append((place_of(self.slot, PICKED), self.reports.failed, failure))
             if obligations and waiting and not waiting.heads:
                 obligations.drop(waiting, step)
-        elif waiting is None:
-            obligations.insert(
-                waiting := Waiting(key, key if key == raw_key else raw_key, step), now
-            )
-            obligations.open(waiting, new, now)
-        elif waiting.heads and waiting.count() >= self._most_open:
+        elif waiting and waiting.heads and waiting.count() >= self._most_open:
             loss = self.raw_key_of(key, raw_key, step, now), "limits.obligations_per_key", new
             self._agenda.append((place_of(self.slot, PICKED), self.reports.over_limit, loss))
         else:
-            obligations.open(waiting, new, now)
+            obligations.open(waiting, raw_key, new, now)
 
     def _details(self, key: Hashable, values: tuple[Any, ...], index: int, now: int) -> Details:
         witnesses = []
@@ -223,7 +219,7 @@ class RuleMonitor:
     def _let_go(self, held: Instance, limit: str, at: At) -> bool:
         """Drop all about a key. Says whether it had obligations, each of which gives a notice."""
         waiting = self.obligations.by_key.get(held.key) if self.obligations else None
-        for lost in oldest_first(waiting.heads) if waiting else ():
+        for lost in self.obligations.give_up(waiting) if self.obligations and waiting else ():
             self.reports.over_limit((held.raw_key, limit, lost), at)
         for holder in filter(None, [*self.holders, self.keys]):
             if held.key in holder.by_key:

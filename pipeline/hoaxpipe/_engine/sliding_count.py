@@ -19,7 +19,7 @@ class SlidingCount:
 
     def add(self, now: int, value: Any = 1) -> int:
         """Returns the count."""
-        if (count := self._count.add(now, value, None)) > self._most:
+        if (count := self._count.add(now - self.window, now, value, None)) > self._most:
             self._count.drop_until(self._count.first + 1)
         return int(min(count, self._most))
 

@@ -34,7 +34,10 @@ class Table(Holder[Aggregate]):
     def open(self, key: Hashable, raw_key: Any, step: int, now: int) -> Aggregate:
         """For a key that has no aggregate, or one that has expired."""
         new = self._function(key, key if raw_key == key else raw_key, step, False, self.bounds, now)
-        self.insert(new, now)
+        if self.watchers or key in self.by_key or len(self.by_key) >= self._most:
+            self.insert(new, now)
+        else:
+            self.by_key[key] = new
         return new
 
     def find(self, key: Hashable, step: int, now: int) -> Aggregate | None:

@@ -6,35 +6,36 @@ events that have one. The rest are tested in one generated loop.
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from itertools import repeat
 from typing import Any, TypeAlias
 
-from msgspec import Struct, field
+import msgspec
 
 from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._base.memo import Memo
-from hoaxpipe._base.values import Event, Reject
+from hoaxpipe._base.values import Event, Reject, column, lower
 from hoaxpipe._language.expressions import GLOBALS, Expressions, subjects_in
 from hoaxpipe._language.literals import Kind, Probe, leaves, probes_of, required
 from hoaxpipe._language.patterns.pattern import TooSlow
 from hoaxpipe._language.syntax import Condition, term_of
-from hoaxpipe._language.terms import FALSE, TRUE, Apply, Term, simplified, spell
+from hoaxpipe._language.terms import FALSE, TRUE, Apply, Field, Term, simplified, spell, walk
 from hoaxpipe._language.text_index import UNKNOWN, Parts, Patterns, TextIndex, search_values
 from hoaxpipe._language.writer import Writer
 
 Test: TypeAlias = tuple[int, Term]
 """The bits to set, and when."""
 
-_VARIABLES = dict.fromkeys(("valuate", "events", "valuations", "bits", "number", "tests", "read"))
+_VARIABLES = dict.fromkeys(("valuate", "events", "valuations", "bits", "number", "tests"))
 # Up to this many tests of one subject are faster made in turn than found by an index.
 _FEW = {"text": 3, "word": 6, "number": 6}
 _EQUALITIES = ("word", "number")
 
 
-class _Posting(Struct):
+class _Posting(msgspec.Struct):
     """What follows from finding one literal."""
 
     proven: int = 0
-    candidates: list[int] = field(default_factory=list)
+    candidates: list[int] = msgspec.field(default_factory=list)
 
 
 def evaluator(*conditions: Condition) -> Callable[[Sequence[Event]], list[int]]:
@@ -195,7 +196,19 @@ class _Search:
         self.postings = dict(enumerate(postings.values()))
         everything = {number for each in postings.values() for number in each.candidates}
         self.postings[UNKNOWN] = _Posting(0, sorted(everything))
-        writer = Writer(GLOBALS | _VARIABLES)
-        with writer.block("def read(events)"):
-            writer.line(f"return [{Expressions(writer).value(subject)} for event in events]")
-        self.read = writer.compile("read")
+        self._field = next(part for part in walk(subject) if isinstance(part, Field))
+        self._folds = subject is not self._field
+
+    def read(self, events: Sequence[Event]) -> list[Any]:
+        field = self._field
+        values: list[Any] = (
+            list(map(dict.get, events, repeat(field.name)))
+            if field.flat
+            else column(events, field.name)
+        )
+        if not self._folds:
+            return values
+        try:
+            return list(map(str.lower, values))
+        except TypeError:
+            return list(map(lower, values))

@@ -45,9 +45,9 @@ class Aggregate(Instance, gc=False):
     latest: int = 0
     """The time of its last sample, which `add` must set."""
 
-    def add(self, now: int, value: Any, line: Line | None) -> Any:
-        """There is a line if some rule wants a witness. If it includes its own event, it returns
-        what `read` would."""
+    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Any:
+        """`start` is that of the window, if there is one. There is a line if some rule wants a
+        witness. If it includes its own event, it returns what `read` would."""
         raise NotImplementedError
 
     def read(self, now: int) -> Any:

@@ -27,26 +27,26 @@ class Count(Aggregate, gc=False):
     def count(self) -> int:
         return len(self.times) - self.first
 
-    def add(self, now: int, value: Any, line: Line | None) -> Any:
-        bounds, times = self.bounds, self.times
+    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Any:
         self.latest = now
         self.unsaved += 1
         if line:
-            (lines := self.lines).append(line)
-            if len(lines) > bounds.witness:
-                del lines[0]
-        if (window := bounds.window) is None:
+            self.lines.append(line)
+            if len(self.lines) > self.bounds.witness:
+                del self.lines[0]
+        if start is None:
             self.first -= 1
             return -self.first
+        times, first = self.times, self.first
         try:
             times.append(now)
         except OverflowError:
             times = self._add_times([now])
-        if times[first := self.first] < (start := now - window):
+        if times[first] < start:
             while times[first := first + 1] < start:
                 pass
-            self.drop_until(first)
-        return len(times) - self.first
+            first = self.drop_until(first)
+        return len(times) - first
 
     def _add_times(self, times: Iterable[int]) -> MutableSequence[int]:
         try:
@@ -63,11 +63,14 @@ class Count(Aggregate, gc=False):
             if first > self.first:
                 self.drop_until(first)
 
-    def drop_until(self, first: int) -> None:
+    def drop_until(self, first: int) -> int:
+        """Returns the new `first`."""
         if 4 * first > len(self.times):  # Only many at once, since all the rest must move.
             del self.times[:first]
+            del self.lines[: -len(self.times) or None]
             first = 0
         self.first = first
+        return first
 
     def read(self, now: int) -> Any:
         self.expire(now)

@@ -33,7 +33,7 @@ class Distinct(Aggregate, gc=False):
     lines: list[Line] = field(default_factory=list)
     unsaved: int = 0
 
-    def add(self, now: int, value: Any, line: Line | None) -> int:
+    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> int:
         self.latest = now
         self.unsaved += 1
         if line:
@@ -41,7 +41,7 @@ class Distinct(Aggregate, gc=False):
             if len(lines) > self.bounds.witness:
                 del lines[0]
         value = intern(value) if type(value) is str and not value.isdigit() else identity(value)
-        if self.bounds.window is not None:
+        if start is not None:
             self.expire(now)
             self.seen.pop(value, None)
         self.seen.setdefault(value, now)

@@ -11,7 +11,7 @@ class Earlier(Last, gc=False):
     takes = "condition"
     empty = False
 
-    def add(self, now: int, value: Any, line: Line | None) -> None:
+    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> None:
         if self.value is None or self.bounds.older_than is None:
             self.latest, self.value, self.line = now, True, line
 

@@ -12,7 +12,7 @@ class Last(Aggregate, gc=False):
     value: Any = None
     line: Line | None = None
 
-    def add(self, now: int, value: Any, line: Line | None) -> None:
+    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> None:
         self.latest, self.value, self.line = now, value, line
 
     def read(self, now: int) -> Any:

@@ -26,18 +26,18 @@ class Max(Aggregate, gc=False):
     """The lines of the first few, each with its time and value."""
     unsaved: int = 0
 
-    def add(self, now: int, value: Any, line: Line | None) -> Number:
+    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Number:
         self.latest = now
         self.unsaved += 1
         self._add_sample(now, value)
         self.expire(now)
         if line:
-            candidates, window = self.candidates, self.bounds.window
+            candidates = self.candidates
             while candidates and self.outdoes(value, candidates[-1][1]):
                 candidates.pop()
-            while candidates and window is not None and candidates[0][0] < now - window:
+            while candidates and start is not None and candidates[0][0] < start:
                 del candidates[0]
-            if len(candidates) < (1 if window is None else _MOST_CANDIDATES):
+            if len(candidates) < (1 if start is None else _MOST_CANDIDATES):
                 candidates.append((now, value, line))
         return self.values[self.first]
 

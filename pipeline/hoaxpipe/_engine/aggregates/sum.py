@@ -26,11 +26,11 @@ class Sum(Count, gc=False):
     others: Decimal | None = None
     """and that of the rest."""
 
-    def add(self, now: int, value: Any, line: Line | None) -> Number | None:
+    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Number | None:
         self._add_to_total(value)
-        if self.bounds.window is not None:
+        if start is not None:
             self.values.append(value)
-        Count.add(self, now, value, line)
+        Count.add(self, start, now, value, line)
         return self._total()
 
     def _add_to_total(self, value: Number) -> None:
@@ -41,12 +41,12 @@ class Sum(Count, gc=False):
         else:
             self.others = EXACT.add(self.others or 0, decimal_of(value)) or None
 
-    def drop_until(self, first: int) -> None:
+    def drop_until(self, first: int) -> int:
         for value in self.values[self.first : first]:
             self._add_to_total(-value)
-        Count.drop_until(self, first)
-        if not self.first:
+        if not (kept := Count.drop_until(self, first)):
             del self.values[:first]
+        return kept
 
     def read(self, now: int) -> Number | None:
         self.expire(now)

@@ -20,7 +20,6 @@ from typing import Any
 
 from hoaxpipe._base.storable import Packed
 from hoaxpipe._engine.holders import Holder, LineNumbers
-from hoaxpipe._engine.instances import Instance
 from hoaxpipe._engine.keys import key_of
 from hoaxpipe._engine.obligations import Obligations
 from hoaxpipe._engine.plan import Plan
@@ -74,11 +73,16 @@ class Journal:
         if not self._superseded:
             self._lines = {}
             self._begin_rewrite_if_due()
-        rows = (row for holder in self._holders for row in self._changed(holder))
-        written = self._write(rows, entries)
-        self._write(
-            self._from_backlog(max(_LEAST_REWRITTEN, _REWRITTEN_FOR_EACH_ROW * written)), entries
-        )
+        segments, written = _Segments(self._lines), 0
+        for holder, number in self._numbers.items():
+            outdated, new = holder.take_changes()
+            segments.add(number, holder, outdated, whole=False)
+            segments.add(number, holder, new, whole=True)
+            written += len(outdated) + len(new)
+        self._rewrite_some(segments, int(max(_LEAST_REWRITTEN, _REWRITTEN_FOR_EACH_ROW * written)))
+        for weight, segment in segments.finish():
+            entries[_name(self._next_segment)], self._segments[self._next_segment] = segment, weight
+            self._next_segment += 1
         if not self._backlog:
             for number in self._superseded:
                 del self._segments[number]
@@ -103,52 +107,15 @@ class Journal:
                 for holder in self._holders
             ]
 
-    def _changed(self, holder: Holder[Any]) -> Iterator[tuple[Holder[Any], Instance, bool]]:
-        outdated, new = holder.take_changes()
-        for each in outdated:
-            yield holder, each, False
-        for each in new:
-            yield holder, each, True
-
-    def _from_backlog(self, most: int) -> Iterator[tuple[Holder[Any], Instance, bool]]:
+    def _rewrite_some(self, segments: "_Segments", most: int) -> None:
         while self._backlog and most > 0:
             holder, instances = self._backlog[-1]
+            some = list(filter(holder.holds, instances[-most:]))
+            segments.add(self._numbers[holder], holder, some, whole=True)
+            del instances[-most:]
+            most -= len(some)
             if not instances:
                 self._backlog.pop()
-            elif holder.holds(each := instances.pop()):
-                most -= 1
-                yield holder, each, True
-
-    def _write(
-        self, changed: Iterator[tuple[Holder[Any], Instance, bool]], into: dict[str, Any]
-    ) -> int:
-        written, lines = 0, self._lines
-        while some := list(islice(changed, _ROWS_IN_SEGMENT)):
-            first, weight = len(lines), _SEGMENT + _ROW * len(some)
-            parts: list[tuple[int, list[Any]]] = []
-            rows: list[tuple[Any, ...]] = []
-            current = None
-            for holder, instance, whole in some:
-                if holder is not current:
-                    current, rows = holder, []
-                    parts.append((self._numbers[holder], rows))
-                if not (whole or holder.holds(instance)):
-                    rows.append((instance.raw_key,))
-                    continue
-                instance.stored = True
-                saved, size = holder.save(instance, whole, lines)
-                weight += size
-                rows.append(
-                    (instance.raw_key, saved, instance.opened)
-                    if whole
-                    else (instance.raw_key, saved)
-                )
-            new_lines = list(islice(reversed(lines), len(lines) - first))[::-1]
-            into[_name(self._next_segment)] = Packed((weight, first, new_lines, parts))
-            self._segments[self._next_segment] = weight
-            self._next_segment += 1
-            written += len(some)
-        return written
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
         """The entries must come in order of name, which puts `contents` first. The holders may
@@ -198,6 +165,53 @@ class Journal:
                     "" if kept.isdisjoint(numbers) else ", but for the look-backs that are the same"
                 )
                 yield f"monitor {name} has changed, and starts afresh{rest}"
+
+
+class _Segments:
+    """Those of one checkpoint."""
+
+    def __init__(self, lines: LineNumbers) -> None:
+        self._lines = lines
+        self._finished: list[tuple[int, Packed]] = []
+        self._begin()
+
+    def _begin(self) -> None:
+        self._first, self._weight, self._room = len(self._lines), _SEGMENT, _ROWS_IN_SEGMENT
+        self._parts: list[tuple[int, list[Any]]] = []
+
+    def add(self, number: int, holder: Holder[Any], instances: list[Any], *, whole: bool) -> None:
+        done, lines, save = 0, self._lines, holder.save
+        while some := instances[done : done + self._room]:
+            rows: list[tuple[Any, ...]] = []
+            weight = _ROW * len(some)
+            for each in some:
+                if whole or holder.holds(each):
+                    each.stored = True
+                    saved, size = save(each, whole, lines)
+                    weight += size
+                    rows.append(
+                        (each.raw_key, saved, each.opened) if whole else (each.raw_key, saved)
+                    )
+                else:
+                    rows.append((each.raw_key,))
+            self._parts.append((number, rows))
+            done, self._weight, self._room = (
+                done + len(some),
+                self._weight + weight,
+                self._room - len(some),
+            )
+            if not self._room:
+                self.finish()
+
+    def finish(self) -> list[tuple[int, Packed]]:
+        """All so far, each with its weight."""
+        if self._parts:
+            lines = list(islice(reversed(self._lines), len(self._lines) - self._first))[::-1]
+            self._finished.append(
+                (self._weight, Packed((self._weight, self._first, lines, self._parts)))
+            )
+            self._begin()
+        return self._finished
 
 
 def _name(segment: int) -> str:

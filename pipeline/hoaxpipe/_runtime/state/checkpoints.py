@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 # In seconds. Records wait for a commit, so one comes at once when the input is idle and soon
 # while it is not. Mere progress can wait, as it would only be made again.
 _WITH_RECORDS, _WITHOUT = 0.1, 1.0
+# In a backlog, a commit that is slow to prepare waits this many times as long, up to `_WITHOUT`.
+_WORK_FOR_EACH_COMMIT = 15
 # Past this many bytes, the records of a commit wait for it on disk.
 _IN_MEMORY = 2 << 20
 
@@ -39,7 +41,7 @@ class Checkpointer:
         self._queued: list[Queued] = []
         self._room = _IN_MEMORY
         self._uncommitted: dict[str, int] = {}
-        self._last_commit = time.monotonic()
+        self._last_commit, self._pace = time.monotonic(), 0.0
 
     @property
     def database(self) -> "Database":
@@ -115,7 +117,7 @@ class Checkpointer:
 
     def seconds_to_commit(self, *, idle: bool) -> float:
         if self._uncommitted:
-            interval = 0.0 if idle else _WITH_RECORDS
+            interval = 0.0 if idle else min(max(_WITH_RECORDS, self._pace), _WITHOUT)
         else:
             interval = _WITHOUT if self.changed and self.folder else float("inf")
         return self._last_commit + interval - time.monotonic()
@@ -128,7 +130,9 @@ class Checkpointer:
             self.adopt(self._pieces)
         changes: dict[str, Any] = {}
         if self.folder or with_state:
+            began = time.monotonic()
             changes = {piece.name: piece.part.changes() for piece in self._pieces}
+            self._pace = _WORK_FOR_EACH_COMMIT * (time.monotonic() - began)
         if changes or self._uncommitted or any(self._owners):
             self._insist(lambda: self.database.commit(changes, self._queued, *self._owners))
             self._owners = [], {}

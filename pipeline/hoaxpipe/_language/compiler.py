@@ -15,7 +15,7 @@ from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.values import Event, Reject, column, lower
 from hoaxpipe._language.expressions import GLOBALS, Expressions, subjects_in
-from hoaxpipe._language.literals import Kind, Probe, leaves, probes_of, required
+from hoaxpipe._language.literals import EDGE, Kind, Probe, leaves, probes_of, required
 from hoaxpipe._language.patterns.pattern import TooSlow
 from hoaxpipe._language.syntax import Condition, term_of
 from hoaxpipe._language.terms import FALSE, TRUE, Apply, Field, Term, simplified, spell, walk
@@ -35,7 +35,11 @@ class _Posting(msgspec.Struct):
     """What follows from finding one literal."""
 
     proven: int = 0
+    """The bits of the tests that it proves."""
     candidates: list[int] = msgspec.field(default_factory=list)
+    """The numbers of the others that need it."""
+    assumed: int = 0
+    """The bits that the loop has worked out as if it were not there."""
 
 
 def evaluator(*conditions: Condition) -> Callable[[Sequence[Event]], list[int]]:
@@ -49,12 +53,13 @@ class Conditions:
     def __init__(self, tests: Iterable[Test]) -> None:
         self._tests = list(tests)
         self._postings: dict[tuple[Kind, Term], dict[Any, _Posting]] = defaultdict(dict)
+        self._posted: dict[tuple[Kind, Term], set[int]] = defaultdict(set)
         self._functions = Memo[int, Callable[[Event], int]](self._compile_test, len(self._tests))
         self._writer = Writer(GLOBALS | _VARIABLES | {"tests": self._functions})
         self._write_loop(self._index())
         self._loop = self._writer.compile("valuate")
         self._searches = [
-            _Search(kind, subject, postings)
+            _Search(kind, subject, postings, self._if_unknown(kind, subject))
             for (kind, subject), postings in self._postings.items()
             if kind not in _EQUALITIES
         ]
@@ -75,29 +80,36 @@ class Conditions:
 
         def cost(probe: Probe) -> float:
             """A guess at how often it is found. What many conditions name is likely common."""
-            is_common = probe.kind in _EQUALITIES or (probe.kind == "text" and len(probe.value) < 4)
-            return uses[probe[:3]] * (50 if is_common else 1)
+            kind, _, value, _ = probe
+            if kind == "text" and len(value) > 3:
+                return uses[probe[:3]] * (1 if EDGE in value else 4)  # A part may be anywhere.
+            return uses[probe[:3]] * (40 if kind == "pattern" else 50)
 
         needs = [required(term, probes, cost) for _, term in self._tests]
         narrowed = Counter(some[0][:2] for some in needs if not all(p.is_exact for p in some))
         left = []
         for number, ((bits, term), some) in enumerate(zip(self._tests, needs, strict=True)):
             is_cheap = all(p.kind in _EQUALITIES and narrowed[p[:2]] <= _FEW[p.kind] for p in some)
+            assumed = 0
             if not some or (is_cheap and not all(each.is_exact for each in some)):
                 # The loop takes it that no search finds anything, and a find has it tested again.
-                left.append(
-                    (bits, simplified(term, lambda leaf: FALSE if searched(leaf) else leaf))
-                )
+                quiet = simplified(term, lambda leaf: FALSE if searched(leaf) else leaf)
+                left += [] if quiet is FALSE else [(assumed := bits, quiet)]
                 some = [p._replace(is_exact=False) for leaf in leaves(term) for p in searched(leaf)]
             for kind, subject, value, is_exact in some:
                 posting = self._postings[kind, subject].setdefault(value, _Posting())
-                posting.proven |= bits if is_exact else 0
-                posting.candidates.append(number)
-        return [test for test in left if test[1] is not FALSE]
+                posting.assumed |= assumed
+                if is_exact:
+                    posting.proven |= bits
+                elif number not in posting.candidates[-1:]:
+                    posting.candidates.append(number)
+                self._posted[kind, subject].add(number)
+        return left
 
-    def _unproven(self, posting: _Posting) -> list[int]:
-        numbers = dict.fromkeys(posting.candidates)
-        return [number for number in numbers if not self._tests[number][0] & posting.proven]
+    def _if_unknown(self, kind: Kind, subject: Term) -> _Posting:
+        """For a value that the index cannot search: all its tests are made as they are written."""
+        numbers = sorted(self._posted[kind, subject])
+        return _Posting(0, numbers, sum({self._tests[number][0] for number in numbers}))
 
     def _write_loop(self, tests: list[Test]) -> None:
         writer, code = self._writer, Expressions(self._writer)
@@ -121,7 +133,7 @@ class Conditions:
     def _write_look_up(self, kind: Kind, subject: Term, value: str) -> None:
         writer, postings, name = self._writer, self._postings[kind, subject], spell(subject)
         proven = {literal: each.proven for literal, each in postings.items() if each.proven}
-        rest = {literal: own for literal, each in postings.items() if (own := self._unproven(each))}
+        rest = {literal: each.candidates for literal, each in postings.items() if each.candidates}
         key = (
             value if kind == "word" else f"{value} if type({value}) is int else as_number({value})"
         )
@@ -137,30 +149,33 @@ class Conditions:
                 with writer.block(f"for number in {table}.get({key}, ())"):
                     writer.line("bits |= tests[number](event)")
 
-    def _write_test(self, writer: Writer, number: int) -> str:
-        bits, term = self._tests[number]
-        code, name, reads = Expressions(writer), writer.name(f"test {number}"), subjects_in([term])
+    def _write_test(self, code: Expressions, name: str, term: Term, result: str) -> None:
+        writer, reads = code.writer, subjects_in([term])
         with writer.block(f"def {name}(event)"):
             for part in term.operands if isinstance(term, Apply) and term.name == "and" else [term]:
                 for subject in [each for each in subjects_in([part]) if reads[each] > 1]:
                     code.bind(subject)
                 with writer.block(f"if not {code.truth(part)}"):
                     writer.line("return 0")
-            writer.line(f"return {bits:#x}")
-        return name
+            writer.line(f"return {result}")
 
     def _compile_test(self, number: int) -> Callable[[Event], int]:
-        """Only when it is first needed: of thousands, most never are."""
-        writer = Writer(GLOBALS)
-        return writer.compile(self._write_test(writer, number))
+        """Only when it is first needed: of thousands, many never are."""
+        bits, term = self._tests[number]
+        code = Expressions(Writer(GLOBALS | {"test": None, "BITS": bits}), names_texts=True)
+        self._write_test(code, "test", term, "BITS")
+        return code.writer.compile("test")
 
     def source(self) -> str:
         writer = Writer(GLOBALS)
         postings = [each for index in self._postings.values() for each in index.values()]
         for (kind, subject), index in self._postings.items():
             writer.comment(f"Literals of the kind {kind!r} in {spell(subject)}: {len(index):,}")
-        for number in sorted({number for each in postings for number in self._unproven(each)}):
-            self._write_test(writer, number)
+        for number in sorted({number for each in postings for number in each.candidates}):
+            bits, term = self._tests[number]
+            self._write_test(
+                Expressions(writer), f"test_{number}", term, f"1 << {bits.bit_length() - 1}"
+            )
         return self._writer.source() + writer.source()
 
     def valuate(self, events: Sequence[Event], reject: Reject) -> list[int]:
@@ -178,24 +193,25 @@ class Conditions:
 
     def _valuate(self, events: Sequence[Event]) -> list[int]:
         valuations: list[int] = self._loop(events)
-        tests, functions = self._tests, self._functions
+        functions = self._functions
         for search in self._searches:
             for index, found in search_values(search.index, search.read(events)):
                 posting, event = search.postings[found], events[index]
-                valuation = valuations[index] | posting.proven
+                if posting.assumed or posting.proven:
+                    valuations[index] = valuations[index] & ~posting.assumed | posting.proven
                 for number in posting.candidates:
-                    if not (bits := tests[number][0]) & posting.proven:
-                        valuation = valuation & ~bits | functions[number](event)
-                valuations[index] = valuation
+                    if bits := functions[number](event):
+                        valuations[index] |= bits
         return valuations
 
 
 class _Search:
-    def __init__(self, kind: Kind, subject: Term, postings: dict[Any, _Posting]) -> None:
+    def __init__(
+        self, kind: Kind, subject: Term, postings: dict[Any, _Posting], unknown: _Posting
+    ) -> None:
         self.index: TextIndex = (Parts if kind == "text" else Patterns)(list(postings))
         self.postings = dict(enumerate(postings.values()))
-        everything = {number for each in postings.values() for number in each.candidates}
-        self.postings[UNKNOWN] = _Posting(0, sorted(everything))
+        self.postings[UNKNOWN] = unknown
         self._field = next(part for part in walk(subject) if isinstance(part, Field))
         self._folds = subject is not self._field
 

@@ -53,8 +53,9 @@ def subjects_in(terms: Iterable[Term]) -> Counter[Term]:
 
 
 class Expressions:
-    def __init__(self, writer: Writer) -> None:
-        self.writer = writer
+    def __init__(self, writer: Writer, *, names_texts: bool = False) -> None:
+        """With `names_texts`, conditions that differ only in their texts have the same source."""
+        self.writer, self._names_texts = writer, names_texts
         self.variables: dict[Term, str] = {}
         """The subjects that the code so far has read."""
 
@@ -107,6 +108,8 @@ class Expressions:
         return self.truth(term)
 
     def _constant(self, value: Any) -> str:
+        if self._names_texts and isinstance(value, str):
+            return self.writer.constant(value, "TEXT")
         is_short_number = type(value) in values.NUMBERS and abs(value) < 1e30
         if value is None or isinstance(value, str | bool) or is_short_number:
             return repr(value)
@@ -130,7 +133,7 @@ class Expressions:
             case Apply("==", (left, Constant(None))):
                 return f"({self.once(left)[0]} is None)"
             case Apply("==", (Field() as field, Constant(text))) if is_word(text):
-                return f"({self.value(field)} == {text!r})"
+                return f"({self.value(field)} == {self._constant(text)})"
             case Apply("==" | "<" | "<=" | ">" | ">=" as sign, (left, right)):
                 return self._comparison(sign, left, right)
             case Apply("in", (part, whole)):
@@ -142,8 +145,8 @@ class Expressions:
                 return f"{word}(map({test}, items({self.value(among)})))"
             case Apply("startswith" | "endswith" as function, (whole, Constant(str(text)))):
                 first, name = self.once(whole)
-                general = f"{function}({name}, {text!r})"
-                return f"({name}.{function}({text!r}) if type({first}) is str else {general})"
+                general = f"{function}({name}, {self._constant(text)})"
+                return f"({name}.{function}({self._constant(text)}) if type({first}) is str else {general})"
             case Apply("matches" | "startswith" | "endswith" as function, operands):
                 return f"{function}({', '.join(map(self.value, operands))})"
         first, name = self.once(term)
@@ -164,8 +167,8 @@ class Expressions:
         match part, whole:
             case Constant(str(text)), _:
                 first, name = self.once(whole)
-                usual = f"{text!r} in {name} if type({first}) is str"
-                return f"({usual} else contains({name}, {text!r}))"
+                usual = f"{self._constant(text)} in {name} if type({first}) is str"
+                return f"({usual} else contains({name}, {self._constant(text)}))"
             case _, Constant(list(items)) if kind := _kind_of_all(items):
                 first, name = self.once(part)
                 members = self.writer.constant(frozenset(items), "SET", spell(whole))

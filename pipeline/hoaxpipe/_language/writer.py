@@ -9,6 +9,8 @@ import keyword
 import re
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
+from types import CodeType
 from typing import Any
 
 from hoaxpipe._base.text import shorten
@@ -46,10 +48,7 @@ class Writer:
 
     def name(self, hint: str) -> str:
         """An identifier that is not in use, and reads like the hint."""
-        words = re.findall(r"[A-Za-z0-9]+", _SIGN.sub(lambda sign: f" {_WORDS[sign[0]]} ", hint))
-        stem = "_".join(words)[:48].rstrip("_") or "value"
-        stem = stem.upper() if hint.isupper() else stem
-        name = stem = f"_{stem}" if stem[0].isdigit() else stem
+        name = stem = _stem(hint)
         while name in self._uses or name in _RESERVED:
             self._uses[stem] = number = self._uses.get(stem, 1) + 1
             name = f"{stem}_{number}"
@@ -71,9 +70,23 @@ class Writer:
 
     def compile(self, function: str) -> Callable[..., Any]:
         """Run the source, and give one of the functions that it defines."""
-        exec(compile("\n".join(self._lines), f"<hoaxpipe {function}>", "exec"), self._globals)
+        exec(_compiled("\n".join(self._lines), function), self._globals)
         defined: Callable[..., Any] = self._globals[function]
         return defined
+
+
+@lru_cache(maxsize=64)
+def _compiled(source: str, function: str) -> CodeType:
+    """Thousands of conditions may differ only in their constants."""
+    return compile(source, f"<hoaxpipe {function}>", "exec")
+
+
+@lru_cache(maxsize=1024)
+def _stem(hint: str) -> str:
+    words = re.findall(r"[A-Za-z0-9]+", _SIGN.sub(lambda sign: f" {_WORDS[sign[0]]} ", hint))
+    stem = "_".join(words)[:48].rstrip("_") or "value"
+    stem = stem.upper() if hint.isupper() else stem
+    return f"_{stem}" if stem[0].isdigit() else stem
 
 
 def _comment(text: str) -> str:

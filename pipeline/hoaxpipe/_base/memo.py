@@ -1,10 +1,7 @@
 """A cache for hot paths."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable
 from typing import TypeVar
-
-from hoaxpipe._base.places import picker
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -29,11 +26,3 @@ class Memo(dict[Key, Value]):
         if self._size:
             self[key] = value
         return value
-
-    def each(self, keys: Sequence[Key]) -> Sequence[Value]:
-        """The values of many keys, faster than `map` gives them."""
-        pick = picker(keys)
-        if 4 * len(self) < len(keys):
-            with suppress(KeyError):
-                return pick(dict(self))  # A subclass takes twice as long to look up.
-        return pick(self)

@@ -30,7 +30,7 @@ def _decode_other(code: int, data: memoryview) -> Any:
 
 
 _encoder = msgpack.Encoder(enc_hook=_encode_other)
-_encode, _encode_into = _encoder.encode, _encoder.encode_into
+_encode, encode_into = _encoder.encode, _encoder.encode_into
 unpack = msgpack.Decoder(ext_hook=_decode_other).decode
 
 
@@ -51,9 +51,9 @@ def pack(value: Any) -> bytes:
     """MessagePack. Tuples come back as lists."""
     buffer = bytearray()  # `encode` would leave room to spare in what it gives.
     try:
-        _encode_into(value, buffer)
+        encode_into(value, buffer)
     except (OverflowError, UnicodeError):
-        _encode_into(_widened(value), buffer)
+        encode_into(_widened(value), buffer)
     return bytes(buffer)
 
 

@@ -1,6 +1,7 @@
 """Reads keys from events. A *raw key* is what the event has, and a *key* is its identity."""
 
 from collections.abc import Callable, Sequence
+from operator import methodcaller
 from typing import Any, TypeAlias
 
 from hoaxpipe._base.values import Event, field_getter, identity
@@ -10,11 +11,11 @@ Reader: TypeAlias = Callable[[Event], Any]
 
 def raw_key_reader(fields: Sequence[str], *, bare: bool) -> Reader:
     """Gives the fields' values as a tuple or, if `bare`, the value of the only field."""
-    getters = list(map(field_getter, fields))
-    if bare:
-        return getters[0]
     if any("." in field for field in fields):
-        return lambda event: tuple([get(event) for get in getters])
+        getters = list(map(field_getter, fields))
+        return getters[0] if bare else lambda event: tuple([get(event) for get in getters])
+    if bare:
+        return methodcaller("get", fields[0])
     return lambda event: tuple(map(event.get, fields))
 
 
@@ -30,6 +31,6 @@ def key_of(raw_key: Any) -> Any:
     return str(alone) if type(alone) is int else alone
 
 
-def key_fields(fields: Sequence[str], raw_key: Any) -> dict[str, Any]:
+def key_fields(fields: Sequence[str], raw_key: Any, *, bare: bool) -> dict[str, Any]:
     """A record's `key`."""
-    return dict(zip(fields, raw_key if type(raw_key) is tuple else (raw_key,), strict=True))
+    return dict(zip(fields, (raw_key,) if bare else raw_key, strict=True))

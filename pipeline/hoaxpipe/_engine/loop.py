@@ -122,7 +122,7 @@ class Loop:
             with writer.block("if key is not None"):
                 if len(fields) == 1:
                     with writer.block("if type(key) is not str"):
-                        writer.line("key = key_of(raw_key)")
+                        writer.line("key = f'{key}' if type(key) is int else key_of(key)")
                 keyed.write(known)
             if keyless.wake:
                 with writer.block("else"):

@@ -11,7 +11,7 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.plugins.mappers import Mapper
 from hoaxpipe._base.plugins.registry import blame, culprit
-from hoaxpipe._base.values import Reject
+from hoaxpipe._base.values import Event, Reject
 from hoaxpipe._language.compiler import Conditions, Test
 from hoaxpipe._language.syntax import Condition, term_of
 from hoaxpipe._language.terms import Term, field_names, spell
@@ -110,6 +110,15 @@ class Mapping:
         self.screening_in_order = chosen(in_order=True, rejects=True)
         """These need the events before it, and must reject it before it moves the clock."""
         self.in_order = chosen(in_order=True, rejects=False)
+
+    def valuate_each_once(self, events: Sequence[Event], reject: Reject) -> list[int]:
+        """As `conditions`, for events of which many are one object."""
+        identities, causes = list(map(id, events)), dict[int, str]()
+        distinct = dict(zip(identities, events, strict=True))
+        found = self.conditions(list(distinct.values()), causes.setdefault)
+        if causes:
+            return self.conditions(events, reject)
+        return list(map(dict(zip(distinct, found, strict=True)).__getitem__, identities))
 
 
 def _never(_index: int, _cause: str) -> None:

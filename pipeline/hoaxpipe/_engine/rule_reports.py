@@ -37,7 +37,8 @@ class RuleReports:
         self._report([self._signals.signal("evicted", HALTED, limit=limit)], at, raw_key, lost, ())
 
     def about_key(self, raw_key: Any) -> dict[str, Any]:
-        return {"key": key_fields(self._fields, raw_key)} if self._fields else {}
+        fields = self._fields
+        return {"key": key_fields(fields, raw_key, bare=len(fields) == 1)} if fields else {}
 
     def _report(
         self,

@@ -8,7 +8,7 @@ from zlib import crc32
 from msgspec import Struct
 
 from hoaxpipe._base.batch import LONGEST_QUOTE, Batch
-from hoaxpipe._base.storable import pack, unpack
+from hoaxpipe._base.storable import encode_into, pack, unpack
 from hoaxpipe._base.values import Event, field_getter
 
 Quote: TypeAlias = Sequence[Any]
@@ -38,16 +38,16 @@ def line_maker(batch: Batch, steps: Sequence[int]) -> Callable[[int], Line]:
     times: Sequence[int | None] = batch.times or [None for _ in steps]
     texts = batch.texts
 
+    buffer = bytearray()
+
     def line_at(index: int) -> Line:
-        text = (texts and texts[index]) or batch.text(index)
-        quote = (
-            steps[index],
-            origins[index].name,
-            numbers[index],
-            times[index],
-            text[:LONGEST_QUOTE],
-        )
-        return pack(quote)
+        text = ((texts and texts[index]) or batch.text(index))[:LONGEST_QUOTE]
+        quote = steps[index], origins[index].name, numbers[index], times[index], text
+        try:
+            encode_into(quote, buffer)
+        except (OverflowError, UnicodeError):
+            return pack(quote)
+        return bytes(buffer)
 
     return line_at
 

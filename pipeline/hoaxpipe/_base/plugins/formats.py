@@ -64,7 +64,8 @@ class Parsed:
         self.long_texts: dict[int, str] = {}
         """By its first line, the text of an event that has several, for a witness to quote."""
         self.repeats = False
-        """Whether the same few objects stand in `events` many times, and so must not change."""
+        """Whether the same few objects stand in `events` many times, and never change. Each is
+        then tested once."""
 
     @property
     def lines(self) -> list[int]:

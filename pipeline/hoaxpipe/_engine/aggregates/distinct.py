@@ -41,11 +41,13 @@ class Distinct(Aggregate, gc=False):
             if len(lines) > self.bounds.witness:
                 del lines[0]
         value = intern(value) if type(value) is str and not value.isdigit() else identity(value)
+        seen = self.seen
         if start is not None:
-            self.expire(now)
-            self.seen.pop(value, None)
-        self.seen.setdefault(value, now)
-        if len(self.seen) > _FEW_VALUES or len(self.seen) > self.bounds.most_values:
+            if self.oldest < start or not seen:
+                self.expire(now)
+            seen.pop(value, None)
+        seen.setdefault(value, now)
+        if len(seen) > _FEW_VALUES or len(seen) > self.bounds.most_values:
             was_full = self.is_full
             self._make_room()
             self.has_overflowed = self.is_full and not was_full

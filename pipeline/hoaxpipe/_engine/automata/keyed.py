@@ -59,7 +59,8 @@ class KeyedMonitor:
         return self._step_all if valuation & self._spec.broadcast else self._step_own, row
 
     def _step_own(self, row: Row, index: int) -> None:
-        key = key_of(raw_key := self._raw_key(self._recorder.batch.events[index]))
+        raw_key = self._raw_key(self._recorder.batch.events[index])
+        key = raw_key if type(raw_key) is str else key_of(raw_key)
         if (instance := self._by_key.get(key)) is not None:
             self._step(instance, row, index)
         elif key is not None:
@@ -164,7 +165,10 @@ class KeyedMonitor:
         about = None
         if self._fields:
             since = {"source": instance.source, "line": instance.line}
-            about = {"key": key_fields(self._fields, instance.raw_key), "since": since}
+            about = {
+                "key": key_fields(self._fields, instance.raw_key, bare=self._bare),
+                "since": since,
+            }
         if isinstance(instance, RunWithEvidence):
             evidence = replace(instance.evidence or Evidence(), mark=instance.mark)
             self._recorder.report(signals, at, about, evidence)

@@ -71,11 +71,12 @@ class Preparer:
         )
         texts = block.texts() if self._quotes else ()
         batch = Batch(events, [origin] * len(events), parsed.numbers, [], stamps, (), texts)
-        prepared = self.map(batch, rejections)
+        prepared = self.map(batch, rejections, repeats=parsed.repeats and events is parsed.events)
         unparsed = [(origin, rejection) for rejection in parsed.rejections]
         return replace(prepared, rejected=unparsed + prepared.rejected) if unparsed else prepared
 
-    def map(self, batch: Batch, rejections: Rejections) -> Prepared:
+    def map(self, batch: Batch, rejections: Rejections, *, repeats: bool = False) -> Prepared:
+        """`repeats` says that a few objects stand for many of its events."""
         mapping, count = self._mapping, len(batch)
         if not count:
             return Prepared(batch, [], ends_input=False)
@@ -83,7 +84,8 @@ class Preparer:
             batch = replace(batch, texts=[None] * count if self._quotes else ())
         if self._metadata:
             batch = self._metadata.add_to(batch)
-        batch = replace(batch, valuations=mapping.conditions(batch.events, rejections.reject))
+        valuate = mapping.valuate_each_once if repeats else mapping.conditions
+        batch = replace(batch, valuations=valuate(batch.events, rejections.reject))
         batch, rejected = rejections.remove_from(
             add_aps(mapping.screening, batch, (), rejections.reject)
         )

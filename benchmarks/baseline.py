@@ -7,6 +7,7 @@ from dataclasses import replace
 import daemon
 import inputs
 import paper
+import team
 from keyed import MILLION, ours
 from timing import HOAXPIPE, ROOT, agree, race_against, row, table
 
@@ -19,6 +20,7 @@ def _baseline():
 def _workloads():
     locks, json_log = ROOT / "conf/locks/hoaxpipe.yaml", inputs.json_log(MILLION)
     plain = ours("ours", inputs.keyed_config("json"), json_log)
+    yield "shop", team.over_shop()
     yield "start-up", ours("ours", locks, ROOT / "conf/locks/sample.jsonl")
     yield "the grid's last row", paper.largest_case()
     yield "the paper over JSON", paper.over_json(200_000)

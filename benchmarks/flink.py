@@ -4,21 +4,20 @@ import json
 import shutil
 
 import inputs
+import team
 from timing import HOAXPIPE, Contender, agree, folder, race, row, table
-
-SMALL, LARGE = 1_000_000, 10_000_000
 
 
 def _ids(lines):
     return sorted(json.loads(line)["id"] for line in lines)
 
 
-def throughput(rounds, _plot):
-    table("Flink", "run", f"{SMALL:,} lines", f"{LARGE:,} lines", "further lines a second")
-    where, config = folder("logs"), inputs.keyed_config("json")
+def _compare(title, config, log_of, counts, rounds):
+    table(title, "run", *(f"{each:,} lines" for each in counts), "further lines a second")
+    where = folder("logs")
     out, times = where / "flink-out", {}
-    for count in (SMALL, LARGE):
-        arguments = ["-c", config, inputs.json_log(count)]
+    for count in counts:
+        arguments = ["-c", config, log_of(count)]
         local = Contender("local", [HOAXPIPE, *arguments], where)
         race([local], rounds)
         times.setdefault("local", []).append(local.median)
@@ -30,9 +29,15 @@ def throughput(rounds, _plot):
             agree("Flink", _ids(local.output.splitlines()), _ids(found))
             times.setdefault(f"Flink, parallelism {workers}", []).append(job.median)
     for name, (small, large) in times.items():
-        row(
-            name,
-            f"{small:.1f} s",
-            f"{large:.1f} s",
-            f"{round((LARGE - SMALL) / (large - small), -3):,.0f}",
-        )
+        rate = round((counts[1] - counts[0]) / (large - small), -3)
+        row(name, f"{small:.1f} s", f"{large:.1f} s", f"{rate:,.0f}")
+
+
+def shop(rounds, _plot):
+    config = team.workload("shop/hoaxpipe.yaml")
+    _compare("The shop on Flink", config, team.shop_log, (100_000, team.EVENTS), rounds)
+
+
+def one_rule(rounds, _plot):
+    config = inputs.keyed_config("json")
+    _compare("One rule on Flink", config, inputs.json_log, (1_000_000, 10_000_000), rounds)

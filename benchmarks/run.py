@@ -16,9 +16,13 @@ import limits
 import merging
 import paper
 import real_logs
+import team
 import when_expect
 
 DEFAULT = {
+    "shop": team.shop,
+    "detections": team.detections,
+    "deadlines": team.deadlines,
     "grid": paper.grid,
     "paper-json": paper.as_json,
     "dwyer": paper.dwyer,
@@ -31,8 +35,6 @@ DEFAULT = {
     "keys": keyed.keys,
     "memory": keyed.memory,
     "later": when_expect.later,
-    "look-back": when_expect.look_back,
-    "real-look-back": when_expect.look_back_on_real_log,
     "rule-memory": when_expect.memory,
     "start-up": keyed.start_up,
     "following": daemon.following,
@@ -44,7 +46,8 @@ DEFAULT = {
     "bind": limits.hot_key,
 }
 ALL = DEFAULT | {
-    "flink": flink.throughput,
+    "flink-shop": flink.shop,
+    "flink-rule": flink.one_rule,
     "baseline": baseline.throughput,
     "baseline-delay": baseline.delay,
 }
@@ -52,7 +55,7 @@ ALL = DEFAULT | {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    names = f"of {', '.join(ALL)}; by default all but the last three"
+    names = f"of {', '.join(ALL)}; by default all but the last four"
     parser.add_argument("names", nargs="*", metavar="NAME", help=names)
     parser.add_argument("--rounds", type=int, default=3, help="runs to take the median of")
     parser.add_argument("--plot", metavar="PNG", help="where to draw the paper's grid")

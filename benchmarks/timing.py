@@ -23,7 +23,7 @@ _LAUNCHER = """
 import os, sys, time
 began = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
-open(sys.argv[1], "w").write(f"{time.perf_counter() - began} {usage.ru_maxrss}")
+open(sys.argv[1], "w").write(f"{time.perf_counter() - began} {usage.ru_maxrss} {usage.ru_oublock}")
 sys.exit(os.waitstatus_to_exitcode(status))
 """
 
@@ -36,7 +36,8 @@ class Contender:
     prepare: object = None
     times: list = field(default_factory=list)
     peak: int = 0
-    """In bytes."""
+    written: int = 0
+    """Both in bytes."""
 
     @property
     def median(self):
@@ -61,9 +62,10 @@ class Contender:
             )
         if done.returncode:
             sys.exit(f"{self.name} failed:\n{err.read_text()[-2000:]}")
-        seconds, kibibytes = usage.read_text().split()
+        seconds, kibibytes, blocks = usage.read_text().split()
         self.times.append(float(seconds))
         self.peak = max(self.peak, int(kibibytes) * 1024)
+        self.written = int(blocks) * 512
 
     def __str__(self):
         return f"{self.median:.2f} s, {self.peak / 1e6:.0f} MB"

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from support import replay
 from support.processes import ROOT, Shell, tool, unavailable
 
 FIRST_RELEASE, SECOND_RELEASE = "b9e4198", "edab24c"
@@ -80,6 +81,12 @@ def without_spot(tmp_path):
     hook.mkdir()
     (hook / "sitecustomize.py").write_text("import sys\nsys.modules['spot'] = None\n")
     return {"PYTHONPATH": str(hook), "XDG_CACHE_HOME": str(hook / "cache"), "PATH": str(hook)}
+
+
+@pytest.fixture
+def quick_translation(monkeypatch):
+    monkeypatch.setattr(replay.translation, "translate", replay.translate)
+    monkeypatch.setattr(replay.translation, "determinise", replay.determinise)
 
 
 def _release(commit, folder):

@@ -7,14 +7,15 @@ import json
 import random
 import signal
 import sys
+import tempfile
 import time
 import traceback
-from collections import defaultdict
 from contextlib import suppress
 from functools import partial
 
 from msgspec.structs import replace
 
+import hoaxpipe
 from hoaxpipe import HoaxpipeError
 from hoaxpipe._automata.ltl import monitor, syntax
 from hoaxpipe._automata.machines import AllRuns
@@ -24,7 +25,6 @@ from hoaxpipe._base.limits import Limits
 from hoaxpipe._base.plugins.part import bare_context
 from hoaxpipe._base.templates import Template
 from hoaxpipe._config.time_settings import SourceTime, stamp_settings
-from hoaxpipe._engine.lowering import LookBack, Quoting
 from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._input.streams import Stream
 from hoaxpipe._input.timestamps import StampFormat, StampReader
@@ -112,11 +112,10 @@ def condition(text):
 def rule(text):
     parsed = Rule(TRUE, term_of(Expect(text)))
     sentence(parsed, ["k"])
-    look_back = LookBack(parsed, {}, lambda term: 1, 3)
-    quoting = Quoting(2, lambda index: (index, "", 1, 0, "\ud800"))
-    evaluate = look_back.compile(defaultdict(lambda: True), defaultdict(int), quoting)
-    memory = [None] * len(look_back.slots)
-    to_json_lines([evaluate(n % 2, each, n * 10**9, memory, n) for n, each in enumerate(EVENTS)])
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as config:
+        json.dump({"monitors": [{"expect": text}]}, config)
+        config.flush()
+        to_json_lines(hoaxpipe.load(config.name).feed(EVENTS))
 
 
 def ltl(text):

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 import hoaxpipe
-from hoaxpipe._automata.ltl import translation
 from hoaxpipe._engine.storage import journal
 from support import replay
 from support.processes import records_in
@@ -58,22 +57,14 @@ def without_at_end(config):
     return config | {"monitors": monitors}
 
 
-@pytest.fixture(autouse=True)
-def _quick_translation(monkeypatch):
-    monkeypatch.setattr(translation, "translate", replay.translate)
-    monkeypatch.setattr(
-        translation,
-        "determinise",
-        lambda jobs, _: replay.translate([text for _, text in jobs], None),
-    )
-
-
 @pytest.fixture
 def cases():
     return {seed: RandomConfig(seed) for seed in SEEDS}
 
 
-def test_in_one_run_in_any_batches_and_across_kills(tmp_path, monkeypatch, cases, second_release):
+def test_in_one_run_in_any_batches_and_across_kills(
+    tmp_path, monkeypatch, cases, second_release, quick_translation
+):
     # So that the journal is written again many times, a little at a time.
     monkeypatch.setattr(journal, "_SLACK", 0)
     monkeypatch.setattr(journal, "_LEAST_REWRITTEN", 2)

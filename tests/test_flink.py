@@ -325,17 +325,28 @@ def test_a_followed_job_outlasts_an_upgrade_a_cancel_and_a_crash(sh, first_relea
 
 
 @pytest.mark.flink
-@pytest.mark.parametrize("release", ["first", "this"])
-def test_a_savepoint_in_the_middle_of_named_files(sh, first_release, release):
-    configure(sh)
+@pytest.mark.parametrize("release", ["first", "second", "this"])
+def test_a_savepoint_in_the_middle_of_named_files(sh, first_release, second_release, release):
+    rules = [
+        RULES[0] | {"expect": 'later(resp, within="20s")'},
+        {
+            "key": "lock",
+            "when": "req",
+            "expect": 'count(req, within="1m") < 14 or earlier(thread == 9)',
+        },
+        {"key": "lock", "when": "resp", "expect": 'earlier(req, within="20s")', "forget": "1m"},
+    ]
+    configure(sh, [] if release == "first" else rules)
     sh.write("a.log", jsonl(*log(8, 600_000, 300, pace=0.01)))
     sh.write("b.log", jsonl(*log(9, 100, 300, start=600_000, pace=0.01)))
-    old = Embedded(sh, "a.log", "b.log", env=first_release if release == "first" else None)
+    old = Embedded(
+        sh, "a.log", "b.log", env={"first": first_release, "second": second_release}.get(release)
+    )
     until(lambda: output(sh / "out"), 300)
     saved = old.savepoint(old.job, sh / "saved")
     old.crash()
     metadata = Path(saved.removeprefix("file:"), "_metadata").read_bytes()
-    assert (b"hoaxpipe-line-numbers" in metadata) == (release == "this")
+    assert (b"hoaxpipe-line-numbers" in metadata) == (release != "first")
     # What it committed after the savepoint is made again.
     before = {path: records_in(path) for path in (sh / "out").glob("part-*")}
     resumed = Embedded(sh, "a.log", "b.log", resume=saved, interval="10s")

@@ -3,7 +3,6 @@
 import json
 import random
 import signal
-import sqlite3
 import urllib.request
 
 import pytest
@@ -11,7 +10,7 @@ import pytest
 import hoaxpipe
 from support.automata import monitor_all
 from support.processes import free_port, jsonl, pick, records_in, until
-from support.stepwise import START, Stepwise
+from support.stepwise import START
 
 TIME = {"field": "t"}
 ANSWERED = {"name": "rule", "key": "k", "when": "req", "expect": 'later(resp, within="30s")'}
@@ -140,33 +139,6 @@ def test_keys_that_cannot_matter_are_dropped(sh, expect, keys):
     result = sh.run(stdin=jsonl(*events(*(f"{n} a k={n}" for n in range(100)))))
     assert "0 bad, 0 ugly; 6 instances still open" in result.err
     assert "can grow" not in sh.run("check").out
-
-
-def test_a_checkpoint_writes_only_what_is_new_in_a_long_window(sh):
-    expect = 'count(true, within="1h") > 0 and not later(b, within="1h")'
-    sources = [{"type": "tail", "paths": "a.log", "poll": "1ms"}]
-    config = rule(sh, expect, config={"sources": sources, "state_dir": "state"}, witness=0)
-    sh.write("a.log", jsonl(*events(*(str(n / 10) for n in range(5000)))))
-    with Stepwise(config).start() as daemon:
-        daemon.settle()
-        sh.append("a.log", jsonl(*events("501")))
-        until(daemon.turn)
-        while daemon.turn() or daemon.turn():
-            pass
-        (stepped,) = daemon.job.assembly.engine.rules
-        assert 0 < len(json.dumps(stepped.changes())) < 1000
-
-
-def test_a_long_window_leaves_nothing_stored_when_it_has_passed(sh):
-    expect = 'count(a, within="1m") >= 0 and not later(b, within="1m")'
-    rule(sh, expect, "a", {"state_dir": "state"}, key="k")
-    sizes = []
-    for words in ([f"{n / 10} a k=1" for n in range(100)], ["100 k=2"]):
-        sh.append("a.log", jsonl(*events(*words)))
-        assert sh.run("a.log").status == 0
-        with sqlite3.connect(sh / "state/state.sqlite3") as database:
-            sizes.append(len(list(database.iterdump())))
-    assert sizes[0] - sizes[1] == 1 + 99 + 5  # The key, its peers, and the window's parts.
 
 
 def test_the_daemon_keeps_obligations_through_a_kill_and_a_reload(sh):

@@ -4,7 +4,6 @@ import json
 import random
 from datetime import datetime
 
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -41,18 +40,6 @@ def random_case(seed):
 
 def in_any_order(verdicts):
     return sorted(verdicts, key=lambda each: repr(each[:4]))
-
-
-@pytest.fixture
-def quick_translation(monkeypatch):
-    """In this process, as a child for each random rule would take most of the time."""
-    from hoaxpipe._automata.ltl import monitor, syntax, translation
-    from hoaxpipe._automata.writer import write_hoa
-
-    def translate(formulas, limits):
-        return [write_hoa(monitor.monitor_of(syntax.parse(f, 200), 10**5)) for f in formulas]
-
-    monkeypatch.setattr(translation, "translate", translate)
 
 
 @given(st.integers(0, 10**6))

@@ -25,9 +25,12 @@ def translate(formulas, _limits):
     return [write_hoa(monitor.monitor_of(syntax.parse(f, 200), 10**5)) for f in formulas]
 
 
+def determinise(jobs, limits):
+    return translate([formula for _, formula in jobs], limits)
+
+
 if __name__ == "__main__":
-    translation.translate = translate
-    translation.determinise = lambda jobs, limits: translate([text for _, text in jobs], limits)
+    translation.translate, translation.determinise = translate, determinise
     for folder in sys.argv[1:]:
         os.chdir(folder)
         run = Run(Request(config="hoaxpipe.yaml").load)

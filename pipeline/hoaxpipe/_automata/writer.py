@@ -32,7 +32,7 @@ def write_hoa(automaton: Automaton, name: str | None = None) -> str:
     numbers = [str(automaton.aps.index(ap)) for ap in automaton.variables]
     aliases: list[str] = []
     aliased = {labels.constant(True): "t", labels.constant(False): "f"}
-    spelled: dict[Label, str] = {}
+    texts: dict[Label, str] = {}
 
     def alias(number: int, low: str, high: str) -> str:
         ap = numbers[number]
@@ -49,11 +49,11 @@ def write_hoa(automaton: Automaton, name: str | None = None) -> str:
         for edge in edges:
             if edge.targets == (automaton.sink,):
                 continue
-            if edge.label not in spelled:
+            if edge.label not in texts:
                 short = spell_label(edge.label, numbers)
-                spelled[edge.label] = short or labels.fold(edge.label, alias, aliased)
+                texts[edge.label] = short or labels.fold(edge.label, alias, aliased)
             targets = "&".join(map(str, edge.targets))
-            body.append(f"[{spelled[edge.label]}] {targets}{_marks(edge.marks - marks)}")
+            body.append(f"[{texts[edge.label]}] {targets}{_marks(edge.marks - marks)}")
     starts = [start for start in automaton.starts if start != (automaton.sink,)]
     header = [
         "HOA: v1",

@@ -125,7 +125,7 @@ def _chunks(case: Case, assembly: Assembly) -> Iterator[Chunk]:
         yield from read_blocks(str(case.file), assembly.context.lost)
         return
     lines = [
-        to_json(line.plain()) if line.spelled is None else line.spelled.encode().removesuffix(b"\n")
+        to_json(line.plain()) if line.text is None else line.text.encode().removesuffix(b"\n")
         for line in case.input or ()
     ]
     yield Chunk("", "input", b"".join(line + b"\n" for line in lines), last=True)

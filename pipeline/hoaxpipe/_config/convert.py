@@ -133,13 +133,13 @@ def _text(node: Node, name: str) -> str:
         raise HoaxpipeError(f"{name} has no value")
     if isinstance(node.value, list | dict):
         raise HoaxpipeError(f"{name} must be text; if it is, put it in 'single quotes'")
-    return str(node.value) if node.spelled is None else node.spelled
+    return str(node.value) if node.text is None else node.text
 
 
 def _scalar(node: Node, kind: Any, name: str) -> Any:
     try:
         # A value that came from the environment has no spelling, and may be a number as text.
-        return msgspec.convert(node.plain(), kind, strict=node.spelled is not None)
+        return msgspec.convert(node.plain(), kind, strict=node.text is not None)
     except msgspec.ValidationError as error:
         cause = str(error).replace("`", "").replace("Expected", "expected")
         if get_origin(kind) is Literal:

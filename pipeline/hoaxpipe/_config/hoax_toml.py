@@ -156,8 +156,8 @@ def _read(path: str) -> Node:
             value = {key: place(item, (*trail, key), line) for key, item in value.items()}
         elif isinstance(value, list):
             value = [place(item, (*trail, index), line) for index, item in enumerate(value)]
-        spelled = None if isinstance(value, dict | list) else str(value)
-        return Node(value, f"{path}:{line}", os.path.dirname(path), spelled)
+        text = None if isinstance(value, dict | list) else str(value)
+        return Node(value, f"{path}:{line}", os.path.dirname(path), text)
 
     return place(data, (), 1)
 

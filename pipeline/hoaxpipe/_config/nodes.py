@@ -11,7 +11,7 @@ class Node(Struct, frozen=True):
     where: str
     folder: str = ""
     """Where its relative paths start."""
-    spelled: str | None = None
+    text: str | None = None
     """A scalar as it was written, for options that want text: `007` is then not 7."""
 
     @classmethod

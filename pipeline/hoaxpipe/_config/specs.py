@@ -92,7 +92,7 @@ class Specs:
         only = term_of(entry.only) if entry.only else TRUE
         return RuleSpec(
             lowered=LoweredRule(rule, only, Lowering(self._layout, self._aps), in_parts=traced),
-            scope=(_spelled(entry.only), _spelled(entry.broadcast)),
+            scope=(_canonical(entry.only), _canonical(entry.broadcast)),
             forget=entry.forget,
             obligations_per_key=self._limits.obligations_per_key,
             values_per_key=self._limits.values_per_key,
@@ -114,5 +114,5 @@ class Specs:
         return ask
 
 
-def _spelled(condition: Condition | None) -> str:
+def _canonical(condition: Condition | None) -> str:
     return spell(term_of(condition)) if condition else ""

@@ -122,14 +122,14 @@ class _Composer:
         entries: dict[str, Node] = {}
         children = self._children(depth)
         for key, value in zip(children, children, strict=True):
-            if key.spelled is None:
+            if key.text is None:
                 raise HoaxpipeError(f"a key must be text; {_QUOTE_IT}", key.where)
-            if key.spelled in entries:
-                first = entries[key.spelled].where.rpartition(":")[2]
+            if key.text in entries:
+                first = entries[key.text].where.rpartition(":")[2]
                 raise HoaxpipeError(
-                    f"the key {key.spelled!r} is repeated from line {first}", key.where
+                    f"the key {key.text!r} is repeated from line {first}", key.where
                 )
-            entries[key.spelled] = replace(value, where=key.where)
+            entries[key.text] = replace(value, where=key.where)
         if merge := entries.pop("<<", None):
             for parent in merge.value if isinstance(merge.value, list) else [merge]:
                 if not isinstance(parent.value, dict):

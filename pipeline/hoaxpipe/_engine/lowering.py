@@ -157,7 +157,7 @@ class LoweredRule:
         self.mask, self.fields = lowering.mask, lowering.fields
 
     def sought(self) -> Iterator[tuple[str, int]]:
-        """What it looks for in other events, spelled and with its bit, where one bit says it."""
+        """What it looks for in other events, as text and with its bit, where one bit says it."""
         tests = [(spell(each.call.condition), each.condition) for each in self.look_backs.values()]
         tests += zip(self.rule.atoms, self.atoms, strict=True) if self.rule.laters else ()
         return ((text, mask) for text, test in tests if (mask := mask_of(test)) and text != "true")

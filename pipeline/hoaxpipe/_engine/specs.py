@@ -44,7 +44,7 @@ class Deadline(Struct, frozen=True):
 class RuleSpec(Struct, frozen=True, kw_only=True):
     lowered: "LoweredRule"
     scope: tuple[str, str]
-    """Its `only` and `broadcast`, spelled."""
+    """Its `only` and `broadcast`, as canonical text."""
     forget: int | None
     obligations_per_key: int
     values_per_key: int

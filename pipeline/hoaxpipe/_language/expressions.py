@@ -145,8 +145,8 @@ class Expressions:
                 return f"{word}(map({test}, items({self.value(among)})))"
             case Apply("startswith" | "endswith" as function, (whole, Constant(str(text)))):
                 first, name = self.once(whole)
-                general = f"{function}({name}, {self._constant(text)})"
-                return f"({name}.{function}({self._constant(text)}) if type({first}) is str else {general})"
+                general = f"{function}({name}, {(affix := self._constant(text))})"
+                return f"({name}.{function}({affix}) if type({first}) is str else {general})"
             case Apply("matches" | "startswith" | "endswith" as function, operands):
                 return f"{function}({', '.join(map(self.value, operands))})"
         first, name = self.once(term)

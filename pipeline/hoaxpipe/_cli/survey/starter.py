@@ -126,8 +126,8 @@ def _test(keys: dict[str, Any], lines: list[str], parsed: Parsed) -> str:
     monitors, cases = load_monitors(config, lambda _: None), []
     for name, texts in inputs.items():
         case: dict[str, Any] = {"name": name, "input": texts, "expect": []}
-        spelled = case | {"input": [Node(text, "", spelled=text) for text in texts]}
-        outcome = run_case(convert(Node.of(spelled, ""), Case, "a case"), config, monitors)
+        written = case | {"input": [Node(text, "", text=text) for text in texts]}
+        outcome = run_case(convert(Node.of(written, ""), Case, "a case"), config, monitors)
         case["expect"] = [{"verdict": "bad", "line": each["line"]} for each in outcome.records]
         cases.append(case | ({"rejected": len(outcome.rejections)} if outcome.rejections else {}))
     return _yaml({"cases": cases}, flow=False)

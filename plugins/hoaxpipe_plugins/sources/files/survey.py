@@ -141,20 +141,20 @@ class Survey:
 
     def _match(self, written: str) -> None:
         pattern = os.path.abspath(written)
-        for spelled, last in self._folders(written):
-            folder = os.path.realpath(spelled)
+        for given, last in self._folders(written):
+            folder = os.path.realpath(given)
             listing = self._listing(folder)
             # Joining each name anew would be a third of an idle daemon's work.
-            real, as_spelled = os.path.join(folder, ""), os.path.join(spelled, "")
+            real, as_given = os.path.join(folder, ""), os.path.join(given, "")
             for name in self._candidates(folder, last):
                 base, suffix = split(name)
                 if suffix and suffix.doubtful:
                     base, suffix = unpacked(name), None if unpacked(name) == name else Suffix()
                 if not _matches(name, last):
                     if suffix and _matches(base, last):
-                        self._family(real + base, as_spelled + base, pattern)
+                        self._family(real + base, as_given + base, pattern)
                     continue
-                path, shown = listing[name].path, as_spelled + name
+                path, shown = listing[name].path, as_given + name
                 if listing[name].is_symlink():
                     path = os.path.realpath(path)
                     home, target = os.path.split(path)
@@ -170,7 +170,7 @@ class Survey:
                     or base in listing
                     or (not suffix.stamp and real + base in self._families)
                 ):
-                    family = self._family(real + base, as_spelled + base, pattern)
+                    family = self._family(real + base, as_given + base, pattern)
                 else:
                     family = self._family(real + name, shown, pattern)
                 self._matched.setdefault(path, (shown, family))
@@ -236,8 +236,8 @@ class Survey:
         by_name: dict[str, list[Family]] = {}
         for family in families:
             by_name.setdefault(os.path.basename(family.base), []).append(family)
-        for spelled, last in self._folders(pattern):
-            listing = self._listing(os.path.realpath(spelled))
+        for given, last in self._folders(pattern):
+            listing = self._listing(os.path.realpath(given))
             for name, entry in listing.items():
                 seen, (base, suffix) = self.sightings.get(entry.path), split(name)
                 is_packing = unpacked(name) != name and unpacked(name) in listing

@@ -39,8 +39,9 @@ class Alertmanager:
             ],
         }
         self._sh.write("am.yml", yaml.dump(config))
-        flags = "--config.file=am.yml --storage.path=am --cluster.listen-address="
+        flags = "--config.file=am.yml --cluster.listen-address="
         command = [tool("prometheus-alertmanager"), f"--web.listen-address={self.address}"]
+        command.append(f"--storage.path=am-{self.address}")
         self.process = self._sh.spawn([*command, *flags.split()], stderr=subprocess.DEVNULL)
         until(lambda: self.ask("status"))
 
@@ -168,3 +169,36 @@ def test_the_heartbeat_recipe_through_a_kill(sh, alertmanager):
     assert resolved["labels"] == firing[0]["labels"]
     assert set(pick(alerts, "to")) == {"/page"}
     assert firing[0]["annotations"]["summary"] == "search has sent no heartbeat for a minute"
+
+
+def test_an_incident_is_resolved_on_each_instance_though_our_clock_is_ahead(sh):
+    hook = "import time\nnow = time.time\ntime.time = lambda: now() + 30\n"
+    sh.write("ahead/sitecustomize.py", hook)
+    instances = [Alertmanager(sh), Alertmanager(sh)]
+    urls = [each.sink["url"] for each in instances] + [f"http://127.0.0.1:{free_port()}"]
+    sh.config(
+        monitors=[{"expect": "used < 90", "incident": {"until": "used < 80"}}],
+        sinks=[instances[0].sink | {"url": urls}],
+    )
+    with webhook() as receiver:
+        for each in instances:
+            each.start(receiver.url)
+        running = sh.daemon(env={"PYTHONPATH": str(sh / "ahead")})
+        running.send('{"used": 95}\n')
+        until(lambda: all(each.ask("alerts") for each in instances))
+        running.send('{"used": 10}\n')
+        until(lambda: not any(each.ask("alerts") for each in instances), 10)
+    assert running.err.count("the other instances of Alertmanager have the alerts") == 1
+
+
+def test_a_resolve_is_sent_again(sh):
+    def resolves():
+        alerts = [alert for request in server.requests for alert in request["body"]]
+        return [each for each in alerts if each["endsAt"] == each["startsAt"]]
+
+    with webhook() as server:
+        sink = {"type": "webhook", "url": server.url, "style": "alertmanager", "resend": "50ms"}
+        sh.config(monitors=[{"expect": "ok", "incident": {"until": "ok"}}], sinks=[sink])
+        sh.daemon().send(jsonl({}, {"ok": 1}))
+        until(lambda: len(resolves()) >= 3)
+    assert len({json.dumps(each["labels"]) for each in resolves()}) == 1

@@ -1,5 +1,7 @@
 """The sinks that deliver elsewhere."""
 
+import os
+import signal
 import socket
 import ssl
 import subprocess
@@ -39,7 +41,41 @@ def test_a_refusal_goes_to_the_dead_letter_and_no_secret_anywhere(sh):
     assert pick(server.requests, "path") == ["/literal-secret/s3cr3t-token"] * 4
     assert server.requests[0]["headers"]["Authorization"] == "Basic dXNlcjpodW50ZXIy"
     said = result.err + (sh / "dead").read_text()
-    assert not any(secret in said for secret in ("hunter2", "literal-secret", "s3cr3t"))
+    assert not any(secret in said for secret in ("hunter2", "literal-secret", "s3cr3t", "dXNlcj"))
+    assert "answered 400: … Host: 127.0.0.1" in records_in(sh / "dead")[0]["cause"]
+
+
+@pytest.mark.parametrize("start", [b"HTTP/1.1 200 OK\r\nX: ", b"HTTP/1.1 503 No\r\n\r\n\x1b[2J"])
+def test_the_timeout_bounds_a_reply_that_drips(sh, start):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(30)
+        url = f"http://127.0.0.1:{server.getsockname()[1]}/"
+        watch(sh, sinks=[{"type": "webhook", "url": url, "timeout": "300ms"}])
+        (running := sh.daemon()).send(HIT)
+        with server.accept()[0] as connection:
+            connection.sendall(start)
+
+            def is_closed():
+                try:
+                    connection.sendall(b"x")
+                except OSError:
+                    return True
+
+            until(is_closed)
+        running.said("trying again")
+        server.accept()[0].close()
+    assert "\x1b" not in running.err
+
+
+def test_a_command_that_is_stopped_with_the_daemon_is_run_again(sh):
+    command = ["sh", "-c", "test -e pid && exec cat > got; echo $$ > pid; exec sleep 60"]
+    watch(sh, sinks=[{"type": "exec", "command": command, "attempts": 1}], state_dir="state")
+    (running := sh.daemon()).send(HIT)
+    pid = int(until(lambda: (sh / "pid").exists() and (sh / "pid").read_text()))
+    running.process.terminate()
+    os.kill(pid, signal.SIGTERM)
+    assert (running.wait(), sh.run().status) == (0, 0)
+    assert pick(records_in(sh / "got"), "line") == [1]
 
 
 def test_a_hanging_receiver_holds_up_nothing_else(sh):
@@ -156,7 +192,8 @@ def test_a_proxy_is_named_and_its_407_is_tried_again(sh):
 
 def test_a_proxy_that_cannot_work_is_refused_without_its_password(sh):
     watch(sh, sinks=[{"type": "webhook", "url": "http://alerts.invalid"}])
-    for proxy in ("http:/me:hunter2@127.0.0.1:1", "socks5://me:hunter2@127.0.0.1:1"):
+    for scheme in ("http:/", "socks5://", "https://"):
+        proxy = f"{scheme}me:hunter2@127.0.0.1:1"
         result = sh.run("check", env={"http_proxy": proxy, "no_proxy": ""})
         assert (result.status, "http_proxy" in result.err, "hunter2" in result.err) == (2, 1, 0)
 

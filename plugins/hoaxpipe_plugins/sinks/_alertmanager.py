@@ -1,17 +1,71 @@
-"""A record as an alert for Alertmanager."""
+"""Sends records to Alertmanager, as alerts."""
 
 import re
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from hoaxpipe.plugin import Record, printable
+from hoaxpipe.plugin import Record, Refused, TryLater, from_json, printable, to_json_lines
+from hoaxpipe_plugins.sinks._http import Endpoint
 from hoaxpipe_plugins.sinks._wording import as_json, details, evidence, kind, sentence
 
 _SECONDS = {"y": 31_536_000, "w": 604_800, "d": 86_400, "h": 3600, "m": 60, "s": 1, "ms": 0.001}
-UNKNOWN_LIFETIME = 3600.0
+_ALERTS = "/api/v2/alerts"
+# These are in seconds.
+RESOLVED_FOR = 300.0
+_UNKNOWN_LIFETIME = 3600.0
+_ASKS_EVERY = 600
 
 
-def lifetime_under(config: str) -> float:
+class Cluster:
+    """Its instances do not pass alerts on to each other, so each is sent all. As for Prometheus,
+    one that takes them is enough."""
+
+    def __init__(
+        self, instances: list[Endpoint], resend: float, warn: Callable[[str], None]
+    ) -> None:
+        self._paths = {each: each.path if each.path.strip("/") else _ALERTS for each in instances}
+        self._resend, self._warn = resend, warn
+        self._lifetime, self._ask_at = _UNKNOWN_LIFETIME, 0.0
+        self._failing: set[Endpoint] = set()
+
+    def send(self, records: Sequence[Record]) -> None:
+        if time.monotonic() >= self._ask_at:
+            self._ask_for_lifetime()
+        lifetime = max(self._lifetime, 4 * self._resend)  # Three resends may be lost.
+        requests = {}
+        for instance, path in self._paths.items():
+            now = datetime.fromtimestamp(time.time() + instance.clock_offset, UTC)
+            alerts = [_alert(each, now, lifetime) for each in records]
+            requests[instance] = instance.start(path, to_json_lines([alerts]))
+        errors: dict[Endpoint, Exception] = {}
+        for instance, request in requests.items():
+            try:
+                request.result()
+            except (TryLater, Refused) as error:
+                errors[instance] = error
+        if len(errors) == len(requests):
+            raise min(errors.values(), key=lambda error: isinstance(error, Refused))
+        for instance in errors.keys() - self._failing:
+            self._warn(f"{errors[instance]}; the other instances of Alertmanager have the alerts")
+        self._failing = set(errors)
+
+    def _ask_for_lifetime(self) -> None:
+        paths = {each: path for each, path in self._paths.items() if path.endswith(_ALERTS)}
+        requests = [
+            each.start(path.removesuffix("alerts") + "status") for each, path in paths.items()
+        ]
+        for request in requests:
+            with suppress(TryLater):  # Then it is asked again with the next alert.
+                with suppress(Refused, ValueError, LookupError, TypeError):
+                    config = from_json(request.result())["config"]["original"]
+                    self._lifetime = _lifetime_under(config)
+                self._ask_at = time.monotonic() + _ASKS_EVERY
+
+
+def _lifetime_under(config: str) -> float:
     """Seconds that an alert must last for its group to be notified, under Alertmanager's config.
 
     One that has ended by its group's next turn is dropped in silence.
@@ -34,10 +88,11 @@ def _label_value(value: Any) -> str:
     return printable(value[:1000]) if isinstance(value, str) else as_json(value, 1000)
 
 
-def alert(record: Record, lifetime: float) -> Record:
+def _alert(record: Record, now: datetime, lifetime: float) -> Record:
     """Equal labels are one alert, so `id` parts verdicts and joins the records of an incident.
 
-    It starts now, as one that began in a log's past would arrive already resolved.
+    It starts now, as one that began in a log's past would arrive already resolved. `now` is by
+    Alertmanager's clock, which ignores an end that is even a moment ahead of it.
     """
     own = {"alertname": printable(record["monitor"] or "hoaxpipe")}
     if "incident" in record:
@@ -55,7 +110,6 @@ def alert(record: Record, lifetime: float) -> Record:
     annotations |= {
         name: as_json(record[name], 4000) for name in ("key", "values", "event") if record.get(name)
     }
-    now = datetime.now(UTC)
     end = now if kind(record) == "resolved" else now + timedelta(seconds=lifetime)
     return {
         "labels": labels | own,

@@ -39,7 +39,7 @@ class Exec(Sink[ExecOptions]):
 
     def __init__(self, options: ExecOptions, context: Context) -> None:
         super().__init__(options, context)
-        self._failures = 0
+        self._failures, self._was_stopped = 0, False
         self._folder = Path(context.folder).absolute()
         program = options.command[0]
         if not shutil.which(self._folder / program if os.sep in program else program):
@@ -48,7 +48,10 @@ class Exec(Sink[ExecOptions]):
 
     def deliver(self, records: Sequence[Record]) -> None:
         status, cause = self._run(to_json_lines(records))
-        if status == os.EX_TEMPFAIL:
+        # A service manager that stops us may stop the command too, which is not its failure.
+        is_stopped = status in (-signal.SIGTERM, 128 + signal.SIGTERM)
+        is_excused, self._was_stopped = is_stopped and not self._was_stopped, is_stopped
+        if status == os.EX_TEMPFAIL or is_excused:
             raise TryLater(cause)
         self._failures = self._failures + 1 if status else 0
         if self._failures >= self.options.attempts:

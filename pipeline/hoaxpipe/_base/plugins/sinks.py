@@ -40,6 +40,8 @@ class Sink(Part[OptionsT]):
     """The most records that `deliver` takes from the queue at once."""
     reminders: float | None = None
     """Seconds after which the first record of each open incident is delivered again."""
+    repeats_resolved = 0.0
+    """Seconds for which each `resolved` notice is delivered again with those reminders."""
 
     def action(self) -> Action | None:
         """What to do to the instance. It is built into the monitors' tables at load."""

@@ -46,6 +46,7 @@ class Worker:
         self.failing_since: float | None = None
         self.remind_at = 0.0 if destination.sink.reminders else inf
         self._reminders: dict[str, Record] = {}
+        self._resolved: deque[tuple[float, Record]] = deque(maxlen=_MOST_UNTOLD)
         self._is_reminding = False
         self._untold_incidents: set[str | None] = set()  # The rate limit held their alerts back.
         self._backlog = backlog
@@ -87,7 +88,10 @@ class Worker:
 
     def remind(self, incidents: Iterable[Record]) -> None:
         """Deliver these again once the queue is empty, unless they are resolved in it."""
-        self._reminders = {each["id"]: each for each in incidents}
+        while self._resolved and self._resolved[0][0] < time.monotonic():
+            self._resolved.popleft()
+        resolved = [record for _, record in self._resolved.copy()]
+        self._reminders = {each["id"]: each for each in (*resolved, *incidents)}
         self.remind_at = time.monotonic() + (self.destination.sink.reminders or inf)
         self._news.set()
 
@@ -142,9 +146,12 @@ class Worker:
 
     def _read(self, rows: list[tuple[int, bytes]]) -> list[Record]:
         records = [from_json(record) for _, record in rows]
-        for record in records if self._reminders else ():
+        sink = self.destination.sink
+        for record in records if sink.reminders else ():
             if record.get("notice") == "resolved":
                 self._reminders.pop(record["incident"], None)
+                if sink.repeats_resolved:
+                    self._resolved.append((time.monotonic() + sink.repeats_resolved, record))
         return records
 
     def _send_reminders(self) -> bool:

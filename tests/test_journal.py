@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from support.journal import Journal
-from support.processes import ROOT, pick, records_in, until
+from support.processes import ROOT, pick, records_in, tool, until
 
 
 @pytest.fixture
@@ -124,3 +124,88 @@ def test_the_daemons_first_config(sh, journal):
     failure = "Failed password for root from 192.0.2.7 port 22 ssh2"
     journal.add(*[failure] * 5, unit="ssh.service", SYSLOG_IDENTIFIER="sshd")
     assert pick(running.wait_for(1), "key") == [{"address": "192.0.2.7"}]
+
+
+def test_what_was_logged_before_a_reboot_is_read(sh, journal):
+    journal.add("first boot")
+    journal.add("second boot", _BOOT_ID="2" * 32)
+    running = follow(sh)
+    messages(sh, 2)
+    running.stop()
+    journal.add("shutting down", _BOOT_ID="2" * 32)
+    journal.add("third boot", _BOOT_ID="3" * 32)
+    running = follow(sh)
+    assert messages(sh, 4) == ["first boot", "second boot", "shutting down", "third boot"]
+    assert (running.stop(), "lost" in running.err) == (0, False)
+
+
+def test_the_systems_journal_is_this_machines_alone_even_on_systemd_239(sh):
+    machine = Path("/etc/machine-id")
+    if not (machine.exists() and (own := machine.read_text().strip())):
+        pytest.skip("this machine has no id")
+    (folder := sh / "root/var/log/journal").mkdir(parents=True)
+    Journal(folder / "remote").add("theirs", _MACHINE_ID="f" * 32, _BOOT_ID="f" * 32)
+    Journal(folder / own).add("ours", _MACHINE_ID=own)
+    script = f"""#!/bin/sh
+        case "$*" in *--boot=all*) exit 1;; esac
+        exec {tool("journalctl")} --root={sh / "root"} "$@"
+    """
+    sh.write("bin/journalctl", script).chmod(0o755)
+    sh.config(sources=["journal"], monitors=[{"expect": "false"}])
+    running = sh.daemon(env={"PATH": f"{sh / 'bin'}:{os.environ['PATH']}"})
+    assert running.wait_for(1)[0]["event"]["message"] == "ours"
+
+
+def test_a_pattern_finds_units_that_appear_later(sh, journal):
+    journal.add("noise", unit="other.service")
+    follow(sh, units=["worker@*"])
+    for number in (1, 2):
+        journal.add(f"from {number}", unit=f"worker@{number}.service")
+    assert messages(sh, 2) == ["from 1", "from 2"]
+
+
+@pytest.mark.parametrize("unit", ["app", "app.service", "a*", "my app", "/srv/a-b", "x.slice"])
+def test_units_mean_what_they_do_to_journalctl(sh, journal, unit):
+    about = {"unit": "init.scope", "_UID": 0}
+    for name in ("app.service", "app.socket", r"my\x20app.service", r"srv-a\x2db.mount"):
+        journal.add(f"by {name}", unit=name, _SYSTEMD_SLICE="x.slice")
+        journal.add(f"about {name}", **about, _PID=1, UNIT=name)
+        journal.add(f"object {name}", **about, OBJECT_SYSTEMD_UNIT=name)
+        journal.add("forged", unit="user.scope", UNIT=name, OBJECT_SYSTEMD_UNIT=name)
+    journal.add("last", unit="last.service")
+    expected = journal.printed("-o", "cat", "-u", unit, "-u", "last").decode().splitlines()
+    follow(sh, units=[unit, "last"])
+    assert messages(sh, len(expected)) == expected != ["last"]
+
+
+def test_entries_that_went_after_they_were_read_are_no_loss(sh, journal):
+    journal.add("one")
+    journal.add("noise", unit="other.service", file="b")
+    running = follow(sh, units=["app"])
+    messages(sh, 1)
+    running.stop()
+    (journal.folder / "a.journal").unlink()
+    journal.add("two", file="b")
+    running = follow(sh, units=["app"])
+    assert (messages(sh, 2), running.stop(), "lost" in running.err) == (["one", "two"], 0, False)
+
+
+def test_a_loss_is_reported_although_no_entry_had_been_wanted(sh, journal):
+    journal.add("noise", unit="other.service")
+    follow(sh, units=["app"], start="end").stop()
+    journal.add("never read")
+    (journal.folder / "a.journal").unlink()
+    journal.add("noise", unit="other.service", file="b")
+    follow(sh, units=["app"], start="end").said("input lost")
+
+
+def test_an_entry_that_journalctl_skips_for_being_late_is_reported(sh, journal):
+    other = {"file": "b", "_BOOT_ID": "b" * 32, "_HOSTNAME": "db"}
+    journal.add("b1", **other)
+    journal.add("a1")
+    running = follow(sh)
+    messages(sh, 2)
+    running.stop()
+    journal.add("late", **other, __REALTIME_TIMESTAMP=10**15)
+    journal.add("b3", **other)
+    follow(sh).said("input lost: journalctl skipped entries of db")

@@ -1,5 +1,4 @@
 import os
-import re
 import select
 import shutil
 import subprocess
@@ -12,10 +11,9 @@ from typing import IO, Any, Literal
 
 from msgspec import field
 
-from hoaxpipe.plugin import Chunk, Context, HoaxpipeError, Options, Source
+from hoaxpipe.plugin import Chunk, Context, Event, HoaxpipeError, Options, Source, from_json
+from hoaxpipe_plugins.sources._journal_entries import SequenceNumbers, Units, cursor_parts
 
-# Inside a JSON string the quotes would be escaped, so no message can pass for this.
-_CURSOR = re.compile(rb'[{,]\s*"__CURSOR"\s*:\s*"([^"]+)"')
 _RETRY = 2.0
 
 
@@ -25,64 +23,87 @@ class JournalOptions(Options, frozen=True):
     start: Literal["beginning", "end"] = "beginning"
 
 
-def _cursor_in(line: bytes) -> str | None:
-    return found[1].decode() if (found := _CURSOR.search(line)) else None
+def _parsed(line: bytes) -> Event:
+    """What is no entry is left for the format to reject."""
+    with suppress(ValueError, RecursionError):
+        if isinstance(entry := from_json(line), dict) and isinstance(entry.get("__CURSOR"), str):
+            return entry
+    return {}
 
 
 def _time_of(cursor: str | None) -> int:
-    return int(found[1], 16) if (found := re.search(r"\bt=([0-9a-f]+)", cursor or "")) else 0
+    return int(cursor_parts(cursor).get("t", "0"), 16)
+
+
+def _of_this_machine() -> list[str]:
+    with suppress(OSError):
+        if len(machine := Path("/etc/machine-id").read_text().strip()) == 32:
+            return [f"_MACHINE_ID={machine}"]
+    return []
 
 
 class Journal(Source[JournalOptions]):
-    """The systemd journal, followed through journalctl."""
+    """The systemd journal, followed through journalctl.
+
+    It reads the entries of all units, so that its cursor moves on while its own are quiet, and so
+    that it can tell when any are missing.
+    """
 
     follows = True
     format = "journal"
 
     def __init__(self, options: JournalOptions, context: Context) -> None:
         super().__init__(options, context)
+        self._units = Units(options.units) if options.units else None
         self._cursor: str | None = None
-        self._units_at_cursor: list[str] | None = None  # Those that its entry was read for.
-        self._is_new = True
+        self._units_at_cursor: list[str] | None = None  # Formats 1 and 2 read only these.
+        self._numbers = SequenceNumbers()
+        self._is_new = self._sees_all = True
         self._child: subprocess.Popen[bytes] | None = None
         self._complaints: IO[bytes] | None = None
         self._pending = bytearray()
         self._is_at_first = False
         self._backlog_end: str | None = None
-        self._retry_at = 0.0
+        self._retry_at = self._report_at = 0.0
 
-    def _command(self, *arguments: str, units: Iterable[str]) -> list[str]:
-        where = [f"--directory={self.options.directory}"] if self.options.directory else []
-        wanted = [f"--unit={unit}" for unit in units]
-        return ["journalctl", "--output=json", "--all", "--boot=all", *where, *wanted, *arguments]
+    def _command(self, *arguments: str) -> list[str]:
+        # Only --merge keeps --follow from implying --boot in every version of systemd. It opens
+        # the journals of other machines too.
+        directory = self.options.directory
+        where = [f"--directory={directory}"] if directory else _of_this_machine()
+        return ["journalctl", "--output=json", "--all", "--merge", *arguments, *where]
 
-    def _newest(self, units: Iterable[str]) -> str | None:
+    def _newest(self) -> tuple[str | None, str]:
+        """Its cursor, and what journalctl had to say."""
         done = subprocess.run(
-            self._command("--lines=1", units=units), stdin=subprocess.DEVNULL, capture_output=True
+            self._command("--lines=1"), stdin=subprocess.DEVNULL, capture_output=True
         )
         said = " ".join(done.stderr.decode(errors="replace").split())
-        # A pattern of units is an error until one of them has logged something.
-        if done.returncode and "No data available" not in said:
+        if done.returncode:
             raise HoaxpipeError(f"journalctl failed: {said}")
-        if said and not units:
-            self.context.warn(f"journalctl: {said}")
-        return _cursor_in(done.stdout)
+        return _parsed(done.stdout).get("__CURSOR"), said
 
     def open(self) -> None:
         if not shutil.which("journalctl"):
             raise HoaxpipeError("the journal source needs journalctl on PATH")
-        newest = self._newest(())
+        newest, said = self._newest()
+        if said:
+            self.context.warn(f"journalctl: {said}")
+        self._sees_all = "not seeing messages" not in said
         if self._is_new and self.options.start == "end":
             self._cursor = newest
-        self._follow()
+        self._follow(newest)
 
-    def _follow(self) -> None:
-        self._backlog_end = self._newest(self.options.units)
-        # --after-cursor would skip an entry if the cursor's own is gone, or is not of these units.
-        start = [f"--cursor={self._cursor}"] if self._cursor else []
+    def _follow(self, newest: str | None) -> None:
+        self._backlog_end = newest
+        start = []
+        if self._cursor:
+            # --after-cursor would skip an entry if the cursor's own is gone.
+            start = [f"--cursor={self._cursor}"]
+            self._numbers.shows_gap(self._cursor, needs_proof=False)
         self._complaints = tempfile.TemporaryFile()  # noqa: SIM115
         self._child = subprocess.Popen(
-            self._command("--follow", "--no-tail", "--quiet", *start, units=self.options.units),
+            self._command("--follow", "--no-tail", "--quiet", *start),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=self._complaints,
@@ -105,22 +126,37 @@ class Journal(Source[JournalOptions]):
         self._pending += data
         # Only whole entries are passed on, so that the cursor says exactly what has been.
         end = self._pending.rfind(b"\n", -len(data)) + 1
-        entries = bytes(self._pending[:end])
+        lines = bytes(self._pending[:end]).split(b"\n")[:-1]
         del self._pending[:end]
-        if entries and self._is_at_first:
-            entries = self._without_known(entries)
-        if cursor := _cursor_in(entries[entries.rfind(b"\n", 0, -1) + 1 :]):
-            self._cursor, self._units_at_cursor = cursor, self.options.units
-        return Chunk("journal", "journal", entries)
+        return Chunk("journal", "journal", b"".join(x + b"\n" for x in lines if self._take(x)))
 
-    def _without_known(self, entries: bytes) -> bytes:
-        first, _, others = entries.partition(b"\n")
-        self._is_at_first = False
-        if _cursor_in(first) == self._cursor:
-            return others
-        if self._units_at_cursor == self.options.units:
-            self.context.lost("the journal no longer has the entry that was read last")
-        return entries
+    def _take(self, line: bytes) -> bool:
+        """Move the cursor to this entry, and say whether it is wanted."""
+        if not (entry := _parsed(line)):
+            return True
+        is_first, self._is_at_first = self._is_at_first, False
+        if is_first and entry["__CURSOR"] == self._cursor:
+            return False
+        self._cursor = entry["__CURSOR"]
+        if self._numbers.shows_gap(entry["__CURSOR"], needs_proof=is_first):
+            self._report_gap(entry, is_first)
+        self._units_at_cursor = None
+        return self._units is None or self._units.include(entry)
+
+    def _report_gap(self, entry: Event, is_first: bool) -> None:
+        if is_first and self._units_at_cursor:
+            self.context.warn(
+                "the journal no longer has the entry that was read last, and the state is from a "
+                "release that cannot tell whether any were missed"
+            )
+        elif is_first:
+            self.context.lost("the journal no longer has the entries after the one read last")
+        elif self._sees_all and time.monotonic() >= self._report_at:
+            self._report_at = time.monotonic() + _RETRY
+            self.context.lost(
+                f"journalctl skipped entries of {entry.get('_HOSTNAME', 'this host')}, which were "
+                "deleted or arrived after newer ones of another host"
+            )
 
     def _ended(self) -> None:
         assert self._complaints
@@ -135,7 +171,7 @@ class Journal(Source[JournalOptions]):
         if time.monotonic() >= self._retry_at:
             self._retry_at = time.monotonic() + _RETRY
             with suppress(HoaxpipeError, OSError):
-                self._follow()
+                self._follow(self._newest()[0])
 
     def fileno(self) -> int | None:
         return self._child.stdout.fileno() if self._child and self._child.stdout else None
@@ -157,15 +193,16 @@ class Journal(Source[JournalOptions]):
         return True
 
     def changes(self) -> Mapping[str, Any]:
-        return {"position": [self._cursor, self._units_at_cursor]}
+        return {"position": [self._cursor, self._units_at_cursor, self._numbers.latest]}
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
-        for _, (cursor, units) in saved:
+        for _, (cursor, units, *numbers) in saved:
             self._cursor, self._units_at_cursor, self._is_new = cursor, units, False
+            self._numbers = SequenceNumbers(*numbers)
 
     @classmethod
     def positions(cls, saved: Iterable[tuple[str, Any]]) -> Iterable[dict[str, Any]]:
-        return [{"source": "journal", "cursor": cursor, "behind": None} for _, (cursor, _) in saved]
+        return [{"source": "journal", "cursor": at[0], "behind": None} for _, at in saved]
 
     def close(self) -> None:
         if self._child and self._complaints:

@@ -16,6 +16,7 @@ import limits
 import merging
 import paper
 import real_logs
+import soak
 import team
 import when_expect
 
@@ -40,6 +41,7 @@ DEFAULT = {
     "following": daemon.following,
     "state": daemon.state,
     "kills": daemon.kills,
+    "soak": soak.soak,
     "merge": merging.throughput,
     "merge-memory": merging.backlog,
     "floods": limits.floods,

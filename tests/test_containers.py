@@ -1,5 +1,6 @@
 """The logs of Docker and Kubernetes."""
 
+import gzip
 import json
 import signal
 
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from support.automata import watch
 from support.parsing import parse
 from support.processes import pick, records_in, until
+from support.stepwise import Stepwise
 
 
 def at(second):
@@ -65,7 +67,10 @@ def test_a_container_line_may_be_split_inside_a_character(sh, cut):
 
 def test_a_file_that_ends_inside_a_split_line_is_told_of(sh):
     result = sh.run("--format=container", "--expect=false", stdin=cri(0, "stdout", "a", ends=False))
-    assert (len(result.records), "ends inside the split line 1" in result.err) == (1, True)
+    assert (len(result.records), "line 1 of a container's file has had no end" in result.err) == (
+        1,
+        True,
+    )
 
 
 def test_a_busy_stream_does_not_hold_back_the_other(sh):
@@ -101,3 +106,52 @@ def test_half_a_container_line_survives_a_kill(sh):
     sh.daemon()
     until(lambda: len(records_in(sh / "out")) > 1)
     assert [each["event"]["hit"] for each in records_in(sh / "out")] == ["whole", "split"]
+
+
+def following(sh, **keys):
+    sources = [{"type": "tail", "paths": "pod.log", "poll": "1ms"}]
+    keys |= {"sources": sources, "state_dir": "state", "monitors": [{"expect": "false"}]}
+    return Stepwise(sh.config(**{"format": "container"} | keys)).start()
+
+
+@pytest.mark.parametrize("line", [cri, docker])
+@pytest.mark.parametrize("multiline", [None, {"start": "^panic"}])
+def test_the_last_words_of_a_crash_count_after_a_silence(sh, line, multiline):
+    sh.write("pod.log", line(0, "stderr", "panic") + line(1, "stderr", " disk is", ends=False))
+    with following(sh, multiline=multiline) as daemon:
+        daemon.settle()
+        daemon.clock.sleep(4)
+        sh.append("pod.log", line(2, "stderr", " full", ends=False))
+        daemon.settle()
+        daemon.restart().clock.sleep(4)
+        assert len(daemon.settle()) == (0 if multiline else 1)
+        daemon.clock.sleep(2)
+        texts = pick(pick(daemon.settle(), "event"), "message")
+    assert "\n".join(texts) == "panic\n disk is full"
+
+
+def test_half_an_object_waits_for_its_rest(sh):
+    sh.write("pod.log", cri(0, "stdout", '{"n": ', ends=False))
+    with following(sh, format={"type": "container", "format": "jsonl"}) as daemon:
+        daemon.settle()
+        daemon.clock.sleep(60)
+        daemon.settle()
+        sh.append("pod.log", cri(1, "stdout", "1}"))
+        assert (pick(pick(daemon.settle(), "event"), "n"), daemon.rejected) == ([1], [])
+
+
+def test_the_copy_that_kubelet_is_packing_is_not_read(sh):
+    old = "pod/0.log.20260302-100002"
+    sh.write(old, cri(0, "stdout", "old"))
+    sh.write(f"{old}.tmp", "")
+    sh.write("pod/0.log", cri(1, "stdout", "new"))
+    sources = [{"type": "tail", "paths": "pod/*.log*", "poll": "1ms"}]
+    config = sh.config(sources=sources, format="container", monitors=[{"expect": "false"}])
+    with Stepwise(config).start() as daemon:
+        daemon.settle()
+        sh.write(f"{old}.tmp", gzip.compress((sh / old).read_bytes()))
+        daemon.settle()
+        (sh / f"{old}.tmp").rename(sh / f"{old}.gz")
+        (sh / old).unlink()
+        texts = pick(pick(daemon.finish(), "event"), "message")
+    assert (texts, daemon.rejected, daemon.lost) == (["old", "new"], [], [])

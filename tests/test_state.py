@@ -359,6 +359,7 @@ def test_metrics(sh):
 
 @pytest.mark.parametrize("name", ["hoaxpipe.service", "hoaxpipe@.service"])
 def test_systemd_units(sh, name):
+    assert "\nKillMode=mixed\n" in (ROOT / "systemd" / name).read_text()
     analyze = tool("systemd-analyze")
     text = (ROOT / "systemd" / name).read_text()
     unit = sh.write(

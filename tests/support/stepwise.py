@@ -15,6 +15,8 @@ from support.processes import until
 
 SECOND = 10**9
 START = 1_700_000_000
+NOW = START + 1_000_000
+"""The hand clock's first reading. A log that begins at `START` lies in its past."""
 
 
 class HandClock:
@@ -28,7 +30,7 @@ class HandClock:
         return self.elapsed
 
     def wall(self):
-        return START * SECOND + self.elapsed
+        return NOW * SECOND + self.elapsed
 
     def move_to(self, seconds):
         self.elapsed = max(self.elapsed, int(seconds * SECOND))

@@ -10,6 +10,7 @@ from msgspec.structs import astuple
 
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.places import picker
+from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import Event
 
 LONGEST_QUOTE = 2048
@@ -72,6 +73,13 @@ class Batch(Struct, frozen=True):
         """An event that came as no line of its own is quoted as JSON."""
         text = self.texts[index] if self.texts else None
         return (text or to_json(self.whole_event(index)).decode())[:LONGEST_QUOTE]
+
+    def place(self, index: int) -> str:
+        return f"{self.origins[index].name}:{self.lines[index]}"
+
+    def excerpt(self, index: int) -> str:
+        """For a diagnostic."""
+        return shorten(self.text(index), 200)
 
     def whole_event(self, index: int) -> Event:
         whole, event = self.origins[index].whole, self.events[index]

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -63,19 +63,20 @@ def error(event: str, **details: object) -> None:
 
 
 class Throttle:
-    """Warns ten times, then once in ten seconds with the number it left out."""
+    """Warns `burst` times, then once in so many seconds with the number it left out."""
 
-    def __init__(self, burst: int = 10) -> None:
-        self._burst = burst
+    def __init__(self, burst: int = 10, seconds: float = 10) -> None:
+        self._burst, self._seconds = burst, seconds
         self._next = 0.0
         self._left_out = 0
 
-    def warn(self, event: str) -> None:
+    def warn(self, event: str | Callable[[], str]) -> None:
         now = time.monotonic()
         if self._burst <= 0 and now < self._next:
             self._left_out += 1
             return
-        warn(event + (f" ({self._left_out:,} more not shown)" if self._left_out else ""))
+        text = event if isinstance(event, str) else event()
+        warn(text + (f" ({self._left_out:,} more not shown)" if self._left_out else ""))
         self._burst -= 1
-        self._next = now + 10
+        self._next = now + self._seconds
         self._left_out = 0

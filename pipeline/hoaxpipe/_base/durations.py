@@ -42,3 +42,9 @@ def spell_duration(nanoseconds: int) -> str:
         if nanoseconds and not nanoseconds % length:
             return f"{nanoseconds // length}{unit}"
     return f"{nanoseconds // SECOND}.{nanoseconds % SECOND:09}".rstrip("0").rstrip(".") + "s"
+
+
+def roughly(nanoseconds: int) -> str:
+    """As a whole number of one unit."""
+    unit = next((u for u, length in reversed(_UNITS.items()) if nanoseconds >= 2 * length), "ms")
+    return f"{round(nanoseconds / _UNITS[unit]):,}{unit}"

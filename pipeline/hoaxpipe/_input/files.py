@@ -1,10 +1,13 @@
 """Reads a file or a pipe without waiting, and unpacks it if it is packed."""
 
+import fcntl
 import os
 import select
 import stat
+import termios
+from array import array
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 from hoaxpipe._base.errors import HoaxpipeError, located, reason
@@ -48,6 +51,14 @@ class ByteReader:
     @property
     def behind(self) -> int:
         return max(0, (self._size or 0) - self._taken)
+
+    @property
+    def has_more(self) -> bool:
+        """Whether bytes are waiting now."""
+        waiting = array("i", [0])
+        with suppress(OSError):
+            fcntl.ioctl(self.descriptor, termios.FIONREAD, waiting)
+        return waiting[0] > 0
 
     def read(self) -> bytes | None:
         """What has arrived, which may be nothing yet; None once it has `ended`."""

@@ -90,6 +90,14 @@ class Input:
         with blame("source", self.entry.type):
             return self.source.unread(sure=sure)
 
+    def backlog(self) -> Collection[Log]:
+        """The logs that are known to have more, if only the rest of a line."""
+        torn = [each.log for key, each in self.unfinished.items() if self._streams[key].is_torn]
+        if isinstance(self.source, MultiSource):
+            return [*torn, *self.unread(sure=True)]
+        with blame("source", self.entry.type):
+            return torn if self.source.caught_up() else (_ONLY_LOG,)
+
     def is_at_end(self, log: Log, *, may_ask: bool) -> bool:
         """For a log that was just read. `may_ask` allows a question that may be costly."""
         with blame("source", self.entry.type):
@@ -128,11 +136,11 @@ class Input:
         stream, before = self._streams[key], self.unfinished.pop(key, None)
         if self._tracked:
             self._touched.add(key)
-        if stream.multiline and (held := stream.held):
-            due = self._machine.steady() + stream.multiline.timeout
+        if held := stream.held:
+            due = self._machine.steady() + stream.patience
             if before and before.held[0] == held[0]:
                 complete_until = before.complete_until
-                if before.held == held and not stream.cutter.holds_bytes:
+                if before.held == held and not stream.is_torn:
                     due = before.due  # What has come belongs to another channel.
             self.unfinished[key] = Unfinished(log, held, due, complete_until, stream.holds_event())
 
@@ -145,7 +153,10 @@ class Input:
 
     def inside_lines(self) -> Iterator[str]:
         """The names of the streams whose last line has no end yet."""
-        return (stream.name for stream in self._streams.values() if stream.cutter.holds_bytes)
+        return (stream.name for stream in self._streams.values() if stream.is_torn)
+
+    def inside_events(self) -> Iterator[str]:
+        return (self._streams[key].name for key in self.unfinished)
 
     def source_changes(self) -> Mapping[str, Any]:
         with blame("source", self.entry.type):
@@ -170,7 +181,7 @@ class Input:
         stream = self._new_stream()
         stream.restore(saved)
         self._touched.add(key)
-        if stream.cutter.holds_bytes or stream.held_line is not None:
+        if stream.is_torn or stream.held:
             self._context.lost(f"{stream.name}: the last run ended inside a line or an event")
 
     def close(self) -> None:

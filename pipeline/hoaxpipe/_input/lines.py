@@ -5,7 +5,7 @@ import re
 from functools import cached_property
 from typing import Any
 
-from hoaxpipe._base.plugins.formats import Lines, Parsed
+from hoaxpipe._base.plugins.formats import Lines, Parsed, Rejection
 from hoaxpipe._base.text import BOM, decode, detect_encoding
 
 # What a crash or copytruncate leaves. A few NULs could be a user's text, and must not end a line.
@@ -161,7 +161,9 @@ class LineCutter:
 
     def _refuse(self, number: int, text: str, into: Parsed) -> None:
         cause = f"the line is longer than {self._max_bytes:,} bytes (limits.line_bytes)"
-        into.reject(number, text[:_KEPT_OF_LONG_LINE], cause)
+        into.rejections.append(
+            Rejection(number, cause, text[:_KEPT_OF_LONG_LINE], is_over_limit=True)
+        )
 
     def _split(self, block: bytearray, encoding: str, into: Parsed) -> Lines:
         text = decode(block, encoding, self._note_stray)

@@ -7,7 +7,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from hoaxpipe._base.plugins.formats import Lines, Parsed
+from hoaxpipe._base.plugins.formats import Lines, Parsed, Rejection
 from hoaxpipe._config.model import Multiline
 from hoaxpipe._language.patterns.pattern import Pattern, TooSlow
 
@@ -80,7 +80,7 @@ class Joiner:
             cause = (
                 f"the event from line {group.first} is past multiline.max_bytes ({self._most:,})"
             )
-            into.reject(number, text, cause)
+            into.rejections.append(Rejection(number, cause, text, is_over_limit=True))
 
     def _take(self, *, force: bool) -> list[_Group]:
         taken: list[_Group] = []

@@ -27,7 +27,8 @@ class Sniffer:
         if self._satisfied:
             return
         first = min(parsed.lines, default=None)
-        refused = [each for each in parsed.rejections if first is None or each.line < first]
+        refused = [each for each in parsed.rejections if not each.is_over_limit]
+        refused = [each for each in refused if first is None or each.line < first]
         before, self._count = self._count, self._count + len(refused)
         self._refused += refused[: _PLENTY - len(self._refused)]
         self._satisfied = first is not None

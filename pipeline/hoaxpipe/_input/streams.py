@@ -9,6 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hoaxpipe._base.batch import Origin
+from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.jsonio import from_json, to_json
 from hoaxpipe._base.plugins.formats import Format, Lines, Parsed
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from hoaxpipe._input.timestamps import StampReader
 
 _NO_LINES = Lines((), [])
+_PIECES_TIMEOUT = 5 * SECOND
 
 
 class Block(Struct, frozen=True):
@@ -80,18 +82,26 @@ class Stream:
         return self.enrich.produces(own) if self.enrich else own
 
     @property
-    def held_line(self) -> int | None:
-        return held[0] if (held := self.held) else None
+    def is_torn(self) -> bool:
+        """Whether its last line has no end yet."""
+        return self.cutter.holds_bytes
 
     @property
     def held(self) -> tuple[int, int] | None:
-        return self._joiner.held if self._joiner else None
+        """The first line and the size of the oldest event that may have more to come."""
+        return (self._joiner and self._joiner.held) or self.parser.unfinished()
+
+    @property
+    def patience(self) -> int:
+        """How long a silence ends that event."""
+        for_pieces = _PIECES_TIMEOUT if self.parser.unfinished() else 0
+        return max(for_pieces, self.multiline.timeout if self.multiline else 0)
 
     def block(self, parsed: Parsed) -> Block:
         """What the latest `feed` or `release` gave, with all that the later stages need."""
         origin = Origin(self.name, self.key, parsed.whole, self.cutter.raw)
         lines, self._lines = self._lines, _NO_LINES
-        if self.held_line is None:
+        if self.held is None:
             self.cutter.raw = None  # Or each of many files would keep its last block.
         opens = self._is_new and bool(parsed.events)
         self._is_new &= not opens
@@ -99,7 +109,9 @@ class Stream:
 
     def holds_event(self) -> bool:
         """Whether the lines that wait for `multiline` would be an event, if they ended here."""
-        trial = self._try(self._joiner.so_far()) if self._joiner else Parsed()
+        if not (self._joiner and self._joiner.held):
+            return False  # The pieces of a slow writer's line would hold up all other logs.
+        trial = self._try(self._joiner.so_far())
         return bool(trial.events) or not trial.unmatched
 
     def _try(self, lines: Lines, *, is_wrapped: bool = False, flush: bool = False) -> Parsed:
@@ -168,7 +180,13 @@ class Stream:
 
     def release(self) -> Parsed:
         """Stop waiting for continuation lines."""
-        return self._parse(self._joiner.release() if self._joiner else _NO_LINES, Parsed(), False)
+        parsed = Parsed()
+        if not self.parser.unfinished():
+            return self._parse(self._joiner.release() if self._joiner else _NO_LINES, parsed, False)
+        with located(self.name), blame("format", self.format_name):
+            lines = self.parser.inner_lines(_NO_LINES, parsed, flush=True)
+        lines = self._joiner.join(lines, True, parsed) if self._joiner else lines
+        return self._parse(lines, parsed, False)
 
     def _join_indented_lines(self) -> None:
         self.multiline = Multiline(start=re.compile(r"^(?!\t| {8}|$)"))

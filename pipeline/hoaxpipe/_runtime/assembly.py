@@ -150,7 +150,9 @@ class Assembly:
 
     def new_clock(self) -> Clock:
         if self.time:
-            return EventClock(self._machine, self.time.max_skew, self.context.warn)
+            return EventClock(
+                self._machine, self.time.max_skew, self.context.warn, self.time.lateness
+            )
         return ArrivalClock(self._machine) if self.goes_by_arrival else Clock(self._machine)
 
     def stored(self) -> Iterator[Stored]:

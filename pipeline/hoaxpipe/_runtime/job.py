@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.plugins.part import Stored
+from hoaxpipe._base.text import counted
 from hoaxpipe._base.values import prefixes
 from hoaxpipe._engine.records import Emit
 from hoaxpipe._input.inputs import Input
@@ -111,6 +112,15 @@ class Job:
 
     def inside_lines(self) -> list[str]:
         return [name for each in self.inputs for name in each.inside_lines()]
+
+    def left_unstepped(self) -> Iterator[str]:
+        """What a stop has left, when there is no state to keep it."""
+        events = [name for each in self.inputs for name in each.inside_events()]
+        for name in dict.fromkeys([*events, *self.inside_lines()]):
+            what = "an event" if name in events else "a line"
+            yield f"{name}: stopped inside {what}, which is left unread"
+        if held := self.stages.held_events:
+            yield f"{counted(held, 'event')} waited for earlier ones that are left unread"
 
     def behind(self) -> int:
         return sum(each.source.behind() for each in self.inputs)

@@ -49,6 +49,8 @@ class _RunCollector(Collector):
             "hoaxpipe_unmatched_lines", "Lines that matched no pattern.", counts.unmatched
         )
         yield counter("hoaxpipe_late_events", "Events older than the clock.", counts.late)
+        ahead = counts.put_right + counts.implausible
+        yield counter("hoaxpipe_ahead_events", "Events whose time lay ahead of the clock.", ahead)
         yield counter("hoaxpipe_input_gaps", "Times that input was lost for good.", counts.gaps)
         verdicts = counter("hoaxpipe_verdicts", "Verdicts given.", labels=["monitor", "verdict"])
         for verdict in VERDICTS:

@@ -1,6 +1,6 @@
 """Decides which log to read next, and keeps track of how far all have been read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
 
 from hoaxpipe._base.durations import SECOND
@@ -83,8 +83,10 @@ class Reader:
             opens_file = block.opens_stream and not source.source.follows
             complete_until = min([self._unread[id], *earlier])
             self._stages.feed(block, id, complete_until, opens_file=opens_file)
-        if self._is_at_end(source, log, is_dry=block is None):
+        if is_at_end := self._is_at_end(source, log, is_dry=block is None):
             del self._unread[id]
+        if block is None or (is_at_end and source.source.follows):
+            self._stages.pause(id)
         return block is not None
 
     def _is_at_end(self, source: Input, log: Log, *, is_dry: bool) -> bool:
@@ -95,22 +97,27 @@ class Reader:
                 return False
         return source.is_at_end(log, may_ask=is_dry and self._stages.is_waiting)
 
-    def _release_whole_events(self, dry: set[LogId] | None) -> bool:
-        """Those whose log has long shown no more of them. With None, all."""
-        now, released = self._machine.steady(), False
+    def _release_whole_events(self, dry: set[LogId]) -> bool:
+        """Those whose log has long shown no more of them."""
+        now = self._machine.steady()
+        return self._release(lambda id, due: due <= now and (id in dry or id not in self._unread))
+
+    def _release(self, is_whole: Callable[[LogId, int], bool]) -> bool:
+        released = False
         for place, source in enumerate(self._inputs):
             for key, each in list(source.unfinished.items()):
-                id = (place, *each.log)
-                if dry is None or (each.due <= now and (id in dry or id not in self._unread)):
+                if is_whole(id := (place, *each.log), each.due):
                     self._stages.feed(source.release(key), id, each.complete_until)
                     released = True
         return released
 
-    def flush(self) -> None:
-        """Nothing more will be read, so nothing waits for it."""
-        while self._release_whole_events(None):
+    def stop(self) -> None:
+        """Nothing more will be read. Step what waits, unless what is unread could change it."""
+        unread = {(place, *log) for place, each in self._active() for log in each.backlog()}
+        while self._release(lambda id, _: id not in unread):
             pass
-        self._stages.flush()
+        if not (self._merged and unread):
+            self._stages.flush()
 
     def _progress(self) -> Progress:
         unfinished: dict[LogId, int] = {}

@@ -1,5 +1,6 @@
 """The life of the process: start, read, checkpoint, wait, reload and finish."""
 
+import gc
 import signal
 import time
 from collections.abc import Callable
@@ -9,7 +10,6 @@ from math import inf
 from msgspec.structs import replace
 
 from hoaxpipe._base import diagnostics
-from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.plugins.part import Context
 from hoaxpipe._base.plugins.sinks import Record
@@ -27,7 +27,7 @@ from hoaxpipe._runtime.state.part_names import PartNames
 from hoaxpipe._runtime.systemd import Supervisor
 
 _LONGEST_WAIT = 5.0
-_QUIET = 3 * SECOND
+_QUIET = 3.0
 _ENOUGH_EVENTS = 100
 
 
@@ -55,7 +55,7 @@ class Run:
         self._dispatcher = Dispatcher(
             self._checkpointer, self.statistics, self.signals.stdout_closed
         )
-        self.job = self._new_job(assembly, self._checkpointer.part_names())
+        self._take_up(self._new_job(assembly, self._checkpointer.part_names()))
         _warn_of(self.job)
 
     def _context(self, config: Config) -> Context:
@@ -76,7 +76,7 @@ class Run:
         with ExitStack() as cleanup:
             cleanup.callback(self._close)
             try:
-                self._start(self.job, lambda: self._serve_metrics(cleanup))
+                self._start(lambda: self._serve_metrics(cleanup))
                 self._loop()
                 self._finish()
             except BrokenPipeError:
@@ -85,10 +85,13 @@ class Run:
                 # In the middle of a batch, so the last checkpoint stands.
                 self.signals.stop = interrupt.args[0] if interrupt.args else signal.SIGINT
 
-    def _start(self, job: Job, also_open: Callable[[], None] = lambda: None) -> None:
-        """Start from the last checkpoint, which stays as it is until all has opened."""
-        self.job, pieces = job, job.stored()
+    def _take_up(self, job: Job) -> None:
+        self.job = job
         self.statistics.follow(job.assembly, job.fields_to_enrich())
+
+    def _start(self, also_open: Callable[[], None] = lambda: None) -> None:
+        """Start from the last checkpoint, which stays as it is until all has opened."""
+        job, pieces = self.job, self.job.stored()
         self._checkpointer.restore(pieces)
         job.open()
         also_open()
@@ -100,36 +103,34 @@ class Run:
         self._supervisor.ready()
 
     def _loop(self) -> None:
-        machine = self.job.stages.clock.machine
-        busy_at = machine.steady()
+        self._busy_at = time.monotonic()
         while not (self.signals.stop or self.job.stages.is_over or self.job.reader.is_done):
             if self.signals.reload:
                 self._reload()
-                continue
-            stages, reader = self.job.stages, self.job.reader
-            self.on_progress()
-            if busy := reader.turn():
-                busy_at = machine.steady()
-            is_waiting = not busy and machine.steady() - busy_at > _QUIET and stages.is_waiting
-            # Where arrival is the only clock, the time spent waiting is state too.
-            if (
-                busy
-                or stages.take_has_stepped()
-                or (is_waiting and self.job.assembly.goes_by_arrival)
-            ):
-                self._checkpointer.changed = True
-            if is_waiting and not stages.clock.is_live:
-                self._tell_of_replay()
-            if not busy and self.job.follows:
-                self._tell_of_unseen_fields()
-            if self._checkpointer.seconds_to_commit(idle=not busy) <= 0:
-                self._commit()
-            to_remind = self._remind()
-            self._supervisor.beat()
-            if not (busy or stages.is_over):
-                to_commit = self._checkpointer.seconds_to_commit(idle=True)
-                waits = reader.patience(), to_commit, to_remind, self._supervisor.ping_interval
-                self.signals.wait(min(*waits, _LONGEST_WAIT), reader.descriptors())
+            else:
+                self._turn()
+
+    def _turn(self) -> None:
+        self.on_progress()
+        stages, reader = self.job.stages, self.job.reader
+        if busy := reader.turn():
+            self._busy_at = time.monotonic()
+        is_waiting = not busy and time.monotonic() - self._busy_at > _QUIET and stages.is_waiting
+        # Where arrival is the only clock, the time spent waiting is state too.
+        if busy or stages.take_has_stepped() or (is_waiting and self.job.assembly.goes_by_arrival):
+            self._checkpointer.changed = True
+        if is_waiting and not stages.clock.is_live:
+            self._tell_of_replay()
+        if not busy and self.job.follows:
+            self._tell_of_unseen_fields()
+        if self._checkpointer.seconds_to_commit(idle=not busy) <= 0:
+            self._commit()
+        to_remind = self._remind()
+        self._supervisor.beat()
+        if not (busy or stages.is_over):
+            to_commit = self._checkpointer.seconds_to_commit(idle=True)
+            waits = reader.patience(), to_commit, to_remind, self._supervisor.ping_interval
+            self.signals.wait(min(*waits, _LONGEST_WAIT), reader.descriptors())
 
     def _remind(self) -> float:
         """Tell the sinks that ask what is still open. Returns the seconds until next time."""
@@ -144,10 +145,10 @@ class Run:
         """Stop at a checkpoint, and start from it."""
         self.signals.reload = False
         self._supervisor.reloading()
-        old = self.job
+        config, monitors, names = self.job.config, self.job.assembly.monitors, self.job.names
         try:
-            new = self._new_job(self._load_assembly(), old.names.copy())
-            _refuse_what_takes_a_restart(old.config, new.config)
+            new = self._new_job(self._load_assembly(), names.copy())
+            _refuse_what_takes_a_restart(config, new.config)
             _warn_of(new)
         except HoaxpipeError as error:
             self._not_reloaded(error)
@@ -162,15 +163,19 @@ class Run:
             if self._checkpointer.stalled:
                 raise
             self._not_reloaded(error)
-            again = self._assemble(
-                old.config, self._context(old.config), monitors=old.assembly.monitors
-            )
-            self._replace_job(self._new_job(again, old.names.copy()))
+            again = self._assemble(config, self._context(config), monitors=monitors)
+            self._replace_job(self._new_job(again, names.copy()))
 
     def _replace_job(self, job: Job) -> None:
         job.take_sources_of(self.job)
         self.job.close()
-        self._start(job)
+        self._take_up(job)
+        self._checkpointer.let_go()
+        # The old job is full of cycles, and its memory is to serve the new one.
+        gc.unfreeze()
+        gc.collect()
+        self._start()
+        gc.freeze()
         self._tell_of_fields_at = self.statistics.events + _ENOUGH_EVENTS
 
     def _not_reloaded(self, error: HoaxpipeError) -> None:
@@ -180,9 +185,9 @@ class Run:
         job, stop = self.job, self.signals.stop
         self._supervisor.stopping()
         if stop and not job.config.state_dir:
-            job.reader.flush()
-            for name in job.inside_lines():
-                diagnostics.warn(f"{name}: stopped inside a line, which is left unread")
+            job.reader.stop()
+            for warning in job.left_unstepped():
+                diagnostics.warn(warning)
         if not (stop or job.stages.is_stopped):
             # A line that is left for the next run may be the answer, so `at_end` is left too.
             if job.reader.is_done and job.inside_lines():

@@ -54,6 +54,10 @@ def _joined(pieces: list[str]) -> str:
     return "".join(parts)
 
 
+def _is_half_an_object(pieces: list[str]) -> bool:
+    return pieces[0].startswith("{") and not pieces[-1].rstrip().endswith("}")
+
+
 def _all_whole(texts: list[str]) -> tuple[list[str], Sequence[Sequence[str]]] | None:
     """The texts and wrappers, if no line is split or odd. No Python runs for each of the CRI's."""
     if not texts[0].startswith("{"):
@@ -93,11 +97,17 @@ class Container(Format[ContainerOptions]):
                 into.reject(number, text, str(error))
         for stream in list(self._begun) if flush else ():
             self.context.warn(
-                f"a container's file ends inside the split line {self._begun[stream][0]}, "
-                "so the pieces so far count as that line"
+                f"line {self._begun[stream][0]} of a container's file has had no end, so the "
+                "pieces so far count as that line"
             )
             done += self._end(stream, into)
         return Lines(*map(list, zip(*done, strict=True))) if done else Lines((), [])
+
+    def unfinished(self) -> tuple[int, int] | None:
+        begun = self._begun.values()
+        if self._inner.rejects_torn_lines and any(_is_half_an_object(each[3]) for each in begun):
+            return None  # A writer that buffers may pause for long, and both halves would be lost.
+        return min(((each[0], each[2]) for each in begun), default=None)
 
     def _take(
         self, number: int, stream: str, time: str, text: str, is_last: bool, into: Parsed

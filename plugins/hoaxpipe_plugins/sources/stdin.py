@@ -23,5 +23,8 @@ class Stdin(Source[Options]):
     def fileno(self) -> int | None:
         return self._reader.descriptor if self._reader else None
 
+    def caught_up(self) -> bool:
+        return not (self._reader and self._reader.has_more)
+
     def behind(self) -> int:
         return self._reader.behind if self._reader else 0

@@ -47,6 +47,8 @@ class Rejection(Struct, frozen=True):
     cause: str
     text: str | None = None
     event: Event | None = None
+    is_over_limit: bool = False
+    """If so, it says nothing about the input's format."""
 
 
 class Parsed:
@@ -125,6 +127,11 @@ class Format(Part[OptionsT], ABC):
     def inner_lines(self, lines: Lines, into: Parsed, *, flush: bool) -> Lines:
         """The lines inside these, for a format that wraps another. `multiline` applies to those."""
         return lines
+
+    def unfinished(self) -> tuple[int, int] | None:
+        """The number and size so far of the oldest inner line that lacks its end. If that stays
+        the same through a silence, `inner_lines` is called with `flush`."""
+        return None
 
     @abstractmethod
     def parse(self, lines: Lines, into: Parsed) -> None: ...

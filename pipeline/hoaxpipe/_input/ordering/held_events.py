@@ -8,17 +8,25 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import zip_longest
 from typing import Any
 
+from msgspec import Struct
+
 from hoaxpipe._base.batch import Batch, Origin
 from hoaxpipe._base.storable import Packed
-from hoaxpipe._input.ordering.held_log import Run
 from hoaxpipe._input.ordering.progress import LogId
 
 _TAKEN = " taken"
 
 
+class Held(Struct, frozen=True):
+    number: int
+    log: LogId
+    batch: Batch
+    taken: int
+
+
 class HeldEvents:
     def __init__(
-        self, runs: Callable[[], Iterable[Run]], hold_again: Callable[[LogId, Batch], None]
+        self, runs: Callable[[], Iterable[Held]], hold_again: Callable[[LogId, Batch], None]
     ) -> None:
         self._runs = runs
         self._hold_again = hold_again
@@ -35,7 +43,7 @@ class HeldEvents:
         for number, run in runs.items():
             first, taken = self._stored.get(number, (run.taken, None))
             if taken is None:
-                changes[str(number)] = Packed([run.log.id, _rows(run.batch[first:])])
+                changes[str(number)] = Packed([run.log, _rows(run.batch[first:])])
             elif taken != run.taken:
                 changes[f"{number}{_TAKEN}"] = run.taken - first
             self._stored[number] = first, run.taken

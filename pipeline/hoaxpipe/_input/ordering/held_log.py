@@ -25,7 +25,7 @@ Rank: TypeAlias = tuple[Any, ...]
 
 # A live log comes a line at a time. Runs shorter than this are joined, so that they stay few.
 _SHORT = 128
-_numbers = count()
+run_numbers = count()
 
 
 class Run(Struct, eq=False):
@@ -55,8 +55,8 @@ class Tolerances(Struct, frozen=True):
     lateness: int
     max_skew: int
     set_backs: SetBacks
-    on_wrong_time: Callable[[Batch, int], bool]
-    """Hears of the event at this index, and says whether to put its time right."""
+    on_wrong_time: Callable[[Batch, int, int], None]
+    """Hears of the event at this index, and by how much its time is put back."""
 
 
 class HeldLog:
@@ -111,8 +111,8 @@ class HeldLog:
     def _with_times_put_right(self, batch: Batch) -> Batch:
         stamps = batch.times
         for index, key in wrong_times(self._shifted(batch), self.high, self._tolerances.lateness):
-            if self._tolerances.on_wrong_time(batch, index):
-                stamps = [*stamps[:index], key - self.offset, *stamps[index + 1 :]]
+            self._tolerances.on_wrong_time(batch, index, stamps[index] + self.offset - key)
+            stamps = [*stamps[:index], key - self.offset, *stamps[index + 1 :]]
         return batch if stamps is batch.times else replace(batch, times=stamps)
 
     def _jump_in(self, batch: Batch) -> int | None:
@@ -144,7 +144,9 @@ class HeldLog:
         if self._tolerances.lateness and keys != (ordered := sorted(keys)):
             arrivals = sorted(range(len(keys)), key=keys.__getitem__)
             batch, keys = batch.pick(arrivals), ordered
-        self.runs.append(Run(self, batch, keys, read_at, complete_until, arrivals, next(_numbers)))
+        self.runs.append(
+            Run(self, batch, keys, read_at, complete_until, arrivals, next(run_numbers))
+        )
         return self.runs[-1]
 
 

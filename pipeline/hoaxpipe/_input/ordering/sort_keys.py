@@ -8,6 +8,8 @@ from hoaxpipe._base.durations import HOUR, MINUTE, SECOND
 
 LOOKAHEAD = 8
 """How many of the stamps after one are asked whether it is wrong."""
+LEAP = SECOND
+"""A stamp that is no further ahead is never doubted."""
 
 
 def sort_keys(stamps: list[int], high: int | None, lateness: int) -> list[int]:
@@ -31,7 +33,7 @@ def _falls(stamps: list[int], high: int | None, by: int) -> bool:
 def wrong_times(stamps: list[int], high: int | None, lateness: int) -> Iterator[tuple[int, int]]:
     """The index of each stamp that leaps ahead of a log which then goes on from before it, with
     the stamp to use instead. Left as it is, it would hold back the rest of its log."""
-    tolerance = lateness + SECOND
+    tolerance = lateness + LEAP
     if not _falls(stamps, high, tolerance):
         return
     for index, stamp in enumerate(stamps):

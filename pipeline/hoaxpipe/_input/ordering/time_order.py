@@ -11,6 +11,7 @@ What was written after an event was read does not hold it up. So a log whose clo
 for nobody, and neither does one beside a silent log.
 """
 
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Container, Iterator
 from heapq import heapify, heappop, heappush
@@ -19,6 +20,7 @@ from typing import TypeAlias
 
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.machine_time import NEVER
+from hoaxpipe._input.ordering.held_events import Held
 from hoaxpipe._input.ordering.held_log import HeldLog, Rank, Run, Tolerances, in_order
 from hoaxpipe._input.ordering.progress import LogId, Progress
 from hoaxpipe._input.ordering.sort_keys import SetBacks
@@ -33,15 +35,13 @@ _EARLIEST = float("-inf")
 
 class TimeOrder:
     def __init__(
-        self, lateness: int, max_skew: int, on_wrong_time: Callable[[str, int | None], None]
+        self, lateness: int, max_skew: int, on_wrong_time: Callable[[Batch, int, int], None]
     ) -> None:
         self._lateness = lateness
-        self._tolerances = Tolerances(lateness, max_skew, SetBacks(max_skew), self._puts_right)
+        self._tolerances = Tolerances(lateness, max_skew, SetBacks(max_skew), self._report_once)
         self._on_wrong_time = on_wrong_time
         self._last_wrong: object = None
         self._logs: dict[LogId, HeldLog] = {}
-        self._first_log: LogId | None = None
-        self._has_several = False
         self._latest_key = 0
         self._looked_at = self._read_at = NEVER
         self._ageing: deque[tuple[int, int]] = deque()  # When a block was read, and its last key.
@@ -50,14 +50,26 @@ class TimeOrder:
     def runs(self) -> Iterator[Run]:
         return (run for log in self._logs.values() for run in log.runs)
 
+    def held(self) -> Iterator[Held]:
+        return (Held(run.number, run.log.id, run.batch, run.taken) for run in self.runs())
+
     def earliest(self) -> int | None:
         """The stamp of the first event that waits."""
         return min((run.keys[run.taken] - run.log.offset for run in self.runs()), default=None)
 
+    def waiting(self, now: int) -> tuple[int | None, int | None]:
+        """When the oldest block that waits was read, if some event is behind this stamp, and the
+        first stamp of the other events."""
+        stamps, is_late = [], False
+        for run in self.runs():
+            first = bisect_left(run.keys, now + run.log.offset, run.taken)
+            is_late |= first > run.taken
+            stamps += [key - run.log.offset for key in run.keys[first : first + 1]]
+        read_at = self._ageing[0][0] if self._ageing else NEVER
+        return read_at if is_late else None, min(stamps, default=None)
+
     def _log(self, id: LogId) -> HeldLog:
         if id not in self._logs:
-            self._first_log = self._first_log or id
-            self._has_several |= id != self._first_log
             self._logs[id] = HeldLog(id, self._tolerances)
         return self._logs[id]
 
@@ -70,15 +82,11 @@ class TimeOrder:
         if self._lateness:
             self._ageing.append((read_at, self._latest_key))
 
-    def _puts_right(self, batch: Batch, index: int) -> bool:
-        if not (self._has_several or self._lateness):
-            return False  # It holds nothing back, and the clock has its own rules for it.
-        stamp, where = batch.times[index], (batch.origins[index].name, batch.lines[index])
-        if (stamp, where) != self._last_wrong:
-            self._last_wrong = stamp, where
-            self._on_wrong_time(*where)
-            self._ageing = deque(each for each in self._ageing if each[1] != stamp)
-        return True
+    def _report_once(self, batch: Batch, index: int, by: int) -> None:
+        if (wrong := (batch.times[index], batch.place(index))) != self._last_wrong:
+            self._last_wrong = wrong
+            self._on_wrong_time(batch, index, by)
+            self._ageing = deque(each for each in self._ageing if each[1] != wrong[0])
 
     def ahead(self, progress: Progress) -> Container[LogId]:
         """The logs not to read for now: their latest block lies wholly beyond the slowest log."""

@@ -3,21 +3,23 @@
 An *instant* is a reading of the machine's steady clock. A *time* is one of the clock here.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from msgspec import convert, to_builtins
 
+from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._runtime.clock.log_time import LogTime, LogTimeState
+from hoaxpipe._runtime.clock.skewed_clocks import JITTER, RECENT, SkewedClocks
 
-# A pipe whose stamps are this near the present is live. Any other is a replay.
-_FRESH = 60 * SECOND
 # Writing always takes a moment. Leaving those out too would make a busy run's clock slow.
 _STALL = SECOND // 20
+# A shorter silence leaves the times of late events as they would be in a replay.
+_PAUSE = SECOND // 4
 
 
 class Clock:
@@ -34,6 +36,7 @@ class Clock:
     def __init__(self, machine: MachineTime) -> None:
         self.machine = machine
         self.calendar = Calendar()
+        self.skewed_clocks = SkewedClocks()
 
     @property
     def now(self) -> int | None:
@@ -43,11 +46,27 @@ class Clock:
         """The input is live, whatever its times."""
         self.is_following = self.is_live = True
 
-    def notice(self, stamps: Sequence[int]) -> None:
-        """These stamps have just been read. Their events may have to wait for others."""
+    @property
+    def latest_stamp(self) -> int | None:
+        return None
 
-    def advance(self, stamps: list[int], count: int, file_of: Callable[[int], str]) -> list[int]:
-        """The times of `count` events that are about to be stepped."""
+    def notice(self, batch: Batch, log: Hashable, *, is_fresh: bool) -> Batch:
+        """These events have just been read, and may have to wait for others. `is_fresh` says that
+        they have also just been written. It returns them as `put_right` does."""
+        return batch
+
+    def notice_end(self, log: Hashable) -> None:
+        """All that this log has has been read."""
+
+    def put_right(self, batch: Batch, *, is_fresh: bool = False) -> Batch:
+        """With the present in place of any stamp that is known to lie in the future."""
+        return batch
+
+    def run_on(self, instant: int, waiting: int | None) -> None:
+        """Quiet input has taken it to `time_at`, which is when a late event now happens."""
+
+    def advance(self, batch: Batch) -> list[int]:
+        """The times of the events that are about to be stepped."""
         return []
 
     def time_at(self, instant: int, waiting: int | None) -> int | None:
@@ -96,8 +115,8 @@ class ArrivalClock(Clock):
     def now(self) -> int:
         return self.machine.steady() - self._origin
 
-    def advance(self, stamps: list[int], count: int, file_of: Callable[[int], str]) -> list[int]:
-        return [self.now] * count
+    def advance(self, batch: Batch) -> list[int]:
+        return [self.now] * len(batch)
 
     def time_at(self, instant: int, waiting: int | None) -> int:
         return instant - self._origin
@@ -128,28 +147,72 @@ class EventClock(Clock):
 
     kind = "event"
 
-    def __init__(self, machine: MachineTime, max_skew: int, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, machine: MachineTime, max_skew: int, warn: Callable[[str], None], lateness: int = 0
+    ) -> None:
         super().__init__(machine)
+        self.skewed_clocks = SkewedClocks(lateness)
         self._log = LogTime(max_skew, warn)
         self.is_live = False
-        self._heard: int | None = None  # When the last event was stepped, by the wall clock,
-        self._quiet_since = 0  # and as an instant.
+        self._heard: int | None = None  # When the last timely event was stepped, by the wall,
+        self._quiet_since = 0  # and as an instant,
+        self._quiet_from = 0  # and its time.
+        self._floor: int | None = None
         self.show = lambda time: self.calendar.show(self._log.stamp_of(time))
 
     @property
     def now(self) -> int | None:
         return self._log.state.now
 
-    def notice(self, stamps: Sequence[int]) -> None:
-        if stamps and not self.is_following:
-            wall = self.machine.wall()
-            clock = stamps[-1] if self.now is None else self._log.stamp_of(self.now)
-            self.is_live = min(abs(wall - stamps[-1]), abs(wall - clock)) <= _FRESH
+    @property
+    def latest_stamp(self) -> int | None:
+        return None if self.now is None else self.now - self._log.offset
 
-    def advance(self, stamps: list[int], count: int, file_of: Callable[[int], str]) -> list[int]:
-        if stamps:
-            self._heard, self._quiet_since = self.machine.wall(), self.machine.steady()
-        return self._log.advance(stamps, file_of, self._heard or 0)
+    def notice(self, batch: Batch, log: Hashable, *, is_fresh: bool) -> Batch:
+        if not (stamps := batch.times):
+            return batch
+        wall = self.machine.wall()
+        if self.is_following:
+            self.skewed_clocks.see(stamps, log, wall, is_fresh=is_fresh)
+            batch = self.skewed_clocks.without_delay(batch, wall, is_fresh=is_fresh)
+            return self.put_right(batch, is_fresh=is_fresh)
+        # A pipe whose stamps are near the present is live. Any other is a replay.
+        clock = stamps[-1] if self.now is None else self._log.stamp_of(self.now)
+        self.is_live = min(abs(wall - stamps[-1]), abs(wall - clock)) <= RECENT
+        return batch
+
+    def notice_end(self, log: Hashable) -> None:
+        self.skewed_clocks.see_end(log)
+        wall = self.machine.wall()
+        if self.skewed_clocks.log_agrees and (self.latest_stamp or 0) > wall + JITTER:
+            self._log.go_on_from(wall)
+            self._hear()
+
+    def put_right(self, batch: Batch, *, is_fresh: bool = False) -> Batch:
+        if not self.is_following:
+            return batch
+        wall = self.machine.wall()
+        return self.skewed_clocks.put_right(batch, wall, self._resolution, is_fresh=is_fresh)
+
+    def run_on(self, instant: int, waiting: int | None) -> None:
+        if (time := self.time_at(instant, waiting)) and time > (self.now or 0) + _PAUSE:
+            self._floor = time
+
+    def advance(self, batch: Batch) -> list[int]:
+        if not (stamps := batch.times):
+            return []
+        log = self._log
+        log.is_confirmed = self.is_following and self.skewed_clocks.log_agrees
+        is_timely = not all(map(log.is_far_behind, stamps))
+        offset, floor, self._floor = log.offset, self._floor, None
+        times = log.advance(batch, self.machine.wall(), floor)
+        if is_timely or log.offset != offset:
+            self._hear()
+        return times
+
+    def _hear(self) -> None:
+        self._heard, self._quiet_since = self.machine.wall(), self.machine.steady()
+        self._quiet_from, self._floor = self.now or 0, None
 
     @property
     def _resolution(self) -> int:
@@ -159,7 +222,7 @@ class EventClock(Clock):
         if self.now is None or not self.is_live:
             return None
         # A log of whole seconds stamps an event at 2.9 s with 2.
-        stamp = self.now - self._log.offset + max(0, instant - self._quiet_since)
+        stamp = self._quiet_from - self._log.offset + max(0, instant - self._quiet_since)
         stamp -= stamp % self._resolution
         return (stamp if waiting is None else min(stamp, waiting)) + self._log.offset
 
@@ -168,7 +231,7 @@ class EventClock(Clock):
             return None
         step = self._resolution
         next_stamp = time + step - (time - self._log.offset) % step
-        return self._quiet_since + max(0, next_stamp - self.now)
+        return self._quiet_since + max(0, next_stamp - self._quiet_from)
 
     def next_file(self) -> None:
         self._log.state.leader = None
@@ -179,8 +242,13 @@ class EventClock(Clock):
         return counts
 
     def changes(self) -> Mapping[str, Any]:
-        state = to_builtins(self._log.state)
-        return {"clock": state, "calendar": self.calendar.save(), "heard": self._heard}
+        return {
+            "clock": to_builtins(self._log.state),
+            "calendar": self.calendar.save(),
+            "heard": self._heard,
+            "quiet from": self._quiet_from,
+            "skews": self.skewed_clocks.save(),
+        }
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
         if not (entries := dict(saved)):
@@ -188,7 +256,9 @@ class EventClock(Clock):
         self._log.state = convert(entries["clock"], LogTimeState)
         self.calendar.restore(entries["calendar"])
         self._heard = entries.get("heard")
+        self._quiet_from = entries.get("quiet from", self.now or 0)
+        self.skewed_clocks.restore(entries.get("skews") or self.skewed_clocks.save())
         if self._heard is not None and self.now is not None:
             # The silence went on while no process was there to watch it.
             self._quiet_since = self.machine.steady() - max(0, self.machine.wall() - self._heard)
-            self.is_live |= abs(self._heard - self._log.stamp_of(self.now)) <= _FRESH
+            self.is_live |= abs(self._heard - self._log.stamp_of(self.now)) <= RECENT

@@ -6,21 +6,23 @@ preparing.py  time_order.py  └────────────────
 
 from collections.abc import Callable, Container
 
-from hoaxpipe._base import diagnostics
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.machine_time import NEVER
 from hoaxpipe._base.plugins.part import Stored
 from hoaxpipe._engine.mapping import Mapping
 from hoaxpipe._engine.records import Emit
 from hoaxpipe._input.ordering.held_events import HeldEvents
+from hoaxpipe._input.ordering.lookahead import Lookahead
 from hoaxpipe._input.ordering.overlap import OverlapWatch
 from hoaxpipe._input.ordering.progress import SOLE_LOG, LogId, Progress
 from hoaxpipe._input.ordering.time_order import TimeOrder
 from hoaxpipe._input.streams import Block
 from hoaxpipe._runtime.assembly import Assembly
+from hoaxpipe._runtime.clock.skewed_clocks import JITTER
 from hoaxpipe._runtime.stages.preparing import Preparer, Rejected, Rejections
 from hoaxpipe._runtime.stages.statistics import Statistics
 from hoaxpipe._runtime.stages.stepping import Stepper
+from hoaxpipe._runtime.stages.wrong_times import WrongTimes
 
 _LARGEST_BATCH = 4096
 
@@ -45,13 +47,16 @@ class Stages:
         self._batch_size = 1 if assembly.interactive else _LARGEST_BATCH
         mapping, time = Mapping(assembly.layout), assembly.time
         self._lateness, self._max_skew = (time.lateness, time.max_skew) if time else (0, 0)
-        self._throttle = diagnostics.Throttle()
+        self._caught_up: set[LogId] = set()
         self._input_ended = self._has_stepped = False
         self._rejected_on_restore: list[Rejected] = []
 
         self._preparer = Preparer(assembly, mapping)
         self._preparer.unparsed = statistics.unparsed
-        self._order = TimeOrder(self._lateness, self._max_skew, self._wrong_time)
+        wrong_times = WrongTimes(statistics)
+        self.clock.skewed_clocks.on_ahead = wrong_times.ahead_of_machine
+        self._order = TimeOrder(self._lateness, self._max_skew, wrong_times.ahead_of_log)
+        self._lookahead = Lookahead(lambda: self.clock.latest_stamp, wrong_times.ahead_of_log)
         self._stepper = Stepper(self.clock, mapping, self._engine, assembly.config.bound)
         self._overlap = OverlapWatch(self._lateness, assembly.context.warn)
 
@@ -75,14 +80,14 @@ class Stages:
         return self._merged or self._lateness > 0
 
     def stored(self) -> list[Stored]:
-        held = HeldEvents(self._order.runs, self._hold_again)
+        held = HeldEvents(lambda: [*self._order.held(), *self._lookahead.held()], self._hold_again)
         return [Stored("progress", "", self._stepper), Stored("held events", "", held)]
 
     def start(self) -> None:
         self._engine.start(self._stepper.steps)
         self._reject(self._rejected_on_restore)
-        if not self._holds_events:  # An earlier config may have.
-            self.flush()
+        if not self._holds_events:  # An earlier config may have, or the lookahead.
+            self._reject(self._step_as_read(self._order.take_all()))
 
     def feed(
         self,
@@ -98,13 +103,16 @@ class Stages:
         batch, rejected = prepared.batch, prepared.rejected
         self._statistics.unmatched += block.parsed.unmatched
         self._statistics.see_fields(batch.events)
-        self.clock.notice(batch.times)
+        is_fresh = log in self._caught_up
+        batch = self.clock.notice(batch, log, is_fresh=is_fresh)
         if batch.times and not (self._merged or self.clock.is_following):
             self._overlap.see(block.origin.name, batch.times, opens_file=opens_file)
             if opens_file:
                 self._next_file(batch.times[0])
         if not self._holds_events:
-            rejected = rejected + self._step(batch)
+            if is_fresh:
+                self.clock.run_on(self.clock.machine.steady(), None)
+            rejected = rejected + self._step_as_read(batch)
             if self.is_over:  # What follows was read ahead, and is not part of the run.
                 rejected = [each for each in rejected if each[1].line < self._stepper.last_line]
         elif batch:
@@ -112,11 +120,22 @@ class Stages:
         self._input_ended |= prepared.ends_input
         self._reject(sorted(rejected, key=lambda each: each[1].line))
 
+    def _step_as_read(self, batch: Batch | None) -> list[Rejected]:
+        is_stored = batch and batch.times and not self.clock.is_following
+        return self._step(self._lookahead.add(batch) if batch and is_stored else batch)
+
+    def pause(self, log: LogId) -> None:
+        """The log has no more for now."""
+        self._caught_up.add(log)
+        self.clock.notice_end(log)
+        self._reject(self._step(self._lookahead.release()))
+
     def _next_file(self, first_stamp: int) -> None:
         earliest = self._order.earliest()
         if earliest is None or first_stamp < earliest - self._max_skew:
             self.flush()
             self.clock.next_file()
+            self._lookahead.is_at_start = True
 
     def _hold(self, log: LogId, batch: Batch, complete_until: int) -> None:
         read_at = self.clock.machine.steady()
@@ -137,12 +156,26 @@ class Stages:
         if self._holds_events:
             if not self._merged and (progress.unread or progress.unfinished):
                 progress = Progress(progress.looked_at, {SOLE_LOG: progress.complete_until()})
-            self._reject(self._step(self._order.take(progress)))
+            batch = self._order.take(progress)
+            self.clock.run_on(*self._quiet_until(progress))
+            # Those that were read before the log was known to keep the machine's time.
+            self._reject(self._step(batch and self.clock.put_right(batch)))
+        elif any(self._lookahead.held()):
+            return
+        else:
+            self.clock.run_on(progress.complete_until(), None)
         if (due := self._engine.next_due()) is not None and not self.is_over:
-            time = self.clock.time_at(progress.complete_until(), self._order.earliest())
+            time = self.clock.time_at(*self._quiet_until(progress))
             if time is not None and time > due:
                 self._has_stepped = True
                 self._engine.advance(time, self._stepper.steps)
+
+    def _quiet_until(self, progress: Progress) -> tuple[int, int | None]:
+        """An instant and a stamp that the clock must not pass. A late event that waits will count
+        as happening when it was read, so its own stamp holds nothing up."""
+        instant = progress.complete_until()
+        late_read_at, waiting = self._order.waiting((self.clock.latest_stamp or 0) - JITTER)
+        return instant if late_read_at is None else min(instant, late_read_at), waiting
 
     def take_has_stepped(self) -> bool:
         """Whether an event or a deadline has been stepped since the last call."""
@@ -162,7 +195,13 @@ class Stages:
 
     def flush(self) -> None:
         """Step all that is held, as nothing more will come."""
-        self._reject(self._step(self._order.take_all()))
+        self._reject(self._step(self._lookahead.release()))
+        batch = self._order.take_all()
+        self._reject(self._step(batch and self.clock.put_right(batch)))
+
+    @property
+    def held_events(self) -> int:
+        return sum(map(len, self._order.runs()))
 
     def end(self) -> None:
         """The input has ended."""
@@ -188,9 +227,3 @@ class Stages:
         if rejected:
             self._statistics.rejected += len(rejected)
             self._on_rejected(rejected)
-
-    def _wrong_time(self, file: str, line: int | None) -> None:
-        self._statistics.put_right += 1
-        self._throttle.warn(
-            f"{file}:{line}: this time is ahead of those after it, so it is taken for a mistake"
-        )

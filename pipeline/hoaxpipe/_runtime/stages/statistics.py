@@ -89,7 +89,7 @@ class Statistics:
             (self.unmatched, "line", "matched no pattern"),
             (self.late, "event", "came late"),
             (self.implausible, "time", "lay in the far future"),
-            (self.put_right, "time", "taken for a mistake"),
+            (self.put_right, "time", "lay ahead of the others, and counted as now"),
             (self.total("evicted"), "instance", "evicted"),
             (self.total("repeat"), "violation", "belonged to an incident that was already open"),
             (sum(self.open_incidents().values()), "incident", "still open"),

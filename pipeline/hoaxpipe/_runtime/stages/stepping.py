@@ -50,8 +50,7 @@ class Stepper:
 
     def on_the_clock(self, batch: Batch) -> Batch:
         """The batch with the clock's times in place of its stamps."""
-        times = self.clock.advance(batch.times, len(batch), lambda at: batch.origins[at].name)
-        return replace(batch, times=times)
+        return replace(batch, times=self.clock.advance(batch))
 
     def run(
         self, batch: Batch, steps: Sequence[int], count: int, indices: list[int] | None = None

@@ -106,6 +106,10 @@ class Checkpointer:
         for loss in (loss for piece in pieces for loss in piece.losses()):
             diagnostics.warn(loss)
 
+    def let_go(self) -> None:
+        """Of the pieces, which must have been committed. Others are adopted next."""
+        self._pieces = []
+
     def queue(self, sink: str, records: list[bytes]) -> None:
         """They reach the sink's queue with the next commit, and are forgotten without one."""
         self._queued += [(sink, record) for record in records]

@@ -24,6 +24,7 @@ from hoaxpipe._runtime.state.disk_space import DiskSpace
 
 FORMAT = 3
 _APPLICATION = 0x484F4158  # "HOAX"
+_WAL_HEADER = 32
 _SHRINKABLE = "PRAGMA auto_vacuum = INCREMENTAL"
 _SCHEMA = f"""
     PRAGMA application_id = {_APPLICATION};
@@ -98,9 +99,12 @@ class Database:
         self._bring_up_to_date()
 
     def _reading(self) -> closing[sqlite3.Connection]:
-        is_in_use = all(os.path.exists(f"{self.path}-{each}") for each in ("wal", "shm"))
-        mode = "mode=ro" if os.path.exists(f"{self.path}-wal") else "immutable=1"
-        options = f"{mode}&readonly_shm={int(is_in_use)}"
+        """A log that has only its header is empty, and SQLite fails to open one read-only."""
+        has_log = False
+        with suppress(FileNotFoundError):
+            has_log = os.path.getsize(f"{self.path}-wal") > _WAL_HEADER
+        may_be_in_use = self._lock is None and os.path.exists(f"{self.path}-shm")
+        options = f"mode=ro&readonly_shm={int(may_be_in_use)}" if has_log else "immutable=1"
         return closing(
             sqlite3.connect(f"{Path(self.path).absolute().as_uri()}?{options}", uri=True)
         )

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Container
 from functools import lru_cache
 
 from msgspec import Struct
@@ -32,6 +33,13 @@ class Suffix(Struct, frozen=True):
 @lru_cache(maxsize=1 << 16)
 def unpacked(name: str) -> str:
     return _PACKING.sub("", name)
+
+
+def is_being_packed(name: str, beside: Container[str]) -> bool:
+    """Whether it is the unfinished copy of a file that is still there. kubelet packs `NAME` into
+    `NAME.tmp`, and renames that to `NAME.gz`."""
+    plain = unpacked(name.removesuffix(".tmp"))
+    return plain != name and plain in beside and bool(unpacked(name) != name or split(plain)[1])
 
 
 @lru_cache(maxsize=1 << 16)

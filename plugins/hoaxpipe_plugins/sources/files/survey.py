@@ -15,7 +15,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hoaxpipe.plugin import SECOND
-from hoaxpipe_plugins.sources.files.names import Suffix, shape, split, unpacked
+from hoaxpipe_plugins.sources.files.names import Suffix, is_being_packed, shape, split, unpacked
 
 Named = TypeVar("Named")
 
@@ -207,8 +207,8 @@ class Survey:
         listing, others = self._listing(folder), []
         for name, entry in listing.items():
             plain, (base, suffix) = unpacked(name), split(name)
-            if plain != name and plain in listing:
-                continue  # It is still being packed.
+            if is_being_packed(name, listing):
+                continue
             shown, family = self._matched.get(entry.path) or (None, self._skipped.get(entry.path))
             kin = families.get(base) if suffix and suffix.doubtful else None
             if name in families and (shown or entry.inode() in inodes):
@@ -240,8 +240,7 @@ class Survey:
             listing = self._listing(os.path.realpath(given))
             for name, entry in listing.items():
                 seen, (base, suffix) = self.sightings.get(entry.path), split(name)
-                is_packing = unpacked(name) != name and unpacked(name) in listing
-                if not _matches(name, last) or is_packing:
+                if not _matches(name, last) or is_being_packed(name, listing):
                     continue
                 if seen and seen.family and not seen.kin:
                     continue

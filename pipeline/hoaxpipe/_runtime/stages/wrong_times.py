@@ -1,0 +1,43 @@
+"""Counts the times that are put right, and warns of them."""
+
+from hoaxpipe._base.batch import Batch
+from hoaxpipe._base.diagnostics import Throttle
+from hoaxpipe._base.durations import roughly
+from hoaxpipe._runtime.stages.statistics import Statistics
+
+_NO_ACCIDENT = 3
+
+
+class WrongTimes:
+    """Each method takes an event, and how far its time is ahead."""
+
+    def __init__(self, statistics: Statistics) -> None:
+        self._statistics = statistics
+        self._lone, self._lasting = Throttle(), Throttle(burst=1, seconds=600)
+        self._skew = self._alike = 0
+
+    def ahead_of_log(self, batch: Batch, index: int, by: int) -> None:
+        self._statistics.put_right += 1
+        self._alike = self._alike + 1 if by / 2 < self._skew < by * 2 else 1
+        self._skew = by
+        if self._alike < _NO_ACCIDENT:
+            self._lone.warn(
+                f"{batch.place(index)}: this time is ahead of those after it, so it is taken for "
+                "a mistake"
+            )
+        else:
+            self._lasting.warn(
+                lambda: (
+                    f"{batch.place(index)}: one writer's clock stays about {roughly(by)} ahead of "
+                    f"the others, so its events count as happening now: {batch.excerpt(index)}"
+                )
+            )
+
+    def ahead_of_machine(self, batch: Batch, index: int, by: int) -> None:
+        self._statistics.put_right += 1
+        self._lasting.warn(
+            lambda: (
+                f"{batch.place(index)}: this time is {roughly(by)} ahead of the log and of this "
+                f"machine's clock, so the event counts as happening now: {batch.excerpt(index)}"
+            )
+        )

@@ -1,0 +1,129 @@
+"""One host whose clock is fast or slow harms no other."""
+
+import pytest
+
+from support.processes import jsonl, pick
+from support.stepwise import NOW, START, Stepwise
+
+HEARTBEAT = {"key": "host", "when": "beat", "expect": 'later(beat, within="8s")'}
+
+
+class Fleet:
+    """Hosts that each write a heartbeat every two seconds."""
+
+    def __init__(self, sh, skews, *, shared, **time):
+        self.sh, self.skews, self.shared, self.second = sh, skews, shared, 0
+        sources = [{"type": "tail", "paths": "*.log", "watch": False, "poll": "1h"}]
+        config = sh.config(
+            sources=sources, time={"field": "t", **time}, monitors=[HEARTBEAT], state_dir="state"
+        )
+        self.daemon = Stepwise(config)
+
+    def run(self, seconds):
+        for _ in range(seconds // 2):
+            self.second += 2
+            self.daemon.clock.move_to(self.second)
+            for host, skew in self.skews.items():
+                event = {"t": NOW + self.second + skew + 0.001, "host": host, "beat": 1}
+                self.sh.append("all.log" if self.shared else f"{host}.log", jsonl(event))
+            if self.daemon.job:
+                self.settle()
+
+    def settle(self):
+        self.daemon.job.inputs[0].unread(sure=True)
+        self.daemon.settle()
+
+    @property
+    def silent(self):
+        return [key["host"] for key in pick(self.daemon.records, "key")]
+
+
+@pytest.mark.parametrize("shared", [True, False])
+@pytest.mark.parametrize("lateness", ["0s", "1s"])
+@pytest.mark.parametrize("skew", [20, 600, 10**7, -60, -600])
+def test_only_real_outages_are_reported(sh, capsys, shared, lateness, skew):
+    fleet = Fleet(sh, {"a": skew, "b": 0, "c": 0}, shared=shared, lateness=lateness)
+    wrong = fleet.skews.pop("a")
+    with fleet.daemon.start() as daemon:
+        fleet.run(4)
+        fleet.skews["a"] = wrong
+        fleet.run(20)
+        daemon.kill()
+        fleet.run(14)
+        daemon.start()
+        fleet.run(10)
+        assert fleet.silent == []
+        for count, host in enumerate("bca", 1):
+            del fleet.skews[host]
+            fleet.run(6)
+            assert len(fleet.silent) == count - 1
+            fleet.run(6)
+            assert fleet.silent == list("bca"[:count])
+    said = capsys.readouterr().err
+    if skew > 0:
+        assert f"{'all.log:7' if shared else 'a.log:1'}: this time is " in said
+        assert '"host": "a"' in said
+    assert '"host": "b"' not in said
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_a_first_start_among_hosts_of_which_one_is_fast(sh, shared):
+    fleet = Fleet(sh, {"b": 0, "c": 0, "d": 0, "a": 600}, shared=shared)
+    fleet.run(30)
+    with fleet.daemon.start():
+        fleet.settle()
+        fleet.run(20)
+        assert fleet.silent == []
+        del fleet.skews["b"]
+        fleet.run(12)
+        assert fleet.silent == ["b"]
+
+
+def test_the_clock_comes_back_from_a_fast_host_that_spoke_first(sh):
+    fleet = Fleet(sh, {"a": 600}, shared=False)
+    with fleet.daemon.start():
+        fleet.run(6)
+        fleet.skews["b"] = 0
+        fleet.run(20)
+        del fleet.skews["b"]
+        fleet.run(12)
+        assert fleet.silent == ["b"]
+
+
+def test_a_log_that_is_wholly_ahead_keeps_its_own_times(sh, capsys):
+    fleet = Fleet(sh, {"a": 300, "b": 300}, shared=True)
+    fleet.run(600)  # Its backlog passes through the present.
+    del fleet.skews["b"]
+    with fleet.daemon.start() as daemon:
+        fleet.run(12)
+        assert pick(daemon.records, "time") == ["2023-11-26T12:15:08.001Z"]
+    assert capsys.readouterr().err == ""
+
+
+def stored(sh, events):
+    sh.config(time={"field": "t"}, monitors=[HEARTBEAT])
+    return sh.run(sh.write("a.log", jsonl(*events)).name)
+
+
+def beats(count):
+    return [{"t": START + n * 2, "host": "a", "beat": 1, "x": "x" * 4000} for n in range(count)]
+
+
+@pytest.mark.parametrize("place", [0, 5, *range(14, 18)])
+def test_a_lone_line_that_leaps_ahead_is_put_right_wherever_a_block_ends(sh, place):
+    events = beats(40)
+    del events[30:35]
+    events.insert(place, {"t": START + 900})
+    result = stored(sh, events)
+    assert [each["line"] for each in result.pick("since")] == [31]
+    assert f"a.log:{place + 1}: this time is ahead of those after it" in result.err
+
+
+@pytest.mark.parametrize("every", [2, 12])
+def test_a_writer_that_stays_ahead_is_shown(sh, every):
+    events = beats(60)
+    for place in range(3, 60, every):
+        events[place] = {"t": events[place]["t"] + 600, "host": "fast"}
+    (warning,) = [each for each in stored(sh, events).err.splitlines() if "stay" in each]
+    assert "10m ahead of the others" in warning
+    assert warning.endswith('"host": "fast"}')

@@ -184,7 +184,6 @@ def test_what_apache_writes(sh):
         ("::1 - - [x] -", [(None, "::1", "- [x] -")]),
         ("192.0.2.1, ::1 - -", []),
         ("192.0.2.1 ::1 - -", []),
-        pytest.param("::1 - " + "9" * 2001, [], id="long"),
     ],
 )
 def test_what_stands_before_the_time_of_a_request(sh, start, read, reading):

@@ -1,5 +1,7 @@
 """Reading times."""
 
+import re
+import subprocess
 from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 
 from hoaxpipe._input.calendar import Calendar
 from support.automata import monitor_all, never, watch
-from support.processes import pick
+from support.processes import jsonl, pick
 
 NOON = "2024-03-05T12:00:00"
 
@@ -53,6 +55,19 @@ def times(sh, stamps, **options):
         ("Tue 2024-03-05 12:00:00 UTC", ""),
         ("I0305 12:00:00.000123", ".000123"),
         (133541136000000001, ".000000100"),
+        ("2024-03-05  9:00:00 -03", ""),
+        ("2024:03:05-12:00:00", ""),
+        ("2024.03.05 12:00:00", ""),
+        ("[20240305-12:00:00]", ""),
+        ("20240305-12:0:0:250", ".250"),
+        ("2024-03-05-12.00.00.123456", ".123456"),
+        ("Mar-05-24 12:00:00", ""),
+        ("CET Mar  5 13:00:00", ""),
+        ("05/mars/2024:13:00:00 +0100", ""),
+        ("5 März 2024 12:00:00", ""),
+        ("Tuesday, March 5, 2024 12:00:00 PM", ""),
+        ("Mar 5, 2024 1:00:00 PM CET", ""),
+        ("@4000000065e7094a00000007", ".000000007"),
     ],
 )
 def test_auto(sh, stamp, fraction):
@@ -141,3 +156,62 @@ def test_the_hour_that_a_zone_repeats(sh):
         "2024-10-27T00:50:00Z",
         "2024-10-27T01:10:00Z",
     ]
+
+
+@pytest.mark.parametrize("stamp", ["240305 12:00:00", "03-05 12:00:00.000", "3/5/24 12:00:00 PM"])
+def test_an_ambiguous_date_is_refused_with_patterns_that_work(sh, stamp):
+    (cause,) = times(sh, [stamp])
+    patterns = re.findall(r'"(%.*?)"', cause)
+    readings = [times(sh, [stamp], format=each, year=2024)[0] for each in patterns]
+    assert f"{NOON}Z" in readings
+    assert len(set(readings)) > 1
+
+
+@pytest.mark.parametrize(
+    ("format", "stamp", "fraction"),
+    [
+        ("%d.%m.%Y %H:%M:%S.%f", "05.03.2024 12:00:00.123456789", ".123456789"),
+        ("%d.%m.%Y %H:%M:%S.%f", "05.03.2024 12:00:00", ""),
+        ("%H:%M:%S %d.%m.%Y", "12:00:00,5 05.03.2024", ".500"),
+        ("%F %T:%L", "2024-03-05 12:00:00:250", ".250"),
+        ("%FT%T.%9N%:z", "2024-03-05T13:00:00.000000001+01:00", ".000000001"),
+        ("%-m/%e/%y %l:%M %P", "3/ 5/24 12:00 pm", ""),
+        ("%D %R", "03/05/24 12:00", ""),
+        ("%s", "1709640000.25", ".250"),
+    ],
+)
+def test_a_format_reads_fractions_and_extensions(sh, format, stamp, fraction):
+    assert times(sh, [stamp], format=format) == [f"{NOON}{fraction}Z"]
+
+
+@pytest.mark.parametrize("format", ["auto", "%H:%M:%S"])
+def test_times_of_day_run_on_past_midnight(sh, format):
+    stamps = ["23:58:00", "00:20:00", "23:59:00", "13:00:00", "01:00:00"]
+    days = ["01T23:58", "02T00:20", "02T00:20", "02T13:00", "03T01:00"]
+    assert times(sh, stamps, format=format, year=2024) == [f"2024-01-{each}:00Z" for each in days]
+
+
+def test_a_date_and_a_time_that_stand_apart(sh):
+    watch(sh, time={"field": ["day", "at"]})
+    events = {"day": "2024-03-05", "at": "12:00:00"}, {"day": 20240305, "at": "12:00:01"}, {"at": 1}
+    result = sh.run(stdin=jsonl(*(each | {"hit": 1} for each in events)))
+    assert result.pick("time") == [f"{NOON}Z", "2024-03-05T12:00:01Z"]
+    assert "stdin:3: rejected: the time field 'day' or 'at' is missing" in result.err
+
+
+@pytest.mark.parametrize("zone", ["UTC0", "JST-9", "CET-1CEST,M3.5.0,M10.5.0/3", ":Europe/Paris"])
+def test_the_local_zone_is_that_of_libc(sh, zone):
+    def by_libc(stamp):
+        command = ["date", "-u", "-d", f'TZ="{zone}" {stamp}', "+%FT%TZ"]
+        return subprocess.run(command, capture_output=True, text=True).stdout.strip()
+
+    stamps = ["2026-01-01 12:00:00", "2026-07-01 12:00:00"]
+    sh.config(time={"field": "t", "zone": "local"}, monitors=[{"expect": "hour() != 12"}])
+    result = sh.run(stdin=jsonl(*({"t": each} for each in stamps)), env={"TZ": zone})
+    assert result.pick("time") == list(map(by_libc, stamps))
+
+
+def test_named_zones_need_no_files_of_the_system(sh):
+    watch(sh, time={"field": "t", "zone": "Europe/Paris"})
+    result = sh.run(stdin=jsonl({"t": "2024-03-05 13:00", "hit": 1}), env={"PYTHONTZPATH": ""})
+    assert result.pick("time") == [f"{NOON}Z"]

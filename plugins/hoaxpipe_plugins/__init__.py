@@ -29,6 +29,7 @@ def hoaxpipe_formats() -> dict[str, str]:
         "csv": "csv:Csv",
         "syslog": "syslog:Syslog",
         "access": "access:Access",
+        "w3c": "w3c:W3c",
         "auditd": "auditd:Auditd",
         "container": "container:Container",
         "journal": "journal:Journal",

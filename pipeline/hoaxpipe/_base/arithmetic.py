@@ -5,6 +5,7 @@ import operator
 from decimal import MAX_PREC, Context, Decimal
 from typing import Any, TypeAlias
 
+from hoaxpipe._base import not_numbers
 from hoaxpipe._base.values import NUMBERS, as_number
 
 Number: TypeAlias = int | float
@@ -53,14 +54,17 @@ def number_of(exact: Decimal | float) -> Number | None:
     return number if math.isfinite(number) else None
 
 
-def calculate(sign: str, left: Any, right: Any) -> Number | None:
+def calculate(sign: str, left: Any, right: Any, term: Any = None) -> Number | None:
     """None if an operand is no number, on division by zero, and if the result is too large."""
     if type(left) in NUMBERS and type(right) in NUMBERS and right:
         is_decimal = type(left) is float or type(right) is float
         if is_decimal and (first := millionths(left)) and (second := millionths(right)):
             return number_of(_ON_INTEGERS[sign](first, second) / _SCALES[sign])
-    left, right = finite(left), finite(right)
-    if left is None or right is None or (not right and sign in "/%"):
+    given, left, right = (left, right), finite(left), finite(right)
+    if left is None or right is None:
+        not_numbers.note(term, *(each for each in given if finite(each) is None))
+        return None
+    if not right and sign in "/%":
         return None
     if type(left) is int and type(right) is int:
         try:

@@ -7,6 +7,7 @@ from itertools import accumulate, repeat
 from sys import intern
 from typing import Any, TypeAlias
 
+from hoaxpipe._base import not_numbers
 from hoaxpipe._base.jsonio import to_json
 
 Event: TypeAlias = dict[str, Any]
@@ -101,19 +102,24 @@ def equal(left: Any, right: Any) -> bool:
     return bool(left == right)
 
 
-def ordered(relation: Callable[[Any, Any], bool], left: Any, right: Any) -> bool:
+def ordered(relation: Callable[[Any, Any], bool], left: Any, right: Any, term: Any = None) -> bool:
     if type(left) in NUMBERS and type(right) in NUMBERS:
         return relation(left, right)
     first, second = as_number(left), as_number(right)
     if first is not None and second is not None:
         return relation(first, second)
-    return isinstance(left, str) and isinstance(right, str) and relation(left, right)
+    if isinstance(left, str) and isinstance(right, str):
+        return relation(left, right)
+    if first is not None or second is not None:
+        not_numbers.note(term, left if first is None else right)
+    return False
 
 
 def contains(whole: Any, part: Any) -> bool:
     if isinstance(whole, list):
         return any(equal(item, part) for item in whole)
-    return isinstance(whole, str | dict) and isinstance(part, str) and part in whole
+    among = whole if isinstance(whole, dict) else as_text(whole)
+    return among is not None and isinstance(part, str) and part in among
 
 
 def startswith(value: Any, prefix: Any) -> bool:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 
 from hoaxpipe._automata.traps import Verdict
+from hoaxpipe._base.durations import DURATION
 from hoaxpipe._engine.specs import MonitorSpec
-from hoaxpipe._language.terms import Apply, Constant, Term, spell, walk
+from hoaxpipe._language.terms import Apply, Constant, Field, Term, spell, walk
 
 _NETWORK = re.compile(r"(?:[0-9]{1,3}(?:\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:]+)/[0-9]{1,3}")
 _DECIDED_AT_START: dict[Verdict, str] = {
@@ -66,7 +67,7 @@ def forgets_too_soon(name: str) -> str:
     )
 
 
-def networks_taken_for_text(tests: Iterable[Term]) -> Iterator[str]:
+def values_taken_for_text(tests: Iterable[Term]) -> Iterator[str]:
     for part in (part for test in tests for part in walk(test)):
         match part:
             case Apply("in", (address, Constant(whole) as networks)):
@@ -76,3 +77,27 @@ def networks_taken_for_text(tests: Iterable[Term]) -> Iterator[str]:
                         f"`{spell(part)}` compares text, not addresses. Write "
                         f"in_network({spell(address)}, {spell(networks)})"
                     )
+            case Apply("<" | "<=" | ">" | ">=" as sign, (value, Constant(str(text)) as limit)) if (
+                re.fullmatch(DURATION, text)
+            ):
+                yield (
+                    f"`{spell(part)}` compares text, not durations. Write "
+                    f"seconds({spell(value)}) {sign} seconds({spell(limit)})"
+                )
+
+
+def logic_taken_for_choice(name: str, term: Term) -> Iterator[str]:
+    """For a value that makes a key."""
+    match term:
+        case Apply("or", (*_, last) as operands) if (
+            isinstance(last, Field)
+            or (isinstance(last, Apply) and last.name in ("extract", "lower", "item", "first"))
+            or isinstance(last, Constant)
+        ):
+            has_test = any(isinstance(each, Apply) and each.name == "and" for each in operands)
+            choice = "first(a, b)" if has_test else spell(Apply("first", operands))
+            yield (
+                f"{name} is `{spell(term)}`, which is true or false, so as a key it puts nearly "
+                f"all events together. Write {choice} for the first value that is there, or "
+                "`a if condition else b`"
+            )

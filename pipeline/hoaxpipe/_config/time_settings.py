@@ -1,19 +1,20 @@
 """The `time` keys of a config and of its sources."""
 
-import os
-import re
 from datetime import UTC, datetime, tzinfo
 from typing import Annotated
 
+import msgspec
 from msgspec import Meta, Struct
 
 from hoaxpipe._base.durations import SECOND, Delay, Duration
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
+from hoaxpipe._base.local_zone import LocalZone
 from hoaxpipe._config.convert import Written
+from hoaxpipe._config.time_patterns import TimePattern
 
 
 class SourceTime(Written, frozen=True, kw_only=True):
-    field: str | None = None
+    field: list[str] = msgspec.field(default_factory=list)
     format: str = "auto"
     zone: str = "UTC"
     year: Annotated[int, Meta(ge=1970, le=9000)] | None = None
@@ -28,8 +29,8 @@ class TimeEntry(SourceTime, frozen=True, kw_only=True):
 class StampSettings(Struct, frozen=True):
     """How one source's timestamps are written."""
 
-    field: str
-    pattern: str | None
+    fields: list[str]
+    pattern: TimePattern | None
     zone: tzinfo
     year: int | None
     has_own_year: bool
@@ -41,37 +42,29 @@ def stamp_settings(shared: SourceTime, own: SourceTime | None, where: str) -> St
     def setting(key: str) -> SourceTime:
         return own if own and key in own.node.value else shared
 
-    if (field := setting("field").field) is None:
+    if not (fields := setting("field").field):
         raise HoaxpipeError("`time` needs a `field`, at the top or on each source", where)
     year = setting("year")
     pattern, zone = _pattern(setting("format")), zone_of(setting("zone"))
-    return StampSettings(field, pattern, zone, year.year, has_own_year=year is own)
+    return StampSettings(fields, pattern, zone, year.year, has_own_year=year is own)
 
 
-def _pattern(entry: SourceTime) -> str | None:
-    if entry.format == "auto":
-        return None
+def _pattern(entry: SourceTime) -> TimePattern | None:
     try:
-        datetime.strptime(datetime(2000, 1, 2, tzinfo=UTC).strftime(entry.format), entry.format)
-        if "%" in entry.format:
-            return entry.format
-    except (ValueError, re.error):
-        pass
-    cause = 'format must be auto or a strptime pattern such as "%d/%m/%Y %H:%M:%S"'
-    raise HoaxpipeError(cause, entry.where("format"))
+        return None if entry.format == "auto" else TimePattern(entry.format)
+    except ValueError:
+        cause = 'format must be auto or a strptime pattern such as "%d/%m/%Y %H:%M:%S"'
+        raise HoaxpipeError(cause, entry.where("format")) from None
 
 
 def zone_of(entry: SourceTime) -> tzinfo:
     if entry.zone.upper() in ("UTC", "Z"):
         return UTC
+    if entry.zone == "local":
+        return LocalZone()
     import zoneinfo
 
     try:
-        if entry.zone == "local":
-            if name := os.environ.get("TZ", "").lstrip(":").removeprefix("/etc/localtime"):
-                return zoneinfo.ZoneInfo(name)
-            with open("/etc/localtime", "rb") as file:
-                return zoneinfo.ZoneInfo.from_file(file)
         if entry.zone.startswith(("+", "-")):
             return datetime.strptime(entry.zone, "%z").tzinfo or UTC
         return zoneinfo.ZoneInfo(entry.zone)

@@ -134,10 +134,9 @@ class RuleCode:
         with self._writer.block(f"if (sample := {self._code.value(value)}) is not None"):
             self._add_sample(table, "sample")
         if table.look_back.function.takes == "number":
-            with self._writer.block(
-                f"elif {self._code.once(table.look_back.value)[0]} is not None"
-            ):
-                self._writer.line(f"{self._names(table)[0]}.skip_non_number()")
+            first, name = self._code.once(table.look_back.value)
+            with self._writer.block(f"elif {first} is not None"):
+                self._writer.line(f"{self._names(table)[0]}.skip_non_number({name})")
 
     def _add_sample(self, table: Table, sample: str) -> None:
         writer, (name, by_key, found) = self._writer, self._names(table)

@@ -6,6 +6,7 @@ from math import inf
 from operator import attrgetter, neg
 from typing import TYPE_CHECKING, Any
 
+from hoaxpipe._base import not_numbers
 from hoaxpipe._engine.aggregates._aggregate import Aggregate, Bounds
 from hoaxpipe._engine.holders import Holder, LineNumbers, numbered
 from hoaxpipe._engine.lowering import LookBack
@@ -44,7 +45,8 @@ class Table(Holder[Aggregate]):
         found, window = self.by_key.get(key), self.bounds.window
         return found if found is None or window is None or found.latest >= now - window else None
 
-    def skip_non_number(self) -> None:
+    def skip_non_number(self, value: Any) -> None:
+        not_numbers.note(self.look_back.call, value)
         for rule in self.readers:
             rule.counts["not_numbers"] += 1
 

@@ -99,7 +99,7 @@ class ByteReader:
                 return data
             damage = "is cut short" if unpacker.wants_more else None
         except ValueError as error:
-            damage = f"is damaged ({error})"
+            damage = unpacker.fault(error)
         if damage:
             self._lost(f"{self.name}: the {unpacker.name} data {damage}, and the rest is lost")
         self.ended, self._unpacker = True, None

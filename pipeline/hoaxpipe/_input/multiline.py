@@ -1,5 +1,6 @@
 """Joins a line and its continuation lines, such as a stack trace, into one."""
 
+import re
 from collections import deque
 from collections.abc import Sequence
 from itertools import repeat
@@ -12,6 +13,10 @@ from hoaxpipe._config.model import Multiline
 from hoaxpipe._language.patterns.pattern import Pattern, TooSlow
 
 _MOST_WAITING = 1000
+_DATED = re.compile(
+    r"\[?(?:(?:[A-Z][a-z]{2},?|[IWEF]?[0-9][\w/.-]{0,15})[ T:_-]{1,2}){0,4}\d\d?:\d\d:\d\d"
+    r"|\[?1\d{9}(?:\.\d+)?\]? "
+)
 
 
 class _Group(Struct, gc=False):
@@ -38,6 +43,8 @@ class Joiner:
         self._start = Pattern(options.start)
         self._waiting: deque[_Group] = deque()
         self._open: dict[str, _Group] = {}
+        self.first_dated: int | None = None
+        """The first joined line that seems to be an event of its own."""
 
     @property
     def held(self) -> tuple[int, int] | None:
@@ -76,6 +83,9 @@ class Joiner:
         group.bytes += size
         if group.bytes <= self._most:
             group.texts.append(text)
+            into.joined += bool(text)
+            if self.first_dated is None and _DATED.match(text):
+                self.first_dated = number
         elif text:
             cause = (
                 f"the event from line {group.first} is past multiline.max_bytes ({self._most:,})"

@@ -31,7 +31,7 @@ def _zstd() -> Any:
     else:
         from backports import zstd
     # `zstd --long` needs a larger window than is allowed by default.
-    return zstd.ZstdDecompressor(options={zstd.DecompressionParameter.window_log_max: 30})
+    return zstd.ZstdDecompressor(options={zstd.DecompressionParameter.window_log_max: 31})
 
 
 def _xz() -> Any:
@@ -49,7 +49,7 @@ def _bzip2() -> Any:
 _PACKINGS: dict[bytes, tuple[str, Callable[[], Any]]] = {
     b"\x1f\x8b": ("gzip", _Gzip),
     b"\x28\xb5\x2f\xfd": ("zstd", _zstd),
-    b"\x50\x2a\x4d\x18": ("zstd", _zstd),  # As pzstd begins.
+    **{bytes([first]) + b"*M\x18": ("zstd", _zstd) for first in range(0x50, 0x60)},  # Skippable.
     b"\xfd7zXZ\0": ("xz", _xz),
     **{
         b"BZh%d%s" % (level, block): ("bzip2", _bzip2)
@@ -88,6 +88,12 @@ class Unpacker:
         """Whether the data would be cut short if it ended here."""
         return self._member is not None
 
+    def fault(self, error: ValueError) -> str:
+        """What an error from `unpack` says of the data."""
+        if "Dictionary" in str(error):
+            return "needs the dictionary that it was packed with, so pipe it through `zstd -dcD`"
+        return f"{'takes too much memory' if 'memory' in str(error) else 'is damaged'} ({error})"
+
     def unpack(self, more: Callable[[], bytes]) -> bytes:
         """The next piece, or nothing once `more` gives nothing. Raises ValueError if damaged."""
         while True:
@@ -103,7 +109,7 @@ class Unpacker:
             try:
                 piece: bytes = self._member.decompress(data, _PIECE)
             except Exception as error:  # Each library has its own.
-                raise ValueError(str(error)) from None
+                raise ValueError(str(error) or "out of memory") from None
             if self._member.eof:
                 self._unused, self._member = self._member.unused_data, None
             if piece:

@@ -50,7 +50,7 @@ _PLAIN_TEXT = "they look like plain text: try --format text, or `hoaxpipe init -
 
 def likely_format(texts: list[str]) -> str | None:
     # The stricter ones go first: syslog messages and JSON strings often hold `key=value`.
-    order = ["container", "journal", "jsonl", "auditd", "access", "syslog", "logfmt"]
+    order = ["w3c", "container", "journal", "jsonl", "auditd", "access", "syslog", "logfmt"]
     for name in order + [name for name in registry().names("format") if name not in order]:
         with suppress(HoaxpipeError):
             if cast("type[Format[Any]]", registry().find("format", name)).resembles(texts):

@@ -161,13 +161,22 @@ class Stream:
         if chunk.skip:
             if not begun:  # The format may need the start of the file, as CSV does its header.
                 self._parse(lines, Parsed(), False)
+            else:
+                with located(self.name), blame("format", self.format_name):
+                    self.parser.pass_over(lines)
             return Parsed()
         # Joining makes the last line wait, so it begins only once a stream has shown the need.
         may_begin = self.parser.joins_indented_lines and not self._joiner and lines.texts
         if may_begin and self.cutter.raw and self.cutter.raw.has_indented():
             self._join_indented_lines()
         if self._joiner:
+            had_none = self._joiner.first_dated is None
             lines = self._joiner.join(lines, flush or chunk.pause, parsed)
+            if had_none and self._joiner.first_dated:
+                self.parser.context.warn(
+                    f"{self.name}:{self._joiner.first_dated}: this line begins with a time of its "
+                    "own, but does not match multiline.start, so it is joined to the one before"
+                )
         self._parse(lines, parsed, flush)
         if chunk.pause and not self.cutter.holds_bytes and self._holds_whole_event():
             self._run_parser(_NO_LINES, parsed, flush=True)
@@ -186,7 +195,7 @@ class Stream:
         with located(self.name), blame("format", self.format_name):
             lines = self.parser.inner_lines(_NO_LINES, parsed, flush=True)
         lines = self._joiner.join(lines, True, parsed) if self._joiner else lines
-        return self._parse(lines, parsed, False)
+        return self._parse(lines, parsed, True)
 
     def _join_indented_lines(self) -> None:
         self.multiline = Multiline(start=re.compile(r"^(?!\t| {8}|$)"))

@@ -4,52 +4,28 @@ import math
 import re
 from calendar import isleap
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import datetime, timedelta, tzinfo
 from decimal import Decimal
-from functools import cache
 from itertools import groupby
 from typing import Any
 
-from hoaxpipe._base.durations import DAY, MINUTE, SECOND
+from hoaxpipe._base.durations import DAY, HOUR, MINUTE, SECOND
+from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import Event, Reject, as_number, column
+from hoaxpipe._config.time_patterns import TimePattern, patterns_that_fit
 from hoaxpipe._config.time_settings import StampSettings
 from hoaxpipe._input.calendar import EPOCH, STAMPS, Calendar
 from hoaxpipe._input.epochs import read_epoch, read_whole_epochs
 from hoaxpipe._input.iso_stamps import IsoStamps
+from hoaxpipe._input.time_forms import hour_of, month_of, parts_of
 from hoaxpipe._input.zones import abbreviated_zone, offset_zone, region_zone
 
 _LATE = 300 * SECOND
 _CENTURY = 36_500 * DAY
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _SECONDS = {f"{second:02}": second * SECOND for second in range(60)}
 
-_TIME = (
-    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d))?",
-    r"(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)?",
-)
-_TAIL = (
-    r"(?:[.,](?P<fraction>\d+))? ?(?:(?:GMT ?|UTC ?)?(?P<offset>[+-]\d\d(?::?\d\d)?))?"
-    r" ?(?P<name>Z|UT|[a-z]{3,5})?(?(offset)(?: [+-]\d+)?)"  # Go names some zones by number.
-    r"(?: m=[+-][\d.]+)?(?:\[(?P<region>[\w/+-]+))?"
-)
-_CLOCK = _TIME[0] + _TAIL
-_WEEKDAY, _MONTH = r"(?:[a-z]{3},? +)?", r"(?P<month>[a-z]{3})"
-_DAY, _YEAR = r"(?P<day>\d\d?)", r"(?P<year>\d{4})"
-_FORMS = (
-    rf"{_WEEKDAY}{_YEAR}[-/](?P<month>\d\d?)[-/]{_DAY}(?:[T ]{_CLOCK})?",
-    rf"{_MONTH} +{_DAY}(?: {_YEAR})? {_CLOCK}",
-    rf"{_WEEKDAY}{_DAY}[/ -]{_MONTH}[/ -]{_YEAR}[: ]{_CLOCK}",
-    rf"[a-z]{{3}} {_MONTH} +{_DAY} {_CLOCK} {_YEAR}",
-    rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)T{_TIME[1]}{_TAIL}",
-    rf"[IWEF]?{_YEAR}?(?P<month>\d\d)(?P<day>\d\d) {_CLOCK}",  # klog and glog.
-)
-
-
-@cache
-def _compiled(form: str) -> re.Pattern[str]:
-    return re.compile(form, re.IGNORECASE | re.ASCII)
+_TAI64 = re.compile("@4([0-9a-f]{15})([0-9a-f]{8})")
 
 
 class StampFormat:
@@ -60,6 +36,7 @@ class StampFormat:
         self.calendar = calendar
         self.source = source
         self.iso = IsoStamps(self._read_minute)
+        self.patterns_that_fit = Memo(patterns_that_fit, 64)
 
     def _read_minute(self, text: str) -> int:
         moment = datetime.fromisoformat(text[:19])
@@ -86,9 +63,7 @@ class StampReader:
         self._settings = format.settings
         self._calendar = format.calendar
         self._minute = "\0", "", 0  # The text around the last stamp's seconds, and its minute.
-        self._has_seconds = not (pattern := format.settings.pattern) or bool(
-            re.search("%[SsTXc]", pattern)
-        )
+        self._has_seconds = not (pattern := format.settings.pattern) or pattern.has_seconds
         self.previous: int | None = None
 
     def read(self, events: Sequence[Event], now: int, reject: Reject) -> list[int]:
@@ -98,11 +73,18 @@ class StampReader:
         is_first = self._format.source not in self._calendar.resolutions
         if self.previous is None and not (is_first and self._settings.has_own_year):
             self.previous = self._calendar.latest
-        stamps = self._read_all(column(events, self._settings.field), now, reject)
+        stamps = self._read_all(self._values(events), now, reject)
         if any(stamps):
             self._calendar.latest = self.previous = stamps[-1] or self.previous
             self._calendar.resolutions[self._format.source] = self._resolution(stamps)
         return stamps
+
+    def _values(self, events: Sequence[Event]) -> list[Any]:
+        first, *others = (column(events, name) for name in self._settings.fields)
+        if not others:
+            return first
+        rows = zip(first, *others, strict=True)
+        return [None if None in row else " ".join(map(str, row)) for row in rows]
 
     def _read_all(self, values: list[Any], now: int, reject: Reject) -> list[int]:
         if not self._settings.pattern:
@@ -141,7 +123,9 @@ class StampReader:
 
     def _read(self, value: Any, now: int) -> int:
         if value is None:
-            raise ValueError(f"the time field {self._settings.field!r} is missing")
+            raise ValueError(
+                f"the time field {' or '.join(map(repr, self._settings.fields))} is missing"
+            )
         before, after, minute = self._minute
         is_alike = value.__class__ is str and value.startswith(before) and value.endswith(after)
         if is_alike and (seconds := value[len(before) : len(value) - len(after)]) in _SECONDS:
@@ -165,53 +149,65 @@ class StampReader:
             exact = number if isinstance(number, int) else Decimal(str(value).strip())
             return read_epoch(exact, is_first=self.previous is None)
         text = value.strip().strip("[]") if isinstance(value, str) and len(value) < 200 else ""
-        for form in _FORMS:
-            if found := _compiled(form).fullmatch(text):
-                stamp = self._from_parts(found.groupdict(), now)
-                if text == value and found["second"] in _SECONDS and abs(stamp - now) < _CENTURY:
-                    begin, end = found.span("second")
-                    self._minute = text[:begin], text[end:], stamp - _SECONDS[found["second"]]
-                return stamp
-        if re.match(r"\d\d?[-/.]\d\d?[-/.]\d\d", text):
-            raise ValueError(
-                "day and month could be either way round; "
-                'set time.format, for instance to "%d/%m/%Y %H:%M:%S"'
-            )
-        raise ValueError("set time.format to its strptime pattern")
+        if found := parts_of(text):
+            stamp = self._from_parts(found.groupdict(), now)
+            if text == value and found["second"] in _SECONDS and abs(stamp - now) < _CENTURY:
+                begin, end = found.span("second")
+                self._minute = text[:begin], text[end:], stamp - _SECONDS[found["second"]]
+            return stamp
+        if found := _TAI64.fullmatch(text):  # daemontools and runit count from ten seconds before.
+            return (int(found[1], 16) - 10) * SECOND + int(found[2], 16)
+        raise ValueError(self._advice(text))
+
+    def _advice(self, text: str) -> str:
+        if not (patterns := self._format.patterns_that_fit[re.sub("[0-9]{2}$", "00", text)]):
+            return "set time.format to its strptime pattern"
+        if len(patterns) == 1 or "%b" in patterns[0]:
+            return f'its date can be written in several orders; set time.format to "{patterns[0]}"'
+        choices = " or ".join(f'"{each}"' for each in patterns)
+        return f"day and month could be either way round; set time.format to {choices}"
 
     def _from_parts(self, parts: dict[str, Any], now: int) -> int:
-        name = parts["month"].lower()
-        if not name.isdigit() and name not in _MONTHS:
-            raise ValueError("no such month")
-        month = int(name) if name.isdigit() else _MONTHS.index(name) + 1
-        hour, minute, second = (int(parts[unit] or 0) for unit in ("hour", "minute", "second"))
+        minute, second = (int(parts[unit] or 0) for unit in ("minute", "second"))
         leap_second, self._has_seconds = second == 60, parts["second"] is not None
-        year = int(parts["year"] or 2000)  # A leap year.
-        moment = datetime(year, month, int(parts["day"]), hour, minute, second - leap_second)
-        rest = _fraction(parts["fraction"]) + leap_second * SECOND
-        if zone := parts["offset"] or parts["name"]:
+        written = parts.get("year")
+        year = int(written or 0) + (0 if len(written or "") == 4 else 2000)  # That is a leap year.
+        day = int(parts.get("day", 1))
+        moment = datetime(year, month_of(parts), day, hour_of(parts), minute, second - leap_second)
+        if zone := parts["offset"] or parts["name"] or parts.get("zone"):
             moment = moment.replace(
-                tzinfo=self._format.zone_of(zone, year if parts["year"] else _year(now))
+                tzinfo=self._format.zone_of(zone, year if written else _year(now))
             )
         elif parts["region"]:
             moment = moment.replace(tzinfo=region_zone(parts["region"]))
-        return rest + (self._place(moment) if parts["year"] else self._guess_year(moment, now))
+        rest = _fraction(parts["fraction"]) + leap_second * SECOND
+        return rest + self._complete(moment, now, has_year=bool(written), has_date="day" in parts)
 
-    def _read_by_pattern(self, pattern: str, text: str, now: int) -> int:
-        has_year = re.search(r"%[YyGcx]", pattern)
-        if not has_year:
-            text, pattern = f"2000 {text}", f"%Y {pattern}"  # A leap year.
-        # strptime knows only the names of the machine's own zone, and then ignores them.
-        for name in re.findall("[A-Za-z]+", text) if "%Z" in pattern else [""]:
-            moment = None
-            with suppress(ValueError):
-                moment = datetime.strptime(text, pattern.replace("%Z", name))
-            if moment and name and not moment.tzinfo:
-                zone = self._format.zone_of(name, moment.year if has_year else _year(now))
-                moment = moment.replace(tzinfo=zone)
-            if moment:
-                return self._place(moment) if has_year else self._guess_year(moment, now)
-        raise ValueError(f"it does not fit time.format {self._settings.pattern!r}")
+    def _read_by_pattern(self, pattern: TimePattern, text: str, now: int) -> int:
+        if pattern.is_epoch and as_number(number := text.replace(",", ".")) is not None:
+            return int(Decimal(number).max(-_CENTURY).min(_CENTURY) * SECOND)
+        if pattern.is_epoch or len(text) > 200 or not (found := pattern.read(text)):
+            raise ValueError(f"it does not fit time.format {pattern.written!r}")
+        moment, fraction, zone = found
+        if zone and not moment.tzinfo:
+            year = moment.year if pattern.has_year else _year(now)
+            moment = moment.replace(tzinfo=self._format.zone_of(zone, year))
+        stamp = self._complete(moment, now, has_year=pattern.has_year, has_date=pattern.has_date)
+        return stamp + _fraction(fraction)
+
+    def _complete(self, moment: datetime, now: int, *, has_year: bool, has_date: bool) -> int:
+        if has_year:
+            return self._place(moment)
+        return self._guess_year(moment, now) if has_date else self._guess_day(moment, now)
+
+    def _guess_day(self, moment: datetime, now: int) -> int:
+        """A time of day follows the one before, so a log runs on past midnight."""
+        if self.previous is None and self._settings.year:
+            return self._place(moment.replace(year=self._settings.year))
+        earliest = now + HOUR - DAY if self.previous is None else self.previous - 2 * HOUR
+        days = (EPOCH + timedelta(days=earliest // DAY + more) for more in range(-1, 3))
+        stamps = (self._place(datetime.combine(day, moment.timetz())) for day in days)
+        return next(each for each in stamps if each >= earliest)
 
     def _place(self, moment: datetime) -> int:
         readings = _readings(

@@ -104,7 +104,8 @@ class Expressions:
             case Apply(sign, (left, right)) if self.is_integer(term):
                 return f"({self.value(left)} {sign} {self.value(right)})"
             case Apply(sign, (left, right)) if sign in ARITHMETIC:
-                return f"calculate({sign!r}, {self.value(left)}, {self.value(right)})"
+                sides = f"{self.value(left)}, {self.value(right)}"
+                return f"calculate({sign!r}, {sides}, {self.writer.constant(term, 'TERM')})"
         return self.truth(term)
 
     def _constant(self, value: Any) -> str:
@@ -135,7 +136,7 @@ class Expressions:
             case Apply("==", (Field() as field, Constant(text))) if is_word(text):
                 return f"({self.value(field)} == {self._constant(text)})"
             case Apply("==" | "<" | "<=" | ">" | ">=" as sign, (left, right)):
-                return self._comparison(sign, left, right)
+                return self._comparison(term, sign, left, right)
             case Apply("in", (part, whole)):
                 return self._membership(part, whole)
             case Apply("in_network", (address, networks)):
@@ -152,16 +153,23 @@ class Expressions:
         first, name = self.once(term)
         return f"({first} is not None and ({name} is True or truthy({name})))"
 
-    def _comparison(self, sign: str, left: Term, right: Term) -> str:
-        general = "equal(" if sign == "==" else f"ordered({_ORDERS[sign]}, "
+    def _comparison(self, term: Term, sign: str, left: Term, right: Term) -> str:
         other = self.value(right)
         if self.is_integer(left) and self.is_integer(right):
             return f"({self.value(left)} {sign} {other})"
+
+        def general(value: str) -> str:
+            if sign == "==":
+                return f"equal({value}, {other})"
+            return (
+                f"ordered({_ORDERS[sign]}, {value}, {other}, {self.writer.constant(term, 'TERM')})"
+            )
+
         if not (isinstance(right, Constant) and type(right.value) in values.NUMBERS):
-            return f"{general}{self.value(left)}, {other})"
+            return general(self.value(left))
         first, name = self.once(left)
         usual = f"{name} {sign} {other} if type({name}) in NUMBERS"
-        return f"({first} is not None and ({usual} else {general}{name}, {other})))"
+        return f"({first} is not None and ({usual} else {general(name)}))"
 
     def _membership(self, part: Term, whole: Term) -> str:
         match part, whole:

@@ -127,6 +127,8 @@ def spell(term: Term, context: int = 0) -> str:
             return _literal(value)
         case Variable(name):
             return name
+        case Apply("look-back", (Constant(text),)) | Apply("bit", (_, Constant(text))):
+            return str(text)
         case Apply("item", (whole, index)):
             return f"{spell(whole, len(_LEVELS))}[{spell(index)}]"
         case Apply("any" | "all" as name, (variable, among, condition)):

@@ -20,6 +20,7 @@ from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.engine import Engine
 from hoaxpipe._engine.specs import Hook
 from hoaxpipe._engine.storage.entries import CATALOGUE, Catalogue
+from hoaxpipe._language.syntax import term_of
 from hoaxpipe._language.terms import HOUR, WEEKDAY
 from hoaxpipe._runtime.clock.clocks import ArrivalClock, Clock, EventClock
 from hoaxpipe._runtime.state.pieces import pieces_of
@@ -84,7 +85,7 @@ class Assembly:
         self.monitored_fields = frozenset(fields)
         """Those that mappers and monitors read."""
         stamps = map(config.stamp_settings, config.all_sources())
-        fields.update(settings.field for settings in stamps if settings)
+        fields.update(*(settings.fields for settings in stamps if settings))
         self.context = replace(self.context, fields=frozenset(fields))
 
     @property
@@ -119,7 +120,13 @@ class Assembly:
             forget = monitor.entry.forget
             if monitor.rule and forget is not None and forget < monitor.rule.longest_window:
                 yield advice.forgets_too_soon(monitor.name)
-        yield from dict.fromkeys(advice.networks_taken_for_text(t for _, t in self.layout.tests))
+        yield from dict.fromkeys(advice.values_taken_for_text(t for _, t in self.layout.tests))
+        keys = {name for spec in self.specs for name in spec.key + spec.bind}
+        for fields in (self.config.fields, *(each.fields for each in self.config.all_sources())):
+            for name, value in (fields or {}).items():
+                yield from (
+                    advice.logic_taken_for_choice(name, term_of(value)) if name in keys else ()
+                )
         if not (self.deliveries or self._overheard):
             yield "no sink delivers records, so verdicts are only counted; add {type: log}"
 

@@ -78,7 +78,7 @@ class Job:
         shared: dict[str, list[Stream]] = {}
         for each in self.inputs:
             if stamps := self.config.stamp_settings(each.entry):
-                yield from _not_given({stamps.field} - read, [each.sample])
+                yield from _not_given({*stamps.fields} - read, [each.sample])
             for name in each.sample.enrich.reads - read if each.sample.enrich else ():
                 shared.setdefault(name, []).append(each.sample)
         for name, readers in sorted(shared.items()):

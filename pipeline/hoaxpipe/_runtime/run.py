@@ -9,10 +9,11 @@ from math import inf
 
 from msgspec.structs import replace
 
-from hoaxpipe._base import diagnostics
+from hoaxpipe._base import diagnostics, not_numbers
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.plugins.part import Context
 from hoaxpipe._base.plugins.sinks import Record
+from hoaxpipe._base.text import counted
 from hoaxpipe._config.model import Config
 from hoaxpipe._input.dead_letters import dead_letter
 from hoaxpipe._language.patterns.time_limit import timer
@@ -48,8 +49,8 @@ class Run:
         self._supervisor = Supervisor()
         self._load, self._assemble, self._follow = load, assemble, follow
         self._throttle = diagnostics.Throttle()
-        self._told_of_replay = False
-        self._tell_of_fields_at: float = _ENOUGH_EVENTS
+        self._told_of_replay = self._has_caught_up = False
+        self._give_hints_at: float = _ENOUGH_EVENTS
         assembly = self._load_assembly()
         self._checkpointer = Checkpointer(assembly.config.state_dir, self._pause)
         self._dispatcher = Dispatcher(
@@ -72,6 +73,7 @@ class Run:
 
     def execute(self) -> None:
         self.signals.install()
+        not_numbers.listener.set(self.statistics.hints.see_not_number)
         timer.on_tick = self._during_slow_search
         with ExitStack() as cleanup:
             cleanup.callback(self._close)
@@ -121,8 +123,8 @@ class Run:
             self._checkpointer.changed = True
         if is_waiting and not stages.clock.is_live:
             self._tell_of_replay()
-        if not busy and self.job.follows:
-            self._tell_of_unseen_fields()
+        if not busy and (self.job.follows or self._follow):
+            self._give_hints()
         if self._checkpointer.seconds_to_commit(idle=not busy) <= 0:
             self._commit()
         to_remind = self._remind()
@@ -176,7 +178,7 @@ class Run:
         gc.collect()
         self._start()
         gc.freeze()
-        self._tell_of_fields_at = self.statistics.events + _ENOUGH_EVENTS
+        self._give_hints_at = self.statistics.events + _ENOUGH_EVENTS
 
     def _not_reloaded(self, error: HoaxpipeError) -> None:
         diagnostics.error(f"the config is not reloaded, and the old one runs on: {error}")
@@ -242,12 +244,21 @@ class Run:
                 "--follow"
             )
 
-    def _tell_of_unseen_fields(self) -> None:
-        """A daemon has no summary to name a misspelt field in."""
-        if self.statistics.events >= self._tell_of_fields_at:
-            self._tell_of_fields_at = inf
-            if fields := self.statistics.unseen_fields():
+    def _give_hints(self) -> None:
+        """A daemon has no summary to give them in. A log that it read from the start is enough to
+        go by, and otherwise it waits for some events."""
+        hints, events = self.statistics.hints, self.statistics.events
+        is_whole_log = not self._has_caught_up and 0 < events == self.job.stages.steps
+        self._has_caught_up = True
+        for each in hints.not_numbers():
+            diagnostics.warn(each)
+        if is_whole_log or events >= self._give_hints_at:
+            self._give_hints_at = inf
+            if fields := hints.unseen_fields():
                 diagnostics.warn(f"no event so far has had {fields}")
+            if idle := hints.idle_rules():
+                so_far, names = counted(events, "event"), "; ".join(idle)
+                diagnostics.warn(f"after {so_far}, `when` has picked no event for {names}")
 
     def _serve_metrics(self, cleanup: ExitStack) -> None:
         if entry := self.job.config.metrics:

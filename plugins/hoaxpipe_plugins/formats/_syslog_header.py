@@ -12,12 +12,15 @@ FIELDS = ("timestamp", "host", "program", "pid", "message", "facility", "severit
 _FACILITIES = {
     **dict(zip(("kern", "user", "mail", "daemon", "auth", "syslog"), range(6), strict=True)),
     **dict(zip(("lpr", "news", "uucp", "cron", "authpriv", "ftp"), range(6, 12), strict=True)),
+    **dict(zip(("ntp", "security", "console"), range(12, 15), strict=True)),
     **{f"local{number}": 16 + number for number in range(8)},
 }
 _LEVELS = ("emerg", "alert", "crit", "err", "warning", "notice", "info", "debug")
 _SEVERITIES = {name: at for at, name in enumerate(_LEVELS)} | {"panic": 0, "error": 3, "warn": 4}
 
-_PRIORITY = r"\s*(?:<(?P<priority>\d{1,3})>)?"
+_SELECTOR = rf"(?:{'|'.join(_FACILITIES)})\.(?:{'|'.join(_SEVERITIES)})"
+_BSD_SELECTOR = rf"<(?:{_SELECTOR}|\d\d?\.[0-7])>"  # FreeBSD's, with -v or -vv.
+_PRIORITY = rf"\s*(?:<(?P<priority>\d{{1,3}})>|(?P<leading>{_BSD_SELECTOR}))?"
 _CLOCK = r"\d\d:\d\d:\d\d"
 _BSD_TIME = rf"[A-Z][a-z]{{2}} +\d\d? (?:\d{{4}} )?{_CLOCK}(?:\.\d+)?"
 _ISO_TIME = rf"\d{{4}}-\d\d-\d\d[T ]{_CLOCK}(?:[.,]\d++|)(?:Z|[+-]\d\d:?+\d\d|)"
@@ -29,25 +32,31 @@ _TIMES = (
     r"\d{9,10}\.\d{6}",  # short-unix,
     r"\[ *\d+\.\d{6}(?: <[ *\d.]+>)?\]",  # and short-monotonic.
 )
-_SELECTOR = rf"(?:{'|'.join(_FACILITIES)})\.(?:{'|'.join(_SEVERITIES)})(?= )"
 _PROGRAMS = (
-    r"[^\s\[]++(?<!:)(?=\[[^\]\s]++\]:)",  # With a pid it may have colons,
-    r"[^\s:\[]++(?=:)",
-    r"[^\s:\[][^:\[\n]{0,60}+(?=\[\d++\](?::| \())",  # or spaces.
+    r'[^\s\[{"]++(?<!:)(?=\[[^\]\s]++\]:|\[\d++\](?: |\Z))',  # With a pid it may have colons,
+    r'[^\s:\[{"]++(?=:)',
+    r'[^\s:\[{"][^:\[\n"]{0,60}+(?=\[\d++\](?::| \())',  # or spaces.
 )
+# rsyslog writes no colon after the tag of a message that came by RFC 5424.
+_TAG = rf"(?P<program>{'|'.join(_PROGRAMS)})(?:\[(?P<pid>[^\]\s]++)\])?:?"
+_MESSAGE = r"(?:[ \xa0]|\Z|(?<=:))(?P<message>.*)"
+_LEVEL = "(?:TRACE|DEBUG|INFO|NOTICE|WARN(?:ING)?|ERROR|CRIT(?:ICAL)?|FATAL)"
+_HOST = rf"(?!{_LEVEL} )\w[\w.:%@/+-]*+(?<![^:]:)|::[\w.:%]*+|\[[\da-f.]*:[\da-f.:]++\]|\(none\)|-"
 _QUOTED = r'"(?:[^"\\]++|\\.)*+"'
 # Host and tag are each missing in some.
 _TRADITIONAL = (
-    rf"{_PRIORITY}(?P<timestamp>{'|'.join(_TIMES)})"
-    rf"(?:[ \xa0]++(?!{_SELECTOR}|--- )(?P<host>\S++)(?<![^:]:))?(?: (?P<selector>{_SELECTOR}))?"
-    rf"(?:[ \xa0]++(?:-- )?(?P<program>{'|'.join(_PROGRAMS)})"
-    r"(?:\[(?P<pid>[^\]\s]++)\])?(?::|(?= \()))?"
-    r"(?:[ \xa0]|\Z|(?<=:))(?P<message>.*)"
+    rf"{_PRIORITY}(?P<timestamp>{'|'.join(_TIMES)})(?: (?P<early>{_BSD_SELECTOR}))?"
+    rf"(?:[ \xa0]++(?!{_SELECTOR} )(?P<host>{_HOST})(?=[ \xa0]|\Z))?"
+    rf"(?: (?P<selector>{_SELECTOR}|{_BSD_SELECTOR})(?= ))?"
+    rf"(?:[ \xa0]++(?:-- )?{_TAG}| (?= )| -(?= ))?{_MESSAGE}"
 )
+# All that Python's SysLogHandler sends.
+_BARE = rf"\s*<(?P<priority>\d{{1,3}})>(?!1 )(?:(?!(?i:{_LEVEL}):){_TAG}(?: |\Z))?(?P<message>.*)"
 _RFC_5424 = (
     rf"{_PRIORITY}1 (?P<timestamp>-|{_ISO_TIME}) (?P<host>\S++) (?P<program>\S++) (?P<pid>\S++) "
     rf'(?P<msgid>\S++) (?P<data>-|(?:\[[^\s\]="]++(?: [^\s\]="]++={_QUOTED})*+\])++)'
-    r"(?: \ufeff?|\Z)(?P<message>.*)"
+    # rsyslog's template keeps the space that followed a traditional tag.
+    r"(?:  ?\ufeff?|\Z)(?P<message>.*)"
 )
 # IOS has a counter and the host before the time, and ASA the host after it.
 _CISCO = (
@@ -56,17 +65,20 @@ _CISCO = (
     r"(?P<message>(?P<program>%[\w-]++) ?:.*)"
 )
 _DATA = rf'\[([^\s\]="]++)| ([^\s\]="]++)=({_QUOTED})'
+# What is left of a sender's line end, as it is or as rsyslog writes it.
+_LINE_END = r"(?:[\r\0]|(?<! )#0(?:15|00))++\Z"
 _MARKER = r"-- (?:Boot \w+|Reboot|No entries|(?:Journal|Logs) begins? at .*) --|-- cursor: \S+"
 
 # It cannot be a selector, such as `auth.info`.
-_USUAL_HOST = rf"[0-9A-Z_a-z][-0-9A-Z_a-z]*+(?:|\.(?!(?:{'|'.join(_SEVERITIES)}) )[-0-9A-Z_a-z.]*+)"
+_USUAL_HOST = rf"(?!{_LEVEL} )[0-9A-Z_a-z][-0-9A-Z_a-z]*+"
+_USUAL_HOST += rf"(?:|\.(?!(?:{'|'.join(_SEVERITIES)}) )[-0-9A-Z_a-z.]*+)"
 # The lines that most files have. Character ranges are faster than `\d` and `\S`, and an empty
 # alternative is faster than `?`.
 USUAL = (
     slot(0, rf"{_ISO_TIME}|[A-Z][a-z][a-z] [ \d]\d {_CLOCK}".replace(r"[ \d]", "[ 0-9]"))
     .replace(r"\d{4}", r"\d\d\d\d")
     .replace(r"\d", "[0-9]")
-    + rf" {slot(1, _USUAL_HOST)} {slot(2, r'[-0-9A-Z_a-z./()@]++')}"
+    + rf" {slot(1, _USUAL_HOST)} (?!1[:[]){slot(2, r'[-0-9A-Z_a-z./()@]++')}"
     + r"(?:\["
     + slot(3, "[0-9]++")
     + r"\]|): "
@@ -87,6 +99,8 @@ def _groups(found: re.Match[str]) -> Event:
 def parse_line(text: str) -> Event | None:
     """None for the lines that journalctl puts between entries. Raises ValueError."""
     text = without_colours(text).rstrip(" \t")
+    if text.endswith(("#015", "#000", "\r", "\0")):
+        text = (text[:-16] + _form(_LINE_END).sub("", text[-16:])).rstrip(" \t")
     if ": %" in text and (found := _form(_CISCO).match(text)):
         event = _groups(found)
         if "sender" in event:
@@ -94,28 +108,55 @@ def parse_line(text: str) -> Event | None:
     elif found := _form(_TRADITIONAL).match(text):
         event = _traditional(found)
     elif found := _form(_RFC_5424).match(text):
-        event = {name: value for name, value in _groups(found).items() if value != "-"}
-        event["message"] = found["message"]
-        if "data" in event:
-            event["data"] = _structured_data(event["data"])
+        event = _rfc_5424(found)
+    elif found := _form(_BARE).match(text):
+        event = _groups(found)
     elif _form(_MARKER).fullmatch(text):
         return None
     else:
         raise ValueError("not a syslog line: it does not begin with a time")
+    # On its local socket, rsyslog takes a header of RFC 5424 for the start of the message.
+    inner = {"1": "1 ", None: ""}.get(event.get("program")) if "1 " in text else None
+    if inner is not None and (found := _form(_RFC_5424).match(inner + event["message"])):
+        outer = {name: value for name, value in event.items() if name not in FIELDS[2:5]}
+        event = _rfc_5424(found) | outer
+    return _with_priority(event)
+
+
+def _with_priority(event: Event) -> Event:
     if "priority" in event:
         event["facility"], event["severity"] = divmod(int(event.pop("priority")), 8)
+    for name in event.keys() & {"leading", "early", "selector"}:
+        facility, level = event.pop(name).strip("<>").split(".")
+        event["facility"] = int(_FACILITIES.get(facility, facility))
+        event["severity"] = int(_SEVERITIES.get(level, level))
     return event
 
 
 def _traditional(found: re.Match[str]) -> Event:
     event = _groups(found)
-    if "selector" in event:
-        facility, level = event.pop("selector").split(".")
-        event["facility"], event["severity"] = _FACILITIES[facility], _SEVERITIES[level]
+    host, message = event.get("host", ""), event["message"]
+    is_bare = len(event.keys() - {"priority"}) == 3 and not message.startswith(("last mess", "--"))
+    if is_bare and host.isalpha() and host.istitle() and message[:1].islower():
+        # With no tag after it, this is likelier the first word of a sentence.
+        event["message"] = found.string[found.start("host") :]
+        del event["host"]
+    elif host == "-":
+        del event["host"]
     if event["timestamp"][0] == "[":
         event["timestamp"] = event["timestamp"][1:-1].split()[0]
-    if "\n" in event["message"]:  # journalctl indents further lines as far as the first.
+    if "\n" in message:  # journalctl indents further lines as far as the first.
         event["message"] = event["message"].replace("\n" + " " * found.start("message"), "\n")
+    return event
+
+
+def _rfc_5424(found: re.Match[str]) -> Event:
+    event = {name: value for name, value in _groups(found).items() if value != "-"}
+    event["message"] = found["message"]
+    if event.get("program", "").startswith("{"):  # rsyslog has taken the start of JSON for a tag.
+        event["message"] = f"{event.pop('program')}: {event['message']}"
+    if "data" in event:
+        event["data"] = _structured_data(event["data"])
     return event
 
 

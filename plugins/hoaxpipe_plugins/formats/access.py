@@ -8,21 +8,28 @@ _FIELDS = (
     *("status", "bytes", "referer", "agent", "vhost", "request", "rest"),
 )
 _QUOTED = r'(?:[^"\\]++|\\.)*+'
+# The client chooses the user's name. It can have anything but a bare quote, so the time is found
+# from the first of those, and Apache writes an empty name as two.
 _LINE = re.compile(
-    r"\s*+(?:(?P<vhost>[^\s:]++:\d++|[-\w.]++(?<=[a-zA-Z])(?= \S++ - )) (?!- ))?"
-    # A further address before the identity would otherwise pass for a user with spaces.
-    r'(?P<client>[!-~]++)(?<!,) (?:- |\S++ (?!- [^\[]))(?P<user>""|(?:[^"\\]|\\.){1,2000}?) '
-    rf'\[(?P<timestamp>[^\[\]]++)\] "(?P<request>{_QUOTED})" (?P<status>[0-9]{{3}}|-) '
+    r'(?P<head>(?:[^"\\]++|\\.|""(?= \[))++)(?<=\] )'
+    rf'"(?P<request>{_QUOTED})" (?P<status>[0-9]{{1,3}}|-) '
     rf'(?P<bytes>[0-9]{{1,18}}|-)(?: "(?P<referer>{_QUOTED})" "(?P<agent>{_QUOTED})")?'
-    r'(?: (?P<rest>(?:[^"]++|"[^"]*+")++))?\s*',
+    rf'(?: (?P<rest>(?:[^"\\]++|\\.?+|"{_QUOTED}")++))?\s*',
+    re.DOTALL,
+)
+_HEAD = re.compile(
+    r"\s*+(?:(?P<vhost>(?:[^\s:]++|\[[^\s\]]++\]):\d++|(?![\d.]++ )[-\w.]++(?= \S++ - )) (?!- ))?"
+    # A further address before the identity would otherwise pass for a user with spaces.
+    r"(?P<client>[!-~]++)(?<!,) (?:- |\S++ (?!- [^\[])|(?=\S++ \[[^\[\]]++\] \Z))(?P<user>.*) "
+    r"\[(?P<timestamp>[^\[\]]++)\] ",
     re.DOTALL,
 )
 _REQUEST = re.compile(r"([A-Z][A-Z_-]*+) (.+?)(?: (HTTP/[0-9.]++))?", re.DOTALL)
 _ESCAPE = re.compile(r"(?:\\x[0-9a-fA-F]{2})++|\\(.)", re.DOTALL)
 _LETTERS = {"n": "\n", "r": "\r", "t": "\t", "b": "\b", "v": "\v", '"': '"', "\\": "\\"}
 _USUAL = (
-    rf"{slot(0, '[!-~]++')}(?<!,) - (?:-|{slot(1, '[-.0-9@A-Z_a-z]{1,2000}+')}) "
-    + rf"\[{slot(2, '[^][]++')}\] "
+    rf"{slot(0, '[!#-~]++')}(?<!,) - (?:-|{slot(1, '[-.0-9@A-Z_a-z]++')}) "
+    + rf"""\[{slot(2, '[^]["]++')}\] """
     + f'"{slot(3, "[A-Z]++")} {slot(4, "[!#-~]++")} {slot(5, "HTTP/[0-9.]++")}" '
     + f"{slot(6, '[0-9][0-9][0-9]')} {slot(7, '[0-9]{1,18}+')}"
     + '(?: "(?:-"|'
@@ -46,11 +53,11 @@ def _unescape(found: re.Match[str]) -> str:
 
 
 def _fields(text: str) -> Event:
-    if not (found := _LINE.fullmatch(text.rstrip())):
+    if not ((found := _LINE.fullmatch(text.rstrip())) and (head := _HEAD.fullmatch(found["head"]))):
         raise ValueError(
             'not an access log line such as `client - - [time] "GET / HTTP/1.1" 200 5`'
         )
-    parts = found.groupdict()
+    parts = found.groupdict() | head.groupdict()
     if request := _REQUEST.fullmatch(parts["request"]):
         parts |= zip(
             ("method", "path", "protocol", "request"), (*request.groups(), None), strict=True
@@ -88,4 +95,4 @@ class Access(Format[Options]):
 
     @classmethod
     def resembles(cls, texts: list[str]) -> bool:
-        return most_match(_LINE, texts)
+        return most_match(r'\s*\S+ [^"]*(?:"" )?\[[^][]+\] ".*" (?:[0-9]{3}|-) [-0-9]', texts)

@@ -1,5 +1,6 @@
 import re
 from contextlib import suppress
+from ipaddress import IPv4Address, IPv6Address
 
 from hoaxpipe.plugin import Event, Format, Lines, Options, Parsed
 from hoaxpipe_plugins.formats._columns import most_match, parse_lines
@@ -12,6 +13,8 @@ _PAIR = re.compile(r"""([^\s="'{}()]++)=(?:"([^"]*+)"|(?!")(\S*+))|(\S++)""")
 # The kernel writes these in hexadecimal, unquoted, if they have a space, a quote or non-ASCII.
 _ENCODED = re.compile(
     "acct|cmd|comm|cwd|data|dir|exe|file|grp|key|name|new_group|ocomm|path|proctitle|watch"
+    "|vm|(?:old|new)-(?:chardev|disk|fs|net|rng)|device|cgroup|invalid_context|sw|root_dir"
+    "|apparmor|operation|denied_mask|requested_mask|info|profile"
 )
 _ARGUMENT = re.compile(r"a[0-9]+(?:\[[0-9]+\])?")
 _BRACES = re.compile(r"\b\w++=\{|\}")
@@ -39,6 +42,21 @@ def _add_pairs(text: str, event: Event, words: list[str]) -> None:
             event[key] = quoted or (_decoded(bare) if is_encoded else bare)
 
 
+def _address(saddr: str) -> Event:
+    """A `struct sockaddr`, under the names that enriched records use."""
+    with suppress(ValueError):
+        data = bytes.fromhex(saddr)
+        family, port = max(data[:2]), str(int.from_bytes(data[2:4]))  # In either byte order.
+        if family == 1:
+            path = data[2:].strip(b"\0").partition(b"\0")[0].decode(errors="backslashreplace")
+            return {"saddr_fam": "local", "path": path}
+        if family == 2:
+            return {"saddr_fam": "inet", "laddr": str(IPv4Address(data[4:8])), "lport": port}
+        if family == 10:
+            return {"saddr_fam": "inet6", "laddr": str(IPv6Address(data[8:24])), "lport": port}
+    return {}
+
+
 def _fields(text: str) -> Event | None:
     if not (header := _HEADER.match(text)):
         if _BETWEEN_EVENTS.fullmatch(text.strip()):  # As ausearch prints.
@@ -56,6 +74,12 @@ def _fields(text: str) -> Event | None:
     words: list[str] = []
     for part in (outer, after, _BRACES.sub(" ", enriched), _OLD_PAM.sub(r"\1 \2 \3", inner)):
         _add_pairs(part, event, words)
+    if "\x01" in event.get("key", ""):
+        event["key"] = event["key"].split("\x01")
+    if event["type"] == "SOCKADDR":
+        event |= {
+            name: v for name, v in _address(event.get("saddr", "")).items() if name not in event
+        }
     if words:
         event.setdefault("message", " ".join(words))
     return event

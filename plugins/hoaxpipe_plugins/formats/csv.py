@@ -1,7 +1,7 @@
 import csv
 import re
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
@@ -11,12 +11,18 @@ from hoaxpipe_plugins.formats._columns import Shape, odd_lines, slot, wanted_fie
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
 _NEVER_CLOSED = "a quote is never closed"
-_MOST_LINES_IN_A_ROW = 1000
+_USUAL_LINES_IN_A_ROW = 1000
+_WITH_DECIMAL_COMMA = re.compile(
+    r"(?!\d{1,3}(?:\.[012]\d\d){3}$)"  # An IP address.
+    r"([+-]?(?:\d*|[1-9]\d{0,2}(?:[. '\xa0\u202f]\d{3})+))(?:,(\d+(?:[eE][+-]?\d+)?))?",
+    re.ASCII,
+)
 
 
 class CsvOptions(Options, frozen=True):
     columns: Annotated[list[str], Meta(min_length=1)] | None = None
     delimiter: Annotated[str, Meta(pattern=r'^[^"\r\n]$')] | None = None
+    decimal: Literal[".", ","] = "."
 
 
 class Csv(Format[CsvOptions]):
@@ -44,6 +50,7 @@ class Csv(Format[CsvOptions]):
     def parse(self, lines: Lines, into: Parsed) -> None:
         columns, delimiter = self._columns or [], self._delimiter or ","
         wanted = wanted_fields(self.context) if self._has_rows and self._delimiter else None
+        wanted = wanted if self.options.decimal == "." else None
         for number, text in odd_lines(
             lines,
             None if wanted is None else _shape(tuple(columns), delimiter, wanted),
@@ -56,6 +63,10 @@ class Csv(Format[CsvOptions]):
             elif text.strip():
                 self._begin_row(number, text, into, may_span=True)
 
+    def unfinished(self) -> tuple[int, int] | None:
+        """A row is written at once, so a long one that stays open began with a stray quote."""
+        return (self._held[0][0], 0) if len(self._held) > _USUAL_LINES_IN_A_ROW else None
+
     def flush(self, into: Parsed) -> None:
         if self._held:
             self._give_up(_NEVER_CLOSED, into)
@@ -63,6 +74,8 @@ class Csv(Format[CsvOptions]):
             raise self._no_header()
 
     def _begin_row(self, number: int, text: str, into: Parsed, *, may_span: bool) -> None:
+        if not (self._has_rows or self.options.columns) and re.match("#Fields: [^,]*$", text):
+            raise HoaxpipeError("a `#Fields:` line is not csv; try --format w3c")
         if self._take_as_header(text):
             return
         if not self._columns:
@@ -77,13 +90,13 @@ class Csv(Format[CsvOptions]):
             self._add(number, _cells(text, self._delimiter or ","), into)
         except csv.Error as error:
             if _is_open(error) and may_span:
-                self._held, self._held_length = [(number, text)], len(text)
+                self._held, self._held_length = [(number, text)], _size(text)
             else:
                 into.reject(number, text, _NEVER_CLOSED if _is_open(error) else str(error))
 
     def _continue_row(self, number: int, text: str, into: Parsed) -> None:
         self._held.append((number, text))
-        self._held_length += len(text)
+        self._held_length += _size(text)
         delimiter = self._delimiter or ","
         try:
             _cells(f'"{text}', delimiter)  # Whether the quote closes, without going over the rest.
@@ -93,11 +106,8 @@ class Csv(Format[CsvOptions]):
         except csv.Error as error:
             if not _is_open(error):
                 self._give_up(str(error), into)
-            elif (
-                len(self._held) > _MOST_LINES_IN_A_ROW
-                or self._held_length > self.context.limits.line_bytes
-            ):
-                self._give_up(_NEVER_CLOSED, into)
+            elif self._held_length > (most := self.context.limits.line_bytes):
+                self._give_up(f"{_NEVER_CLOSED} within {most:,} bytes (limits.line_bytes)", into)
 
     def _give_up(self, cause: str, into: Parsed) -> None:
         """Only the first line is to blame: a stray quote must not swallow the rows after it."""
@@ -121,6 +131,8 @@ class Csv(Format[CsvOptions]):
         if not self._has_rows:
             self._has_rows = True
             self._report_missing(columns)
+        if self.options.decimal == ",":
+            cells = list(map(_with_decimal_point, cells))
         into.add(number, _row(columns, cells))
 
     def _report_missing(self, columns: list[str]) -> None:
@@ -193,12 +205,22 @@ class Csv(Format[CsvOptions]):
             self._header = header
             self._name_columns(_respelled(header, frozenset(given or self.context.fields)))
         self._held = [(number, text) for number, text in held]
-        self._held_length = sum(len(text) for _, text in self._held)
+        self._held_length = sum(_size(text) for _, text in self._held)
 
     @classmethod
     def resembles(cls, texts: list[str]) -> bool:
         counts = ({text.count(delimiter) for text in texts} for delimiter in _DELIMITERS)
         return any(len(each) == 1 and each != {0} for each in counts)
+
+
+def _size(line: str) -> int:
+    return len(line.encode(errors="replace")) + 1
+
+
+def _with_decimal_point(cell: str) -> str:
+    if not (found := _WITH_DECIMAL_COMMA.fullmatch(cell)):
+        return cell
+    return re.sub(r"[^-+0-9]", "", found[1]) + (f".{found[2]}" if found[2] else "")
 
 
 def _row(columns: list[str], cells: list[str]) -> Event:

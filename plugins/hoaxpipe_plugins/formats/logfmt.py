@@ -3,9 +3,11 @@ import re
 from hoaxpipe.plugin import Context, Event, Format, Lines, Options, Parsed
 from hoaxpipe_plugins.formats._columns import Shape, most_match, parse_lines, slot, wanted_fields
 
+# In single quotes an apostrophe needs no escape. One that never closes is part of a bare value.
 _PAIR = re.compile(
-    r'([^\s="\x1b]++)(?:(=)(?:"((?:[^"\\]++|\\.)*+)"|(?!")([^ \t\n]*+)))?+(?=[ \t\n]|\Z)'
-    r"|([^ \t\n]++)",
+    r'([^\s="\x1b]++)(?:(=)(?:"((?:[^"\\]++|\\.)*+)"'
+    r"|'((?:[^'\\]++|\\.|(?<!=)'(?=[^ \t\n]))*+)'(?=[ \t\n]|\Z)"
+    r'|(?!")([^ \t\n]*+)))?+(?=[ \t\n]|\Z)|([^ \t\n]++)',
     re.DOTALL | re.ASCII,
 )
 _ESCAPE = re.compile(r"\\(?:u([0-9a-fA-F]{4})|x([0-9a-fA-F]{2})|(.))", re.DOTALL)
@@ -31,7 +33,8 @@ def _fields(text: str) -> Event:
         raise ValueError("this is an audit record, which logfmt would misread; use format auditd")
     event: Event = {}
     any_value = False
-    for key, equals, quoted, bare, junk in _PAIR.findall(text):
+    for key, equals, in_double, in_single, bare, junk in _PAIR.findall(text):
+        quoted = in_double or in_single.replace("\\'", "'")
         if junk:
             raise ValueError(
                 f"not logfmt at {junk[:40]!r}: an unclosed quote, a bad key or colour codes"
@@ -59,7 +62,7 @@ def _shape(wanted: frozenset[str]) -> Shape:
         wanted,
         optional=fields,
         line_end=" ",
-        unusual=["\\", "\t", "audit("],
+        unusual=["\\", "\t", "audit(", "='"],
     )
 
 

@@ -37,7 +37,9 @@ class Syslog(Format[SyslogOptions]):
         self._shape = None
         if (wanted := wanted_fields(context)) is not None:
             wanted |= {"message"} if options.patterns or options.expand_repeats else set()
-            self._shape = Shape(USUAL, FIELDS, wanted, optional=["pid"], unusual=["\x1b", "#033"])
+            self._shape = Shape(
+                USUAL, FIELDS, wanted, optional=["pid"], unusual=["\x1b", "#0", "\r", "\0"]
+            )
 
     def parse(self, lines: Lines, into: Parsed) -> None:
         parse_lines(lines, self._shape, parse_line, into)

@@ -61,6 +61,8 @@ class Parsed:
         self.rejections: list[Rejection] = []
         self.unmatched = 0
         """How many lines were neither an event nor an error."""
+        self.joined = 0
+        """How many lines `multiline` added to an earlier one."""
         self.whole: Callable[[Event], Event] | None = None
         """If events hold only the context's `fields`: gives the whole of one, for a record."""
         self.long_texts: dict[int, str] = {}
@@ -129,12 +131,15 @@ class Format(Part[OptionsT], ABC):
         return lines
 
     def unfinished(self) -> tuple[int, int] | None:
-        """The number and size so far of the oldest inner line that lacks its end. If that stays
-        the same through a silence, `inner_lines` is called with `flush`."""
+        """The number and size so far of the oldest line or event that lacks its end. If that stays
+        the same for five seconds, the format is flushed."""
         return None
 
     @abstractmethod
     def parse(self, lines: Lines, into: Parsed) -> None: ...
+
+    def pass_over(self, lines: Lines) -> None:
+        """These lines are not monitored, as with `start: end`. A stream's first go to `parse`."""
 
     def flush(self, into: Parsed) -> None:
         """No more lines are expected: give up what is held back."""

@@ -1,4 +1,4 @@
-"""Notices files that are read one after another although their times overlap."""
+"""Notices files that are read one after another although their times are not in that order."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ class OverlapWatch:
         self._warn = warn
         self._spans: list[tuple[str, int, int]] = []  # Each file, with its first and last stamp.
         self._latest = 0  # Of the files before this one.
-        self._warned = False
+        self.has_warned = False
 
     def see(self, name: str, stamps: list[int], *, opens_file: bool) -> None:
         if opens_file and self._spans:
@@ -18,13 +18,17 @@ class OverlapWatch:
             self._spans.append((name, stamps[0], stamps[0]))
         name, first, _ = self._spans[-1]
         self._spans[-1] = name, first, stamps[-1]
-        if self._warned or first >= self._latest - self._lateness:
+        if self.has_warned or first >= self._latest - self._lateness:
             return
         for other, begin, end in self._spans[:-1]:
-            if other != name and first < end - self._lateness and begin < stamps[-1]:
-                self._warned = True
+            if other != name and first < end - self._lateness:
+                self.has_warned = True
+                cause = (
+                    f"{other} and {name} overlap in time, but are read one after the other"
+                    if begin < stamps[-1]
+                    else f"{name} begins before {other}, but is read after it"
+                )
                 self._warn(
-                    f"{other} and {name} overlap in time, but are read one after the other. "
-                    "To step their events in order of time, pass --merge or set time.merge"
+                    f"{cause}. To step events in order of time, pass --merge or set time.merge"
                 )
                 return

@@ -32,6 +32,8 @@ class Clock:
     is_live = True
     """Whether real time passes while the input is quiet. In a replay, pauses mean nothing."""
     is_following = False
+    is_quiet = False
+    """Whether the cause of any disorder has been named already, so that it need not warn."""
 
     def __init__(self, machine: MachineTime) -> None:
         self.machine = machine
@@ -152,7 +154,7 @@ class EventClock(Clock):
     ) -> None:
         super().__init__(machine)
         self.skewed_clocks = SkewedClocks(lateness)
-        self._log = LogTime(max_skew, warn)
+        self._log = LogTime(max_skew, lambda text: None if self.is_quiet else warn(text))
         self.is_live = False
         self._heard: int | None = None  # When the last timely event was stepped, by the wall,
         self._quiet_since = 0  # and as an instant,

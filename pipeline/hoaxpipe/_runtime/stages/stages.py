@@ -66,6 +66,10 @@ class Stages:
         return self._input_ended or self.is_stopped or self._stepper.exhausted
 
     @property
+    def steps(self) -> int:
+        return self._stepper.steps
+
+    @property
     def is_stopped(self) -> bool:
         """Whether `bound` or a `quit` sink has ended the run."""
         return self._stepper.stopped
@@ -102,11 +106,13 @@ class Stages:
         prepared = self._preparer.prepare(block)
         batch, rejected = prepared.batch, prepared.rejected
         self._statistics.unmatched += block.parsed.unmatched
-        self._statistics.see_fields(batch.events)
+        self._statistics.joined += block.parsed.joined
+        self._statistics.hints.see_fields(batch.events)
         is_fresh = log in self._caught_up
         batch = self.clock.notice(batch, log, is_fresh=is_fresh)
         if batch.times and not (self._merged or self.clock.is_following):
             self._overlap.see(block.origin.name, batch.times, opens_file=opens_file)
+            self.clock.is_quiet = self._overlap.has_warned
             if opens_file:
                 self._next_file(batch.times[0])
         if not self._holds_events:

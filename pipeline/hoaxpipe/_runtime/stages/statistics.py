@@ -1,15 +1,12 @@
 """What a run has seen, for the summary, the exit code and the metrics."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from hoaxpipe._automata.traps import VERDICTS
 from hoaxpipe._base.text import counted
-from hoaxpipe._base.values import Event, column, prefixes
-from hoaxpipe._engine.lowering import mask_of
 from hoaxpipe._runtime.assembly import Assembly
-
-_FEW_RULES = 5
+from hoaxpipe._runtime.stages.hints import Hints
 
 
 class Statistics:
@@ -18,7 +15,7 @@ class Statistics:
     def __init__(self) -> None:
         self.events = 0
         self.rejected = 0
-        self.unmatched = 0
+        self.unmatched = self.joined = 0
         self.gaps = 0
         self.late = self.implausible = self.put_right = 0
         self.abandoned: Counter[str] = Counter()
@@ -26,8 +23,7 @@ class Statistics:
         self.held_back: Counter[str] = Counter()
         self.unparsed: Counter[str] = Counter()
         """By field, the events in which `unpack` could not parse it."""
-        self._unseen: set[str] = set()
-        self._seen: set[str] = set()
+        self.hints = Hints()
         self._triggers: dict[str, dict[str, int]] = {}
         self._assembly: Assembly | None = None
 
@@ -36,23 +32,7 @@ class Statistics:
             monitor.counts.update(self._triggers.get(monitor.spec.name, {}))
             self._triggers[monitor.spec.name] = monitor.counts
         self._assembly = assembly
-        # An AP that is a field of its own name is reported as never true.
-        self._unseen = {*assembly.context.fields, *other_fields}.difference(
-            self._seen, assembly.layout.defaulted, assembly.mapped
-        )
-
-    def see_fields(self, events: Sequence[Event]) -> None:
-        if not self._unseen:
-            return
-        keys = set().union(*events)
-        for name in [each for each in self._unseen if not keys.isdisjoint(prefixes(each))]:
-            if name in keys or any(each is not None for each in column(events, name)):
-                self._unseen.remove(name)
-                self._seen.add(name)
-
-    def unseen_fields(self) -> str:
-        noun = "fields" if len(self._unseen) > 1 else "field"
-        return f"the {noun} {', '.join(sorted(self._unseen))}" if self._unseen else ""
+        self.hints.follow(assembly, other_fields)
 
     def by_monitor(self, trigger: str) -> dict[str, int]:
         return {name: counts[trigger] for name, counts in list(self._triggers.items())}
@@ -87,6 +67,7 @@ class Statistics:
         yield f"{read}; verdicts: {verdicts}; {still_open}" if with_verdicts else read
         remarks = [
             (self.unmatched, "line", "matched no pattern"),
+            (self.joined, "line", "joined to an earlier one by multiline"),
             (self.late, "event", "came late"),
             (self.implausible, "time", "lay in the far future"),
             (self.put_right, "time", "lay ahead of the others, and counted as now"),
@@ -110,26 +91,8 @@ class Statistics:
             *((n, "record", f"held back from {name}") for name, n in self.held_back.items()),
         ]
         yield from (f"{counted(number, noun)} {rest}" for number, noun, rest in remarks if number)
-        if self.events and self._unseen:
-            yield f"no event had {self.unseen_fields()}"
-        ever_true = self._assembly.engine.ever_true
-        if silent := [ap for ap, mask in self._assembly.mapped.items() if not ever_true & mask]:
-            yield f"never true: {', '.join(silent)}"
-        idle, unmet = [], []
-        for rule in self._assembly.engine.rules.values():
-            picks = rule.lowered.picks
-            sought = [
-                t for t, mask in rule.lowered.sought() if not ever_true & mask and t not in silent
-            ]
-            if not (rule.has_picked or (picks and ever_true & (mask_of(picks) or 0))):
-                idle.append(rule.spec.name)
-            elif sought:
-                unmet.append(f"never true for {rule.spec.name}: {'; '.join(dict.fromkeys(sought))}")
-        if len(idle) > _FEW_RULES:
-            names = ", ".join(idle[:_FEW_RULES])
-            yield f"`when` picked no event for {len(idle):,} rules: {names}, …"
-        else:
-            yield from (f"`when` picked no event for {name}" for name in idle)
-        yield from unmet[:_FEW_RULES]
-        if more := unmet[_FEW_RULES:]:
-            yield f"something was never true for {counted(len(more), 'more rule')}"
+        if self.events and (fields := self.hints.unseen_fields()):
+            yield f"no event had {fields}"
+        yield from self.hints.not_numbers()
+        yield from (f"`when` picked no event for {each}" for each in self.hints.idle_rules())
+        yield from self.hints.never_true()

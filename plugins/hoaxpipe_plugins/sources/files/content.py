@@ -138,7 +138,7 @@ class Content:
         try:
             piece = unpacker.unpack(more)
         except ValueError as error:
-            self.damage, self._unpacker = f"the {unpacker.name} data is damaged ({error})", None
+            self.damage, self._unpacker = f"the {unpacker.name} data {unpacker.fault(error)}", None
             return b""
         is_cut = not piece and unpacker.wants_more
         self.damage = f"the {unpacker.name} data is cut short" if is_cut else None

@@ -9,6 +9,7 @@ from hoaxpipe.plugin import SECOND, ByteReader, Chunk, Context, HoaxpipeError, L
 from hoaxpipe_plugins.sources.files.base import Files, FilesOptions
 from hoaxpipe_plugins.sources.files.content import Content, Displaced
 from hoaxpipe_plugins.sources.files.generation import Generation, Position
+from hoaxpipe_plugins.sources.files.named import files_to_read
 from hoaxpipe_plugins.sources.files.survey import Family, Scope
 from hoaxpipe_plugins.sources.files.tracker import Tracker
 
@@ -34,7 +35,7 @@ class File(Files[FilesOptions]):
 
     def _named(self) -> list[str]:
         if self._paths is None:
-            self._paths = [path for pattern in self.options.paths for path in pattern.files()]
+            self._paths = files_to_read(self.options.paths)
             regular = [glob.escape(path) for path in self._paths if _is_regular(path)]
             self._tracker.scope = Scope(regular, self.options.rotated, self.context.durable)
         return self._paths

@@ -87,7 +87,7 @@ class Survey:
         self._families = {family.base: family for family in known}
         self._matched: dict[str, tuple[str, Family]] = {}
         self._skipped: dict[str, Family] = {}
-        self._began = time.time_ns()
+        self._began, bases = time.time_ns(), set(self._families)
         for pattern in scope.patterns:
             self._match(pattern) if scope.siblings else self._sight_alone(pattern)
         if scope.siblings:
@@ -99,6 +99,16 @@ class Survey:
                 self._sight_folder(folder, families, inodes, shapes)
             for pattern in scope.rotated:
                 self._sight_rotated(pattern)
+            self._drop_hard_links(bases)
+
+    def _drop_hard_links(self, known: set[str]) -> None:
+        """A live file with several names goes by the one that was known first."""
+        live = [each for each in self.sightings.values() if each.live and each.inode]
+        if len({each.inode for each in live}) < len(live):
+            first: dict[tuple[int, int], Sighting] = {}
+            for each in sorted(live, key=lambda each: (each.path not in known, each.path)):
+                if first.setdefault((each.device, each.inode), each) is not each:
+                    del self.sightings[each.path]
 
     def _listing(self, folder: str) -> dict[str, os.DirEntry[str]]:
         if folder not in self.listings:

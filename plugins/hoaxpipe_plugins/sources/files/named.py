@@ -1,0 +1,60 @@
+"""The files that a `file` source names, in the order to read them in."""
+
+import os
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from hoaxpipe.plugin import SECOND, Glob
+from hoaxpipe_plugins.sources.files.names import is_being_packed, split, unpacked
+from hoaxpipe_plugins.sources.files.ordering import oldest_first
+from hoaxpipe_plugins.sources.files.survey import Sighting
+
+# Files whose times are this close were copied together, and those say nothing of their order.
+_TOGETHER = 2 * SECOND
+
+
+def files_to_read(patterns: Iterable[Glob]) -> list[str]:
+    """A file that has several names is read once, under its first that is no link. Only one that
+    is named twice in the same words is read twice."""
+    found = [(path, each) for each in patterns for path in _in_order_of_rotation(each.files())]
+    chosen: dict[object, tuple[str, Glob]] = {}
+    for path, pattern in sorted(found, key=lambda each: os.path.islink(each[0])):
+        chosen.setdefault(_identity(path), (path, pattern))
+    kept = set(chosen.values())
+    return [path for path, pattern in found if (path, pattern) in kept]
+
+
+def _identity(path: str) -> object:
+    if not os.path.isfile(path):
+        return path
+    status = os.stat(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+
+
+def _in_order_of_rotation(paths: list[str]) -> list[str]:
+    """A log's copies come just before it, oldest first."""
+    logs: dict[str, list[Sighting]] = {}
+    names = set(paths)
+    for path in paths:
+        folder, name = os.path.split(path)
+        base, suffix = split(name)
+        if path.endswith(".tmp") and is_being_packed(path, names):
+            continue
+        if suffix is None or suffix.doubtful or unpacked(name) == base:
+            base, suffix = unpacked(name), None
+        modified = os.stat(path).st_mtime_ns if os.path.exists(path) else 0
+        sighting = Sighting(path, None, None, suffix, path, name == base, 0, 0, 0, modified)
+        logs.setdefault(os.path.join(folder, base), []).append(sighting)
+    return [each.path for files in logs.values() for each in _oldest_first(files)]
+
+
+def _oldest_first(files: list[Sighting]) -> list[Sighting]:
+    if all(each.suffix for each in files):
+        times = [each.modified for each in files]
+        if max(times) - min(times) < _TOGETHER and len({each.is_packed for each in files}) == 1:
+            return files  # Such as `part.1` and `part.2`, with no `part` to be copies of.
+    newest = max(each.modified for each in files)
+    if newest - min(each.modified for each in files) < _TOGETHER:
+        files = [replace(each, modified=newest if each.suffix else newest + 1) for each in files]
+    return oldest_first(files)

@@ -1,16 +1,17 @@
-"""Rules against a brute-force reading of their meaning, and against DejaVu's results."""
+"""Rules against a brute-force reading of their meaning, and against other tools' results."""
 
 import json
 import random
 from datetime import datetime
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import hoaxpipe
 from hoaxpipe._language.syntax import Expect, term_of
 from hoaxpipe._language.terms import spell
-from support import rule_model
+from support import join_model, rule_model
 from support.automata import monitor_all
 from support.processes import Shell, jsonl, pick
 from support.stepwise import START, Stepwise, fewer_examples
@@ -18,11 +19,13 @@ from support.stepwise import START, Stepwise, fewer_examples
 TIME = {"field": "t"}
 
 
+def seconds_of(time):
+    return int(datetime.fromisoformat(time).timestamp()) - START
+
+
 def as_in_the_model(records):
     def place(record):
-        if record["cause"] == "deadline":
-            return int(datetime.fromisoformat(record["time"]).timestamp()) - START
-        return record["line"]
+        return seconds_of(record["time"]) if record["cause"] == "deadline" else record["line"]
 
     return [
         (r["cause"], place(r), r.get("key", {"k": "any"})["k"], r["since"]["line"], r["values"])
@@ -38,8 +41,23 @@ def random_case(seed):
     return dice, chosen, log, [event | {"t": START + event["t"]} for event in log]
 
 
+def random_join_case(seed):
+    dice = random.Random(seed)
+    chosen, log = join_model.RandomRule(dice), join_model.random_events(dice, 40)
+    return dice, chosen, log, [event | {"t": START + event["t"]} for event in log]
+
+
+def in_batches(config, events, size):
+    pipeline, records = hoaxpipe.load(config), []
+    for begin in range(0, len(events), size):
+        records += pipeline.feed(events[begin : begin + size])
+    return records + pipeline.finish()
+
+
 def in_any_order(verdicts):
-    return sorted(verdicts, key=lambda each: repr(each[:4]))
+    return sorted(
+        verdicts, key=lambda each: repr([part for part in each if type(part) is not dict])
+    )
 
 
 @given(st.integers(0, 10**6))
@@ -48,16 +66,33 @@ def test_random_rules_agree_with_brute_force_in_any_batches(sh, quick_translatio
     config = sh.config(monitors=[chosen.keys], time=TIME)
     whole = monitor_all(config, stamped)
     assert in_any_order(as_in_the_model(whole)) == in_any_order(rule_model.verdicts(chosen, log))
-    pipeline, records, size = hoaxpipe.load(config), [], dice.choice([1, 2, 7])
-    for begin in range(0, len(log), size):
-        records += pipeline.feed(stamped[begin : begin + size])
-    assert records + pipeline.finish() == whole
+    assert in_batches(config, stamped, dice.choice([1, 2, 7])) == whole
 
 
+@given(st.integers(0, 10**6))
+def test_random_joins_and_schedules_agree_with_brute_force(sh, quick_translation, seed):
+    dice, chosen, log, stamped = random_join_case(seed)
+    config = sh.config(monitors=[chosen.keys], time=TIME)
+    whole = monitor_all(config, stamped)
+    found = [
+        (
+            record.get("key", {"k": "any"})["k"],
+            record["since"]["line"] or seconds_of(record["since"]["time"]),
+            {name: record["values"][name] for name in chosen.keys.get("let", ())},
+        )
+        for record in whole
+    ]
+    assert in_any_order(found) == in_any_order(join_model.violations(chosen.keys, log))
+    assert in_batches(config, stamped, dice.choice([1, 2, 7])) == whole
+
+
+@pytest.mark.parametrize("case", [random_case, random_join_case])
 @fewer_examples
 @given(st.integers(0, 10**6))
-def test_random_rules_through_checkpoints_and_kills(tmp_path_factory, quick_translation, seed):
-    dice, chosen, _, stamped = random_case(seed)
+def test_random_rules_through_checkpoints_and_kills(
+    tmp_path_factory, quick_translation, case, seed
+):
+    dice, chosen, _, stamped = case(seed)
     with Shell(tmp_path_factory.mktemp("rule")) as sh:
         monitor = chosen.keys | ({"max_instances": 2} if dice.random() < 0.3 else {})
         sources = [{"type": "tail", "paths": "a.log", "poll": "1ms"}]
@@ -82,8 +117,9 @@ def test_random_rules_through_checkpoints_and_kills(tmp_path_factory, quick_tran
         assert witnesses[0] == witnesses[1]
 
 
-def test_dejavu(sh, corpus):
-    for case in map(json.loads, (corpus / "rules/dejavu.jsonl").read_text().splitlines()):
+@pytest.mark.parametrize("name", ["dejavu", "joins"])
+def test_the_results_of_other_tools(sh, corpus, name):
+    for case in map(json.loads, (corpus / f"rules/{name}.jsonl").read_text().splitlines()):
         records = monitor_all(sh.config(**case["config"]), case["events"])
         assert sorted(set(pick(records, "line"))) == case["bad"], case["name"]
 

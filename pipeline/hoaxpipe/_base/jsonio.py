@@ -28,6 +28,19 @@ class NotFinite(float):
     """NaN or an infinity. msgspec would write a plain one as null; this type it refuses."""
 
 
+class Precise(float):
+    """A number with more digits than a float has. Arithmetic and the state go by its `repr`."""
+
+    def __init__(self, digits: str) -> None:
+        self._digits = digits
+
+    def __repr__(self) -> str:
+        return self._digits
+
+    def __neg__(self) -> "Precise":
+        return Precise(f"-{self._digits}".removeprefix("--"))
+
+
 def _float(text: str) -> float:
     number = float(text)
     return number if math.isfinite(number) else NotFinite(number)

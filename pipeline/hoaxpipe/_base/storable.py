@@ -7,16 +7,18 @@ from typing import Any
 
 from msgspec import msgpack
 
-from hoaxpipe._base.jsonio import NotFinite, from_json, to_exact_json
+from hoaxpipe._base.jsonio import NotFinite, Precise, from_json, to_exact_json
 
 # Neither JSON nor MessagePack can begin with this byte.
 _MARK = b"\xc1"
-_NOT_FINITE, _INTEGER, _TEXT, _DICT = range(4)
+_NOT_FINITE, _INTEGER, _TEXT, _DICT, _PRECISE = range(5)
 
 
 def _encode_other(value: Any) -> Any:
-    if isinstance(value, NotFinite):
-        return msgpack.Ext(_NOT_FINITE, repr(value).encode())
+    if isinstance(value, NotFinite | Precise):
+        return msgpack.Ext(
+            _PRECISE if isinstance(value, Precise) else _NOT_FINITE, repr(value).encode()
+        )
     return dict(value) if isinstance(value, dict) else str(value)
 
 
@@ -26,7 +28,7 @@ def _decode_other(code: int, data: memoryview) -> Any:
     if code == _INTEGER:
         return int(bytes(data), 16)
     text = bytes(data).decode(errors="surrogatepass")
-    return NotFinite(text) if code == _NOT_FINITE else text
+    return text if code == _TEXT else Precise(text) if code == _PRECISE else NotFinite(text)
 
 
 _encoder = msgpack.Encoder(enc_hook=_encode_other)

@@ -45,6 +45,8 @@ def command(**values: Any) -> None:
             else _describe(monitor, engine.automata.transitions[slot], timed)
         ):
             click.echo(printable(line))
+    for table in (each.lookup for each in assembly.tables):
+        click.echo(printable(f"table {table.written}: {counted(len(table.rows), 'row')}"))
     for warning in job.warnings():
         diagnostics.warn(warning)
     click.echo(f"OK: {counted(len(assembly.monitors), 'monitor')}")
@@ -67,7 +69,11 @@ def _automaton(monitor: Monitor, separator: str = ", ") -> Iterator[str]:
 def _describe_rule(monitor: Monitor, stepped: RuleMonitor, timed: bool) -> Iterator[str]:
     assert monitor.rule
     yield monitor.name
-    yield from wrap(sentence(monitor.rule, monitor.entry.key), 80, **_WRAPPING)
+    entry = monitor.entry
+    words = sentence(
+        monitor.rule, entry.key, entry.at.in_words() if entry.at else "", entry.for_each
+    )
+    yield from wrap(words, 80, **_WRAPPING)
     if monitor.rule.look_backs:
         yield f"  remembers: {'; '.join(monitor.rule.look_backs)}"
     yield from _automaton(monitor, "; ")

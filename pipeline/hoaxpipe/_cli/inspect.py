@@ -57,7 +57,8 @@ def _of_rule(monitor: Monitor) -> Outline:
     if not (rule := monitor.rule):
         return {}
     windows = list(map(spell_duration, rule.windows))
-    return {"when": spell(rule.when), "remembers": list(rule.look_backs), "windows": windows}
+    at = {"at": monitor.entry.at.text} if monitor.entry.at else {}
+    return at | {"when": spell(rule.when), "remembers": list(rule.look_backs), "windows": windows}
 
 
 def _export(monitors: list[Monitor]) -> None:
@@ -74,7 +75,8 @@ def _export(monitors: list[Monitor]) -> None:
 def _text(monitor: Outline) -> Iterator[str]:
     yield monitor["name"]
     if "when" in monitor:
-        yield f"  started at each event where: {monitor['when']}"
+        occasion = f"instant of {monitor['at']}" if "at" in monitor else "event"
+        yield f"  started at each {occasion} where: {monitor['when']}"
         yield f"  remembers: {'; '.join(monitor['remembers']) or 'nothing'}"
         yield f"  windows end after: {', '.join(monitor['windows']) or 'none'}"
     yield f"  APs: {', '.join(monitor['aps']) or 'none'}"

@@ -11,8 +11,11 @@ from hoaxpipe._cli import options
 from hoaxpipe._cli.running import carry_out
 from hoaxpipe._config.model import Config
 from hoaxpipe._engine.engine import Engine
+from hoaxpipe._engine.records import At
 from hoaxpipe._engine.rule_monitor import RuleMonitor
 from hoaxpipe._engine.specs import MonitorSpec
+from hoaxpipe._engine.timers import Dial
+from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._runtime.assembly import Assembly
 from hoaxpipe._runtime.run import Run
 
@@ -38,7 +41,7 @@ class _Mappers(Assembly):
     traces = True
 
     def new_engine(self) -> Engine:
-        return _TrueAps(self.specs, self.mapped)
+        return _TrueAps(self.specs, self.mapped, self.clock)
 
     def closing_warnings(self) -> Iterator[str]:
         return iter(())
@@ -47,8 +50,10 @@ class _Mappers(Assembly):
 class _TrueAps(Engine):
     """In place of verdicts, it reports each event's APs, and what each rule makes of it."""
 
-    def __init__(self, specs: list[MonitorSpec], masks: dict[str, int]) -> None:
-        super().__init__([replace(each, hooks=(), incident=None) for each in specs if each.rule])
+    def __init__(self, specs: list[MonitorSpec], masks: dict[str, int], dial: Dial) -> None:
+        rules = [replace(each, hooks=(), incident=None) for each in specs if each.rule]
+        super().__init__(rules, dial)
+        self._instants: list[tuple[int, Record]] = []
         self._masks, self.trace = masks.items(), self._note
         self._seen: dict[int, list[tuple[int, Record]]] = defaultdict(list)
 
@@ -57,13 +62,13 @@ class _TrueAps(Engine):
         rule: RuleMonitor,
         key: Hashable,
         raw_key: Any,
-        index: int,
+        index: At,
         tests: list[bool],
         values: tuple[Any, ...],
     ) -> None:
         parsed, step, now = (
             rule.lowered.rule,
-            self._recorder.steps[index],
+            self._recorder.step_at(index),
             self._recorder.time_at(index),
         )
         seen = {
@@ -73,7 +78,22 @@ class _TrueAps(Engine):
             "aps": [ap for ap, holds in zip(parsed.atoms, tests[1:], strict=True) if holds],
             "values": dict(zip(parsed.shown, values, strict=True)),
         }
-        self._seen[index].append((rule.slot, seen))
+        if isinstance(index, int):
+            self._seen[index].append((rule.slot, seen))
+        else:
+            time = Calendar().show(index.instant or 0)
+            record = {"line": None, "time": time, "event": index.fields, "aps": [], "rules": [seen]}
+            self._instants.append((step, record))
+
+    def advance(self, now: int, step: int) -> None:
+        super().advance(now, step)
+        self._emit([])
+
+    def _emit(self, records: list[tuple[int, Record]]) -> None:
+        """Each comes with its step, and an instant follows the event that has the same."""
+        in_order = sorted(records + self._instants, key=lambda each: each[0])
+        self._instants = []
+        self._recorder.emit([record for _, record in in_order])
 
     def run(self, batch: Batch, indices: list[int] | None = None) -> None:
         super().run(batch, indices)
@@ -85,5 +105,5 @@ class _TrueAps(Engine):
             if self.rules:
                 in_order = sorted(self._seen.pop(index, ()), key=lambda each: each[0])
                 record["rules"] = [seen for _, seen in in_order]
-            records.append(record)
-        self._recorder.emit(records)
+            records.append((batch.steps[index], record))
+        self._emit(records)

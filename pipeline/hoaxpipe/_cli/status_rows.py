@@ -127,7 +127,7 @@ class Status:
             yield {
                 "kind": "incident",
                 "monitor": monitor,
-                "key": first.get("key") or {},
+                "key": first.get("by", first.get("key")) or {},
                 "incident": first["id"],
                 "count": count,
                 **{name: first.get(name) for name in ("time", "since", "message", "labels")},

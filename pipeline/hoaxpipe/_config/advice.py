@@ -2,10 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from hoaxpipe._automata.traps import Verdict
 from hoaxpipe._base.durations import DURATION
+from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._engine.specs import MonitorSpec
+from hoaxpipe._language.joins import loose_unlesses
+from hoaxpipe._language.syntax import Expect, term_of
 from hoaxpipe._language.terms import Apply, Constant, Field, Term, spell, walk
 
 _NETWORK = re.compile(r"(?:[0-9]{1,3}(?:\.[0-9]{1,3}){3}|[0-9a-fA-F]*:[0-9a-fA-F:]+)/[0-9]{1,3}")
@@ -101,3 +105,27 @@ def logic_taken_for_choice(name: str, term: Term) -> Iterator[str]:
                 f"all events together. Write {choice} for the first value that is there, or "
                 "`a if condition else b`"
             )
+
+
+def about_rule(spec: MonitorSpec) -> Iterator[str]:
+    assert spec.rule
+    rule = spec.rule.lowered.rule
+    terms = (*rule.written[0].values(), *rule.written[1:]) if rule.has_this else ()
+    for call in (each for term in terms for each in loose_unlesses(term)):
+        yield (
+            f"{spec.name}: in `{spell(call)}`, `unless` lacks the `this` of the first argument, "
+            "so one such event counts for all values. If that is not meant, repeat the equality"
+        )
+
+
+def values_never_known(spec: MonitorSpec) -> Iterator[str]:
+    for name in spec.named_fields:
+        with suppress(HoaxpipeError):
+            if "(" in name or " " in name:
+                term = term_of(Expect(name))
+                if not isinstance(term, Field) or name != term.name:
+                    cure = "`let`" if spec.rule else "`fields`"
+                    yield (
+                        f"{spec.name}: {{{name}}} is no field or value, so it will show as ?. "
+                        f"Give it a name under {cure}, and write that"
+                    )

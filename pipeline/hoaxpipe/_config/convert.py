@@ -7,12 +7,13 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Literal, TypeVar, Union, cast, get_args, get_origin
 
 import msgspec
 from msgspec.structs import FieldInfo
 
 from hoaxpipe._base import diagnostics
+from hoaxpipe._base.cron import Cron
 from hoaxpipe._base.durations import Delay, Duration
 from hoaxpipe._base.errors import HoaxpipeError, located, suggestion
 from hoaxpipe._base.paths import Glob
@@ -27,6 +28,8 @@ Value = TypeVar("Value")
 
 class Written(msgspec.Struct, frozen=True, kw_only=True):
     """A section that keeps its node, for errors that come up later."""
+
+    not_keys: ClassVar[tuple[str, ...]] = ("node",)
 
     node: Node = Node({}, "")
 
@@ -69,6 +72,7 @@ TEXT_TYPES: dict[Any, Any] = {
     Duration: lambda text, _: Duration.parse(text),
     Delay: lambda text, _: Delay.parse(text),
     re.Pattern[str]: lambda text, _: compile_pattern(text),
+    Cron: lambda text, _: Cron(text),
     Path: lambda text, folder: Path(_path(text, folder)),
     Glob: _glob,
 }
@@ -77,7 +81,7 @@ TEXT_TYPES: dict[Any, Any] = {
 
 @cache
 def keys_of(section: type[msgspec.Struct]) -> dict[str, FieldInfo]:
-    hidden = Written.__struct_fields__ if issubclass(section, Written) else ()
+    hidden = section.not_keys if issubclass(section, Written) else ()
     fields = msgspec.structs.fields(section)
     return {field.encode_name: field for field in fields if field.name not in hidden}
 

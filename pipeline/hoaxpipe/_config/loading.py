@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.limits import Limits
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.nodes import Node
+from hoaxpipe._language.lookups import Lookup, lookups_in_scope
 
 CONFIG_NAME = "hoaxpipe.yaml"
 TEST_NAME = "hoaxpipe.test.yaml"
@@ -76,7 +78,9 @@ class Request(Struct, frozen=True, kw_only=True):
         if self.state_dir:
             keys["state_dir"] = self.state_dir
         merged = Node(Node.of(keys, _COMMAND_LINE).value, root.where, root.folder)
-        return convert(merged, Config, "the config")
+        lookups = {name: Lookup(name) for name in _keys(keys.get("tables", Node(None, "")))}
+        with lookups_in_scope(lookups):
+            return replace(convert(merged, Config, "the config"), lookups=lookups)
 
     def _add_monitors(self, keys: dict[str, Any]) -> None:
         given = [("hoa", path) for path in self.hoa] + [("ltl", text) for text in self.ltl]

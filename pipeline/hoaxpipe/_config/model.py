@@ -2,13 +2,16 @@
 
 import codecs
 import re
+from collections.abc import Mapping
 from contextlib import suppress
+from keyword import iskeyword
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 from msgspec import Meta, Struct, field
 from msgspec.structs import FieldInfo
 
+from hoaxpipe._base.cron import Cron
 from hoaxpipe._base.durations import SECOND, Duration
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.limits import Limits, Positive
@@ -20,8 +23,9 @@ from hoaxpipe._config.convert import Open, Written, convert, keys_of, with_envir
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.time_settings import SourceTime, StampSettings, TimeEntry, stamp_settings
 from hoaxpipe._engine.specs import MOST_INSTANCES, Trigger
+from hoaxpipe._language.lookups import Lookup
 from hoaxpipe._language.syntax import Condition, Expect, When
-from hoaxpipe._language.terms import HOUR, WEEKDAY
+from hoaxpipe._language.terms import CALENDAR
 
 # A plugin may have had an option of such a name before the config did, and keeps it.
 _YIELDED = {"unpack", "fields", "time", "labels"}
@@ -84,7 +88,7 @@ def _check_encoding(section: Written, encoding: str | None) -> None:
 
 def _check_fields(section: Written, fields: dict[str, Condition] | None) -> None:
     for name, expression in (fields or {}).items():
-        if timed := {HOUR, WEEKDAY}.intersection(expression.fields):
+        if timed := set(CALENDAR).intersection(expression.fields):
             cause = f"{min(timed)} is not known yet, since `fields` are set before the time is read"
             raise HoaxpipeError(cause, section.node.value["fields"].value[name].where)
 
@@ -134,6 +138,7 @@ class DeadlineEntry(Struct, frozen=True, kw_only=True):
 class IncidentEntry(Struct, frozen=True, kw_only=True):
     quiet: Duration | None = None
     until: Condition | None = None
+    by: Annotated[list[str], Meta(min_length=1)] | None = None
 
     def __post_init__(self) -> None:
         if self.quiet is None and self.until is None:
@@ -151,6 +156,7 @@ _NOT_FOR_RULES = {
 }
 _ONLY_FOR_RULES = {
     "when": "`when` goes with `expect`. To pass over events in `ltl` or `hoa`, use `only`",
+    **{key: f"`{key}` is for rules, which have `expect`" for key in ("let", "at", "for_each")},
     "forget": "`forget` is for rules. To close an instance of `ltl` or `hoa`, use a `deadline`",
 }
 
@@ -158,6 +164,9 @@ _ONLY_FOR_RULES = {
 class MonitorEntry(Written, frozen=True, kw_only=True):
     hoa: Glob | None = None
     ltl: str | None = None
+    let: dict[str, When] = field(default_factory=dict)
+    at: Cron | None = None
+    for_each: str | None = None
     when: When | None = None
     expect: Expect | None = None
     forget: Duration | None = None
@@ -188,10 +197,27 @@ class MonitorEntry(Written, frozen=True, kw_only=True):
         if self.ltl is not None and self.deadlock == "stutter":
             cause = "`deadlock: stutter` is for `hoa`: in a formula it would hide the violations"
             raise HoaxpipeError(cause, self.where("deadlock"))
+        if self.for_each is not None and not (self.at and self.key):
+            cause = "`for_each` goes with `at`, and with the `key` that each row is a value of"
+            raise HoaxpipeError(cause, self.where("for_each"))
+        for name in self.let:
+            if not name.isidentifier() or iskeyword(name) or name in ("true", "false", "null"):
+                raise HoaxpipeError(f"{name!r} cannot be a name under `let`", self.where("let"))
+            if name in self.key:
+                cause = (
+                    f"{name} is worked out for each key, so it cannot be one; put it in `fields`"
+                )
+                raise HoaxpipeError(cause, self.where("key"))
         if len(self.bind) > 6:  # Each field doubles the tables.
             raise HoaxpipeError("at most 6 fields can be bound", self.where("bind"))
         if len({*self.key, *self.bind}) < len(self.key) + len(self.bind):
             raise HoaxpipeError("a field is named twice in `key` and `bind`", self.where("bind"))
+
+
+class TableEntry(Written, frozen=True, kw_only=True):
+    path: Path
+    key: str | None = None
+    format: FormatEntry | None = None
 
 
 class MetricsEntry(Written, frozen=True, kw_only=True):
@@ -210,7 +236,12 @@ class MetricsEntry(Written, frozen=True, kw_only=True):
 
 
 class Config(Written, frozen=True, kw_only=True):
+    not_keys = ("node", "lookups")
+
+    lookups: Mapping[str, Lookup] = {}
+    """The rows of `tables`, to which its conditions refer."""
     version: Literal[1] = 1
+    tables: dict[str, TableEntry] = field(default_factory=dict)
     format: FormatEntry | None = None
     encoding: str | None = None
     multiline: Multiline | None = None

@@ -21,6 +21,8 @@ from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.limits import Limits
 from hoaxpipe._base.paths import Glob
 from hoaxpipe._config.model import Config, MonitorEntry
+from hoaxpipe._language.joins import check_joins
+from hoaxpipe._language.lets import Lets
 from hoaxpipe._language.rule import Rule
 from hoaxpipe._language.syntax import term_of
 from hoaxpipe._language.terms import TRUE
@@ -94,8 +96,22 @@ def load_monitors(
 def _rule_of(entry: MonitorEntry) -> Rule | None:
     if entry.expect is None:
         return None
+    lets = {name: term_of(value) for name, value in entry.let.items()}
+    when, expect = term_of(entry.when) if entry.when else TRUE, term_of(entry.expect)
+    if lets:
+        with located(entry.where("let")):
+            Lets(lets)
+    written = [("let", value, lets[name]) for name, value in entry.let.items()]
+    for key, text, term in [*written, ("when", entry.when, when), ("expect", entry.expect, expect)]:
+        if "this" in str(text):
+            with located(entry.where(key)):
+                check_joins(term)
     with located(entry.where("expect")):
-        return Rule(term_of(entry.when) if entry.when else TRUE, term_of(entry.expect))
+        rule = Rule(when, expect, lets, is_scheduled=entry.at is not None)
+    if rule.has_this and entry.broadcast:
+        cause = "a rule with `this` has no `broadcast`. Give that condition to `unless` instead"
+        raise HoaxpipeError(cause, entry.where("broadcast"))
+    return rule
 
 
 def _read_shape(hoa: str) -> Automaton:
@@ -115,6 +131,7 @@ def _drafts(
 ) -> Iterator[_Draft]:
     if rule := _rule_of(entry):
         name = f"when {entry.when} expect {entry.expect}" if entry.when else str(entry.expect)
+        name = f"at {entry.at.text} {'' if entry.when else 'expect '}{name}" if entry.at else name
         yield _Draft(entry.name or " ".join(name.split()), entry, entry.where("expect"), rule=rule)
         return
     if entry.ltl is not None:

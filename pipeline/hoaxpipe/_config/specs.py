@@ -6,11 +6,13 @@ from msgspec.structs import replace
 
 from hoaxpipe._base import terminal
 from hoaxpipe._base.dice import Dice
-from hoaxpipe._base.limits import Limits
+from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._config.aps import timed_aps
-from hoaxpipe._config.model import MonitorEntry
+from hoaxpipe._config.model import Config, MonitorEntry
 from hoaxpipe._config.monitors import Monitor
-from hoaxpipe._engine.lowering import LoweredRule, Lowering
+from hoaxpipe._config.time_settings import SourceTime, zone_of
+from hoaxpipe._engine.lowered_rule import LoweredRule
+from hoaxpipe._engine.lowering import Lowering, references
 from hoaxpipe._engine.mapping import Layout
 from hoaxpipe._engine.specs import (
     Chooser,
@@ -19,11 +21,14 @@ from hoaxpipe._engine.specs import (
     IncidentSpec,
     MonitorSpec,
     RuleSpec,
+    ScheduleSpec,
     same,
 )
+from hoaxpipe._language.lets import Lets
+from hoaxpipe._language.lookups import lookup_named
 from hoaxpipe._language.rule import Rule
 from hoaxpipe._language.syntax import Condition, term_of
-from hoaxpipe._language.terms import FALSE, TRUE, spell
+from hoaxpipe._language.terms import FALSE, TRUE, Field, spell
 
 _RULE_WITNESS = 8
 
@@ -31,15 +36,15 @@ _RULE_WITNESS = 8
 class Specs:
     def __init__(
         self,
+        config: Config,
         layout: Layout,
         mapped: Mapping[str, int],
-        limits: Limits,
         clock: str,
         seed_for: Callable[[str], str | None],
     ) -> None:
         self.dice: dict[str, Dice] = {}
         """Of the monitors that choose at random."""
-        self._layout, self._limits, self._clock, self._seed_for = layout, limits, clock, seed_for
+        self._config, self._layout, self._clock, self._seed_for = config, layout, clock, seed_for
         self._aps = {ap: bit for ap, bit in mapped.items() if ap not in layout.defaulted}
 
     def make(
@@ -58,7 +63,7 @@ class Specs:
             message=entry.message,
             labels=entry.labels,
             witness=_RULE_WITNESS * bool(monitor.rule) if entry.witness is None else entry.witness,
-            incident=self._incident(entry),
+            incident=self._incident(entry, monitor.rule),
         )
         if monitor.rule:
             at_end = str(entry.at_end).lower() == "true"
@@ -80,22 +85,41 @@ class Specs:
             at_end=layout.supplied(entry.at_end) if entry.at_end else 0,
         )
 
-    def _incident(self, entry: MonitorEntry) -> IncidentSpec | None:
+    def _incident(self, entry: MonitorEntry, rule: Rule | None) -> IncidentSpec | None:
         if not (incident := entry.incident):
             return None
-        lowering = Lowering(self._layout, self._aps)
-        until = lowering.test(term_of(incident.until)) if incident.until else FALSE
+        lowering, lets = Lowering(self._layout, self._aps), rule.lets if rule else Lets({})
+        until = lowering.test(lets.expanded(term_of(incident.until))) if incident.until else FALSE
+        by = {name: lowering.value(lets.expanded(Field(name))) for name in incident.by or ()}
         self._layout.fields |= lowering.fields
-        return IncidentSpec(incident.quiet, until)
+        reads_rule = bool(lowering.look_backs or references([until, *by.values()], "let"))
+        if reads_rule and entry.broadcast:
+            cause = "with `broadcast`, an incident cannot go by a `let` that looks back"
+            raise HoaxpipeError(cause, entry.where("incident"))
+        return IncidentSpec(incident.quiet, until, by, reads_rule)
+
+    def _schedule(self, entry: MonitorEntry) -> ScheduleSpec | None:
+        if entry.at is None:
+            return None
+        with located(entry.where("for_each")):
+            rows = None if entry.for_each is None else lookup_named(entry.for_each)
+        if rows and entry.key[1:]:
+            rows.wanted.update(entry.key)
+        return ScheduleSpec(entry.at, zone_of(self._config.time or SourceTime()), rows)
 
     def _rule(self, rule: Rule, entry: MonitorEntry, traced: bool) -> RuleSpec:
-        only = term_of(entry.only) if entry.only else TRUE
+        only, lowering = (
+            term_of(entry.only) if entry.only else TRUE,
+            Lowering(self._layout, self._aps),
+        )
+        tracks_keys = bool(entry.at and entry.key and entry.for_each is None)
         return RuleSpec(
-            lowered=LoweredRule(rule, only, Lowering(self._layout, self._aps), in_parts=traced),
+            lowered=LoweredRule(rule, only, lowering, in_parts=traced, tracks_keys=tracks_keys),
+            schedule=self._schedule(entry),
             scope=(_canonical(entry.only), _canonical(entry.broadcast)),
             forget=entry.forget,
-            obligations_per_key=self._limits.obligations_per_key,
-            values_per_key=self._limits.values_per_key,
+            obligations_per_key=self._config.limits.obligations_per_key,
+            values_per_key=self._config.limits.values_per_key,
             clock=self._clock,
         )
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from operator import itemgetter
 from typing import Any, TypeAlias
 
-Action: TypeAlias = Callable[[Any, int], None]
-"""Takes its argument, and the index of the event in its batch."""
+Action: TypeAlias = Callable[[Any, Any], None]
+"""Takes its argument, and the index of the event in its batch or the moment."""
 Item: TypeAlias = tuple[int, Action, Any]
 """A place in the order, an action and its argument."""
 
@@ -23,10 +23,10 @@ def place_of(slot: int, phase: int = MOVED) -> int:
 class Agenda(list[Item]):
     __slots__ = ()
 
-    def run(self, index: int) -> None:
+    def run(self, at: object) -> None:
         """An action may add more."""
         while self:
             items = sorted(self, key=_PLACE)
             self.clear()
             for _, action, argument in items:
-                action(argument, index)
+                action(argument, at)

@@ -8,6 +8,7 @@ from operator import or_
 
 from hoaxpipe._base.batch import NO_BATCH, Batch
 from hoaxpipe._base.places import counting, places
+from hoaxpipe._base.seconds import since_1970
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.automata.stepping import Automata
@@ -17,10 +18,11 @@ from hoaxpipe._engine.plan import Plan
 from hoaxpipe._engine.records import Emit, Recorder
 from hoaxpipe._engine.rule_code import Trace
 from hoaxpipe._engine.rule_monitor import RuleMonitor
+from hoaxpipe._engine.schedules import Schedule
 from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._engine.statements import ALWAYS
-from hoaxpipe._engine.timers import Moment, Timers
+from hoaxpipe._engine.timers import Dial, Moment, Timers
 
 
 class _Quit(Exception):
@@ -30,17 +32,13 @@ class _Quit(Exception):
 class Engine:
     trace: Trace | None = None
 
-    def __init__(
-        self,
-        specs: Sequence[MonitorSpec],
-        show_time: Callable[[int], str] | None = None,
-        deadline_mark: Callable[[], int | None] = lambda: None,
-    ) -> None:
+    def __init__(self, specs: Sequence[MonitorSpec], dial: Dial | None = None) -> None:
         self.ever_true = 0
         """The union of all valuations so far."""
         self.quit_at: int | None = None
         """The step at which a `quit` sink ended the run."""
-        self._recorder = recorder = Recorder(show_time, deadline_mark, self._quit)
+        self._recorder = recorder = Recorder(dial, self._quit)
+        self._dial = dial
         self._timers, self._agenda = Timers(), Agenda()
         self._indices: list[int] = []
         self.next_due = self._timers.next_due
@@ -55,6 +53,11 @@ class Engine:
             if spec.rule:
                 self.rules[slot] = RuleMonitor(slot, signals, recorder, self._agenda)
                 self.plan.add(self.rules[slot])
+        self.schedules = [
+            Schedule(rule, dial, self._timers, self._agenda)
+            for rule in self.rules.values()
+            if dial and rule.lowered.rule.is_scheduled
+        ]
         # Their timers come last, so a violation at the very end of `quiet` belongs to its incident.
         self.incidents = [
             Incidents(slot - len(specs), signals, recorder, self._timers, self._agenda)
@@ -65,8 +68,11 @@ class Engine:
 
     @cached_property
     def loop(self) -> Loop:
-        shared = self._recorder, self._timers, self._agenda
-        return Loop(self.plan, self.automata, self.incidents, shared, self.trace)
+        shared = self._recorder, self._timers, self._agenda, self._seconds
+        return Loop(self.plan, self.automata, self.incidents, self.schedules, shared, self.trace)
+
+    def _seconds(self, time: int) -> object:
+        return since_1970(self._dial.since_1970(time) if self._dial else time)
 
     @cached_property
     def _run_batch(self) -> Callable[..., None]:
@@ -91,7 +97,18 @@ class Engine:
     def start(self, step: int = 0) -> None:
         """Report, once, the monitors that are decided before any event."""
         self.automata.start(Moment("start", step, None))
+        for schedule in self.schedules:
+            schedule.resume()
         self._recorder.flush()
+
+    @property
+    def awaits_start(self) -> bool:
+        """Whether some schedule does not yet know its first instant."""
+        return not all(each.has_started for each in self.schedules)
+
+    def start_schedules(self, time: int) -> None:
+        for schedule in self.schedules:
+            schedule.start(time)
 
     def run(self, batch: Batch, indices: list[int] | None = None) -> None:
         """If `indices` are given, the other entries of the batch only move the clock."""
@@ -102,6 +119,7 @@ class Engine:
             self._indices = sorted(set(indices).intersection(self._indices))
         if times:
             self.plan.start_clock(times[0])
+            self.start_schedules(times[0])
         recorder.take(batch)
         with suppress(_Quit):
             self._run_batch(
@@ -127,6 +145,7 @@ class Engine:
             raise _Quit
 
     def _fire(self, now: int, last_step: Callable[[int], int]) -> None:
+        self._timers.firing_until = now
         while self.quit_at is None and (due := self.next_due()) is not None and due < now:
             self._timers.fire(Moment("deadline", last_step(due), due))
 
@@ -136,6 +155,7 @@ class Engine:
 
     def advance(self, now: int, step: int) -> None:
         """Fire the deadlines that lie before `now`. `step` is that of the last event."""
+        assert self._run_batch is not None  # Compiling it gives the schedules their code.
         self._fire(now, lambda _: step)
         self.plan.expire(None)
         self._recorder.flush()

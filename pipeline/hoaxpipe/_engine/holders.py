@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from hoaxpipe._engine.instances import Held, Instance, Instances
 from hoaxpipe._engine.timers import Moment, Timers
@@ -18,13 +18,24 @@ def numbered(lines: Sequence[Line], numbers: LineNumbers) -> list[int]:
     return [numbers.setdefault(line, len(numbers)) for line in lines]
 
 
+class Name(NamedTuple):
+    """What a holder's stored state goes by."""
+
+    meaning: str
+    variant: str
+    """Tells apart holders that mean the same."""
+    shape: str = ""
+    """The same as `meaning`, whatever its durations and thresholds."""
+    is_bare: bool = False
+    """Whether its key is one value, and so no tuple."""
+
+
 class Holder(Instances[Held], ABC):
     """A look-back's table, a rule's obligations, or the keys of a rule that has several such."""
 
-    def __init__(self, meaning: str, variant: str, most: int) -> None:
-        """Stored state goes by `meaning`. `variant` tells apart holders that mean the same."""
+    def __init__(self, name: Name, most: int) -> None:
         super().__init__()
-        self.meaning, self.variant = meaning, variant
+        self.name = name
         self.watchers: list[HeldKeys] = []
         self.on_full: list[Callable[[], None]] = []
         """Called when a new key takes it past its `most`."""
@@ -42,7 +53,7 @@ class Holder(Instances[Held], ABC):
             for call in self.on_full:
                 call()
 
-    def drop(self, instance: Held, step: int = NO_EVENT) -> None:
+    def drop(self, instance: Held, step: float = NO_EVENT) -> None:
         """`step` is that of the key's own event, if that is the cause."""
         if instance.stored:
             self.touch(instance)
@@ -51,7 +62,7 @@ class Holder(Instances[Held], ABC):
             for watcher in self.watchers:
                 watcher.release(instance.key, step)
 
-    def find(self, key: Hashable, step: int, now: int) -> Held | None:
+    def find(self, key: Hashable, step: float, now: int) -> Held | None:
         """None also if what it has for the key has expired."""
         return self.by_key.get(key)
 
@@ -59,7 +70,7 @@ class Holder(Instances[Held], ABC):
         """Drop the keys about which nothing matters any more."""
 
     @abstractmethod
-    def blank(self, key: Hashable, raw_key: Any, opened: int) -> Held:
+    def blank(self, key: Hashable, raw_key: Any, opened: float) -> Held:
         """An instance to `load` into."""
 
     @abstractmethod
@@ -76,7 +87,7 @@ class Holder(Instances[Held], ABC):
 class HeldKey(Instance, gc=False):
     due: int | None = None
     """When `forget` drops it."""
-    released: int = NO_EVENT
+    released: float = NO_EVENT
     """The last step that took it from a holder. It lasts until that event is over."""
 
 
@@ -84,8 +95,8 @@ class HeldKeys(Holder[HeldKey]):
     """A rule holds a key from when its first holder takes it until the last has let it go. That
     span gives the raw key of its records, and its age for `max_instances` and `broadcast`."""
 
-    def __init__(self, meaning: str, variant: str, most: int, holders: list[Holder[Any]]) -> None:
-        super().__init__(meaning, variant, most)
+    def __init__(self, name: Name, most: int, holders: list[Holder[Any]]) -> None:
+        super().__init__(name, most)
         self._holders = holders
         self._released: list[HeldKey] = []
         self._undated: list[HeldKey] = []
@@ -98,7 +109,7 @@ class HeldKeys(Holder[HeldKey]):
     ) -> None:
         self._forget, self._timers, self._rank = silence, timers, timers.register(handler)
 
-    def find(self, key: Hashable, step: int, now: int) -> HeldKey | None:
+    def find(self, key: Hashable, step: float, now: int) -> HeldKey | None:
         if (held := self.by_key.get(key)) is None or held.released == step:
             return held
         for holder in self._holders:
@@ -106,7 +117,7 @@ class HeldKeys(Holder[HeldKey]):
                 return held
         return None
 
-    def hold(self, key: Hashable, raw_key: Any, step: int, now: int) -> None:
+    def hold(self, key: Hashable, raw_key: Any, step: float, now: int) -> None:
         if self.find(key, step, now) is None:
             self.insert(held := HeldKey(key, raw_key, step), now)
             if self._forget is not None:
@@ -118,12 +129,12 @@ class HeldKeys(Holder[HeldKey]):
         self.touch(held)
         self._timers.set(self._rank, held, now + self._forget)
 
-    def release(self, key: Hashable, step: int) -> None:
+    def release(self, key: Hashable, step: float) -> None:
         if (held := self.by_key.get(key)) is not None:
             held.released = max(held.released, step)
             self._released.append(held)
 
-    def drop(self, instance: HeldKey, step: int = NO_EVENT) -> None:
+    def drop(self, instance: HeldKey, step: float = NO_EVENT) -> None:
         instance.due = None
         super().drop(instance, step)
 
@@ -145,7 +156,7 @@ class HeldKeys(Holder[HeldKey]):
             self.see(held, now)
         self._undated.clear()
 
-    def blank(self, key: Hashable, raw_key: Any, opened: int) -> HeldKey:
+    def blank(self, key: Hashable, raw_key: Any, opened: float) -> HeldKey:
         return HeldKey(key, raw_key, opened)
 
     def save(self, instance: HeldKey, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:

@@ -9,6 +9,7 @@ from typing import Any
 from msgspec import field
 
 from hoaxpipe._base.plugins.sinks import Record
+from hoaxpipe._base.values import identity
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.instances import Instance, Instances
 from hoaxpipe._engine.keys import key_of
@@ -16,7 +17,7 @@ from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.signals import HALTED, Signals
 from hoaxpipe._engine.timers import Timers
 
-_CARRIED = ("key", "since", "message", "labels")
+_CARRIED = ("key", "by", "since", "message", "labels")
 
 
 class Incident(Instance, gc=False):
@@ -38,32 +39,34 @@ class Incidents:
         assert spec.incident
         self.open = Instances[Incident]()
         self.until, self._quiet = spec.incident.until, spec.incident.quiet
+        self.by = spec.incident.by or {}
         self._signals, self._recorder = signals, recorder
         self._place, self._agenda = place, agenda
         self._timers, self._rank = timers, timers.register(self._close_each)
         self._resolved = (signals.signal("resolved", HALTED),)
-        self._numbers = 0
+        self._numbers: float = 0
 
     def firsts(self) -> Iterator[Record]:
         return (each.first for each in self.open.by_key.values())
 
-    def _key_in(self, record: Record) -> Hashable:
-        fields = record.get("key") or {}  # A verdict before any event has none.
-        values = tuple(map(fields.get, self.spec.key))
+    def _key_of(self, group: Mapping[str, Any]) -> Hashable:
+        if self.by:
+            return tuple(identity(group.get(name)) for name in self.by)
+        values = tuple(map(group.get, self.spec.key))
         key: Hashable = key_of(values[0] if len(values) == 1 else values)
         return key
 
-    def absorbs(self, violation: Record, time: int | None) -> bool:
+    def absorbs(self, group: Mapping[str, Any], time: int | None) -> bool:
         """Count a repeat that no sink wants, which then needs no more of its record."""
-        incident = self.open.by_key.get(self._key_in(violation))
+        incident = self.open.by_key.get(self._key_of(group))
         if incident is None or "repeat" in self._signals.wanted:
             return False
         self._count(incident, time)
         return True
 
-    def take(self, violation: Record, time: int | None) -> Record | None:
+    def take(self, violation: Record, group: Mapping[str, Any], time: int | None) -> Record | None:
         """The record to give in its place, if any."""
-        if (incident := self.open.by_key.get(key := self._key_in(violation))) is None:
+        if (incident := self.open.by_key.get(key := self._key_of(group))) is None:
             self._numbers += 1
             incident = self.open.by_key[key] = Incident(key, None, self._numbers, False, violation)
         self._count(incident, time)
@@ -86,6 +89,9 @@ class Incidents:
         """The event meets `until`."""
         if key in self.open.by_key:
             self._agenda.append((self._place, self._close_each, [self.open.by_key[key]]))
+
+    def end_by(self, values: tuple[Any, ...]) -> None:
+        self.end_at(tuple(map(identity, values)))
 
     def end_all(self) -> None:
         self._agenda.append((self._place, self._close_each, list(self.open.by_key.values())))
@@ -111,7 +117,8 @@ class Incidents:
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
         for _, (first, count, latest, number) in saved:
-            incident = Incident(self._key_in(first), None, number, True, first, count, latest)
+            key = self._key_of(first.get("by" if self.by else "key") or {})
+            incident = Incident(key, None, number, True, first, count, latest)
             self.open.by_key[incident.key] = incident
             if self._quiet:  # Without a time for its latest, it counts from the clock's start.
                 self._timers.set(self._rank, incident, (latest or 0) + self._quiet)

@@ -18,8 +18,8 @@ class Instance(Unordered, gc=False):
     """The identity of its one key field, or a tuple of those of all."""
     raw_key: Any
     """The same, as the event that opened it had it."""
-    opened: int
-    """The step of that event."""
+    opened: float
+    """The step of that event, or a number between two steps for an instant."""
     stored: bool = False
     """Whether the last checkpoint holds it as it is now."""
 
@@ -31,7 +31,7 @@ class Instances(Generic[Held]):
     def __init__(self) -> None:
         self.by_key: dict[Hashable, Held] = {}
         """Oldest first."""
-        self.checkpointed = 0
+        self.checkpointed: float = 0
         """Those that were opened after this step are in no checkpoint."""
         self._outdated: list[Held] = []
         self._eldest: list[Held] = []

@@ -17,6 +17,7 @@ from hoaxpipe._engine.records import Recorder
 from hoaxpipe._engine.rule_automaton import FAILED, SETTLED
 from hoaxpipe._engine.rule_code import RuleCode, Trace
 from hoaxpipe._engine.rule_monitor import RuleMonitor
+from hoaxpipe._engine.schedules import Schedule
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._engine.statements import ALWAYS, Arranger, LoopExpressions, Node
 from hoaxpipe._engine.timers import Timers
@@ -27,7 +28,8 @@ from hoaxpipe._language.writer import Writer
 
 _PARAMETERS = "indices, events, valuations, times, steps, line_at, fire_timers"
 _VARIABLES = (
-    "run_batch index now bits line key raw_key sample since held waiting targets start moves row"
+    "run_batch index now bits line key raw_key entry raw_entry sample since held waiting targets "
+    "start letter number moves row"
 )
 
 
@@ -37,12 +39,13 @@ class Loop:
         plan: Plan,
         automata: Automata,
         incidents: Sequence[Incidents],
-        shared: tuple[Recorder, Timers, Agenda],
+        schedules: Sequence[Schedule],
+        shared: tuple[Recorder, Timers, Agenda, Callable[[int], object]],
         trace: Trace | None = None,
     ) -> None:
         self._plan, self._automata, self._incidents = plan, automata, incidents
         names: dict[str, Any] = dict.fromkeys([*_PARAMETERS.split(", "), *_VARIABLES.split()])
-        names |= zip(("recorder", "timers", "agenda"), shared, strict=True)
+        names |= zip(("recorder", "timers", "agenda", "time_at"), shared, strict=True)
         names |= {"key_of": key_of, "finite": finite, "FAILED": FAILED, "SETTLED": SETTLED}
         names |= {"step": None, "automata": automata.moves, "violate": plan.violate}
         self._writer = writer = Writer(GLOBALS | names | _tolerant_of_slow_patterns())
@@ -51,6 +54,8 @@ class Loop:
         body = self._arranger.group([*self._key_blocks(), *self._broadcasts(), self._violations()])
         self.wake = body.wake | automata.wake
         """An event with none of these bits can change nothing, unless it is `ALWAYS`."""
+        for schedule in schedules:
+            self._write_asking(schedule)
         self._write_loop(body)
 
     def source(self) -> str:
@@ -62,8 +67,15 @@ class Loop:
     def _write_loop(self, body: Node) -> None:
         writer = self._writer
         with writer.block(f"def run_batch({_PARAMETERS})"):
-            self._rule_code.write_start(self._plan.tables.values())
+            self._rule_code.tables.write_start(self._plan.tables.values())
             self._write_steps(body)
+
+    def _write_asking(self, schedule: Schedule) -> None:
+        writer, name = self._writer, schedule.rule.spec.name
+        function = writer.name(f"ask {name}")
+        with writer.block(f"def {function}(key, raw_key, event, index, number, now)"):
+            self._rule_code.write_asking(schedule.rule)
+        writer.line(f"{writer.constant(schedule, f'schedule of {name}')}.ask = {function}")
 
     def _write_steps(self, body: Node) -> None:
         writer = self._writer
@@ -91,17 +103,35 @@ class Loop:
         for rule in self._plan.checks:
             rules[rule.spec.key].append(rule)
         for each in self._incidents:
-            guard = all_of(each.until, negation(_broadcast(each.spec)))
-            endings[each.spec.key].append(self._calling(guard, each, "end_at", "key"))
+            assert each.spec.incident
+            if not each.spec.incident.reads_rule:
+                ending = self._arranger.statement(*self._ending(each))
+                endings[() if each.by else each.spec.key].append(ending)
         return [self._key_block(key, rules[key], endings[key]) for key in rules | endings]
+
+    def _ending(self, incidents: Incidents) -> tuple[Term, Callable[[], None]]:
+        def write() -> None:
+            name = self._writer.constant(incidents, f"incidents of {incidents.spec.name}")
+            values = self._code.values(list(incidents.by.values()))
+            self._writer.line(f"{name}.end_by({values})" if incidents.by else f"{name}.end_at(key)")
+
+        return all_of(incidents.until, negation(_broadcast(incidents.spec))), write
 
     def _key_block(self, fields: Sequence[str], rules: list[RuleMonitor], ends: list[Node]) -> Node:
         writer, group, title = self._writer, self._arranger.group, " and ".join(fields)
+        named = {rule.spec.name: rule for rule in rules}
+        own_ends = [
+            (rule, self._rule_code.statement(rule, *self._ending(each)))
+            for each in self._incidents
+            if each.spec.incident and each.spec.incident.reads_rule
+            for rule in filter(None, [named.get(each.spec.name)])
+        ]
 
         def gate(rule: RuleMonitor) -> Term:
             return all_of(_only(rule.spec), negation(_broadcast(rule.spec)))
 
-        keyed = group([*ends, *self._rule_code.statements(rules, gate)], f"by {title or 'no key'}")
+        statements = self._rule_code.statements(rules, gate, own_ends)
+        keyed = group([*ends, *statements], f"by {title or 'no key'}")
         keyless = group(
             [self._rule_code.lacking_key(r, gate(r)) for r in rules if fields],
             f"for rules by {title}",
@@ -157,7 +187,7 @@ class Loop:
             )
             writer.line("now, steps = recorder.time_at(index) or 0, recorder.batch.steps")
             writer.line("line, line_at = None, recorder.line_at")
-            self._rule_code.write_start(rule.tables.values())
+            self._rule_code.tables.write_start(rule.tables.values())
             self._arranger.group(self._rule_code.statements([rule], lambda _: TRUE)).write(ALWAYS)
         return name
 

@@ -4,15 +4,14 @@ A test that needs only the event becomes a bit of its valuation, which all monit
 that looks back becomes a reference to a table. What is left is worked out in the generated loop.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from copy import copy
 from typing import cast
 
-from msgspec import Struct
+from msgspec.structs import replace
 
-from hoaxpipe._engine.aggregates import FUNCTIONS
-from hoaxpipe._engine.aggregates._aggregate import Aggregate
+from hoaxpipe._engine.look_backs import Keys, LookBack, read_through_tables
 from hoaxpipe._engine.mapping import Layout
-from hoaxpipe._language.rule import Rule
 from hoaxpipe._language.terms import (
     FALSE,
     LOGIC,
@@ -23,12 +22,14 @@ from hoaxpipe._language.terms import (
     Temporal,
     Term,
     Variable,
-    all_of,
+    is_call,
     negation,
     simplified,
-    spell,
+    substituted,
     walk,
 )
+
+_OF_THE_LOOP = frozenset(("this", "time", "let", "step", "look-back"))
 
 
 def bit(mask: int, meaning: str) -> Term:
@@ -37,17 +38,13 @@ def bit(mask: int, meaning: str) -> Term:
 
 
 def mask_of(term: Term) -> int | None:
-    return cast(Constant, term.operands[0]).value if _is(term, "bit") else None  # type: ignore[union-attr]
+    return cast(Constant, term.operands[0]).value if is_call(term, "bit") else None
 
 
-def _is(term: Term, name: str) -> bool:
-    return isinstance(term, Apply) and term.name == name
-
-
-def substituted(term: Term, replacement: Callable[[Term], Term | None]) -> Term:
-    if (other := replacement(term)) is not None or not isinstance(term, Apply):
-        return other or term
-    return Apply(term.name, tuple(substituted(each, replacement) for each in term.operands))
+def references(terms: Iterable[Term], kind: str) -> list[str]:
+    """The names of the tables or the variables that lowered terms read."""
+    found = (part for term in terms for part in walk(term) if is_call(part, kind))
+    return list(dict.fromkeys(cast(Constant, part.operands[0]).value for part in found))
 
 
 def possibly(term: Term, polarity: bool = True) -> Term:
@@ -55,22 +52,12 @@ def possibly(term: Term, polarity: bool = True) -> Term:
     if isinstance(term, Apply) and term.name in LOGIC:
         inner = polarity != (term.name == "not")
         return simplified(Apply(term.name, tuple(possibly(each, inner) for each in term.operands)))
-    return term if _is(term, "bit") or isinstance(term, Constant) else Constant(polarity)
+    return term if is_call(term, "bit") or isinstance(term, Constant) else Constant(polarity)
 
 
 def without_bits(term: Term) -> Term:
     """What is left of a test for an event that sets no bit."""
-    return simplified(substituted(term, lambda part: FALSE if _is(part, "bit") else None))
-
-
-class LookBack(Struct, frozen=True):
-    call: Temporal
-    function: type[Aggregate]
-    condition: Term
-    """Which events give a sample,"""
-    value: Term
-    """and what that is."""
-    unless: Term
+    return simplified(substituted(term, lambda part: FALSE if is_call(part, "bit") else None))
 
 
 class Lowering:
@@ -80,6 +67,17 @@ class Lowering:
         """The bits that its terms read."""
         self.fields: set[str] = set()
         """The fields that they read."""
+        self.look_backs: dict[str, LookBack] = {}
+        """Their tables, each before any that reads it."""
+        self.own_terms: dict[str, LookBack] = {}
+        """The same, as they were before lowering."""
+        self._has_bits = True
+
+    def without_bits(self) -> "Lowering":
+        """For an instant, which has no valuation. All tables must be known by now."""
+        other = copy(self)
+        other._has_bits = False
+        return other
 
     def test(self, term: Term) -> Term:
         return simplified(self._lowered(term, is_test=True))
@@ -95,6 +93,8 @@ class Lowering:
         kinds = set(map(type, parts))
         if Temporal in kinds or (self._aps and any(map(self._is_ap, parts))):
             return False
+        if any(type(part) is Apply and part.name in _OF_THE_LOOP for part in parts):
+            return False
         if Variable not in kinds:
             return True
         bound = {p.operands[0] for p in parts if isinstance(p, Apply) and p.name in ("any", "all")}
@@ -105,11 +105,13 @@ class Lowering:
             case Constant() | Variable():
                 return term
             case Temporal():
-                return Apply("look-back", (Constant(spell(term)),))
+                return self._lowered(read_through_tables(term, self._read), is_test=is_test)
+            case Apply("look-back" | "let"):
+                return term
             case Field(name) if self._is_ap(term):
                 self.mask |= self._aps[name]
-                return bit(self._aps[name], name)
-        if is_test and self.needs_only_the_event(term):
+                return bit(self._aps[name] * self._has_bits, name)
+        if is_test and self._has_bits and self.needs_only_the_event(term):
             return self.bit_for(term)
         if isinstance(term, Field):
             self.fields.add(term.name)
@@ -117,67 +119,23 @@ class Lowering:
         is_risky = term.name == "extract" and cast(Constant, term.operands[1]).value.may_be_too_slow
         if is_risky and self.needs_only_the_event(term):
             self._layout.test(term)  # An event can be rejected only before it is stepped.
-        if term.name == "exists":
+        if term.name == "exists" and self._has_bits:
             return self.bit_for(term)
         are_tests = term.name in LOGIC
         return Apply(term.name, tuple(self._lowered(o, is_test=are_tests) for o in term.operands))
+
+    def _read(self, table: LookBack, at: Keys) -> Term:
+        if (text := table.text()) not in self.look_backs:
+            lowered = table.mapped(self.test, self.value)
+            takes_value = table.function.takes != "condition"
+            if takes_value and lowered.condition is TRUE and self.needs_only_the_event(table.value):
+                # With a bit for having a value, the loop can pass over the events that have none.
+                has_value = negation(Apply("==", (table.value, Constant(None))))
+                lowered = replace(lowered, condition=self.bit_for(has_value))
+            self.look_backs[text], self.own_terms[text] = lowered, table
+        return Apply("look-back", (Constant(text), *map(self.value, at)))
 
     def bit_for(self, term: Term) -> Term:
         mask = self._layout.test(term)
         self.mask |= mask
         return bit(mask, self._layout.meanings[mask])
-
-
-class LoweredRule:
-    def __init__(self, rule: Rule, only: Term, lowering: Lowering, *, in_parts: bool) -> None:
-        """With `in_parts`, `when` and each AP stay apart even where one bit could say it all."""
-        self.rule = rule
-        self.look_backs = {
-            text: _look_back(call, lowering) for text, call in rule.look_backs.items()
-        }
-        self.shown = [lowering.value(call) for call in rule.shown.values()]
-        self.picks: Term | None = None
-        """Whether `only` and `when` both hold, if the valuation tells."""
-        self.violation_bit = 0
-        """If set, the rule is no more than this bit."""
-        self.atoms: list[Term] = []
-        self.when: Term = TRUE
-        self.expect: Term = TRUE
-        """Unless it has a `later`."""
-        if lowering.needs_only_the_event(rule.when):
-            picks = all_of(only, rule.when)
-            self.picks = picks if picks is TRUE else lowering.bit_for(picks)
-        if self.picks and not in_parts and lowering.needs_only_the_event(rule.expect):
-            violation = all_of(only, rule.when, negation(rule.expect))
-            self.violation_bit = mask_of(lowering.bit_for(violation)) or 0
-        else:
-            self.when = lowering.test(rule.when)
-            self.atoms = list(map(lowering.test, rule.atoms.values()))
-            self.expect = TRUE if rule.laters else _with_atoms(rule.expect, self.atoms)
-        self.mask, self.fields = lowering.mask, lowering.fields
-
-    def sought(self) -> Iterator[tuple[str, int]]:
-        """What it looks for in other events, as text and with its bit, where one bit says it."""
-        tests = [(spell(each.call.condition), each.condition) for each in self.look_backs.values()]
-        tests += zip(self.rule.atoms, self.atoms, strict=True) if self.rule.laters else ()
-        return ((text, mask) for text, test in tests if (mask := mask_of(test)) and text != "true")
-
-
-def _with_atoms(expect: Term, atoms: list[Term]) -> Term:
-    """Without a `later`, it is a constant or its one AP, under any number of `not`s."""
-    match expect:
-        case Apply("not", (operand,)):
-            return negation(_with_atoms(operand, atoms))
-    return atoms[0] if atoms else simplified(expect)
-
-
-def _look_back(call: Temporal, lowering: Lowering) -> LookBack:
-    function, condition = FUNCTIONS[call.name], lowering.test(call.condition)
-    if function.takes == "condition":
-        unless = lowering.test(call.operands[1]) if "unless" in function.keywords else FALSE
-        return LookBack(call, function, condition, TRUE, unless)
-    value = call.operands[0]
-    if condition is TRUE and lowering.needs_only_the_event(value):
-        # With a bit for having a value, the loop can pass over the events that have none.
-        condition = lowering.bit_for(negation(Apply("==", (value, Constant(None)))))
-    return LookBack(call, function, condition, lowering.value(value), FALSE)

@@ -28,6 +28,8 @@ class Details(Struct, gc=False):
     """The lines that each look-back relied on."""
     fields: Event | None = None
     """Those that `message` and `labels` name."""
+    this: Sequence[Any] = ()
+    """What its `later`s compare other events with."""
 
 
 NO_DETAILS = Details()
@@ -35,7 +37,7 @@ NO_DETAILS = Details()
 
 class Obligation(Unordered, gc=False):
     key: Hashable
-    opened: int
+    opened: float
     """The step of the picked event."""
     state: int
     """Only a head's is kept up to date."""
@@ -44,7 +46,7 @@ class Obligation(Unordered, gc=False):
     due: int | None = None
     window: int = 0
     """Which of the rule's windows ends at `due`."""
-    peers: "dict[int, Obligation] | None" = None
+    peers: "dict[float, Obligation] | None" = None
 
 
 class Waiting(Instance, gc=False):
@@ -79,6 +81,13 @@ class Obligations(Holder[Waiting]):
     ) -> None:
         self._windows, self._timers, self._rank = windows, timers, timers.register(handler)
 
+    def total(self) -> int:
+        """What counts as its instances."""
+        return len(self.by_key)
+
+    def has_room(self, waiting: Waiting, new: Obligation, most: int) -> bool:
+        return waiting.count() < most
+
     def open(self, waiting: Waiting | None, raw_key: Any, new: Obligation, now: int) -> None:
         """`waiting` is what its key already has."""
         if self._windows:
@@ -89,7 +98,7 @@ class Obligations(Holder[Waiting]):
             return
         if waiting.stored or waiting.changes:
             self._note(waiting, OPEN, new, new.state, new.due, 0)
-        _join(waiting, new)
+        join(waiting, new)
 
     def move(self, waiting: Waiting, targets: Mapping[int, int]) -> list[Obligation]:
         """Moves them all, and returns those that fail."""
@@ -99,7 +108,7 @@ class Obligations(Holder[Waiting]):
         for head in heads:
             head.state = state = targets[head.state]
             if state >= 0:
-                _join(waiting, head)
+                join(waiting, head)
                 continue
             head.due = None
             if head.peers:
@@ -110,10 +119,10 @@ class Obligations(Holder[Waiting]):
 
     def end_window(self, due: int, obligation: Obligation, targets: Mapping[int, int]) -> bool:
         """Moves it alone, and says whether it fails."""
-        _take_out(waiting := self.by_key[obligation.key], obligation.opened)
+        take_out(waiting := self.by_key[obligation.key], obligation.opened)
         obligation.state = state = targets[obligation.state]
         if state >= 0:
-            _join(waiting, obligation)
+            join(waiting, obligation)
             obligation.window = window = obligation.window + 1
             if window < len(self._windows):
                 longer_by = self._windows[window] - self._windows[window - 1]
@@ -132,7 +141,7 @@ class Obligations(Holder[Waiting]):
         (changes := waiting.changes or []).append(change)
         waiting.changes = changes if len(changes) <= waiting.count() else None
 
-    def blank(self, key: Hashable, raw_key: Any, opened: int) -> Waiting:
+    def blank(self, key: Hashable, raw_key: Any, opened: float) -> Waiting:
         return Waiting(key, raw_key, opened)
 
     def save(self, instance: Waiting, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:
@@ -158,10 +167,10 @@ class Obligations(Holder[Waiting]):
             if kind == MOVE:
                 self.move(instance, what)
                 continue
-            each = _loaded(instance.key, what, lines) if kind == OPEN else _take_out(instance, what)
+            each = _loaded(instance.key, what, lines) if kind == OPEN else take_out(instance, what)
             each.state, each.due, each.window = rest
             if each.state >= 0:
-                _join(instance, each)
+                join(instance, each)
         instance.stored = is_stored
 
     def resume(self) -> None:
@@ -178,14 +187,14 @@ def _saved(obligation: Obligation, numbers: LineNumbers) -> list[Any]:
     saved: list[Any] = [obligation.opened, numbers.setdefault(obligation.line, len(numbers))]
     if (details := obligation.details) is not NO_DETAILS:
         saved += details.values, [numbered(some, numbers) for some in details.witnesses]
-        saved.append(details.fields)
+        saved += details.fields, details.this
     return saved
 
 
 def _loaded(key: Hashable, saved: list[Any], lines: list[Line]) -> Obligation:
     details = NO_DETAILS
     if saved[2:]:
-        details = Details(saved[2], [[lines[n] for n in some] for some in saved[3]], saved[4])
+        details = Details(saved[2], [[lines[n] for n in some] for some in saved[3]], *saved[4:])
     return Obligation(key, saved[0], 0, lines[saved[1]], details)
 
 
@@ -194,7 +203,7 @@ def _cancel(heads: Iterable[Obligation]) -> None:
         obligation.due = None
 
 
-def _join(waiting: Waiting, new: Obligation) -> None:
+def join(waiting: Waiting, new: Obligation) -> None:
     for head in waiting.heads:
         if head.state == new.state:
             break
@@ -206,7 +215,7 @@ def _join(waiting: Waiting, new: Obligation) -> None:
     more[new.opened], head.peers, new.peers = new, more, None
 
 
-def _take_out(waiting: Waiting, opened: int) -> Obligation:
+def take_out(waiting: Waiting, opened: float) -> Obligation:
     """It leaves with its state."""
     for head in waiting.heads:
         if head.opened == opened:

@@ -1,18 +1,19 @@
 """Works out the tables that rules need, and which rules share each."""
 
 from collections import defaultdict
+from functools import partial
 from math import inf
 from typing import Any
 
-from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.places import set_bits
-from hoaxpipe._engine.holders import HeldKeys, Holder
+from hoaxpipe._engine.holders import HeldKeys, Holder, Name
+from hoaxpipe._engine.joined_obligations import JoinedObligations
 from hoaxpipe._engine.obligations import Obligations
 from hoaxpipe._engine.rule_monitor import RuleMonitor
 from hoaxpipe._engine.specs import MOST_INSTANCES
+from hoaxpipe._engine.storage.names import keys_name, obligations_name, table_name
 from hoaxpipe._engine.tables import Table
 from hoaxpipe._engine.timers import Timers
-from hoaxpipe._language.terms import spell
 
 
 class Plan:
@@ -22,7 +23,7 @@ class Plan:
         """The rules that need code of their own. Each of the others is one bit of a valuation."""
         self.violations = 0
         """Those bits."""
-        self.tables: dict[tuple[str, str], Table] = {}
+        self.tables: dict[Name, Table] = {}
         self._timers = timers
         self._by_bit: dict[int, list[RuleMonitor]] = defaultdict(list)
         self._held_keys: list[HeldKeys] = []
@@ -46,28 +47,33 @@ class Plan:
     def _table(self, rule: RuleMonitor, text: str) -> Table:
         spec, look_back = rule.spec, rule.lowered.look_backs[text]
         assert spec.rule
-        clock = None if look_back.call.window is None else spec.rule.clock
-        meaning = fingerprint(spec.key, spec.rule.scope, text, clock)
         # With these, what a table holds depends on all else that its rule holds.
         is_private = spec.broadcast or spec.max_instances != MOST_INSTANCES
-        name = meaning, f"of {spec.name}" if is_private else f"forget {spec.rule.forget}"
+        name = table_name(
+            spec, text, f"of {spec.name}" if is_private else f"forget {spec.rule.forget}"
+        )
         if (table := self.tables.get(name)) is None:
-            table = self.tables[name] = Table(*name, spec.max_instances, look_back)
+            table = Table(name, spec.max_instances, text, look_back, spec.rule.forget)
+            self.tables[name] = table
+            table.on_full += [partial(rule.make_room_in, table)] * bool(look_back.index)
         table.readers.append(rule)
-        table.bounds.witness = max(table.bounds.witness, spec.witness)
+        if look_back.index or text in rule.lowered.witnessed:
+            table.bounds.witness = max(table.bounds.witness, spec.witness)
         table.bounds.most_values = spec.rule.values_per_key
         return table
 
     def _obligations(self, rule: RuleMonitor) -> Obligations:
-        spec, parsed = rule.spec, rule.lowered.rule
+        spec, lowered = rule.spec, rule.lowered
         assert spec.rule
-        meaning = fingerprint(
-            (spec.key, spec.rule.scope, spec.rule.clock if parsed.has_windows else None),
-            (spell(parsed.when), spell(parsed.expect), len(parsed.shown)),
-            "".join(spec.machine.automaton.text.split()),
-        )
-        obligations = Obligations(meaning, spec.name, spec.max_instances)
-        obligations.time_with(parsed.windows, self._timers, rule.end_windows)
+        kind = JoinedObligations if lowered.joins else Obligations
+        obligations = kind(obligations_name(spec), spec.max_instances)
+        obligations.time_with(lowered.rule.windows, self._timers, rule.end_windows)
+        if isinstance(obligations, JoinedObligations):
+            branches = [(each.index, each.bit) for each in lowered.joins]
+            obligations.index_by(lowered.indexes, branches, rule.automaton)
+            obligations.on_overflow = rule.make_room_for_joined
+            if spec.rule.forget is not None:
+                obligations.forget_after(spec.rule.forget, self._timers, rule.forget_joined)
         return obligations
 
     def _keys(self, rule: RuleMonitor) -> Holder[Any]:
@@ -75,9 +81,10 @@ class Plan:
         assert spec.rule
         if len(holders) == 1 and spec.rule.forget is None:
             return holders[0]
-        clock = None if spec.rule.forget is None else spec.rule.clock
-        meaning = fingerprint(sorted(each.meaning for each in holders), clock)
-        self._held_keys.append(keys := HeldKeys(meaning, spec.name, spec.max_instances, holders))
+        keys = HeldKeys(
+            keys_name(spec, [each.name for each in holders]), spec.max_instances, holders
+        )
+        self._held_keys.append(keys)
         if spec.rule.forget is not None:
             keys.forget_after(spec.rule.forget, self._timers, rule.forget)
         return keys

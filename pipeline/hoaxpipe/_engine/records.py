@@ -1,16 +1,18 @@
 """Builds records."""
 
 from collections.abc import Callable, Iterable, Sequence
+from datetime import UTC, datetime
 from hashlib import sha256
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from hoaxpipe._base.batch import NO_BATCH, Batch
+from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._base.values import Event, field_getter
 from hoaxpipe._engine.signals import Signal
 from hoaxpipe._engine.specs import MonitorSpec
-from hoaxpipe._engine.timers import Moment
+from hoaxpipe._engine.timers import Dial, Moment
 from hoaxpipe._engine.witness import Evidence, line_maker, quote_of, witness
 
 if TYPE_CHECKING:
@@ -34,14 +36,10 @@ def identified(record: Record) -> Record:
 class Recorder:
     """Makes records, and passes them on in order."""
 
-    def __init__(
-        self,
-        show_time: Callable[[int], str] | None,
-        deadline_mark: Callable[[], int | None],
-        on_quit: Callable[[int], None],
-    ) -> None:
+    def __init__(self, dial: Dial | None, on_quit: Callable[[int], None]) -> None:
         """`on_quit` is told the step at which a sink ends the run."""
-        self._show_time, self._deadline_mark, self._on_quit = show_time, deadline_mark, on_quit
+        self._dial, self._on_quit = dial, on_quit
+        self._show_time = dial.show if dial else None
         self._records: list[Record] = []
         self._room = _LOT_BYTES
         self._event: tuple[Event | None, Event] = (None, {})
@@ -60,6 +58,12 @@ class Recorder:
             return at.time
         return self.batch.times[at] if self.batch.times else None
 
+    def step_at(self, at: At) -> int:
+        return at.step if isinstance(at, Moment) else self.steps[at]
+
+    def event_at(self, at: At) -> Event:
+        return at.fields or {} if isinstance(at, Moment) else self.batch.events[at]
+
     def report(
         self,
         signals: Iterable[Signal],
@@ -73,10 +77,10 @@ class Recorder:
             signal.counts[signal.trigger] += 1
             if (template := signal.template) is None:
                 if signal.quits:
-                    self._on_quit(self.steps[at] if isinstance(at, int) else at.step)
+                    self._on_quit(self.step_at(at))
                 continue
             record = template | about if about else template.copy()
-            if signal.alerts and self._is_unwanted_repeat(record, at):
+            if signal.alerts and self._is_unwanted_repeat(record, at, evidence):
                 continue
             if isinstance(at, int):
                 event, origin = batch.events[at], batch.origins[at]
@@ -101,9 +105,21 @@ class Recorder:
             if self._room < 0:
                 self.flush()
 
-    def _is_unwanted_repeat(self, record: Record, at: At) -> bool:
+    def _is_unwanted_repeat(self, record: Record, at: At, evidence: Evidence) -> bool:
         incidents = record.get("verdict") == "bad" and self.incidents.get(record["monitor"])
-        return bool(incidents and incidents.absorbs(record, self.time_at(at)))
+        if not incidents:
+            return False
+        return incidents.absorbs(
+            self._group(record, incidents.spec, at, evidence), self.time_at(at)
+        )
+
+    def _group(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> Event:
+        """The values by which a violation belongs to an incident."""
+        if not (spec.incident and spec.incident.by):
+            return record.get("key") or {}  # A verdict before any event has none.
+        known = (evidence.fields or {}) | (record.get("key") or {}) | (record.get("values") or {})
+        event = self.event_at(at)
+        return {n: known[n] if n in known else field_getter(n)(event) for n in spec.incident.by}
 
     def _whole(self, event: Event, index: int) -> Event:
         if self._event[0] is not event:  # Its records share one copy.
@@ -115,12 +131,15 @@ class Recorder:
         record.update(cause=at.cause, step=at.step)
         if self._show_time:
             record["time"] = None if at.time is None else self._show_time(at.time)
-        mark = {"end": evidence.mark, "deadline": self._deadline_mark()}.get(at.cause)
+        elif at.instant is not None:
+            record["time"] = f"{datetime.fromtimestamp(at.instant // SECOND, UTC):%FT%TZ}"
+        deadline_mark = self._dial and self._dial.deadline_mark()
+        mark = {"end": evidence.mark, "deadline": deadline_mark}.get(at.cause)
         return to_json(record if mark is None else [record, mark])
 
     def _add_alert(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> None:
         batch, is_verdict = self.batch, "verdict" in record
-        event = batch.events[at] if isinstance(at, int) else {}
+        event = self.event_at(at)
 
         def value_of(name: str) -> Any:
             key, values = record.get("key") or {}, record.get("values") or {}
@@ -139,7 +158,9 @@ class Recorder:
         if not (spec.incident and record.get("verdict") == "bad"):
             self._records.append(record)
             return
-        if alert := self.incidents[spec.name].take(record, self.time_at(at)):
+        group = self._group(record, spec, at, evidence)
+        record |= {"by": group} if spec.incident.by else {}
+        if alert := self.incidents[spec.name].take(record, group, self.time_at(at)):
             self._records.append(alert)
         self.incidents[spec.name].evict(at)
 

@@ -16,6 +16,8 @@ TICK, END, FIRST_ATOM = 1, 2, 4
 FAILED, SETTLED = -1, -2
 """In place of a state: the obligation is violated, or no longer can be."""
 
+_MOST_LETTERS = 256
+
 Targets: TypeAlias = Memo[int, int]
 """Where one letter takes each state."""
 
@@ -40,6 +42,21 @@ class RuleAutomaton:
         self.can_fail = machine.initial in self._can_fail
         self.can_wait = bool(self._resting)
         self.targets = Memo[int, Targets](lambda each: Memo(partial(self._next, each), 256), 256)
+        self.ignores = Memo[tuple[int, int], bool](lambda each: self._ignores(*each), 4096)
+        """By a state and some bits of a letter: whether those can never matter again."""
+        self._letters = 2 * max(masks.values())
+
+    def _ignores(self, state: int, bits: int) -> bool:
+        if self._letters > _MOST_LETTERS:
+            return False
+        seen, waiting = {FAILED, SETTLED, state}, [state]
+        for source in waiting:
+            for letter in range(self._letters):
+                if (target := self._next(letter, source)) != self._next(letter & ~bits, source):
+                    return False
+                waiting += {target} - seen
+                seen.add(target)
+        return True
 
     def _next(self, letter: int, state: int) -> int:
         (target,), _ = self._machine.step(state, letter, self._enabled)

@@ -1,162 +1,120 @@
-"""The statements that update a table, and those that check a rule."""
+"""The statements of a rule, and their order."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import product
 
-from hoaxpipe._engine.lowering import bit, mask_of, possibly, substituted, without_bits
+from hoaxpipe._engine.lowered_rule import Question
+from hoaxpipe._engine.lowering import bit, mask_of, possibly, references, without_bits
 from hoaxpipe._engine.rule_automaton import FIRST_ATOM
 from hoaxpipe._engine.rule_monitor import RuleMonitor
-from hoaxpipe._engine.statements import Arranger, LoopExpressions, Node, as_number, gathered
-from hoaxpipe._engine.tables import Table
+from hoaxpipe._engine.statements import (
+    ALWAYS,
+    Arranger,
+    LoopExpressions,
+    Node,
+    as_number,
+    gathered,
+)
+from hoaxpipe._engine.table_code import LINE, TableCode
 from hoaxpipe._language.terms import (
     FALSE,
     TRUE,
     Apply,
     Constant,
-    Temporal,
     Term,
     all_of,
     any_of,
     negation,
-    spell,
+    substituted,
     walk,
 )
 
 Trace = Callable[..., None]
-"""Hears a rule, a key and its raw key, the index, `when`, each AP, and the values."""
+"""Hears a rule, a key and its raw key, the index or moment, `when` and each AP, and the values."""
+Ranked = tuple[tuple[int, ...], set[object], Node]
+"""A statement, with its place in the order and what it uses."""
 
-_LINE = "line or (line := line_at(index))"
 _MOST_UNKNOWN = 6
 
 
 class RuleCode:
     def __init__(self, code: LoopExpressions, trace: Trace | None) -> None:
         self._code, self._writer, self._arranger = code, code.writer, Arranger(code)
-        self._trace = trace
-        self._aggregates: dict[Table, str] = {}
-        self._results: dict[Table, tuple[str, str]] = {}
+        self._trace, self.tables = trace, TableCode(code)
+        self._variables: dict[tuple[RuleMonitor, str], str] = {}
 
     def statements(
-        self, rules: list[RuleMonitor], gate: Callable[[RuleMonitor], Term]
+        self,
+        rules: list[RuleMonitor],
+        gate: Callable[[RuleMonitor], Term],
+        others: Sequence[tuple[RuleMonitor, Node]] = (),
     ) -> list[Node]:
-        """For rules of one key. `gate` says which events each of them sees.
+        """For rules of one key. `gate` says which events each sees, and `others` read their tables.
 
         A look-back that includes the event takes it first, the inner before the outer. The others
         take it last, the outer before the inner, so that all read what was before it.
         """
-        ranked: list[tuple[tuple[int, ...], set[object], Node]] = []
-        tables = {table: rule for rule in rules for table in rule.tables.values()}
-        for table, rule in tables.items():
-            look_back = table.look_back
-            inner = [spell(part) for part in walk(look_back.call) if isinstance(part, Temporal)]
-            rank = (1, len(inner)) if look_back.function.includes_own_event else (3, -len(inner))
-            uses: set[object] = {rule.tables[text] for text in inner}
-            guard, write = all_of(gate(rule), look_back.unless), partial(self._clear, table)
-            ranked.append(((*rank, 0), uses, self._statement(rule, guard, write)))
-            value = look_back.value
-            value = as_number(value) if look_back.function.takes == "number" else value
-            guard, write = all_of(gate(rule), look_back.condition), partial(self._add, table, value)
-            ranked.append(((*rank, 1), uses, self._statement(rule, guard, write, value)))
+        readers = {table: (rule, text) for rule in rules for text, table in rule.tables.items()}
+        ranked = [
+            each
+            for rule, text in readers.values()
+            for each in self._updating(rule, text, gate(rule))
+        ]
         for rule in rules:
-            uses = {rule, *rule.tables.values()}
+            uses, lowered = {rule, *rule.tables.values()}, rule.lowered
             ranked += [((0,), uses, node) for node in self._seeing(rule, gate(rule))]
-            ranked += [((2,), uses, node) for node in self._checking(rule, gate(rule))]
+            for name, value in lowered.at_event.variables.items():
+                node = self.statement(rule, TRUE, partial(self._assign, rule, name, value), value)
+                ranked.append(((1, lowered.depth([value])), uses, node))
+            checks = [*self._checking(rule, gate(rule)), *(n for r, n in others if r is rule)]
+            ranked += [((2,), uses, node) for node in checks]
         return gathered([each[1:] for each in sorted(ranked, key=lambda each: each[0])])
 
-    def _statement(
+    def _updating(self, rule: RuleMonitor, text: str, gate: Term) -> Iterator[Ranked]:
+        look_back = (table := rule.tables[text]).look_back
+        terms, lowered = look_back.terms, rule.lowered
+        is_first = look_back.function.includes_own_event
+        rank = (1, lowered.depth(terms)) if is_first else (3, -lowered.nesting(terms))
+        uses: set[object] = {table, *(rule.tables[each] for each in references(terms, "look-back"))}
+        uses |= {rule} if references(terms, "let") else set()
+        for test, values in look_back.resets:
+            write = partial(self.tables.write_reset, table, values)
+            yield (*rank, 0), uses, self.statement(rule, all_of(gate, test), write, *values)
+        value = look_back.value
+        value = as_number(value) if look_back.function.takes == "number" else value
+        guard, write = (
+            all_of(gate, look_back.condition),
+            partial(self.tables.write_add, table, value),
+        )
+        yield (*rank, 1), uses, self.statement(rule, guard, write, value, *look_back.index)
+
+    def statement(
         self, rule: RuleMonitor, guard: Term, write: Callable[[], None], *terms: Term
     ) -> Node:
+        """One whose terms may read the rule's tables and variables."""
         node = self._arranger.statement(guard, write, *terms)
 
         def write_for_rule(known: int) -> None:
-            self._code.read_table = lambda text: self._read(rule.tables[text])
+            self._code.look_backs = rule.lowered.look_backs
+            self._code.read_table = lambda text, at: self.tables.read(rule.tables[text], at)
+            self._code.entry_key = lambda text, at: self.tables.key(rule.tables[text], at)
+            self._code.variable = partial(self._variable, rule)
             node.write(known)
 
         return Node(node.wake, node.meaning, Counter(node.reads), write_for_rule)
 
-    def _names(self, table: Table) -> tuple[str, str, str]:
-        """Those of the table, of its dict, and of a variable for one of its aggregates."""
-        call, fields = table.look_back.call, table.readers[0].spec.key
-        subject = (
-            call.condition if table.look_back.function.takes == "condition" else call.operands[0]
-        )
-        hint = f"{call.name} {spell(subject)[:30]}"
-        meaning = f"the table of {spell(call)}, for each {' and '.join(fields) or 'run'}"
-        name = self._writer.constant(table, f"{hint} table", meaning)
-        if table not in self._aggregates:
-            self._aggregates[table] = self._writer.name(hint)
-        return name, self._writer.constant(table.by_key, f"{hint} by key"), self._aggregates[table]
-
     def _name(self, rule: RuleMonitor) -> str:
         return self._writer.constant(rule, f"rule {rule.spec.name}")
 
-    def _read(self, table: Table) -> tuple[str, bool]:
-        _, by_key, found = self._names(table)
-        function = table.look_back.function
-        read = (
-            f"{function.empty!r} if ({found} := {by_key}.get(key)) is None else {found}.read(now)"
-        )
-        if function.includes_own_event:
-            value, added_at = self._results_of(table)
-            read = f"{value} if {added_at} == index else {read}"
-        return f"({read})", function.is_count
+    def _variable(self, rule: RuleMonitor, name: str) -> str:
+        if (rule, name) not in self._variables:
+            self._variables[rule, name] = self._writer.name(f"let {name}")
+        return self._variables[rule, name]
 
-    def _results_of(self, table: Table) -> tuple[str, str]:
-        """Variables for what its last `add` gave, and for the index of that event."""
-        if table not in self._results:
-            found = self._names(table)[2]
-            self._results[table] = (
-                self._writer.name(f"{found} now"),
-                self._writer.name(f"{found} at"),
-            )
-        return self._results[table]
-
-    def write_start(self, tables: Iterable[Table]) -> None:
-        """What a function that uses these tables begins with."""
-        for table in tables:
-            if table.look_back.function.includes_own_event:
-                self._writer.line(f"{self._results_of(table)[1]} = -1")
-
-    def _clear(self, table: Table) -> None:
-        writer, (name, by_key, found) = self._writer, self._names(table)
-        with writer.block(f"if ({found} := {by_key}.get(key)) is not None"):
-            with writer.block(f"if {self._code.condition(table.look_back.condition)}"):
-                writer.line(f"{found}.clear()")
-            with writer.block("else"):
-                writer.line(f"{name}.drop({found}, steps[index])")
-
-    def _add(self, table: Table, value: Term) -> None:
-        if value is TRUE:
-            self._add_sample(table, "True")
-            return
-        with self._writer.block(f"if (sample := {self._code.value(value)}) is not None"):
-            self._add_sample(table, "sample")
-        if table.look_back.function.takes == "number":
-            first, name = self._code.once(table.look_back.value)
-            with self._writer.block(f"elif {first} is not None"):
-                self._writer.line(f"{self._names(table)[0]}.skip_non_number({name})")
-
-    def _add_sample(self, table: Table, sample: str) -> None:
-        writer, (name, by_key, found) = self._writer, self._names(table)
-        window = table.bounds.window
-        start, has_expired = "None", ""
-        if window is not None:
-            writer.line(f"since = now - {window:_}")
-            start, has_expired = "since", f" or {found}.latest < since"
-        with writer.block(f"if ({found} := {by_key}.get(key)) is None{has_expired}"):
-            writer.line(f"{found} = {name}.open(key, raw_key, steps[index], now)")
-        with writer.block(f"elif {found}.stored"):
-            writer.line(f"{name}.touch({found})")
-        call = f"{found}.add({start}, now, {sample}, {_LINE if table.bounds.witness else None})"
-        if table.look_back.function.includes_own_event:
-            writer.line(f"{', '.join(self._results_of(table))} = {call}, index")
-        else:
-            writer.line(call)
-        if table.look_back.function.limit:
-            with writer.block(f"if {found}.has_overflowed"):
-                writer.line(f"{name}.reach_limit({found}, index)")
+    def _assign(self, rule: RuleMonitor, name: str, value: Term) -> None:
+        self._writer.line(f"{self._variable(rule, name)} = {self._code.value(value)}")
 
     def _seeing(self, rule: RuleMonitor, gate: Term) -> Iterator[Node]:
         """Every event of a key puts off its `forget`."""
@@ -166,20 +124,23 @@ class RuleCode:
             with self._writer.block(f"if (held := {name}.by_key.get(key)) is not None"):
                 self._writer.line(f"{name}.see(held, now)")
 
-        if _forgets(rule):
-            yield self._statement(rule, gate, write)
+        if rule.keys and rule.spec.rule and rule.spec.rule.forget is not None:
+            yield self.statement(rule, gate, write)
 
     def _checking(self, rule: RuleMonitor, gate: Term) -> Iterator[Node]:
-        lowered = rule.lowered
-        tests = lowered.when, *lowered.atoms
+        lowered, question = rule.lowered, rule.lowered.at_event
+        tests = question.when, *question.atoms
         if self._trace:
-            yield self._statement(rule, gate, partial(self._write_trace, rule), *tests)
+            yield self.statement(rule, gate, partial(self._write_trace, rule, question), *tests)
         if lowered.rule.laters:
-            guard = all_of(gate, _can_move(rule))
-            yield self._statement(rule, guard, partial(self._step, rule), *tests)
+            guard, probes = (
+                all_of(gate, _can_move(rule)),
+                [v for b in lowered.joins for v in b.values],
+            )
+            yield self.statement(rule, guard, partial(self._step, rule), *tests, *probes)
         else:
-            guard = all_of(gate, lowered.when)
-            yield self._statement(rule, guard, partial(self._check, rule), lowered.expect)
+            guard = all_of(gate, question.when)
+            yield self.statement(rule, guard, partial(self._check, rule), lowered.expect)
 
     def _check(self, rule: RuleMonitor) -> None:
         self._writer.comment(rule.spec.name)
@@ -189,56 +150,81 @@ class RuleCode:
             self._pick(rule, "FAILED")
 
     def _step(self, rule: RuleMonitor) -> None:
-        writer, name = self._writer, rule.spec.name
-        tests = [t for t in (rule.lowered.when, *rule.lowered.atoms) if not isinstance(t, Constant)]
+        writer, name, question = self._writer, rule.spec.name, rule.lowered.at_event
+        tests = [t for t in (question.when, *question.atoms) if not isinstance(t, Constant)]
         mask = sum({mask_of(each) or 0 for each in tests})
         known = [self._code.bits(mask, f"for {name}") if mask else "0"]
         known += [self._code.truth(each) for each in tests if not mask_of(each)]
         transitions = writer.constant(rule.transitions(), f"transitions of {name}")
         writer.comment(name)
-        writer.line(f"targets, start = {transitions}[{', '.join(known)}]")
+        writer.line(f"targets, start, letter = {transitions}[{', '.join(known)}]")
         if rule.obligations:
-            by_key = writer.constant(rule.obligations.by_key, f"obligations of {name}")
-            is_waiting = f"(waiting := {by_key}.get(key)) is not None"
-            with writer.block(f"if targets is not None and {is_waiting}"):
-                writer.line(
-                    f"{self._name(rule)}.move(waiting, targets, start, index, steps[index])"
-                )
-        with writer.block("if start != SETTLED"):
-            self._pick(rule, "start")
+            self._move(rule, writer.constant(rule.obligations.by_key, f"obligations of {name}"))
+        if question.when is not FALSE:
+            with writer.block("if start != SETTLED"):
+                self._pick(rule, "start")
 
-    def _values(self, rule: RuleMonitor) -> str:
-        return f"({''.join(f'{self._code.value(each)}, ' for each in rule.lowered.shown)})"
+    def _move(self, rule: RuleMonitor, by_key: str) -> None:
+        writer, code, joins = self._writer, self._code, rule.lowered.joins
+        has_work, call = "targets is not None", "move(waiting, targets"
+        if joins:
+            probes = "".join(
+                f"{code.values(each.values)} if {code.condition(each.test)} else None, "
+                for each in joins
+            )
+            has_work = f"({has_work} or {code.condition(any_of(*(e.test for e in joins)))})"
+            call = f"move_joined(waiting, targets, letter, ({probes})"
+        with writer.block(f"if {has_work} and (waiting := {by_key}.get(key)) is not None"):
+            writer.line(f"{self._name(rule)}.{call}, start, index, steps[index])")
 
     def _pick(self, rule: RuleMonitor, state: str) -> None:
-        line = _LINE if rule.spec.quotes_lines else None
-        arguments = f"key, raw_key, {state}, {self._values(rule)}, {line}, index, steps[index], now"
-        self._writer.line(f"{self._name(rule)}.pick({arguments})")
+        line, kept = LINE if rule.spec.quotes_lines else None, rule.lowered.at_event.kept
+        arguments = f"key, raw_key, {state}, {self._code.values(kept)}, {line}, index, steps[index]"
+        self._writer.line(f"{self._name(rule)}.pick({arguments}, now)")
 
-    def _write_trace(self, rule: RuleMonitor) -> None:
-        tests = ", ".join(map(self._code.truth, (rule.lowered.when, *rule.lowered.atoms)))
-        arguments = f"{self._name(rule)}, key, raw_key, index, [{tests}], {self._values(rule)}"
+    def _write_trace(self, rule: RuleMonitor, question: Question) -> None:
+        tests = ", ".join(map(self._code.truth, (question.when, *question.atoms)))
+        values = self._code.values(question.kept[: len(rule.lowered.rule.shown)])
+        arguments = f"{self._name(rule)}, key, raw_key, index, [{tests}], {values}"
         self._writer.line(f"{self._writer.constant(self._trace, 'trace')}({arguments})")
+
+    def write_asking(self, rule: RuleMonitor) -> None:
+        """The body of a function that asks a rule at an instant, which gives no table a sample."""
+        question = rule.lowered.at_instant
+        assert question
+
+        def write() -> None:
+            for name, value in question.variables.items():
+                self._assign(rule, name, value)
+            if self._trace:
+                self._write_trace(rule, question)
+            with self._writer.block(f"if {self._code.truth(question.when)}"):
+                atoms = ", ".join(map(self._code.truth, question.atoms))
+                arguments = f"key, raw_key, [{atoms}], {self._code.values(question.kept)}"
+                self._writer.line(f"{self._name(rule)}.ask({arguments}, index, number)")
+
+        self.tables.write_start(rule.tables.values())
+        self.statement(rule, TRUE, write).write(ALWAYS)
 
     def lacking_key(self, rule: RuleMonitor, gate: Term) -> Node:
         """Counts an event that says something to the rule, or would give a new key work."""
-        lowered, name = rule.lowered, rule.spec.name
-        work = (
-            lowered.when if lowered.rule.laters else all_of(lowered.when, negation(lowered.expect))
-        )
+        lowered, name, when = rule.lowered, rule.spec.name, rule.lowered.at_event.when
+        work = when if lowered.rule.laters else all_of(when, negation(lowered.expect))
         concerns = any_of(
             TRUE if rule.spec.rule and rule.spec.rule.forget is not None else FALSE,
             _can_move(rule) if lowered.rule.laters else possibly(work),
             *(
-                possibly(any_of(each.condition, each.unless))
+                possibly(any_of(each.condition, *(test for test, _ in each.resets)))
                 for each in lowered.look_backs.values()
             ),
         )
 
         def when_empty(term: Term) -> Term | None:
             match term:
-                case Apply("look-back", (Constant(text),)):
+                case Apply("look-back", (Constant(text), *_)):
                     return Constant(lowered.look_backs[text].function.empty)
+                case Apply("let"):
+                    return Constant(None)
             return None
 
         says_something = bit(lowered.mask | rule.spec.only, f"read by {name}")
@@ -249,13 +235,10 @@ class RuleCode:
         )
 
 
-def _forgets(rule: RuleMonitor) -> bool:
-    return bool(rule.keys and rule.spec.rule and rule.spec.rule.forget is not None)
-
-
 def _can_move(rule: RuleMonitor) -> Term:
     """A test that holds wherever an event may open or move one of the rule's obligations."""
-    tests = rule.lowered.when, *rule.lowered.atoms
+    question, joins = rule.lowered.at_event, [each.test for each in rule.lowered.joins]
+    tests = question.when, *question.atoms
     when, *atoms = map(without_bits, tests)
     options = [
         (0,) if each is FALSE else (mask,) if each is TRUE else (0, mask)
@@ -264,7 +247,9 @@ def _can_move(rule: RuleMonitor) -> Term:
     ]
     if when is not FALSE or sum(map(len, options)) - len(options) > _MOST_UNKNOWN:
         return TRUE
+    if any(without_bits(each) is not FALSE for each in joins):
+        return TRUE
     if any(rule.automaton.moves_any(sum(letter)) for letter in product(*options)):
         return TRUE
-    masks = {mask_of(part) or 0 for each in tests for part in walk(each)}
+    masks = {mask_of(part) or 0 for each in (*tests, *joins) for part in walk(each)}
     return bit(sum(masks), f"for {rule.spec.name}")

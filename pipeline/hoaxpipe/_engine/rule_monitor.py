@@ -1,7 +1,8 @@
 """What a rule does when the generated loop finds that it has something to open, move or report."""
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import repeat
 from typing import Any, TypeAlias
 
 from hoaxpipe._base.memo import Memo
@@ -10,6 +11,7 @@ from hoaxpipe._base.values import Event, truthy
 from hoaxpipe._engine.agenda import EVICTED, MOVED, OVERFLOWED, PICKED, Agenda, place_of
 from hoaxpipe._engine.holders import HeldKey, HeldKeys, Holder
 from hoaxpipe._engine.instances import AGE, Instance
+from hoaxpipe._engine.joined_obligations import JoinedObligations
 from hoaxpipe._engine.keys import Reader, key_of, raw_key_reader
 from hoaxpipe._engine.lowering import mask_of
 from hoaxpipe._engine.obligations import (
@@ -59,16 +61,27 @@ class RuleMonitor:
         self._recorder, self._agenda = recorder, agenda
         self._most_open = spec.rule.obligations_per_key
         self._keep_fields = field_keeper(spec.named_fields)
-        self._has_details = bool(spec.named_fields or self.lowered.look_backs)
+        lowered, self._keeps_fields = self.lowered, bool(spec.named_fields)
+        self._has_details = bool(spec.named_fields or lowered.look_backs or lowered.at_event.kept)
+        self._shown = len(lowered.rule.shown)
         self._overflowed: object = None
 
     @property
+    def indexes(self) -> list[Table]:
+        return [each for each in self.tables.values() if each.look_back.index]
+
+    @property
     def holders(self) -> list[Holder[Any]]:
-        return [*self.tables.values(), *filter(None, [self.obligations])]
+        """Those that go by the rule's key."""
+        tables = [each for each in self.tables.values() if not each.look_back.index]
+        return [*tables, *filter(None, [self.obligations])]
 
     @property
     def held_keys(self) -> int:
-        return len(self.keys.by_key) if self.keys else 0
+        """With the entries of its indexes."""
+        keys, joined = len(self.keys.by_key) if self.keys else 0, self.obligations
+        keys += joined.total() - len(joined.by_key) if joined else 0
+        return keys + sum(len(each.by_key) for each in self.indexes)
 
     @property
     def can_fail(self) -> bool:
@@ -79,33 +92,34 @@ class RuleMonitor:
         """Whether a key that falls silent can be held for ever."""
         rule, spec = self.lowered.rule, self.spec
         for_ever = rule.remembers_for_ever or (self.automaton.can_wait and rule.waits_for_ever)
-        return bool(spec.key and spec.rule and spec.rule.forget is None and for_ever)
+        for_ever |= len(self.lowered.witnessed) < len(self.tables) - len(self.indexes)
+        has_keys = spec.key or rule.has_this
+        return bool(has_keys and spec.rule and spec.rule.forget is None and for_ever)
 
     @cached_property
     def _read_raw_key(self) -> Reader:
         return raw_key_reader(self.spec.key, bare=len(self.spec.key) == 1)
 
-    def transitions(self) -> Memo[Any, tuple[Targets | None, int]]:
-        """From what the loop knows of an event to where it takes the obligations, if anywhere, and
-        to the state of its own. The loop knows the bits, and then each test that is not one."""
+    def transitions(self) -> Memo[Any, tuple[Targets | None, int, int]]:
+        """From what the loop knows of an event to where it takes the obligations, if anywhere, to
+        the state of its own, and to its letter. The loop knows the bits, then each other test."""
 
-        def transition(known: Any) -> tuple[Targets | None, int]:
+        def transition(known: Any) -> tuple[Targets | None, int, int]:
             bits, *others = known if isinstance(known, tuple) else (known,)
             is_picked, *atoms = [
                 truthy(test.value)
                 if isinstance(test, Constant)
                 else (bits & mask if (mask := mask_of(test)) else others.pop(0))
-                for test in (self.lowered.when, *self.lowered.atoms)
+                for test in (self.lowered.at_event.when, *self.lowered.at_event.atoms)
             ]
-            letter = sum(FIRST_ATOM << number for number, holds in enumerate(atoms) if holds)
-            automaton = self.automaton
+            letter, automaton = _letter_of(atoms), self.automaton
             self.has_picked |= bool(is_picked)
             targets = automaton.targets[letter] if automaton.moves_any(letter) else None
-            return targets, automaton.start(letter) if is_picked else SETTLED
+            return targets, automaton.start(letter) if is_picked else SETTLED, letter
 
         return Memo(transition, 1024)
 
-    def raw_key_of(self, key: Hashable, own: Any, step: int, now: int) -> Any:
+    def raw_key_of(self, key: Hashable, own: Any, step: float, now: int) -> Any:
         """That of the event from which the rule has held the key, or else this event's `own`."""
         held = self.keys.find(key, step, now) if self.keys else None
         return held.raw_key if held else key if key == own else own
@@ -130,19 +144,64 @@ class RuleMonitor:
         elif self.spec.witness:
             waiting.recent = (*waiting.recent, self._recorder.line_at(index))[-self.spec.witness :]
 
+    def move_joined(
+        self,
+        waiting: Waiting,
+        targets: Targets | None,
+        letter: int,
+        probes: Sequence[Any],
+        start: int,
+        index: int,
+        step: int,
+    ) -> None:
+        """As `move`, where the event may find some obligations by their values of `this`."""
+        joined: Any = self.obligations
+        found, failed = joined.take_found(waiting, probes), []
+        if targets is not None and any(targets[h.state] != h.state for h in waiting.heads):
+            failed = joined.move(waiting, targets)
+            waiting.recent = (*waiting.recent, *self._lines_at(index))[-self.spec.witness :]
+        lines = partial(self._lines_at, index)
+        for each, bits in found.items():
+            if joined.put_back(waiting, each, letter | bits, lines):
+                failed.append(each)
+        if failed:
+            assert self.keys
+            failure = self.keys.by_key[waiting.key].raw_key, sorted(failed, key=AGE), waiting.recent
+            self._agenda.append((place_of(self.slot, MOVED), self.reports.failed, failure))
+        if not waiting.heads and start == SETTLED:
+            joined.drop(waiting, step)
+
+    def _lines_at(self, index: int) -> list[Line]:
+        return [self._recorder.line_at(index)] if self.spec.witness else []
+
+    def ask(
+        self,
+        key: Hashable,
+        raw_key: Any,
+        atoms: list[bool],
+        kept: tuple[Any, ...],
+        instant: Moment,
+        number: float,
+    ) -> None:
+        """`when` holds at an instant of its schedule."""
+        self.has_picked = True
+        if (state := self.automaton.start(_letter_of(atoms))) != SETTLED:
+            line = pack((instant.step, None, None, instant.time, None))
+            self.pick(key, raw_key, state, kept, line, instant, number, instant.time or 0)
+
     def pick(
         self,
         key: Hashable,
         raw_key: Any,
         state: int,
-        values: tuple[Any, ...],
+        kept: tuple[Any, ...],
         line: Line | None,
-        index: int,
-        step: int,
+        index: Any,
+        step: float,
         now: int,
     ) -> None:
         """The event's obligation begins in this state, which may be `FAILED`."""
-        details = self._details(key, values, index, now) if self._has_details else NO_DETAILS
+        details = self._details(key, kept, index, now) if self._has_details else NO_DETAILS
         line = line or pack(quote_of(self._recorder.batch, index, with_text=False))
         new, obligations = Obligation(key, step, state, line, details), self.obligations
         waiting = obligations.by_key.get(key) if obligations else None
@@ -151,18 +210,22 @@ class RuleMonitor:
             self._agenda.append((place_of(self.slot, PICKED), self.reports.failed, failure))
             if obligations and waiting and not waiting.heads:
                 obligations.drop(waiting, step)
-        elif waiting and waiting.heads and waiting.count() >= self._most_open:
+        elif waiting and waiting.heads and not obligations.has_room(waiting, new, self._most_open):
             loss = self.raw_key_of(key, raw_key, step, now), "limits.obligations_per_key", new
             self._agenda.append((place_of(self.slot, PICKED), self.reports.over_limit, loss))
         else:
             obligations.open(waiting, raw_key, new, now)
 
-    def _details(self, key: Hashable, values: tuple[Any, ...], index: int, now: int) -> Details:
-        witnesses = []
-        for table in self.tables.values() if self.spec.witness else ():
-            if (aggregate := table.by_key.get(key)) is not None:
-                witnesses.append(aggregate.witness(now))
-        return Details(values, witnesses, self._keep_fields(self._recorder.batch.events[index]))
+    def _details(self, key: Hashable, kept: tuple[Any, ...], at: At, now: int) -> Details:
+        lowered, shown = self.lowered, self._shown
+        witnesses: list[Sequence[Line]] = [()] if lowered.joins else []  # For its own moves.
+        if self.spec.witness and self.tables:
+            entries = zip(lowered.entries, kept[shown:], strict=False)
+            for text, entry in (*zip(lowered.witnessed, repeat(key)), *entries):
+                if (aggregate := self.tables[text].find(entry, 0, now)) is not None:
+                    witnesses.append(aggregate.witness(now))
+        fields = self._keep_fields(self._recorder.event_at(at)) if self._keeps_fields else None
+        return Details(kept[:shown], witnesses, fields, kept[shown + len(lowered.entries) :])
 
     def violate(self, index: int) -> None:
         """For a rule that is one bit of the valuation, which this event has."""
@@ -189,28 +252,60 @@ class RuleMonitor:
             step_key(*each, index)
             self._agenda.run(index)
 
-    def reach_limit(self, aggregate: Instance, limit: str, index: int) -> None:
+    def reach_limit(self, table: Table, entry: Instance, limit: str, at: At) -> None:
         """One notice for the key, however many of its tables run into the limit."""
-        step, now = self._recorder.batch.steps[index], self._recorder.time_at(index) or 0
-        if self._overflowed != (step, aggregate.key):
-            self._overflowed = step, aggregate.key
-            loss = self.raw_key_of(aggregate.key, aggregate.raw_key, step, now), limit, None
+        step, now = self._recorder.step_at(at), self._recorder.time_at(at) or 0
+        if self._overflowed != (step, entry.key):
+            self._overflowed = step, entry.key
+            if not table.look_back.index:
+                raw_key = self.raw_key_of(entry.key, entry.raw_key, step, now)
+            else:
+                width = len(self.spec.key)
+                raw_key = entry.raw_key[0] if width == 1 else entry.raw_key[:width] if width else ()
+            loss = raw_key, limit, None
             self._agenda.append((place_of(self.slot, OVERFLOWED), self.reports.over_limit, loss))
 
     def make_room(self) -> None:
         self._agenda.append((place_of(self.slot, EVICTED), self._evict, None))
 
-    def _evict(self, _: None, index: int) -> None:
+    def _evict(self, _: None, at: At) -> None:
         assert self.keys
-        self.expire(self._recorder.time_at(index) or 0)
+        self.expire(self._recorder.time_at(at) or 0)
         while len(self.keys.by_key) > self.spec.max_instances:
             oldest = self.keys.oldest()
             for table in self.tables.values():
-                for other in table.readers if oldest.key in table.by_key else ():
+                is_shared = oldest.key in table.by_key and not table.look_back.index
+                for other in table.readers if is_shared else ():
                     if other is not self:
-                        other.reach_limit(oldest, "max_instances", index)
-            if not self._let_go(oldest, "max_instances", index):
-                self.reports.over_limit((oldest.raw_key, "max_instances", None), index)
+                        other.reach_limit(table, oldest, "max_instances", at)
+            if not self._let_go(oldest, "max_instances", at):
+                self.reports.over_limit((oldest.raw_key, "max_instances", None), at)
+
+    def make_room_in(self, index: Table) -> None:
+        self._agenda.append((place_of(self.slot, EVICTED), self._evict_entries, index))
+
+    def _evict_entries(self, index: Table, at: At) -> None:
+        index.expire(self._recorder.time_at(at) or 0)
+        while len(index.by_key) > self.spec.max_instances:
+            index.drop(oldest := index.oldest())
+            for reader in index.readers:
+                reader.reach_limit(index, oldest, "max_instances", at)
+
+    def make_room_for_joined(self) -> None:
+        self._agenda.append((place_of(self.slot, EVICTED), self._evict_joined, self.obligations))
+
+    def _evict_joined(self, joined: JoinedObligations, at: At) -> None:
+        while oldest := joined.excess():
+            self._abandon(oldest, "max_instances", at)
+
+    def forget_joined(self, silent: list[Obligation], moment: Moment) -> None:
+        for each in silent:
+            self._abandon(each, "forget", moment)
+
+    def _abandon(self, obligation: Obligation, limit: str, at: At) -> None:
+        assert self.keys and isinstance(self.obligations, JoinedObligations)
+        self.reports.over_limit((self.keys.by_key[obligation.key].raw_key, limit, obligation), at)
+        self.obligations.abandon(obligation)
 
     def forget(self, silent: list[HeldKey], moment: Moment) -> None:
         for held in silent:
@@ -257,3 +352,7 @@ class RuleMonitor:
         self.reports.failed((raw_key, failed, waiting.recent), moment)
         if not waiting.heads:
             self.obligations.drop(waiting)
+
+
+def _letter_of(atoms: Sequence[object]) -> int:
+    return sum(FIRST_ATOM << number for number, holds in enumerate(atoms) if holds)

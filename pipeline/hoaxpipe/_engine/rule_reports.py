@@ -36,6 +36,10 @@ class RuleReports:
         raw_key, limit, lost = loss
         self._report([self._signals.signal("evicted", HALTED, limit=limit)], at, raw_key, lost, ())
 
+    def skipped(self, at: At) -> None:
+        """A leap of the clock has passed over too many instants to ask."""
+        self._recorder.report([self._signals.signal("evicted", HALTED, limit="instants")], at)
+
     def about_key(self, raw_key: Any) -> dict[str, Any]:
         fields = self._fields
         return {"key": key_fields(fields, raw_key, bare=len(fields) == 1)} if fields else {}
@@ -54,7 +58,7 @@ class RuleReports:
             return
         details, opening = obligation.details, unpack(obligation.line)
         step, source, line, _, text = opening
-        about["since"] = {"source": source, "line": line}
+        about["since"] = None if source is None else {"source": source, "line": line}
         about["values"] = dict(zip(self._shown, details.values, strict=True))
         moved = [each for each in recent if unpack(each)[0] > step]
         evidence = Evidence(None, details.fields, [moved, *details.witnesses])

@@ -1,17 +1,20 @@
 """A monitor as the engine needs it: an automaton, and which bits of a valuation are whose."""
 
 from collections.abc import Callable, Mapping, Sequence
+from datetime import tzinfo
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from msgspec import Struct
 
 from hoaxpipe._automata.machines import Machine
+from hoaxpipe._base.cron import Cron
 from hoaxpipe._base.plugins.sinks import Action
 from hoaxpipe._base.templates import Template
+from hoaxpipe._language.lookups import Lookup
 from hoaxpipe._language.terms import Term
 
 if TYPE_CHECKING:
-    from hoaxpipe._engine.lowering import LoweredRule
+    from hoaxpipe._engine.lowered_rule import LoweredRule
 
 Trigger: TypeAlias = Literal[
     "good", "bad", "ugly", "evicted", "repeat", "resolved", "deadlock", "nondeterminism", "step"
@@ -41,6 +44,12 @@ class Deadline(Struct, frozen=True):
     since_last: bool
 
 
+class ScheduleSpec(Struct, frozen=True):
+    cron: Cron
+    zone: tzinfo
+    for_each: Lookup | None
+
+
 class RuleSpec(Struct, frozen=True, kw_only=True):
     lowered: "LoweredRule"
     scope: tuple[str, str]
@@ -50,12 +59,16 @@ class RuleSpec(Struct, frozen=True, kw_only=True):
     values_per_key: int
     clock: str
     """Its kind."""
+    schedule: ScheduleSpec | None = None
 
 
 class IncidentSpec(Struct, frozen=True):
     quiet: int | None
     until: Term
-    """A test of a valuation's bits."""
+    by: Mapping[str, Term] | None = None
+    """What it groups by, if not the key."""
+    reads_rule: bool = False
+    """Whether those need the rule's tables or variables."""
 
 
 class MonitorSpec(Struct, frozen=True, kw_only=True):
@@ -88,6 +101,7 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
         """Those that `message` and `labels` take from events."""
         templates = filter(None, (self.message, *self.labels.values()))
         names = {name for each in templates for name in each.fields}
+        names.update(self.incident.by or () if self.incident else ())
         values = self.rule.lowered.rule.shown if self.rule else ()
         return sorted(names.difference(self.key, self.bind, values))
 
@@ -101,7 +115,9 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
         if self.incident and self.incident.quiet:
             return True
         if self.rule:
-            return self.rule.lowered.rule.has_windows or self.rule.forget is not None
+            rule = self.rule.lowered.rule
+            is_timed = rule.has_windows or rule.reads_time or rule.is_scheduled
+            return is_timed or self.rule.forget is not None
         return self.deadline is not None
 
     @property

@@ -5,7 +5,7 @@ many statements form a tree of such tests, so an event's cost grows only with th
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial, reduce
 from itertools import groupby
@@ -13,9 +13,19 @@ from operator import or_
 
 from msgspec import Struct
 
-from hoaxpipe._engine.lowering import mask_of, substituted
+from hoaxpipe._engine.look_backs import LookBack
+from hoaxpipe._engine.lowering import mask_of
 from hoaxpipe._language.expressions import Expressions, subjects_in
-from hoaxpipe._language.terms import FALSE, TRUE, Apply, Constant, Term, simplified, walk
+from hoaxpipe._language.terms import (
+    FALSE,
+    TRUE,
+    Apply,
+    Constant,
+    Term,
+    simplified,
+    substituted,
+    walk,
+)
 
 ALWAYS = -1
 
@@ -39,16 +49,22 @@ def as_number(term: Term) -> Term:
 class LoopExpressions(Expressions):
     """Here `bits` is the valuation, `now` the time and `key` the key."""
 
-    read_table: Callable[[str], tuple[str, bool]]
-    """Gives the value of the look-back with that spelling, and whether that is a count."""
+    # These are those of the rule whose statement is being written.
+    look_backs: Mapping[str, LookBack]
+    read_table: Callable[[str, Sequence[Term]], str]
+    entry_key: Callable[[str, Sequence[Term]], str]
+    variable: Callable[[str], str]
+
+    def values(self, terms: Sequence[Term]) -> str:
+        return f"({''.join(f'{self.value(each)}, ' for each in terms)})"
 
     def bits(self, mask: int, meaning: str) -> str:
         return f"bits & {self.writer.constant(mask, meaning.upper(), meaning)}"
 
     def is_integer(self, term: Term) -> bool:
         match term:
-            case Apply("look-back", (Constant(text),)):
-                return self.read_table(text)[1]
+            case Apply("look-back", (Constant(text), *_)):
+                return self.look_backs[text].function.is_count
         return super().is_integer(term)
 
     def is_variable(self, term: Term) -> bool:
@@ -57,8 +73,16 @@ class LoopExpressions(Expressions):
 
     def value(self, term: Term) -> str:
         match term:
-            case Apply("look-back", (Constant(text),)):
-                return self.read_table(text)[0]
+            case Apply("look-back", (Constant(text), *at)):
+                return self.read_table(text, at)
+            case Apply("entry", (Constant(text), *at)):
+                return self.entry_key(text, at)
+            case Apply("let", (Constant(name),)):
+                return self.variable(name)
+            case Apply("step"):
+                return "steps[index]"
+            case Apply("time"):
+                return "time_at(now)"
             case Apply("number", (operand,)) if not (
                 self.is_variable(term) and term in self.variables
             ):
@@ -71,8 +95,8 @@ class LoopExpressions(Expressions):
         match term:
             case Apply("bit", (Constant(mask), Constant(meaning))):
                 return f"({self.bits(mask, meaning)} != 0)"
-            case Apply("look-back", (Constant(text),)) if text.startswith("earlier("):
-                return self.read_table(text)[0]
+            case Apply("look-back", (Constant(text), *at)) if text.startswith("earlier("):
+                return self.read_table(text, at)
         return super().truth(term)
 
     def condition(self, term: Term) -> str:

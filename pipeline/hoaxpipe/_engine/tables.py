@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from hoaxpipe._base import not_numbers
 from hoaxpipe._engine.aggregates._aggregate import Aggregate, Bounds
-from hoaxpipe._engine.holders import Holder, LineNumbers, numbered
-from hoaxpipe._engine.lowering import LookBack
+from hoaxpipe._engine.aggregates._delayed import Delayed
+from hoaxpipe._engine.holders import Holder, LineNumbers, Name, numbered
+from hoaxpipe._engine.look_backs import LookBack
 from hoaxpipe._engine.witness import Line
 
 if TYPE_CHECKING:
@@ -19,15 +20,26 @@ _LATEST = attrgetter("latest")
 
 
 class Table(Holder[Aggregate]):
-    def __init__(self, meaning: str, variant: str, most: int, look_back: LookBack) -> None:
-        super().__init__(meaning, variant, most)
-        self.look_back = look_back
-        call = look_back.call
-        self.bounds = Bounds(None, call.window) if call.is_older_than else Bounds(call.window)
-        self.next_expiry: float = inf if self.bounds.window is None else -inf
+    def __init__(
+        self, name: Name, most: int, text: str, look_back: LookBack, forget: int | None
+    ) -> None:
+        super().__init__(name, most)
+        self.look_back, call = look_back, look_back.call
+        self.text = text
+        self.bounds = bounds = Bounds(call.window, parameter=call.parameter or 0)
+        self._function: type[Aggregate] = look_back.function
+        if call.name == "earlier" and call.window is None and not look_back.index:
+            bounds.older_than = call.older_than  # Its first sample is all that it needs.
+        elif call.older_than is not None:
+            bounds.delayed, bounds.delay, self._function = self._function, call.older_than, Delayed
+        spans = [
+            each for each in (call.window, look_back.index and forget) if isinstance(each, int)
+        ]
+        self.lifetime = min(spans, default=None)
+        """For how long an entry outlasts its last sample."""
+        self.next_expiry: float = inf if self.lifetime is None else -inf
         """No key expires until after this time."""
         self.readers: list[RuleMonitor] = []
-        self._function = look_back.function
         # Its aggregates as they once stood, the first to expire last, and their times then.
         self._queue: list[Aggregate] = []
         self._queue_times: list[int] = []
@@ -41,8 +53,8 @@ class Table(Holder[Aggregate]):
             self.by_key[key] = new
         return new
 
-    def find(self, key: Hashable, step: int, now: int) -> Aggregate | None:
-        found, window = self.by_key.get(key), self.bounds.window
+    def find(self, key: Hashable, step: float, now: int) -> Aggregate | None:
+        found, window = self.by_key.get(key), self.lifetime
         return found if found is None or window is None or found.latest >= now - window else None
 
     def skip_non_number(self, value: Any) -> None:
@@ -53,12 +65,12 @@ class Table(Holder[Aggregate]):
     def reach_limit(self, aggregate: Any, index: int) -> None:
         aggregate.has_overflowed = False
         for rule in self.readers:
-            rule.reach_limit(aggregate, self._function.limit or "", index)
+            rule.reach_limit(self, aggregate, self.look_back.function.limit or "", index)
 
     def expire(self, now: int) -> None:
         """A sample only ever puts an expiry off. So the aggregates are sorted once for each length
         of the window, and a sample need not tell anyone."""
-        if now <= self.next_expiry or (window := self.bounds.window) is None:
+        if now <= self.next_expiry or (window := self.lifetime) is None:
             return
         start, by_key = now - window, self.by_key
         while True:
@@ -74,7 +86,7 @@ class Table(Holder[Aggregate]):
                 break
         self.next_expiry = (self._queue_times[-1] if live else now) + window
 
-    def blank(self, key: Hashable, raw_key: Any, opened: int) -> Aggregate:
+    def blank(self, key: Hashable, raw_key: Any, opened: float) -> Aggregate:
         return self._function(key, raw_key, opened, False, self.bounds)
 
     def save(self, instance: Aggregate, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:

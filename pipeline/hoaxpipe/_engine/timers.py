@@ -1,4 +1,4 @@
-"""One heap for all timers: deadlines, the windows of `later`, `forget` and incidents."""
+"""One heap for all timers: deadlines, the windows of `later`, `forget`, schedules and incidents."""
 
 from collections.abc import Callable
 from heapq import heapify, heappop, heappush, heapreplace
@@ -16,6 +16,21 @@ class Moment(Struct, frozen=True):
     cause: str
     step: int
     time: int | None
+    instant: int | None = None
+    """The stamp of a schedule's,"""
+    fields: dict[str, Any] | None = None
+    """and the key that it asks about."""
+
+
+class Dial(Protocol):
+    """What the clock's times stand for."""
+
+    show: Callable[[int], str] | None
+
+    def deadline_mark(self) -> int | None: ...
+    def stamp_of(self, time: int) -> int: ...
+    def time_of(self, stamp: int) -> int: ...
+    def since_1970(self, time: int) -> int: ...
 
 
 class Unordered(Struct, gc=False, eq=False):
@@ -26,7 +41,7 @@ class Unordered(Struct, gc=False, eq=False):
 
 
 class Timed(Protocol):
-    opened: int
+    opened: float
     due: int | None
     """Setting it to None cancels the timer."""
 
@@ -42,8 +57,10 @@ class Timers:
     def __init__(self) -> None:
         self.earliest: float = inf
         """No timer is due before this."""
+        self.firing_until = 0
+        """Where the clock is going, while they fire."""
         self._handlers: list[Callable[[list[Any], Moment], None]] = []
-        self._heap: list[tuple[int, Rank, int, Timed]] = []
+        self._heap: list[tuple[int, Rank, float, Timed]] = []
         self._new: list[tuple[Rank, Timed]] = []
         self._most = _SLACK
 

@@ -1,7 +1,7 @@
-"""Gives events what `source()`, `hour()` and `weekday()` read."""
+"""Gives events what `source()`, `minute()`, `hour()` and `weekday()` read."""
 
 from collections.abc import Collection
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import tzinfo
 
 from msgspec.structs import replace
 
@@ -9,19 +9,13 @@ from hoaxpipe._base.batch import Annotated, Batch
 from hoaxpipe._base.durations import MINUTE
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.values import Event
-from hoaxpipe._language.terms import HOUR, SOURCE, WEEKDAY
+from hoaxpipe._language.terms import CALENDAR, SOURCE, calendar_fields
 
 
 class Metadata:
     def __init__(self, wanted: Collection[str], zone: tzinfo) -> None:
-        self._zone = zone
-        self._is_timed = HOUR in wanted or WEEKDAY in wanted
-        self._minutes = Memo(self._of_minute, 4096)
-
-    def _of_minute(self, minute: int) -> Event:
-        moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(minutes=minute)
-        local = moment.astimezone(self._zone)
-        return {HOUR: local.hour, WEEKDAY: local.isoweekday()}
+        self._is_timed = any(each in wanted for each in CALENDAR)
+        self._minutes = Memo[int, Event](lambda each: calendar_fields(each * MINUTE, zone), 4096)
 
     def add_to(self, batch: Batch) -> Batch:
         events: list[Event] = []

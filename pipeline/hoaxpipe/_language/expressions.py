@@ -10,12 +10,16 @@ from typing import Any
 
 from hoaxpipe._base import values
 from hoaxpipe._base.arithmetic import calculate
+from hoaxpipe._base.seconds import seconds
+from hoaxpipe._language.networks import network
 from hoaxpipe._language.patterns.pattern import extract, matches
 from hoaxpipe._language.terms import ARITHMETIC, Apply, Constant, Field, Term, Variable, spell, walk
 from hoaxpipe._language.writer import Writer
 
 _ORDERS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
-_CALLS = {name: name for name in ("item", "first", "extract")} | {"len": "length"}
+_CALLS = {name: name for name in ("item", "first", "extract", "seconds", "network")} | {
+    "len": "length"
+}
 _OF_VALUES = (
     "ABSENT NUMBERS as_number contains dig endswith equal first item items length lower ordered "
     "startswith truthy"
@@ -24,6 +28,8 @@ GLOBALS: dict[str, Any] = {
     **{name: getattr(values, name) for name in _OF_VALUES.split()},
     **{name: getattr(operator, name) for name in _ORDERS.values()},
     "calculate": calculate,
+    "seconds": seconds,
+    "network": network,
     "matches": matches,
     "extract": extract,
     "event": None,
@@ -99,6 +105,16 @@ class Expressions:
             case Apply("lower", (text,)):
                 first, name = self.once(text)
                 return f"({name}.lower() if type({first}) is str else lower({name}))"
+            case Apply("if", (chosen, test, other)):
+                return f"({self.value(chosen)} if {self.truth(test)} else {self.value(other)})"
+            case Apply("table", (Constant(table),)):
+                return self.writer.constant(table, f"table {table.written}")
+            case Apply(
+                "item", (Apply("item", (Apply("table") as table, key)), Constant(str(name)))
+            ):
+                return f"{self.value(table)}.cell({self.value(key)}, {name!r})"
+            case Apply("item", (Apply("table") as table, key)):
+                return f"{self.value(table)}.row({self.value(key)})"
             case Apply(name, operands) if name in _CALLS:
                 return f"{_CALLS[name]}({', '.join(map(self.value, operands))})"
             case Apply(sign, (left, right)) if self.is_integer(term):
@@ -137,6 +153,10 @@ class Expressions:
                 return f"({self.value(field)} == {self._constant(text)})"
             case Apply("==" | "<" | "<=" | ">" | ">=" as sign, (left, right)):
                 return self._comparison(term, sign, left, right)
+            case Apply("in", (key, Apply("table") as table)):
+                return f"{self.value(table)}.has({self.value(key)})"
+            case Apply("in_network", (address, Apply("table") as table)):
+                return f"({self.value(address)} in {self.value(table)}.networks)"
             case Apply("in", (part, whole)):
                 return self._membership(part, whole)
             case Apply("in_network", (address, networks)):

@@ -1,8 +1,22 @@
 """A rule, taken apart into its look-backs, its APs and a formula over those."""
 
+from collections.abc import Mapping
+
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.values import truthy
-from hoaxpipe._language.terms import Apply, Constant, Temporal, Term, spell, walk
+from hoaxpipe._language.joins import has_this
+from hoaxpipe._language.lets import Lets
+from hoaxpipe._language.terms import (
+    Apply,
+    Constant,
+    Temporal,
+    Term,
+    all_of,
+    is_call,
+    simplified,
+    spell,
+    walk,
+)
 
 WINDOW_ENDS, INPUT_ENDS = "(a window ends)", "(the input ends)"
 """The APs of the two steps that are no event. No condition is spelled like them."""
@@ -15,17 +29,41 @@ def _is_later(term: Term) -> bool:
     return isinstance(term, Temporal) and term.name == "later"
 
 
+def _has_later(term: Term) -> bool:
+    return any(map(_is_later, walk(term)))
+
+
 class Rule:
-    def __init__(self, when: Term, expect: Term) -> None:
-        self.when, self.expect = when, expect
-        calls = [part for part in walk(when) + walk(expect) if isinstance(part, Temporal)]
+    def __init__(
+        self,
+        when: Term,
+        expect: Term,
+        lets: Mapping[str, Term] | None = None,
+        *,
+        is_scheduled: bool = False,
+    ) -> None:
+        self.written = dict(lets or {}), when, expect
+        self.is_scheduled = is_scheduled
+        own = walk(when) + walk(expect)
+        self.lets = named = Lets(lets or {})
+        self.when, self.expect = when, expect = named.expanded(when), named.expanded(expect)
+        self.variables = named.variables
+        self.shown = named.values | {
+            each.text: named.expanded(each)
+            for each in own
+            if isinstance(each, Temporal) and each.name not in ("earlier", "later")
+        }
+        """What a record has in `values`."""
+        terms = [*named.variables.values(), *named.values.values(), when, expect]
+        parts = [part for term in terms for part in walk(term)] if lets else own
+        calls = [part for part in parts if isinstance(part, Temporal)]
+        functions = {part.name for part in parts if isinstance(part, Apply)}
+        self.has_this, self.reads_time = "this" in functions, "time" in functions
         self.look_backs = {spell(call): call for call in calls if not _is_later(call)}
         """By spelling, each before any that holds it."""
         self.laters = list(filter(_is_later, calls))
         self.windows = sorted({call.window for call in self.laters if call.window is not None})
         """The lengths of the windows ahead."""
-        self.shown = {each.text: each for each in calls if each.name not in ("earlier", "later")}
-        """What a record has in `values`."""
         self.atoms: dict[str, Term] = {}
         """By spelling, the largest parts of `expect` that have no `later`. These are its APs."""
         self.waits_for_ever = False
@@ -42,7 +80,8 @@ class Rule:
     @property
     def longest_window(self) -> int:
         calls = (*self.laters, *self.look_backs.values())
-        return max((call.window for call in calls if call.window is not None), default=-1)
+        bounds = (each for call in calls for each in (call.window, call.older_than))
+        return max((each for each in bounds if each is not None), default=-1)
 
     @property
     def ap_names(self) -> dict[str, str]:
@@ -52,7 +91,7 @@ class Rule:
 
     @property
     def remembers_for_ever(self) -> bool:
-        return any(each.window is None or each.is_older_than for each in self.look_backs.values())
+        return any(each.window is None for each in self.look_backs.values())
 
     def _formula(self, term: Term, ticks: int | None, *, is_inner: bool) -> str:
         """Time stays out of the automaton: each window's end is one `tick`, the shortest first.
@@ -62,11 +101,16 @@ class Rule:
                 return str(int(truthy(value)))
             case Apply("not", (operand,)):
                 return f"!{self._formula(operand, ticks, is_inner=is_inner)}"
-            case Temporal("later", _, window):
+            case Temporal("later", window=window):
                 if not is_inner and window is not None:
                     ticks = self.windows.index(window) + 1
                 return self._later(term, ticks)
-            case Apply("and" | "or" as word, operands) if any(map(_is_later, walk(term))):
+            case Apply("and" | "or" as word, operands) if _has_later(term):
+                if word == "and" and has_this(term):  # A branch needs all its tests, as one AP.
+                    flat = simplified(term)
+                    operands = flat.operands if is_call(flat, "and") else (flat,)
+                    plain = all_of(*(each for each in operands if not _has_later(each)))
+                    operands = plain, *filter(_has_later, operands)
                 parts = [self._formula(each, ticks, is_inner=is_inner) for each in operands]
                 return f"({(' & ' if word == 'and' else ' | ').join(parts)})"
         self.atoms.setdefault(text := spell(term), term)

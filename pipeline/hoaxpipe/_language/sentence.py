@@ -20,12 +20,16 @@ _RELATIONS = {
 }
 
 
-def sentence(rule: Rule, key: list[str]) -> str:
-    picked = (
-        "every event" if spell(rule.when) == "true" else f"each event where {_words(rule.when)}"
-    )
+def sentence(rule: Rule, key: list[str], instants: str = "", for_each: str | None = None) -> str:
+    """`instants` is its `at` in words."""
+    lets, when, expect = rule.written
+    noun = "instant" if instants else "event"
+    picked = f"every {noun}" if spell(when) == "true" else f"each {noun} where {_words(when)}"
+    picked += f' of "{instants}"' * bool(instants)
+    picked += f", for each row of the table {for_each}" * bool(for_each)
     scope = f"Among the events with the same {' and '.join(key)}, at" if key else "At"
-    return f"{scope} {picked}, it must hold that {_words(rule.expect)}."
+    named = "".join(f" Here {name} is {_words(value)}." for name, value in lets.items())
+    return f"{scope} {picked}, it must hold that {_words(expect)}.{named}"
 
 
 def _is_plain(term: Term) -> bool:
@@ -66,9 +70,9 @@ def _nested(term: Term) -> str:
 def _other_event(call: Temporal, some: str) -> str:
     condition, unless = call.operands
     is_later, when = call.name == "later", ""
-    if call.window is not None:
-        bound = "more than" if call.is_older_than else "at most"
-        when = f" {bound} {spell_duration(call.window)} {'after' if is_later else 'before'}"
+    bounds = [("more than", call.older_than), ("at most", call.window)]
+    if spans := [f"{word} {spell_duration(each)}" for word, each in bounds if each is not None]:
+        when = f" {' and '.join(spans)} {'after' if is_later else 'before'}"
     if spell(unless) == "true":
         which = f"{'a' if some == 'some' else 'no'} {'next' if is_later else 'previous'}"
         return f"there is {which} event{when} with {_nested(condition)}"
@@ -82,7 +86,8 @@ def _quantity(call: Temporal) -> str:
     is_all = isinstance(where, Constant) and where.value is True
     chosen = "" if is_all else f" with {_nested(where)}"
     span = "" if call.window is None else f" in the last {spell_duration(call.window)}"
+    span += "" if call.older_than is None else f" over {spell_duration(call.older_than)} ago"
     if call.name == "count":
         return f"the number of events{chosen}{span or ' so far'}"
     among = f" of the events{chosen}" if chosen else ""
-    return f"{FUNCTIONS[call.name].phrase} {_nested(value)}{among}{span}"
+    return f"{FUNCTIONS[call.name].phrase.format(call.parameter)} {_nested(value)}{among}{span}"

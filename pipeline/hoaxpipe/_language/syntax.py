@@ -7,21 +7,35 @@ from typing import ClassVar
 from unicodedata import is_normalized
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
+from hoaxpipe._base.seconds import seconds
 from hoaxpipe._base.text import shorten
+from hoaxpipe._language.lookups import lookup_named
+from hoaxpipe._language.networks import Networks
 from hoaxpipe._language.patterns.pattern import Pattern
 from hoaxpipe._language.patterns.tree import compile_pattern
 from hoaxpipe._language.temporal import KEYWORDS, Mistake, check_laters, temporal
-from hoaxpipe._language.terms import Apply, Constant, Field, Term, Variable, field_names
+from hoaxpipe._language.terms import (
+    Apply,
+    Constant,
+    Field,
+    Term,
+    Variable,
+    field_names,
+    is_call,
+    walk,
+)
 
 _LITERALS = {"true": True, "false": False, "null": None}
 _ARITIES = (
-    dict.fromkeys(("exists", "field", "lower", "len", "any", "all"), 1)
+    dict.fromkeys(("exists", "field", "lower", "len", "any", "all", "seconds", "table", "this"), 1)
     | dict.fromkeys(("matches", "startswith", "endswith", "extract", "in_network", "first"), 2)
-    | dict.fromkeys(("source", "hour", "weekday"), 0)
+    | dict.fromkeys(("source", "minute", "hour", "weekday", "time"), 0)
+    | {"network": 3}
 )
 _RELATIONS = {ast.Eq: "==", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.In: "in"}
 _OPPOSITES = {ast.NotEq: "==", ast.NotIn: "in"}
 _SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%"}
+_OF_RULES = {*KEYWORDS, "this", "time"}
 _MAX_DEPTH = 40
 _HINTS = {
     r"(?:within|older_than) *= *[0-9.]+ ?[a-z]": 'put the duration in quotes, as in within="30s"',
@@ -29,8 +43,8 @@ _HINTS = {
     r"(?<![=!<>])(?<!within)(?<!older_than)(?<!unless)(?<!where)=(?!=)": "compare with ==",
     r"&&|\|\||!(?!=)": "write and, or, not",
     r"[“”‘’]": "use straight quotes",  # noqa: RUF001
-    r"@|\w-\w|\b(?:from|class|if|is|as|with|return|pass)\b": 'write odd names as field("name")',
-    r"\b(?!(?:and|or|not|in|for|if)\b)\w+ +(?!(?:and|or|not|in|for|if)\b)[^\W\d]": (
+    r"@|\w-\w|\b(?:from|class|is|as|with|return|pass)\b": 'write odd names as field("name")',
+    r"\b(?!(?:and|or|not|in|for|if|else)\b)\w+ +(?!(?:and|or|not|in|for|if|else)\b)[^\W\d]": (
         'write a name with spaces as field("a name")'
     ),
 }
@@ -54,6 +68,8 @@ class Condition:
             self._term = _Converter(source.encode(), self._temporal).convert(tree, 0)
             if "later" in source:
                 check_laters(tree)
+            if "table" in source:
+                _note_tables(self._term)
         except SyntaxError as error:
             raise self._error(
                 error.msg.partition(". ")[0], error.offset or len(source) + 1
@@ -111,6 +127,25 @@ class Expect(Condition):
 
 def term_of(condition: Condition) -> Term:
     return condition._term
+
+
+def _note_tables(term: Term) -> None:
+    """Tell each table what is wanted of it, and refuse one that stands for a value."""
+    loose = sum(is_call(part, "table") for part in walk(term))
+    for part in walk(term):
+        match part:
+            case Apply(
+                "item", (Apply("item", (Apply("table", (Constant(table),)), _)), Constant(name))
+            ):
+                table.wanted.add(str(name))
+            case Apply("in_network", (_, Apply("table", (Constant(table),)))):
+                table.holds_networks, loose = True, loose - 1
+            case Apply("item", (Apply("table"), _)) | Apply("in", (_, Apply("table"))):
+                loose -= 1
+    if loose:
+        raise HoaxpipeError(
+            'write table("t")[key].column, key in table("t") or in_network(address, table("t"))'
+        )
 
 
 def _is_calculation(term: Term) -> bool:
@@ -178,6 +213,8 @@ class _Converter:
                 return Constant(values) if len(values) == len(terms) else Apply("list", terms)
             case ast.UnaryOp(ast.Not(), operand):
                 return Apply("not", each([operand]))
+            case ast.IfExp(test, chosen, otherwise):
+                return Apply("if", each([chosen, test, otherwise]))
             case ast.BoolOp(operator, operands):
                 return Apply("and" if isinstance(operator, ast.And) else "or", each(operands))
             case ast.Compare(left, operators, others):
@@ -188,15 +225,17 @@ class _Converter:
                 return temporal(
                     name, node, _text_of(node, self._source), lambda inner: each([inner])[0]
                 )
-            case ast.Call(ast.Name(name)) if name in KEYWORDS and self._variables:
+            case ast.Call(ast.Name(name)) if name in _OF_RULES and self._variables:
                 raise HoaxpipeError(f"`{name}` cannot stand inside `any` or `all`")
-            case ast.Call(ast.Name(name)) if name in KEYWORDS:
-                place = "`expect`" if name == "later" else "`when` or `expect`"
+            case ast.Call(ast.Name("this" | "time" as name), arguments, []) if self._temporal:
+                return _call(name, each(arguments))
+            case ast.Call(ast.Name(name)) if name in _OF_RULES:
+                place = "`expect`" if name == "later" else "`let`, `when` or `expect`"
                 raise HoaxpipeError(f"`{name}` stands only in a rule's {place}")
             case ast.Call(ast.Name(name)) if name not in _ARITIES:
                 hint = suggestion(name, [*_ARITIES, *self._temporal])
-                if name in ("avg", "average", "mean") and self._temporal:
-                    hint = "; divide a `sum` by a `count`"
+                if name in ("average", "mean", "median") and self._temporal:
+                    hint = "; write avg(v), or percentile(v, 50)"
                 raise HoaxpipeError(f"there is no function {name!r}{hint}")
             case ast.Call(ast.Name(name), arguments, []):
                 return _call(name, each(arguments))
@@ -251,6 +290,22 @@ def _call(name: str, arguments: tuple[Term, ...]) -> Term:
     if len(arguments) != _ARITIES[name] and not (name == "first" and len(arguments) > 2):
         raise HoaxpipeError(f"{name} takes {_ARITIES[name]} argument(s), not {len(arguments)}")
     match name, arguments:
+        case "time", ():
+            return Apply(name, ())
+        case "table", (Constant(str(table)),):
+            return Apply(name, (Constant(lookup_named(table)),))
+        case "seconds", (Constant(text),):
+            if (number := seconds(text)) is None:
+                raise HoaxpipeError(f'{shorten(repr(text))} is not a duration such as "1m30s"')
+            return Constant(number)
+        case "network", (_, Constant(int(four)), Constant(int(six))) if (
+            0 <= four <= 32 and 0 <= six <= 128
+        ):
+            pass
+        case "network", _:
+            raise HoaxpipeError("write it as network(address, 24, 64), for IPv4 and then IPv6")
+        case "in_network", (_, Apply("table")):
+            pass
         case _, ():
             return Field(f"{name}()")
         case "field", (Constant(str(field)),):
@@ -258,8 +313,6 @@ def _call(name: str, arguments: tuple[Term, ...]) -> Term:
         case "exists", (Constant(str(field)),):
             return Apply(name, (Field(field),))
         case "in_network", (subject, Constant(written)):
-            from hoaxpipe._language.networks import Networks  # Few configs need ipaddress.
-
             return Apply(name, (subject, Constant(Networks(written))))
         case (("matches" | "extract"), (subject, Constant(str(pattern)))):
             if "\b" in pattern:
@@ -267,7 +320,7 @@ def _call(name: str, arguments: tuple[Term, ...]) -> Term:
             if not (compiled := compile_pattern(pattern)).groups and name == "extract":
                 raise HoaxpipeError("put the part to extract in a group, as in (…)")
             return Apply(name, (subject, Constant(Pattern(compiled))))
-        case (("field" | "matches" | "extract" | "in_network"), _):
+        case (("field" | "matches" | "extract" | "in_network" | "table"), _):
             raise HoaxpipeError(f"the last argument of {name} must be quoted text")
         case "exists", (subject,) if not isinstance(subject, Field):
             raise HoaxpipeError("exists takes a field; for any other value, write `… != null`")

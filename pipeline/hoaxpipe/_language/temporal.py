@@ -23,8 +23,9 @@ class Mistake(HoaxpipeError):
 
 def temporal(name: str, call: ast.Call, text: str, convert: Callable[[ast.expr], Term]) -> Temporal:
     allowed = KEYWORDS[name]
-    if len(call.args) != 1:
-        first = "value" if "where" in allowed else "condition"
+    bounds = FUNCTIONS[name].parameter if name in FUNCTIONS else None
+    if len(call.args) != 1 + bool(bounds):
+        first = ("value" if "where" in allowed else "condition") + ", 99" * bool(bounds)
         form = f"{name}({first}, {', '.join(f'{each}=…' for each in allowed)})"
         raise Mistake(f"write it as {form}, where each keyword is optional", call)
     given: dict[str, ast.expr] = {}
@@ -35,19 +36,31 @@ def temporal(name: str, call: ast.Call, text: str, convert: Callable[[ast.expr],
         if keyword.arg in given:
             raise Mistake(f"`{keyword.arg}` is given twice", keyword)
         given[keyword.arg] = keyword.value
-    if "within" in given and "older_than" in given:
-        raise Mistake("give either `within` or `older_than`", given["older_than"])
+    window, older_than = (
+        _window(given[k]) if k in given else None for k in ("within", "older_than")
+    )
+    if window is not None and older_than is not None and older_than >= window:
+        raise Mistake("`older_than` must be shorter than `within`", given["older_than"])
     takes_number = name in FUNCTIONS and FUNCTIONS[name].takes == "number"
     if takes_number and isinstance(call.args[0], ast.Compare | ast.BoolOp):
         raise Mistake(f"{name} takes a number; to count events, write count(…)", call.args[0])
-    subject, bound = convert(call.args[0]), given.get("within") or given.get("older_than")
+    subject = convert(call.args[0])
     if name == "count":
         operands: tuple[Term, Term] = Constant(1), subject
     elif second := given.get("unless") or given.get("where"):
         operands = subject, convert(second)
     else:
         operands = subject, FALSE if "unless" in allowed else TRUE
-    return Temporal(name, operands, _window(bound) if bound else None, "older_than" in given, text)
+    return Temporal(
+        name, operands, text, window, older_than, bounds and _number(call.args[1], bounds)
+    )
+
+
+def _number(node: ast.expr, bounds: tuple[int, int]) -> float:
+    match node:
+        case ast.Constant(int() | float() as number) if bounds[0] <= number <= bounds[1]:
+            return int(number) if number == int(number) else number
+    raise Mistake("this must be a number from {} to {}".format(*bounds), node)
 
 
 def _window(node: ast.expr) -> int:

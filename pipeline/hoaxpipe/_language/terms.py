@@ -2,11 +2,12 @@
 
 import json
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from datetime import UTC, datetime, timedelta, tzinfo
+from typing import Any, TypeAlias, TypeGuard
 
 from msgspec import Struct
 
-from hoaxpipe._base.durations import spell_duration
+from hoaxpipe._base.durations import SECOND, spell_duration
 from hoaxpipe._base.values import truthy
 
 
@@ -39,11 +40,11 @@ class Temporal(Struct, frozen=True):
     name: str
     operands: tuple["Term", "Term"]
     """The condition and `unless`, or the value and `where`. `count` has the value 1."""
-    window: int | None
-    is_older_than: bool
-    """Whether it looks beyond the window instead of within it."""
     text: str
     """As it was written."""
+    window: int | None = None
+    older_than: int | None = None
+    parameter: float | None = None
 
     @property
     def condition(self) -> "Term":
@@ -54,7 +55,8 @@ class Temporal(Struct, frozen=True):
 Term: TypeAlias = Field | Constant | Variable | Apply | Temporal
 
 TRUE, FALSE = Constant(True), Constant(False)
-SOURCE, HOUR, WEEKDAY = METADATA = "source()", "hour()", "weekday()"
+SOURCE, CALENDAR = "source()", ("minute()", "hour()", "weekday()")
+METADATA = SOURCE, *CALENDAR
 """They are read like fields, which an event is given for as long as it is monitored."""
 LOGIC = ("and", "or", "not")
 ARITHMETIC = ("+", "-", "*", "/", "%")
@@ -64,6 +66,22 @@ _LEVELS = (("or",), ("and",), ("not",), ("==", "<", "<=", ">", ">=", "in"), "+-"
 _TIGHTNESS = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators}
 _OPPOSITES = {"==": "!=", "in": "not in"}
 _as_json = json.JSONEncoder(ensure_ascii=False).encode
+
+
+def calendar_fields(stamp: int, zone: tzinfo) -> dict[str, Any]:
+    local = (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=stamp // SECOND)).astimezone(zone)
+    return dict(zip(CALENDAR, (local.minute, local.hour, local.isoweekday()), strict=True))
+
+
+def is_call(term: Term, name: str) -> TypeGuard[Apply]:
+    return isinstance(term, Apply) and term.name == name
+
+
+def substituted(term: Term, replacement: Callable[[Term], Term | None]) -> Term:
+    """It does not look inside the functions that look at other events."""
+    if (other := replacement(term)) is not None or not isinstance(term, Apply):
+        return other or term
+    return Apply(term.name, tuple(substituted(each, replacement) for each in term.operands))
 
 
 def walk(term: Term) -> list[Term]:
@@ -127,12 +145,14 @@ def spell(term: Term, context: int = 0) -> str:
             return _literal(value)
         case Variable(name):
             return name
-        case Apply("look-back", (Constant(text),)) | Apply("bit", (_, Constant(text))):
+        case Apply("look-back" | "let", (Constant(text), *_)) | Apply("bit", (_, Constant(text))):
             return str(text)
         case Apply("item", (whole, index)):
             return f"{spell(whole, len(_LEVELS))}[{spell(index)}]"
         case Apply("any" | "all" as name, (variable, among, condition)):
             return f"{name}({spell(condition)} for {spell(variable)} in {spell(among)})"
+        case Apply("if", operands):
+            return "({} if {} else {})".format(*map(spell, operands))
         case Temporal():
             return _spell_temporal(term)
         case Apply("not", (Apply("==" | "in" as sign, operands),)):
@@ -164,9 +184,9 @@ def _spell_temporal(term: Temporal) -> str:
         ("unless", "false") if term.name in ("earlier", "later") else ("where", "true")
     )
     arguments = [second] if term.name == "count" else [first]
+    arguments += [] if term.parameter is None else [str(term.parameter)]
     if term.name != "count" and second != default:
         arguments.append(f"{keyword}={second}")
-    if term.window is not None:
-        bound = "older_than" if term.is_older_than else "within"
-        arguments.append(f'{bound}="{spell_duration(term.window)}"')
+    for name, bound in (("within", term.window), ("older_than", term.older_than)):
+        arguments += [] if bound is None else [f'{name}="{spell_duration(bound)}"']
     return f"{term.name}({', '.join(arguments)})"

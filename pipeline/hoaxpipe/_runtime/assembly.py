@@ -20,8 +20,10 @@ from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.engine import Engine
 from hoaxpipe._engine.specs import Hook
 from hoaxpipe._engine.storage.entries import CATALOGUE, Catalogue
+from hoaxpipe._input.table_files import TableFile
+from hoaxpipe._language.lookups import lookups_in_scope
 from hoaxpipe._language.syntax import term_of
-from hoaxpipe._language.terms import HOUR, WEEKDAY
+from hoaxpipe._language.terms import CALENDAR
 from hoaxpipe._runtime.clock.clocks import ArrivalClock, Clock, EventClock
 from hoaxpipe._runtime.state.pieces import pieces_of
 
@@ -62,16 +64,20 @@ class Assembly:
         self._machine = machine or SystemTime()
         self.context = context or plain_context(config)
         self.monitors = monitors or load_monitors(config, self.context.warn)
-        self.layout, self.mappers = lay_out(config.mappers, self.monitors, self._seeded)
+        with lookups_in_scope(config.lookups):
+            self.layout, self.mappers = lay_out(config.mappers, self.monitors, self._seeded)
         self.routes = plan_routes(config.all_sinks(), self.monitors, self.context)
         self._overheard = overheard
         clock = (EventClock if self.time else ArrivalClock).kind
-        specs = Specs(
-            self.layout, self.mapped, config.limits, clock, lambda o: self._seeded(o).seed
-        )
-        self.specs = [
-            specs.make(monitor, self._hooks(monitor), judged=judged, traced=self.traces)
-            for monitor in self.monitors
+        specs = Specs(config, self.layout, self.mapped, clock, lambda o: self._seeded(o).seed)
+        with lookups_in_scope(config.lookups):
+            self.specs = [
+                specs.make(monitor, self._hooks(monitor), judged=judged, traced=self.traces)
+                for monitor in self.monitors
+            ]
+        self.tables = [
+            TableFile(entry, config.lookups[name], self.context)
+            for name, entry in config.tables.items()
         ]
         self._dice = specs.dice
         self.clock = self.new_clock()
@@ -79,7 +85,7 @@ class Assembly:
         fields = self.layout.fields.union(*(spec.key + spec.bind for spec in self.specs))
         fields.update(*(spec.named_fields for spec in self.specs))
         fields.update(*(spec.rule.lowered.fields for spec in self.specs if spec.rule))
-        if not self.time and (timed := fields & {HOUR, WEEKDAY}):
+        if not self.time and (timed := fields.intersection(CALENDAR)):
             cause = f"{min(timed)} needs the events' times; set `time: {{field: …}}` or --time"
             raise HoaxpipeError(cause, config.where("monitors"))
         self.monitored_fields = frozenset(fields)
@@ -116,6 +122,10 @@ class Assembly:
         for rule in self.engine.rules.values():
             if not rule.can_fail:
                 yield advice.never_fails(rule.spec)
+            yield from advice.about_rule(rule.spec)
+        with lookups_in_scope(self.config.lookups):
+            unknown = [each for spec in self.specs for each in advice.values_never_known(spec)]
+        yield from unknown
         for monitor in self.monitors:
             forget = monitor.entry.forget
             if monitor.rule and forget is not None and forget < monitor.rule.longest_window:
@@ -153,7 +163,7 @@ class Assembly:
         return timed and not self.time
 
     def new_engine(self) -> Engine:
-        return Engine(self.specs, self.clock.show, self.clock.deadline_mark)
+        return Engine(self.specs, self.clock)
 
     def new_clock(self) -> Clock:
         if self.time:

@@ -36,6 +36,7 @@ class Job:
         self.assembly = assembly
         self.config = config = assembly.config
         self.names = names
+        self._stop_watching: Callable[[], None] = lambda: None
         _refuse_stops_inside_blocks(assembly)
         _refuse_windows_without_time(assembly)
         context = replace(assembly.context, fields_suffice=assembly.layout.knows_all_fields)
@@ -97,7 +98,11 @@ class Job:
             self.names.stored(),
         ]
 
-    def open(self) -> None:
+    def open(self, *, endless: bool = False) -> None:
+        if endless and self.assembly.tables:
+            from hoaxpipe._input.table_watch import TableWatch
+
+            self._stop_watching = TableWatch(self.assembly.tables).stop
         self.assembly.clock.calendar.keep_only([each.name for each in self.inputs])
         for each in self.inputs:
             each.open(merged=self._merged)
@@ -126,6 +131,7 @@ class Job:
         return sum(each.source.behind() for each in self.inputs)
 
     def close(self) -> None:
+        self._stop_watching()
         for each in self.inputs:
             each.close()
         self.assembly.close()

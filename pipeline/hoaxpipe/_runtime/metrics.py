@@ -65,6 +65,11 @@ class _RunCollector(Collector):
             "monitor", gauge, "open_incidents", "Incidents open now.", counts.open_incidents()
         )
         yield gauge("hoaxpipe_behind_bytes", "Input known to be unread.", probes.behind())
+        tables = {each.lookup.written: each for each in counts.assembly.tables}
+        rows = {name: len(each.lookup.rows) for name, each in tables.items()}
+        yield _by("table", gauge, "table_rows", "Rows in use.", rows)
+        stale = {name: int(each.is_stale) for name, each in tables.items()}
+        yield _by("table", gauge, "table_stale", "1 if its changed file cannot be read.", stale)
         queued = probes.backlogs()
         backlogs = dict.fromkeys(queued, 0)
         yield _by("sink", gauge, "sink_backlog", "Records waiting for a sink.", queued)

@@ -95,7 +95,7 @@ class Run:
         """Start from the last checkpoint, which stays as it is until all has opened."""
         job, pieces = self.job, self.job.stored()
         self._checkpointer.restore(pieces)
-        job.open()
+        job.open(endless=job.follows or self._follow)
         also_open()
         self._dispatcher.open(job.destinations, endless=job.follows)
         with job.stages.clock.not_reading():

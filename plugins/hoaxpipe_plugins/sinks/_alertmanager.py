@@ -100,7 +100,10 @@ def _alert(record: Record, now: datetime, lifetime: float) -> Record:
     else:
         own |= {"verdict" if "verdict" in record else "notice": kind(record), "id": record["id"]}
     labels = {}
-    for prefix, pairs in (("key_", record.get("key")), ("label_", record.get("labels"))):
+    for prefix, pairs in (
+        ("key_", record.get("by", record.get("key"))),
+        ("label_", record.get("labels")),
+    ):
         for name, value in (pairs or {}).items():
             labels[prefix * (_label_name(name) in own) + _label_name(name)] = _label_value(value)
     annotations = {

@@ -8,6 +8,7 @@ _MOST_KEYS = 20
 _CAUSES = {
     "deadline": "when its deadline passed",
     "end": "at the end of input",
+    "schedule": "at its scheduled time",
     "start": "before any event",
 }
 
@@ -40,7 +41,7 @@ def _held_back(record: Record) -> str:
 
 def _facts(record: Record) -> str:
     """Which property, which key, where, and since where."""
-    words = [record["monitor"], *_pairs(record.get("key") or {})]
+    words = [record["monitor"], *_pairs((record.get("key") or {}) | record.get("by", {}))]
     if "from" in record:
         words.append(f"{record['from']} -> {record['state']} on {{{', '.join(record['aps'])}}}")
     elif "limit" in record:

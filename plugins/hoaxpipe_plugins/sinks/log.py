@@ -104,9 +104,8 @@ def _show(records: Sequence[Record]) -> None:
     for record in records:
         if "monitor" not in record:  # From `hoaxpipe map`.
             aps = paint(printable("{" + ", ".join(record["aps"]) + "}"), "cyan")
-            lines.append(
-                f"{record['line']:>5} {aps} {paint(as_json(record['event'], 2000), 'dim')}"
-            )
+            place = record["line"] or record.get("time", "")
+            lines.append(f"{place:>5} {aps} {paint(as_json(record['event'], 2000), 'dim')}")
             for rule in record.get("rules", ()):
                 true = "; ".join(["when"] * rule["when"] + rule["aps"])
                 facts = [printable(f"{rule['monitor']}: {{{true}}}"), *values(rule)]

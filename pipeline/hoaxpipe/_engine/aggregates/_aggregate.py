@@ -16,6 +16,10 @@ class Bounds(Struct, gc=False):
 
     window: int | None = None
     older_than: int | None = None
+    """For a function that heeds it itself. Any other is `delayed`, by `delay`."""
+    delayed: "type[Aggregate] | None" = None
+    delay: int = 0
+    parameter: float = 0
     witness: int = 0
     """The most lines that any rule shows."""
     most_values: int = 0
@@ -27,7 +31,9 @@ class Aggregate(Instance, gc=False):
     Adding and reading must take constant amortised time, however long the window is.
     """
 
-    keywords: ClassVar[tuple[str, ...]] = ("where", "within")
+    keywords: ClassVar[tuple[str, ...]] = ("where", "within", "older_than")
+    parameter: ClassVar[tuple[int, int] | None] = None
+    """The range of its second argument, if it has one."""
     takes: ClassVar[Argument] = "value"
     """What its first argument is. It gets no sample that is null, or that should be a number and
     is not."""

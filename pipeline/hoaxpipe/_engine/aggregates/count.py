@@ -9,7 +9,7 @@ from hoaxpipe._engine.witness import Line
 
 
 class Count(Aggregate, gc=False):
-    keywords: ClassVar[tuple[str, ...]] = ("within",)
+    keywords: ClassVar[tuple[str, ...]] = ("within", "older_than")
     takes: ClassVar[Argument] = "condition"
     empty = 0
     is_count: ClassVar[bool] = True

@@ -31,7 +31,7 @@ class Sum(Count, gc=False):
         if start is not None:
             self.values.append(value)
         Count.add(self, start, now, value, line)
-        return self._total()
+        return self.result()
 
     def _add_to_total(self, value: Number) -> None:
         if type(value) is int:
@@ -50,9 +50,9 @@ class Sum(Count, gc=False):
 
     def read(self, now: int) -> Number | None:
         self.expire(now)
-        return self._total()
+        return self.result()
 
-    def _total(self) -> Number | None:
+    def result(self) -> Number | None:
         if self.others is None and not self.millionths:
             return self.integers
         if self.others is None and abs(self.integers) < 1e300:

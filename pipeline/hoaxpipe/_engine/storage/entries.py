@@ -12,7 +12,12 @@ from hoaxpipe._engine.specs import MonitorSpec
 
 Entries: TypeAlias = Iterable[tuple[str, Any]]
 
-MONITOR, INCIDENTS, CATALOGUE = "monitor ", "incidents of ", "the catalogue"
+MONITOR, INCIDENTS, SCHEDULE, CATALOGUE = (
+    "monitor ",
+    "incidents of ",
+    "schedule of ",
+    "the catalogue",
+)
 """The names of pieces of state, or their beginnings."""
 
 

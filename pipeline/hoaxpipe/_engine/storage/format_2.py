@@ -110,7 +110,7 @@ class FormerRule:
 
         source, line, values, _, _, *more = facts
         time, text, fields = more or (None, None, None)
-        shown = len(self._rule.lowered.shown)
+        shown = len(self._rule.lowered.rule.shown)
         witnesses = [list(map(number, some)) for each in values[shown:] for some in each]
         return [step, number((step, source, line, time, text)), values[:shown], witnesses, fields]
 

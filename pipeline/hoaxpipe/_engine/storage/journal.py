@@ -19,7 +19,7 @@ from itertools import islice
 from typing import Any
 
 from hoaxpipe._base.storable import Packed
-from hoaxpipe._engine.holders import Holder, LineNumbers
+from hoaxpipe._engine.holders import Holder, LineNumbers, Name
 from hoaxpipe._engine.keys import key_of
 from hoaxpipe._engine.obligations import Obligations
 from hoaxpipe._engine.plan import Plan
@@ -52,11 +52,11 @@ class Journal:
 
     def _contents(self) -> dict[str, Any]:
         return {
-            "holders": [[each.meaning, each.variant, n] for each, n in self._numbers.items()],
+            "holders": [[*each.name[:3], n] for each, n in self._numbers.items()],
             "rules": {
-                rule.spec.name: [self._numbers[each] for each in rule.holders]
+                rule.spec.name: [self._numbers[each] for each in (*rule.holders, *rule.indexes)]
                 for rule in self._plan.checks
-                if rule.holders
+                if rule.holders or rule.indexes
             },
             "obligations": {
                 rule.spec.name: self._numbers[rule.obligations]
@@ -127,8 +127,7 @@ class Journal:
         readers: dict[int, list[Holder[Any]]] = {}
         for holder, number in sources.items():
             readers.setdefault(number, []).append(holder)
-        widths = {each: len(r.spec.key) for r in self._plan.checks for each in (*r.holders, r.keys)}
-        self._segments = _replay(entries, readers, lambda holder: widths[holder] == 1)
+        self._segments = _replay(entries, readers)
         self._next_segment = max(self._segments, default=-1) + 1
         for holder in self._holders:
             holder.resume()
@@ -140,20 +139,17 @@ class Journal:
 
     def _sources(self, stored: list[list[Any]]) -> dict[Holder[Any], int]:
         """The number whose rows each holder takes: its own, or else one that means the same."""
-        exact = {(meaning, variant): number for meaning, variant, number in stored}
-        alike = {meaning: number for meaning, _, number in reversed(stored)}
-        own = {
-            h: exact[h.meaning, h.variant] for h in self._holders if (h.meaning, h.variant) in exact
-        }
-        return own | {
-            h: alike[h.meaning] for h in self._holders if h not in own and h.meaning in alike
-        }
+        exact = {(meaning, variant): number for meaning, variant, _, number in stored}
+        alike = {meaning: number for meaning, _, _, number in reversed(stored)}
+        own = {h: exact[h.name[:2]] for h in self._holders if h.name[:2] in exact}
+        others = [h for h in self._holders if h not in own and h.name.meaning in alike]
+        return own | {h: alike[h.name.meaning] for h in others}
 
     def losses(self) -> Iterator[str]:
         """What the state had that the rules, as they are now, have no use for."""
         before = self._restored
-        meanings = {holder.meaning for holder in self._holders}
-        kept = {number for meaning, _, number in before["holders"] if meaning in meanings}
+        meanings = {holder.name.meaning for holder in self._holders}
+        kept = {number for meaning, _, _, number in before["holders"] if meaning in meanings}
         names = {rule.spec.name for rule in self._plan.rules}
         for name, numbers in before["rules"].items():
             if kept.issuperset(numbers):
@@ -221,7 +217,6 @@ def _name(segment: int) -> str:
 def _replay(
     segments: Iterable[tuple[str, Any]],
     readers: Mapping[int, Sequence[Holder[Any]]],
-    is_bare: Callable[[Holder[Any]], bool],
 ) -> dict[int, int]:
     """Returns the weight of each segment."""
     weights: dict[int, int] = {}
@@ -231,12 +226,12 @@ def _replay(
         lines[first:] = new_lines
         for number, rows in parts:
             for holder in readers.get(number, ()):
-                _load(holder, rows, lines, is_bare(holder))
+                _load(holder, rows, lines)
     return weights
 
 
-def _load(holder: Holder[Any], rows: list[list[Any]], lines: list[Line], is_bare: bool) -> None:
-    by_key = holder.by_key
+def _load(holder: Holder[Any], rows: list[list[Any]], lines: list[Line]) -> None:
+    by_key, is_bare = holder.by_key, holder.name.is_bare
     for raw_key, *rest in rows:
         key = key_of(raw_key := raw_key if is_bare else tuple(raw_key))
         if not rest:
@@ -254,7 +249,9 @@ def stored_obligations(
     """By rule, for a caller that has no config. `is_bare` says if a rule's key is one field."""
     entries = iter(saved)
     _, contents = next(entries, (None, _EMPTY))
-    found = {name: Obligations("", name, 0) for name in contents["obligations"]}
+    found = {
+        name: Obligations(Name("", name, "", is_bare(name)), 0) for name in contents["obligations"]
+    }
     readers = {number: [found[name]] for name, number in contents["obligations"].items()}
-    _replay(entries, readers, lambda holder: is_bare(holder.variant))
+    _replay(entries, readers)
     return found

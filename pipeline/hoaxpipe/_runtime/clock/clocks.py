@@ -39,6 +39,8 @@ class Clock:
         self.machine = machine
         self.calendar = Calendar()
         self.skewed_clocks = SkewedClocks()
+        self.started = machine.steady()
+        self._wall_at_zero = machine.wall() - self.started
 
     @property
     def now(self) -> int | None:
@@ -86,6 +88,18 @@ class Clock:
         """What tells a deadline that passes now from those of other runs, if its time does not."""
         return None
 
+    def stamp_of(self, time: int) -> int:
+        """The date and time that it stands for, in nanoseconds since 1970."""
+        return time
+
+    def time_of(self, stamp: int) -> int:
+        """The reverse, for a stamp that is still to come."""
+        return stamp
+
+    def since_1970(self, time: int) -> int:
+        """As `stamp_of`, but it never runs backwards."""
+        return time
+
     def next_file(self) -> None:
         """Finite input goes on with another file, which may be an older one."""
 
@@ -128,6 +142,14 @@ class ArrivalClock(Clock):
 
     def deadline_mark(self) -> int:
         return self.machine.wall()
+
+    def stamp_of(self, time: int) -> int:
+        return time + self._origin + self._wall_at_zero
+
+    since_1970 = stamp_of
+
+    def time_of(self, stamp: int) -> int:
+        return max(self.now, stamp - self.stamp_of(0))  # Downtime does not count.
 
     @contextmanager
     def not_reading(self) -> Iterator[None]:
@@ -197,7 +219,8 @@ class EventClock(Clock):
         return self.skewed_clocks.put_right(batch, wall, self._resolution, is_fresh=is_fresh)
 
     def run_on(self, instant: int, waiting: int | None) -> None:
-        if (time := self.time_at(instant, waiting)) and time > (self.now or 0) + _PAUSE:
+        time = self.time_at(instant, waiting)
+        if time and self.now is not None and time > self.now + _PAUSE:
             self._floor = time
 
     def advance(self, batch: Batch) -> list[int]:
@@ -222,7 +245,9 @@ class EventClock(Clock):
 
     def time_at(self, instant: int, waiting: int | None) -> int | None:
         if self.now is None or not self.is_live:
-            return None
+            # Until its first event, a daemon's schedules go by the machine.
+            is_idle = self.is_following and waiting is None and instant >= self.started
+            return instant + self._wall_at_zero if is_idle else None
         # A log of whole seconds stamps an event at 2.9 s with 2.
         stamp = self._quiet_from - self._log.offset + max(0, instant - self._quiet_since)
         stamp -= stamp % self._resolution
@@ -230,10 +255,16 @@ class EventClock(Clock):
 
     def instant_after(self, time: int) -> int | None:
         if self.now is None or not self.is_live:
-            return None
+            return time + 1 - self._wall_at_zero if self.is_following else None
         step = self._resolution
         next_stamp = time + step - (time - self._log.offset) % step
         return self._quiet_since + max(0, next_stamp - self._quiet_from)
+
+    def stamp_of(self, time: int) -> int:
+        return self._log.stamp_of(time)
+
+    def time_of(self, stamp: int) -> int:
+        return stamp + self._log.offset
 
     def next_file(self) -> None:
         self._log.state.leader = None

@@ -12,6 +12,7 @@ _SETTINGS = {
     "state_dir": "Flink's checkpoints hold the state",
     "metrics": "Flink serves its own",
     "dead_letter": "rejected lines are an output of the job",
+    "tables": "workers do not have their files",
     "bound": "there is no one count of steps to stop at",
 }
 
@@ -24,7 +25,7 @@ def refuse_unsupported(assembly: Assembly) -> None:
 def _unsupported(assembly: Assembly) -> Iterator[str]:
     config = assembly.config
     for key, why in _SETTINGS.items():
-        if getattr(config, key) is not None:
+        if getattr(config, key) not in (None, {}):
             yield f"{config.where(key)}: `{key}` ({why})"
     if time := assembly.time:
         for each in (time, *(source.time for source in config.all_sources())):
@@ -53,6 +54,10 @@ def _unsupported(assembly: Assembly) -> Iterator[str]:
     for entry in config.monitors:
         if entry.nondeterminism in ("random", "prompt"):
             yield f"{entry.where('nondeterminism')}: `nondeterminism: {entry.nondeterminism}`"
+        if entry.at:
+            yield f"{entry.where('at')}: `at` (no worker knows all keys)"
+        if entry.incident and entry.incident.by:
+            yield f"{entry.where('incident')}: `incident.by` (no worker sees all violations)"
         if "max_instances" in entry.node.value:
             yield f"{entry.where('max_instances')}: `max_instances` (no worker sees all instances)"
         if entry.deadline and not assembly.time:

@@ -56,7 +56,7 @@ class Shard:
         self._state, self._held = state, held
         self._held_keys = set(held.keys())  # Asking Flink for each would be a call to Java.
         self._clock = assembly.new_clock()
-        self._engine = Engine(group.specs, self._clock.show)
+        self._engine = Engine(group.specs, self._clock)
         self._records: list[Record] = []
         self._engine.emit_to(self._records.extend)
         self._stepper = Stepper(self._clock, Mapping(Layout()), self._engine)

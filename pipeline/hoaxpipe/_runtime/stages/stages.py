@@ -77,7 +77,11 @@ class Stages:
     @property
     def is_waiting(self) -> bool:
         """Whether some event or deadline depends on what is still to be read."""
-        return self._engine.next_due() is not None or any(self._order.runs())
+        return self._engine.next_due() is not None or any(self._order.runs()) or self._awaits_start
+
+    @property
+    def _awaits_start(self) -> bool:
+        return self.clock.is_following and self._engine.awaits_start
 
     @property
     def _holds_events(self) -> bool:
@@ -170,6 +174,9 @@ class Stages:
             return
         else:
             self.clock.run_on(progress.complete_until(), None)
+        if self._awaits_start and progress.complete_until() > NEVER and not self.held_events:
+            self._engine.start_schedules(self.clock.time_at(self.clock.started, None) or 0)
+            self._has_stepped = True
         if (due := self._engine.next_due()) is not None and not self.is_over:
             time = self.clock.time_at(*self._quiet_until(progress))
             if time is not None and time > due:
@@ -193,6 +200,7 @@ class Stages:
         due = self._engine.next_due()
         instants = (
             self._order.look_needed_at(),
+            NEVER if self._awaits_start else None,
             None if due is None else self.clock.instant_after(due),
         )
         return min(

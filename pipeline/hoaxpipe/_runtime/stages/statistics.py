@@ -25,13 +25,12 @@ class Statistics:
         """By field, the events in which `unpack` could not parse it."""
         self.hints = Hints()
         self._triggers: dict[str, dict[str, int]] = {}
-        self._assembly: Assembly | None = None
 
     def follow(self, assembly: Assembly, other_fields: Iterable[str] = ()) -> None:
         for monitor in assembly.engine.monitors:
             monitor.counts.update(self._triggers.get(monitor.spec.name, {}))
             self._triggers[monitor.spec.name] = monitor.counts
-        self._assembly = assembly
+        self.assembly = assembly
         self.hints.follow(assembly, other_fields)
 
     def by_monitor(self, trigger: str) -> dict[str, int]:
@@ -41,13 +40,11 @@ class Statistics:
         return sum(self.by_monitor(trigger).values())
 
     def live(self) -> dict[str, int]:
-        assert self._assembly
-        engine = self._assembly.engine
+        engine = self.assembly.engine
         return {m.spec.name: engine.open_instances(slot) for slot, m in enumerate(engine.monitors)}
 
     def open_incidents(self) -> dict[str, int]:
-        assert self._assembly
-        incidents = self._assembly.engine.incidents
+        incidents = self.assembly.engine.incidents
         return {each.spec.name: len(each.open.by_key) for each in incidents}
 
     def count(self, events: int, late: int, implausible: int) -> None:
@@ -60,7 +57,6 @@ class Statistics:
         return bool(self.rejected or self.gaps or self.abandoned.total())
 
     def summary(self, *, with_verdicts: bool) -> Iterator[str]:
-        assert self._assembly
         verdicts = ", ".join(f"{self.total(verdict):,} {verdict}" for verdict in VERDICTS)
         read = f"{counted(self.events, 'event')}, {counted(self.rejected, 'line')} rejected"
         still_open = f"{counted(sum(self.live().values()), 'instance')} still open"

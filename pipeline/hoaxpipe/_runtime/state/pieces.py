@@ -7,7 +7,7 @@ from hoaxpipe._base.limits import Limits
 from hoaxpipe._base.plugins.part import Stateful, Stored
 from hoaxpipe._config.monitors import Monitor
 from hoaxpipe._engine.engine import Engine
-from hoaxpipe._engine.storage.entries import INCIDENTS, MONITOR
+from hoaxpipe._engine.storage.entries import INCIDENTS, MONITOR, SCHEDULE
 from hoaxpipe._engine.storage.journal import OWNER, Journal
 from hoaxpipe._language.terms import spell
 from hoaxpipe._runtime.state.formula_state import ORIGIN, FormulaState
@@ -28,15 +28,24 @@ def pieces_of(
         from hoaxpipe._engine.storage.format_2 import FormerRule
 
         for rule in engine.rules.values():
+            parsed = rule.lowered.rule
+            if parsed.written[0] or parsed.has_this or parsed.is_scheduled:
+                continue  # Format 2 had no such rules.
             yield _of_monitor(
                 by_name[rule.spec.name].with_own_aps(), FormerRule(rule), clock, limits
             )
 
     journal = Journal(engine.plan)
     yield Stored(OWNER, "", journal, predecessors=in_format_2, losses=journal.losses)
+    for schedule in engine.schedules:
+        yield Stored(SCHEDULE + schedule.rule.spec.name, clock, schedule)
     # Incidents outlast a change to the monitor's property, since their alerts are still out.
     for each in engine.incidents:
-        yield Stored(INCIDENTS + each.spec.name, fingerprint(each.spec.key, clock), each)
+        yield Stored(
+            INCIDENTS + each.spec.name,
+            fingerprint([*each.by] or each.spec.key, clock, *each.by),
+            each,
+        )
 
 
 def _of_monitor(monitor: Monitor, state: Stateful, clock: str, limits: Limits) -> Stored:

@@ -1,0 +1,49 @@
+"""Times and durations as numbers of seconds, for `time()` and `seconds(…)`."""
+
+import re
+from decimal import Decimal
+from typing import Any
+
+from hoaxpipe._base.arithmetic import Number, number_of
+from hoaxpipe._base.durations import SECOND
+from hoaxpipe._base.jsonio import Precise
+
+_UNITS = {
+    **dict.fromkeys(("ns", "nsec"), Decimal("1e-9")),
+    **dict.fromkeys(("µs", "μs", "us", "usec"), Decimal("1e-6")),
+    **dict.fromkeys(("ms", "msec"), Decimal("1e-3")),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), Decimal(1)),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), Decimal(60)),
+    **dict.fromkeys(("h", "hour", "hours"), Decimal(3600)),
+    **dict.fromkeys(("d", "day", "days"), Decimal(86_400)),
+    **dict.fromkeys(("w", "week", "weeks"), Decimal(604_800)),
+}
+_AMOUNT = r"[0-9]+(?:\.[0-9]*)?|\.[0-9]+"
+_PART = re.compile(rf"({_AMOUNT}) ?([a-zµμ]+) ?")
+_ISO = re.compile(
+    "P(?=.*[0-9])(?:#W)?(?:#D)?(?:T(?:#H)?(?:#M)?(?:#S)?)?".replace("#", f"({_AMOUNT})")
+)
+_CLOCK = re.compile(
+    r"(?:([0-9]+)(?:\.|-| days?,? ))?([0-9]+):([0-5][0-9]):([0-5][0-9](?:\.[0-9]+)?)"
+)
+
+
+def seconds(value: Any) -> Number | None:
+    if not isinstance(value, str) or len(value) > 100:
+        return None
+    text = value.strip().removeprefix("-")
+    if found := _ISO.fullmatch(text) or _CLOCK.fullmatch(text):
+        parts = list(zip(reversed(found.groups("0")), "smhdw", strict=False))
+    elif not (parts := _PART.findall(text)) or _PART.sub("", text):
+        return None
+    if not all(unit in _UNITS for _, unit in parts):
+        return None
+    total = sum(Decimal(amount) * _UNITS[unit] for amount, unit in parts)
+    return number_of(-total if "-" in value[: value.index(text)] else total)
+
+
+def since_1970(nanoseconds: int) -> Number:
+    whole, rest = divmod(nanoseconds, SECOND)
+    if not rest:
+        return whole
+    return Precise(str(Decimal(nanoseconds).scaleb(-9))) if rest % 1000 else nanoseconds / SECOND

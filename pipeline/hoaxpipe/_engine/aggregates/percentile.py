@@ -1,0 +1,92 @@
+from collections import deque
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache
+from itertools import islice
+from typing import Any
+
+from msgspec import field
+
+from hoaxpipe._base.arithmetic import Number
+from hoaxpipe._engine.aggregates._aggregate import Aggregate, last_of
+from hoaxpipe._engine.witness import Line
+
+
+def _sorted_list() -> Any:
+    from sortedcontainers import SortedList
+
+    return SortedList()
+
+
+@cache
+def _share(percent: float) -> tuple[int, int]:
+    return (Fraction(str(percent)) / 100).as_integer_ratio()
+
+
+class Percentile(Aggregate, gc=False):
+    """The exact nearest rank, in logarithmic time, among the latest `most_values` samples."""
+
+    takes = "number"
+    parameter = (0, 100)
+    phrase = "percentile {} of"
+    limit = "limits.values_per_key"
+
+    samples: deque[tuple[int, Number]] = field(default_factory=deque)
+    ranked: Any = field(default_factory=_sorted_list)
+    is_full: bool = False
+    """Whether it has lost a sample since it last had room."""
+    has_overflowed: bool = False
+    lines: list[Line] = field(default_factory=list)
+    unsaved: int = 0
+
+    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Number | None:
+        self.latest = now
+        self.unsaved += 1
+        self.lines = last_of([*self.lines, line], self.bounds.witness) if line else []
+        self._expire(now)
+        was_full = self.is_full
+        self._add_sample(now, value)
+        self.has_overflowed = self.is_full and not was_full
+        return self.read(now)
+
+    def _add_sample(self, time: int, value: Number) -> None:
+        self.samples.append((time, value))
+        self.ranked.add(value)
+        if len(self.samples) > self.bounds.most_values:
+            self.ranked.remove(self.samples.popleft()[1])
+            self.is_full = True
+
+    def _expire(self, now: int) -> None:
+        samples, window = self.samples, self.bounds.window
+        while window is not None and samples and samples[0][0] < now - window:
+            self.ranked.remove(samples.popleft()[1])
+            self.is_full = False
+
+    def read(self, now: int) -> Number | None:
+        self._expire(now)
+        if not self.samples:
+            return None
+        numerator, denominator = _share(self.bounds.parameter)
+        value: Number = self.ranked[max(1, -(-len(self.samples) * numerator // denominator)) - 1]
+        # Which of 2 and 2.0 is left would depend on the order in which they came and went.
+        return int(value) if abs(value) < 2**53 and value == int(value) else value
+
+    def witness(self, now: int) -> Sequence[Line]:
+        self._expire(now)
+        lines: list[Line] = last_of(self.lines, len(self.samples))
+        return lines
+
+    def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
+        new, self.unsaved = len(self.samples) if whole else self.unsaved, 0
+        samples, lines = list(islice(reversed(self.samples), new)), last_of(self.lines, new)
+        return [samples[::-1], self.is_full], lines, len(samples) + len(lines)
+
+    def load(self, saved: Any, lines: list[Line]) -> None:
+        for time, value in saved[0]:
+            self._add_sample(time, value)
+        self._expire(self.latest)
+        self.is_full = saved[1]
+        self.lines = last_of(self.lines + lines, self.bounds.witness)
+
+    def size(self) -> int:
+        return len(self.samples) + len(self.lines)

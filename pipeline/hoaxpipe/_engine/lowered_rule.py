@@ -1,0 +1,150 @@
+"""A rule as the generated loop needs it."""
+
+from collections.abc import Iterable, Iterator
+
+from msgspec import Struct
+
+from hoaxpipe._engine.joined_obligations import IndexShape
+from hoaxpipe._engine.lowering import Lowering, mask_of, references
+from hoaxpipe._engine.rule_automaton import FIRST_ATOM
+from hoaxpipe._language.joins import branches_of, has_this
+from hoaxpipe._language.rule import Rule
+from hoaxpipe._language.terms import (
+    FALSE,
+    TRUE,
+    Apply,
+    Temporal,
+    Term,
+    all_of,
+    is_call,
+    negation,
+    simplified,
+    spell,
+    walk,
+)
+
+_ANY_EVENT = Temporal("earlier", (TRUE, FALSE), "")
+
+
+class Question(Struct, frozen=True):
+    """What is worked out where a rule is asked."""
+
+    variables: dict[str, Term]
+    when: Term
+    atoms: list[Term]
+    """Those with `this` are false, as they are for the obligations that an event does not find."""
+    kept: list[Term]
+    """For a picked event: its `values`, the entry of each of `entries`, and each `this`."""
+
+
+class Join(Struct, frozen=True):
+    """A branch of a `later` with `this`."""
+
+    test: Term
+    values: list[Term]
+    """The other event's."""
+    index: int
+    bit: int
+
+
+class LoweredRule:
+    def __init__(
+        self, rule: Rule, only: Term, lowering: Lowering, *, in_parts: bool, tracks_keys: bool
+    ) -> None:
+        """With `in_parts`, `when` and each AP stay apart even where one bit could say it all. With
+        `tracks_keys`, it holds every key that has had an event."""
+        self.rule, self.look_backs, self.own_terms = rule, lowering.look_backs, lowering.own_terms
+        for call in rule.look_backs.values():
+            lowering.value(call)
+        self.witnessed = [text for text, each in self.look_backs.items() if not each.index]
+        """The tables without an index that a witness draws on,"""
+        self.entries: list[str] = []
+        """and those with one."""
+        if tracks_keys:
+            lowering.value(_ANY_EVENT)
+        self.joins: list[Join] = []
+        self.indexes: list[IndexShape] = []
+        self._this: list[Term] = []
+        self._add_joins(lowering)
+        self.picks: Term | None = None
+        """Whether `only` and `when` both hold, if the valuation tells."""
+        self.violation_bit = 0
+        """If set, the rule is no more than this bit."""
+        if lowering.needs_only_the_event(rule.when) and not rule.is_scheduled:
+            picks = all_of(only, rule.when)
+            self.picks = picks if picks is TRUE else lowering.bit_for(picks)
+        self.at_event = Question({}, TRUE, [], [])
+        self.expect: Term = TRUE
+        """Unless it has a `later`."""
+        if (
+            self.picks
+            and not (in_parts or rule.shown)
+            and lowering.needs_only_the_event(rule.expect)
+        ):
+            violation = all_of(only, rule.when, negation(rule.expect))
+            self.violation_bit = mask_of(lowering.bit_for(violation)) or 0
+        else:
+            self.at_event = self._question(lowering, FALSE if rule.is_scheduled else rule.when)
+            self.expect = TRUE if rule.laters else _with_atoms(rule.expect, self.at_event.atoms)
+        self.mask, self.fields = lowering.mask, lowering.fields
+        self.at_instant = (
+            self._question(lowering.without_bits(), rule.when) if rule.is_scheduled else None
+        )
+
+    def _add_joins(self, lowering: Lowering) -> None:
+        numbers: dict[tuple[str, ...], int] = {}
+        for place, atom in enumerate(self.rule.atoms.values()):
+            for branch in branches_of(atom) if has_this(atom) else ():
+                links = [*branch.equalities, *filter(None, [branch.comparison])]
+                sign = branch.comparison.sign if branch.comparison else ""
+                name = (sign, *(spell(each.own) for each in links))
+                if numbers.setdefault(name, len(numbers)) == len(self.indexes):
+                    self.indexes.append(IndexShape(len(self._this), len(branch.equalities), sign))
+                    self._this += [each.own for each in links]
+                values = [lowering.value(each.other) for each in links]
+                self.joins.append(
+                    Join(lowering.test(branch.test), values, numbers[name], FIRST_ATOM << place)
+                )
+
+    def _question(self, lowering: Lowering, when: Term) -> Question:
+        rule = self.rule
+        variables = {name: lowering.value(value) for name, value in rule.variables.items()}
+        shown = list(map(lowering.value, rule.shown.values()))
+        picks = lowering.test(when)
+        atoms = [FALSE if has_this(each) else lowering.test(each) for each in rule.atoms.values()]
+        this = list(map(lowering.value, self._this))
+        reads = {
+            spell(Apply("list", part.operands)): part
+            for term in (*variables.values(), *shown, lowering.test(rule.when), *atoms)
+            for part in walk(term)
+            if is_call(part, "look-back") and part.operands[1:]
+        }
+        self.entries = [spell(each) for each in reads.values()]
+        entries = [Apply("entry", each.operands) for each in reads.values()]
+        return Question(variables, picks, atoms, [*shown, *entries, *this])
+
+    def depth(self, terms: Iterable[Term]) -> int:
+        """The longest chain of what must be brought up to date with an event before these terms."""
+        tables = [self.look_backs[each] for each in references(terms, "look-back")]
+        needs = [each.terms for each in tables if each.function.includes_own_event]
+        needs += [[self.at_event.variables[each]] for each in references(terms, "let")]
+        return 1 + max(map(self.depth, needs), default=0)
+
+    def nesting(self, terms: Iterable[Term]) -> int:
+        inner = (self.look_backs[each].terms for each in references(terms, "look-back"))
+        return 1 + max(map(self.nesting, inner), default=0)
+
+    def sought(self) -> Iterator[tuple[str, int]]:
+        """What it looks for in other events, as text and with its bit, where one bit says it."""
+        tests = [(spell(each.call.condition), each.condition) for each in self.look_backs.values()]
+        tests += zip(self.rule.atoms, self.at_event.atoms, strict=True) if self.rule.laters else ()
+        tests += [(spell(each.test), each.test) for each in self.joins]
+        return ((text, mask) for text, test in tests if (mask := mask_of(test)) and text != "true")
+
+
+def _with_atoms(expect: Term, atoms: list[Term]) -> Term:
+    """Without a `later`, it is a constant or its one AP, under any number of `not`s."""
+    match expect:
+        case Apply("not", (operand,)):
+            return negation(_with_atoms(operand, atoms))
+    return atoms[0] if atoms else simplified(expect)

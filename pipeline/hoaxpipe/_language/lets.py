@@ -1,0 +1,79 @@
+"""Puts the values of a rule's `let` in place of their names.
+
+One that is named before it is defined cannot be put in place, and neither should a large one be.
+Those become *variables*, which the generated loop works out at each event.
+"""
+
+from collections.abc import Mapping
+
+from msgspec.structs import replace
+
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._language.terms import (
+    Apply,
+    Constant,
+    Field,
+    Temporal,
+    Term,
+    is_call,
+    negation,
+    walk,
+)
+
+_LARGEST_INLINE = 100
+
+
+def variable(name: str) -> Term:
+    return Apply("let", (Constant(name),))
+
+
+class Lets:
+    def __init__(self, written: Mapping[str, Term]) -> None:
+        self._names = written.keys()
+        self.values: dict[str, Term] = {}
+        """What stands in place of each name."""
+        self.variables: dict[str, Term] = {}
+        self._named_early: set[str] = set()
+        for name, term in written.items():
+            self._defining = name
+            self.values[name] = value = self.expanded(term)
+            if name in self._named_early or len(walk(value)) > _LARGEST_INLINE:
+                self.values[name], self.variables[name] = variable(name), value
+
+    def expanded(self, term: Term, in_past: tuple[bool, ...] = (False,)) -> Term:
+        """`in_past` says, for each function around it and then for itself, whether it is asked
+        only of strictly earlier events."""
+        if not self._names:
+            return term
+        match term:
+            case Field(name, False) if name.partition(".")[0] in self._names:
+                head, *path = name.split(".")
+                value = self._value_of(head, in_past[-1])
+                for part in path:
+                    value = Apply("item", (value, Constant(part)))
+                return value
+            case Apply("exists", (subject,)) if (
+                value := self.expanded(subject, in_past)
+            ) != subject:
+                return negation(Apply("==", (value, Constant(None))))
+            case Apply(name, operands):
+                inner = in_past[:-1] or in_past if is_call(term, "this") else in_past
+                return Apply(name, tuple(self.expanded(each, inner) for each in operands))
+            case Temporal(name, (first, second)):
+                inner = (*in_past, in_past[-1] or name in ("earlier", "last"))
+                return replace(
+                    term, operands=(self.expanded(first, inner), self.expanded(second, inner))
+                )
+        return term
+
+    def _value_of(self, name: str, is_in_past: bool) -> Term:
+        if name in self.values:
+            return self.values[name]
+        if not is_in_past:
+            which = "itself" if name == self._defining else f"{name}, which comes after it"
+            raise HoaxpipeError(
+                f"{self._defining} names {which}. It may do so only inside `earlier` or `last`. "
+                f'For the event\'s own field, write field("{name}")'
+            )
+        self._named_early.add(name)
+        return variable(name)

@@ -24,6 +24,7 @@ DEFAULT = {
     "shop": team.shop,
     "detections": team.detections,
     "deadlines": team.deadlines,
+    "joins": team.joins,
     "grid": paper.grid,
     "paper-json": paper.as_json,
     "dwyer": paper.dwyer,

@@ -98,3 +98,31 @@ def _over_deadlines(rules, events):
 
 def deadlines(rounds, _plot):
     _cost_table("Every event misses its deadline", (10, 1000), _over_deadlines, 200_000, rounds)
+
+
+def _over_ids(name, monitor, ids, events=2_000_000):
+    """Each id is opened in one half of a round, and closed in the other."""
+    line = '{{"ts":{0},"op":"{1}","id":"id-{2}"}}\n'.format
+    ops = ("open", "close")
+    lines = (line(10**12 + n, ops[n // ids % 2], n * 7919 % ids) for n in range(events))
+    log = inputs.cached(folder("logs") / f"ids-{ids}.jsonl", lines)
+    monitors = [monitor | {"max_instances": 2_000_000}]
+    config = inputs.write_config(name, monitors=monitors, time={"field": "ts"})
+    return Contender(f"{name}-{ids}", [HOAXPIPE, "-c", config, log], log.parent)
+
+
+def joins(rounds, _plot):
+    table("Joins", "function", "ids", "by `key`", "by `this`", "against `key`", "against 1,000")
+    for function, when, expect in (
+        ("earlier", "close", 'earlier(op == "open"{0}, unless=op == "close"{0})'),
+        ("later", "open", 'later(op == "close"{0}, within="1h")'),
+    ):
+        rule, fewest = {"when": f'op == "{when}"'}, None
+        for ids in (1000, 1_000_000):
+            keyed = _over_ids("keyed", rule | {"key": "id", "expect": expect.format("")}, ids)
+            joined = _over_ids(
+                "joined", rule | {"expect": expect.format(" and id == this(id)")}, ids
+            )
+            ratio, fewest = race_against(keyed, [joined], rounds)[joined], fewest or joined
+            growth = joined.median / fewest.median
+            row(f"`{function}`", f"{ids:,}", keyed, joined, f"{ratio:.1f}×", f"{growth:.1f}×")

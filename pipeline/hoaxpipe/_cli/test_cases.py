@@ -33,7 +33,7 @@ class Expectation(Written, frozen=True, kw_only=True):
     monitor: str | None = None
     verdict: Literal["good", "bad", "ugly"] | None = None
     notice: str | None = None
-    cause: Literal["event", "deadline", "end", "start"] | None = None
+    cause: Literal["event", "deadline", "schedule", "end", "start"] | None = None
     step: int | None = None
     line: int | None = None
     state: int | None = None

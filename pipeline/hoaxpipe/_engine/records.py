@@ -33,6 +33,10 @@ def identified(record: Record) -> Record:
     return record
 
 
+def _whole_seconds(stamp: int) -> str:
+    return f"{datetime.fromtimestamp(stamp // SECOND, UTC):%FT%TZ}"
+
+
 class Recorder:
     """Makes records, and passes them on in order."""
 
@@ -60,6 +64,12 @@ class Recorder:
 
     def step_at(self, at: At) -> int:
         return at.step if isinstance(at, Moment) else self.steps[at]
+
+    def instant(self, time: int) -> str:
+        """It has a time even where events have none."""
+        assert self._dial
+        show = self._show_time
+        return show(time) if show else _whole_seconds(self._dial.stamp_of(time) + SECOND // 2)
 
     def event_at(self, at: At) -> Event:
         return at.fields or {} if isinstance(at, Moment) else self.batch.events[at]
@@ -132,7 +142,7 @@ class Recorder:
         if self._show_time:
             record["time"] = None if at.time is None else self._show_time(at.time)
         elif at.instant is not None:
-            record["time"] = f"{datetime.fromtimestamp(at.instant // SECOND, UTC):%FT%TZ}"
+            record["time"] = _whole_seconds(at.instant)
         deadline_mark = self._dial and self._dial.deadline_mark()
         mark = {"end": evidence.mark, "deadline": deadline_mark}.get(at.cause)
         return to_json(record if mark is None else [record, mark])

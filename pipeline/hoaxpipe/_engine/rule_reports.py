@@ -18,6 +18,7 @@ class RuleReports:
         self._signals, self._recorder = signals, recorder
         self._bad_state = HALTED if bad_state is None else bad_state
         self._fields, self._shown = signals.spec.key, signals.spec.rule.lowered.rule.shown
+        self._is_scheduled = signals.spec.rule.schedule is not None
 
     @cached_property
     def _bad(self) -> list[Signal]:
@@ -57,8 +58,10 @@ class RuleReports:
             self._recorder.report(signals, at, about)
             return
         details, opening = obligation.details, unpack(obligation.line)
-        step, source, line, _, text = opening
+        step, source, line, time, text = opening
         about["since"] = None if source is None else {"source": source, "line": line}
+        if self._is_scheduled:
+            about["since"] = {"source": None, "line": None, "time": self._recorder.instant(time)}
         about["values"] = dict(zip(self._shown, details.values, strict=True))
         moved = [each for each in recent if unpack(each)[0] > step]
         evidence = Evidence(None, details.fields, [moved, *details.witnesses])

@@ -18,6 +18,7 @@ _RELATIONS = {
     "/": "divided by",
     "%": "modulo",
 }
+_TESTS = ("earlier", "and", "or", "not", "==", "<", "<=", ">", ">=", "in")
 
 
 def sentence(rule: Rule, key: list[str], instants: str = "", for_each: str | None = None) -> str:
@@ -28,8 +29,12 @@ def sentence(rule: Rule, key: list[str], instants: str = "", for_each: str | Non
     picked += f' of "{instants}"' * bool(instants)
     picked += f", for each row of the table {for_each}" * bool(for_each)
     scope = f"Among the events with the same {' and '.join(key)}, at" if key else "At"
-    named = "".join(f" Here {name} is {_words(value)}." for name, value in lets.items())
+    named = "".join(f" Here {name} {_verb(value)} {_words(value)}." for name, value in lets.items())
     return f"{scope} {picked}, it must hold that {_words(expect)}.{named}"
+
+
+def _verb(value: Term) -> str:
+    return "means that" if getattr(value, "name", "") in _TESTS else "is"
 
 
 def _is_plain(term: Term) -> bool:
@@ -78,7 +83,8 @@ def _other_event(call: Temporal, some: str) -> str:
         return f"there is {which} event{when} with {_nested(condition)}"
     between = "" if spell(unless) == "false" else f" and none between with {_nested(unless)}"
     event = f"event{when}" if when else f"{call.name} event"
-    return f"there is {some} {event} with {_nested(condition)}{between}"
+    chosen = "" if spell(condition) == "true" else f" with {_nested(condition)}"
+    return f"there is {some} {event}{chosen}{between}"
 
 
 def _quantity(call: Temporal) -> str:

@@ -23,6 +23,8 @@ def kind(record: Record) -> str:
 
 
 def _place(where: Record) -> str:
+    if where["source"] is None:  # An instant or a deadline.
+        return str(where.get("time"))
     return str(where["source"]) if where["line"] is None else f"{where['source']}:{where['line']}"
 
 

@@ -14,6 +14,7 @@ from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.text import printable, shorten
 
 _LONGEST_EVENT = 2048
+_CAUSES = {"deadline": "its deadline passed", "end": "the input ended", "schedule": "as scheduled"}
 
 
 def _place(where: Any) -> str:
@@ -35,8 +36,7 @@ def _milliseconds(time: Any) -> int | None:
 
 
 def _notes(record: Record) -> list[str]:
-    causes = {"deadline": "its deadline passed", "end": "the input ended"}
-    notes = [] if "count" in record else [causes.get(str(record.get("cause")), "")]
+    notes = [] if "count" in record else [_CAUSES.get(str(record.get("cause")), "")]
     notes += _pairs(record.get("values"), " = ")
     notes += _pairs({n: record[n] for n in ("count", "limit", "held_back") if n in record}, " ")
     keys = record.get("keys")

@@ -127,6 +127,9 @@ def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
     assert not any(held for _, held in states.values())
 
 
+BY_AND_REMIND = {"by": "k", "remind": "1h", "quiet": "1d"}
+
+
 @pytest.mark.parametrize(
     ("keys", "named"),
     [
@@ -146,6 +149,15 @@ def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
         (
             {"monitor": {"deadline": {"after": "1s"}, "max_instances": 5}},
             ["`deadline` without `time`", "`max_instances`"],
+        ),
+        (
+            {
+                "monitors": [{"at": "@daily", "expect": "earlier(a)", "incident": BY_AND_REMIND}],
+                "tables": {"t": {"path": "m.hoa"}},
+                "mute": {"until": "2026-01-01"},
+                "redact": {"fields": "token"},
+            },
+            ["`at`", "`incident.by`", "`incident.remind`", "`tables`", "`mute`", "`redact`"],
         ),
     ],
 )

@@ -254,7 +254,8 @@ def test_the_values_of_a_key_share_a_deadline_since_its_last_event(seed):
         with Stepwise(config) as daemon:
             for cut in (*sorted(dice.sample(range(80), 4)), 80):
                 sh.write("a.log", jsonl(*events[:cut]))
-                records = daemon.restart().settle()
+                daemon.restart().settle()
+            records = daemon.finish()
     assert [(r["step"], r.get("verdict"), tuple(r["key"].values())) for r in records] == expected
 
 

@@ -1,12 +1,14 @@
 """What rules keep in `state_dir`: by what it computes, exactly, and in little room."""
 
 import json
+import shutil
 import sqlite3
 from contextlib import closing
 
 import pytest
 
-from support.processes import jsonl, pick, until
+from support.automata import BY_FIELD
+from support.processes import jsonl, pick, records_in, until
 from support.stepwise import START, Stepwise
 
 TIME = {"field": "t"}
@@ -142,3 +144,71 @@ def test_a_full_distinct_says_so_once_through_a_restart(sh):
     )
     assert sh.run(stdin=jsonl(*({"v": n} for n in range(4)))).pick("notice") == ["evicted"]
     assert sh.run(stdin=jsonl({"v": 9})).records == []
+
+
+BEAT = {"key": "k", "expect": 'later(true, within="6s")', "incident": {"until": "true"}}
+
+
+@pytest.mark.parametrize("names", [("hb", "hb"), ("hb", "heartbeat"), (None, None)])
+@pytest.mark.parametrize(("window", "due"), [("8s", "22:13:28Z"), ("3s", "22:13:23Z")])
+def test_an_open_obligation_comes_due_by_the_new_window(sh, names, window, due):
+    run(sh, [BEAT | {"name": names[0], "let": {"old": "v", "same": "v"}}], {"v": 7})
+    edit = {"expect": f'later(true, within="{window}")', "let": {"same": "v", "new": "v"}}
+    rules = [BEAT | edit | {"name": names[1]}]
+    assert (run(sh, rules, {"k": 2, "t": START + 1}).err, run(sh, rules).err) == ("", "")
+    record = run(sh, rules, {"k": 3, "t": START + 60}).records[0]
+    assert (record["key"], record["time"][11:]) == ({"k": 1}, due)
+    assert record["values"] == {"same": 7, "new": None}
+
+
+@pytest.mark.parametrize(
+    "function",
+    ["count(v", "sum(v", "distinct(t", "max(count(v)", "avg(count(v)", "percentile(v, 9"],
+)
+@pytest.mark.parametrize("window", ["5s", "2h"])
+def test_a_look_back_keeps_its_samples_under_a_new_window(sh, function, window):
+    def rule(window):
+        return [{"name": "r", "when": "ask", "expect": f'{function}, within="{window}") < 0'}]
+
+    events = [{"t": START + 2 * n, "v": n} for n in range(1, 9)]
+    expected = run(sh, rule(window), *events, events[-1] | {"ask": 1}).pick("values")
+    shutil.rmtree(sh / "state")
+    run(sh, rule("1h"), *events)
+    assert run(sh, rule(window), events[-1] | {"ask": 1}).pick("values") == expected
+
+
+def test_a_renamed_monitor_keeps_its_state_and_its_incidents(sh):
+    def monitors(prefix):
+        formula = {"name": f"{prefix}-ltl", "key": "k", "ltl": 'G("a == 1" -> X "b == 1")'}
+        return [BEAT | {"name": f"{prefix}-rule", "when": "a"}, formula]
+
+    def run_as(prefix, *events):
+        sh.config(monitors=monitors(prefix), mappers=BY_FIELD, time=TIME, state_dir="state")
+        return sh.run("-q", stdin=jsonl(*events))
+
+    (alert,) = run_as("old", {"t": START, "k": 1, "a": 1}, {"t": START + 9}).records
+    after = run_as("new", {"t": START + 9, "k": 1})
+    assert (after.err, after.pick("monitor", "incident", "opened_as")) == (
+        "",
+        [("new-rule", alert["id"], "old-rule"), ("new-ltl", None, None)],
+    )
+
+
+@pytest.mark.parametrize("edit", [{"incident": None}, {"key": "j"}, {"name": "b", "expect": "b"}])
+def test_an_incident_that_is_dropped_is_resolved_to_those_who_heard_of_it(sh, edit):
+    def run_with(rule, *events):
+        other = {"name": "other", "expect": "not never"}
+        sinks = [
+            {"type": "log", "path": name, "name": name, "monitors": each["name"]}
+            for name, each in (("a", rule), ("o", other))
+        ]
+        sh.config(monitors=[rule, other], sinks=sinks, state_dir="state")
+        return sh.run(stdin=jsonl(*events))
+
+    rule = {"name": "a", "key": "k", "expect": "ok", "incident": {"until": "ok"}}
+    run_with(rule, {"k": 1})
+    assert "1 open incident of a resolved" in run_with(rule | edit).err
+    run_with(rule | edit)
+    alert, resolved = records_in(sh / "a")
+    assert pick([resolved], "notice", "cause", "incident") == [("resolved", "config", alert["id"])]
+    assert records_in(sh / "o") == []

@@ -201,7 +201,7 @@ def test_a_rule_on_the_command_line(sh):
         ({"expect": "earlier(a) and"}, "column 15"),
         ({"expect": "sum(status >= 500) < 2"}, "to count events, write count("),
         ({"expect": "a", "when": "later(b)"}, "`later` stands only in a rule's `expect`"),
-        ({"expect": "a", "only": "earlier(b)"}, "only in a rule's `when` or `expect`"),
+        ({"expect": "a", "only": "earlier(b)"}, "only in a rule's `let`, `when` or `expect`"),
         ({"expect": "a", "bind": "v"}, "a rule has no `bind`. Put the field in `key`"),
         ({"expect": "a", "deadline": {"after": "1s"}}, "Write `expect: later("),
         ({"expect": "a", "at_end": "end"}, "`at_end` is true or false"),

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hoaxpipe
+from hoaxpipe._base.quoting import abridged
 from support.processes import Shell, jsonl, pick
 from support.stepwise import START, Stepwise, fewer_examples
 
@@ -84,7 +85,7 @@ def test_across_restarts(tmp_path_factory, seed):
             records = daemon.finish()
     assert found(records) == list(case.expected())
     for quote in (each for record in records for each in record["witness"]):
-        assert quote["text"] == json.dumps(log[quote["line"] - 1])[:2048]
+        assert quote["text"] == abridged(json.dumps(log[quote["line"] - 1]))
 
 
 @pytest.mark.parametrize("call", ["count(a)", "distinct(a)"])

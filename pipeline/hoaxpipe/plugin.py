@@ -11,6 +11,7 @@ from hoaxpipe._base.plugins.mappers import Mapper
 from hoaxpipe._base.plugins.part import Context, Options
 from hoaxpipe._base.plugins.sinks import Action, Record, Refused, Sink, TryLater
 from hoaxpipe._base.plugins.sources import Chunk, Log, MultiSource, Source
+from hoaxpipe._base.templates import Template
 from hoaxpipe._base.terminal import ask
 from hoaxpipe._base.text import printable
 from hoaxpipe._base.values import Event, column, identity
@@ -45,6 +46,7 @@ __all__ = [
     "Sink",
     "SlidingCount",
     "Source",
+    "Template",
     "TryLater",
     "Unpacker",
     "ask",

@@ -58,6 +58,7 @@ def hoaxpipe_sinks() -> dict[str, str]:
     types = {
         "log": "log:Log",
         "webhook": "webhook:Webhook",
+        "apprise": "apprise:Apprise",
         "exec": "exec:Exec",
         "syslog": "syslog:Syslog",
         "reset": "actions:Reset",

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 @contextmanager
-def webhook(replies=(), tls=None):
+def webhook(replies=(), tls=None, accepts=lambda body: True):
     """Answers with each `(status, headers)` in turn, and then with 200. It hangs until `awake`."""
     replies = list(replies)
 
@@ -16,7 +16,7 @@ def webhook(replies=(), tls=None):
         def do_POST(self):
             body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             server.awake.wait()
-            status, headers = replies.pop(0) if replies else (200, {})
+            status, headers = replies.pop(0) if replies else (200 if accepts(body) else 400, {})
             server.requests.append(
                 {"at": time.monotonic(), "path": self.path, "headers": self.headers, "body": body}
             )

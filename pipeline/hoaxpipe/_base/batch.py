@@ -10,10 +10,9 @@ from msgspec.structs import astuple
 
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.places import picker
+from hoaxpipe._base.quoting import abridged
 from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import Event
-
-LONGEST_QUOTE = 2048
 
 
 class Origin(Struct, frozen=True, eq=False):
@@ -26,6 +25,8 @@ class Origin(Struct, frozen=True, eq=False):
     """Gives all of an event, if the format left out the fields that nothing reads."""
     raw: Callable[[int], bytes | None] | None = None
     """Gives the bytes of a line, by its number."""
+    redact: Callable[[str, Event], str] | None = None
+    """Takes an event's secrets out of its line."""
 
 
 class Annotated(dict[str, Any]):
@@ -72,7 +73,8 @@ class Batch(Struct, frozen=True):
     def text(self, index: int) -> str:
         """An event that came as no line of its own is quoted as JSON."""
         text = self.texts[index] if self.texts else None
-        return (text or to_json(self.whole_event(index)).decode())[:LONGEST_QUOTE]
+        text, redact = text or to_json(self.whole_event(index)).decode(), self.origins[index].redact
+        return abridged(redact(text, self.whole_event(index)) if redact else text)
 
     def place(self, index: int) -> str:
         return f"{self.origins[index].name}:{self.lines[index]}"

@@ -10,6 +10,12 @@ from typing import Any
 from hoaxpipe._base.text import printable
 
 _secrets: dict[str, str] = {}
+_filters: list[Callable[[str], str]] = []
+
+
+def filter_through(redactor: Callable[[str], str]) -> None:
+    """In place of the last config's."""
+    _filters[:] = [redactor]
 
 
 def hide(secret: str, placeholder: str) -> None:
@@ -23,7 +29,7 @@ def hide(secret: str, placeholder: str) -> None:
 def redact(text: str) -> str:
     for secret in sorted(_secrets, key=len, reverse=True):
         text = text.replace(secret, _secrets[secret])
-    return text
+    return _filters[0](text) if _filters else text
 
 
 def say(text: str) -> None:

@@ -19,15 +19,15 @@ def as_words(value: Any) -> str:
 
 
 class Template:
-    def __init__(self, text: str) -> None:
-        self._text = " ".join(text.splitlines())
+    def __init__(self, text: str, *, one_line: bool = True) -> None:
+        self._text = " ".join(text.splitlines()) if one_line else text
         pieces = list(_PIECE.finditer(self._text))
         if lone := next((each[0] for each in pieces if len(each[0]) == 1), None):
             raise HoaxpipeError(f"write a field as {{name}}, and a plain {lone} as {lone * 2}")
         self.fields = [each[1].strip() for each in pieces if each[1]]
 
-    def fill(self, value_of: Callable[[str], Any]) -> str:
+    def fill(self, value_of: Callable[[str], Any], show: Callable[[Any], str] = as_words) -> str:
         return _PIECE.sub(
-            lambda piece: as_words(value_of(piece[1].strip())) if piece[1] else piece[0][0],
+            lambda piece: show(value_of(piece[1].strip())) if piece[1] else piece[0][0],
             self._text,
         )

@@ -32,15 +32,15 @@ _WRAPPING: dict[str, Any] = {
 def command(**values: Any) -> None:
     """Load everything and read no events.
 
-    Reads each rule back in words. Shows each monitor's APs, its size
-    and the verdicts it can ever give.
+    Reads each rule back in words. For LTL and HOA, shows each monitor's
+    APs, its size and the verdicts it can ever give.
     """
     assembly = Assembly(options.request_from(values).load())
     job = Job(assembly, PartNames(), Statistics())
     engine, timed = assembly.engine, assembly.time is not None
     for slot, monitor in enumerate(assembly.monitors):
         for line in (
-            _describe_rule(monitor.with_own_aps(), engine.rules[slot], timed)
+            _describe_rule(monitor, engine.rules[slot], timed)
             if monitor.rule
             else _describe(monitor, engine.automata.transitions[slot], timed)
         ):
@@ -58,11 +58,11 @@ def _steps_all_values(monitor: Monitor, tables: Transitions) -> bool:
     return reports_steps or bool(tables.spec.chooser) or monitor.machine.keeps_moving_without(sames)
 
 
-def _automaton(monitor: Monitor, separator: str = ", ") -> Iterator[str]:
+def _automaton(monitor: Monitor) -> Iterator[str]:
     automaton = monitor.machine.automaton
     edges = sum(not edge.added for edges in automaton.edges for edge in edges)
     states = len(automaton.edges) - (automaton.sink is not None)
-    yield f"  APs: {separator.join(automaton.aps) or 'none'}"
+    yield f"  APs: {', '.join(automaton.aps) or 'none'}"
     yield f"  size: {counted(states, 'state')}, {counted(edges, 'edge')}"
 
 
@@ -76,8 +76,6 @@ def _describe_rule(monitor: Monitor, stepped: RuleMonitor, timed: bool) -> Itera
     yield from wrap(words, 80, **_WRAPPING)
     if monitor.rule.look_backs:
         yield f"  remembers: {'; '.join(monitor.rule.look_backs)}"
-    yield from _automaton(monitor, "; ")
-    yield f"  verdicts: {'bad' if stepped.can_fail else 'none'}"
     if stepped.spec.needs_clock and not timed:
         yield "  note: with no `time`, it goes by arrival and not by the log's times"
     if stepped.can_grow:

@@ -5,7 +5,8 @@ import click
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
-from hoaxpipe._config.loading import CONFIG_NAME, TEST_NAME, recipes_folder
+from hoaxpipe._config.includes import CONFIG_NAME
+from hoaxpipe._config.loading import TEST_NAME, recipes_folder
 
 _RECIPES = sorted(path.parent.name for path in recipes_folder().glob(f"*/{CONFIG_NAME}"))
 

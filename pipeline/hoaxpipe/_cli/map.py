@@ -12,6 +12,7 @@ from hoaxpipe._cli.running import carry_out
 from hoaxpipe._config.model import Config
 from hoaxpipe._engine.engine import Engine
 from hoaxpipe._engine.records import At
+from hoaxpipe._engine.redaction import Redactor
 from hoaxpipe._engine.rule_monitor import RuleMonitor
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._engine.timers import Dial
@@ -41,7 +42,7 @@ class _Mappers(Assembly):
     traces = True
 
     def new_engine(self) -> Engine:
-        return _TrueAps(self.specs, self.mapped, self.clock)
+        return _TrueAps(self.specs, self.mapped, self.clock, self.redactor)
 
     def closing_warnings(self) -> Iterator[str]:
         return iter(())
@@ -50,9 +51,11 @@ class _Mappers(Assembly):
 class _TrueAps(Engine):
     """In place of verdicts, it reports each event's APs, and what each rule makes of it."""
 
-    def __init__(self, specs: list[MonitorSpec], masks: dict[str, int], dial: Dial) -> None:
-        rules = [replace(each, hooks=(), incident=None) for each in specs if each.rule]
-        super().__init__(rules, dial)
+    def __init__(
+        self, specs: list[MonitorSpec], masks: dict[str, int], dial: Dial, redactor: Redactor | None
+    ) -> None:
+        rules = [replace(each, hooks=(), incident=None, mutes=()) for each in specs if each.rule]
+        super().__init__(rules, dial, redactor)
         self._instants: list[tuple[int, Record]] = []
         self._masks, self.trace = masks.items(), self._note
         self._seen: dict[int, list[tuple[int, Record]]] = defaultdict(list)

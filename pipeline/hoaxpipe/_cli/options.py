@@ -11,8 +11,26 @@ from hoaxpipe._config.loading import Request, builtin_config
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+
+def _last(_context: click.Context, _option: click.Parameter, paths: tuple[str, ...]) -> str | None:
+    if paths[1:]:
+        diagnostics.warn(
+            f"only the last -c counts, which is {paths[-1]}. To use several files, name them under "
+            "`include`, or give their folder"
+        )
+    return paths[-1] if paths else None
+
+
+config_path = click.option(
+    "-c",
+    "--config",
+    metavar="PATH",
+    multiple=True,
+    callback=_last,
+    help="The YAML config, or a folder of them.",
+)
 _CONFIG_OPTIONS = [
-    click.option("-c", "--config", metavar="PATH", help="The YAML config."),
+    config_path,
     click.option(
         "--when", metavar="CONDITION", multiple=True, help="The events that --expect is about."
     ),

@@ -12,6 +12,7 @@ from hoaxpipe._runtime.run import Run
 @options.follow
 @options.merge
 @click.option("--state-dir", metavar="DIR", help="Keep state here, and go on from it.")
+@click.option("--dry-run", is_flag=True, help="A backtest: write records to stdout, and no more.")
 @options.fail_on
 @options.quiet
 @options.files
@@ -21,4 +22,5 @@ def command(fail_on: tuple[str, ...], quiet: bool, **values: Any) -> int:
     FILEs (- is stdin) replace the configured sources, and are read in the order given.
     """
     request = options.request_from(values, quiet=quiet)
-    return carry_out(Run(request.load, follow=request.follow), quiet=quiet, fail_on=fail_on)
+    run = Run(request.load, follow=request.follow and not request.dry_run)
+    return carry_out(run, quiet=quiet, fail_on=fail_on)

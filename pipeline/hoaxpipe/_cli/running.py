@@ -23,7 +23,11 @@ def carry_out(
                 run.on_progress = _ProgressBar(run, display).update
         run.execute()
     if not quiet:
-        for line in run.statistics.summary(with_verdicts=with_verdicts):
+        # A program may be reading the summary, so only a terminal gets fewer words.
+        is_read = bool(sys.stderr and sys.stderr.isatty())
+        for line in run.statistics.summary(with_verdicts=with_verdicts, plainly=is_read):
+            diagnostics.say(line)
+        for line in run.statistics.by_rule() if run.job.config.is_dry_run else ():
             diagnostics.say(line)
     if run.signals.stop == signal.SIGINT:
         return 130

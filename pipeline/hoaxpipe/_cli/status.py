@@ -9,7 +9,8 @@ import click
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import to_json_lines
 from hoaxpipe._base.templates import as_words
-from hoaxpipe._base.text import counted
+from hoaxpipe._base.text import counted, printable
+from hoaxpipe._cli import options
 from hoaxpipe._cli.status_rows import Fields, Selection, Status
 from hoaxpipe._config.loading import Request
 from hoaxpipe._runtime.state.database import Database
@@ -18,19 +19,20 @@ _ROWS_ON_A_TERMINAL = 20
 _TABLES = {
     "file": ("Files", "source", "offset", "behind"),
     "monitor": ("Monitors", "monitor", "instances", "incidents"),
-    "incident": ("Open incidents", "monitor", "key", "time", "count", "message"),
+    "incident": ("Open incidents", "monitor", "key", "time", "count", "muted", "message"),
     "instance": ("Open instances, oldest first", "monitor", "key", "since", "due"),
     "queue": ("Undelivered", "sink", "records"),
 }
 _CELLS: dict[str, Callable[[Any], str]] = {
     "key": lambda key: " ".join(f"{as_words(name)}={as_words(v)}" for name, v in key.items()),
     "since": lambda since: f"{as_words(since['source'])}:{since['line']}",
+    "muted": lambda _: "yes",
     "behind": lambda size: counted(size, "byte"),
 }
 
 
 @click.command("status")
-@click.option("-c", "--config", metavar="PATH", help="The YAML config that has the state_dir.")
+@options.config_path
 @click.option("--state-dir", metavar="DIR", help="The state to look at, in place of a config.")
 @click.option("--monitor", "monitors", metavar="GLOB", multiple=True, help="Only these monitors.")
 @click.option("--key", "keys", metavar="FIELD=VALUE", multiple=True, help="Only this key.")
@@ -48,7 +50,7 @@ def command(
     """
     if not all("=" in each for each in keys):
         raise HoaxpipeError("--key takes FIELD=VALUE")
-    folder = Path(state_dir) if state_dir else Request(config=config).load().state_dir
+    folder = Path(state_dir) if state_dir else Request(config=config).configured_state_dir()
     if folder is None:
         raise HoaxpipeError("the config has no state_dir; pass the daemon's as --state-dir")
     is_terminal = os.isatty(1)
@@ -80,6 +82,9 @@ def _show(rows: list[Fields]) -> None:
     clock = next(row for row in rows if row["kind"] == "clock")
     at = f"The clock is at {clock['time']}" if clock["time"] else "The log has given no time"
     console.print(f"{at}, after {counted(clock['steps'], 'event')}.")
+    for row in (each for each in rows if each["kind"] == "reload"):
+        failed = f"The reload at {row['time']} failed, so the old config runs on: {row['error']}"
+        console.print(printable(failed), style="bold red")
     for kind, (title, *columns) in _TABLES.items():
         if not (own := [row for row in rows if row["kind"] == kind]):
             continue

@@ -14,6 +14,7 @@ from hoaxpipe._base.plugins.sources import Source
 from hoaxpipe._base.storable import unpack
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.values import identity
+from hoaxpipe._engine import redaction
 from hoaxpipe._engine.obligations import members
 from hoaxpipe._engine.signals import HALTED
 from hoaxpipe._engine.storage import journal
@@ -21,6 +22,7 @@ from hoaxpipe._engine.storage.entries import CATALOGUE, INCIDENTS, MONITOR
 from hoaxpipe._engine.storage.format_2 import open_obligations
 from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._runtime.clock.clocks import EventClock
+from hoaxpipe._runtime.state import reloads
 from hoaxpipe._runtime.state.database import Database
 
 Fields: TypeAlias = dict[str, Any]
@@ -63,9 +65,15 @@ class Status:
         return None if clock.now is None else clock.show(clock.now), clock.show
 
     def rows(self) -> Iterator[Fields]:
+        redactor = redaction.Redactor.stored_in(self._database.entries(redaction.OWNER))
+        return map(redactor.record, self._rows()) if redactor else self._rows()
+
+    def _rows(self) -> Iterator[Fields]:
         yield from ({"kind": "file", **each} for each in self._positions())
         steps = self._database.entry("progress", "steps") or 0
         yield {"kind": "clock", "time": self._now, "steps": steps}
+        if failure := self._database.entry(reloads.OWNER, "failure"):
+            yield {"kind": "reload", **failure}
         names = [each.removeprefix(MONITOR) for each in self._owners if each.startswith(MONITOR)]
         for name in filter(self._selection.has_monitor, self._catalogue or names):
             instances, incidents = (
@@ -123,7 +131,7 @@ class Status:
 
     def _incidents(self, monitor: str) -> Iterator[Fields]:
         saved = [each for _, each in self._database.entries(INCIDENTS + monitor)]
-        for first, count, *_ in sorted(saved, key=lambda each: each[3]):
+        for first, count, _, _, *reported in sorted(saved, key=lambda each: each[3]):
             yield {
                 "kind": "incident",
                 "monitor": monitor,
@@ -131,4 +139,5 @@ class Status:
                 "incident": first["id"],
                 "count": count,
                 **{name: first.get(name) for name in ("time", "since", "message", "labels")},
+                **({"muted": True} if reported and reported[0] is False else {}),
             }

@@ -9,6 +9,7 @@ from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli import options
 from hoaxpipe._cli.test_cases import Outcome, read_cases, run_case
+from hoaxpipe._config.includes import main_file
 from hoaxpipe._config.loading import TEST_NAME
 from hoaxpipe._config.monitors import load_monitors
 
@@ -25,7 +26,7 @@ def command(files: tuple[str, ...], **values: Any) -> int:
     """
     request = options.request_from(values)
     config = request.load()
-    beside = os.path.join(os.path.dirname(request.path() or ""), TEST_NAME)
+    beside = os.path.join(os.path.dirname(main_file(request.path() or "")), TEST_NAME)
     cases = [case for path in files or [beside] for case in read_cases(path)]
     monitors = load_monitors(config, diagnostics.warn)
     failed = 0
@@ -48,7 +49,7 @@ def _explain(outcome: Outcome) -> None:
     click.echo(f"     at {printable(outcome.case.where())}")
     _list("expected", outcome.expected)
     _list("actual", actual)
-    for line in outcome.statistics.summary(with_verdicts=True):
+    for line in outcome.statistics.summary(with_verdicts=True, plainly=True):
         click.echo(f"     {printable(line)}")
     if len(outcome.rejections) != outcome.case.rejected:
         click.echo(f"     rejected lines: {len(outcome.rejections)}, not {outcome.case.rejected}")

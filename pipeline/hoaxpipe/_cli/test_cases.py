@@ -14,7 +14,7 @@ from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._base.plugins.sources import Chunk
 from hoaxpipe._base.values import identity
 from hoaxpipe._config.convert import Written, convert
-from hoaxpipe._config.loading import read_checked
+from hoaxpipe._config.includes import read_checked
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.monitors import Monitor
 from hoaxpipe._config.nodes import Node
@@ -45,6 +45,7 @@ class Expectation(Written, frozen=True, kw_only=True):
     message: str | None = None
     labels: dict[str, Any] | None = None
     witness: list[dict[str, Any]] | None = None
+    by: dict[str, Any] | None = None
     count: int | None = None
 
 

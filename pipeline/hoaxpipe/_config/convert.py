@@ -99,7 +99,7 @@ def convert(node: Node, kind: type[Value], name: str, also: Iterable[str] = ()) 
     return cast(Value, _section(node, kind, name, also))
 
 
-def _value(node: Node, kind: Any, name: str) -> Any:
+def convert_value(node: Node, kind: Any, name: str) -> Any:
     if kind is Any:
         return node.plain()
     if kind is Node:
@@ -119,12 +119,12 @@ def _value(node: Node, kind: Any, name: str) -> Any:
         if node.value in ([], None) and bounds.min_length:
             raise HoaxpipeError(f"{name} is empty", node.where)
     if get_origin(kind) is list:
-        items = node.value if isinstance(node.value, list) else [node] * (node.value is not None)
-        return [_value(item, get_args(kind)[0], name) for item in items]
+        return [convert_value(item, get_args(kind)[0], name) for item in node.items()]
     if get_origin(kind) is dict:
         entries = _entries(node, name).items()
         return {
-            key: _value(item, get_args(kind)[1], f"an entry of {name}") for key, item in entries
+            key: convert_value(item, get_args(kind)[1], f"an entry of {name}")
+            for key, item in entries
         }
     if kind in TEXT_TYPES:
         with located(node.where):
@@ -167,7 +167,7 @@ def _section(node: Node, section: Any, name: str, also: Iterable[str]) -> Any:
     values = {"node": node} if issubclass(section, Written) else {}
     for key, item in entries.items():
         if key in fields:
-            values[fields[key].name] = _value(item, fields[key].type, key)
+            values[fields[key].name] = convert_value(item, fields[key].type, key)
         elif key not in also and not issubclass(section, Open):
             hint = suggestion(key, [*fields, *also])
             raise HoaxpipeError(f"unknown key {shorten(key)!r} in {name}{hint}", item.where)

@@ -10,11 +10,12 @@ from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.plugins.part import Context
 from hoaxpipe._base.plugins.registry import blame
 from hoaxpipe._base.plugins.sinks import Record, Sink
-from hoaxpipe._config.model import Reach, SinkEntry
+from hoaxpipe._config.model import MuteEntry, Reach, SinkEntry
 from hoaxpipe._config.monitors import Monitor
-from hoaxpipe._engine.specs import Hook, Trigger
+from hoaxpipe._engine.specs import BY_DEFAULT, Hook, Trigger
 
 _VERDICTS: list[Trigger | Reach] = ["good", "bad", "ugly"]
+_OF_RECORDS = {"repeat", "resolved", "reminder", "muted"}
 
 
 class Route(Struct, frozen=True):
@@ -36,23 +37,32 @@ def plan_routes(entries: list[SinkEntry], monitors: list[Monitor], context: Cont
     for entry in entries:
         if entry.name and any(route.entry.name == entry.name for route in routes):
             raise HoaxpipeError(f"two sinks are called {entry.name!r}", entry.where("name"))
-        hook, heard = _hook(entry, context), _heard_by(entry, monitors)
+        hook, heard = _hook(entry, context), heard_by(entry, monitors)
         heard = _without_rules(entry, heard) if _is_for_automata(hook) else heard
-        _check_labels(entry, heard)
+        check_labels(entry, heard)
         _check_states(entry, hook, [monitor for monitor in heard if not monitor.rule])
         routes.append(Route(entry, hook, frozenset(monitor.name for monitor in heard)))
     return routes
 
 
+def acts(entry: SinkEntry) -> bool:
+    return cast("type[Sink[Any]]", entry.part_type()).action is not Sink.action
+
+
+def triggers_of(entry: SinkEntry) -> list[Trigger | Reach]:
+    """For a sink that delivers."""
+    return entry.when or [*BY_DEFAULT]
+
+
 def _hook(entry: SinkEntry, context: Context) -> Hook:
     action = None
-    if cast("type[Sink[Any]]", entry.part_type()).action is not Sink.action:
+    if acts(entry):
         with blame("sink", entry.type):
             action = entry.create(context).action()
-    when = entry.when or (_VERDICTS if action else [*_VERDICTS, "evicted", "resolved"])
+    when = entry.when or _VERDICTS if action else triggers_of(entry)
     if action and "evicted" in when:
         raise HoaxpipeError(f"{entry.type} cannot act on an evicted instance", entry.where("when"))
-    if action and (entry.labels or "repeat" in when or "resolved" in when):
+    if action and (entry.labels or _OF_RECORDS.intersection(when)):
         cause = f"{entry.type} acts before a record is made, so it cannot go by labels or incidents"
         raise HoaxpipeError(cause, entry.where("labels" if entry.labels else "when"))
     if action and entry.rate_limit:
@@ -62,7 +72,7 @@ def _hook(entry: SinkEntry, context: Context) -> Hook:
 
 def _is_for_automata(hook: Hook) -> bool:
     acts_on_state = hook.action and hook.action.kind != "quit"
-    return bool(acts_on_state) or hook.triggers.isdisjoint(("bad", "evicted", "repeat", "resolved"))
+    return bool(acts_on_state) or hook.triggers.isdisjoint(("bad", "evicted", *_OF_RECORDS))
 
 
 def _without_rules(entry: SinkEntry, heard: list[Monitor]) -> list[Monitor]:
@@ -72,7 +82,7 @@ def _without_rules(entry: SinkEntry, heard: list[Monitor]) -> list[Monitor]:
     return others
 
 
-def _heard_by(entry: SinkEntry, monitors: list[Monitor]) -> list[Monitor]:
+def heard_by(entry: SinkEntry | MuteEntry, monitors: list[Monitor]) -> list[Monitor]:
     if entry.monitors is None:
         return monitors
     heard: dict[str, Monitor] = {}
@@ -87,7 +97,7 @@ def _heard_by(entry: SinkEntry, monitors: list[Monitor]) -> list[Monitor]:
     return list(heard.values())
 
 
-def _check_labels(entry: SinkEntry, heard: list[Monitor]) -> None:
+def check_labels(entry: SinkEntry | MuteEntry, heard: list[Monitor]) -> None:
     """A misspelt label would keep every alert from the sink."""
     for name, value in entry.labels.items():
         given = [each.entry.labels[name] for each in heard if name in each.entry.labels]

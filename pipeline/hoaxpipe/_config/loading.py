@@ -2,21 +2,23 @@
 
 import glob
 import os
+import re
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from hoaxpipe._base.documents import read_document
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._base.limits import Limits
-from hoaxpipe._config.convert import convert
+from hoaxpipe._config.convert import convert, convert_value
+from hoaxpipe._config.includes import CONFIG_NAME, main_file, read_checked, read_config
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._language.lookups import Lookup, lookups_in_scope
 
-CONFIG_NAME = "hoaxpipe.yaml"
 TEST_NAME = "hoaxpipe.test.yaml"
 _COMMAND_LINE = "the command line"
 _READING_KEYS = ("format", "encoding", "multiline", "unpack", "fields", "time")
@@ -47,6 +49,7 @@ class Request(Struct, frozen=True, kw_only=True):
     follow: bool = False
     merge: bool = False
     state_dir: str | None = None
+    dry_run: bool = False
 
     def path(self) -> str | None:
         """The config file, or None if the monitors given here are the whole config."""
@@ -62,7 +65,7 @@ class Request(Struct, frozen=True, kw_only=True):
 
     def load(self) -> Config:
         path = self.path()
-        root = Node({}, _COMMAND_LINE) if path is None else read_checked(path)
+        root = Node({}, _COMMAND_LINE) if path is None else read_config(path)
         keys: dict[str, Any] = dict(root.value)
         self._add_monitors(keys)
         if self.format:
@@ -78,9 +81,25 @@ class Request(Struct, frozen=True, kw_only=True):
         if self.state_dir:
             keys["state_dir"] = self.state_dir
         merged = Node(Node.of(keys, _COMMAND_LINE).value, root.where, root.folder)
-        lookups = {name: Lookup(name) for name in _keys(keys.get("tables", Node(None, "")))}
+        lookups = {name: Lookup(name) for name in keys.get("tables", Node(None, "")).entries()}
         with lookups_in_scope(lookups):
-            return replace(convert(merged, Config, "the config"), lookups=lookups)
+            config = replace(convert(merged, Config, "the config"), lookups=lookups)
+        if not self.dry_run:
+            return config
+        from hoaxpipe._config.dry_run import for_dry_run
+
+        return for_dry_run(config)
+
+    def configured_state_dir(self) -> Path | None:
+        """It is found even in a config that is broken."""
+        path = main_file(self.path() or "")
+        with suppress(HoaxpipeError):
+            written = read_checked(path).value.get("state_dir", Node(None, ""))
+            return cast(Path | None, convert_value(written, Path | None, "state_dir"))
+        text = read_document(path, 64 << 20, "the limit for a YAML file")
+        if found := re.search(r"""(?m)^state_dir: +["']?(.+?)["']?\s*(?: #.*)?$""", text):
+            return Path(os.path.dirname(path), os.path.expanduser(found[1]))
+        return self.load().state_dir
 
     def _add_monitors(self, keys: dict[str, Any]) -> None:
         given = [("hoa", path) for path in self.hoa] + [("ltl", text) for text in self.ltl]
@@ -102,20 +121,20 @@ class Request(Struct, frozen=True, kw_only=True):
         monitors = [Node.of({kind: text, **shared}, f"--{kind} {text}") for kind, text in given]
         keys["monitors"] = _items(keys, "monitors") + monitors
         mappers = _items(keys, "mappers")
-        if not any("default" in _keys(mapper) for mapper in mappers):
+        if not any("default" in mapper.entries() for mapper in mappers):
             keys["mappers"] = [*mappers, {"type": "field", "default": True}]
 
     def _set_time(self, keys: dict[str, Any]) -> None:
         keys["time"] = _with(keys.get("time", Node(None, "--time")), field=self.time)
         sources = _items(keys, "sources")
         for index, source in enumerate(sources):
-            if own := _keys(source).get("time"):
+            if own := source.entries().get("time"):
                 sources[index] = _with(source, time=_with(own, field=self.time))
                 keys["sources"] = sources
 
     def _set_merge(self, keys: dict[str, Any]) -> None:
         shared = keys.get("time", Node(None, "--merge"))
-        if shared.value is None and not any("time" in _keys(s) for s in _items(keys, "sources")):
+        if shared.value is None and not any("time" in s.entries() for s in _items(keys, "sources")):
             raise HoaxpipeError("--merge needs the events' times; pass --time FIELD")
         keys["time"] = _with(shared, merge=True)
 
@@ -128,7 +147,7 @@ class Request(Struct, frozen=True, kw_only=True):
         keys["format"] = chosen(keys.get("format"))
         sources = _items(keys, "sources")
         for index, source in enumerate(sources):
-            if own := _keys(source).get("format"):
+            if own := source.entries().get("format"):
                 sources[index] = _with(source, format=chosen(own))
                 keys["sources"] = sources
 
@@ -136,7 +155,7 @@ class Request(Struct, frozen=True, kw_only=True):
         # The files are read as the sources they replace would be, where those agree.
         inherited = {}
         for key in _READING_KEYS:
-            values = [_keys(source).get(key) for source in _items(keys, "sources")]
+            values = [source.entries().get(key) for source in _items(keys, "sources")]
             first = values[0] if values else None
             if first and all(value and value.plain() == first.plain() for value in values):
                 inherited[key] = first
@@ -155,23 +174,6 @@ class Request(Struct, frozen=True, kw_only=True):
         keys["sources"] = sources
 
 
-def read_checked(path: str) -> Node:
-    """A YAML file that is a mapping, and within the limit on alias expansion."""
-    from hoaxpipe._config.yaml_file import read_yaml  # Flags and TOML do without PyYAML.
-
-    root, size = read_yaml(path)
-    if not isinstance(root.value, dict):
-        found = "is empty" if root.value is None else "must be a mapping of keys to values"
-        raise HoaxpipeError(f"the file {found}", root.where)
-    own = _keys(root.value.get("limits", Node(None, ""))).get("config_nodes")
-    most = own.value if own and isinstance(own.value, int) else Limits().config_nodes
-    if size > most:
-        raise HoaxpipeError(
-            f"with its aliases it has over {most:,} nodes (limits.config_nodes)", path
-        )
-    return root
-
-
 def as_path_option(name: str) -> str:
     """A FILE argument as a value of `paths`, in which `${` would read the environment."""
     if "${" not in name:
@@ -180,20 +182,15 @@ def as_path_option(name: str) -> str:
 
 
 def _items(keys: dict[str, Any], key: str) -> list[Node]:
-    node = Node.of(keys.get(key), _COMMAND_LINE)
-    return list(node.value) if isinstance(node.value, list) else [node] * (node.value is not None)
-
-
-def _keys(section: Node) -> dict[str, Node]:
-    return section.value if isinstance(section.value, dict) else {}
+    return Node.of(keys.get(key), _COMMAND_LINE).items()
 
 
 def _type(part: Node) -> object:
-    return _keys(part).get("type", part).value
+    return part.entries().get("type", part).value
 
 
 def _with(section: Node, **keys: object) -> Node:
-    return Node.of(_keys(section) | keys, section.where, section.folder)
+    return Node.of(section.entries() | keys, section.where, section.folder)
 
 
 def _followed(source: Node) -> Node:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 from msgspec import Meta, Struct, field
-from msgspec.structs import FieldInfo
+from msgspec.structs import FieldInfo, replace
 
 from hoaxpipe._base.cron import Cron
 from hoaxpipe._base.durations import SECOND, Duration
@@ -63,6 +63,7 @@ class PartEntry(Open, frozen=True, kw_only=True):
 
     def create(self, context: Context, options: Options | None = None) -> Any:
         part_type = self.part_type()
+        context = replace(context, folder=self.node.folder or context.folder)  # If it is included.
         with located(self.where()), blame(self.kind, self.type):
             return part_type(self.options() if options is None else options, context)
 
@@ -139,6 +140,7 @@ class IncidentEntry(Struct, frozen=True, kw_only=True):
     quiet: Duration | None = None
     until: Condition | None = None
     by: Annotated[list[str], Meta(min_length=1)] | None = None
+    remind: Duration | None = None
 
     def __post_init__(self) -> None:
         if self.quiet is None and self.until is None:
@@ -220,6 +222,30 @@ class TableEntry(Written, frozen=True, kw_only=True):
     format: FormatEntry | None = None
 
 
+class MuteEntry(Written, frozen=True, kw_only=True):
+    at: Cron | None = None
+    length: Duration | None = field(default=None, name="for")
+    start: str | None = field(default=None, name="from")
+    until: str | None = None
+    monitors: Annotated[list[str], Meta(min_length=1)] | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        given = {key for key in ("at", "for", "from", "until") if key in self.node.value}
+        if given not in ({"at", "for"}, {"from", "until"}, {"from", "for"}, {"until"}):
+            raise HoaxpipeError("a mute has either `at` and `for`, or `from` and `until`")
+
+
+class RedactEntry(Written, frozen=True, kw_only=True):
+    fields: list[str] = field(default_factory=list)
+    patterns: list[re.Pattern[str]] = field(default_factory=list)
+    secret: str | None = None
+
+    def __post_init__(self) -> None:
+        if not (self.fields or self.patterns):
+            raise HoaxpipeError("`redact` needs `fields`, `patterns` or both")
+
+
 class MetricsEntry(Written, frozen=True, kw_only=True):
     listen: str
 
@@ -236,11 +262,14 @@ class MetricsEntry(Written, frozen=True, kw_only=True):
 
 
 class Config(Written, frozen=True, kw_only=True):
-    not_keys = ("node", "lookups")
+    not_keys = ("node", "lookups", "is_dry_run")
 
     lookups: Mapping[str, Lookup] = {}
     """The rows of `tables`, to which its conditions refer."""
+    is_dry_run: bool = False
     version: Literal[1] = 1
+    include: list[Glob] = field(default_factory=list)
+    """Its files are added before the config gets its types."""
     tables: dict[str, TableEntry] = field(default_factory=dict)
     format: FormatEntry | None = None
     encoding: str | None = None
@@ -251,6 +280,8 @@ class Config(Written, frozen=True, kw_only=True):
     mappers: list[MapperEntry] = field(default_factory=list)
     monitors: Annotated[list[MonitorEntry], Meta(min_length=1)]
     sinks: list[SinkEntry] | None = None
+    mute: list[MuteEntry] = field(default_factory=list)
+    redact: RedactEntry | None = None
     time: TimeEntry | None = None
     state_dir: Path | None = None
     dead_letter: Path | None = None

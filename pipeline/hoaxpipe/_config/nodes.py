@@ -31,3 +31,12 @@ class Node(Struct, frozen=True):
         if isinstance(self.value, list):
             return [item.plain() for item in self.value]
         return self.value
+
+    def items(self) -> list["Node"]:
+        """A list of one can be written as its item."""
+        return (
+            list(self.value) if isinstance(self.value, list) else [self] * (self.value is not None)
+        )
+
+    def entries(self) -> dict[str, "Node"]:
+        return self.value if isinstance(self.value, dict) else {}

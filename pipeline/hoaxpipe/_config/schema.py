@@ -15,7 +15,9 @@ _FROM_ENVIRONMENT = {"type": "string", "pattern": r"\$\{"}
 def config_schema() -> dict[str, Any]:
     """It covers the options of every installed plugin."""
     dialect = "https://json-schema.org/draft/2020-12/schema"
-    return {"$schema": dialect, "title": "hoaxpipe config", **_schema(Config)}
+    schema: dict[str, Any] = _schema(Config) | {"patternProperties": {"^x-": {}}}
+    del schema["required"]  # The monitors may be in another file.
+    return {"$schema": dialect, "title": "hoaxpipe config", **schema}
 
 
 def _schema(kind: Any) -> dict[str, Any]:

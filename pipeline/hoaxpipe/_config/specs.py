@@ -96,7 +96,7 @@ class Specs:
         if reads_rule and entry.broadcast:
             cause = "with `broadcast`, an incident cannot go by a `let` that looks back"
             raise HoaxpipeError(cause, entry.where("incident"))
-        return IncidentSpec(incident.quiet, until, by, reads_rule)
+        return IncidentSpec(incident.quiet, until, by, reads_rule, incident.remind)
 
     def _schedule(self, entry: MonitorEntry) -> ScheduleSpec | None:
         if entry.at is None:

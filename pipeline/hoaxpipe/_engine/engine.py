@@ -8,20 +8,23 @@ from operator import or_
 
 from hoaxpipe._base.batch import NO_BATCH, Batch
 from hoaxpipe._base.places import counting, places
+from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._base.seconds import since_1970
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.automata.stepping import Automata
-from hoaxpipe._engine.incidents import Incidents
+from hoaxpipe._engine.incidents import Incidents, resolutions
 from hoaxpipe._engine.loop import Loop
 from hoaxpipe._engine.plan import Plan
-from hoaxpipe._engine.records import Emit, Recorder
+from hoaxpipe._engine.records import Emit, Recorder, identified
+from hoaxpipe._engine.redaction import Redactor
 from hoaxpipe._engine.rule_code import Trace
 from hoaxpipe._engine.rule_monitor import RuleMonitor
 from hoaxpipe._engine.schedules import Schedule
 from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._engine.statements import ALWAYS
+from hoaxpipe._engine.storage.entries import Entries
 from hoaxpipe._engine.timers import Dial, Moment, Timers
 
 
@@ -32,12 +35,17 @@ class _Quit(Exception):
 class Engine:
     trace: Trace | None = None
 
-    def __init__(self, specs: Sequence[MonitorSpec], dial: Dial | None = None) -> None:
+    def __init__(
+        self,
+        specs: Sequence[MonitorSpec],
+        dial: Dial | None = None,
+        redactor: Redactor | None = None,
+    ) -> None:
         self.ever_true = 0
         """The union of all valuations so far."""
         self.quit_at: int | None = None
         """The step at which a `quit` sink ended the run."""
-        self._recorder = recorder = Recorder(dial, self._quit)
+        self._recorder = recorder = Recorder(dial, self._quit, redactor)
         self._dial = dial
         self._timers, self._agenda = Timers(), Agenda()
         self._indices: list[int] = []
@@ -79,7 +87,15 @@ class Engine:
         return self.loop.compile()
 
     def emit_to(self, emit: Emit) -> None:
-        self._recorder.emit = emit
+        self._recorder.receiver = emit
+
+    def open_alerts(self) -> list[Record]:
+        """The first record of each open incident."""
+        return [self._recorder.redacted(first) for e in self.incidents for first in e.firsts()]
+
+    def resolve_dropped(self, monitor: str, saved: Entries, step: int) -> list[Record]:
+        """For stored incidents that it has not taken up."""
+        return [identified(self._recorder.redacted(e)) for e in resolutions(saved, monitor, step)]
 
     def own_only(self, owns: Callable[[Event], bool]) -> None:
         """Where keys are partitioned: whether a broadcast event's own key belongs here."""

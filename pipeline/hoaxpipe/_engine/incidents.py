@@ -1,10 +1,11 @@
 """A key's violations, from the first until they end.
 
-An incident is stored under its id, as `[its first record, count, time of the latest, number]`.
+An incident is stored under its id, as `[its first record, count, time of the latest, number, time
+at which it was last reported]`. The last is false while a mute keeps it back. Format 2 lacks it.
 """
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, Literal
 
 from msgspec import field
 
@@ -13,11 +14,21 @@ from hoaxpipe._base.values import identity
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.instances import Instance, Instances
 from hoaxpipe._engine.keys import key_of
-from hoaxpipe._engine.records import At, Recorder
+from hoaxpipe._engine.records import At, Recorder, as_notice
 from hoaxpipe._engine.signals import HALTED, Signals
-from hoaxpipe._engine.timers import Timers
+from hoaxpipe._engine.timers import Moment, Timers, Unordered
 
-_CARRIED = ("key", "by", "since", "message", "labels")
+_CARRIED = ("key", "by", "since", "message", "labels", "opened_as")
+_MOST_REMINDERS = 100
+"""For one incident in one leap of the clock."""
+
+
+class _Alarm(Unordered, gc=False):
+    """Set for an incident's next reminder, or for the end of the mute that keeps it back."""
+
+    key: Hashable
+    opened: float
+    due: int | None = None
 
 
 class Incident(Instance, gc=False):
@@ -26,7 +37,29 @@ class Incident(Instance, gc=False):
     first: Record = field(default_factory=dict)
     count: int = 0
     latest: int | None = None
+    reported: int | Literal[False] | None = False
     due: int | None = None
+    alarm: _Alarm | None = None
+
+
+def _about(first: Record, count: int) -> Record:
+    carried = {name: first[name] for name in _CARRIED if name in first}
+    return carried | {"incident": first["id"], "count": count}
+
+
+def resolutions(saved: Iterable[tuple[str, Any]], monitor: str, step: int) -> Iterator[Record]:
+    """For stored incidents that the config has no place for any more. They still lack ids."""
+    for first, count, _, _, *reported in sorted((e for _, e in saved), key=lambda each: each[3]):
+        if not reported or reported[0] is not False:
+            notice = {"id": "", "monitor": monitor, "notice": "resolved", "cause": "config"}
+            place = {"step": step} | dict.fromkeys(("state", "source", "line", "event"))
+            yield notice | place | _about(_renamed(first, monitor), count)
+
+
+def _renamed(first: Record, monitor: str) -> Record:
+    if first["monitor"] == monitor:
+        return first
+    return first | {"monitor": monitor, "opened_as": first.get("opened_as", first["monitor"])}
 
 
 class Incidents:
@@ -39,15 +72,18 @@ class Incidents:
         assert spec.incident
         self.open = Instances[Incident]()
         self.until, self._quiet = spec.incident.until, spec.incident.quiet
-        self.by = spec.incident.by or {}
+        self.by, self._remind = spec.incident.by or {}, spec.incident.remind
         self._signals, self._recorder = signals, recorder
         self._place, self._agenda = place, agenda
         self._timers, self._rank = timers, timers.register(self._close_each)
+        self._alarm_rank = timers.register(self._ring)
         self._resolved = (signals.signal("resolved", HALTED),)
+        self._reminder = (signals.signal("reminder", HALTED),)
         self._numbers: float = 0
 
     def firsts(self) -> Iterator[Record]:
-        return (each.first for each in self.open.by_key.values())
+        """Of those that have been reported."""
+        return (each.first for each in self.open.by_key.values() if each.reported is not False)
 
     def _key_of(self, group: Mapping[str, Any]) -> Hashable:
         if self.by:
@@ -59,24 +95,55 @@ class Incidents:
     def absorbs(self, group: Mapping[str, Any], time: int | None) -> bool:
         """Count a repeat that no sink wants, which then needs no more of its record."""
         incident = self.open.by_key.get(self._key_of(group))
-        if incident is None or "repeat" in self._signals.wanted:
+        if incident is None or "repeat" in self._signals.wanted or self.spec.mutes:
             return False
         self._count(incident, time)
         return True
 
-    def take(self, violation: Record, group: Mapping[str, Any], time: int | None) -> Record | None:
-        """The record to give in its place, if any."""
+    def take(self, violation: Record, group: Mapping[str, Any], time: int | None) -> Record:
+        """The record to give in its place."""
         if (incident := self.open.by_key.get(key := self._key_of(group))) is None:
             self._numbers += 1
             incident = self.open.by_key[key] = Incident(key, None, self._numbers, False, violation)
+            self._report_or_wait(incident, time)
         self._count(incident, time)
-        violation["incident"] = incident.first["id"]
+        first = incident.first
+        violation["incident"] = first["id"]
         if incident.count == 1:
-            return violation.copy() if "bad" in self._signals.wanted else None
-        renamed = {"notice" if name == "verdict" else name: v for name, v in violation.items()}
+            return violation.copy()
         # With labels of its own, it would be another alert to a receiver, and never be resolved.
-        labels = {"labels": incident.first["labels"]} if "labels" in incident.first else {}
-        return renamed | {"notice": "repeat"} | labels
+        same = {name: first[name] for name in ("labels", "opened_as") if name in first}
+        return as_notice(violation, "repeat") | same
+
+    def _report_or_wait(self, incident: Incident, time: int | None) -> bool:
+        """Sets its next alarm, and says whether it is to be reported now."""
+        end = self._recorder.muted_until(self.spec, incident.first, time)
+        if end is None:
+            incident.reported = time
+            end = time + self._remind if self._remind and time is not None else None
+            self._set_alarm(incident, end)
+            return True
+        self._set_alarm(incident, end)
+        return False
+
+    def _set_alarm(self, incident: Incident, due: int | None) -> None:
+        if due is not None:
+            incident.alarm = _Alarm(incident.key, incident.opened)
+            self._timers.set(self._alarm_rank, incident.alarm, due)
+
+    def _ring(self, alarms: list[_Alarm], moment: Moment) -> None:
+        assert moment.time is not None
+        for incident in [self.open.by_key[each.key] for each in alarms]:
+            was_reported, leap = incident.reported is not False, self._timers.firing_until
+            if was_reported and leap - moment.time > _MOST_REMINDERS * (self._remind or 0):
+                self._set_alarm(incident, leap - 1)
+            elif self._report_or_wait(incident, moment.time):
+                self.open.touch(incident)
+                if was_reported:
+                    about = _about(incident.first, incident.count)
+                    self._recorder.report(self._reminder, moment, about)
+                else:
+                    self._recorder.report_late(self._signals, incident.first, moment)
 
     def _count(self, incident: Incident, time: int | None) -> None:
         self._signals.counts["repeat"] += incident.count > 0
@@ -104,23 +171,30 @@ class Incidents:
         for incident in incidents:
             self.open.touch(incident)
             del self.open.by_key[incident.key]
-            incident.due, first = None, incident.first
-            about = {name: first[name] for name in _CARRIED if name in first}
-            about |= {"incident": first["id"], "count": incident.count, **details}
-            self._recorder.report(self._resolved, at, about)
+            incident.due = None
+            if incident.alarm:
+                incident.alarm.due = None
+            if incident.reported is not False:
+                about = _about(incident.first, incident.count) | details
+                self._recorder.report(self._resolved, at, about)
 
     def changes(self) -> Mapping[str, Any]:
         return {
-            each.first["id"]: [each.first, each.count, each.latest, each.opened] if live else None
-            for each, live in self.open.changes()
+            e.first["id"]: [e.first, e.count, e.latest, e.opened, e.reported] if live else None
+            for e, live in self.open.changes()
         }
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
-        for _, (first, count, latest, number) in saved:
+        for _, (first, count, latest, number, *rest) in saved:
             key = self._key_of(first.get("by" if self.by else "key") or {})
-            incident = Incident(key, None, number, True, first, count, latest)
+            first, reported = _renamed(first, self.spec.name), rest[0] if rest else latest
+            incident = Incident(key, None, number, True, first, count, latest, reported)
             self.open.by_key[incident.key] = incident
             if self._quiet:  # Without a time for its latest, it counts from the clock's start.
                 self._timers.set(self._rank, incident, (latest or 0) + self._quiet)
+            if reported is False:  # The mutes may have changed, so they are asked again.
+                self._set_alarm(incident, latest or 0)
+            elif self._remind:
+                self._set_alarm(incident, (reported or 0) + self._remind)
         self.open.resume()
         self._numbers = self.open.checkpointed

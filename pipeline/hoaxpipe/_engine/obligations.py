@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.holders import Holder, LineNumbers, numbered
@@ -73,6 +74,25 @@ def oldest_first(heads: Iterable[Obligation]) -> list[Obligation]:
 
 
 class Obligations(Holder[Waiting]):
+    shown: Sequence[str] = ()
+    """The names of each one's `values`."""
+
+    @property
+    def layout(self) -> list[Any]:
+        return [self._windows, self.shown]
+
+    def adapt(self, windows: list[int], shown: list[str]) -> bool:
+        """Fit those that were stored with another layout. Says whether this one differs."""
+        if [windows, shown] == self.layout:
+            return False
+        for each in members(head for waiting in self.by_key.values() for head in waiting.heads):
+            if each.due is not None:
+                each.due += self._windows[each.window] - windows[each.window]
+            if shown != self.shown:
+                known = dict(zip(shown, each.details.values, strict=True))
+                each.details = replace(each.details, values=list(map(known.get, self.shown)))
+        return True
+
     def time_with(
         self,
         windows: list[int],

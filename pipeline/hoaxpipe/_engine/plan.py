@@ -67,6 +67,7 @@ class Plan:
         assert spec.rule
         kind = JoinedObligations if lowered.joins else Obligations
         obligations = kind(obligations_name(spec), spec.max_instances)
+        obligations.shown = list(lowered.rule.shown)
         obligations.time_with(lowered.rule.windows, self._timers, rule.end_windows)
         if isinstance(obligations, JoinedObligations):
             branches = [(each.index, each.bit) for each in lowered.joins]

@@ -10,7 +10,9 @@ from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._base.values import Event, field_getter
-from hoaxpipe._engine.signals import Signal
+from hoaxpipe._engine.mutes import muted_until
+from hoaxpipe._engine.redaction import Redactor
+from hoaxpipe._engine.signals import Signal, Signals
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._engine.timers import Dial, Moment
 from hoaxpipe._engine.witness import Evidence, line_maker, quote_of, witness
@@ -33,6 +35,12 @@ def identified(record: Record) -> Record:
     return record
 
 
+def as_notice(record: Record, notice: str) -> Record:
+    return {"notice" if name == "verdict" else name: v for name, v in record.items()} | {
+        "notice": notice
+    }
+
+
 def _whole_seconds(stamp: int) -> str:
     return f"{datetime.fromtimestamp(stamp // SECOND, UTC):%FT%TZ}"
 
@@ -40,7 +48,9 @@ def _whole_seconds(stamp: int) -> str:
 class Recorder:
     """Makes records, and passes them on in order."""
 
-    def __init__(self, dial: Dial | None, on_quit: Callable[[int], None]) -> None:
+    def __init__(
+        self, dial: Dial | None, on_quit: Callable[[int], None], redactor: Redactor | None
+    ) -> None:
         """`on_quit` is told the step at which a sink ends the run."""
         self._dial, self._on_quit = dial, on_quit
         self._show_time = dial.show if dial else None
@@ -48,7 +58,8 @@ class Recorder:
         self._room = _LOT_BYTES
         self._event: tuple[Event | None, Event] = (None, {})
         self.take(NO_BATCH)
-        self.emit: Emit = lambda records: None
+        self.receiver: Emit = lambda records: None
+        self.redactor = redactor
         self.incidents: dict[str, Incidents] = {}
 
     def take(self, batch: Batch) -> None:
@@ -102,10 +113,11 @@ class Recorder:
                 record["event"] = event
                 if show_time:
                     record["time"] = show_time(batch.times[at])
-                data = to_json(record)
+                data = to_json(self.redactor.record(record) if self.redactor else record)
             else:
                 data = self._place(record, at, evidence)
-            # The id covers nothing that is added below, so rewording does not change it.
+            # The id covers nothing that is added below, so rewording does not change it. Nor does
+            # it cover a secret, which could then be guessed from it.
             record["id"] = sha256(data).hexdigest()[:32]
             if signal.alerts is None:
                 self._records.append(record)
@@ -145,18 +157,43 @@ class Recorder:
             record["time"] = _whole_seconds(at.instant)
         deadline_mark = self._dial and self._dial.deadline_mark()
         mark = {"end": evidence.mark, "deadline": deadline_mark}.get(at.cause)
-        return to_json(record if mark is None else [record, mark])
+        shown = self.redacted(record)
+        return to_json(shown if mark is None else [shown, mark])
 
-    def _add_alert(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> None:
-        batch, is_verdict = self.batch, "verdict" in record
-        event = self.event_at(at)
+    def _values_for_texts(self, record: Record, at: At, evidence: Evidence) -> Callable[[str], Any]:
+        """They are redacted before they are cut, as half a secret would not be recognised."""
+        event, opening, redactor = self.event_at(at), evidence.fields or {}, self.redactor
+        key, values = record.get("key") or {}, record.get("values") or {}
 
         def value_of(name: str) -> Any:
-            key, values = record.get("key") or {}, record.get("values") or {}
-            own, opening = field_getter(name)(event), evidence.fields or {}
-            found = key.get(name), values.get(name), own, opening.get(name)
-            return next((each for each in found if each is not None), None)
+            found = key.get(name), values.get(name), field_getter(name)(event), opening.get(name)
+            value = next((each for each in found if each is not None), None)
+            if not redactor or name in key:
+                return redactor.key(record["monitor"], key)[name] if redactor else value
+            secrets = redactor.secrets_in([record["event"], key])
+            return redactor.value(record["monitor"], name, value, secrets)
 
+        return value_of
+
+    def field_keeper(self, spec: MonitorSpec) -> Callable[[At], Event | None]:
+        """For the fields of an opening event, whose secrets are not known when they are shown."""
+        getters = {name: field_getter(name) for name in spec.named_fields}
+        by = spec.incident.by or () if spec.incident else ()
+
+        def keep(at: At) -> Event | None:
+            event = self.event_at(at)
+            kept = {name: get(event) for name, get in getters.items()}
+            if kept and self.redactor and isinstance(at, int):
+                secrets = self.redactor.secrets_in(self.batch.whole_event(at))
+                for name in kept.keys() - by:
+                    kept[name] = self.redactor.value(spec.name, name, kept[name], secrets)
+            return kept or None
+
+        return keep
+
+    def _add_alert(self, record: Record, signals: Signals, at: At, evidence: Evidence) -> None:
+        batch, spec, is_verdict = self.batch, signals.spec, "verdict" in record
+        value_of = self._values_for_texts(record, at, evidence)
         if spec.message and is_verdict:
             record["message"] = spec.message.fill(value_of)
         if spec.labels:
@@ -165,14 +202,44 @@ class Recorder:
             deciding = quote_of(batch, at) if isinstance(at, int) else None
             record["witness"] = witness(evidence, deciding, spec.witness, self._show_time)
             self._room -= sum(len(each["text"]) for each in record["witness"])
-        if not (spec.incident and record.get("verdict") == "bad"):
+        verdict, incidents = record.get("verdict"), None
+        if spec.incident and verdict == "bad":
+            group, incidents = self._group(record, spec, at, evidence), self.incidents[spec.name]
+            record |= {"by": group} if spec.incident.by else {}
+            record = incidents.take(record, group, self.time_at(at))
+        if verdict and self.muted_until(spec, record, self.time_at(at)) is not None:
+            signals.counts[verdict] -= 1
+            signals.counts["repeat"] -= record.get("notice") == "repeat"
+            signals.counts["muted"] += 1
+            record = as_notice(record, "muted")
+            record |= identified({"id": record["id"]})  # The verdict itself may still come.
+        if not verdict or (record.get("verdict") or record["notice"]) in signals.wanted:
             self._records.append(record)
-            return
-        group = self._group(record, spec, at, evidence)
-        record |= {"by": group} if spec.incident.by else {}
-        if alert := self.incidents[spec.name].take(record, group, self.time_at(at)):
-            self._records.append(alert)
-        self.incidents[spec.name].evict(at)
+        if incidents:
+            incidents.evict(at)
+
+    def muted_until(self, spec: MonitorSpec, record: Record, time: int | None) -> int | None:
+        """The time at which it is to be asked again, if the record is muted at this one."""
+        if not (spec.mutes and self._dial) or time is None:
+            return None
+        end = muted_until(spec.mutes, record.get("labels", {}), self._dial.stamp_of(time))
+        return None if end is None else max(time + 1, self._dial.time_of(end))
+
+    def report_late(self, signals: Signals, first: Record, at: Moment) -> None:
+        """The first record of an incident that a mute has kept back."""
+        signals.counts["bad"] += 1
+        late: Record = {"step": at.step}
+        if self._show_time and at.time is not None:
+            late |= {"time": self._show_time(at.time), "muted_since": first.get("time")}
+        if "bad" in signals.wanted:
+            self._records.append(first | late)
+
+    def redacted(self, record: Record) -> Record:
+        return self.redactor.record(record) if self.redactor else record
+
+    def emit(self, records: list[Record]) -> None:
+        """Every record leaves through here."""
+        self.receiver(list(map(self.redactor.record, records)) if self.redactor else records)
 
     def flush(self) -> None:
         if self._records:

@@ -35,7 +35,7 @@ from hoaxpipe._engine.rule_reports import RuleReports
 from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.tables import Table
 from hoaxpipe._engine.timers import Moment
-from hoaxpipe._engine.witness import Line, field_keeper, quote_of
+from hoaxpipe._engine.witness import Line, quote_of
 from hoaxpipe._language.terms import FALSE, TRUE, Constant
 
 KeyStep: TypeAlias = Callable[[Hashable, Any, int], None]
@@ -60,7 +60,7 @@ class RuleMonitor:
         self.reports = RuleReports(signals, recorder, self.automaton.bad_state)
         self._recorder, self._agenda = recorder, agenda
         self._most_open = spec.rule.obligations_per_key
-        self._keep_fields = field_keeper(spec.named_fields)
+        self._keep_fields = recorder.field_keeper(spec)
         lowered, self._keeps_fields = self.lowered, bool(spec.named_fields)
         self._has_details = bool(spec.named_fields or lowered.look_backs or lowered.at_event.kept)
         self._shown = len(lowered.rule.shown)
@@ -224,7 +224,7 @@ class RuleMonitor:
             for text, entry in (*zip(lowered.witnessed, repeat(key)), *entries):
                 if (aggregate := self.tables[text].find(entry, 0, now)) is not None:
                     witnesses.append(aggregate.witness(now))
-        fields = self._keep_fields(self._recorder.event_at(at)) if self._keeps_fields else None
+        fields = self._keep_fields(at) if self._keeps_fields else None
         return Details(kept[:shown], witnesses, fields, kept[shown + len(lowered.entries) :])
 
     def violate(self, index: int) -> None:

@@ -22,7 +22,7 @@ class Signal(Struct, frozen=True, gc=False, eq=False):
     template: Record | None
     """The fields of the record that follow from the transition alone."""
     quits: bool = False
-    alerts: MonitorSpec | None = None
+    alerts: "Signals | None" = None
     """Its monitor, if that adds anything to the record."""
 
 
@@ -41,6 +41,8 @@ class Signals:
         delivered = (on for hook in spec.hooks if not hook.action for on in hook.triggers)
         self.wanted = trigger_set(*delivered)
         self._made = trigger_set(*self.wanted, "bad") if spec.incident else self.wanted
+        if spec.mutes:
+            self._made = trigger_set(*self._made, "good", "bad", "ugly")
 
     def signal(self, trigger: Trigger | int, state: int, **details: Any) -> Signal:
         name, spec = "reach" if isinstance(trigger, int) else trigger, self.spec
@@ -53,10 +55,10 @@ class Signals:
         template |= dict.fromkeys(("key", "since") if spec.key or spec.bind else ())
         template |= dict.fromkeys(("since", "values") if spec.rule else ())
         template |= dict.fromkeys(("source", "line", "event"))
-        adds = trigger != "resolved" and (
-            spec.message or spec.labels or spec.witness or spec.incident
+        adds = trigger not in ("resolved", "reminder") and (
+            spec.message or spec.labels or spec.witness or spec.incident or spec.mutes
         )
-        return Signal(self.counts, name, template, alerts=spec if adds else None)
+        return Signal(self.counts, name, template, alerts=self if adds else None)
 
     def quit(self) -> Signal:
         return Signal(self.counts, "quit", None, quits=True)

@@ -10,6 +10,7 @@ from hoaxpipe._automata.machines import Machine
 from hoaxpipe._base.cron import Cron
 from hoaxpipe._base.plugins.sinks import Action
 from hoaxpipe._base.templates import Template
+from hoaxpipe._engine.mutes import Mute
 from hoaxpipe._language.lookups import Lookup
 from hoaxpipe._language.terms import Term
 
@@ -17,12 +18,23 @@ if TYPE_CHECKING:
     from hoaxpipe._engine.lowered_rule import LoweredRule
 
 Trigger: TypeAlias = Literal[
-    "good", "bad", "ugly", "evicted", "repeat", "resolved", "deadlock", "nondeterminism", "step"
+    "good",
+    "bad",
+    "ugly",
+    "evicted",
+    "repeat",
+    "resolved",
+    "reminder",
+    "muted",
+    "deadlock",
+    "nondeterminism",
+    "step",
 ]
 Chooser: TypeAlias = Callable[[int, list[int]], int]
 """Given a state and those that may follow it, picks one."""
 
 MOST_INSTANCES = 1_000_000
+BY_DEFAULT: tuple[Trigger, ...] = ("good", "bad", "ugly", "evicted", "resolved", "reminder")
 
 
 class Hook(Struct, frozen=True):
@@ -34,7 +46,7 @@ class Hook(Struct, frozen=True):
     """None if the sink wants the record instead."""
 
 
-EVERY_VERDICT = Hook(frozenset({"good", "bad", "ugly", "evicted", "resolved"}))
+EVERY_VERDICT = Hook(frozenset(BY_DEFAULT))
 """For callers that take the records themselves."""
 
 
@@ -69,6 +81,7 @@ class IncidentSpec(Struct, frozen=True):
     """What it groups by, if not the key."""
     reads_rule: bool = False
     """Whether those need the rule's tables or variables."""
+    remind: int | None = None
 
 
 class MonitorSpec(Struct, frozen=True, kw_only=True):
@@ -95,6 +108,7 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
     labels: Mapping[str, Template] = {}
     witness: int = 0
     incident: IncidentSpec | None = None
+    mutes: Sequence[Mute] = ()
 
     @property
     def named_fields(self) -> list[str]:
@@ -112,7 +126,7 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
 
     @property
     def needs_clock(self) -> bool:
-        if self.incident and self.incident.quiet:
+        if self.mutes or (self.incident and (self.incident.quiet or self.incident.remind)):
             return True
         if self.rule:
             rule = self.rule.lowered.rule

@@ -7,9 +7,10 @@ from zlib import crc32
 
 from msgspec import Struct
 
-from hoaxpipe._base.batch import LONGEST_QUOTE, Batch
+from hoaxpipe._base.batch import Batch
+from hoaxpipe._base.quoting import LONGEST_QUOTE, abridged
 from hoaxpipe._base.storable import encode_into, pack, unpack
-from hoaxpipe._base.values import Event, field_getter
+from hoaxpipe._base.values import Event
 
 Quote: TypeAlias = Sequence[Any]
 """An event's step, source, line number, time and text."""
@@ -41,8 +42,10 @@ def line_maker(batch: Batch, steps: Sequence[int]) -> Callable[[int], Line]:
     buffer = bytearray()
 
     def line_at(index: int) -> Line:
-        text = ((texts and texts[index]) or batch.text(index))[:LONGEST_QUOTE]
-        quote = steps[index], origins[index].name, numbers[index], times[index], text
+        origin, text = origins[index], texts and texts[index]
+        if not text or len(text) > LONGEST_QUOTE or origin.redact:
+            text = batch.text(index)
+        quote = steps[index], origin.name, numbers[index], times[index], text
         try:
             encode_into(quote, buffer)
         except (OverflowError, UnicodeError):
@@ -63,11 +66,6 @@ def mark_of(text: str) -> int:
         return crc32(text.encode("utf-8", "surrogatepass"))
 
 
-def field_keeper(names: Sequence[str]) -> Callable[[Event], Event | None]:
-    getters = {name: field_getter(name) for name in names}
-    return lambda event: {name: get(event) for name, get in getters.items()} or None
-
-
 def witness(
     evidence: Evidence, deciding: Quote | None, most: int, show_time: Callable[[int], str] | None
 ) -> list[dict[str, Any]]:
@@ -84,13 +82,7 @@ def witness(
             "source": source,
             "line": line,
             "time": show_time(time) if show_time and time is not None else None,
-            "text": _cut(text),
+            "text": abridged(text),
         }
         for _, (_, source, line, time, text) in sorted(chosen.items())
     ]
-
-
-def _cut(text: str) -> str:
-    if text.isascii():
-        return text[:LONGEST_QUOTE]
-    return text.encode(errors="backslashreplace")[:LONGEST_QUOTE].decode(errors="ignore")

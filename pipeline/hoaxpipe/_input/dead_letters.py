@@ -2,10 +2,26 @@
 
 from binascii import b2a_base64
 
+from msgspec.structs import replace
+
 from hoaxpipe._base.batch import Origin
 from hoaxpipe._base.plugins.formats import Rejection
 from hoaxpipe._base.plugins.sinks import Record
+from hoaxpipe._base.text import decode
 from hoaxpipe._engine.records import identified
+from hoaxpipe._engine.redaction import Redactor
+
+
+def redacted(origin: Origin, rejection: Rejection, redactor: Redactor) -> tuple[Origin, Rejection]:
+    """Its bytes are then those of its text, since a secret could hide in any others."""
+    text, event = rejection.text, rejection.event
+    if text is None and origin.raw and (raw := origin.raw(rejection.line)):
+        text = decode(raw, "utf-8")
+    if text is not None:
+        text = redactor.unparsed(text) if event is None else redactor.line(text, event)
+    cause = redactor.text(rejection.cause, redactor.secrets_in(event))
+    clean = replace(rejection, cause=cause, text=text, event=redactor.event(event))
+    return replace(origin, raw=None), clean
 
 
 def dead_letter(origin: Origin, rejection: Rejection) -> Record:

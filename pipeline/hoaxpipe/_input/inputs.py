@@ -16,6 +16,7 @@ from hoaxpipe._config.model import Config, SourceEntry
 from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._input.sniffing import Sniffer
 from hoaxpipe._input.streams import Block, Stream, stamp_readers, stream_factory
+from hoaxpipe._input.to_the_end import ToTheEnd
 
 _ONLY_LOG: Log = (0, "")
 
@@ -49,6 +50,8 @@ class Input:
         self.name = name
         self.entry = entry
         self.source: Source[Any] = entry.create(context)
+        if config.is_dry_run and self.source.follows:
+            self.source = ToTheEnd(self.source)
         self.is_open = False
         self.unfinished: dict[str, Unfinished] = {}
         """By stream."""

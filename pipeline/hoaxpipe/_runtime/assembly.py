@@ -6,6 +6,7 @@ from typing import ClassVar
 from msgspec.structs import replace
 
 from hoaxpipe._automata.traps import VERDICTS, Verdict
+from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.machine_time import MachineTime, SystemTime
@@ -15,11 +16,15 @@ from hoaxpipe._config.aps import lay_out, timed_aps
 from hoaxpipe._config.hooks import Route, plan_routes
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.monitors import Monitor, load_monitors
+from hoaxpipe._config.mutes import mutes_by_monitor
+from hoaxpipe._config.redaction import redactor_of
 from hoaxpipe._config.specs import Specs
+from hoaxpipe._engine import redaction
 from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.engine import Engine
 from hoaxpipe._engine.specs import Hook
-from hoaxpipe._engine.storage.entries import CATALOGUE, Catalogue
+from hoaxpipe._engine.storage.catalogue import Catalogue
+from hoaxpipe._engine.storage.entries import CATALOGUE
 from hoaxpipe._input.table_files import TableFile
 from hoaxpipe._language.lookups import lookups_in_scope
 from hoaxpipe._language.syntax import term_of
@@ -75,6 +80,11 @@ class Assembly:
                 specs.make(monitor, self._hooks(monitor), judged=judged, traced=self.traces)
                 for monitor in self.monitors
             ]
+        mutes = mutes_by_monitor(config, self.monitors)
+        self.specs = [replace(s, mutes=mutes[s.name]) if s.name in mutes else s for s in self.specs]
+        self.redactor, self.catalogue = redactor_of(config, self.monitors), Catalogue(self.specs)
+        if self.redactor:
+            diagnostics.filter_through(self.redactor.text)
         self.tables = [
             TableFile(entry, config.lookups[name], self.context)
             for name, entry in config.tables.items()
@@ -163,7 +173,7 @@ class Assembly:
         return timed and not self.time
 
     def new_engine(self) -> Engine:
-        return Engine(self.specs, self.clock)
+        return Engine(self.specs, self.clock, self.redactor)
 
     def new_clock(self) -> Clock:
         if self.time:
@@ -176,8 +186,11 @@ class Assembly:
         clock = self.clock.kind
         if self.time or self.goes_by_arrival:
             yield Stored("the clock", clock, self.clock)
-        yield from pieces_of(self.engine, self.monitors, clock, self.config.limits)
-        yield Stored(CATALOGUE, "", Catalogue(self.specs))
+        yield Stored(CATALOGUE, "", self.catalogue)
+        former_names = self.catalogue.former_names
+        yield from pieces_of(self.engine, self.monitors, clock, self.config.limits, former_names)
+        if self.redactor:
+            yield Stored(redaction.OWNER, "", self.redactor)
         for name, dice in self._dice.items():
             yield Stored(f"choices of {name}", fingerprint(self.config.seed), dice)
         for named in self.mappers:

@@ -14,6 +14,7 @@ from hoaxpipe._input.stored_inputs import stored_inputs
 from hoaxpipe._input.streams import Stream
 from hoaxpipe._language.terms import METADATA
 from hoaxpipe._runtime.assembly import Assembly
+from hoaxpipe._runtime.delivery import audience
 from hoaxpipe._runtime.delivery.destinations import create_destinations
 from hoaxpipe._runtime.reader import Reader
 from hoaxpipe._runtime.stages.preparing import Rejected
@@ -51,6 +52,8 @@ class Job:
         time = assembly.time
         self._merged = bool(time and (self.follows if time.merge is None else time.merge))
         self.destinations = create_destinations(assembly, names)
+        with_incidents = {each.name for each in assembly.specs if each.incident}
+        self.audience = audience.Audience(self.destinations, with_incidents)
         self.stages = Stages(assembly, statistics, emit, on_rejected, merged=self._merged)
         self.reader = Reader(self.inputs, self.stages, merged=self._merged)
 
@@ -96,6 +99,7 @@ class Job:
             *self.stages.stored(),
             *stored_inputs(self.inputs),
             self.names.stored(),
+            Stored(audience.OWNER, "", self.audience),
         ]
 
     def open(self, *, endless: bool = False) -> None:
@@ -162,7 +166,7 @@ def _refuse_windows_without_time(assembly: Assembly) -> None:
     if assembly.time or not any(each.type == "file" for each in assembly.config.all_sources()):
         return
     for monitor, spec in zip(assembly.monitors, assembly.specs, strict=True):
-        if (spec.rule or (spec.incident and spec.incident.quiet)) and spec.needs_clock:
+        if replace(spec, deadline=None).needs_clock:
             raise HoaxpipeError(
                 f"{monitor.name} goes by the clock, but a stored log arrives all at once. Name the "
                 "field with the log's own times, by --time FIELD or `time: {field: …}`",

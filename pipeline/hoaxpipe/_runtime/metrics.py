@@ -31,6 +31,7 @@ class Probes(Struct, frozen=True, kw_only=True):
     behind: Callable[[], int]
     backlogs: Callable[[], dict[str, int]]
     cannot_save: Callable[[], bool]
+    reload_failed: Callable[[], bool]
     last_beat: Callable[[], float]
 
 
@@ -64,6 +65,9 @@ class _RunCollector(Collector):
         yield _by(
             "monitor", gauge, "open_incidents", "Incidents open now.", counts.open_incidents()
         )
+        yield _by("monitor", counter, "muted", "Verdicts muted.", counts.by_monitor("muted"))
+        failed = int(probes.reload_failed())
+        yield gauge("hoaxpipe_reload_failed", "1 if the last reload left the old config.", failed)
         yield gauge("hoaxpipe_behind_bytes", "Input known to be unread.", probes.behind())
         tables = {each.lookup.written: each for each in counts.assembly.tables}
         rows = {name: len(each.lookup.rows) for name, each in tables.items()}

@@ -11,10 +11,11 @@ from msgspec.structs import replace
 
 from hoaxpipe._base import diagnostics, not_numbers
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._base.plugins.part import Context
+from hoaxpipe._base.plugins.part import Context, Stored
 from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._base.text import counted
 from hoaxpipe._config.model import Config
+from hoaxpipe._engine.storage.entries import INCIDENTS
 from hoaxpipe._input.dead_letters import dead_letter
 from hoaxpipe._language.patterns.time_limit import timer
 from hoaxpipe._runtime.assembly import Assembly, plain_context
@@ -23,6 +24,7 @@ from hoaxpipe._runtime.job import Job
 from hoaxpipe._runtime.signals import Signals
 from hoaxpipe._runtime.stages.preparing import Rejected
 from hoaxpipe._runtime.stages.statistics import Statistics
+from hoaxpipe._runtime.state import reloads
 from hoaxpipe._runtime.state.checkpoints import Checkpointer
 from hoaxpipe._runtime.state.part_names import PartNames
 from hoaxpipe._runtime.systemd import Supervisor
@@ -48,7 +50,7 @@ class Run:
         self.on_progress: Callable[[], None] = lambda: None
         self._supervisor = Supervisor()
         self._load, self._assemble, self._follow = load, assemble, follow
-        self._throttle = diagnostics.Throttle()
+        self._throttle, self._last_reload = diagnostics.Throttle(), reloads.LastReload()
         self._told_of_replay = self._has_caught_up = False
         self._give_hints_at: float = _ENOUGH_EVENTS
         assembly = self._load_assembly()
@@ -93,16 +95,27 @@ class Run:
 
     def _start(self, also_open: Callable[[], None] = lambda: None) -> None:
         """Start from the last checkpoint, which stays as it is until all has opened."""
-        job, pieces = self.job, self.job.stored()
+        job, pieces = self.job, [*self.job.stored(), Stored(reloads.OWNER, "", self._last_reload)]
         self._checkpointer.restore(pieces)
         job.open(endless=job.follows or self._follow)
         also_open()
         self._dispatcher.open(job.destinations, endless=job.follows)
         with job.stages.clock.not_reading():
-            self._checkpointer.adopt(pieces)
+            self._resolve_incidents_in(self._checkpointer.adopt(pieces))
         job.stages.start()
         self._commit()
         self._supervisor.ready()
+
+    def _resolve_incidents_in(self, dropped: list[str]) -> None:
+        job = self.job
+        for name in (each for each in dropped if each.startswith(INCIDENTS)):
+            monitor, saved = name.removeprefix(INCIDENTS), self._checkpointer.entries(name)
+            records = job.assembly.engine.resolve_dropped(monitor, saved, job.stages.steps)
+            for record in records:
+                self._dispatcher.send_to(job.audience.of(record), record)
+            if records:
+                incidents = counted(len(records), "open incident")
+                diagnostics.warn(f"{incidents} of {monitor} resolved, as the config has changed")
 
     def _loop(self) -> None:
         self._busy_at = time.monotonic()
@@ -136,11 +149,11 @@ class Run:
 
     def _remind(self) -> float:
         """Tell the sinks that ask what is still open. Returns the seconds until next time."""
-        if not (incidents := self.job.assembly.engine.incidents):
+        if not self.job.assembly.engine.incidents:
             return _LONGEST_WAIT
         if self._dispatcher.seconds_to_remind() <= 0:
             self._commit()  # No alert may leave before its checkpoint.
-            self._dispatcher.remind([first for each in incidents for first in each.firsts()])
+            self._dispatcher.remind(self.job.assembly.engine.open_alerts())
         return self._dispatcher.seconds_to_remind()
 
     def _reload(self) -> None:
@@ -154,13 +167,15 @@ class Run:
             _warn_of(new)
         except HoaxpipeError as error:
             self._not_reloaded(error)
+            self._commit()
             self._dispatcher.reopen()
             self._supervisor.ready()
             return
         self._commit(with_state=True)
         try:
+            self._last_reload.note(None)
             self._replace_job(new)
-            diagnostics.info("reloaded the config")
+            diagnostics.info(f"reloaded the config; {'; '.join(new.assembly.catalogue.account())}")
         except HoaxpipeError as error:
             if self._checkpointer.stalled:
                 raise
@@ -181,6 +196,7 @@ class Run:
         self._give_hints_at = self.statistics.events + _ENOUGH_EVENTS
 
     def _not_reloaded(self, error: HoaxpipeError) -> None:
+        self._last_reload.note(error)
         diagnostics.error(f"the config is not reloaded, and the old one runs on: {error}")
 
     def _finish(self) -> None:
@@ -269,6 +285,7 @@ class Run:
                 behind=lambda: self.job.behind(),
                 backlogs=self._dispatcher.backlogs,
                 cannot_save=lambda: self._checkpointer.stalled,
+                reload_failed=lambda: self._last_reload.failure is not None,
                 last_beat=lambda: self._supervisor.last_beat,
             )
             cleanup.enter_context(serve_metrics(entry, probes))

@@ -94,8 +94,8 @@ def _alert(record: Record, now: datetime, lifetime: float) -> Record:
     It starts now, as one that began in a log's past would arrive already resolved. `now` is by
     Alertmanager's clock, which ignores an end that is even a moment ahead of it.
     """
-    own = {"alertname": printable(record["monitor"] or "hoaxpipe")}
-    if "incident" in record:
+    own = {"alertname": printable(record.get("opened_as") or record["monitor"] or "hoaxpipe")}
+    if "incident" in record and kind(record) != "muted":
         own |= {"verdict": "bad", "id": record["incident"]}
     else:
         own |= {"verdict" if "verdict" in record else "notice": kind(record), "id": record["id"]}
@@ -108,7 +108,7 @@ def _alert(record: Record, now: datetime, lifetime: float) -> Record:
             labels[prefix * (_label_name(name) in own) + _label_name(name)] = _label_value(value)
     annotations = {
         "summary": printable(record.get("message") or sentence(record)),
-        "description": "\n".join([*details(record), *evidence(record, 2100)]),
+        "description": "\n".join([*details(record), *evidence(record, 2600)]),
     }
     annotations |= {
         name: as_json(record[name], 4000) for name in ("key", "values", "event") if record.get(name)

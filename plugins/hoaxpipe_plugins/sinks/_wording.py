@@ -11,6 +11,7 @@ _CAUSES = {
     "schedule": "at its scheduled time",
     "start": "before any event",
 }
+_ENDS = {"deadline": "as it has been quiet", "config": "as the config has changed"}
 
 
 def as_json(value: Any, width: int | None = None) -> str:
@@ -48,13 +49,16 @@ def _facts(record: Record) -> str:
         words.append(f"{record['from']} -> {record['state']} on {{{', '.join(record['aps'])}}}")
     elif "limit" in record:
         words.append(f"by {record['limit']}")
-    elif "notice" in record and "incident" not in record:
+    elif record.get("notice", "muted") != "muted" and "incident" not in record:
         words.append(f"in state {record['state']}")
     if "count" not in record:
         words.append(_CAUSES.get(record["cause"]) or f"at {_place(record)}")
         since = f", open since {_place(record['since'])}" if _began_earlier(record) else ""
         return " ".join(words) + since
-    words.append(f"at {_place(record)}" if record["cause"] == "event" else "as it has been quiet")
+    if record["notice"] == "reminder":
+        words.append("is still open")
+    else:
+        words.append(_ENDS.get(record["cause"]) or f"at {_place(record)}")
     return f"{' '.join(words)}, after {record['count']:,} violation{'s' * (record['count'] != 1)}"
 
 
@@ -77,6 +81,8 @@ def values(record: Record) -> list[str]:
 def details(record: Record) -> list[str]:
     """What follows the headline."""
     lines = [_facts(record)] if record.get("message") else []
+    if began := record.get("muted_since"):
+        lines.append(f"it began at {began}, while it was muted")
     if labels := record.get("labels"):
         lines.append(" ".join(f"{name}={value}" for name, value in labels.items()))
     keys = record.get("keys", [])
@@ -89,9 +95,22 @@ def details(record: Record) -> list[str]:
 
 
 def evidence(record: Record, width: int) -> list[str]:
-    """The witness, or else the event. Each line is cut at `width`."""
+    """The witness, or else the event. Each line is cut to `width`."""
     if witness := record.get("witness"):
         lines = [printable(f"{_place(each)}  {each['text']}") for each in witness]
-        return [each if len(each) <= width else each[: width - 1] + "…" for each in lines]
+        return [_without_middle(each, width) for each in lines]
     shows_event = record.get("event") and ("verdict" in record or "incident" in record)
     return [as_json(record["event"], width)] if shows_event else []
+
+
+def _without_middle(text: str, width: int) -> str:
+    """The end of a stack trace has its cause."""
+    return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-(width // 2) :]}"
+
+
+def for_chat(record: Record) -> str:
+    """A word joiner keeps "@here" from notifying anyone."""
+    lines = [sentence(record)[:1000], *(each[:300] for each in details(record)[:25])]
+    quoted = len(record.get("witness") or ())
+    lines += evidence(record, max(100, 1500 // max(1, quoted)))[:20]
+    return "\n".join([*lines, f"id {record['id']}"]).replace("@", "@\u2060")

@@ -117,7 +117,7 @@ def _show(records: Sequence[Record]) -> None:
         )
         lines += [first.replace(title, paint(title, _COLOURS.get(kind(record), "cyan")), 1), *rest]
         lines += [line for each in details(record) for line in wrapped(_INDENT + each)]
-        for each in evidence(record, 2000):
+        for each in evidence(record, 2600):
             lines += [paint(line, "dim") for line in wrapped(_INDENT + each)]
     sys.stdout.write("\n".join(lines) + "\n")  # Not the descriptor: a progress bar may be showing.
     sys.stdout.flush()

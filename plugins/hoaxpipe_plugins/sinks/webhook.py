@@ -1,6 +1,6 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
@@ -15,12 +15,14 @@ from hoaxpipe.plugin import (
     to_json_lines,
 )
 from hoaxpipe_plugins.sinks import _alertmanager, _slack
+from hoaxpipe_plugins.sinks._body import body_maker
 from hoaxpipe_plugins.sinks._http import Endpoint
 
 
 class WebhookOptions(Options, frozen=True):
     url: Annotated[list[str], Meta(min_length=1)]
     style: Literal["json", "slack", "alertmanager"] = "json"
+    body: Any = None
     headers: dict[str, str] = field(default_factory=dict)
     timeout: Duration = Duration(10 * SECOND)
     ca_file: Path | None = None
@@ -28,7 +30,7 @@ class WebhookOptions(Options, frozen=True):
 
 
 class Webhook(Sink[WebhookOptions]):
-    """POSTs records as JSON, as Slack messages or as Alertmanager alerts."""
+    """POSTs records as JSON, as Slack messages, as Alertmanager alerts or in your shape."""
 
     def __init__(self, options: WebhookOptions, context: Context) -> None:
         super().__init__(options, context)
@@ -36,6 +38,13 @@ class Webhook(Sink[WebhookOptions]):
             Endpoint(url, options.headers, options.timeout.seconds, options.ca_file)
             for url in options.url
         ]
+        if options.body is not None and options.style != "json":
+            raise HoaxpipeError("give either `body` or `style`, as each is the whole request")
+        self._body: Callable[[Record], Any] = (
+            _slack.message if options.style == "slack" else lambda record: record
+        )
+        if options.body is not None:
+            self._body = body_maker(options.body)
         self._cluster: _alertmanager.Cluster | None = None
         if options.style == "alertmanager":
             self.batch, self.reminders = 64, options.resend.seconds
@@ -50,5 +59,4 @@ class Webhook(Sink[WebhookOptions]):
         if self._cluster:
             self._cluster.send(records)
             return
-        payload = _slack.message(records[0]) if self.options.style == "slack" else records[0]
-        self._endpoint.start(self._endpoint.path, to_json_lines([payload])).result()
+        self._endpoint.start(self._endpoint.path, to_json_lines([self._body(records[0])])).result()

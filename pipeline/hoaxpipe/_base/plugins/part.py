@@ -63,6 +63,8 @@ class Stored(msgspec.Struct, frozen=True):
     """Given a way to look at entries with another fingerprint: whether it can still use them."""
     predecessors: "Callable[[], Iterable[Stored]]" = tuple
     """The pieces in which an earlier format kept the same. They are restored just before it."""
+    former_name: Callable[[], str | None] = lambda: None
+    """Under which it may have been stored. It is asked once the pieces before it are restored."""
     losses: Callable[[], Iterable[str]] = tuple
     """Says what it has restored and has no use for."""
 

@@ -15,7 +15,7 @@ from hoaxpipe._engine.keys import key_fields, key_of, raw_key_reader
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.signals import HALTED, Signal
 from hoaxpipe._engine.timers import Moment, Timers
-from hoaxpipe._engine.witness import Evidence, field_keeper, mark_of, quote_of
+from hoaxpipe._engine.witness import Evidence, mark_of, quote_of
 
 
 class Run(Instance, gc=False):
@@ -48,7 +48,7 @@ class KeyedMonitor:
         self._initial = transitions.initial
         self._after = spec.deadline.after if spec.deadline else 0
         self._refreshed = bool(spec.deadline and spec.deadline.since_last)
-        self._keep_fields = field_keeper(spec.named_fields)
+        self._keep_fields = recorder.field_keeper(spec)
         self._has_evidence = bool(spec.witness or spec.named_fields)
         self._type = RunWithEvidence if self._has_evidence or spec.at_end else Run
 
@@ -154,7 +154,7 @@ class KeyedMonitor:
             instance.mark = mark_of(batch.text(index))
         if self._has_evidence:
             opening = quote_of(batch, index) if self._spec.witness else None
-            instance.evidence = Evidence(opening, self._keep_fields(batch.events[index]))
+            instance.evidence = Evidence(opening, self._keep_fields(index))
 
     def _add_witness(self, instance: Any, index: int) -> None:
         evidence = instance.evidence = instance.evidence or Evidence()

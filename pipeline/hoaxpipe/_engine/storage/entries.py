@@ -8,8 +8,6 @@ its initial state has no entry.
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
-from hoaxpipe._engine.specs import MonitorSpec
-
 Entries: TypeAlias = Iterable[tuple[str, Any]]
 
 MONITOR, INCIDENTS, SCHEDULE, CATALOGUE = (
@@ -42,21 +40,6 @@ def in_other_states(entries: Mapping[str, Any], states: Mapping[int, int]) -> di
         name: [key, states.get(state, state), *rest]
         for name, (key, state, *rest) in entries.items()
     }
-
-
-class Catalogue:
-    """What `hoaxpipe status` needs to know of the monitors, so that it needs no config."""
-
-    def __init__(self, specs: Iterable[MonitorSpec]) -> None:
-        monitors = {each.name: [each.key + each.bind, bool(each.rule)] for each in specs}
-        self._unsaved: Mapping[str, Any] = {"monitors": monitors}
-
-    def changes(self) -> Mapping[str, Any]:
-        unsaved, self._unsaved = self._unsaved, {}
-        return unsaved
-
-    def restore(self, saved: Entries) -> None:
-        pass
 
 
 class SoleState:

@@ -2,7 +2,7 @@
 
 | entry | value |
 |---|---|
-| `contents` | `holders`: each one's meaning, variant and number. `rules`: each one's numbers. |
+| `contents` | Each holder's name and number, and each rule's holders and windows. |
 | a rising number | A segment: `[weight, first line's number, lines, [[holder's number, rows]]]` |
 
 A row is `[raw key]` if the key is gone, `[raw key, saved]` for what is new in it, and `[raw key,
@@ -26,7 +26,9 @@ from hoaxpipe._engine.plan import Plan
 from hoaxpipe._engine.witness import Line
 
 OWNER, _CONTENTS = "rules", "contents"
-_EMPTY: dict[str, Any] = {"holders": [], "rules": {}, "obligations": {}, "next": 0}
+_EMPTY: dict[str, Any] = {"holders": [], "next": 0} | {
+    name: {} for name in ("rules", "obligations", "keys", "layouts")
+}
 
 _ROWS_IN_SEGMENT = 4096
 _LEAST_REWRITTEN, _REWRITTEN_FOR_EACH_ROW = 20_000, 2
@@ -35,8 +37,9 @@ _ROW, _SEGMENT, _SLACK = 2, 8, 8192
 
 
 class Journal:
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._holders = plan, plan.holders()
+    def __init__(self, plan: Plan, former_names: Mapping[str, str]) -> None:
+        self._plan, self._holders, self._former_names = plan, plan.holders(), former_names
+        self._taken: set[int] = set()
         self._numbers = {holder: number for number, holder in enumerate(self._holders)}
         self._next_holder = len(self._holders)
         self._restored, self._has_contents = _EMPTY, False
@@ -60,6 +63,12 @@ class Journal:
             },
             "obligations": {
                 rule.spec.name: self._numbers[rule.obligations]
+                for rule in self._plan.checks
+                if rule.obligations
+            },
+            "keys": {r.spec.name: self._numbers[r.keys] for r in self._plan.checks if r.keys},
+            "layouts": {
+                str(self._numbers[rule.obligations]): rule.obligations.layout
                 for rule in self._plan.checks
                 if rule.obligations
             },
@@ -123,21 +132,28 @@ class Journal:
         entries = iter(saved)
         _, contents = next(entries, (None, _EMPTY))
         self._restored, self._next_holder = contents, contents["next"]
-        sources = self._sources(contents["holders"])
+        same = self._same(contents["holders"])
+        sources = self._of_same_shape(contents, same) | same
+        self._taken = set(sources.values())
         readers: dict[int, list[Holder[Any]]] = {}
         for holder, number in sources.items():
             readers.setdefault(number, []).append(holder)
         self._segments = _replay(entries, readers)
         self._next_segment = max(self._segments, default=-1) + 1
         for holder in self._holders:
+            layout = contents["layouts"].get(str(sources.get(holder)))
+            is_adapted = isinstance(holder, Obligations) and layout and holder.adapt(*layout)
             holder.resume()
-            if holder in sources and readers[sources[holder]][0] is holder:
+            first = next(
+                (each for each in readers.get(same.get(holder, -1), ()) if each in same), None
+            )
+            if first is holder and not is_adapted:
                 self._numbers[holder] = sources[holder]
-            else:  # It is new, or a copy of another.
+            else:  # It is new, or a changed copy of another.
                 self._numbers[holder], holder.checkpointed = self._next_holder, 0
                 self._next_holder += 1
 
-    def _sources(self, stored: list[list[Any]]) -> dict[Holder[Any], int]:
+    def _same(self, stored: list[list[Any]]) -> dict[Holder[Any], int]:
         """The number whose rows each holder takes: its own, or else one that means the same."""
         exact = {(meaning, variant): number for meaning, variant, _, number in stored}
         alike = {meaning: number for meaning, _, _, number in reversed(stored)}
@@ -145,11 +161,32 @@ class Journal:
         others = [h for h in self._holders if h not in own and h.name.meaning in alike]
         return own | {h: alike[h.name.meaning] for h in others}
 
+    def _of_same_shape(
+        self, contents: dict[str, Any], same: Mapping[Holder[Any], int]
+    ) -> dict[Holder[Any], int]:
+        """For those whose rule has only new durations or thresholds: what it had in their place."""
+        shapes = {number: shape for _, _, shape, number in contents["holders"]}
+        found: dict[Holder[Any], int] = {}
+        for rule in self._plan.checks:
+            name, own = rule.spec.name, [*rule.holders, *rule.indexes]
+            before = contents["rules"].get(self._former_names.get(name, name), [])
+            free = [each for each in before if each not in map(same.get, own)]
+            for holder in (each for each in own if each not in same):
+                alike = [each for each in free if shapes[each] == holder.name.shape]
+                if alike:
+                    found[holder] = alike[0]
+                    free.remove(alike[0])
+            keys = contents["keys"].get(self._former_names.get(name, name))
+            if rule.keys and rule.keys not in own and shapes.get(keys) == rule.keys.name.shape:
+                found[rule.keys] = keys
+        return found
+
     def losses(self) -> Iterator[str]:
         """What the state had that the rules, as they are now, have no use for."""
         before = self._restored
         meanings = {holder.name.meaning for holder in self._holders}
         kept = {number for meaning, _, _, number in before["holders"] if meaning in meanings}
+        kept |= self._taken
         names = {rule.spec.name for rule in self._plan.rules}
         for name, numbers in before["rules"].items():
             if kept.issuperset(numbers):

@@ -77,3 +77,14 @@ def keys_name(spec: MonitorSpec, holders: Sequence[Name]) -> Name:
     meaning = fingerprint(sorted(each.meaning for each in holders), clock)
     shape = fingerprint(sorted(each.shape for each in holders), clock)
     return Name(meaning, spec.name, shape, len(spec.key) == 1)
+
+
+def definition(spec: MonitorSpec) -> list[str]:
+    """Digests by which a monitor is known under another name: exactly, and whatever its limits."""
+    if not spec.rule:
+        automaton = "".join(spec.machine.automaton.text.split())
+        return [fingerprint(automaton, spec.key, spec.bind, spec.negated)] * 2
+    rule = spec.rule.lowered.rule
+    terms = [rule.when, rule.expect, *rule.variables.values()]
+    scope = spec.key, spec.rule.scope, rule.is_scheduled
+    return [fingerprint(scope, list(map(each, terms))) for each in (spell, without_limits)]

@@ -114,6 +114,10 @@ class Dispatcher:
             if each.route and (own := list(filter(each.route.wants, records))):
                 self._post(each, own)
 
+    def send_to(self, sinks: list[str], record: Record) -> None:
+        for name in sinks:
+            self._post(self._destinations[name], [record])
+
     def send_dead(self, records: list[Record]) -> None:
         self._post(self._destinations[DEAD_LETTER], records)
 

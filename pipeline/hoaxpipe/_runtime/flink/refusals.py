@@ -13,6 +13,8 @@ _SETTINGS = {
     "metrics": "Flink serves its own",
     "dead_letter": "rejected lines are an output of the job",
     "tables": "workers do not have their files",
+    "mute": "its spans are not passed to the workers",
+    "redact": "workers would not agree on the digests of keys",
     "bound": "there is no one count of steps to stop at",
 }
 
@@ -25,7 +27,7 @@ def refuse_unsupported(assembly: Assembly) -> None:
 def _unsupported(assembly: Assembly) -> Iterator[str]:
     config = assembly.config
     for key, why in _SETTINGS.items():
-        if getattr(config, key) not in (None, {}):
+        if getattr(config, key) not in (None, {}, []):
             yield f"{config.where(key)}: `{key}` ({why})"
     if time := assembly.time:
         for each in (time, *(source.time for source in config.all_sources())):
@@ -58,6 +60,8 @@ def _unsupported(assembly: Assembly) -> Iterator[str]:
             yield f"{entry.where('at')}: `at` (no worker knows all keys)"
         if entry.incident and entry.incident.by:
             yield f"{entry.where('incident')}: `incident.by` (no worker sees all violations)"
+        if entry.incident and entry.incident.remind:
+            yield f"{entry.where('incident')}: `incident.remind` (an idle shard has no clock)"
         if "max_instances" in entry.node.value:
             yield f"{entry.where('max_instances')}: `max_instances` (no worker sees all instances)"
         if entry.deadline and not assembly.time:

@@ -62,7 +62,7 @@ class Shard:
         self._stepper = Stepper(self._clock, Mapping(Layout()), self._engine)
         self._next = [0, 1]  # The source and line that come next.
         self._pieces = _by_owner(
-            pieces_of(self._engine, assembly.monitors, "event", assembly.config.limits)
+            pieces_of(self._engine, assembly.monitors, "event", assembly.config.limits, {})
         )
         self._assembly, self._layout = assembly, assembly.layout.fingerprint()
         shard_of = group.sharding()

@@ -5,9 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from hoaxpipe._base.text import counted, shorten
 from hoaxpipe._base.values import Event, column, prefixes
+from hoaxpipe._config.redaction import shows
 from hoaxpipe._engine.lowering import mask_of
+from hoaxpipe._engine.redaction import REDACTED
 from hoaxpipe._input.time_forms import parts_of
-from hoaxpipe._language.terms import Term, field_names, spell
+from hoaxpipe._language.terms import Term, field_names, spell, walk
 from hoaxpipe._runtime.assembly import Assembly
 
 _FEW = 5
@@ -55,6 +57,9 @@ class Hints:
             if (written := spell(term)) not in self._told:
                 self._told.add(written)
                 cure = _cure(text, next(iter(field_names(term)), "…"))
+                if redactor := self._assembly.redactor:
+                    is_secret = any(shows(part, redactor.fields, {}) for part in walk(term))
+                    text = REDACTED if is_secret else redactor.text(text)
                 example = repr(shorten(text, 60))
                 yield f"`{written}` met text that is no number, such as {example}; {cure}"
 

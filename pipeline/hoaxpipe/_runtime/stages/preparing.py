@@ -52,6 +52,7 @@ class Preparer:
         self._mapping = mapping
         self._machine = assembly.clock.machine
         self._quotes = any(spec.quotes_lines for spec in assembly.specs)
+        self._redact = assembly.redactor.line if assembly.redactor else None
         self._metadata = None
         if wanted := assembly.context.fields.intersection(METADATA):
             self._metadata = Metadata(wanted, zone_of(assembly.time or SourceTime()))
@@ -82,6 +83,9 @@ class Preparer:
             return Prepared(batch, [], ends_input=False)
         if self._quotes != bool(batch.texts):  # It was held under another config.
             batch = replace(batch, texts=[None] * count if self._quotes else ())
+        if self._redact:
+            origins = {each: replace(each, redact=self._redact) for each in set(batch.origins)}
+            batch = replace(batch, origins=[origins[each] for each in batch.origins])
         if self._metadata:
             batch = self._metadata.add_to(batch)
         valuate = mapping.valuate_each_once if repeats else mapping.conditions

@@ -11,6 +11,7 @@ from hoaxpipe._base.machine_time import NEVER
 from hoaxpipe._base.plugins.part import Stored
 from hoaxpipe._engine.mapping import Mapping
 from hoaxpipe._engine.records import Emit
+from hoaxpipe._input.dead_letters import redacted
 from hoaxpipe._input.ordering.held_events import HeldEvents
 from hoaxpipe._input.ordering.lookahead import Lookahead
 from hoaxpipe._input.ordering.overlap import OverlapWatch
@@ -43,7 +44,7 @@ class Stages:
         self._engine.emit_to(emit)
         self._statistics = statistics
         self._on_rejected = on_rejected
-        self._merged = merged
+        self._merged, self._redactor = merged, assembly.redactor
         self._batch_size = 1 if assembly.interactive else _LARGEST_BATCH
         mapping, time = Mapping(assembly.layout), assembly.time
         self._lateness, self._max_skew = (time.lateness, time.max_skew) if time else (0, 0)
@@ -240,4 +241,6 @@ class Stages:
     def _reject(self, rejected: list[Rejected]) -> None:
         if rejected:
             self._statistics.rejected += len(rejected)
+            if redactor := self._redactor:
+                rejected = [redacted(*each, redactor) for each in rejected]
             self._on_rejected(rejected)

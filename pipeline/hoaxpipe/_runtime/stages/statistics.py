@@ -56,11 +56,25 @@ class Statistics:
     def incomplete(self) -> bool:
         return bool(self.rejected or self.gaps or self.abandoned.total())
 
-    def summary(self, *, with_verdicts: bool) -> Iterator[str]:
+    def by_rule(self) -> Iterator[str]:
+        """A table of the monitors that have found violations, the noisiest first."""
+        rows = [
+            (counts["bad"] - counts["repeat"], counts["bad"], counts["muted"], name)
+            for name, counts in self._triggers.items()
+            if counts["bad"] or counts["muted"]
+        ]
+        yield from ["   alerts  violations    muted  monitor"] * bool(rows)
+        for row in sorted(rows, key=lambda each: -each[0]):
+            yield "{:9,}  {:10,}  {:7,}  {}".format(*row)
+
+    def summary(self, *, with_verdicts: bool, plainly: bool = False) -> Iterator[str]:
         verdicts = ", ".join(f"{self.total(verdict):,} {verdict}" for verdict in VERDICTS)
         read = f"{counted(self.events, 'event')}, {counted(self.rejected, 'line')} rejected"
         still_open = f"{counted(sum(self.live().values()), 'instance')} still open"
-        yield f"{read}; verdicts: {verdicts}; {still_open}" if with_verdicts else read
+        if plainly and with_verdicts and all(each.rule for each in self.assembly.specs):
+            yield f"{read}; {counted(self.total('bad'), 'violation')}"
+        else:
+            yield f"{read}; verdicts: {verdicts}; {still_open}" if with_verdicts else read
         remarks = [
             (self.unmatched, "line", "matched no pattern"),
             (self.joined, "line", "joined to an earlier one by multiline"),
@@ -69,6 +83,7 @@ class Statistics:
             (self.put_right, "time", "lay ahead of the others, and counted as now"),
             (self.total("evicted"), "instance", "evicted"),
             (self.total("repeat"), "violation", "belonged to an incident that was already open"),
+            (self.total("muted"), "verdict", "muted"),
             (sum(self.open_incidents().values()), "incident", "still open"),
             (self.gaps, "gap", "in the input"),
             *(

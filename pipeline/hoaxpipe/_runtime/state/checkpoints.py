@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError, WriteError, reason
 from hoaxpipe._base.plugins.part import Stored
+from hoaxpipe._engine import redaction
+from hoaxpipe._engine.storage.entries import INCIDENTS, SCHEDULE
 from hoaxpipe._runtime.state.part_names import OWNER, PartNames
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ _WITH_RECORDS, _WITHOUT = 0.1, 1.0
 _WORK_FOR_EACH_COMMIT = 15
 # Past this many bytes, the records of a commit wait for it on disk.
 _IN_MEMORY = 2 << 20
+# Incidents that are dropped are resolved instead, and the others hold nothing that could be missed.
+_UNSAID = (INCIDENTS, SCHEDULE, redaction.OWNER)
 
 
 class Checkpointer:
@@ -37,6 +41,8 @@ class Checkpointer:
         """The pieces of an earlier format, and whether each has been taken over."""
         self._owners: tuple[list[str], dict[str, str]] = [], {}
         """Those to drop and those to add, with the next commit."""
+        self._renamed: dict[str, str] = {}
+        """The names under which pieces are stored until the next commit."""
         self._holds_state = folder is not None
         self._queued: list[Queued] = []
         self._room = _IN_MEMORY
@@ -60,8 +66,10 @@ class Checkpointer:
     def restore(self, pieces: Iterable[Stored]) -> None:
         """Give each piece what was stored for it. Nothing is written."""
         known = self.database.fingerprints() if self._holds_state else {}
-        self._former = {}
+        self._former, self._renamed = {}, {}
         for piece in pieces:
+            if piece.name not in known and (old := piece.former_name()) and old in known:
+                self._renamed[piece.name], known[piece.name] = old, known.pop(old)
             former = list(piece.predecessors()) if known and piece.name not in known else []
             self._former |= {each.name: self._fits(each, known) for each in former}
             fitting = [each for each in (*former, piece) if self._fits(each, known)]
@@ -70,9 +78,12 @@ class Checkpointer:
             if fitting and piece.name not in known:
                 self._restore(piece)
 
+    def entries(self, name: str) -> Iterable[tuple[str, Any]]:
+        return self.database.entries(self._renamed.get(name, name))
+
     def _restore(self, piece: Stored) -> None:
         try:
-            piece.part.restore(self.database.entries(piece.name))
+            piece.part.restore(self.entries(piece.name))
         except HoaxpipeError:
             raise
         except Exception as error:
@@ -81,15 +92,17 @@ class Checkpointer:
     def _fits(self, piece: Stored, known: dict[str, str]) -> bool:
         if known.get(piece.name) in (piece.fingerprint, None) or not piece.can_convert:
             return known.get(piece.name) == piece.fingerprint
-        return piece.can_convert(lambda key: self.database.entry(piece.name, key))
+        name = self._renamed.get(piece.name, piece.name)
+        return piece.can_convert(lambda key: self.database.entry(name, key))
 
-    def adopt(self, pieces: list[Stored]) -> None:
+    def adopt(self, pieces: list[Stored]) -> list[str]:
         """Save these from now on. The next commit drops what is stored for those that have changed
-        or gone."""
+        or gone, whose names it returns."""
         self._pieces = pieces
         if not self._holds_state:
-            return
-        known = self.database.fingerprints()
+            return []
+        new_names = {old: new for new, old in self._renamed.items()}
+        known = {new_names.get(name, name): v for name, v in self.database.fingerprints().items()}
         wanted = {piece.name: piece.fingerprint for piece in pieces}
         changed = [
             each.name for each in pieces if each.name in known and not self._fits(each, known)
@@ -98,13 +111,14 @@ class Checkpointer:
         gone = [name for name in known if name not in wanted and not name.startswith("source ")]
         added = {name: mark for name, mark in wanted.items() if known.get(name) != mark}
         self._owners = changed + gone, added
-        for name in changed + gone:
+        for name in (each for each in changed + gone if not each.startswith(_UNSAID)):
             if name in changed or self._former.get(name) is False:
                 diagnostics.warn(f"{name} has changed, and starts afresh")
             elif name not in self._former:
                 diagnostics.warn(f"{name} is gone, and so is its state")
         for loss in (loss for piece in pieces for loss in piece.losses()):
             diagnostics.warn(loss)
+        return changed + gone
 
     def let_go(self) -> None:
         """Of the pieces, which must have been committed. Others are adopted next."""
@@ -138,8 +152,10 @@ class Checkpointer:
             changes = {piece.name: piece.part.changes() for piece in self._pieces}
             self._pace = _WORK_FOR_EACH_COMMIT * (time.monotonic() - began)
         if changes or self._uncommitted or any(self._owners):
-            self._insist(lambda: self.database.commit(changes, self._queued, *self._owners))
-            self._owners = [], {}
+            self._insist(
+                lambda: self.database.commit(changes, self._queued, *self._owners, self._renamed)
+            )
+            self._owners, self._renamed = ([], {}), {}
         committed = self._uncommitted
         self._queued, self._room, self._uncommitted = [], _IN_MEMORY, {}
         self.changed, self._last_commit = False, time.monotonic()

@@ -220,12 +220,16 @@ class Database:
         records: Iterable[Queued],
         dropped: Sequence[str],
         added: Mapping[str, str],
+        renamed: Mapping[str, str],
     ) -> None:
-        """Drop and add owners, store their changes and queue the records, all or nothing."""
+        """Rename, drop and add owners, store their changes and queue the records, all or nothing.
+        `renamed` has the old name for each new one."""
         with self._writing() as db:
+            if renamed:
+                db.executemany("UPDATE owners SET name = ? WHERE name = ?", renamed.items())
             if dropped or added:
                 _set_owners(db, dropped, added)
-            if dropped or added or not self._owners:
+            if renamed or dropped or added or not self._owners:
                 self._owners = dict(db.execute("SELECT name, id FROM owners"))
             for name, entries in changes.items():
                 if entries:

@@ -1,6 +1,8 @@
 """An engine's state, as the pieces that a checkpoint or Flink keeps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+
+from msgspec.structs import replace
 
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.limits import Limits
@@ -17,12 +19,24 @@ _MEANING = ("negated", "only", "deadlock", "nondeterminism", "key", "bind", "bro
 
 
 def pieces_of(
-    engine: Engine, monitors: Sequence[Monitor], clock: str, limits: Limits
+    engine: Engine,
+    monitors: Sequence[Monitor],
+    clock: str,
+    limits: Limits,
+    former_names: Mapping[str, str],
 ) -> Iterator[Stored]:
+    def renamable(piece: Stored, monitor: str) -> Stored:
+        def former_name() -> str | None:
+            former = former_names.get(monitor)
+            return former and piece.name.removesuffix(monitor) + former
+
+        return replace(piece, former_name=former_name)
+
     by_name = {each.name: each for each in monitors}
     for slot, transitions in engine.automata.transitions.items():
         state = engine.automata.state_of(slot)
-        yield _of_monitor(by_name[transitions.spec.name], state, clock, limits)
+        name = transitions.spec.name
+        yield renamable(_of_monitor(by_name[name], state, clock, limits), name)
 
     def in_format_2() -> Iterator[Stored]:
         from hoaxpipe._engine.storage.format_2 import FormerRule
@@ -35,17 +49,15 @@ def pieces_of(
                 by_name[rule.spec.name].with_own_aps(), FormerRule(rule), clock, limits
             )
 
-    journal = Journal(engine.plan)
+    journal = Journal(engine.plan, former_names)
     yield Stored(OWNER, "", journal, predecessors=in_format_2, losses=journal.losses)
     for schedule in engine.schedules:
-        yield Stored(SCHEDULE + schedule.rule.spec.name, clock, schedule)
+        name = schedule.rule.spec.name
+        yield renamable(Stored(SCHEDULE + name, clock, schedule), name)
     # Incidents outlast a change to the monitor's property, since their alerts are still out.
     for each in engine.incidents:
-        yield Stored(
-            INCIDENTS + each.spec.name,
-            fingerprint([*each.by] or each.spec.key, clock, *each.by),
-            each,
-        )
+        mark = fingerprint([*each.by] or each.spec.key, clock, *each.by)
+        yield renamable(Stored(INCIDENTS + each.spec.name, mark, each), each.spec.name)
 
 
 def _of_monitor(monitor: Monitor, state: Stateful, clock: str, limits: Limits) -> Stored:

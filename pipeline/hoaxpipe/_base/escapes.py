@@ -1,0 +1,70 @@
+"""Finds a value in a raw line, however the line's format has escaped it."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+Span = tuple[int, int]
+
+_UNIT = re.compile(
+    r"\\{1,8}u(?P<wide>d[89ab][0-9a-f]{2}\\+ud[c-f][0-9a-f]{2}|[0-9a-f]{4})"
+    r"|(?:\\{1,8}x|%(?:25)?)(?P<byte>[0-9a-f]{2})"
+    r"|[#\\](?P<octal>[0-3][0-7]{2})"
+    r"|\\{1,8}(?P<letter>(?-i:[bfnrt]))"
+    r"|.",
+    re.DOTALL | re.ASCII | re.IGNORECASE,
+)
+_LETTERS = dict(zip("bfnrt", (b"\b", b"\f", b"\n", b"\r", b"\t"), strict=True))
+# Formats add these, double them or put them in place of a space.
+_PLAIN = {"\\": b"", '"': b"", "'": b"", "+": b" "}
+_MAY_BE_ESCAPED = re.compile(r"""[\\%#+]|""|''""")
+_SHORT = 4
+
+
+def _meaning(unit: re.Match[str]) -> bytes:
+    if unit["wide"]:
+        digits = re.sub(r"[\\uU]", "", unit["wide"])
+        text = bytes.fromhex(digits).decode("utf-16-be", "surrogatepass")
+    elif unit["byte"] or unit["octal"]:
+        number = int(unit["byte"], 16) if unit["byte"] else int(unit["octal"], 8)
+        return _PLAIN.get(chr(number), bytes([number]))
+    elif unit["letter"]:
+        return _LETTERS[unit["letter"]]
+    else:
+        text = unit[0]
+    return _PLAIN.get(text, text.encode(errors="surrogatepass"))
+
+
+def _places(part: str, whole: str) -> Iterator[Span]:
+    """One that is short counts only as a word of its own, or it would garble the line."""
+    at = whole.find(part)
+    while part and at >= 0:
+        end = at + len(part)
+        is_inside = whole[at - 1 : at].isalnum() or whole[end : end + 1].isalnum()
+        if len(part) >= _SHORT or not is_inside:
+            yield at, end
+        at = whole.find(part, end)
+
+
+def spellings(values: Iterable[str], line: str) -> dict[str, list[Span]]:
+    """Where each value stands: as it is, escaped, or in hexadecimal as auditd has it."""
+    found = {each: list(_places(each, line)) for each in values}
+    for value, spans in found.items():
+        if len(value) >= _SHORT:
+            spans += _places(value.encode(errors="surrogatepass").hex().upper(), line)
+    if found and _MAY_BE_ESCAPED.search(line):
+        for value, span in _escaped(found, line):
+            found[value].append(span)
+    return found
+
+
+def _escaped(values: Iterable[str], line: str) -> Iterator[tuple[str, Span]]:
+    """Both sides are compared by what their units stand for."""
+    units = list(_UNIT.finditer(line))
+    meanings = list(map(_meaning, units))
+    plain = b"".join(meanings).decode("latin-1")
+    unit_of = [unit for unit, each in zip(units, meanings, strict=True) for _ in each]
+    for value in values:
+        literal = b"".join(_PLAIN.get(c, c.encode(errors="surrogatepass")) for c in value)
+        for form in {literal, b"".join(map(_meaning, _UNIT.finditer(value)))}:
+            for begin, end in _places(form.decode("latin-1"), plain):
+                yield value, (unit_of[begin].start(), unit_of[end - 1].end())

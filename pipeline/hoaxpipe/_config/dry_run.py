@@ -1,0 +1,44 @@
+"""The config for a backtest: the same verdicts, with no effect on anything else."""
+
+from msgspec.structs import replace
+
+from hoaxpipe._base import diagnostics
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._config.hooks import acts, triggers_of
+from hoaxpipe._config.model import Config, SinkEntry, SourceEntry
+from hoaxpipe._config.nodes import Node
+
+_FOR_FOLLOWING = ("start", "poll", "watch", "linger")
+
+
+def for_dry_run(config: Config) -> Config:
+    sinks, time = config.all_sinks(), config.event_time()
+    heard = [trigger for each in sinks if not acts(each) for trigger in triggers_of(each)]
+    stdout = replace(config.implied(SinkEntry, type="log"), when=heard or None)
+    return replace(
+        config,
+        is_dry_run=True,
+        sources=config.sources and _sources(config.sources),
+        sinks=[*filter(acts, sinks), stdout],
+        time=time and replace(time, merge=True),
+        state_dir=None,
+        dead_letter=None,
+        metrics=None,
+    )
+
+
+def _sources(entries: list[SourceEntry]) -> list[SourceEntry]:
+    stored = [each for each in entries if not getattr(each.part_type(), "listens", False)]
+    if not stored:
+        raise HoaxpipeError("a dry run listens nowhere, so name the files that it is to read")
+    for each in entries:
+        if each not in stored:
+            diagnostics.warn(f"{each.where()}: a dry run leaves out the {each.type} source")
+    return [_from_the_start(each) if each.type in ("tail", "journal") else each for each in stored]
+
+
+def _from_the_start(entry: SourceEntry) -> SourceEntry:
+    kind = "file" if entry.type == "tail" else entry.type
+    keys = {key: item for key, item in entry.node.value.items() if key not in _FOR_FOLLOWING}
+    node = Node.of(keys | {"type": kind}, entry.node.where, entry.node.folder)
+    return replace(entry, type=kind, node=node)

@@ -1,0 +1,38 @@
+"""Spans of time in which verdicts are kept quiet."""
+
+from collections.abc import Iterable, Mapping
+from datetime import tzinfo
+from math import inf
+
+from hoaxpipe._base.cron import Cron
+
+
+class Mute:
+    """One span, or one that begins at each instant of a cron line. It includes its start and not
+    its end. Both are stamps."""
+
+    def __init__(self, labels: Mapping[str, str], start: float, end: float) -> None:
+        self.labels, self._start, self._end = labels, start, end
+
+    def end_at(self, stamp: int) -> int | None:
+        """That of a span which has this stamp."""
+        return int(self._end) if self._start <= stamp < self._end else None
+
+
+class RecurringMute(Mute):
+    def __init__(self, labels: Mapping[str, str], cron: Cron, length: int, zone: tzinfo) -> None:
+        super().__init__(labels, -inf, -inf)
+        self._cron, self._length, self._zone = cron, length, zone
+        self._asked = inf
+
+    def end_at(self, stamp: int) -> int | None:
+        if not self._asked <= stamp < self._end:
+            start = self._cron.after(stamp - self._length, self._zone)
+            self._asked, self._start = stamp, inf if start is None else start
+            self._end = self._start + self._length
+        return super().end_at(stamp)
+
+
+def muted_until(mutes: Iterable[Mute], labels: Mapping[str, str], stamp: int) -> int | None:
+    ends = (each.end_at(stamp) for each in mutes if each.labels.items() <= labels.items())
+    return max((each for each in ends if each is not None), default=None)

@@ -14,6 +14,7 @@ import flink
 import keyed
 import limits
 import merging
+import network
 import paper
 import real_logs
 import soak
@@ -25,6 +26,7 @@ DEFAULT = {
     "detections": team.detections,
     "deadlines": team.deadlines,
     "joins": team.joins,
+    "http": network.shop_over_http,
     "grid": paper.grid,
     "paper-json": paper.as_json,
     "dwyer": paper.dwyer,

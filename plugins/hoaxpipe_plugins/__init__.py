@@ -14,6 +14,8 @@ def hoaxpipe_sources() -> dict[str, str]:
         "file": "files.file:File",
         "tail": "files.tail:Tail",
         "journal": "journal:Journal",
+        "syslog": "network.syslog:Syslog",
+        "http": "network.http:Http",
         "tick": "tick:Tick",
     }
     return _in("sources", types)

@@ -16,6 +16,11 @@ class Limits(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     automaton_bytes: Positive = 256 << 20
     automaton_states: Positive = 1_000_000
     automaton_aps: Positive = 4096
+    message_bytes: Positive = 256 << 10
+    body_bytes: Positive = 16 << 20
+    unzipped_body_bytes: Positive = 64 << 20
+    connections: Positive = 512
+    idle_time: Duration = Duration(60 * SECOND)
     config_nodes: Positive = 1_000_000
     obligations_per_key: Positive = 100_000
     values_per_key: Positive = 100_000

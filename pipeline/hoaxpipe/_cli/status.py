@@ -18,6 +18,7 @@ from hoaxpipe._runtime.state.database import Database
 _ROWS_ON_A_TERMINAL = 20
 _TABLES = {
     "file": ("Files", "source", "offset", "behind"),
+    "listener": ("Listeners", "source", "connections", "accepted", "refused", "dropped"),
     "monitor": ("Monitors", "monitor", "instances", "incidents"),
     "incident": ("Open incidents", "monitor", "key", "time", "count", "muted", "message"),
     "instance": ("Open instances, oldest first", "monitor", "key", "since", "due"),

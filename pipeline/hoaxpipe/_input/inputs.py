@@ -9,6 +9,7 @@ from msgspec import Struct
 from hoaxpipe._base.errors import located
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.machine_time import MachineTime
+from hoaxpipe._base.plugins.formats import Format
 from hoaxpipe._base.plugins.part import Context
 from hoaxpipe._base.plugins.registry import blame
 from hoaxpipe._base.plugins.sources import Chunk, Log, MultiSource, Source
@@ -61,6 +62,8 @@ class Input:
         self._new_stream = stream_factory(config, entry, context, stamps)
         self.sample = self._new_stream()
         """A stream that reads nothing, to ask about its format."""
+        self.sample.added = self.source.adds
+        self._spare_parser: Format[Any] | None = None
         self._streams: dict[str, Stream] = {}
         self._sniffers: dict[str, Sniffer] = {}
         self._touched: set[str] = set()
@@ -84,6 +87,14 @@ class Input:
 
     def take_source_of(self, other: "Input") -> None:
         self.source, self.is_open, other.is_open = other.source, True, False
+
+    def committed(self) -> None:
+        with blame("source", self.entry.type):
+            self.source.committed()
+
+    def reopen(self) -> None:
+        with blame("source", self.entry.type):
+            self.source.reopen()
 
     def unread(self, *, sure: bool) -> Collection[Log]:
         if self.source.done:
@@ -120,10 +131,11 @@ class Input:
             return None
         key = chunk.stream
         if (stream := self._streams.get(key)) is None:
-            stream = self._streams[key] = self._new_stream()
+            parser, self._spare_parser = self._spare_parser, None
+            stream = self._streams[key] = self._new_stream(parser=parser)
             self._sniffers[key] = Sniffer(stream.format_name)
         # A daemon that has read good lines must not stop over one odd file.
-        stream.tolerant = source.follows and self._proven
+        stream.tolerant = source.listens or (source.follows and self._proven)
         parsed = stream.feed(chunk)
         if key in self._sniffers and not stream.tolerant:
             ended = chunk.last or chunk.flush or chunk.pause
@@ -133,6 +145,9 @@ class Input:
         if chunk.last:
             del self._streams[key]
             self._sniffers.pop(key, None)
+            # A listener has a stream for each request, and a parser is slow to make.
+            if source.listens and stream.parser.line_by_line:
+                self._spare_parser = stream.parser
         return stream.block(parsed)
 
     def _note(self, key: str, log: Log, complete_until: int) -> None:

@@ -16,6 +16,7 @@ from hoaxpipe._base.plugins.formats import Format, Lines, Parsed
 from hoaxpipe._base.plugins.part import Context
 from hoaxpipe._base.plugins.registry import blame
 from hoaxpipe._base.plugins.sources import Chunk
+from hoaxpipe._base.text import decode
 from hoaxpipe._config.model import Config, FormatEntry, Multiline, SourceEntry
 from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._input.lines import LineCutter
@@ -74,11 +75,14 @@ class Stream:
         self._is_new = True
         self.tolerant = False
         """Whether a format that gives up costs only these lines, and not the run."""
+        self.added: Collection[str] | None = ()
+        """The fields that its source adds."""
 
     @property
     def produces(self) -> Collection[str] | None:
         """All the fields that its events can have, if that is known."""
         own = self.parser.produces
+        own = None if own is None or self.added is None else {*own, *self.added}
         return self.enrich.produces(own) if self.enrich else own
 
     @property
@@ -145,6 +149,24 @@ class Stream:
 
     def feed(self, chunk: Chunk) -> Parsed:
         self.key, self.name = chunk.stream, chunk.name
+        parsed = self._parse_messages(chunk) if chunk.messages else self._parse_bytes(chunk)
+        if fields := chunk.fields:
+            for event in parsed.events:
+                event |= fields
+            if whole := parsed.whole:
+                parsed.whole = lambda event: whole(event) | fields
+        return parsed
+
+    def _parse_messages(self, chunk: Chunk) -> Parsed:
+        parsed, messages = Parsed(), list[Any](chunk.messages)
+        numbers = range(chunk.first_line, chunk.first_line + len(messages))
+        if isinstance(messages[0], dict):
+            parsed.add_all(numbers, messages)
+            return parsed
+        texts = [decode(each, "utf-8").rstrip("\r\n\0") for each in messages]
+        return self._parse(Lines(numbers, texts), parsed, True)
+
+    def _parse_bytes(self, chunk: Chunk) -> Parsed:
         parsed = Parsed()
         flush = chunk.flush or chunk.last
         ends_line = flush or (chunk.pause and self._ends_in_whole_line())
@@ -292,9 +314,9 @@ def stream_factory(
     entry.create(context, options)
     encoding = None if imposed or utf8 else source.encoding or config.encoding
     multiline = None if imposed else source.multiline or config.multiline
-    return lambda first_line=1: Stream(
+    return lambda first_line=1, parser=None: Stream(
         entry.type,
-        entry.create(context, options),
+        parser or entry.create(context, options),
         encoding,
         multiline,
         new_stamps(),

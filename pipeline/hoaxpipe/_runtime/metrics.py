@@ -22,6 +22,12 @@ from hoaxpipe._config.model import MetricsEntry
 from hoaxpipe._runtime.stages.statistics import Statistics
 
 _STUCK_AFTER = 30.0
+_OF_LISTENERS = {
+    "connections": "Connections open now.",
+    "accepted": "Syslog messages or HTTP requests accepted.",
+    "refused": "Senders or requests turned away.",
+    "dropped": "Messages that are lost for good.",
+}
 
 
 class Probes(Struct, frozen=True, kw_only=True):
@@ -31,6 +37,7 @@ class Probes(Struct, frozen=True, kw_only=True):
     behind: Callable[[], int]
     backlogs: Callable[[], dict[str, int]]
     cannot_save: Callable[[], bool]
+    listeners: Callable[[], list[Mapping[str, Any]]]
     reload_failed: Callable[[], bool]
     last_beat: Callable[[], float]
 
@@ -74,6 +81,11 @@ class _RunCollector(Collector):
         yield _by("table", gauge, "table_rows", "Rows in use.", rows)
         stale = {name: int(each.is_stale) for name, each in tables.items()}
         yield _by("table", gauge, "table_stale", "1 if its changed file cannot be read.", stale)
+        listeners = list(filter(None, probes.listeners()))
+        for name, meaning in _OF_LISTENERS.items():
+            family = gauge if name == "connections" else counter
+            values = {each["source"]: each[name] for each in listeners}
+            yield _by("listen", family, f"listener_{name}", meaning, values)
         queued = probes.backlogs()
         backlogs = dict.fromkeys(queued, 0)
         yield _by("sink", gauge, "sink_backlog", "Records waiting for a sink.", queued)

@@ -14,6 +14,7 @@ from hoaxpipe._runtime.stages.stages import Stages
 _REST, _LONGEST_REST = 4, SECOND // 10
 # Seconds until a log that is held up is tried again, if something waits for it.
 _HELD_UP = 0.02
+_LONGEST_DRAIN = 2 * SECOND
 
 
 class Reader:
@@ -85,7 +86,7 @@ class Reader:
             self._stages.feed(block, id, complete_until, opens_file=opens_file)
         if is_at_end := self._is_at_end(source, log, is_dry=block is None):
             del self._unread[id]
-        if block is None or (is_at_end and source.source.follows):
+        if block is None or source.source.listens or (is_at_end and source.source.follows):
             self._stages.pause(id)
         return block is not None
 
@@ -110,6 +111,16 @@ class Reader:
                     self._stages.feed(source.release(key), id, each.complete_until)
                     released = True
         return released
+
+    def drain_listeners(self) -> None:
+        """What has reached a listener cannot be read again, so a stop first takes it in."""
+        end = self._machine.steady() + _LONGEST_DRAIN
+        for place, each in enumerate(self._inputs):
+            while each.source.listens and self._machine.steady() < end:
+                id = (place, *next(iter(each.unread(sure=True)), (0, "")))
+                self._unread.setdefault(id, self._looked_at)
+                if not self._read(id):
+                    break
 
     def stop(self) -> None:
         """Nothing more will be read. Step what waits, unless what is unread could change it."""

@@ -138,12 +138,13 @@ class Run:
             self._tell_of_replay()
         if not busy and (self.job.follows or self._follow):
             self._give_hints()
-        if self._checkpointer.seconds_to_commit(idle=not busy) <= 0:
+        is_awaited = any(each.source.awaits_commit() for each in self.job.inputs)
+        if self._checkpointer.seconds_to_commit(idle=not busy, is_awaited=is_awaited) <= 0:
             self._commit()
         to_remind = self._remind()
         self._supervisor.beat()
         if not (busy or stages.is_over):
-            to_commit = self._checkpointer.seconds_to_commit(idle=True)
+            to_commit = self._checkpointer.seconds_to_commit(idle=True, is_awaited=False)
             waits = reader.patience(), to_commit, to_remind, self._supervisor.ping_interval
             self.signals.wait(min(*waits, _LONGEST_WAIT), reader.descriptors())
 
@@ -160,6 +161,8 @@ class Run:
         """Stop at a checkpoint, and start from it."""
         self.signals.reload = False
         self._supervisor.reloading()
+        for each in self.job.inputs:
+            each.reopen()
         config, monitors, names = self.job.config, self.job.assembly.monitors, self.job.names
         try:
             new = self._new_job(self._load_assembly(), names.copy())
@@ -202,6 +205,8 @@ class Run:
     def _finish(self) -> None:
         job, stop = self.job, self.signals.stop
         self._supervisor.stopping()
+        if stop:
+            job.reader.drain_listeners()
         if stop and not job.config.state_dir:
             job.reader.stop()
             for warning in job.left_unstepped():
@@ -223,6 +228,8 @@ class Run:
         with self.job.stages.clock.not_reading():
             added = self._checkpointer.commit(with_state=with_state)
         self._dispatcher.committed(added)
+        for each in self.job.inputs:
+            each.committed()
 
     def _hand_over(self, records: list[Record]) -> None:
         with self.job.stages.clock.not_reading():
@@ -285,6 +292,7 @@ class Run:
                 behind=lambda: self.job.behind(),
                 backlogs=self._dispatcher.backlogs,
                 cannot_save=lambda: self._checkpointer.stalled,
+                listeners=lambda: [each.source.status() for each in self.job.inputs],
                 reload_failed=lambda: self._last_reload.failure is not None,
                 last_beat=lambda: self._supervisor.last_beat,
             )

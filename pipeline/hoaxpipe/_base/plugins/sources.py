@@ -1,12 +1,13 @@
 """Sources bring bytes. The core cuts them into lines and hands those to a format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, TypeAlias
 
 from msgspec import Struct
 
 from hoaxpipe._base.plugins.part import OptionsT, StatefulPart
+from hoaxpipe._base.values import Event
 
 Log: TypeAlias = tuple[int, str]
 """One of a source's logs: its place among the source's options, and its name. Events of equal
@@ -29,6 +30,12 @@ class Chunk(Struct, frozen=True):
     """Count these lines but do not monitor them."""
     pause: bool = False
     """This run ends here, but a later one may go on. A line that may be unfinished is kept."""
+    messages: Sequence[bytes] | Sequence[Event] = ()
+    """In place of `data`. Each is one line whatever it holds, or else is already an event."""
+    fields: Event | None = None
+    """Every event of this chunk gets these."""
+    first_line: int = 1
+    """The number of its first message."""
 
 
 class Source(StatefulPart[OptionsT], ABC):
@@ -39,6 +46,11 @@ class Source(StatefulPart[OptionsT], ABC):
     shares_state: ClassVar[str | None] = None
     """Sources that give the same name here keep their entries in one pool, under the names of
     their streams. The entries of one that is edited or removed are offered to the others."""
+
+    listens: ClassVar[bool] = False
+    """Whether senders come to it. A dry run leaves it out, and no bad input stops the run."""
+    adds: ClassVar[Collection[str] | None] = ()
+    """The fields that it adds to those of the format, or None if it cannot tell."""
 
     done = False
     """Set once `read` has returned the last chunk."""
@@ -53,6 +65,20 @@ class Source(StatefulPart[OptionsT], ABC):
         After None it is called again when `fileno` is readable, `context.wake` is called or
         `patience` runs out.
         """
+
+    def reopen(self) -> None:
+        """Called on a SIGHUP that keeps this source."""
+
+    def awaits_commit(self) -> bool:
+        """Whether a sender waits for `committed`, which then comes soon."""
+        return False
+
+    def committed(self) -> None:
+        """All that `read` has given is now in a checkpoint, if there is a `state_dir`."""
+
+    def status(self) -> Mapping[str, Any]:
+        """A listener's `source`, `connections`, `accepted`, `refused` and `dropped`."""
+        return {}
 
     def fileno(self) -> int | None:
         return None

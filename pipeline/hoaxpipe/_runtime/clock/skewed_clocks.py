@@ -30,10 +30,13 @@ class SkewedClocks:
         self._skews: dict[str, int] = {}  # By file, how far ahead its fast writer is,
         self._delays: dict[str, int] = {}  # or how far behind all its events are.
         self._ends_in_present: set[Hashable] = set()
+        self._in_backlog: set[Hashable] = set()
 
     def see(self, stamps: list[int], log: Hashable, wall: int, *, is_fresh: bool) -> None:
         """`is_fresh` says that they were read as soon as they were written."""
         limit = wall + JITTER
+        if not is_fresh:
+            self._in_backlog.add(log)
         if (latest := max(stamps)) > limit:
             latest = max((each for each in stamps if each <= limit), default=0)
         if is_fresh and latest >= max(self._latest, wall - RECENT):
@@ -46,6 +49,7 @@ class SkewedClocks:
                     self._ends_in_present.add(log)
 
     def see_end(self, log: Hashable) -> None:
+        self._in_backlog.discard(log)
         self.log_agrees |= log in self._ends_in_present
 
     def without_delay(self, batch: Batch, wall: int, *, is_fresh: bool) -> Batch:
@@ -53,13 +57,13 @@ class SkewedClocks:
         times at which they would have, or the merge would put them all first."""
         file, latest = batch.origins[0].name, max(batch.times)
         delay = self._delays.pop(file, 0)
-        if is_fresh:
-            is_late = self.log_agrees and latest < self._latest - self._lateness - JITTER
-            delay = wall - self._lag - latest if is_late else 0
+        is_late = self.log_agrees and latest < self._latest - self._lateness - JITTER
+        if is_measured := is_fresh and is_late and not self._in_backlog:
+            delay = wall - self._lag - latest
         if not delay or latest + delay > wall + JITTER or len(self._delays) > _MOST_SKEWS:
             return batch
         self._delays[file] = delay
-        return batch if is_fresh else replace(batch, times=[each + delay for each in batch.times])
+        return batch if is_measured else replace(batch, times=[t + delay for t in batch.times])
 
     def put_right(self, batch: Batch, wall: int, resolution: int, *, is_fresh: bool) -> Batch:
         """In a backlog, an event was written as long ago as its writer's skew says."""

@@ -133,8 +133,8 @@ class Checkpointer:
             self._insist(lambda: self.database.set_aside(self._queued))
             self._queued, self._room = [], _IN_MEMORY
 
-    def seconds_to_commit(self, *, idle: bool) -> float:
-        if self._uncommitted:
+    def seconds_to_commit(self, *, idle: bool, is_awaited: bool) -> float:
+        if self._uncommitted or is_awaited:
             interval = 0.0 if idle else min(max(_WITH_RECORDS, self._pace), _WITHOUT)
         else:
             interval = _WITHOUT if self.changed and self.folder else float("inf")

@@ -1,0 +1,1 @@
+"""The sources that listen: `syslog` and `http`."""

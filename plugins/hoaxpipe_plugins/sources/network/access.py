@@ -1,0 +1,83 @@
+"""Where a listener is, and who may talk to it."""
+
+import ipaddress
+import re
+import socket
+import ssl
+from pathlib import Path
+
+from msgspec import Struct, field
+
+from hoaxpipe.plugin import HoaxpipeError, Options
+
+
+class Tls(Struct, frozen=True, kw_only=True):
+    cert: Path
+    key: Path
+    client_ca: Path | None = None
+
+    def load(self) -> ssl.SSLContext:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        try:
+            context.load_cert_chain(self.cert, self.key, password="")  # It must never prompt.
+            if self.client_ca:
+                context.load_verify_locations(self.client_ca)
+                context.verify_mode = ssl.CERT_REQUIRED
+        except OSError as error:
+            names = ", ".join(str(each) for each in (self.cert, self.key, self.client_ca) if each)
+            raise HoaxpipeError(f"cannot use one of {names}: {error.strerror}") from None
+        # A sender that never reads would reset its connection over an unread ticket, and lose data.
+        context.num_tickets = 0
+        return context
+
+
+class ListenerOptions(Options, frozen=True, kw_only=True):
+    listen: str
+    tls: Tls | None = None
+    allow: list[str] = field(default_factory=list)
+
+
+class Networks:
+    def __init__(self, written: list[str]) -> None:
+        try:
+            self._networks = [ipaddress.ip_network(each, strict=False) for each in written]
+        except ValueError as error:
+            raise HoaxpipeError(f"allow: {error}") from None
+
+    def include(self, sender: str) -> bool:
+        """With none, all are allowed."""
+        return not self._networks or any(
+            ipaddress.ip_address(sender) in each for each in self._networks
+        )
+
+
+def sender_at(peer: object) -> str:
+    """An IPv4 address is the same whichever kind of socket it reaches."""
+    return peer[0].removeprefix("::ffff:") if isinstance(peer, tuple) else "local"
+
+
+def host_and_port(text: str, example: str, *, is_guarded: bool) -> tuple[str, int]:
+    found = re.fullmatch(r"(?:\[(.+)\]|([^\s/:]+)):([0-9]{1,5})", text)
+    if not found or not 0 < int(found[3]) < 65536:
+        raise HoaxpipeError(f"listen must be like {example}")
+    host = found[1] or found[2]
+    if not (is_guarded or re.fullmatch(r"localhost|127(\.[0-9]+){3}|::1", host)):
+        raise HoaxpipeError(
+            f"anyone who can reach {text} could raise or hide alerts. Give it `allow`, "
+            "`tls.client_ca` or, for http, a `token`"
+        )
+    return host, int(found[3])
+
+
+def bound(host: str, port: int, kind: socket.SocketKind) -> socket.socket:
+    found = socket.getaddrinfo(host, port, type=kind)
+    family, _, _, _, address = min(found, key=lambda each: each[0])  # IPv4, if the name has both.
+    own = socket.socket(family, kind)
+    try:
+        if kind == socket.SOCK_STREAM:
+            own.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        own.bind(address)
+    except OSError:
+        own.close()
+        raise
+    return own

@@ -1,0 +1,230 @@
+"""What the sources that listen have in common.
+
+All sockets are served by the loop's own thread, and none ever blocks. So when monitoring falls
+behind, nothing more is read, and TCP slows the senders down.
+"""
+
+import selectors
+import socket
+import ssl
+import time
+from abc import abstractmethod
+from collections import Counter, deque
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from hoaxpipe.plugin import Chunk, Context, HoaxpipeError, Source
+from hoaxpipe_plugins.sources.network.access import ListenerOptions, Networks, bound, sender_at
+
+OptionsT = TypeVar("OptionsT", bound=ListenerOptions)
+
+_BLOCK = 1 << 18
+_NOT_NOW = (BlockingIOError, InterruptedError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
+_WARNS_EVERY = 10.0
+
+
+class Connection:
+    """Its subclasses speak a protocol."""
+
+    def __init__(self, listener: "Listener[Any]", link: socket.socket, sender: str) -> None:
+        self.listener, self.link, self.sender = listener, link, sender
+        self.heard_at = time.monotonic()
+        self.has_spoken = self.is_closed = False
+
+    @abstractmethod
+    def receive(self, data: bytes) -> None: ...
+
+    @property
+    def is_owed_an_answer(self) -> bool:
+        return False
+
+    @property
+    def may_be_silent(self) -> bool:
+        return self.is_owed_an_answer
+
+    def end(self, *, is_orderly: bool) -> None:
+        """Nothing more will be read."""
+        self.close()
+
+    def close(self) -> None:
+        if not self.is_closed:
+            self.is_closed = True
+            self.listener.forget(self)
+            self.link.close()
+
+
+class Listener(Source[OptionsT]):
+    follows = listens = True
+    connection_type: type[Connection]
+
+    def __init__(self, options: OptionsT, context: Context) -> None:
+        super().__init__(options, context)
+        self.networks = Networks(options.allow)
+        self.counts: Counter[str] = Counter()
+        self.chunks: deque[Chunk] = deque()
+        self.connections: set[Connection] = set()
+        self._tls = options.tls.load() if options.tls else None
+        self._selector: selectors.BaseSelector | None = None
+        self._own: socket.socket | None = None
+        self._warn_at = self._sweep_at = 0.0
+
+    @property
+    def is_guarded(self) -> bool:
+        return bool(self.options.allow or (self.options.tls and self.options.tls.client_ca))
+
+    @abstractmethod
+    def bind(self) -> socket.socket: ...
+
+    def listening(self, host: str, port: int) -> socket.socket:
+        (own := bound(host, port, socket.SOCK_STREAM)).listen(self.context.limits.connections)
+        return own
+
+    def open(self) -> None:
+        try:
+            self._own = self.bind()
+        except OSError as error:
+            cause = error.strerror or error
+            raise HoaxpipeError(f"cannot listen on {self.options.listen}: {cause}") from None
+        self._own.setblocking(False)
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(self._own, selectors.EVENT_READ)
+
+    def reopen(self) -> None:
+        try:
+            self._tls = self.options.tls.load() if self.options.tls else None
+        except HoaxpipeError as error:
+            self.context.warn(f"{self.options.listen} keeps its old certificates: {error}")
+
+    def fileno(self) -> int | None:
+        selector: Any = self._selector
+        return selector.fileno() if selector else None
+
+    def read(self) -> Chunk | None:
+        if not self.chunks:
+            self.poll()
+        return self.chunks.popleft() if self.chunks else None
+
+    def caught_up(self) -> bool:
+        self.poll()
+        return not self.chunks
+
+    def patience(self) -> float:
+        return 0 if self.chunks else self._sweep_at - time.monotonic()
+
+    def poll(self) -> None:
+        """Each socket that has something gets one turn."""
+        for key, _ in self._selector.select(0) if self._selector else ():
+            if key.data is None:
+                self.serve_own(key.fileobj)
+            elif not key.data.is_closed:
+                self._serve(key.data)
+        if (now := time.monotonic()) >= self._sweep_at:
+            longest = self.context.limits.idle_time.seconds
+            self._sweep_at = now + min(1.0, longest / 2)
+            for each in list(self.connections):
+                if now - each.heard_at > longest and not each.may_be_silent:
+                    each.end(is_orderly=False)
+
+    def serve_own(self, own: Any) -> None:
+        for _ in range(64):
+            try:
+                link, peer = own.accept()
+            except OSError as error:
+                if not isinstance(error, _NOT_NOW):
+                    self.refuse("a sender", f"cannot accept it: {error.strerror}")
+                return
+            if not self._admit(link, sender_at(peer)):
+                link.close()
+
+    def _admit(self, link: socket.socket, sender: str) -> bool:
+        if not self.networks.include(sender):
+            self.refuse(sender, "`allow` does not have its address")
+            return False
+        if len(self.connections) >= self.context.limits.connections and not self._make_room():
+            self.refuse(sender, "there are too many connections (limits.connections)")
+            return False
+        assert self._selector
+        with suppress(OSError):
+            link.setblocking(False)
+            link.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if self._tls:  # The first reads do the handshake.
+                link = self._tls.wrap_socket(link, server_side=True, do_handshake_on_connect=False)
+            self.connections.add(connection := self.connection_type(self, link, sender))
+            self._selector.register(link, selectors.EVENT_READ, connection)
+            return True
+        return False
+
+    def _make_room(self) -> bool:
+        """Those that have never brought a whole message give way, the longest silent first."""
+        idle = [each for each in self.connections if not each.has_spoken]
+        if idle:
+            min(idle, key=lambda each: each.heard_at).end(is_orderly=False)
+        return bool(idle)
+
+    def _serve(self, connection: Connection) -> None:
+        data, failure, is_at_end = b"", None, False
+        try:
+            while len(data) < _BLOCK and not is_at_end:
+                data += (piece := connection.link.recv(_BLOCK))
+                is_at_end = not piece
+        except _NOT_NOW:
+            pass
+        except OSError as error:
+            failure = error
+        if data:
+            connection.heard_at = time.monotonic()
+            connection.receive(data)
+        if isinstance(failure, ssl.SSLError) and not connection.has_spoken:
+            self.refuse(connection.sender, f"TLS failed: {failure.reason}")
+        if (failure or is_at_end) and not connection.is_closed:
+            connection.end(is_orderly=failure is None)
+
+    def set_reading(self, connection: Connection, is_reading: bool) -> None:
+        assert self._selector
+        if is_reading != (connection.link in self._selector.get_map()):
+            if is_reading:
+                self._selector.register(connection.link, selectors.EVENT_READ, connection)
+            else:
+                self._selector.unregister(connection.link)
+
+    def forget(self, connection: Connection) -> None:
+        self.connections.discard(connection)
+        self.set_reading(connection, False)
+
+    def refuse(self, sender: str, cause: str) -> None:
+        self.counts["refused"] += 1
+        if self._may_warn():
+            self.context.warn(f"{self.options.listen} refused {sender}: {cause}")
+
+    def drop(self, count: int, cause: str) -> None:
+        """Messages that their sender will not send again."""
+        self.counts["dropped"] += count
+        if self._may_warn() or self.counts["dropped"] == count:
+            self.context.lost(f"{self.options.listen}: {cause}")
+
+    def _may_warn(self) -> bool:
+        if is_due := time.monotonic() >= self._warn_at:
+            self._warn_at = time.monotonic() + _WARNS_EVERY
+        return is_due
+
+    def status(self) -> Mapping[str, Any]:
+        counts = {name: self.counts[name] for name in ("accepted", "refused", "dropped")}
+        return {"source": self.options.listen, "connections": len(self.connections), **counts}
+
+    def changes(self) -> Mapping[str, Any]:
+        return {"status": self.status()}
+
+    @classmethod
+    def positions(cls, saved: Iterable[tuple[str, Any]]) -> Iterable[dict[str, Any]]:
+        return [{"kind": "listener", **status} for _, status in saved]
+
+    def close(self) -> None:
+        for each in list(self.connections):
+            each.end(is_orderly=False)
+            each.close()
+        if self._selector and self._own:
+            self._selector.close()
+            self._own.close()
+        self._selector = self._own = None

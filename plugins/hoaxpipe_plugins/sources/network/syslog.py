@@ -1,0 +1,164 @@
+import os
+import re
+import socket
+import stat
+import sys
+from contextlib import suppress
+from itertools import groupby
+from typing import Any
+
+from hoaxpipe.plugin import Chunk, Context, HoaxpipeError
+from hoaxpipe_plugins.sources.network.access import ListenerOptions, bound, host_and_port, sender_at
+from hoaxpipe_plugins.sources.network.listener import Connection, Listener
+
+_EXAMPLE = "udp://127.0.0.1:514, tcp://127.0.0.1:514 or a socket's path"
+_COUNTED = re.compile(rb"([1-9][0-9]{0,9}) (?=<)")
+_END = re.compile(rb"[\n\0]")
+_DATAGRAMS_AT_ONCE, _RECEIVE_BUFFER = 2048, 8 << 20
+_SO_MEMINFO, _DROPS = 55, slice(32, 36)  # Linux's, which Python does not name.
+
+
+class _Framing(Connection):
+    """RFC 6587. Each message either has its length in front, or ends in a line feed or a NUL."""
+
+    listener: "Syslog"
+    _pending = b""
+    _to_skip: int | None = 0
+    """How much is left of a message that is too long. None if only its end will tell."""
+
+    @property
+    def may_be_silent(self) -> bool:
+        return self.has_spoken and not self._pending
+
+    def receive(self, data: bytes) -> None:
+        data, most = self._pending + self._after_skipping(data), self.listener.most
+        at, messages = 0, []
+        while at < len(data):
+            if counted := _COUNTED.match(data, at):
+                begin, end = counted.end(), counted.end() + int(counted[1])
+                following = end
+            elif found := _END.search(data, at):
+                begin, end, following = at, found.start(), found.end()
+            else:
+                begin, end, following = at, len(data), None
+            if end - begin > most:
+                self.listener.too_long(self.sender)
+                self._to_skip = None if following is None else max(0, following - len(data))
+            elif following is None or following > len(data):
+                break
+            elif end > begin:
+                messages.append(data[begin:end])
+            at = len(data) if following is None else following
+        self._pending = data[at:]
+        self.has_spoken |= bool(messages)
+        self.listener.take(self.sender, messages)
+
+    def _after_skipping(self, data: bytes) -> bytes:
+        if self._to_skip is None:
+            found = _END.search(data)
+            self._to_skip = 0 if found else None
+            return data[found.end() :] if found else b""
+        skipped, self._to_skip = self._to_skip, max(0, self._to_skip - len(data))
+        return data[skipped:]
+
+    def end(self, *, is_orderly: bool) -> None:
+        rest, self._pending = self._pending, b""
+        if is_orderly and rest.strip() and not _COUNTED.match(rest):
+            self.listener.take(self.sender, [rest])
+        elif rest.strip():
+            self.listener.drop(1, f"the connection of {self.sender} ended inside a message")
+        self.close()
+
+
+class Syslog(Listener[ListenerOptions]):
+    """Syslog messages, over UDP, TCP, TLS or a local socket."""
+
+    format = "syslog"
+    adds = ("sender",)
+    connection_type = _Framing
+
+    def __init__(self, options: ListenerOptions, context: Context) -> None:
+        super().__init__(options, context)
+        self.most = context.limits.message_bytes
+        self._scheme, _, rest = options.listen.rpartition("://")
+        self._path: str | None = None
+        self._drops = 0
+        if self._scheme in ("udp", "tcp"):
+            self._address = host_and_port(rest, _EXAMPLE, is_guarded=self.is_guarded)
+        elif self._scheme or re.fullmatch(r"[^/]*:[0-9]+", rest) or options.allow:
+            raise HoaxpipeError(f"listen must be like {_EXAMPLE}, and a path has no `allow`")
+        else:
+            self._path = os.path.join(context.folder, rest)
+        if options.tls and self._scheme != "tcp":
+            raise HoaxpipeError("`tls` goes with tcp://")
+
+    def bind(self) -> socket.socket:
+        if self._scheme == "tcp":
+            return self.listening(*self._address)
+        own = _local(self._path) if self._path else bound(*self._address, socket.SOCK_DGRAM)
+        own.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
+        return own
+
+    def serve_own(self, own: Any) -> None:
+        if self._scheme == "tcp":
+            super().serve_own(own)
+            return
+        datagrams = []
+        with suppress(OSError):
+            for _ in range(_DATAGRAMS_AT_ONCE):
+                data, peer = own.recvfrom(self.most + 1)
+                datagrams.append((sender_at(peer), data))
+        for sender, some in groupby(datagrams, lambda each: each[0]):
+            messages = []
+            for _, data in some:
+                if not self.networks.include(sender):
+                    self.refuse(sender, "`allow` does not have its address")
+                elif len(data) > self.most:
+                    self.too_long(sender)
+                else:
+                    messages.append(data)
+            self.take(sender, messages)
+        self._count_drops(own)
+
+    def _count_drops(self, own: socket.socket) -> None:
+        with suppress(OSError):
+            drops = int.from_bytes(
+                own.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36)[_DROPS], sys.byteorder
+            )
+            if (new := drops - self._drops) > 0:
+                self.drop(new, f"the system dropped {new:,} datagrams, which came too fast")
+            self._drops = drops
+
+    def take(self, sender: str, messages: list[bytes]) -> None:
+        if messages:
+            first, fields = self.counts["accepted"] + 1, {"sender": sender}
+            self.counts["accepted"] += len(messages)
+            self.chunks.append(
+                Chunk("", sender, last=True, messages=messages, fields=fields, first_line=first)
+            )
+
+    def too_long(self, sender: str) -> None:
+        self.drop(1, f"a message of {sender} is over {self.most:,} bytes (limits.message_bytes)")
+
+    def close(self) -> None:
+        was_open = self.fileno() is not None
+        super().close()
+        if unread := sum(len(each.messages) for each in self.chunks):
+            self.context.lost(f"{self.options.listen}: it closed with {unread:,} messages unread")
+        if self._path and was_open:
+            with suppress(OSError):
+                os.unlink(self._path)
+
+
+def _local(path: str) -> socket.socket:
+    """It takes the place of a socket that a dead process has left, and of nothing else."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe, suppress(FileNotFoundError):
+        try:
+            probe.connect(path)
+        except ConnectionRefusedError:
+            if stat.S_ISSOCK(os.lstat(path).st_mode):
+                os.unlink(path)
+    own = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+    own.bind(path)
+    os.chmod(path, 0o666)  # As /dev/log. Its folder's mode can keep users out.
+    return own

@@ -12,6 +12,7 @@ import baseline
 import daemon
 import flink
 import keyed
+import learning
 import limits
 import merging
 import network
@@ -27,6 +28,7 @@ DEFAULT = {
     "deadlines": team.deadlines,
     "joins": team.joins,
     "http": network.shop_over_http,
+    "learn": learning.learn,
     "grid": paper.grid,
     "paper-json": paper.as_json,
     "dwyer": paper.dwyer,

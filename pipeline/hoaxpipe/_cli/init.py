@@ -1,4 +1,5 @@
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 import click
@@ -41,20 +42,26 @@ def _copy(recipe: str) -> None:
 
 
 def _start_from(log: str) -> None:
-    from hoaxpipe._cli.survey.starter import starter_for
+    from hoaxpipe._cli.survey.starter import starter_files, survey
 
     if not os.path.isfile(log):
         raise HoaxpipeError(f"--from takes a file, and {log} is none")
-    starter = starter_for(log)
-    click.echo("\n".join(starter.findings))
-    texts = {CONFIG_NAME: starter.config, TEST_NAME: starter.test}
-    _write({Path(name): text.encode() for name, text in texts.items()})
+    click.echo("\n".join((found := survey([log])).findings))
+    write_config(*starter_files(found))
+
+
+def write_config(config: str, test: str) -> None:
+    _write({Path(CONFIG_NAME): config.encode(), Path(TEST_NAME): test.encode()})
     diagnostics.say("next: `hoaxpipe test`, and `hoaxpipe` to check the log")
 
 
-def _write(files: dict[Path, bytes]) -> None:
-    if taken := [str(path) for path in files if os.path.lexists(path)]:
+def refuse_to_overwrite(paths: Iterable[Path | str]) -> None:
+    if taken := [str(path) for path in paths if os.path.lexists(path)]:
         raise HoaxpipeError(f"nothing is written, as these exist already: {', '.join(taken)}")
+
+
+def _write(files: dict[Path, bytes]) -> None:
+    refuse_to_overwrite(files)
     for path, content in files.items():
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("xb") as file:

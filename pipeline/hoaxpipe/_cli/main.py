@@ -23,10 +23,16 @@ _COMMANDS = (
     "inspect",
     "execute",
     "init",
+    "learn",
     "plugins",
     "schema",
     "flink",
 )
+
+
+def _is_command(word: str) -> bool:
+    """Earlier releases read a file that is named `learn`."""
+    return word in _COMMANDS and not (word == "learn" and os.path.isfile(word))
 
 
 class _Commands(click.Group):
@@ -44,7 +50,7 @@ class _Commands(click.Group):
 
     def _command_first(self, ctx: click.Context, args: list[str]) -> list[str]:
         """`run` is the default, and options may come before the command's name."""
-        if args[:1] and args[0] in _COMMANDS:
+        if args[:1] and _is_command(args[0]):
             return args
         options = [
             each for each in self.get_command(ctx, "run").params if isinstance(each, click.Option)
@@ -55,7 +61,7 @@ class _Commands(click.Group):
                 break
             if word.startswith("-") or (index and args[index - 1] in take_values):
                 continue
-            if word in _COMMANDS:
+            if _is_command(word):
                 return [word, *args[:index], *args[index + 1 :]]
             hint = (
                 suggestion(word, _COMMANDS) if word.isalpha() and not os.path.lexists(word) else ""

@@ -4,7 +4,7 @@ import gc
 import signal
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 from hoaxpipe._base import diagnostics
@@ -20,7 +20,7 @@ def carry_out(
             if sys.stdin and sys.stdin.isatty() and run.job.inputs[0].entry.type == "stdin":
                 diagnostics.say("reading events from the terminal; end with Ctrl-D, or see --help")
             elif not run.job.follows:
-                run.on_progress = _ProgressBar(run, display).update
+                run.on_progress = ProgressBar(lambda: run.job.behind(), display).update
         run.execute()
     if not quiet:
         # A program may be reading the summary, so only a terminal gets fewer words.
@@ -36,11 +36,11 @@ def carry_out(
     return 3 if run.statistics.incomplete and not run.signals.stop else 0
 
 
-class _ProgressBar:
+class ProgressBar:
     """Appears once a file has taken half a second."""
 
-    def __init__(self, run: Run, display: ExitStack) -> None:
-        self._run = run
+    def __init__(self, behind: Callable[[], int], display: ExitStack) -> None:
+        self._behind = behind
         self._display = display
         self._next = time.monotonic() + 0.5
         self._total = 0
@@ -48,10 +48,10 @@ class _ProgressBar:
 
     def update(self) -> None:
         if not self._total:
-            self._total = self._run.job.behind()
+            self._total = self._behind()
         if self._total and time.monotonic() >= self._next:
             self._next = time.monotonic() + 0.1
-            self._show(self._total - self._run.job.behind())
+            self._show(self._total - self._behind())
 
     def _appear(self, done: int) -> None:
         from rich.console import Console

@@ -10,6 +10,7 @@ from hoaxpipe._base.errors import HoaxpipeError, located, suggestion
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.machine_time import FrozenTime, SystemTime
 from hoaxpipe._base.plugins.formats import Rejection
+from hoaxpipe._base.plugins.part import Context
 from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._base.plugins.sources import Chunk
 from hoaxpipe._base.values import identity
@@ -92,7 +93,9 @@ def read_cases(path: str) -> list[Case]:
     return convert(read_checked(path), _CaseFile, "the test file").cases
 
 
-def run_case(case: Case, config: Config, monitors: list[Monitor]) -> Outcome:
+def run_case(
+    case: Case, config: Config, monitors: list[Monitor], context: Context | None = None
+) -> Outcome:
     names = [monitor.name for monitor in monitors]
     for each in case.expect:
         if each.monitor is not None and each.monitor not in names:
@@ -100,7 +103,9 @@ def run_case(case: Case, config: Config, monitors: list[Monitor]) -> Outcome:
             raise HoaxpipeError(cause, each.where("monitor"))
     # All at once, so that speed changes no result.
     machine = FrozenTime(SystemTime().wall())
-    assembly = Assembly(config, monitors=monitors, overheard=EVERY_VERDICT, machine=machine)
+    assembly = Assembly(
+        config, context, monitors=monitors, overheard=EVERY_VERDICT, machine=machine
+    )
     outcome, source = Outcome(case), config.all_sources()[0]
     outcome.statistics.follow(assembly)
     stamps = stamp_readers(config, source, assembly.clock.calendar)

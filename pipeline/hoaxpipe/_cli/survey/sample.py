@@ -13,22 +13,14 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.plugins.formats import Lines, Parsed
 from hoaxpipe._base.plugins.part import bare_context
 from hoaxpipe._base.text import shorten
+from hoaxpipe._cli.survey import headers
+from hoaxpipe._cli.survey.times import guess_time
 from hoaxpipe._input.files import create_format, read_blocks
 from hoaxpipe._input.lines import LineCutter
 from hoaxpipe._input.sniffing import likely_format
-from hoaxpipe._input.zones import is_zone_name
 
 _HEAD, _TAIL, _MOST_BYTES = 2000, 20, 256 << 20
-_CLOCK = r"\d\d?:\d\d:\d\d(?:[.,]\d+)?"
-_TIMES = (
-    rf"\d{{4}}[-/]\d\d[-/]\d\d[T ]{_CLOCK}(?:Z| ?[+-]\d\d(?::?\d\d)?\b)?",
-    rf"\w{{3}} \w{{3}} +\d+ {_CLOCK} \d{{4}}",
-    rf"\d\d?[ /-]\w{{3}}[ /-]\d{{4}}[ :]{_CLOCK}(?: [+-]\d{{4}})?",
-    rf"\d\d?[./-]\d\d?[./-]\d{{4}} {_CLOCK}",
-    rf"[A-Z][a-z]{{2}} +\d+ {_CLOCK}",
-    rf"[IWEF]\d{{4}} {_CLOCK}",
-)
-_LEVEL = r"(?:\[?(?P<level>(?i:trace|debug|info|notice|warn|warning|error|crit|fatal))\b\]?:? *)?"
+_MOST_FORMS = 4
 
 CONTEXT = replace(bare_context(), warn=lambda _: None)
 
@@ -86,7 +78,10 @@ def reading_of(texts: list[str]) -> dict[str, Any]:
             return {"format": {"type": "jsonl", "each": arrays[0]}}
         name = "jsonl" if events else None
     if name in (None, "csv", "hoax-txt"):
-        return _timed_text(first) or {"format": "csv" if _has_header(first) else "text"}
+        starts = [each[: 1 << 12] for each in texts if each.strip()]
+        return (
+            {"format": "csv"} if _has_header(first) else _timed_text(starts) or {"format": "text"}
+        )
     return {"format": name}
 
 
@@ -110,23 +105,22 @@ def _has_header(texts: list[str]) -> bool:
 
 
 def _timed_text(texts: list[str]) -> dict[str, Any] | None:
-    """For lines that begin with a time. Those that do not are taken to continue them."""
-    for time in _TIMES:
-        start = rf"^\[?{time}"
-        timed = [bool(re.match(start, each)) for each in texts]
-        if not _has_header(texts) and (10 * sum(timed) > len(texts) or timed[0]):
-            stamp = time + _words_after(start, texts)
-            pattern = rf"^\[?(?P<timestamp>{stamp})\]? *{_LEVEL}(?P<message>.*)"
-            reading: dict[str, Any] = {"format": {"type": "regex", "patterns": [pattern]}}
-            return reading if all(timed) else reading | {"multiline": {"start": start}}
-    return None
+    """With a pattern for each way in which lines begin, if one `time` reads them all."""
+    forms: list[tuple[str, str]] = []
+    rest = texts
+    for _ in range(_MOST_FORMS):
+        fitting = (each for each in headers.time_patterns(rest) if _reads([*forms, each], texts))
+        if (form := next(fitting, None)) is None:
+            break
+        forms.append(form)
+        rest = [x for x in rest if not re.match("".join(form), x) and headers.begins_with_time(x)]
+    return headers.reading_for(forms, texts) if forms else None
 
 
-def _words_after(time: str, texts: list[str]) -> str:
-    """The pattern of the words that follow every time and belong to it."""
-    pattern = ""
-    for form, belongs in ((" [AP]M", bool), (" [A-Z]{3,5}", is_zone_name)):
-        found = filter(None, (re.match(rf"{time}{pattern}({form}\b)?", each) for each in texts))
-        if all(each[1] and belongs(each[1].strip()) for each in found):
-            pattern += form
-    return pattern
+def _reads(forms: list[tuple[str, str]], texts: list[str]) -> bool:
+    """Whether they fit more than a few lines, and all their times can be read."""
+    matches = [[re.match(f"{before}({time})", x) for x in texts] for before, time in forms]
+    if not (matches[0][0] or 10 * sum(map(bool, matches[0])) > len(texts) + 10):
+        return False
+    events = [{"time": each[1]} for some in matches for each in list(filter(None, some))[:50]]
+    return guess_time(events, ["time"], [], 0) is not None

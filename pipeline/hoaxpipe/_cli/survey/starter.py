@@ -4,7 +4,7 @@ import json
 import keyword
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -13,11 +13,12 @@ from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.plugins.formats import Parsed
-from hoaxpipe._base.text import printable, shorten
+from hoaxpipe._base.text import counted, printable, shorten
 from hoaxpipe._base.values import Event, as_number
-from hoaxpipe._cli.survey.sample import parse, reading_of, take_sample
+from hoaxpipe._cli.survey.headers import begins_with_time
+from hoaxpipe._cli.survey.sample import CONTEXT, Sample, parse, reading_of, take_sample
 from hoaxpipe._cli.survey.times import guess_time
-from hoaxpipe._cli.test_cases import Case, run_case
+from hoaxpipe._cli.test_cases import Case, Outcome, run_case
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.loading import as_path_option
 from hoaxpipe._config.model import Config
@@ -27,6 +28,10 @@ from hoaxpipe._language.compiler import evaluator
 from hoaxpipe._language.syntax import Condition
 
 _MOST_FIELDS, _TESTED_EVENTS = 60, 3
+_NO_TIME = (
+    "none found. If the lines have one, take it into a field with a `regex` format, and name that "
+    "and its strptime `format` under `time`"
+)
 _NO_ERRORS = {
     r"(log\.)?level|levelname|lvl|error_severity": 'not matches({}, "(?i)^(err|crit|fatal|panic)")',
     r"status": "not {} >= 500",
@@ -35,14 +40,37 @@ _NO_ERRORS = {
 }
 
 
-class Starter(Struct, frozen=True):
-    config: str
-    test: str
+class Survey(Struct, frozen=True):
+    """How to read a log."""
+
+    keys: dict[str, Any]
+    """Of a config that has no monitors yet."""
+    remarks: dict[str, list[str]]
     findings: list[str]
+    sample: Sample
+    parsed: Parsed
+    examples: dict[str, list[Any]]
+
+    def config_text(self) -> str:
+        return "".join(
+            "".join(f"# {line}\n" for line in self.remarks.get(key, ())) + as_yaml({key: value})
+            for key, value in self.keys.items()
+        )
+
+    def event_at(self, line: int) -> list[str]:
+        """Its lines, after any header that they need."""
+        starts, lines = [*sorted(set(self.parsed.lines)), len(self.sample.lines)], self.sample.lines
+        header = lines[: starts[0]] if self.keys["format"] in ("csv", "w3c") else []
+        return header + lines[line : starts[starts.index(line) + 1]]
+
+    def first_events(self) -> list[str]:
+        starts = [*sorted(set(self.parsed.lines)), len(self.sample.lines)]
+        return self.sample.lines[: starts[min(_TESTED_EVENTS, len(starts) - 1)]]
 
 
-def starter_for(path: str) -> Starter:
-    sample = take_sample(path)
+def survey(paths: Sequence[str]) -> Survey:
+    """It goes by the first of them."""
+    sample = take_sample(path := paths[0])
     reading = reading_of(sample.lines)
     parsed = parse(sample.lines, reading["format"])
     if not parsed.events:
@@ -54,26 +82,59 @@ def starter_for(path: str) -> Starter:
     )
     keys = {
         "version": 1,
-        "sources": [{"type": "file", "paths": [as_path_option(path)]}],
+        "sources": [{"type": "file", "paths": list(map(as_path_option, paths))}],
         **reading,
         **({"time": time.keys} if time else {}),
-        "monitors": [_first_rule(examples)],
     }
     width = min(30, max(map(len, examples), default=0))
     fields = [f"  {printable(name):{width}}  {_shown(each)}" for name, each in examples.items()]
     remarks = {
         "version": ["The log's fields, with examples:", *fields],
         "sources": ["With `type: tail`, it is followed as it grows."],
+        "multiline": ["Any other line continues the event before it."],
         "time": [time.remark] if time and time.remark else [],
-        "monitors": ["A first rule, to replace with yours. docs/rules.md says what rules can do."],
     }
-    config = "".join(
-        "".join(f"# {line}\n" for line in remarks.get(key, ())) + _yaml({key: value})
-        for key, value in keys.items()
-    )
-    when = f"{_line(time.keys)} {time.remark}".strip() if time else "no field has one"
-    findings = [f"format: {_line(reading['format'])}", f"time: {when}", "fields:", *fields]
-    return Starter(config, _test(keys, sample.lines, parsed), findings)
+    findings = [
+        *(f"{key}: {_line(value)}" for key, value in reading.items()),
+        f"time: {f'{_line(time.keys)} {time.remark}'.strip() if time else _NO_TIME}",
+        "fields:",
+        *fields,
+        *_trial(keys, sample.lines),
+    ]
+    return Survey(keys, remarks, findings, sample, parsed, examples)
+
+
+def _trial(keys: dict[str, Any], lines: list[str]) -> Iterator[str]:
+    """What the config makes of the whole sample."""
+    outcome = _run(config_of(keys | {"monitors": [{"expect": "true"}]}), lines)
+    counts, start = outcome.statistics, keys.get("multiline", {}).get("start", "")
+    yield f"tried on {counted(len(lines), 'line')}: {counted(counts.events, 'event')}"
+    if counts.joined:
+        yield f"  {counted(counts.joined, 'line')} joined to the one before"
+    dated = (n for n, x in enumerate(lines, 1) if not re.match(start, x) and begins_with_time(x))
+    if number := next(dated, None):
+        yield (
+            f"  line {number} begins with a time of another form, and is joined all the same. If "
+            "it is an event, add a pattern for it and its beginning to multiline.start"
+        )
+    if counts.unmatched:
+        yield f"  {counted(counts.unmatched, 'line')} matched no pattern; add one under `patterns`"
+    for first in outcome.rejections[:1]:
+        yield printable(
+            f"  {counted(len(outcome.rejections), 'line')} rejected, such as line {first.line}: "
+            f"{first.cause}. Try another `format` or `time.format`; `hoaxpipe map` shows the result"
+        )
+
+
+def starter_files(found: Survey) -> tuple[str, str]:
+    """The texts of a config and its test, which has the first event that breaks the rule."""
+    rule, inputs = _first_rule(found.examples), {"the log's first events": found.first_events()}
+    with suppress(ValueError):
+        holds = evaluator(Condition(rule["expect"]))(found.parsed.events)
+        inputs["an event that breaks the rule"] = found.event_at(found.parsed.lines[holds.index(0)])
+    remark = "# A first rule, to replace with yours. `hoaxpipe learn` finds more in the log.\n"
+    config = found.config_text() + remark + as_yaml({"monitors": [rule]})
+    return config, test_text(config_of(found.keys | {"monitors": [rule]}), inputs)
 
 
 def _examples(events: list[Event]) -> dict[str, list[Any]]:
@@ -111,29 +172,32 @@ def _first_rule(examples: dict[str, list[Any]]) -> dict[str, str]:
     return {"name": "complete", "expect": f"exists({name})"}
 
 
-def _test(keys: dict[str, Any], lines: list[str], parsed: Parsed) -> str:
-    """Its cases have the log's first events, and the first that breaks the rule."""
-    starts = [*sorted(set(parsed.lines)), len(lines)]
-    inputs = {"the log's first events": lines[: starts[min(_TESTED_EVENTS, len(starts) - 1)]]}
-    with suppress(ValueError):
-        holds = evaluator(Condition(keys["monitors"][0]["expect"]))(parsed.events)
-        line = parsed.lines[holds.index(0)]
-        header = lines[: starts[0]] if keys["format"] == "csv" else []
-        inputs["an event that breaks the rule"] = (
-            header + lines[line : starts[starts.index(line) + 1]]
-        )
-    config = convert(Node.of(keys, "the new config"), Config, "the config")
-    monitors, cases = load_monitors(config, lambda _: None), []
-    for name, texts in inputs.items():
-        case: dict[str, Any] = {"name": name, "input": texts, "expect": []}
-        written = case | {"input": [Node(text, "", text=text) for text in texts]}
-        outcome = run_case(convert(Node.of(written, ""), Case, "a case"), config, monitors)
-        case["expect"] = [{"verdict": "bad", "line": each["line"]} for each in outcome.records]
-        cases.append(case | ({"rejected": len(outcome.rejections)} if outcome.rejections else {}))
-    return _yaml({"cases": cases}, flow=False)
+def config_of(keys: dict[str, Any]) -> Config:
+    return convert(Node.of(keys, "the new config"), Config, "the config")
 
 
-def _yaml(value: Any, *, flow: bool | None = None) -> str:
+def _run(config: Config, lines: list[str]) -> Outcome:
+    case = {"name": "", "input": [Node(text, "", text=text) for text in lines], "expect": []}
+    monitors = load_monitors(config, lambda _: None)
+    return run_case(convert(Node.of(case, "the sample"), Case, "a case"), config, monitors, CONTEXT)
+
+
+def test_text(config: Config, inputs: dict[str, list[str]]) -> str:
+    """A case for each, which expects what the config gives now."""
+    cases = []
+    for name, lines in inputs.items():
+        outcome = _run(config, lines)
+        expect = [
+            {n: each[n] for n in ("monitor", "verdict", "line")}
+            for each in outcome.records
+            if "verdict" in each
+        ]
+        rejected = {"rejected": len(outcome.rejections)} if outcome.rejections else {}
+        cases.append({"name": name, "input": lines, "expect": expect} | rejected)
+    return as_yaml({"cases": cases}, flow=False)
+
+
+def as_yaml(value: Any, *, flow: bool | None = None) -> str:
     style = False if not any(isinstance(v, dict | list) for v in value.values()) else flow
     return yaml.safe_dump(value, sort_keys=False, default_flow_style=style, width=1 << 30)
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 from msgspec import Struct
@@ -27,15 +28,32 @@ _FORMATS = [
     for seconds in (":%S", ":%S.%f", ":%S,%f", "")
     for zone in ("", " %Z")
 ]
+_FORMATS += [
+    f"{date} {clock}"
+    for date in (
+        "%y%m%d",
+        "%y/%m/%d",
+        "%y-%m-%d",
+        "%m/%d/%y",
+        "%d/%m/%y",
+        "%d.%m.%y",
+        "%m-%d",
+        "%m.%d",
+        "%m/%d",
+    )
+    for clock in ("%H:%M:%S", "%H:%M:%S.%f", "%H%M%S")
+]
+_DATE_ALONE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|(?:19|20)\d{6}")
+_CLOCK_ALONE = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M)?")
 
 
 class TimeGuess(Struct, frozen=True):
-    keys: dict[str, str]
+    keys: dict[str, Any]
     """Those of `time` in a config."""
     remark: str
 
 
-def _read(events: list[Event], keys: dict[str, str]) -> list[int] | None:
+def _read(events: list[Event], keys: dict[str, Any]) -> list[int] | None:
     """None unless nearly all events have a plausible time."""
     with suppress(HoaxpipeError):  # This machine may not know its zone.
         settings = stamp_settings(convert(Node.of(keys, ""), SourceTime, "time"), None, "")
@@ -55,21 +73,39 @@ def guess_time(
     events: list[Event], fields: Iterable[str], last: list[Event], modified: int
 ) -> TimeGuess | None:
     """`last` are the events at the file's end, and `modified` is when it was last written."""
-    for field in sorted(fields, key=_rank):
-        value: Any = next((each for each in column(events, field) if each is not None), None)
-        if as_number(value) is not None and _rank(field) == len(_LIKELY_NAMES):
-            continue  # A size or an ID may be as large as a time.
-        if guess := _guess_format(events, field, str(value)):
+    examples = {
+        field: next((each for each in column(events, field) if each is not None), None)
+        for field in sorted(fields, key=_rank)
+    }
+    dates, clocks = (
+        [field for field, value in examples.items() if form.fullmatch(str(value))]
+        for form in (_DATE_ALONE, _CLOCK_ALONE)
+    )
+    whole = [
+        field
+        for field, value in examples.items()
+        # A size or an ID may be as large as a time.
+        if field not in dates + clocks
+        and (as_number(value) is None or _rank(field) < len(_LIKELY_NAMES))
+    ]
+    named = [each for each in clocks if _rank(each) < len(_LIKELY_NAMES)]
+    for choice in (
+        *([each] for each in whole),
+        *map(list, product(dates, clocks)),
+        *([c] for c in named),
+    ):
+        example = " ".join(str(examples[each]) for each in choice)
+        if guess := _guess_format(events, choice if choice[1:] else choice[0], example):
             return _with_zone(guess, events, last, modified)
     return None
 
 
-def _guess_format(events: list[Event], field: str, example: str) -> TimeGuess | None:
+def _guess_format(events: list[Event], field: str | list[str], example: str) -> TimeGuess | None:
     if _read(events, keys := {"field": field}):
         return TimeGuess(keys, "")
     if _read(events, keys | {"zone": "local"}):
         return TimeGuess(keys | {"zone": "local"}, "Its zone's name is read as this machine's.")
-    if not re.match(r"\d+[-/.]\d\d?[-/.]\d+ ", example):
+    if not re.match(r"\d+[-/.]\d\d?(?:[-/.]\d+)? |\d{6} ", example):
         return None
     tried = (keys | {"format": each} for each in _FORMATS)
     fitting = [each for each in tried if _read(events[:10], each) and _read(events, each)]

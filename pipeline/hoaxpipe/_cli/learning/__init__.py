@@ -1,0 +1,1 @@
+"""`hoaxpipe learn`: from events to kinds, keys, traces and rules."""

@@ -1,0 +1,58 @@
+"""Chooses among the rules that hold: one key for each, none that others imply, the best first."""
+
+from collections.abc import Iterable
+
+from msgspec import Struct
+
+from hoaxpipe._cli.learning.history import History
+from hoaxpipe._cli.learning.mining import Finding, Miner
+
+_MOST_RULES, _MOST_KINDS, _MOST_RECURRING = 59, 300, 5
+_VERY_RARE = 1 / 10_000
+_IMPLIED_BY = {
+    "follows": ("follows",),
+    "precedes": ("precedes", "outnumbers"),
+    "outnumbers": ("outnumbers",),
+}
+
+
+class Findings(Struct, frozen=True):
+    order: list[Finding]
+    recurring: list[Finding]
+    common: list[int]
+    """The kinds that are not very rare, the commonest first."""
+
+
+def find_rules(history: History) -> Findings:
+    kinds = sorted(range(1, len(history.kinds)), key=lambda kind: -history.kinds[kind].count)
+    common = [k for k in kinds if history.kinds[k].count > _VERY_RARE * len(history)][:_MOST_KINDS]
+    best: dict[tuple[str, int, int], Finding] = {}
+    for key in history.keys:
+        miner = Miner(history, key, set(common))
+        for each in filter(None, (*miner.rules_of_order(), *map(miner.recurring, common))):
+            # The key with the most values says most: a request's id, and not its user.
+            name = each.form, each.first, each.second
+            best[name] = max(best.get(name, each), each, key=lambda finding: finding.support)
+    found = sorted(best.values(), key=lambda each: -each.support)
+    order = [each for each in found if each.form != "recurs"]
+    # What other events set off is no heartbeat, however steady the traffic is.
+    caused = {kind for each in order for kind in (each.first, each.second)}
+    recurring = [each for each in found if each.form == "recurs" and each.first not in caused]
+    recurring = sorted(recurring, key=lambda each: each.window or 0)[:_MOST_RECURRING]
+    return Findings(_not_implied(order)[: _MOST_RULES - len(recurring)], recurring, common)
+
+
+def _not_implied(findings: list[Finding]) -> list[Finding]:
+    kept = list(findings)
+    for each in reversed(findings):
+        others = [o for o in kept if o is not each and o.form in _IMPLIED_BY[each.form]]
+        if _leads(each.first, each.second, others):
+            kept.remove(each)
+    return kept
+
+
+def _leads(start: int, goal: int, findings: Iterable[Finding]) -> bool:
+    reached, steps = {start}, [(each.first, each.second) for each in findings]
+    while new := {second for first, second in steps if first in reached} - reached:
+        reached |= new
+    return goal in reached

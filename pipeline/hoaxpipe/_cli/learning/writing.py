@@ -1,0 +1,182 @@
+"""Writes what was found as a config for people. Log text enters only as escaped literals."""
+
+import json
+import re
+from collections.abc import Iterator
+from keyword import iskeyword
+from typing import Any
+
+import yaml
+
+from hoaxpipe._base.durations import SECOND, spell_duration
+from hoaxpipe._base.text import counted, printable, shorten
+from hoaxpipe._cli.learning.choices import Key
+from hoaxpipe._cli.learning.findings import Findings
+from hoaxpipe._cli.learning.history import MOST_EVENTS, History
+from hoaxpipe._cli.learning.mining import Finding
+from hoaxpipe._cli.learning.templates import ANY, pattern_of
+
+_SHOWN = 3
+_NAMES = {
+    "follows": "{first}-then-{second}",
+    "precedes": "{second}-after-{first}",
+    "outnumbers": "no-more-{second}-than-{first}",
+    "recurs": "{first}-keeps-coming",
+}
+_MESSAGES = {
+    "follows": "{first} was not followed by {second} within {window}",
+    "precedes": "{second} came without {first} before it",
+    "outnumbers": "there were more of {second} than of {first}",
+    "recurs": "{first} has not come for {window}",
+}
+
+
+def _field(name: str) -> str:
+    is_plain = all(each.isidentifier() and not iskeyword(each) for each in name.split("."))
+    return (
+        name if is_plain and name not in ("true", "false", "null") else f"field({_literal(name)})"
+    )
+
+
+def _literal(value: Any) -> str:
+    is_raw = isinstance(value, str) and "\\" in value and value.isprintable() and '"' not in value
+    if is_raw and not value.endswith("\\"):
+        return f'r"{value}"'
+    return ascii(value) if isinstance(value, str) and not value.isascii() else json.dumps(value)
+
+
+def _placeholder(name: str) -> str:
+    return f"{{{name}}}" if re.fullmatch(r"[\w.@-]+", name) else "it"
+
+
+def _yaml(value: Any) -> str:
+    return yaml.safe_dump(value, sort_keys=False, width=1 << 30)
+
+
+class RuleWriter:
+    def __init__(self, history: History, found: Findings, *, has_fields: bool) -> None:
+        """Without `has_fields`, as in an included file, a key from the text is joined by `this`."""
+        self._history, self._found, self._has_fields = history, found, has_fields
+        self._rules = [*found.order, *found.recurring]
+        self._names: dict[int, str] = {}
+        taken = {*history.fields, *history.reading.taken_names, *(k.name for k in history.keys)}
+        for kind in found.common:
+            words = re.findall(r"[a-z]+", str(history.kinds[kind].value).lower())
+            self._names[kind] = name = _unique(
+                words, taken if history.is_text else set(self._names.values()), history.is_text
+            )
+            taken.add(name)
+
+    def account(self) -> Iterator[str]:
+        history, found = self._history, self._found
+        kinds = "templates" if history.is_text else "values"
+        yield printable(
+            f"learned from {counted(len(history), 'event')}, of {len(history.kinds) - 1:,} kinds "
+            f"by the {kinds} of {history.field}"
+        )
+        if not history.is_whole:
+            yield f"the rest of the log is left out, as {MOST_EVENTS:,} events are enough"
+        if history.reading.rejected:
+            yield f"{counted(history.reading.rejected, 'line')} rejected"
+        if keys := dict.fromkeys(each.key.name for each in self._rules):
+            yield printable(f"{counted(len(self._rules), 'rule')} by {', '.join(keys)}")
+        if not found.order:
+            yield "it found no rule of order: no key ties events together more than chance would"
+        if not history.reading.has_times:
+            yield "the log has no times, so it found no deadlines"
+        if faults := {index for each in self._rules for index in each.exceptions}:
+            yield f"the log already has {counted(len(faults), 'fault')}; the comments say where"
+
+    def text(self) -> str:
+        history = self._history
+        sections: dict[str, Any] = {}
+        keys = {each.key for each in self._rules if each.key.pattern and self._has_fields}
+        if keys:
+            sections["fields"] = {k.name: self._extraction(k) for k in history.keys if k in keys}
+        if history.is_text:
+            aps = {name: self._match(kind) for kind, name in self._names.items()}
+            sections["mappers"] = {"type": "match", "aps": aps}
+        entries = [*map(self._entry, self._rules), self._known_kinds()]
+        lines = [f"  {line}" if line else "" for each in entries for line in [*each.split("\n")]]
+        return (_yaml(sections) if sections else "") + "monitors:\n" + "\n".join(lines)
+
+    def _match(self, kind: int) -> str:
+        pattern = pattern_of(self._history.kinds[kind].value)
+        return f"matches({_field(self._history.field)}, {_literal(pattern)})"
+
+    def _extraction(self, key: Key) -> str:
+        assert key.pattern
+        return f"extract({_field(self._history.field)}, {_literal(key.pattern.pattern)})"
+
+    def _test(self, kind: int) -> str:
+        history = self._history
+        if history.is_text:
+            return self._names[kind]
+        return f"{_field(history.field)} == {_literal(history.kinds[kind].value)}"
+
+    def _entry(self, rule: Finding) -> str:
+        key, window = rule.key, rule.window and spell_duration(rule.window * SECOND)
+        is_joined = bool(key.pattern and not self._has_fields)
+        same = f" and {key.name} == this({key.name})" * is_joined
+        within = f', within="{window}"' if window else ""
+        first, second = self._test(rule.first), self._test(rule.second)
+        when, expect = {
+            "follows": (first, f"later({second}{same}{within})"),
+            "recurs": (first, f"later({second}{same}{within})"),
+            "precedes": (second, f"earlier({first}{same}{within})"),
+            "outnumbers": (second, f"count({second}{same}) <= count({first}{same})"),
+        }[rule.form]
+        names = {"first": self._names[rule.first], "second": self._names[rule.second]}
+        words = _MESSAGES[rule.form].format(**names, window=window).replace("_", " ")
+        entry: dict[str, Any] = {"name": _NAMES[rule.form].format(**names).replace("_", "-")}
+        entry |= {"let": {key.name: self._extraction(key)}} if is_joined else {"key": key.name}
+        entry |= {"when": when + f" and {key.name} != null" * is_joined, "expect": expect}
+        entry["message"] = f"{_placeholder(key.name)}: {words}"
+        if rule.form == "outnumbers" and rule.window:
+            entry["forget"] = spell_duration(max(3600, 10 * rule.window) * SECOND)
+        if not rule.window:
+            entry["max_instances"] = 100_000
+        kept = rule.support - len(rule.exceptions)
+        held = f"Held for {kept:,} of {rule.support:,} values of {key.name}."
+        example = self._history.kinds[
+            rule.first if rule.form in ("follows", "recurs") else rule.second
+        ].example
+        return self._commented(
+            [held + self._exceptions(rule.exceptions), f"Example: {shorten(example, 160)}"], entry
+        )
+
+    def _known_kinds(self) -> str:
+        history, common = self._history, self._found.common
+        values = ", ".join(_literal(history.kinds[each].value) for each in common)
+        expect = (
+            " or ".join(map(self._test, common))
+            if history.is_text
+            else f"{_field(history.field)} in [{values}]"
+        )
+        known = set(common)
+        rare = [index for index, kind in enumerate(history.kind_of) if kind not in known]
+        held = f"Held for {len(history) - len(rare):,} of {counted(len(history), 'event')}."
+        message = f"an event of a kind that is new or very rare: {_placeholder(history.field)}"
+        entry = {"name": "known-kinds", "expect": expect or "false", "message": message}
+        return self._commented([held + self._exceptions(rare)], entry)
+
+    def _exceptions(self, indices: list[int]) -> str:
+        places = ", ".join(map(self._history.place, sorted(indices)[:_SHOWN]))
+        return f" Not at {places}{', …' if indices[_SHOWN:] else '.'}" if indices else ""
+
+    def _commented(self, comments: list[str], entry: dict[str, Any]) -> str:
+        # YAML takes these two for no characters at all, even in a comment.
+        safe = (
+            re.sub("[\ufffe\uffff]", "?", printable(each.replace(ANY, ""))) for each in comments
+        )
+        return "".join(f"# {each}\n" for each in safe) + _yaml([entry])
+
+
+def _unique(words: list[str], taken: set[str], is_template: bool) -> str:
+    """A template's name stands in conditions, so it must not look like a field's."""
+    words = [each[:20] for each in words] or ["event"]
+    words += ["line"] * (is_template and not words[1:])
+    for length in range(3, 8):
+        if (name := "_".join(words[:length])) not in taken:
+            return name
+    return next(each for n in range(2, len(taken) + 3) if (each := f"{name}_{n}") not in taken)

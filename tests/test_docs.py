@@ -26,6 +26,7 @@ CHECKED = {"yaml", "python", "console", "terminal"}
 BASE = {"mappers": [{"type": "field", "default": True}], "monitors": [{"ltl": "G !x"}]}
 ENV = {
     "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+    "CLONE": str(ROOT),
     "SLACK_WEBHOOK": "http://127.0.0.1/x",
 }
 

@@ -6,6 +6,7 @@ import time
 import pytest
 import yaml
 
+from hoaxpipe._cli.survey.starter import survey
 from support.journal import Journal
 from support.processes import jsonl
 
@@ -100,3 +101,49 @@ def test_log_text_stays_text_in_what_init_writes(sh):
     findings, _ = starts_well(sh, "log")
     assert "\x1b" not in findings
     assert "sinks" not in yaml.safe_load((sh / "hoaxpipe.yaml").read_text())
+
+
+@pytest.mark.parametrize(
+    ("line", "fields"),
+    [
+        ("260302 13000# 148 INFO dfs.Node: up", {"pid": "148", "component": "dfs.Node"}),
+        ("26/03/02 13:00:0# INFO storage.Block: up", {"component": "storage.Block"}),
+        ("2026-03-02 13:00:0#,0 - INFO  [a[b=1]/c 7] - up", {"context": "a[b=1]/c 7"}),
+        ("2026-03-02 13:00:0#, Info      up", {"level": "Info"}),
+        ("[Mon Mar 02 13:00:0# 2026] [notice] up", {"level": "notice"}),
+        ("20260302-13:00:0#:0|up", {}),
+        ("03-02 13:00:0#.000  1702  2395 D up", {"pid2": "2395", "level": "D"}),
+        ("[03.02 13:00:0#] up", {}),
+        ("13 node-1 unix.hw 177245640# up", {"pid": "13", "component": "unix.hw"}),
+        ("- 177245640# 2026.03.02 R02 KERNEL INFO up", {"column4": "KERNEL", "level": "INFO"}),
+        ("api.log.2026-01-01_00:00:00 2026-03-02 13:00:0#.000 7 INFO up", {"pid": "7"}),
+        ("<W>2026-03-02 13:00:0#.000 up", {}),
+        ("WARN ab12 2026-03-02T14:00:0#+01:00 up", {"level": "WARN", "column1": "ab12"}),
+        ("date=2026-03-02 time=13:00:0# message=up", {"date": "2026-03-02"}),
+    ],
+)
+def test_the_time_is_found_wherever_it_stands(sh, monkeypatch, line, fields):
+    monkeypatch.setenv("TZ", "UTC")
+    os.utime(sh.write("log", "".join(line.replace("#", str(n)) + "\n" for n in range(3))), (0, 0))
+    keys = survey([str(sh / "log")]).keys
+    record = sh.run("-c", sh.config(**keys, monitors=[{"expect": "false"}])).records[-1]
+    assert record["time"][5:] == "03-02T13:00:02Z"
+    assert record["event"].items() >= (fields | {"message": "up"}).items()
+
+
+@pytest.mark.parametrize("name", ["BGL", "HDFS", "OpenStack", "Zookeeper"])
+def test_applications_own_layouts(corpus, name):
+    found = survey([str(corpus / f"logs/other/{name}_500.log")])
+    assert ("time" in found.keys, found.findings[-1]) == (True, "tried on 500 lines: 500 events")
+    assert all("level" in each for each in found.parsed.events)
+
+
+def test_it_says_what_it_joins_and_what_it_does_not_understand(sh):
+    lines = ["2026-03-01 23:59:01 a", "2026-03-02  0:00:05 b", "\tat c", "Mar  2 10:00:09 d"]
+    said = survey([str(sh.write("log", "\n".join([*lines, "260302 10:00:10 e"])))]).findings
+    assert said[1].startswith("multiline: {start:")
+    assert said[-3:-1] == ["tried on 5 lines: 3 events", "  2 lines joined to the one before"]
+    assert said[-1].startswith("  line 5 begins with a time of another form")
+    assert (
+        "time: none found. If" in survey([str(sh.write("log", "day=2026-03-02 a=1"))]).findings[1]
+    )

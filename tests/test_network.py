@@ -22,18 +22,18 @@ from support.rsyslog import start_rsyslog
 
 EVERY_EVENT = [{"expect": "never", "witness": 0}]
 OTEL = """
-import logging, sys
+import sys
 from opentelemetry.exporter.otlp.proto.http._log_exporter import OTLPLogExporter
-from opentelemetry.sdk._logs import LoggerProvider, LoggingHandler
+from opentelemetry.sdk._logs import LoggerProvider
 from opentelemetry.sdk._logs.export import BatchLogRecordProcessor
 from opentelemetry.sdk.resources import Resource
 from opentelemetry.sdk.trace import TracerProvider
 
 provider = LoggerProvider(resource=Resource({"service.name": "shop"}))
 provider.add_log_record_processor(BatchLogRecordProcessor(OTLPLogExporter(sys.argv[1])))
-logging.getLogger().addHandler(LoggingHandler(logger_provider=provider))
+logger = provider.get_logger("t")
 with TracerProvider().get_tracer("t").start_as_current_span("s") as span:
-    logging.error("paid", extra={"order": 7, "items": ["a", "b"]})
+    logger.emit(body="paid", severity_text="ERROR", attributes={"items": ["a", "b"]})
     print(format(span.get_span_context().trace_id, "032x"))
 provider.shutdown()
 """

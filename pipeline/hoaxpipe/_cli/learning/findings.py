@@ -34,7 +34,12 @@ def find_rules(history: History) -> Findings:
             name = each.form, each.first, each.second
             best[name] = max(best.get(name, each), each, key=lambda finding: finding.support)
     found = sorted(best.values(), key=lambda each: -each.support)
-    order = [each for each in found if each.form != "recurs"]
+    order = [
+        each
+        for each in found
+        if each.form in ("follows", "precedes")
+        or (each.form == "outnumbers" and best["precedes", each.first, each.second].key == each.key)
+    ]
     # What other events set off is no heartbeat, however steady the traffic is.
     caused = {kind for each in order for kind in (each.first, each.second)}
     recurring = [each for each in found if each.form == "recurs" and each.first not in caused]

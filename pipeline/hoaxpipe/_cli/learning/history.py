@@ -62,7 +62,8 @@ class History:
         names = values if self.is_text else list(map(identity, values))
         kinds = list(map(self._numbers.get, names))
         for at in (at for at, kind in enumerate(kinds) if kind is None):
-            if names[at] not in self._numbers and len(self.kinds) < _MOST_MASKS:
+            is_fit = len(self.kinds) < _MOST_MASKS and isinstance(values[at], str | int)
+            if is_fit and names[at] not in self._numbers:
                 self._numbers[names[at]] = len(self.kinds)
                 self.kinds.append(Kind(values[at], texts[at] if texts else batch.text(at)))
             kinds[at] = self._numbers.get(names[at], 0)
@@ -111,15 +112,16 @@ def read_history(reading: Reading, given_keys: Sequence[str]) -> History:
 
 
 def _planned(reading: Reading, sample: Batch, given_keys: Sequence[str]) -> History:
-    fields, secret = (
-        list(scalars(sample.events)),
-        reading.redactor.fields if reading.redactor else (),
+    fields, redactor = list(scalars(sample.events)), reading.redactor
+    field, is_text = kind_field(
+        sample.events, [each for each in fields if not (redactor and each in redactor.fields)]
     )
-    field, is_text = kind_field(sample.events, [each for each in fields if each not in secret])
+    # A secret cannot be written as a literal, but a template leaves it out.
+    values = map(str, set(column(sample.events, field)))
+    is_text |= bool(redactor and any(redactor.text(each) != each for each in values))
     history = History(reading, field, is_text=is_text)
     history.fields, texts = fields, history.texts_of(sample)
     kinds, others = history.kinds_in(sample, texts), [each for each in fields if each != field]
-    history.keys = {
-        k: array("q") for k in choose_keys(sample.events, kinds, others, texts, given_keys)
-    }
+    keys = choose_keys(sample.events, kinds, others, texts, given_keys)
+    history.keys = {each: array("q") for each in keys}
     return history

@@ -1,0 +1,131 @@
+"""`hoaxpipe learn`."""
+
+import random
+from datetime import UTC, datetime
+
+import yaml
+
+from support.processes import jsonl, pick
+from support.stepwise import START
+
+TEXTS = {
+    "open": "job {job} opened by {user}",
+    "work": "wrote 12 rows (of 99) for job {job}",
+    "close": "job {job} closed [ok]",
+    "beat": "alive on {host}",
+}
+
+
+def jobs(seed, count=1500, faults=()):
+    """A fault leaves one step of one job out."""
+    dice, events = random.Random(seed), []
+    for job in range(count):
+        time, user = START + job, dice.choice(["ann", "bob", "cy", "di", "ed"])
+        for op in ("open", "work", "close"):
+            time += dice.random()
+            events += [{"t": time, "op": op, "job": job, "user": user}] * ((job, op) not in faults)
+        events.append({"t": START + job, "op": "beat", "host": f"web-{job % 4}"})
+        events.append({"t": START + job, "op": "gc", "host": f"web-{dice.randrange(4)}"})
+    return sorted(events, key=lambda each: each["t"])
+
+
+def as_text(events):
+    return "".join(
+        f"{datetime.fromtimestamp(each['t'], UTC).isoformat(timespec='milliseconds')} INFO "
+        f"{TEXTS.get(each['op'], each['op'] + ' on {host}').format(**each)}\n"
+        for each in events
+    )
+
+
+def rules_in(text):
+    return {each["name"]: each for each in yaml.safe_load(text)["monitors"]}
+
+
+def test_a_structured_log_gives_its_keys_rules_and_faults(sh):
+    events = jobs(1, faults=[(700, "close")])
+    said = sh.run("learn", sh.write("a.log", jsonl(*events)).name).err
+    rules = rules_in(config := (sh / "hoaxpipe.yaml").read_text())
+    assert {name: each.get("key") for name, each in rules.items()} == {
+        **dict.fromkeys(("open-then-work", "work-then-close"), "job"),
+        **dict.fromkeys(("work-after-open", "close-after-work"), "job"),
+        **dict.fromkeys(("beat-keeps-coming", "gc-keeps-coming"), "host"),
+        "known-kinds": None,
+    }
+    line = pick(events, "job", "op").index((700, "work")) + 1
+    assert "already has 1 fault" in said
+    assert f"Not at a.log:{line}." in config
+    assert "memory can grow" not in (checked := sh.run("check")).out + checked.err
+    assert sh.run("test").status == 0
+    later = [
+        e for e in jobs(2, faults=[(9, "open")]) if e.get("host") != "web-0" or e["t"] < START + 99
+    ]
+    found = sh.run(sh.write("b.log", jsonl(*later, later[-1] | {"op": "panic"}))).pick("monitor")
+    assert sorted(found) == [
+        "beat-keeps-coming",
+        "gc-keeps-coming",
+        "known-kinds",
+        "work-after-open",
+    ]
+    for name in ("hoaxpipe.yaml", "hoaxpipe.test.yaml"):
+        (sh / name).unlink()
+    sh.run("learn", "a.log", env={"PYTHONHASHSEED": "7"})
+    assert (sh / "hoaxpipe.yaml").read_text() == config
+
+
+def test_from_text_to_an_alert_and_to_a_file_to_include(sh):
+    sh.write("a.log", as_text(jobs(1)))
+    sh.write("b.log", as_text(jobs(2, faults=[(9, "close")])))
+    sh.run("learn", "a.log")
+    expected = ["9: wrote rows of was not followed by job closed ok within 5s"]
+    assert sh.run("b.log").pick("message") == expected
+    reading = {
+        k: v
+        for k, v in yaml.safe_load((sh / "hoaxpipe.yaml").read_text()).items()
+        if k in ("format", "time")
+    }
+    printed = sh.run("learn", "-c", sh.config(**reading), "a.log").out
+    sh.config(**reading, include=sh.write("learned.yaml", printed))
+    assert sh.run("b.log").pick("message") == expected
+
+
+def test_a_log_with_no_order_gives_no_rule_of_order(sh):
+    random.Random(1).shuffle(ops := pick(events := jobs(1), "op"))
+    log = sh.write("a.log", jsonl(*(e | {"op": op} for e, op in zip(events, ops, strict=True))))
+    assert "no rule of order" in sh.run("learn", log).err
+    assert not [
+        n for n in rules_in((sh / "hoaxpipe.yaml").read_text()) if "then" in n or "after" in n
+    ]
+
+
+def test_a_key_can_be_named(sh):
+    config, log = sh.config(time={"field": "t"}), sh.write("a.log", jsonl(*jobs(1, 400)))
+    rules = rules_in(sh.run("learn", "-c", config, "--key", "host", log).out)
+    assert {each.get("key") for each in rules.values()} == {"host", None}
+    assert "no event has 'hots'" in sh.run("learn", "-c", config, "--key", "hots", log).err
+
+
+def test_log_text_stays_text_and_secrets_stay_out(sh):
+    hostile = ['a") or ("\nsinks: [quit] #{x}\x1b[2J\\', "b\u2028é: ${HOME} .* password=hunter two"]
+    for field in ("op", "message"):
+        events = [{"t": START + n, "id": n // 2, field: hostile[n % 2]} for n in range(400)]
+        keys = {"time": {"field": "t"}, "redact": {"patterns": r"password=(\w+)"}}
+        printed = sh.run(
+            "learn", "-c", sh.config(**keys), log := sh.write("a.log", jsonl(*events))
+        ).out
+        assert ("\x1b" in printed, "hunter" in printed) == (False, False)
+        assert yaml.safe_load(printed).keys() <= {"mappers", "monitors"}
+        sh.config(**keys, include=sh.write("learned.yaml", printed))
+        assert (sh.run(log).status, sh.run(log).records, len(rules_in(printed))) == (0, [], 3)
+
+
+def test_a_file_that_is_named_learn_is_still_read(sh):
+    sh.config(monitors=[{"expect": "a"}])
+    sh.write("learn", "{}\n")
+    assert sh.run("learn").pick("source") == ["learn"]
+
+
+def test_the_real_sshd_log(sh, corpus):
+    sh.run("learn", log := corpus / "logs/OpenSSH_2k.log")
+    rules = rules_in((sh / "hoaxpipe.yaml").read_text())
+    assert rules["invalid-user-from-then-input-userauth-request"]["key"] == "pid"
+    assert len(sh.run(log).records) < 10

@@ -127,3 +127,20 @@ def test_a_writer_that_stays_ahead_is_shown(sh, every):
     (warning,) = [each for each in stored(sh, events).err.splitlines() if "stay" in each]
     assert "10m ahead of the others" in warning
     assert warning.endswith('"host": "fast"}')
+
+
+def test_a_slow_host_keeps_its_delay_while_another_log_is_in_a_backlog(sh):
+    fleet = Fleet(sh, {"b": 0}, shared=False)
+    with fleet.daemon.start():
+        fleet.run(4)
+        fleet.skews = {"a": -60, "b": 0}
+        fleet.run(20)
+        fleet.daemon.kill()
+        for _ in range(40):
+            fleet.run(2)
+            sh.append("b.log", jsonl({"t": NOW + fleet.second + 0.002, "pad": "x" * 999}) * 200)
+        fleet.daemon.start()
+        for _ in range(3):  # Enough to find the slow host's log at its end.
+            fleet.daemon.turn()
+        fleet.run(20)
+    assert fleet.silent == []

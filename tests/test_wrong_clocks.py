@@ -140,7 +140,8 @@ def test_a_slow_host_keeps_its_delay_while_another_log_is_in_a_backlog(sh):
             fleet.run(2)
             sh.append("b.log", jsonl({"t": NOW + fleet.second + 0.002, "pad": "x" * 999}) * 200)
         fleet.daemon.start()
-        for _ in range(3):  # Enough to find the slow host's log at its end.
-            fleet.daemon.turn()
+        fleet.settle = lambda: (fleet.daemon.job.inputs[0].unread(sure=True), fleet.daemon.turn())
+        fleet.run(40)
+        del fleet.settle
         fleet.run(20)
     assert fleet.silent == []

@@ -38,6 +38,14 @@ RULES = [
         "incident": {"quiet": "15s", "until": "thread == 2"},
     },
 ]
+JOINS = [
+    {"key": "lock", "when": "req", "expect": 'later(resp and thread == this(thread), within="4s")'},
+    {
+        "let": {"held": "time() - last(time(), where=req and lock == this(lock))"},
+        "when": "resp",
+        "expect": 'not held > percentile(thread, 90, within="9s", older_than="1s")',
+    },
+]
 
 
 def configure(sh, rules=(), **keys):
@@ -89,7 +97,7 @@ class Table(dict):
 @fewer_examples
 @given(st.integers(0, 10**6), st.integers(1, 4))
 def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
-    dice, config = random.Random(seed), configure(sh, RULES)
+    dice, config = random.Random(seed), configure(sh, RULES + JOINS)
     files = {"a": list(log(seed, 90, 6)), "b": list(log(seed + 1, 60, 6, start=90))}
     job = prepare(Request(config=str(config)).load(), list(files), shards, undecoded=True)
     packer, assembly, packets = Packer(job), job.assemble(), []

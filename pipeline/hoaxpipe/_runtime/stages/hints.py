@@ -97,6 +97,10 @@ def _cure(text: str, field: str) -> str:
         return f"for a duration, write seconds({field})"
     if parts_of(text):
         return "for the time of an event, write time()"
+    if re.fullmatch(
+        r"[+-]?[0-9]{1,3}(?:,[0-9]{3})+\.[0-9]+|[+-]?[0-9]{1,3}(?:,[0-9]{3}){2,}", text
+    ):
+        return "have it written without separators between the thousands"
     if re.fullmatch(r"[+-]?[0-9][0-9.]*,[0-9]+", text):
         return (
             'for a decimal comma, set `decimal: ","` on a CSV, or take the whole part with '

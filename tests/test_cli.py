@@ -287,7 +287,7 @@ def test_help_lists_every_command():
     commands = [line.split()[0] for line in text.partition("Commands:\n")[2].splitlines()]
     assert (
         " ".join(commands)
-        == "run check map test status report inspect execute init plugins schema flink"
+        == "run check map test status report inspect execute init learn plugins schema flink"
     )
 
 

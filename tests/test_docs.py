@@ -92,6 +92,8 @@ def test_examples(sh, page):
     if "--as svg" in page.read_text():
         tool("dot")
     shutil.copytree(CONF, sh / "conf")
+    for table in (*CONF.glob("*/*.csv"), *CONF.glob("*/*.txt")):
+        shutil.copy(table, sh.folder)
     try_page(sh, page)
 
 

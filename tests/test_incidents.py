@@ -103,7 +103,8 @@ def test_a_witness_is_the_whole_event_cut_at_2_kb(sh):
     sh.config(monitors=[{"expect": "not x"}])
     result = sh.run(stdin='{\n  "x": 1\n}\n' + json.dumps({"x": "é" * 3000}, ensure_ascii=False))
     pretty, long = (each[0]["text"] for each in result.pick("witness"))
-    assert (pretty, long) == ('{ "x": 1 }', '{"x": "' + "é" * 1020)
+    cut = f'{{"x": "{"é" * 346} [… 4,001 bytes cut …] {"é" * 653}"}}'
+    assert (pretty, long) == ('{ "x": 1 }', cut)
 
 
 def test_held_events_keep_their_lines_through_a_restart(sh):
@@ -253,7 +254,7 @@ def test_a_terminal_leads_with_the_time_and_the_message(sh):
     sh.config(monitors=[{"name": "m", **monitor}], time=TIME)
     terminal, log = Terminal(), sh.write("log", jsonl({"t": 0, "x": EVIL + " and on" * 12}))
     sh.start(log.name, stdout=terminal.theirs, stderr=terminal.theirs, env={"NO_COLOR": "1"})
-    terminal.expect("still open")
+    terminal.expect("1 violation")
     shown = terminal.screen.partition("hoaxpipe:")[0].splitlines()
     assert shown[0].startswith("1970-01-01T00:00:00Z BAD  saw \\x1b[2J\\n\\u202e and on")
     assert shown[2:4] == ["     m at log:1", "     severity=page"]

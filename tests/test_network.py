@@ -307,3 +307,13 @@ def test_three_senders_give_the_verdicts_of_one_sorted_file_through_kills(sh, ki
         == expected.pick("key")
         == [{"id": "0"}, {"id": "100002"}]
     )
+
+
+def test_a_silent_listener_does_not_hold_up_a_busy_one(sh):
+    port, quiet = free_port(), free_port()
+    sources = [{"type": "http", "listen": f"127.0.0.1:{each}"} for each in (port, quiet)]
+    sh.config(sources=sources, monitors=EVERY_EVENT, time={"field": "t", "lateness": "1s"})
+    daemon = sh.daemon()
+    for _ in range(5):
+        assert post(port, jsonl(*({"t": time.time()} for _ in range(200))))[0] == 200
+    assert len(daemon.wait_for(1000)) == 1000

@@ -1,6 +1,6 @@
 """Decides which log to read next, and keeps track of how far all have been read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from itertools import islice
 
 from hoaxpipe._base.durations import SECOND
@@ -35,9 +35,8 @@ class Reader:
     def turn(self) -> bool:
         """Read a block of each log that needs it. Returns whether there may be more at once."""
         self._look(sure=False)
-        ahead = self._stages.ahead(self._progress()) if len(self._unread) > 1 else ()
         busy, dry = False, set()
-        for id in [id for id in self._unread if id not in ahead]:
+        for id in self._in_turn():
             if self._read(id):
                 busy = True
             else:
@@ -53,6 +52,18 @@ class Reader:
         if self._stages.is_waiting:
             self._stages.catch_up(self._progress())
         return busy
+
+    def _in_turn(self) -> Iterator[LogId]:
+        """Those that are ahead wait, unless all that they wait for turn out to be at their end."""
+        ahead = self._ahead()
+        waiting = [id for id in self._unread if id in ahead]
+        yield from [id for id in self._unread if id not in ahead]
+        if waiting and len(self._unread) == len(waiting):
+            ahead = self._ahead()
+            yield from (id for id in waiting if id not in ahead)
+
+    def _ahead(self) -> Container[LogId]:
+        return self._stages.ahead(self._progress()) if len(self._unread) > 1 else ()
 
     def _active(self) -> list[tuple[int, Input]]:
         unfinished = [each for each in enumerate(self._inputs) if not each[1].source.done]

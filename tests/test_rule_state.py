@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from hoaxpipe._engine.storage import journal
 from support.automata import BY_FIELD
 from support.processes import jsonl, pick, records_in, until
 from support.stepwise import START, Stepwise
@@ -212,3 +213,13 @@ def test_an_incident_that_is_dropped_is_resolved_to_those_who_heard_of_it(sh, ed
     alert, resolved = records_in(sh / "a")
     assert pick([resolved], "notice", "cause", "incident") == [("resolved", "config", alert["id"])]
     assert records_in(sh / "o") == []
+
+
+def test_a_crash_loop_does_not_grow_the_state(sh, monkeypatch):
+    monkeypatch.setattr(journal, "_LEAST_REWRITTEN", 100)
+    with daemon_for(sh, [{"key": "k", "expect": 'count(true, within="1m") < 9'}]).start() as daemon:
+        for time, count in ((START, 9000), (START + 59, 1000), (START + 61, 1)):
+            sh.append("a.log", jsonl(*({"t": time, "k": f"{time} {n}"} for n in range(count))))
+            daemon.settle()
+        sizes = [daemon.restart() and sum(map(len, stored(sh))) for _ in range(4)]
+    assert sizes == sorted(sizes, reverse=True)

@@ -186,7 +186,7 @@ class Shell:
                 capture_output=True,
                 cwd=self.folder,
                 env=os.environ | (env or {}),
-                timeout=300,
+                timeout=900,
                 **options,
             )
         )

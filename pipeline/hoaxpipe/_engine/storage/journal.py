@@ -14,6 +14,7 @@ The segments from before are then deleted. A row for a key that no earlier row h
 a time, and a whole one follows.
 """
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
@@ -77,7 +78,7 @@ class Journal:
 
     def changes(self) -> Mapping[str, Any]:
         entries: dict[str, Any] = {}
-        if not self._has_contents:
+        if is_first := not self._has_contents:
             entries[_CONTENTS], self._has_contents = self._contents(), True
         if not self._superseded:
             self._lines = {}
@@ -88,7 +89,9 @@ class Journal:
             segments.add(number, holder, outdated, whole=False)
             segments.add(number, holder, new, whole=True)
             written += len(outdated) + len(new)
-        self._rewrite_some(segments, int(max(_LEAST_REWRITTEN, _REWRITTEN_FOR_EACH_ROW * written)))
+        # A start does all at once, or each life of a crash loop would add a part and delete none.
+        most = int(max(_LEAST_REWRITTEN, _REWRITTEN_FOR_EACH_ROW * written))
+        self._rewrite_some(segments, sys.maxsize if is_first else most)
         for weight, segment in segments.finish():
             entries[_name(self._next_segment)], self._segments[self._next_segment] = segment, weight
             self._next_segment += 1

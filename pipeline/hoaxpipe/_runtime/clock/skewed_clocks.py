@@ -58,7 +58,7 @@ class SkewedClocks:
         file, latest = batch.origins[0].name, max(batch.times)
         delay = self._delays.pop(file, 0)
         is_late = self.log_agrees and latest < self._latest - self._lateness - JITTER
-        if is_measured := is_fresh and is_late and not self._in_backlog:
+        if is_measured := is_fresh and is_late and not (delay and self._in_backlog):
             delay = wall - self._lag - latest
         if not delay or latest + delay > wall + JITTER or len(self._delays) > _MOST_SKEWS:
             return batch

@@ -8,8 +8,10 @@ import team
 from timing import HOAXPIPE, Contender, agree, folder, race, row, table
 
 
-def _ids(lines):
-    return sorted(json.loads(line)["id"] for line in lines)
+def _findings(lines):
+    """Not their ids, since on Flink a deadline's step is approximate."""
+    names = "monitor", "verdict", "notice", "key", "line", "time"
+    return sorted(repr([*map(json.loads(line).get, names)]) for line in lines)
 
 
 def _compare(title, config, log_of, counts, rounds):
@@ -26,7 +28,7 @@ def _compare(title, config, log_of, counts, rounds):
             job = Contender("flink", command, where, lambda: shutil.rmtree(out, True))
             race([job], rounds)
             found = [line for part in out.glob("part-*") for line in part.read_text().splitlines()]
-            agree("Flink", _ids(local.output.splitlines()), _ids(found))
+            agree("Flink", _findings(local.output.splitlines()), _findings(found))
             times.setdefault(f"Flink, parallelism {workers}", []).append(job.median)
     for name, (small, large) in times.items():
         rate = round((counts[1] - counts[0]) / (large - small), -3)

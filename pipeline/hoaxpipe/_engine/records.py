@@ -113,7 +113,7 @@ class Recorder:
                 record["event"] = event
                 if show_time:
                     record["time"] = show_time(batch.times[at])
-                data = to_json(self.redactor.record(record) if self.redactor else record)
+                data = to_json(self.redacted(record))
             else:
                 data = self._place(record, at, evidence)
             # The id covers nothing that is added below, so rewording does not change it. Nor does

@@ -18,6 +18,7 @@ from hoaxpipe._language.terms import (
     all_of,
     any_of,
     is_call,
+    is_later,
     simplified,
     spell,
     substituted,
@@ -125,20 +126,16 @@ def check_joins(term: Term) -> None:
         )
     for part in walk(term):
         if is_call(part, "this"):
-            if has_this(part.operands[0]) or any(map(_is_later, walk(part))):
+            if has_this(part.operands[0]) or any(map(is_later, walk(part))):
                 raise HoaxpipeError(f"`{spell(part)}` cannot have `this` or `later` inside it")
         elif isinstance(part, Temporal):
             _check_call(part)
 
 
-def _is_later(term: Term) -> bool:
-    return isinstance(term, Temporal) and term.name == "later"
-
-
 def _check_call(call: Temporal) -> None:
     first, second = call.operands
     if call.name == "later":
-        if any(isinstance(p, Temporal) and _is_later(p) and is_join(p) for p in walk(call)[:-1]):
+        if any(isinstance(p, Temporal) and is_later(p) and is_join(p) for p in walk(call)[:-1]):
             raise HoaxpipeError(
                 "an inner `later` has no `this`. Put the field in `key`, or make a rule for "
                 "each step"

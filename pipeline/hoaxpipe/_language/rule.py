@@ -13,6 +13,7 @@ from hoaxpipe._language.terms import (
     Term,
     all_of,
     is_call,
+    is_later,
     simplified,
     spell,
     walk,
@@ -25,12 +26,8 @@ _MOST_WINDOWS = 8
 _LONGEST_FORMULA = 1 << 18
 
 
-def _is_later(term: Term) -> bool:
-    return isinstance(term, Temporal) and term.name == "later"
-
-
 def _has_later(term: Term) -> bool:
-    return any(map(_is_later, walk(term)))
+    return any(map(is_later, walk(term)))
 
 
 class Rule:
@@ -59,9 +56,9 @@ class Rule:
         calls = [part for part in parts if isinstance(part, Temporal)]
         functions = {part.name for part in parts if isinstance(part, Apply)}
         self.has_this, self.reads_time = "this" in functions, "time" in functions
-        self.look_backs = {spell(call): call for call in calls if not _is_later(call)}
+        self.look_backs = {spell(call): call for call in calls if not is_later(call)}
         """By spelling, each before any that holds it."""
-        self.laters = list(filter(_is_later, calls))
+        self.laters = list(filter(is_later, calls))
         self.windows = sorted({call.window for call in self.laters if call.window is not None})
         """The lengths of the windows ahead."""
         self.atoms: dict[str, Term] = {}

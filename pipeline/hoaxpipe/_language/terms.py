@@ -77,6 +77,10 @@ def is_call(term: Term, name: str) -> TypeGuard[Apply]:
     return isinstance(term, Apply) and term.name == name
 
 
+def is_later(term: Term) -> bool:
+    return isinstance(term, Temporal) and term.name == "later"
+
+
 def substituted(term: Term, replacement: Callable[[Term], Term | None]) -> Term:
     """It does not look inside the functions that look at other events."""
     if (other := replacement(term)) is not None or not isinstance(term, Apply):

@@ -1,11 +1,10 @@
 """Cron lines, as Debian's cron reads them."""
 
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import tzinfo
 
-from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.stamps import EPOCH, to_datetime, to_stamp
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NICKNAMES = {
     "@hourly": "0 * * * *",
     "@daily": "0 0 * * *",
@@ -21,7 +20,7 @@ class Cron:
 
         self.text = " ".join(_NICKNAMES.get(text.strip(), text).split())
         try:
-            self._sample = CronSim(self.text, _EPOCH)
+            self._sample = CronSim(self.text, EPOCH)
         except (CronSimError, ValueError) as error:
             raise HoaxpipeError(
                 f"{text!r} is not a cron line ({str(error).lower()}). It has five fields, as in "
@@ -32,15 +31,12 @@ class Cron:
         return self._sample.explain()
 
     def after(self, stamp: int, zone: tzinfo) -> int | None:
-        """Its first instant that is later than this, in nanoseconds since 1970."""
+        """The stamp of the first instant that is later than `stamp`."""
         from cronsim import CronSim
 
         try:
-            start = (_EPOCH + timedelta(seconds=stamp // SECOND)).astimezone(zone)
-            # In an hour that the zone repeats, the first may belong to its first round.
-            instants = (
-                (each - _EPOCH) // timedelta(seconds=1) for each in CronSim(self.text, start)
-            )
-            return next((each * SECOND for each in instants if each * SECOND > stamp), None)
+            instants = map(to_stamp, CronSim(self.text, to_datetime(stamp, zone)))
+            # In an hour that the zone repeats, CronSim may begin in the hour's first occurrence.
+            return next((each for each in instants if each > stamp), None)
         except (OverflowError, ValueError):  # Past the year 9999.
             return None

@@ -1,10 +1,11 @@
 """The `mute` key."""
 
 from collections import defaultdict
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import datetime, tzinfo
 from math import inf
 
 from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.stamps import to_stamp
 from hoaxpipe._config.hooks import check_labels, heard_by
 from hoaxpipe._config.model import Config, MuteEntry
 from hoaxpipe._config.monitors import Monitor
@@ -39,5 +40,4 @@ def _stamp(text: str, zone: tzinfo, where: str) -> int:
         moment = datetime.fromisoformat(text)
     except ValueError:
         raise HoaxpipeError(f"{text!r} is not a time such as 2026-03-02T22:00:00Z", where) from None
-    since = moment.replace(tzinfo=moment.tzinfo or zone) - datetime(1970, 1, 1, tzinfo=UTC)
-    return since // timedelta(microseconds=1) * 1000
+    return to_stamp(moment.replace(tzinfo=moment.tzinfo or zone))

@@ -1,7 +1,6 @@
 """Builds records."""
 
 from collections.abc import Callable, Iterable, Sequence
-from datetime import UTC, datetime
 from hashlib import sha256
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -9,6 +8,7 @@ from hoaxpipe._base.batch import NO_BATCH, Batch
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.plugins.sinks import Record
+from hoaxpipe._base.stamps import to_datetime
 from hoaxpipe._base.values import Event, field_getter
 from hoaxpipe._engine.mutes import muted_until
 from hoaxpipe._engine.redaction import Redactor
@@ -42,7 +42,7 @@ def as_notice(record: Record, notice: str) -> Record:
 
 
 def _whole_seconds(stamp: int) -> str:
-    return f"{datetime.fromtimestamp(stamp // SECOND, UTC):%FT%TZ}"
+    return f"{to_datetime(stamp):%FT%TZ}"
 
 
 class Recorder:

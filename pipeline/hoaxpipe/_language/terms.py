@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import tzinfo
 from typing import Any, TypeAlias, TypeGuard
 
 from msgspec import Struct
 
-from hoaxpipe._base.durations import SECOND, spell_duration
+from hoaxpipe._base.durations import spell_duration
+from hoaxpipe._base.stamps import to_datetime
 from hoaxpipe._base.values import truthy
 
 
@@ -69,7 +70,7 @@ _as_json = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def calendar_fields(stamp: int, zone: tzinfo) -> dict[str, Any]:
-    local = (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=stamp // SECOND)).astimezone(zone)
+    local = to_datetime(stamp, zone)
     return dict(zip(CALENDAR, (local.minute, local.hour, local.isoweekday()), strict=True))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from hoaxpipe._base.escapes import Span, spellings
 from hoaxpipe._base.jsonio import to_json
+from hoaxpipe._base.plugins.part import SavedOnce
 from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._base.values import Event, identity
 from hoaxpipe._language.patterns.time_limit import TICK, Overrun, timer
@@ -38,7 +39,7 @@ _VALUE = (
 _NAMES_ITS_FIELDS = re.compile(r"\s*(?:[\[{]|[\w.-]+=)")
 
 
-class Redactor:
+class Redactor(SavedOnce):
     def __init__(
         self,
         fields: Iterable[str],
@@ -49,7 +50,6 @@ class Redactor:
         """`values` has, by monitor, those of a rule that are made from the fields."""
         self.fields, self._patterns, self._values = frozenset(fields), list(patterns), values
         self._secret, self._is_own_secret = secret or os.urandom(32).hex(), secret is None
-        self._is_saved = False
         names = "|".join(re.escape(each.rpartition(".")[2]) for each in sorted(self.fields))
         # For lines whose values are not known: those that were rejected or stored earlier.
         named = rf"""(?<!\w)(?:{names})(?:=|\\*["']\s*:\s*){_VALUE}"""
@@ -148,12 +148,10 @@ class Redactor:
                 )
         return new
 
-    def changes(self) -> Mapping[str, Any]:
+    def entries(self) -> Mapping[str, Any]:
         """The settings are stored for `hoaxpipe status`, which needs no config."""
-        is_saved, self._is_saved = self._is_saved, True
         patterns = [(each.pattern, each.flags) for each in self._patterns]
-        settings = [sorted(self.fields), patterns, self._values, self._secret]
-        return {} if is_saved else {"settings": settings}
+        return {"settings": [sorted(self.fields), patterns, self._values, self._secret]}
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
         for _, (*_, secret) in saved if self._is_own_secret else ():

@@ -1,5 +1,6 @@
 """What sources, formats, mappers and sinks have in common."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -51,6 +52,19 @@ class Stateful(Protocol):
     def changes(self) -> Mapping[str, Any]: ...
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None: ...
+
+
+class SavedOnce(ABC):
+    """State that only the first checkpoint writes, unless `is_saved` is cleared again."""
+
+    is_saved = False
+
+    @abstractmethod
+    def entries(self) -> Mapping[str, Any]: ...
+
+    def changes(self) -> Mapping[str, Any]:
+        was_saved, self.is_saved = self.is_saved, True
+        return {} if was_saved else self.entries()
 
 
 class Stored(msgspec.Struct, frozen=True):

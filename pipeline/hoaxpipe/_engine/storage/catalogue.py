@@ -1,8 +1,10 @@
 """What the state says of its monitors, for `hoaxpipe status` and for the config that comes next."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
+from hoaxpipe._base.plugins.part import SavedOnce
 from hoaxpipe._base.text import counted
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._engine.storage.entries import Entries
@@ -11,37 +13,32 @@ from hoaxpipe._engine.storage.names import definition
 _FEW = 8
 
 
-class Catalogue:
+class Catalogue(SavedOnce):
     def __init__(self, specs: Sequence[MonitorSpec]) -> None:
-        self._specs, self._is_saved = specs, False
-        self._before: dict[str, list[str]] = {}
-        self._known: dict[str, list[str]] = {}
+        self._specs = specs
+        self._stored: dict[str, list[str]] = {}
         self.former_names: dict[str, str] = {}
         """Of the monitors that have been renamed. It is filled by `restore`."""
 
-    @property
-    def _now(self) -> dict[str, list[str]]:
+    @cached_property
+    def _current(self) -> dict[str, list[str]]:
         """For each monitor, a digest of all that it says, and one without its limits."""
-        self._known = self._known or {each.name: definition(each) for each in self._specs}
-        return self._known
+        return {each.name: definition(each) for each in self._specs}
 
-    def changes(self) -> Mapping[str, Any]:
-        if self._is_saved:
-            return {}
-        self._is_saved = True
+    def entries(self) -> Mapping[str, Any]:
         monitors = {each.name: [each.key + each.bind, bool(each.rule)] for each in self._specs}
-        return {"monitors": monitors, "definitions": self._now}
+        return {"monitors": monitors, "definitions": self._current}
 
     def restore(self, saved: Entries) -> None:
         """A rule without a name is called by its text, so new limits rename it too."""
-        self._before = dict(saved).get("definitions", {})
-        gone = {name: each for name, each in self._before.items() if name not in self._now}
+        self._stored = dict(saved).get("definitions", {})
+        gone = {name: each for name, each in self._stored.items() if name not in self._current}
         for level in (0, 1):
             candidates: dict[str, list[str]] = {}
             for name, digests in gone.items():
                 candidates.setdefault(digests[level], []).append(name)
-            for name, digests in self._now.items():
-                is_new = name not in self._before and name not in self.former_names
+            for name, digests in self._current.items():
+                is_new = name not in self._stored and name not in self.former_names
                 if is_new and (alike := candidates.get(digests[level])):
                     self.former_names[name] = former = alike.pop(0)
                     del gone[former]
@@ -49,9 +46,9 @@ class Catalogue:
     def account(self) -> Iterator[str]:
         """How the monitors stand to those of the state."""
         kinds: dict[str, list[str]] = {}
-        for name, (whole, shape) in self._now.items():
+        for name, (whole, shape) in self._current.items():
             former = self.former_names.get(name, name)
-            if (before := self._before.get(former)) is None:
+            if (before := self._stored.get(former)) is None:
                 kind = "new"
             elif before[1] != shape:
                 kind = "changed"
@@ -60,7 +57,9 @@ class Catalogue:
             else:
                 kind = "" if former == name else "kept under a new name"
             kinds.setdefault(kind, []).append(name if former == name else f"{name} (was {former})")
-        kinds["gone"] = sorted({*self._before}.difference(self._now, self.former_names.values()))
+        kinds["gone"] = sorted(
+            {*self._stored}.difference(self._current, self.former_names.values())
+        )
         yield f"kept as before: {counted(len(kinds.pop('', ())), 'monitor')}"
         for kind, names in kinds.items():
             more = f" and {len(names) - _FEW:,} more" * (len(names) > _FEW)

@@ -12,6 +12,7 @@ from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._base.seconds import since_1970
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.agenda import Agenda
+from hoaxpipe._engine.alerts import Alerts
 from hoaxpipe._engine.automata.stepping import Automata
 from hoaxpipe._engine.incidents import Incidents, resolutions
 from hoaxpipe._engine.loop import Loop
@@ -72,7 +73,7 @@ class Engine:
             for slot, signals in enumerate(self.monitors)
             if signals.spec.incident
         ]
-        recorder.incidents = {each.spec.name: each for each in self.incidents}
+        recorder.alerts = Alerts(recorder, self.incidents)
 
     @cached_property
     def loop(self) -> Loop:

@@ -14,6 +14,7 @@ from hoaxpipe._base.values import identity
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.instances import Instance, Instances
 from hoaxpipe._engine.keys import key_of
+from hoaxpipe._engine.mutes import muted_until
 from hoaxpipe._engine.records import At, Recorder, as_notice
 from hoaxpipe._engine.signals import HALTED, Signals
 from hoaxpipe._engine.timers import Moment, Timers, Unordered
@@ -117,19 +118,18 @@ class Incidents:
 
     def _report_or_wait(self, incident: Incident, time: int | None) -> bool:
         """Sets its next alarm, and says whether it is to be reported now."""
-        end = self._recorder.muted_until(self.spec, incident.first, time)
-        if end is None:
-            incident.reported = time
-            end = time + self._remind if self._remind and time is not None else None
+        end = muted_until(self.spec.mutes, incident.first, time, self._recorder.dial)
+        if end is not None:
             self._set_alarm(incident, end)
-            return True
-        self._set_alarm(incident, end)
-        return False
+            return False
+        incident.reported = time
+        if self._remind and time is not None:
+            self._set_alarm(incident, time + self._remind)
+        return True
 
-    def _set_alarm(self, incident: Incident, due: int | None) -> None:
-        if due is not None:
-            incident.alarm = _Alarm(incident.key, incident.opened)
-            self._timers.set(self._alarm_rank, incident.alarm, due)
+    def _set_alarm(self, incident: Incident, due: int) -> None:
+        incident.alarm = _Alarm(incident.key, incident.opened)
+        self._timers.set(self._alarm_rank, incident.alarm, due)
 
     def _ring(self, alarms: list[_Alarm], moment: Moment) -> None:
         assert moment.time is not None
@@ -143,7 +143,16 @@ class Incidents:
                     about = _about(incident.first, incident.count)
                     self._recorder.report(self._reminder, moment, about)
                 else:
-                    self._recorder.report_late(self._signals, incident.first, moment)
+                    self._report_late(incident.first, moment)
+
+    def _report_late(self, first: Record, at: Moment) -> None:
+        """Reports the first record of an incident that a mute has kept back."""
+        self._signals.counts["bad"] += 1
+        late: Record = {"step": at.step}
+        if (show_time := self._recorder.show_time) and at.time is not None:
+            late |= {"time": show_time(at.time), "muted_since": first.get("time")}
+        if "bad" in self._signals.wanted:
+            self._recorder.pending.append(first | late)
 
     def _count(self, incident: Incident, time: int | None) -> None:
         self._signals.counts["repeat"] += incident.count > 0

@@ -1,10 +1,12 @@
 """Spans of time in which verdicts are kept quiet."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from math import inf
 
 from hoaxpipe._base.cron import Cron
+from hoaxpipe._base.plugins.sinks import Record
+from hoaxpipe._engine.timers import Dial
 
 
 class Mute:
@@ -33,6 +35,13 @@ class RecurringMute(Mute):
         return super().end_at(stamp)
 
 
-def muted_until(mutes: Iterable[Mute], labels: Mapping[str, str], stamp: int) -> int | None:
+def muted_until(
+    mutes: Sequence[Mute], record: Record, time: int | None, dial: Dial | None
+) -> int | None:
+    """If the record is muted at this time of the clock, the time at which to ask again."""
+    if not (mutes and dial) or time is None:
+        return None
+    labels, stamp = record.get("labels", {}), dial.stamp_of(time)
     ends = (each.end_at(stamp) for each in mutes if each.labels.items() <= labels.items())
-    return max((each for each in ends if each is not None), default=None)
+    end = max((each for each in ends if each is not None), default=None)
+    return None if end is None else max(time + 1, dial.time_of(end))

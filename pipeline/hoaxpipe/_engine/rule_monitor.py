@@ -9,6 +9,7 @@ from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.storable import pack
 from hoaxpipe._base.values import Event, truthy
 from hoaxpipe._engine.agenda import EVICTED, MOVED, OVERFLOWED, PICKED, Agenda, place_of
+from hoaxpipe._engine.alerts import field_keeper
 from hoaxpipe._engine.holders import HeldKey, HeldKeys, Holder
 from hoaxpipe._engine.instances import AGE, Instance
 from hoaxpipe._engine.joined_obligations import JoinedObligations
@@ -60,7 +61,7 @@ class RuleMonitor:
         self.reports = RuleReports(signals, recorder, self.automaton.bad_state)
         self._recorder, self._agenda = recorder, agenda
         self._most_open = spec.rule.obligations_per_key
-        self._keep_fields = recorder.field_keeper(spec)
+        self._keep_fields = field_keeper(recorder, spec)
         lowered, self._keeps_fields = self.lowered, bool(spec.named_fields)
         self._has_details = bool(spec.named_fields or lowered.look_backs or lowered.at_event.kept)
         self._shown = len(lowered.rule.shown)

@@ -9,6 +9,7 @@ from msgspec.structs import astuple, replace
 
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.agenda import Action
+from hoaxpipe._engine.alerts import field_keeper
 from hoaxpipe._engine.automata.transitions import Row, Transitions
 from hoaxpipe._engine.instances import Instance, Instances
 from hoaxpipe._engine.keys import key_fields, key_of, raw_key_reader
@@ -48,7 +49,7 @@ class KeyedMonitor:
         self._initial = transitions.initial
         self._after = spec.deadline.after if spec.deadline else 0
         self._refreshed = bool(spec.deadline and spec.deadline.since_last)
-        self._keep_fields = recorder.field_keeper(spec)
+        self._keep_fields = field_keeper(recorder, spec)
         self._has_evidence = bool(spec.witness or spec.named_fields)
         self._type = RunWithEvidence if self._has_evidence or spec.at_end else Run
 

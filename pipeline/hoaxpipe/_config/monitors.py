@@ -96,12 +96,10 @@ def load_monitors(
 def _rule_of(entry: MonitorEntry) -> Rule | None:
     if entry.expect is None:
         return None
-    lets = {name: term_of(value) for name, value in entry.let.items()}
     when, expect = term_of(entry.when) if entry.when else TRUE, term_of(entry.expect)
-    if lets:
-        with located(entry.where("let")):
-            Lets(lets)
-    written = [("let", value, lets[name]) for name, value in entry.let.items()]
+    with located(entry.where("let")):
+        lets = Lets({name: term_of(value) for name, value in entry.let.items()})
+    written = [("let", value, term_of(value)) for value in entry.let.values()]
     for key, text, term in [*written, ("when", entry.when, when), ("expect", entry.expect, expect)]:
         if "this" in str(text):
             with located(entry.where(key)):

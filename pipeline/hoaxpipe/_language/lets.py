@@ -29,7 +29,7 @@ def variable(name: str) -> Term:
 
 class Lets:
     def __init__(self, written: Mapping[str, Term]) -> None:
-        self._names = written.keys()
+        self.written = dict(written)
         self.values: dict[str, Term] = {}
         """What stands in place of each name."""
         self.variables: dict[str, Term] = {}
@@ -43,10 +43,10 @@ class Lets:
     def expanded(self, term: Term, in_past: tuple[bool, ...] = (False,)) -> Term:
         """`in_past` says, for each function around it and then for itself, whether it is asked
         only of strictly earlier events."""
-        if not self._names:
+        if not self.written:
             return term
         match term:
-            case Field(name, False) if name.partition(".")[0] in self._names:
+            case Field(name, False) if name.partition(".")[0] in self.written:
                 head, *path = name.split(".")
                 value = self._value_of(head, in_past[-1])
                 for part in path:

@@ -1,7 +1,5 @@
 """A rule, taken apart into its look-backs, its APs and a formula over those."""
 
-from collections.abc import Mapping
-
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.values import truthy
 from hoaxpipe._language.joins import has_this
@@ -35,24 +33,24 @@ class Rule:
         self,
         when: Term,
         expect: Term,
-        lets: Mapping[str, Term] | None = None,
+        lets: Lets | None = None,
         *,
         is_scheduled: bool = False,
     ) -> None:
-        self.written = dict(lets or {}), when, expect
+        self.lets = lets = lets or Lets({})
+        self.written = lets.written, when, expect
         self.is_scheduled = is_scheduled
         own = walk(when) + walk(expect)
-        self.lets = named = Lets(lets or {})
-        self.when, self.expect = when, expect = named.expanded(when), named.expanded(expect)
-        self.variables = named.variables
-        self.shown = named.values | {
-            each.text: named.expanded(each)
+        self.when, self.expect = when, expect = lets.expanded(when), lets.expanded(expect)
+        self.variables = lets.variables
+        self.shown = lets.values | {
+            each.text: lets.expanded(each)
             for each in own
             if isinstance(each, Temporal) and each.name not in ("earlier", "later")
         }
         """What a record has in `values`."""
-        terms = [*named.variables.values(), *named.values.values(), when, expect]
-        parts = [part for term in terms for part in walk(term)] if lets else own
+        terms = [*lets.variables.values(), *lets.values.values(), when, expect]
+        parts = [part for term in terms for part in walk(term)] if lets.written else own
         calls = [part for part in parts if isinstance(part, Temporal)]
         functions = {part.name for part in parts if isinstance(part, Apply)}
         self.has_this, self.reads_time = "this" in functions, "time" in functions

@@ -40,14 +40,18 @@ def components(successors: Mapping[int, Sequence[int]]) -> Iterator[list[int]]:
                 yield component
 
 
-def reaching(successors: Mapping[int, Iterable[int]], goal: int) -> set[int]:
-    predecessors = defaultdict(list)
-    for vertex, targets in successors.items():
-        for target in targets:
-            predecessors[target].append(vertex)
-    reached, frontier = {goal}, [goal]
+def reachable(successors: Mapping[int, set[int]] | Sequence[set[int]], start: int) -> set[int]:
+    reached, frontier = {start}, [start]
     while frontier:
-        fresh = set(predecessors[frontier.pop()]) - reached
+        fresh = successors[frontier.pop()] - reached
         reached |= fresh
         frontier += fresh
     return reached
+
+
+def reaching(successors: Mapping[int, Iterable[int]], goal: int) -> set[int]:
+    predecessors = defaultdict(set)
+    for vertex, targets in successors.items():
+        for target in targets:
+            predecessors[target].add(vertex)
+    return reachable(predecessors, goal)

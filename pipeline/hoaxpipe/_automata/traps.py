@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 from hoaxpipe._automata import acceptance
 from hoaxpipe._automata.automaton import Automaton
 from hoaxpipe._automata.emptiness import Arc, has_cycle
-from hoaxpipe._automata.graph import components
+from hoaxpipe._automata.graph import components, reachable
 
 Verdict: TypeAlias = Literal["good", "bad", "ugly"]
 VERDICTS: tuple[Verdict, ...] = ("good", "bad", "ugly")
@@ -81,9 +81,4 @@ class Traps:
 
     def trap_components(self, component: int) -> set[int]:
         """The components that make up the smallest trap set around this one."""
-        reached, frontier = {component}, [component]
-        while frontier:
-            fresh = self.successors[frontier.pop()] - reached
-            reached |= fresh
-            frontier += fresh
-        return reached
+        return reachable(self.successors, component)

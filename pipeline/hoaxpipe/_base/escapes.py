@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from hoaxpipe._base.text import utf8
+
 Span = tuple[int, int]
 
 _UNIT = re.compile(
@@ -31,7 +33,7 @@ def _meaning(unit: re.Match[str]) -> bytes:
         return _LETTERS[unit["letter"]]
     else:
         text = unit[0]
-    return _PLAIN.get(text, text.encode(errors="surrogatepass"))
+    return _PLAIN.get(text, utf8(text))
 
 
 def _places(part: str, whole: str) -> Iterator[Span]:
@@ -50,7 +52,7 @@ def spellings(values: Iterable[str], line: str) -> dict[str, list[Span]]:
     found = {each: list(_places(each, line)) for each in values}
     for value, spans in found.items():
         if len(value) >= _SHORT:
-            spans += _places(value.encode(errors="surrogatepass").hex().upper(), line)
+            spans += _places(utf8(value).hex().upper(), line)
     if found and _MAY_BE_ESCAPED.search(line):
         for value, span in _escaped(found, line):
             found[value].append(span)
@@ -64,7 +66,7 @@ def _escaped(values: Iterable[str], line: str) -> Iterator[tuple[str, Span]]:
     plain = b"".join(meanings).decode("latin-1")
     unit_of = [unit for unit, each in zip(units, meanings, strict=True) for _ in each]
     for value in values:
-        literal = b"".join(_PLAIN.get(c, c.encode(errors="surrogatepass")) for c in value)
+        literal = b"".join(_PLAIN.get(c, utf8(c)) for c in value)
         for form in {literal, b"".join(map(_meaning, _UNIT.finditer(value)))}:
             for begin, end in _places(form.decode("latin-1"), plain):
                 yield value, (unit_of[begin].start(), unit_of[end - 1].end())

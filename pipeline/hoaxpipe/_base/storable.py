@@ -8,6 +8,7 @@ from typing import Any
 from msgspec import msgpack
 
 from hoaxpipe._base.jsonio import NotFinite, Precise, from_json, to_exact_json
+from hoaxpipe._base.text import utf8
 
 # Neither JSON nor MessagePack can begin with this byte.
 _MARK = b"\xc1"
@@ -43,7 +44,7 @@ def _widened(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(_widened, value))
     if isinstance(value, str) and not value.isascii():
-        return msgpack.Ext(_TEXT, value.encode(errors="surrogatepass"))
+        return msgpack.Ext(_TEXT, utf8(value))
     if isinstance(value, int) and value.bit_length() > 63:
         return msgpack.Ext(_INTEGER, b"%x" % value)
     return value

@@ -49,6 +49,11 @@ def decode(
         return data.decode(encoding, "hoaxpipe.stray")
 
 
+def utf8(text: str) -> bytes:
+    """As `str.encode`, but it allows the lone surrogates that JSON can hold."""
+    return text.encode(errors="surrogatepass")
+
+
 def printable(text: str) -> str:
     """The text on one line, with nothing in it that a terminal would act on."""
     if text.isprintable():

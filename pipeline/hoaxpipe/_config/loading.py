@@ -11,7 +11,6 @@ from typing import Any, cast
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hoaxpipe._base.documents import read_document
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._config.convert import convert, convert_value
 from hoaxpipe._config.includes import CONFIG_NAME, main_file, read_checked, read_config
@@ -96,7 +95,9 @@ class Request(Struct, frozen=True, kw_only=True):
         with suppress(HoaxpipeError):
             written = read_checked(path).value.get("state_dir", Node(None, ""))
             return cast(Path | None, convert_value(written, Path | None, "state_dir"))
-        text = read_document(path, 64 << 20, "the limit for a YAML file")
+        from hoaxpipe._config.yaml_file import read_yaml_text
+
+        text = read_yaml_text(path)
         if found := re.search(r"""(?m)^state_dir: +["']?(.+?)["']?\s*(?: #.*)?$""", text):
             return Path(os.path.dirname(path), os.path.expanduser(found[1]))
         return self.load().state_dir

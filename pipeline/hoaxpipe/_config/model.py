@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import tzinfo
 from keyword import iskeyword
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
@@ -21,7 +22,13 @@ from hoaxpipe._base.plugins.registry import Kind, blame, options_of, registry
 from hoaxpipe._base.templates import Template
 from hoaxpipe._config.convert import Open, Written, convert, keys_of, with_environment
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._config.time_settings import SourceTime, StampSettings, TimeEntry, stamp_settings
+from hoaxpipe._config.time_settings import (
+    SourceTime,
+    StampSettings,
+    TimeEntry,
+    stamp_settings,
+    zone_of,
+)
 from hoaxpipe._engine.specs import MOST_INSTANCES, Trigger
 from hoaxpipe._language.lookups import Lookup
 from hoaxpipe._language.syntax import Condition, Expect, When
@@ -308,6 +315,10 @@ class Config(Written, frozen=True, kw_only=True):
             return None
         where = source.where() if self.sources and not self.time else self.where("time")
         return stamp_settings(shared, source.time, where)
+
+    def zone(self) -> tzinfo:
+        """The zone of schedules and mutes."""
+        return zone_of(self.time or SourceTime())
 
     def all_sinks(self) -> list[SinkEntry]:
         return [self.implied(SinkEntry, type="log")] if self.sinks is None else self.sinks

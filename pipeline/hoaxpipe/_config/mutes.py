@@ -9,12 +9,11 @@ from hoaxpipe._base.stamps import to_stamp
 from hoaxpipe._config.hooks import check_labels, heard_by
 from hoaxpipe._config.model import Config, MuteEntry
 from hoaxpipe._config.monitors import Monitor
-from hoaxpipe._config.time_settings import SourceTime, zone_of
 from hoaxpipe._engine.mutes import Mute, RecurringMute
 
 
 def mutes_by_monitor(config: Config, monitors: list[Monitor]) -> dict[str, list[Mute]]:
-    found, zone = defaultdict(list), zone_of(config.time or SourceTime())
+    found, zone = defaultdict(list), config.zone()
     for entry in config.mute:
         check_labels(entry, heard := heard_by(entry, monitors))
         mute = _mute(entry, zone)

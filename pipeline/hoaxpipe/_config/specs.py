@@ -10,7 +10,6 @@ from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._config.aps import timed_aps
 from hoaxpipe._config.model import Config, MonitorEntry
 from hoaxpipe._config.monitors import Monitor
-from hoaxpipe._config.time_settings import SourceTime, zone_of
 from hoaxpipe._engine.lowered_rule import LoweredRule
 from hoaxpipe._engine.lowering import Lowering, references
 from hoaxpipe._engine.mapping import Layout
@@ -105,7 +104,7 @@ class Specs:
             rows = None if entry.for_each is None else lookup_named(entry.for_each)
         if rows and entry.key[1:]:
             rows.wanted.update(entry.key)
-        return ScheduleSpec(entry.at, zone_of(self._config.time or SourceTime()), rows)
+        return ScheduleSpec(entry.at, self._config.zone(), rows)
 
     def _rule(self, rule: Rule, entry: MonitorEntry, traced: bool) -> RuleSpec:
         only, lowering = (

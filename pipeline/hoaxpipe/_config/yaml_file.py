@@ -26,9 +26,13 @@ _NUMBER = re.compile(
 _QUOTE_IT = "put the whole value in 'single quotes'"
 
 
+def read_yaml_text(path: str) -> str:
+    return read_document(path, _MAX_BYTES, "the limit for a YAML file")
+
+
 def read_yaml(path: str) -> tuple[Node, int]:
     """The document, and how many nodes it would have with its aliases expanded."""
-    text = read_document(path, _MAX_BYTES, "the limit for a YAML file")
+    text = read_yaml_text(path)
     if found := re.search(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]", text):
         line = text.count("\n", 0, found.start()) + 1
         raise HoaxpipeError(f"the control character {found[0]!r} is not YAML", f"{path}:{line}")

@@ -6,7 +6,7 @@ from typing import Any
 
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.agenda import Agenda
-from hoaxpipe._engine.keys import key_of
+from hoaxpipe._engine.keys import key_fields, key_of
 from hoaxpipe._engine.rule_monitor import RuleMonitor
 from hoaxpipe._engine.timers import Dial, Moment, Timers, Unordered
 from hoaxpipe._language.terms import calendar_fields
@@ -76,7 +76,7 @@ class Schedule:
         self._number = nextafter(max(self._number, moment.step), inf)
         calendar = calendar_fields(stamp, self._spec.zone)
         for key, raw_key in keys.items():
-            event = dict(zip(fields, raw_key if len(fields) != 1 else [raw_key], strict=True))
+            event = key_fields(fields, raw_key, bare=len(fields) == 1)
             instant = Moment("schedule", moment.step, now, stamp, event)
             self.ask(key, raw_key, event | calendar, instant, self._number, now)
             self._agenda.run(instant)

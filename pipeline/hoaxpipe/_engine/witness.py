@@ -10,6 +10,7 @@ from msgspec import Struct
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.quoting import LONGEST_QUOTE, abridged
 from hoaxpipe._base.storable import encode_into, pack, unpack
+from hoaxpipe._base.text import utf8
 from hoaxpipe._base.values import Event
 
 Quote: TypeAlias = Sequence[Any]
@@ -63,7 +64,7 @@ def mark_of(text: str) -> int:
     try:
         return crc32(text.encode())  # Without arguments it is faster.
     except UnicodeError:
-        return crc32(text.encode("utf-8", "surrogatepass"))
+        return crc32(utf8(text))
 
 
 def witness(

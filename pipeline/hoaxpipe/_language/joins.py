@@ -166,7 +166,7 @@ def _check_call(call: Temporal) -> None:
 def loose_unlesses(term: Term) -> Iterator[Temporal]:
     """The calls whose `unless` has a branch that would stop them for every value."""
     for call in walk(term):
-        if isinstance(call, Temporal) and call.name in ("earlier", "later"):
+        if isinstance(call, Temporal) and call.takes_unless:
             first, unless = call.operands
             if has_this(first) and any(
                 not (b.equalities or b.comparison) for b in branches_of(unless)

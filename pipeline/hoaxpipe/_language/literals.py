@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any, Literal, NamedTuple
 
+from hoaxpipe._base.text import utf8
 from hoaxpipe._base.values import NUMBERS, as_number
 from hoaxpipe._language.expressions import is_subject, is_word
 from hoaxpipe._language.terms import LOGIC, Apply, Constant, Term
@@ -21,10 +22,6 @@ class Probe(NamedTuple):
     value: Any
     is_exact: bool = True
     """Whether finding it proves the test that it came from, and not only allows it."""
-
-
-def utf8(text: str) -> bytes:
-    return text.encode(errors="surrogatepass")
 
 
 def probes_of(test: Term) -> list[Probe]:

@@ -46,7 +46,7 @@ class Rule:
         self.shown = lets.values | {
             each.text: lets.expanded(each)
             for each in own
-            if isinstance(each, Temporal) and each.name not in ("earlier", "later")
+            if isinstance(each, Temporal) and not each.takes_unless
         }
         """What a record has in `values`."""
         terms = [*lets.variables.values(), *lets.values.values(), when, expect]

@@ -15,6 +15,7 @@ from hoaxpipe._language.patterns.pattern import Pattern
 from hoaxpipe._language.patterns.tree import compile_pattern
 from hoaxpipe._language.temporal import KEYWORDS, Mistake, check_laters, temporal
 from hoaxpipe._language.terms import (
+    ARITHMETIC,
     Apply,
     Constant,
     Field,
@@ -149,7 +150,7 @@ def _note_tables(term: Term) -> None:
 
 
 def _is_calculation(term: Term) -> bool:
-    return isinstance(term, Apply) and term.name in (*_SIGNS.values(), "item")
+    return isinstance(term, Apply) and term.name in (*ARITHMETIC, "item")
 
 
 def _text_of(node: ast.expr, source: bytes) -> str:

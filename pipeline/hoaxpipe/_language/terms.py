@@ -48,9 +48,14 @@ class Temporal(Struct, frozen=True):
     parameter: float | None = None
 
     @property
+    def takes_unless(self) -> bool:
+        """Whether it is `earlier` or `later`, which are tests and not values."""
+        return self.name in ("earlier", "later")
+
+    @property
     def condition(self) -> "Term":
         """What the events that it looks at must meet."""
-        return self.operands[self.name not in ("earlier", "later")]
+        return self.operands[0 if self.takes_unless else 1]
 
 
 Term: TypeAlias = Field | Constant | Variable | Apply | Temporal
@@ -185,9 +190,7 @@ def _literal(value: object) -> str:
 
 def _spell_temporal(term: Temporal) -> str:
     first, second = map(spell, term.operands)
-    keyword, default = (
-        ("unless", "false") if term.name in ("earlier", "later") else ("where", "true")
-    )
+    keyword, default = ("unless", "false") if term.takes_unless else ("where", "true")
     arguments = [second] if term.name == "count" else [first]
     arguments += [] if term.parameter is None else [str(term.parameter)]
     if term.name != "count" and second != default:

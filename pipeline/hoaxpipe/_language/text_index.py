@@ -6,7 +6,8 @@ from itertools import accumulate
 from typing import Any, Protocol
 
 from hoaxpipe._base.places import set_bits
-from hoaxpipe._language.literals import EDGE, utf8
+from hoaxpipe._base.text import utf8
+from hoaxpipe._language.literals import EDGE
 from hoaxpipe._language.patterns.pattern import Pattern
 from hoaxpipe._language.patterns.pattern_set import PatternSet
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import re2
 
+from hoaxpipe._base.text import utf8
 from hoaxpipe._language.patterns import tree
 from hoaxpipe._language.patterns.pattern import Pattern
 
@@ -58,7 +59,7 @@ def _character(operator: Any, arguments: Any, flags: int) -> str:
 
 
 def _encoded(text: str) -> bytes:
-    return text.encode(errors="surrogatepass").replace(b"\n", b"\xff")
+    return utf8(text).replace(b"\n", b"\xff")
 
 
 class Prefilter:
@@ -102,7 +103,7 @@ class Prefilter:
         if "\n" in "".join(texts):
             data = b"\n".join(map(_encoded, texts))
         else:
-            data = "\n".join(texts).encode(errors="surrogatepass")
+            data = utf8("\n".join(texts))
         index = end = at = 0
         while texts and at <= len(data) and (found := self._any.search(data, at)):
             begin = data.rfind(b"\n", 0, found.start()) + 1

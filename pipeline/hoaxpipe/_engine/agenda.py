@@ -1,4 +1,4 @@
-"""What one event has to report, which leaves in the config's order whatever order found it."""
+"""Queues the work that one event causes, so that its records come in the config's order."""
 
 from collections.abc import Callable
 from operator import itemgetter
@@ -24,7 +24,7 @@ class Agenda(list[Item]):
     __slots__ = ()
 
     def run(self, at: object) -> None:
-        """An action may add more."""
+        """Runs the actions in order. Any that they add run in a further round."""
         while self:
             items = sorted(self, key=_PLACE)
             self.clear()

@@ -95,7 +95,7 @@ class Engine:
         return [self._recorder.redacted(first) for e in self.incidents for first in e.firsts()]
 
     def resolve_dropped(self, monitor: str, saved: Entries, step: int) -> list[Record]:
-        """For stored incidents that it has not taken up."""
+        """The `resolved` notices for stored incidents that no monitor has restored."""
         return [identified(self._recorder.redacted(e)) for e in resolutions(saved, monitor, step)]
 
     def own_only(self, owns: Callable[[Event], bool]) -> None:
@@ -152,7 +152,7 @@ class Engine:
                 self._fire_in_batch(times[-1])
         self.automata.publish()
         self.plan.expire(times[-1] if times and self.quit_at is None else None)
-        recorder.take(NO_BATCH)  # Freed now, its memory serves the next while it is cached.
+        recorder.take(NO_BATCH)  # Frees the batch, so the next reuses memory in the CPU's cache.
         recorder.flush()
 
     def _fire_in_batch(self, now: int) -> None:
@@ -168,7 +168,7 @@ class Engine:
 
     def _quit(self, step: int) -> None:
         self.quit_at = step
-        self._indices.clear()  # This ends the loop after the event, with no test in it.
+        self._indices.clear()  # The loop iterates over this list, so it needs no check of its own.
 
     def advance(self, now: int, step: int) -> None:
         """Fire the deadlines that lie before `now`. `step` is that of the last event."""

@@ -1,4 +1,7 @@
-"""What the parts of a rule that remember keys have in common, and which keys a rule holds."""
+"""A *holder* is a rule's keyed state of one kind: a look-back's table, or its obligations.
+
+`HeldKeys` is the union of the keys in a rule's holders, and is stored as one more holder.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
@@ -18,14 +21,15 @@ def numbered(lines: Sequence[Line], numbers: LineNumbers) -> list[int]:
     return [numbers.setdefault(line, len(numbers)) for line in lines]
 
 
-class Name(NamedTuple):
-    """What a holder's stored state goes by."""
+class HolderName(NamedTuple):
+    """Identifies a holder's stored state across changes to the config."""
 
     meaning: str
+    """A digest of all that decides what the holder contains."""
     variant: str
     """Tells apart holders that mean the same."""
     shape: str = ""
-    """The same as `meaning`, whatever its durations and thresholds."""
+    """A digest like `meaning` that leaves out durations and thresholds."""
     is_bare: bool = False
     """Whether its key is one value, and so no tuple."""
 
@@ -33,7 +37,7 @@ class Name(NamedTuple):
 class Holder(Instances[Held], ABC):
     """A look-back's table, a rule's obligations, or the keys of a rule that has several such."""
 
-    def __init__(self, name: Name, most: int) -> None:
+    def __init__(self, name: HolderName, most: int) -> None:
         super().__init__()
         self.name = name
         self.watchers: list[HeldKeys] = []
@@ -42,7 +46,7 @@ class Holder(Instances[Held], ABC):
         self._most = most
 
     def insert(self, instance: Held, now: int) -> None:
-        """In place of any that its key has, which must have expired."""
+        """Replaces any instance of the same key, which must have expired."""
         key, by_key = instance.key, self.by_key
         for watcher in self.watchers:
             watcher.hold(key, instance.raw_key, instance.opened, now)
@@ -54,7 +58,7 @@ class Holder(Instances[Held], ABC):
                 call()
 
     def drop(self, instance: Held, step: float = NO_EVENT) -> None:
-        """`step` is that of the key's own event, if that is the cause."""
+        """`step` is given if an event of this key causes the drop."""
         if instance.stored:
             self.touch(instance)
         del self.by_key[instance.key]
@@ -63,7 +67,7 @@ class Holder(Instances[Held], ABC):
                 watcher.release(instance.key, step)
 
     def find(self, key: Hashable, step: float, now: int) -> Held | None:
-        """None also if what it has for the key has expired."""
+        """None if the key is absent or its instance has expired."""
         return self.by_key.get(key)
 
     def expire(self, now: int) -> None:
@@ -75,7 +79,7 @@ class Holder(Instances[Held], ABC):
 
     @abstractmethod
     def save(self, instance: Held, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:
-        """What is new in it since the last call, or all of it, and the `size` of that."""
+        """The data for `load`, and its `size`. Unless `whole`, only what is new since last time."""
 
     @abstractmethod
     def load(self, instance: Held, saved: Any, lines: list[Line]) -> None: ...
@@ -88,18 +92,18 @@ class HeldKey(Instance, gc=False):
     due: int | None = None
     """When `forget` drops it."""
     released: float = NO_EVENT
-    """The last step that took it from a holder. It lasts until that event is over."""
+    """The step at which a holder last dropped the key. It counts as held until that step ends."""
 
 
 class HeldKeys(Holder[HeldKey]):
     """A rule holds a key from when its first holder takes it until the last has let it go. That
     span gives the raw key of its records, and its age for `max_instances` and `broadcast`."""
 
-    def __init__(self, name: Name, most: int, holders: list[Holder[Any]]) -> None:
+    def __init__(self, name: HolderName, most: int, holders: list[Holder[Any]]) -> None:
         super().__init__(name, most)
         self._holders = holders
         self._released: list[HeldKey] = []
-        self._undated: list[HeldKey] = []
+        self._without_timer: list[HeldKey] = []
         self._forget: int | None = None
         for holder in holders:
             holder.watchers.append(self)
@@ -152,9 +156,9 @@ class HeldKeys(Holder[HeldKey]):
 
     def start_clock(self, now: int) -> None:
         """If `forget` is new, the silence of the keys that were already held counts from now."""
-        for held in self._undated:
+        for held in self._without_timer:
             self.see(held, now)
-        self._undated.clear()
+        self._without_timer.clear()
 
     def blank(self, key: Hashable, raw_key: Any, opened: float) -> HeldKey:
         return HeldKey(key, raw_key, opened)
@@ -178,4 +182,4 @@ class HeldKeys(Holder[HeldKey]):
         self.expire(0)
         for held in self.by_key.values() if self._forget is not None else ():
             self._timers.resume(self._rank, held)
-            self._undated += [held] if held.due is None else ()
+            self._without_timer += [held] if held.due is None else ()

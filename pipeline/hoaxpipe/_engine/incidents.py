@@ -1,4 +1,4 @@
-"""A key's violations, from the first until they end.
+"""Groups a key's violations into one incident, which `quiet` or `until` closes.
 
 An incident is stored under its id, as `[its first record, count, time of the latest, number, time
 at which it was last reported]`. The last is false while a mute keeps it back. Format 2 lacks it.
@@ -19,7 +19,7 @@ from hoaxpipe._engine.records import At, Recorder, as_notice
 from hoaxpipe._engine.signals import HALTED, Signals
 from hoaxpipe._engine.timers import Moment, Timers, Unordered
 
-_CARRIED = ("key", "by", "since", "message", "labels", "opened_as")
+_COPIED_FROM_FIRST = ("key", "by", "since", "message", "labels", "opened_as")
 _MOST_REMINDERS = 100
 """For one incident in one leap of the clock."""
 
@@ -33,7 +33,7 @@ class _Alarm(Unordered, gc=False):
 
 
 class Incident(Instance, gc=False):
-    """Its `opened` is no step, but its number among those of its monitor."""
+    """Here `opened` is a serial number within the monitor, not a step."""
 
     first: Record = field(default_factory=dict)
     count: int = 0
@@ -44,12 +44,12 @@ class Incident(Instance, gc=False):
 
 
 def _about(first: Record, count: int) -> Record:
-    carried = {name: first[name] for name in _CARRIED if name in first}
+    carried = {name: first[name] for name in _COPIED_FROM_FIRST if name in first}
     return carried | {"incident": first["id"], "count": count}
 
 
 def resolutions(saved: Iterable[tuple[str, Any]], monitor: str, step: int) -> Iterator[Record]:
-    """For stored incidents that the config has no place for any more. They still lack ids."""
+    """`resolved` notices, without ids, for stored incidents that the config does not continue."""
     for first, count, _, _, *reported in sorted((e for _, e in saved), key=lambda each: each[3]):
         if not reported or reported[0] is not False:
             notice = {"id": "", "monitor": monitor, "notice": "resolved", "cause": "config"}
@@ -67,8 +67,8 @@ class Incidents:
     def __init__(
         self, place: int, signals: Signals, recorder: Recorder, timers: Timers, agenda: Agenda
     ) -> None:
-        """`place` is before those of all monitors on the agenda. An event ends incidents first, so
-        that no violation of its own is lost in one."""
+        """`place` comes before all monitors on the agenda. An event thus closes incidents first,
+        and its own violation opens a new one instead of counting as a repeat."""
         self.spec = spec = signals.spec
         assert spec.incident
         self.open = Instances[Incident]()
@@ -80,10 +80,10 @@ class Incidents:
         self._alarm_rank = timers.register(self._ring)
         self._resolved = (signals.signal("resolved", HALTED),)
         self._reminder = (signals.signal("reminder", HALTED),)
-        self._numbers: float = 0
+        self._last_number: float = 0
 
     def firsts(self) -> Iterator[Record]:
-        """Of those that have been reported."""
+        """The first record of each open incident that has been reported."""
         return (each.first for each in self.open.by_key.values() if each.reported is not False)
 
     def _key_of(self, group: Mapping[str, Any]) -> Hashable:
@@ -94,7 +94,7 @@ class Incidents:
         return key
 
     def absorbs(self, group: Mapping[str, Any], time: int | None) -> bool:
-        """Count a repeat that no sink wants, which then needs no more of its record."""
+        """If the violation is a repeat that no sink wants, counts it and returns True."""
         incident = self.open.by_key.get(self._key_of(group))
         if incident is None or "repeat" in self._signals.wanted or self.spec.mutes:
             return False
@@ -102,10 +102,12 @@ class Incidents:
         return True
 
     def take(self, violation: Record, group: Mapping[str, Any], time: int | None) -> Record:
-        """The record to give in its place."""
+        """Adds the violation to its incident. Returns it, as a `repeat` unless it is the first."""
         if (incident := self.open.by_key.get(key := self._key_of(group))) is None:
-            self._numbers += 1
-            incident = self.open.by_key[key] = Incident(key, None, self._numbers, False, violation)
+            self._last_number += 1
+            incident = self.open.by_key[key] = Incident(
+                key, None, self._last_number, False, violation
+            )
             self._report_or_wait(incident, time)
         self._count(incident, time)
         first = incident.first
@@ -199,11 +201,11 @@ class Incidents:
             first, reported = _renamed(first, self.spec.name), rest[0] if rest else latest
             incident = Incident(key, None, number, True, first, count, latest, reported)
             self.open.by_key[incident.key] = incident
-            if self._quiet:  # Without a time for its latest, it counts from the clock's start.
+            if self._quiet:  # If `latest` is unknown, `quiet` counts from the clock's start.
                 self._timers.set(self._rank, incident, (latest or 0) + self._quiet)
             if reported is False:  # The mutes may have changed, so they are asked again.
                 self._set_alarm(incident, latest or 0)
             elif self._remind:
                 self._set_alarm(incident, (reported or 0) + self._remind)
         self.open.resume()
-        self._numbers = self.open.checkpointed
+        self._last_number = self.open.checkpointed

@@ -17,7 +17,7 @@ class Instance(Unordered, gc=False):
     key: Any
     """The identity of its one key field, or a tuple of those of all."""
     raw_key: Any
-    """The same, as the event that opened it had it."""
+    """The key's values as they were written in the opening event."""
     opened: float
     """The step of that event, or a number between two steps for an instant."""
     stored: bool = False
@@ -32,27 +32,27 @@ class Instances(Generic[Held]):
         self.by_key: dict[Hashable, Held] = {}
         """Oldest first."""
         self.checkpointed: float = 0
-        """Those that were opened after this step are in no checkpoint."""
+        """Instances that were opened after this step are in no checkpoint."""
         self._outdated: list[Held] = []
-        self._eldest: list[Held] = []
+        self._oldest: list[Held] = []
 
     def holds(self, instance: Held) -> bool:
         return self.by_key.get(instance.key) is instance
 
     def touch(self, instance: Held) -> None:
-        """It is about to change or to close."""
+        """Marks an instance that changes or closes, so that the next checkpoint saves that."""
         if instance.stored:
             instance.stored = False
             self._outdated.append(instance)
 
     def oldest(self) -> Held:
         # Finding a dict's first entry means passing all that were deleted, so take many at once.
-        while not (self._eldest and self.holds(self._eldest[-1])):
-            if self._eldest:
-                self._eldest.pop()
+        while not (self._oldest and self.holds(self._oldest[-1])):
+            if self._oldest:
+                self._oldest.pop()
             else:
-                self._eldest = list(islice(self.by_key.values(), len(self.by_key) // 32 + 1))[::-1]
-        return self._eldest[-1]
+                self._oldest = list(islice(self.by_key.values(), len(self.by_key) // 32 + 1))[::-1]
+        return self._oldest[-1]
 
     def take_changes(self) -> tuple[list[Held], list[Held]]:
         """Those that have changed or closed since a checkpoint, and those that are new since.
@@ -67,14 +67,14 @@ class Instances(Generic[Held]):
         return outdated, new
 
     def changes(self) -> Iterator[tuple[Held, bool]]:
-        """Each that the last checkpoint has wrong or lacks, and whether it is still held."""
+        """Each instance that differs from the last checkpoint, and whether it is still held."""
         for some in self.take_changes():
             for instance in some:
                 instance.stored = self.holds(instance)
                 yield instance, instance.stored
 
     def resume(self) -> None:
-        """Go on from those now in `by_key`, which came from a checkpoint in any order."""
+        """Call after a restore has filled `by_key`, in any order. It sorts them by age."""
         in_order = sorted(self.by_key.values(), key=AGE)
         self.by_key.clear()
         self.by_key.update((each.key, each) for each in in_order)

@@ -1,7 +1,7 @@
 """The obligations of a `later` with `this`, which an event finds through indexes of their values.
 
-To all that it does not find, an event is one in which every test with `this` is false. So those
-still move together, and only the few that it finds move one by one.
+For the obligations that an event does not find, every test with `this` is false. So those still
+move together, and only the few that it finds move one by one.
 """
 
 import operator
@@ -16,13 +16,13 @@ from msgspec import Struct
 from hoaxpipe._base.values import as_number, identity, ordered
 from hoaxpipe._engine.instances import AGE
 from hoaxpipe._engine.obligations import (
+    MOVE_ONE,
     OPEN,
-    TICK,
     Obligation,
     Obligations,
     Waiting,
-    join,
     members,
+    put_in,
     take_out,
 )
 from hoaxpipe._engine.rule_automaton import FAILED, SETTLED, RuleAutomaton
@@ -31,7 +31,7 @@ from hoaxpipe._engine.witness import Line, time_of
 
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _NUMBER, _TEXT, _NEITHER = range(3)
-_DEAF = object()
+_UNREACHABLE = object()
 
 
 class IndexShape(Struct, frozen=True):
@@ -91,23 +91,23 @@ class _Index:
             others = ranked if kind == _NEITHER else ranked[:begin] + ranked[end:]
             return [bucket[each[2]] for each in others]
         kind, rank = self._rank(value)
-        near = self._beyond(ranked, kind, rank) if kind != _NEITHER else []
-        if isinstance(value, str):  # It is compared as text with what is not a number too.
+        near = self._satisfying(ranked, kind, rank) if kind != _NEITHER else []
+        if isinstance(value, str):  # Two texts compare as text unless both are numeric.
             numbers = ranked[: bisect_left(ranked, (_TEXT,))] if kind == _TEXT else []
-            near += numbers if kind == _TEXT else self._beyond(ranked, _TEXT, value)
+            near += numbers if kind == _TEXT else self._satisfying(ranked, _TEXT, value)
         relation, candidates = _RELATIONS[self._sign], (bucket[each[2]] for each in near)
         return [
             each for each in candidates if ordered(relation, value, each.details.this[self._end])
         ]
 
-    def _beyond(self, ranked: list[Any], kind: int, value: Any) -> list[Any]:
+    def _satisfying(self, ranked: list[Any], kind: int, value: Any) -> list[Any]:
         split = bisect_left(ranked, (kind, value, inf if self._sign in ("<", ">=") else -inf))
         if self._sign.startswith("<"):
             return ranked[split : bisect_left(ranked, (kind + 1,))]
         return ranked[bisect_left(ranked, (kind,)) : split]
 
 
-class _Silence(Unordered, gc=False):
+class _ForgetTimer(Unordered, gc=False):
     """The timer of an obligation's `forget`."""
 
     obligation: Obligation
@@ -128,7 +128,7 @@ class JoinedObligations(Obligations):
         self._automaton, self._bits = automaton, sum({bit for _, bit in branches})
         self._keys: dict[Obligation, list[Any]] = {}
         self._forget: int | None = None
-        self._silences: dict[Obligation, _Silence] = {}
+        self._forget_timers: dict[Obligation, _ForgetTimer] = {}
         self._oldest_first: list[Obligation] = []
         self.on_overflow: Callable[[], None] = lambda: None
 
@@ -153,18 +153,18 @@ class JoinedObligations(Obligations):
         Obligations.open(self, waiting, raw_key, new, now)
         self._link(new, new.state)
         if self._forget is not None:
-            self._start_silence(new, now)
+            self._start_forget_timer(new, now)
         if len(self._keys) > self._most:
             self.on_overflow()
 
-    def _start_silence(self, obligation: Obligation, now: int) -> None:
-        silence = self._silences[obligation] = _Silence(obligation, obligation.opened)
-        self._timers.set(self._forget_rank, silence, now + (self._forget or 0))
+    def _start_forget_timer(self, obligation: Obligation, now: int) -> None:
+        timer = self._forget_timers[obligation] = _ForgetTimer(obligation, obligation.opened)
+        self._timers.set(self._forget_rank, timer, now + (self._forget or 0))
 
     def _link(self, obligation: Obligation, state: int) -> None:
-        """One that no test with `this` can move again is kept where no event looks."""
+        """Indexes it. If no test with `this` can move it again, no event will find its entry."""
         key = obligation.key
-        key = (_DEAF, key) if self._automaton.ignores[state, self._bits] else key
+        key = (_UNREACHABLE, key) if self._automaton.ignores[state, self._bits] else key
         keys = self._keys[obligation] = []
         for index in self._indexes:
             keys.append(own := index.key_of(key, obligation.details.this))
@@ -176,12 +176,15 @@ class JoinedObligations(Obligations):
 
     def _end(self, obligation: Obligation) -> None:
         self._unlink(obligation)
-        if self._silences and (silence := self._silences.pop(obligation, None)):
-            silence.due = None
+        if self._forget_timers and (timer := self._forget_timers.pop(obligation, None)):
+            timer.due = None
 
     def take_found(self, waiting: Waiting, probes: Sequence[Any]) -> dict[Obligation, int]:
-        """Those that the event finds, each with the APs that are true for it alone. `probes` has
-        the event's values for each branch whose other tests hold. `put_back` must follow."""
+        """Takes out the obligations that the event finds, each with the APs true for it alone.
+
+        `probes` has the event's values for each branch, or None where the branch's other tests
+        fail. The caller must `put_back` each obligation.
+        """
         found: dict[Obligation, int] = {}
         for (index, bit), values in zip(self._branches, probes, strict=True):
             for each in () if values is None else index.find(waiting.key, values):
@@ -193,7 +196,7 @@ class JoinedObligations(Obligations):
     def _remove(self, waiting: Waiting, obligation: Obligation) -> None:
         take_out(waiting, obligation.opened)
         if waiting.stored or waiting.changes:
-            self._note(waiting, TICK, obligation.opened, SETTLED, None, 0)
+            self._note(waiting, MOVE_ONE, obligation.opened, SETTLED, None, 0)
 
     def put_back(
         self, waiting: Waiting, obligation: Obligation, letter: int, line: Callable[[], list[Line]]
@@ -213,7 +216,7 @@ class JoinedObligations(Obligations):
             self._link(obligation, state)
         if waiting.stored or waiting.changes:
             self._note(waiting, OPEN, obligation, state, obligation.due, obligation.window)
-        join(waiting, obligation)
+        put_in(waiting, obligation)
         return False
 
     def move(self, waiting: Waiting, targets: Mapping[int, int]) -> list[Obligation]:
@@ -240,7 +243,7 @@ class JoinedObligations(Obligations):
             self.drop(waiting)
 
     def excess(self) -> Obligation | None:
-        """The oldest, if some index has too many entries."""
+        """The oldest obligation, if some index has more than `max_instances` entries."""
         if all(len(each.buckets) <= self._most for each in self._indexes):
             return None
         while not (self._oldest_first and self._oldest_first[-1] in self._keys):
@@ -257,4 +260,4 @@ class JoinedObligations(Obligations):
                 for each in members([head]):
                     self._link(each, head.state)
                     if self._forget is not None:
-                        self._start_silence(each, time_of(each.line))
+                        self._start_forget_timer(each, time_of(each.line))

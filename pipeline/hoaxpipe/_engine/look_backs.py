@@ -32,14 +32,14 @@ Keys = tuple[Term, ...]
 
 class LookBack(Struct, frozen=True):
     call: Temporal
-    """With no `this`."""
+    """The call, with its `this` taken out."""
     function: type[Aggregate]
     condition: Term
-    """Which events give a sample,"""
+    """Which events give a sample."""
     value: Term
-    """and what that is."""
+    """The sample."""
     index: Keys = ()
-    """What it goes by beside the rule's key."""
+    """The values that extend the rule's key: the other event's side of each equality."""
     resets: tuple[tuple[Term, Keys], ...] = ()
     """Each `unless`, and the entry that it empties."""
 

@@ -19,7 +19,7 @@ from hoaxpipe._engine.rule_code import RuleCode, Trace
 from hoaxpipe._engine.rule_monitor import RuleMonitor
 from hoaxpipe._engine.schedules import Schedule
 from hoaxpipe._engine.specs import MonitorSpec
-from hoaxpipe._engine.statements import ALWAYS, Arranger, LoopExpressions, Node
+from hoaxpipe._engine.statements import ALWAYS, LoopExpressions, Node, NodeBuilder
 from hoaxpipe._engine.timers import Timers
 from hoaxpipe._language.expressions import GLOBALS
 from hoaxpipe._language.patterns.pattern import TooSlow
@@ -50,12 +50,12 @@ class Loop:
         names |= {"step": None, "automata": automata.moves, "violate": plan.violate}
         self._writer = writer = Writer(GLOBALS | names | _tolerant_of_slow_patterns())
         self._code = LoopExpressions(writer)
-        self._arranger, self._rule_code = Arranger(self._code), RuleCode(self._code, trace)
-        body = self._arranger.group([*self._key_blocks(), *self._broadcasts(), self._violations()])
+        self._nodes, self._rule_code = NodeBuilder(self._code), RuleCode(self._code, trace)
+        body = self._nodes.group([*self._key_blocks(), *self._broadcasts(), self._violations()])
         self.wake = body.wake | automata.wake
         """An event with none of these bits can change nothing, unless it is `ALWAYS`."""
         for schedule in schedules:
-            self._write_asking(schedule)
+            self._write_ask(schedule)
         self._write_loop(body)
 
     def source(self) -> str:
@@ -70,11 +70,11 @@ class Loop:
             self._rule_code.tables.write_start(self._plan.tables.values())
             self._write_steps(body)
 
-    def _write_asking(self, schedule: Schedule) -> None:
+    def _write_ask(self, schedule: Schedule) -> None:
         writer, name = self._writer, schedule.rule.spec.name
         function = writer.name(f"ask {name}")
         with writer.block(f"def {function}(key, raw_key, event, index, number, now)"):
-            self._rule_code.write_asking(schedule.rule)
+            self._rule_code.write_ask(schedule.rule)
         writer.line(f"{writer.constant(schedule, f'schedule of {name}')}.ask = {function}")
 
     def _write_steps(self, body: Node) -> None:
@@ -105,7 +105,7 @@ class Loop:
         for each in self._incidents:
             assert each.spec.incident
             if not each.spec.incident.reads_rule:
-                ending = self._arranger.statement(*self._ending(each))
+                ending = self._nodes.statement(*self._ending(each))
                 endings[() if each.by else each.spec.key].append(ending)
         return [self._key_block(key, rules[key], endings[key]) for key in rules | endings]
 
@@ -118,7 +118,7 @@ class Loop:
         return all_of(incidents.until, negation(_broadcast(incidents.spec))), write
 
     def _key_block(self, fields: Sequence[str], rules: list[RuleMonitor], ends: list[Node]) -> Node:
-        writer, group, title = self._writer, self._arranger.group, " and ".join(fields)
+        writer, group, title = self._writer, self._nodes.group, " and ".join(fields)
         named = {rule.spec.name: rule for rule in rules}
         own_ends = [
             (rule, self._rule_code.statement(rule, *self._ending(each)))
@@ -133,7 +133,7 @@ class Loop:
         statements = self._rule_code.statements(rules, gate, own_ends)
         keyed = group([*ends, *statements], f"by {title or 'no key'}")
         keyless = group(
-            [self._rule_code.lacking_key(r, gate(r)) for r in rules if fields],
+            [self._rule_code.keyless_count(r, gate(r)) for r in rules if fields],
             f"for rules by {title}",
         )
         whole = group([keyed, keyless], f"by {title}")
@@ -160,22 +160,24 @@ class Loop:
 
         return Node(whole.wake, whole.meaning, Counter(), write)
 
-    def _calling(self, guard: Term, part: Incidents | RuleMonitor, method: str, given: str) -> Node:
+    def _method_call(
+        self, guard: Term, part: Incidents | RuleMonitor, method: str, given: str
+    ) -> Node:
         def write() -> None:
             kind = "rule" if isinstance(part, RuleMonitor) else "incidents of"
             name = self._writer.constant(part, f"{kind} {part.spec.name}")
             self._writer.line(f"{name}.{method}({given})")
 
-        return self._arranger.statement(guard, write)
+        return self._nodes.statement(guard, write)
 
     def _broadcasts(self) -> list[Node]:
         nodes = [
-            self._calling(all_of(each.until, _broadcast(each.spec)), each, "end_all", "")
+            self._method_call(all_of(each.until, _broadcast(each.spec)), each, "end_all", "")
             for each in self._incidents
         ]
         for rule in [each for each in self._plan.checks if each.spec.broadcast]:
             guard = all_of(_broadcast(rule.spec), _only(rule.spec))
-            nodes.append(self._calling(guard, rule, "broadcast", self._write_key_step(rule)))
+            nodes.append(self._method_call(guard, rule, "broadcast", self._write_key_step(rule)))
         return nodes
 
     def _write_key_step(self, rule: RuleMonitor) -> str:
@@ -188,12 +190,12 @@ class Loop:
             writer.line("now, steps = recorder.time_at(index) or 0, recorder.batch.steps")
             writer.line("line, line_at = None, recorder.line_at")
             self._rule_code.tables.write_start(rule.tables.values())
-            self._arranger.group(self._rule_code.statements([rule], lambda _: TRUE)).write(ALWAYS)
+            self._nodes.group(self._rule_code.statements([rule], lambda _: TRUE)).write(ALWAYS)
         return name
 
     def _violations(self) -> Node:
         mask, meaning = self._plan.violations, "violations of rules that remember nothing"
-        return self._arranger.statement(
+        return self._nodes.statement(
             bit(mask, meaning),
             lambda: self._writer.line(f"violate({self._code.bits(mask, meaning)}, index)"),
         )
@@ -208,7 +210,7 @@ def _broadcast(spec: MonitorSpec) -> Term:
 
 
 def _tolerant_of_slow_patterns() -> dict[str, Any]:
-    """An event that has begun to step the monitors can no longer be rejected."""
+    """In the loop a slow pattern counts as no match, as it is too late to reject the event."""
     throttle = Throttle()
 
     def call(function: Callable[..., Any], *arguments: Any) -> Any:

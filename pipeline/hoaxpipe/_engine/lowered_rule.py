@@ -27,14 +27,14 @@ _ANY_EVENT = Temporal("earlier", (TRUE, FALSE), "")
 
 
 class Question(Struct, frozen=True):
-    """What is worked out where a rule is asked."""
+    """The lowered terms that a rule evaluates at an event, or at an instant of its schedule."""
 
     variables: dict[str, Term]
     when: Term
     atoms: list[Term]
-    """Those with `this` are false, as they are for the obligations that an event does not find."""
+    """The APs. Any with `this` is `FALSE` here, since the indexes decide it for each obligation."""
     kept: list[Term]
-    """For a picked event: its `values`, the entry of each of `entries`, and each `this`."""
+    """What an obligation keeps: its `values`, a key into each table of `entries`, each `this`."""
 
 
 class Join(Struct, frozen=True):
@@ -42,7 +42,7 @@ class Join(Struct, frozen=True):
 
     test: Term
     values: list[Term]
-    """The other event's."""
+    """The other event's side of each equality, and then of the comparison."""
     index: int
     bit: int
 
@@ -53,13 +53,13 @@ class LoweredRule:
     ) -> None:
         """With `in_parts`, `when` and each AP stay apart even where one bit could say it all. With
         `tracks_keys`, it holds every key that has had an event."""
-        self.rule, self.look_backs, self.own_terms = rule, lowering.look_backs, lowering.own_terms
+        self.rule, self.look_backs, self.unlowered = rule, lowering.look_backs, lowering.unlowered
         for call in rule.look_backs.values():
             lowering.value(call)
         self.witnessed = [text for text, each in self.look_backs.items() if not each.index]
-        """The tables without an index that a witness draws on,"""
+        """The tables without an index that a witness draws on."""
         self.entries: list[str] = []
-        """and those with one."""
+        """The tables with an index that a witness draws on."""
         if tracks_keys:
             lowering.value(_ANY_EVENT)
         self.joins: list[Join] = []
@@ -67,15 +67,15 @@ class LoweredRule:
         self._this: list[Term] = []
         self._add_joins(lowering)
         self.picks: Term | None = None
-        """Whether `only` and `when` both hold, if the valuation tells."""
+        """A bit for `only and when`, or `TRUE`. None if that needs more than the event."""
         self.violation_bit = 0
-        """If set, the rule is no more than this bit."""
+        """If set, the rule needs no code: an event violates it exactly if it has this bit."""
         if lowering.needs_only_the_event(rule.when) and not rule.is_scheduled:
             picks = all_of(only, rule.when)
             self.picks = picks if picks is TRUE else lowering.bit_for(picks)
         self.at_event = Question({}, TRUE, [], [])
         self.expect: Term = TRUE
-        """Unless it has a `later`."""
+        """The lowered `expect`. With a `later` it stays `TRUE`, as the automaton checks that."""
         if (
             self.picks
             and not (in_parts or rule.shown)
@@ -88,7 +88,7 @@ class LoweredRule:
             self.expect = TRUE if rule.laters else _with_atoms(rule.expect, self.at_event.atoms)
         self.mask, self.fields = lowering.mask, lowering.fields
         self.at_instant = (
-            self._question(lowering.without_bits(), rule.when) if rule.is_scheduled else None
+            self._question(lowering.for_instants(), rule.when) if rule.is_scheduled else None
         )
 
     def _add_joins(self, lowering: Lowering) -> None:
@@ -135,7 +135,7 @@ class LoweredRule:
         return 1 + max(map(self.nesting, inner), default=0)
 
     def sought(self) -> Iterator[tuple[str, int]]:
-        """What it looks for in other events, as text and with its bit, where one bit says it."""
+        """The text and bit of each one-bit condition that the rule looks for in other events."""
         tests = [(spell(each.call.condition), each.condition) for each in self.look_backs.values()]
         tests += zip(self.rule.atoms, self.at_event.atoms, strict=True) if self.rule.laters else ()
         tests += [(spell(each.test), each.test) for each in self.joins]

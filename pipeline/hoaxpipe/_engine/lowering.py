@@ -29,7 +29,7 @@ from hoaxpipe._language.terms import (
     walk,
 )
 
-_OF_THE_LOOP = frozenset(("this", "time", "let", "step", "look-back"))
+_NEEDS_THE_LOOP = frozenset(("this", "time", "let", "step", "look-back"))
 
 
 def bit(mask: int, meaning: str) -> Term:
@@ -64,16 +64,16 @@ class Lowering:
     def __init__(self, layout: Layout, aps: Mapping[str, int]) -> None:
         self._layout, self._aps = layout, aps
         self.mask = 0
-        """The bits that its terms read."""
+        """The bits that the lowered terms read."""
         self.fields: set[str] = set()
         """The fields that they read."""
         self.look_backs: dict[str, LookBack] = {}
         """Their tables, each before any that reads it."""
-        self.own_terms: dict[str, LookBack] = {}
-        """The same, as they were before lowering."""
+        self.unlowered: dict[str, LookBack] = {}
+        """The same tables with their terms as written, from which stored names are derived."""
         self._has_bits = True
 
-    def without_bits(self) -> "Lowering":
+    def for_instants(self) -> "Lowering":
         """For an instant, which has no valuation. All tables must be known by now."""
         other = copy(self)
         other._has_bits = False
@@ -93,7 +93,7 @@ class Lowering:
         kinds = set(map(type, parts))
         if Temporal in kinds or (self._aps and any(map(self._is_ap, parts))):
             return False
-        if any(type(part) is Apply and part.name in _OF_THE_LOOP for part in parts):
+        if any(type(part) is Apply and part.name in _NEEDS_THE_LOOP for part in parts):
             return False
         if Variable not in kinds:
             return True
@@ -132,7 +132,7 @@ class Lowering:
                 # With a bit for having a value, the loop can pass over the events that have none.
                 has_value = negation(Apply("==", (table.value, Constant(None))))
                 lowered = replace(lowered, condition=self.bit_for(has_value))
-            self.look_backs[text], self.own_terms[text] = lowered, table
+            self.look_backs[text], self.unlowered[text] = lowered, table
         return Apply("look-back", (Constant(text), *map(self.value, at)))
 
     def bit_for(self, term: Term) -> Term:

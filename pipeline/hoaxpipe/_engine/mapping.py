@@ -108,11 +108,11 @@ class Mapping:
         """These need the event alone, and may reject it."""
         self.independent = chosen(in_order=False, rejects=False)
         self.screening_in_order = chosen(in_order=True, rejects=True)
-        """These need the events before it, and must reject it before it moves the clock."""
+        """These need earlier events too. They run before an event moves the clock, to reject it."""
         self.in_order = chosen(in_order=True, rejects=False)
 
     def valuate_each_once(self, events: Sequence[Event], reject: Reject) -> list[int]:
-        """As `conditions`, for events of which many are one object."""
+        """As `conditions`, but an object that occurs many times in `events` is tested once."""
         identities, causes = list(map(id, events)), dict[int, str]()
         distinct = dict(zip(identities, events, strict=True))
         found = self.conditions(list(distinct.values()), causes.setdefault)

@@ -17,7 +17,7 @@ class Mute:
         self.labels, self._start, self._end = labels, start, end
 
     def end_at(self, stamp: int) -> int | None:
-        """That of a span which has this stamp."""
+        """The end of the span that contains this stamp, if one does."""
         return int(self._end) if self._start <= stamp < self._end else None
 
 

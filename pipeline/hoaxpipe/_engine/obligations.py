@@ -17,8 +17,8 @@ from hoaxpipe._engine.rule_automaton import FAILED
 from hoaxpipe._engine.timers import Moment, Timers, Unordered
 from hoaxpipe._engine.witness import Line
 
-OPEN, MOVE, TICK = range(3)
-"""The kinds of change, which a checkpoint stores and a start makes again."""
+OPEN, MOVE_ALL, MOVE_ONE = range(3)
+"""The kinds of change. A checkpoint stores these numbers, and a restore replays the changes."""
 
 
 class Details(Struct, gc=False):
@@ -28,7 +28,7 @@ class Details(Struct, gc=False):
     witnesses: Sequence[Sequence[Line]] = ()
     """The lines that each look-back relied on."""
     fields: Event | None = None
-    """Those that `message` and `labels` name."""
+    """The event's fields that `message` and `labels` name."""
     this: Sequence[Any] = ()
     """What its `later`s compare other events with."""
 
@@ -57,7 +57,7 @@ class Waiting(Instance, gc=False):
     recent: Sequence[Line] = ()
     """The latest events that moved one of them."""
     changes: list[tuple[Any, ...]] | None = None
-    """Since the last checkpoint, unless storing all of it is as short."""
+    """The changes since the last checkpoint. None if saving all obligations would be shorter."""
 
     def count(self) -> int:
         return sum([1 + len(head.peers or ()) for head in self.heads])
@@ -82,7 +82,7 @@ class Obligations(Holder[Waiting]):
         return [self._windows, self.shown]
 
     def adapt(self, windows: list[int], shown: list[str]) -> bool:
-        """Fit those that were stored with another layout. Says whether this one differs."""
+        """Converts obligations stored with other windows or `values`. Says whether it had to."""
         if [windows, shown] == self.layout:
             return False
         for each in members(head for waiting in self.by_key.values() for head in waiting.heads):
@@ -102,7 +102,7 @@ class Obligations(Holder[Waiting]):
         self._windows, self._timers, self._rank = windows, timers, timers.register(handler)
 
     def total(self) -> int:
-        """What counts as its instances."""
+        """How many instances it counts for."""
         return len(self.by_key)
 
     def has_room(self, waiting: Waiting, new: Obligation, most: int) -> bool:
@@ -118,17 +118,17 @@ class Obligations(Holder[Waiting]):
             return
         if waiting.stored or waiting.changes:
             self._note(waiting, OPEN, new, new.state, new.due, 0)
-        join(waiting, new)
+        put_in(waiting, new)
 
     def move(self, waiting: Waiting, targets: Mapping[int, int]) -> list[Obligation]:
         """Moves them all, and returns those that fail."""
         if waiting.stored or waiting.changes:
-            self._note(waiting, MOVE, {h.state: targets[h.state] for h in waiting.heads})
+            self._note(waiting, MOVE_ALL, {h.state: targets[h.state] for h in waiting.heads})
         heads, waiting.heads, failed = waiting.heads, (), []
         for head in heads:
             head.state = state = targets[head.state]
             if state >= 0:
-                join(waiting, head)
+                put_in(waiting, head)
                 continue
             head.due = None
             if head.peers:
@@ -142,17 +142,19 @@ class Obligations(Holder[Waiting]):
         take_out(waiting := self.by_key[obligation.key], obligation.opened)
         obligation.state = state = targets[obligation.state]
         if state >= 0:
-            join(waiting, obligation)
+            put_in(waiting, obligation)
             obligation.window = window = obligation.window + 1
             if window < len(self._windows):
                 longer_by = self._windows[window] - self._windows[window - 1]
                 self._timers.set(self._rank, obligation, due + longer_by)
         if waiting.stored or waiting.changes:
-            self._note(waiting, TICK, obligation.opened, state, obligation.due, obligation.window)
+            self._note(
+                waiting, MOVE_ONE, obligation.opened, state, obligation.due, obligation.window
+            )
         return state == FAILED
 
     def give_up(self, waiting: Waiting) -> list[Obligation]:
-        """Its obligations, which are no longer followed. The caller drops it."""
+        """Cancels the key's obligations and returns them. The caller drops `waiting`."""
         _cancel(waiting.heads)
         return oldest_first(waiting.heads)
 
@@ -184,13 +186,13 @@ class Obligations(Holder[Waiting]):
         instance.heads = () if whole else instance.heads
         instance.recent = [lines[number] for number in recent] or ()
         for kind, what, *rest in changes:
-            if kind == MOVE:
+            if kind == MOVE_ALL:
                 self.move(instance, what)
                 continue
             each = _loaded(instance.key, what, lines) if kind == OPEN else take_out(instance, what)
             each.state, each.due, each.window = rest
             if each.state >= 0:
-                join(instance, each)
+                put_in(instance, each)
         instance.stored = is_stored
 
     def resume(self) -> None:
@@ -223,7 +225,8 @@ def _cancel(heads: Iterable[Obligation]) -> None:
         obligation.due = None
 
 
-def join(waiting: Waiting, new: Obligation) -> None:
+def put_in(waiting: Waiting, new: Obligation) -> None:
+    """Adds an obligation and its peers, under the head of its state if there is one."""
     for head in waiting.heads:
         if head.state == new.state:
             break
@@ -236,7 +239,7 @@ def join(waiting: Waiting, new: Obligation) -> None:
 
 
 def take_out(waiting: Waiting, opened: float) -> Obligation:
-    """It leaves with its state."""
+    """Removes the obligation of that step, and returns it with its `state` up to date."""
     for head in waiting.heads:
         if head.opened == opened:
             others = [each for each in waiting.heads if each is not head]

@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from hoaxpipe._base.places import set_bits
-from hoaxpipe._engine.holders import HeldKeys, Holder, Name
+from hoaxpipe._engine.holders import HeldKeys, Holder, HolderName
 from hoaxpipe._engine.joined_obligations import JoinedObligations
 from hoaxpipe._engine.obligations import Obligations
 from hoaxpipe._engine.rule_monitor import RuleMonitor
@@ -22,8 +22,8 @@ class Plan:
         self.checks: list[RuleMonitor] = []
         """The rules that need code of their own. Each of the others is one bit of a valuation."""
         self.violations = 0
-        """Those bits."""
-        self.tables: dict[Name, Table] = {}
+        """The union of the bits of the rules that are one bit."""
+        self.tables: dict[HolderName, Table] = {}
         self._timers = timers
         self._by_bit: dict[int, list[RuleMonitor]] = defaultdict(list)
         self._held_keys: list[HeldKeys] = []
@@ -47,7 +47,7 @@ class Plan:
     def _table(self, rule: RuleMonitor, text: str) -> Table:
         spec, look_back = rule.spec, rule.lowered.look_backs[text]
         assert spec.rule
-        # With these, what a table holds depends on all else that its rule holds.
+        # These make a table's keys depend on the rule's other holders, so it cannot be shared.
         is_private = spec.broadcast or spec.max_instances != MOST_INSTANCES
         name = table_name(
             spec, text, f"of {spec.name}" if is_private else f"forget {spec.rule.forget}"

@@ -15,9 +15,9 @@ from hoaxpipe._base.values import Event, identity
 from hoaxpipe._language.patterns.time_limit import TICK, Overrun, timer
 
 OWNER, REDACTED = "redaction", "[redacted]"
-_MARK = re.compile(r"\[redacted(?::[0-9a-f]{16})?\]")
+_PLACEHOLDER = re.compile(r"\[redacted(?::[0-9a-f]{16})?\]")
 # Any other field of a record is searched, so that a new one cannot be forgotten.
-_OURS = {
+_NEVER_SECRET = {
     "kind",
     "due",
     "id",
@@ -31,7 +31,7 @@ _OURS = {
     "time",
     "incident",
 }
-# In JSON that is inside JSON, in double or single quotes, an object or a list, or bare.
+# A field's value: in escaped, double or single quotes, an object or a list, or a bare word.
 _VALUE = (
     r"""(?:\\+"(.*?)(?:\\+"[\s,}]|$)|"((?:\\.|[^\\"])*)|'((?:\\.|[^\\'])*)"""
     r"""|(?!(?:[\[{][^\[]{0,99})?\[redacted|null\b)(?:([\[{].*)|([^\s,;&"}]+)))"""
@@ -47,7 +47,7 @@ class Redactor(SavedOnce):
         values: Mapping[str, Sequence[str]],
         secret: str | None = None,
     ) -> None:
-        """`values` has, by monitor, those of a rule that are made from the fields."""
+        """`values` has, for each rule, the names of its `values` that derive from `fields`."""
         self.fields, self._patterns, self._values = frozenset(fields), list(patterns), values
         self._secret, self._is_own_secret = secret or os.urandom(32).hex(), secret is None
         names = "|".join(re.escape(each.rpartition(".")[2]) for each in sorted(self.fields))
@@ -57,17 +57,17 @@ class Redactor(SavedOnce):
 
     def text(self, text: str, secrets: Iterable[str] = ()) -> str:
         spans = [span for each in spellings(secrets, text).values() for span in each]
-        return _without(text, [*spans, *_matches(self._in_lines, text)])
+        return _redacted_at(text, [*spans, *_matches(self._in_lines, text)])
 
     def line(self, text: str, event: Event) -> str:
-        """One in which a secret cannot be found is replaced by its event."""
+        """If some secret of the event cannot be found in the line, gives the event as JSON."""
         secrets = self.secrets_in(event)
         if not all(places := spellings(secrets, text).values()):
             return to_json(self._scrubbed(event, secrets)).decode()
-        return self.text(_without(text, [span for each in places for span in each]))
+        return self.text(_redacted_at(text, [span for each in places for span in each]))
 
     def unparsed(self, text: str) -> str:
-        """Where fields go by position, any part of it may be a secret."""
+        """For a rejected line. Unless it names its fields, any part of it may be a secret."""
         return REDACTED if self.fields and not _NAMES_ITS_FIELDS.match(text) else self.text(text)
 
     def _is_secret(self, path: str) -> bool:
@@ -113,12 +113,12 @@ class Redactor(SavedOnce):
         return self._scrubbed(event, self.secrets_in(event))
 
     def value(self, monitor: str, name: str, value: Any, secrets: set[str]) -> Any:
-        """That of a field, or of one of a rule's `values`."""
+        """Redacts the value of a field, or of one of a rule's `values`."""
         is_derived = value is not None and name in self._values.get(monitor, ())
         return REDACTED if is_derived else self._scrubbed(value, secrets, name)
 
     def key(self, monitor: str, key: Mapping[str, Any]) -> dict[str, Any]:
-        """Only a key's own value decides, so that all records of an incident agree."""
+        """It ignores the event's other secrets, so that all records of an incident agree."""
         return {
             name: each if self.value(monitor, name, each, set()) == each else self._digest(each)
             for name, each in key.items()
@@ -132,7 +132,7 @@ class Redactor(SavedOnce):
         monitor, keys = record.get("monitor") or "", [record.get("key"), record.get("by")]
         secrets, new = {*secrets, *self.secrets_in([record.get("event"), *keys])}, record.copy()
         for name, value in record.items():
-            if name in _OURS or not value or isinstance(value, int):
+            if name in _NEVER_SECRET or not value or isinstance(value, int):
                 continue
             if name in ("key", "by"):
                 new[name] = self.key(monitor, value)
@@ -179,11 +179,11 @@ def _spans(patterns: Sequence[re.Pattern[str]], text: str) -> list[Span]:
         for pattern in patterns
         for found in pattern.finditer(text)
         for group in range(1, pattern.groups + 1) or [0]
-        if found[group] and not _MARK.fullmatch(found[group])
+        if found[group] and not _PLACEHOLDER.fullmatch(found[group])
     ]
 
 
-def _without(text: str, spans: list[Span]) -> str:
+def _redacted_at(text: str, spans: list[Span]) -> str:
     pieces: list[str] = []
     done = 0
     for begin, end in sorted(spans):

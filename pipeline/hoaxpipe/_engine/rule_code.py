@@ -11,11 +11,11 @@ from hoaxpipe._engine.rule_automaton import FIRST_ATOM
 from hoaxpipe._engine.rule_monitor import RuleMonitor
 from hoaxpipe._engine.statements import (
     ALWAYS,
-    Arranger,
     LoopExpressions,
     Node,
-    as_number,
-    gathered,
+    NodeBuilder,
+    grouped_by_wake,
+    numeric,
 )
 from hoaxpipe._engine.table_code import LINE, TableCode
 from hoaxpipe._language.terms import (
@@ -32,7 +32,7 @@ from hoaxpipe._language.terms import (
 )
 
 Trace = Callable[..., None]
-"""Hears a rule, a key and its raw key, the index or moment, `when` and each AP, and the values."""
+"""Takes a rule, a key and its raw key, the index or moment, `when` and each AP, and the values."""
 Ranked = tuple[tuple[int, ...], set[object], Node]
 """A statement, with its place in the order and what it uses."""
 
@@ -41,7 +41,7 @@ _MOST_UNKNOWN = 6
 
 class RuleCode:
     def __init__(self, code: LoopExpressions, trace: Trace | None) -> None:
-        self._code, self._writer, self._arranger = code, code.writer, Arranger(code)
+        self._code, self._writer, self._nodes = code, code.writer, NodeBuilder(code)
         self._trace, self.tables = trace, TableCode(code)
         self._variables: dict[tuple[RuleMonitor, str], str] = {}
 
@@ -53,26 +53,28 @@ class RuleCode:
     ) -> list[Node]:
         """For rules of one key. `gate` says which events each sees, and `others` read their tables.
 
-        A look-back that includes the event takes it first, the inner before the outer. The others
-        take it last, the outer before the inner, so that all read what was before it.
+        Tables that include the current event are updated before the checks, inner ones first. The
+        others are updated after the checks, outer ones first, so each read sees earlier events.
         """
         readers = {table: (rule, text) for rule in rules for text, table in rule.tables.items()}
         ranked = [
             each
             for rule, text in readers.values()
-            for each in self._updating(rule, text, gate(rule))
+            for each in self._table_updates(rule, text, gate(rule))
         ]
         for rule in rules:
             uses, lowered = {rule, *rule.tables.values()}, rule.lowered
-            ranked += [((0,), uses, node) for node in self._seeing(rule, gate(rule))]
+            ranked += [((0,), uses, node) for node in self._forget_refresh(rule, gate(rule))]
             for name, value in lowered.at_event.variables.items():
-                node = self.statement(rule, TRUE, partial(self._assign, rule, name, value), value)
+                node = self.statement(
+                    rule, TRUE, partial(self._write_let, rule, name, value), value
+                )
                 ranked.append(((1, lowered.depth([value])), uses, node))
-            checks = [*self._checking(rule, gate(rule)), *(n for r, n in others if r is rule)]
+            checks = [*self._checks(rule, gate(rule)), *(n for r, n in others if r is rule)]
             ranked += [((2,), uses, node) for node in checks]
-        return gathered([each[1:] for each in sorted(ranked, key=lambda each: each[0])])
+        return grouped_by_wake([each[1:] for each in sorted(ranked, key=lambda each: each[0])])
 
-    def _updating(self, rule: RuleMonitor, text: str, gate: Term) -> Iterator[Ranked]:
+    def _table_updates(self, rule: RuleMonitor, text: str, gate: Term) -> Iterator[Ranked]:
         look_back = (table := rule.tables[text]).look_back
         terms, lowered = look_back.terms, rule.lowered
         is_first = look_back.function.includes_own_event
@@ -83,7 +85,7 @@ class RuleCode:
             write = partial(self.tables.write_reset, table, values)
             yield (*rank, 0), uses, self.statement(rule, all_of(gate, test), write, *values)
         value = look_back.value
-        value = as_number(value) if look_back.function.takes == "number" else value
+        value = numeric(value) if look_back.function.takes == "number" else value
         guard, write = (
             all_of(gate, look_back.condition),
             partial(self.tables.write_add, table, value),
@@ -93,8 +95,8 @@ class RuleCode:
     def statement(
         self, rule: RuleMonitor, guard: Term, write: Callable[[], None], *terms: Term
     ) -> Node:
-        """One whose terms may read the rule's tables and variables."""
-        node = self._arranger.statement(guard, write, *terms)
+        """A statement whose terms may read the rule's tables and variables."""
+        node = self._nodes.statement(guard, write, *terms)
 
         def write_for_rule(known: int) -> None:
             self._code.look_backs = rule.lowered.look_backs
@@ -113,10 +115,10 @@ class RuleCode:
             self._variables[rule, name] = self._writer.name(f"let {name}")
         return self._variables[rule, name]
 
-    def _assign(self, rule: RuleMonitor, name: str, value: Term) -> None:
+    def _write_let(self, rule: RuleMonitor, name: str, value: Term) -> None:
         self._writer.line(f"{self._variable(rule, name)} = {self._code.value(value)}")
 
-    def _seeing(self, rule: RuleMonitor, gate: Term) -> Iterator[Node]:
+    def _forget_refresh(self, rule: RuleMonitor, gate: Term) -> Iterator[Node]:
         """Every event of a key puts off its `forget`."""
 
         def write() -> None:
@@ -127,7 +129,7 @@ class RuleCode:
         if rule.keys and rule.spec.rule and rule.spec.rule.forget is not None:
             yield self.statement(rule, gate, write)
 
-    def _checking(self, rule: RuleMonitor, gate: Term) -> Iterator[Node]:
+    def _checks(self, rule: RuleMonitor, gate: Term) -> Iterator[Node]:
         lowered, question = rule.lowered, rule.lowered.at_event
         tests = question.when, *question.atoms
         if self._trace:
@@ -137,19 +139,19 @@ class RuleCode:
                 all_of(gate, _can_move(rule)),
                 [v for b in lowered.joins for v in b.values],
             )
-            yield self.statement(rule, guard, partial(self._step, rule), *tests, *probes)
+            yield self.statement(rule, guard, partial(self._write_step, rule), *tests, *probes)
         else:
             guard = all_of(gate, question.when)
-            yield self.statement(rule, guard, partial(self._check, rule), lowered.expect)
+            yield self.statement(rule, guard, partial(self._write_check, rule), lowered.expect)
 
-    def _check(self, rule: RuleMonitor) -> None:
+    def _write_check(self, rule: RuleMonitor) -> None:
         self._writer.comment(rule.spec.name)
         if not rule.lowered.picks:
             self._writer.line(f"{self._name(rule)}.has_picked = True")
         with self._writer.block(f"if {self._code.condition(negation(rule.lowered.expect))}"):
-            self._pick(rule, "FAILED")
+            self._write_pick(rule, "FAILED")
 
-    def _step(self, rule: RuleMonitor) -> None:
+    def _write_step(self, rule: RuleMonitor) -> None:
         writer, name, question = self._writer, rule.spec.name, rule.lowered.at_event
         tests = [t for t in (question.when, *question.atoms) if not isinstance(t, Constant)]
         mask = sum({mask_of(each) or 0 for each in tests})
@@ -159,12 +161,14 @@ class RuleCode:
         writer.comment(name)
         writer.line(f"targets, start, letter = {transitions}[{', '.join(known)}]")
         if rule.obligations:
-            self._move(rule, writer.constant(rule.obligations.by_key, f"obligations of {name}"))
+            self._write_move(
+                rule, writer.constant(rule.obligations.by_key, f"obligations of {name}")
+            )
         if question.when is not FALSE:
             with writer.block("if start != SETTLED"):
-                self._pick(rule, "start")
+                self._write_pick(rule, "start")
 
-    def _move(self, rule: RuleMonitor, by_key: str) -> None:
+    def _write_move(self, rule: RuleMonitor, by_key: str) -> None:
         writer, code, joins = self._writer, self._code, rule.lowered.joins
         has_work, call = "targets is not None", "move(waiting, targets"
         if joins:
@@ -177,7 +181,7 @@ class RuleCode:
         with writer.block(f"if {has_work} and (waiting := {by_key}.get(key)) is not None"):
             writer.line(f"{self._name(rule)}.{call}, start, index, steps[index])")
 
-    def _pick(self, rule: RuleMonitor, state: str) -> None:
+    def _write_pick(self, rule: RuleMonitor, state: str) -> None:
         line, kept = LINE if rule.spec.quotes_lines else None, rule.lowered.at_event.kept
         arguments = f"key, raw_key, {state}, {self._code.values(kept)}, {line}, index, steps[index]"
         self._writer.line(f"{self._name(rule)}.pick({arguments}, now)")
@@ -188,14 +192,14 @@ class RuleCode:
         arguments = f"{self._name(rule)}, key, raw_key, index, [{tests}], {values}"
         self._writer.line(f"{self._writer.constant(self._trace, 'trace')}({arguments})")
 
-    def write_asking(self, rule: RuleMonitor) -> None:
+    def write_ask(self, rule: RuleMonitor) -> None:
         """The body of a function that asks a rule at an instant, which gives no table a sample."""
         question = rule.lowered.at_instant
         assert question
 
         def write() -> None:
             for name, value in question.variables.items():
-                self._assign(rule, name, value)
+                self._write_let(rule, name, value)
             if self._trace:
                 self._write_trace(rule, question)
             with self._writer.block(f"if {self._code.truth(question.when)}"):
@@ -206,8 +210,8 @@ class RuleCode:
         self.tables.write_start(rule.tables.values())
         self.statement(rule, TRUE, write).write(ALWAYS)
 
-    def lacking_key(self, rule: RuleMonitor, gate: Term) -> Node:
-        """Counts an event that says something to the rule, or would give a new key work."""
+    def keyless_count(self, rule: RuleMonitor, gate: Term) -> Node:
+        """Counts an event without a key if it sets a bit of the rule, or would open or fail."""
         lowered, name, when = rule.lowered, rule.spec.name, rule.lowered.at_event.when
         work = when if lowered.rule.laters else all_of(when, negation(lowered.expect))
         concerns = any_of(
@@ -229,7 +233,7 @@ class RuleCode:
 
         says_something = bit(lowered.mask | rule.spec.only, f"read by {name}")
         is_meant = any_of(says_something, without_bits(substituted(work, when_empty)))
-        return self._arranger.statement(
+        return self._nodes.statement(
             all_of(gate, concerns, is_meant),
             lambda: self._writer.line(f"{self._name(rule)}.counts['keyless'] += 1"),
         )

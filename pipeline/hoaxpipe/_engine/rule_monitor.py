@@ -54,7 +54,7 @@ class RuleMonitor:
         self.tables: dict[str, Table] = {}
         self.obligations: Obligations | None = None
         self.keys: Holder[Any] | None = None
-        """Its one holder, or else the keys of them all."""
+        """Has every key that the rule holds: its only holder, or else a `HeldKeys`."""
         self.has_picked = self.lowered.picks is TRUE
         self.owns: Callable[[Event], bool] = lambda event: True
         """Whether a broadcast event may open its own key here, where keys are partitioned."""
@@ -73,13 +73,13 @@ class RuleMonitor:
 
     @property
     def holders(self) -> list[Holder[Any]]:
-        """Those that go by the rule's key."""
+        """The holders whose key is the rule's key, which leaves out tables with an index."""
         tables = [each for each in self.tables.values() if not each.look_back.index]
         return [*tables, *filter(None, [self.obligations])]
 
     @property
     def held_keys(self) -> int:
-        """With the entries of its indexes."""
+        """How many keys it holds, counting each entry of an index as one."""
         keys, joined = len(self.keys.by_key) if self.keys else 0, self.obligations
         keys += joined.total() - len(joined.by_key) if joined else 0
         return keys + sum(len(each.by_key) for each in self.indexes)
@@ -102,8 +102,11 @@ class RuleMonitor:
         return raw_key_reader(self.spec.key, bare=len(self.spec.key) == 1)
 
     def transitions(self) -> Memo[Any, tuple[Targets | None, int, int]]:
-        """From what the loop knows of an event to where it takes the obligations, if anywhere, to
-        the state of its own, and to its letter. The loop knows the bits, then each other test."""
+        """A table for the loop, keyed by the event's bits and then the results of its other tests.
+
+        An entry has the targets of the open obligations (None if none can move), the first state
+        of the event's own obligation (`SETTLED` if it needs none), and the event's letter.
+        """
 
         def transition(known: Any) -> tuple[Targets | None, int, int]:
             bits, *others = known if isinstance(known, tuple) else (known,)
@@ -121,12 +124,12 @@ class RuleMonitor:
         return Memo(transition, 1024)
 
     def raw_key_of(self, key: Hashable, own: Any, step: float, now: int) -> Any:
-        """That of the event from which the rule has held the key, or else this event's `own`."""
+        """The raw key of the event that opened the key, or `own` if the rule does not hold it."""
         held = self.keys.find(key, step, now) if self.keys else None
         return held.raw_key if held else key if key == own else own
 
     def move(self, waiting: Waiting, targets: Targets, start: int, index: int, step: int) -> None:
-        """If `start` is not `SETTLED`, `pick` follows."""
+        """Moves a key's obligations. If `start` is not `SETTLED`, the key stays for `pick`."""
         for head in waiting.heads:
             if targets[head.state] != head.state:
                 break
@@ -184,7 +187,7 @@ class RuleMonitor:
         instant: Moment,
         number: float,
     ) -> None:
-        """`when` holds at an instant of its schedule."""
+        """Called at an instant of the schedule where `when` holds."""
         self.has_picked = True
         if (state := self.automaton.start(_letter_of(atoms))) != SETTLED:
             line = pack((instant.step, None, None, instant.time, None))
@@ -229,7 +232,7 @@ class RuleMonitor:
         return Details(kept[:shown], witnesses, fields, kept[shown + len(lowered.entries) :])
 
     def violate(self, index: int) -> None:
-        """For a rule that is one bit of the valuation, which this event has."""
+        """Reports an event that has the rule's `violation_bit`."""
         batch = self._recorder.batch
         key = key_of(raw_key := self._read_raw_key(event := batch.events[index]))
         is_broadcast = batch.valuations[index] & self.spec.broadcast
@@ -279,7 +282,7 @@ class RuleMonitor:
                 for other in table.readers if is_shared else ():
                     if other is not self:
                         other.reach_limit(table, oldest, "max_instances", at)
-            if not self._let_go(oldest, "max_instances", at):
+            if not self._drop_key(oldest, "max_instances", at):
                 self.reports.over_limit((oldest.raw_key, "max_instances", None), at)
 
     def make_room_in(self, index: Table) -> None:
@@ -310,9 +313,9 @@ class RuleMonitor:
 
     def forget(self, silent: list[HeldKey], moment: Moment) -> None:
         for held in silent:
-            self._let_go(held, "forget", moment)
+            self._drop_key(held, "forget", moment)
 
-    def _let_go(self, held: Instance, limit: str, at: At) -> bool:
+    def _drop_key(self, held: Instance, limit: str, at: At) -> bool:
         """Drop all about a key. Says whether it had obligations, each of which gives a notice."""
         waiting = self.obligations.by_key.get(held.key) if self.obligations else None
         for lost in self.obligations.give_up(waiting) if self.obligations and waiting else ():

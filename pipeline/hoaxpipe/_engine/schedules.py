@@ -35,7 +35,7 @@ class Schedule:
         self._next: int | None = None
         """The stamp of its next instant."""
         self._number = 0.0
-        """Orders what an instant opens. It lies between the steps of the events around it."""
+        """Stands for the step of the latest instant: a float between the steps of two events."""
         self._leap: list[Any] = [None, 0, 0]  # Where it ends, its instants and its keys so far.
 
     def start(self, time: int) -> None:

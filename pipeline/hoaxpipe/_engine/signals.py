@@ -23,7 +23,7 @@ class Signal(Struct, frozen=True, gc=False, eq=False):
     """The fields of the record that follow from the transition alone."""
     quits: bool = False
     alerts: "Signals | None" = None
-    """Its monitor, if that adds anything to the record."""
+    """The monitor's `Signals`, if the record has to pass through `Alerts`."""
 
 
 @lru_cache(maxsize=256)

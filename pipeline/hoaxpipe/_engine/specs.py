@@ -70,7 +70,7 @@ class RuleSpec(Struct, frozen=True, kw_only=True):
     obligations_per_key: int
     values_per_key: int
     clock: str
-    """Its kind."""
+    """The kind of clock that its times are on."""
     schedule: ScheduleSpec | None = None
 
 
@@ -80,7 +80,7 @@ class IncidentSpec(Struct, frozen=True):
     by: Mapping[str, Term] | None = None
     """What it groups by, if not the key."""
     reads_rule: bool = False
-    """Whether those need the rule's tables or variables."""
+    """Whether `until` or `by` needs the rule's tables or variables."""
     remind: int | None = None
 
 
@@ -112,7 +112,7 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
 
     @property
     def named_fields(self) -> list[str]:
-        """Those that `message` and `labels` take from events."""
+        """The event fields that `message`, `labels` and an incident's `by` name."""
         templates = filter(None, (self.message, *self.labels.values()))
         names = {name for each in templates for name in each.fields}
         names.update(self.incident.by or () if self.incident else ())

@@ -42,14 +42,14 @@ def wake_of(term: Term) -> int:
     return 0 if term is FALSE else mask_of(term) or ALWAYS
 
 
-def as_number(term: Term) -> Term:
+def numeric(term: Term) -> Term:
     return Apply("number", (term,))
 
 
 class LoopExpressions(Expressions):
     """Here `bits` is the valuation, `now` the time and `key` the key."""
 
-    # These are those of the rule whose statement is being written.
+    # `RuleCode` sets these for the rule whose statement is being written.
     look_backs: Mapping[str, LookBack]
     read_table: Callable[[str, Sequence[Term]], str]
     entry_key: Callable[[str, Sequence[Term]], str]
@@ -112,17 +112,21 @@ class LoopExpressions(Expressions):
 
 
 class Node(Struct, frozen=True):
+    """A statement, or a group of statements, that is still to be written."""
+
     wake: int
+    """It runs only for events that have one of these bits."""
     meaning: str
-    """Of those bits."""
+    """Names those bits in the generated source."""
     reads: Counter[Term]
+    """How often it reads each field."""
     write: Callable[[int], None]
     """Takes the bits of which the event is known to have one."""
 
 
-def gathered(nodes: Sequence[tuple[set[object], Node]]) -> list[Node]:
-    """Each comes with what it uses. It moves up to join others that wake on the same bits, unless
-    that would take it past one that uses the same."""
+def grouped_by_wake(nodes: Sequence[tuple[set[object], Node]]) -> list[Node]:
+    """Each node comes with the tables and rules that it uses. It moves up to join nodes that wake
+    on the same bits, unless it would pass a node that uses any of the same."""
     runs: list[list[Node]] = []
     run_for: dict[int, int] = {}
     last_use: dict[object, int] = {}
@@ -135,7 +139,7 @@ def gathered(nodes: Sequence[tuple[set[object], Node]]) -> list[Node]:
     return [node for run in runs for node in run]
 
 
-class Arranger:
+class NodeBuilder:
     def __init__(self, code: LoopExpressions) -> None:
         self._code, self._writer = code, code.writer
 
@@ -154,10 +158,12 @@ class Arranger:
                 write()
 
         meaning = meanings[0].value if meanings and isinstance(meanings[0], Constant) else ""
-        return self._binding(Node(wake, meaning or "any of some bits", reads, write_guarded), [])
+        return self._with_shared_reads(
+            Node(wake, meaning or "any of some bits", reads, write_guarded), []
+        )
 
     def group(self, nodes: Sequence[Node], meaning: str = "any of some bits") -> Node:
-        """They stay in their order."""
+        """One node that writes these in order, with neighbours sharing a test of their bits."""
         nodes = [each for each in nodes if each.wake]
         runs = [list(run) for _, run in groupby(nodes, lambda each: each.wake)]
         if len(runs) > _MOST_IN_A_ROW:
@@ -171,10 +177,12 @@ class Arranger:
             reads.update(each.reads)
         wake = reduce(or_, (each.wake for each in nodes), 0)
         meaning = next((each.meaning for each in nodes if each.wake == wake), meaning)
-        return self._binding(Node(wake, meaning, reads, partial(self._write_all, nodes)), nodes)
+        return self._with_shared_reads(
+            Node(wake, meaning, reads, partial(self._write_all, nodes)), nodes
+        )
 
-    def _binding(self, node: Node, parts: Sequence[Node]) -> Node:
-        """It first reads what it uses several times, unless all those are in one of its parts."""
+    def _with_shared_reads(self, node: Node, parts: Sequence[Node]) -> Node:
+        """Reads a field that is used twice into a variable first, unless one part has every use."""
         in_one_part = {s for part in parts for s, n in part.reads.items() if n == node.reads[s]}
         shared = [s for s, n in node.reads.items() if n > 1 and s not in in_one_part]
 

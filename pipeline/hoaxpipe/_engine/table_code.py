@@ -16,7 +16,7 @@ class TableCode:
         self._results: dict[Table, tuple[str, str]] = {}
 
     def _names(self, table: Table) -> tuple[str, str, str]:
-        """Those of the table, of its dict, and of a variable for one of its aggregates."""
+        """The names in the source of the table, its dict, and a variable for one aggregate."""
         look_back, fields = table.look_back, table.readers[0].spec.key
         call = look_back.call
         subject = call.condition if look_back.function.takes == "condition" else call.operands[0]
@@ -28,7 +28,7 @@ class TableCode:
         return name, self._writer.constant(table.by_key, f"{hint} by key"), self._aggregates[table]
 
     def key(self, table: Table, values: Sequence[Term]) -> str:
-        """That of the entry for these values. In an index, it leaves the raw key in `raw_entry`."""
+        """An expression for the key at these values. For an index, it also sets `raw_entry`."""
         if not values:
             return "key"
         own = {0: [], 1: ["raw_key"]}.get(len(table.readers[0].spec.key), ["*raw_key"])

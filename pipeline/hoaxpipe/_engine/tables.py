@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from hoaxpipe._base import not_numbers
 from hoaxpipe._engine.aggregates._aggregate import Aggregate, Bounds
 from hoaxpipe._engine.aggregates._delayed import Delayed
-from hoaxpipe._engine.holders import Holder, LineNumbers, Name, numbered
+from hoaxpipe._engine.holders import Holder, HolderName, LineNumbers, numbered
 from hoaxpipe._engine.look_backs import LookBack
 from hoaxpipe._engine.witness import Line
 
@@ -21,7 +21,7 @@ _LATEST = attrgetter("latest")
 
 class Table(Holder[Aggregate]):
     def __init__(
-        self, name: Name, most: int, text: str, look_back: LookBack, forget: int | None
+        self, name: HolderName, most: int, text: str, look_back: LookBack, forget: int | None
     ) -> None:
         super().__init__(name, most)
         self.look_back, call = look_back, look_back.call
@@ -40,7 +40,7 @@ class Table(Holder[Aggregate]):
         self.next_expiry: float = inf if self.lifetime is None else -inf
         """No key expires until after this time."""
         self.readers: list[RuleMonitor] = []
-        # Its aggregates as they once stood, the first to expire last, and their times then.
+        # A snapshot of the aggregates, newest first, and the `latest` that each had then.
         self._queue: list[Aggregate] = []
         self._queue_times: list[int] = []
 
@@ -68,8 +68,8 @@ class Table(Holder[Aggregate]):
             rule.reach_limit(self, aggregate, self.look_back.function.limit or "", index)
 
     def expire(self, now: int) -> None:
-        """A sample only ever puts an expiry off. So the aggregates are sorted once for each length
-        of the window, and a sample need not tell anyone."""
+        """A sample can only delay an expiry, so a stale queue misses none and `add` need not update
+        it. It is sorted again when it runs out, which is about once in a window's length."""
         if now <= self.next_expiry or (window := self.lifetime) is None:
             return
         start, by_key = now - window, self.by_key

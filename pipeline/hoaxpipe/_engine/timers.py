@@ -17,13 +17,13 @@ class Moment(Struct, frozen=True):
     step: int
     time: int | None
     instant: int | None = None
-    """The stamp of a schedule's,"""
+    """For a schedule: the stamp of the instant."""
     fields: dict[str, Any] | None = None
-    """and the key that it asks about."""
+    """For a schedule: the fields of the key that is asked about."""
 
 
 class Dial(Protocol):
-    """What the clock's times stand for."""
+    """Converts the clock's times to stamps and to text. The runtime's clocks implement it."""
 
     show: Callable[[int], str] | None
 
@@ -58,7 +58,7 @@ class Timers:
         self.earliest: float = inf
         """No timer is due before this."""
         self.firing_until = 0
-        """Where the clock is going, while they fire."""
+        """While timers fire, the time that the clock is advancing to."""
         self._handlers: list[Callable[[list[Any], Moment], None]] = []
         self._heap: list[tuple[int, Rank, float, Timed]] = []
         self._new: list[tuple[Rank, Timed]] = []

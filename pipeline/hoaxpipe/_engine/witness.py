@@ -22,9 +22,9 @@ Line: TypeAlias = bytes
 class Evidence(Struct, gc=False):
     opening: Quote | None = None
     fields: Event | None = None
-    """Those of the opening event that `message` and `labels` name."""
+    """The fields of the opening event that `message` and `labels` name."""
     others: Sequence[Sequence[Quote | Line]] = ()
-    """For each reason to show some, its events from the oldest on."""
+    """Lists of events, each oldest first: one for the state changes, and one for each look-back."""
     mark: int | None = None
     """A checksum of the opening line."""
 
@@ -70,7 +70,7 @@ def mark_of(text: str) -> int:
 def witness(
     evidence: Evidence, deciding: Quote | None, most: int, show_time: Callable[[int], str] | None
 ) -> list[dict[str, Any]]:
-    """The reasons take turns, so that `count(true)` does not crowd out `count(error)`."""
+    """Takes from each list in turn, so that `count(true)` does not crowd out `count(error)`."""
     in_turn: Iterable[Quote | Line | None] = chain(*zip_longest(*map(reversed, evidence.others)))
     chosen: dict[int, Quote] = {}
     for each in filter(None, chain((evidence.opening, deciding), in_turn)):

@@ -16,9 +16,11 @@ class Bounds(Struct, gc=False):
 
     window: int | None = None
     older_than: int | None = None
-    """For a function that heeds it itself. Any other is `delayed`, by `delay`."""
+    """Set only for an `earlier` that applies it itself. Any other function is put in `Delayed`."""
     delayed: "type[Aggregate] | None" = None
+    """The function inside `Delayed`."""
     delay: int = 0
+    """The `older_than` that `Delayed` applies."""
     parameter: float = 0
     witness: int = 0
     """The most lines that any rule shows."""
@@ -26,7 +28,7 @@ class Bounds(Struct, gc=False):
 
 
 class Aggregate(Instance, gc=False):
-    """It is made for its first sample, and its table drops it when its last has left the window.
+    """A table makes one at a key's first sample, and drops it when the last has left the window.
 
     Adding and reading must take constant amortised time, however long the window is.
     """
@@ -45,15 +47,15 @@ class Aggregate(Instance, gc=False):
     is_count: ClassVar[bool] = False
     """Whether its value is always a small whole number, which needs no check of its type."""
     limit: ClassVar[str | None] = None
-    """The setting that `add` can run into. It then has `has_overflowed` set, for its table."""
+    """The name of a limit that `add` can reach. `add` then sets `has_overflowed`."""
 
     bounds: Bounds = None  # type: ignore[assignment]
     latest: int = 0
     """The time of its last sample, which `add` must set."""
 
     def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Any:
-        """`start` is that of the window, if there is one. There is a line if some rule wants a
-        witness. If it includes its own event, it returns what `read` would."""
+        """`start` is where the window begins, or None without one. `line` is None unless some rule
+        wants a witness. With `includes_own_event`, it returns what `read` would."""
         raise NotImplementedError
 
     def read(self, now: int) -> Any:
@@ -65,12 +67,12 @@ class Aggregate(Instance, gc=False):
         raise NotImplementedError
 
     def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
-        """What `load` needs to add what is new since the last call, or to make all of it, and the
-        `size` of that."""
+        """Returns the data and the lines for `load`, and their `size`. Unless `whole`, they cover
+        only what is new since the last call."""
         raise NotImplementedError
 
     def load(self, saved: Any, lines: list[Line]) -> None:
-        """`latest` is already set."""
+        """Applies what one call of `save` gave. `latest` is already set."""
         raise NotImplementedError
 
     def size(self) -> int:

@@ -15,12 +15,12 @@ class Count(Aggregate, gc=False):
     is_count: ClassVar[bool] = True
 
     times: MutableSequence[int] = field(default_factory=naturals)
-    """An array has no object for each."""
+    """An array, to save an object for each time. It becomes a list if a time does not fit."""
     first: int = 0
-    """Those before this index have expired. Without a window it keeps no times, and counts each
-    sample by taking one from this."""
+    """The times before this index have expired. Without a window `times` stays empty and this is
+    minus the count, so that `len(times) - first` is the count in both cases."""
     lines: list[Line] = field(default_factory=list)
-    """Those of the last samples."""
+    """The lines of the latest samples."""
     unsaved: int = 0
 
     @property
@@ -65,7 +65,7 @@ class Count(Aggregate, gc=False):
 
     def drop_until(self, first: int) -> int:
         """Returns the new `first`."""
-        if 4 * first > len(self.times):  # Only many at once, since all the rest must move.
+        if 4 * first > len(self.times):  # Deleting moves all the rest, so do it in bulk.
             del self.times[:first]
             del self.lines[: -len(self.times) or None]
             first = 0

@@ -83,7 +83,7 @@ class Distinct(Aggregate, gc=False):
         return [each for each in self.lines if window is None or time_of(each) >= now - window]
 
     def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
-        """Adding a value again changes nothing, so the last few may be more than the new."""
+        """It may save some values that are not new, which is harmless: `load` replaces them."""
         new, self.unsaved = len(self.seen) + len(self.lines) if whole else self.unsaved, 0
         values, lines = list(islice(reversed(self.seen.items()), new)), last_of(self.lines, new)
         return [values[::-1], self.is_full], lines, len(values) + len(lines)

@@ -5,7 +5,7 @@ from hoaxpipe._engine.witness import Line
 
 
 class Earlier(Last, gc=False):
-    """It keeps its last sample or, with `older_than`, its first. `unless` takes that away."""
+    """It keeps its last sample or, with `older_than`, its first. `unless` clears the sample."""
 
     keywords = ("unless", "within", "older_than")
     takes = "condition"

@@ -12,18 +12,18 @@ _MOST_CANDIDATES = 32
 
 
 class Max(Aggregate, gc=False):
-    """It keeps only the samples that no later one outdoes, so the answer is its first."""
+    """A monotonic queue: it keeps the samples that no later one dominates, and reads the first."""
 
     takes = "number"
     phrase = "the greatest"
-    outdoes: ClassVar[Any] = ge
+    dominates: ClassVar[Any] = ge
 
     times: list[int] = field(default_factory=list)
     values: list[Number] = field(default_factory=list)
     first: int = 0
-    """Those before it have expired."""
+    """The samples before this index have expired."""
     candidates: list[tuple[int, Number, Line]] = field(default_factory=list)
-    """The lines of the first few, each with its time and value."""
+    """For the witness: the time, value and line of the first few samples in the queue."""
     unsaved: int = 0
 
     def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Number:
@@ -33,7 +33,7 @@ class Max(Aggregate, gc=False):
         self.expire(now)
         if line:
             candidates = self.candidates
-            while candidates and self.outdoes(value, candidates[-1][1]):
+            while candidates and self.dominates(value, candidates[-1][1]):
                 candidates.pop()
             while candidates and start is not None and candidates[0][0] < start:
                 del candidates[0]
@@ -42,8 +42,8 @@ class Max(Aggregate, gc=False):
         return self.values[self.first]
 
     def _add_sample(self, time: int, value: Number) -> None:
-        times, values, outdoes = self.times, self.values, self.outdoes
-        while len(values) > self.first and outdoes(value, values[-1]):
+        times, values, dominates = self.times, self.values, self.dominates
+        while len(values) > self.first and dominates(value, values[-1]):
             del times[-1], values[-1]
         if self.bounds.window is not None or not values:
             times.append(time)
@@ -73,7 +73,7 @@ class Max(Aggregate, gc=False):
         ]
 
     def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
-        """Adding a sample again changes nothing, so the last few may be more than the new."""
+        """It may save some samples that are not new, which is harmless: `load` replaces them."""
         held, unsaved = len(self.times) - self.first, self.unsaved
         new, self.unsaved = held if whole else min(held, unsaved), 0
         candidates = self.candidates if whole else last_of(self.candidates, unsaved)

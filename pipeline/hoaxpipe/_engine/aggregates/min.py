@@ -5,4 +5,4 @@ from hoaxpipe._engine.aggregates.max import Max
 
 class Min(Max, gc=False):
     phrase = "the least"
-    outdoes = le
+    dominates = le

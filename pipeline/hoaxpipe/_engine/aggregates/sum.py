@@ -11,7 +11,7 @@ from hoaxpipe._engine.witness import Line
 
 
 class Sum(Count, gc=False):
-    """It is exact, so a value that expires leaves no trace."""
+    """The total is exact, so subtracting an expired value leaves no rounding error."""
 
     keywords = Aggregate.keywords
     takes = "number"
@@ -22,9 +22,9 @@ class Sum(Count, gc=False):
     """One for each of `times`."""
     integers: int = 0
     millionths: int = 0
-    """The total of the short decimals,"""
+    """The total of the decimals that have at most six places."""
     others: Decimal | None = None
-    """and that of the rest."""
+    """The total of all other decimals."""
 
     def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Number | None:
         self._add_to_total(value)

@@ -21,8 +21,8 @@ Rows: TypeAlias = dict[int, Row | None]
 
 
 class Family(Run, gc=False):
-    """The instances of one key, where it has several. An event need only visit the states that
-    it can change. With `since: last` it restarts all their deadlines, so they share this one's."""
+    """The instances of one key, where it has several. They are grouped by state, so that an event
+    visits only the states that it can change. With `since: last` they share this object's timer."""
 
     by_state: dict[int, dict[Run, None]] = field(default_factory=dict)
 
@@ -46,21 +46,24 @@ class BoundMonitor(KeyedMonitor):
         super().__init__(transitions, recorder, timers)
         spec = transitions.spec
         self._width = width = len(spec.key)
-        self._sames = [(at, spec.masks[same(field)]) for at, field in enumerate(spec.bind, width)]
-        self._all_same = sum(mask for _, mask in self._sames)
+        self._same_masks = [
+            (at, spec.masks[same(field)]) for at, field in enumerate(spec.bind, width)
+        ]
+        self._all_same = sum(mask for _, mask in self._same_masks)
         self._family_name = itemgetter(0 if width == 1 else slice(width))
         # Most keys have one instance, which then needs no container.
         self._families: dict[Hashable, Run] = {}
 
     def move(self, valuation: int) -> tuple[Action, Any] | None:
         rows = {
-            sames: self.transitions.row(valuation | sames) for sames in _subsets(self._all_same)
+            same_bits: self.transitions.row(valuation | same_bits)
+            for same_bits in _subsets(self._all_same)
         }
         if all(row is None for row in rows.values()):
             return None
         if valuation & self._spec.broadcast:
             return self._step_everyone, rows
-        if any(row is not None for sames, row in rows.items() if sames != self._all_same):
+        if any(row is not None for same_bits, row in rows.items() if same_bits != self._all_same):
             return self._step_family, rows
         return self._step_own, rows[self._all_same]
 
@@ -83,12 +86,16 @@ class BoundMonitor(KeyedMonitor):
             self._step_related(stepped, parts, rows, index)
         if own is None and key is not None and (row := rows[self._all_same]) is not None:
             self._start(key, raw_key, row, index)
-        if self._refreshed:
+        if self._since_last:
             self._share_deadline(name, [*stepped, self._by_key.get(key)], index)
 
     def _movable(self, family: Family, own: Run | None, rows: Rows) -> list[Run]:
         """The event's own instance, and the others in states that it may change, oldest first."""
-        others = [row for sames, row in rows.items() if row is not None and sames != self._all_same]
+        others = [
+            row
+            for same_bits, row in rows.items()
+            if row is not None and same_bits != self._all_same
+        ]
         found = {own: None} if own else {}
         for state, instances in family.by_state.items():
             # Asking a row that makes a choice would use that choice up.
@@ -102,7 +109,7 @@ class BoundMonitor(KeyedMonitor):
         self._step_related(list(self._by_key.values()), parts, rows, index)
         if is_new and (row := rows[self._all_same]) is not None:
             self._start(key, raw_key, row, index)
-        for name, family in self._families.items() if self._refreshed else ():
+        for name, family in self._families.items() if self._since_last else ():
             if isinstance(family, Family):
                 self._share_deadline(name, family.running(), index)
 
@@ -110,11 +117,11 @@ class BoundMonitor(KeyedMonitor):
         self, instances: Iterable[Run], parts: tuple[Any, ...], rows: Rows, index: int
     ) -> None:
         for instance in instances:
-            sames = 0
-            for at, mask in self._sames:
+            same_bits = 0
+            for at, mask in self._same_masks:
                 if instance.key[at] == parts[at]:
-                    sames |= mask
-            if (row := rows[sames]) is not None:
+                    same_bits |= mask
+            if (row := rows[same_bits]) is not None:
                 self._step(instance, row, index)
 
     def _share_deadline(self, name: Hashable, stepped: Iterable[Run | None], at: int) -> None:
@@ -125,13 +132,13 @@ class BoundMonitor(KeyedMonitor):
             self._store_deadline(family)
 
     def _store_deadline(self, family: Family) -> None:
-        """One instance is enough to store it with, since the latest counts for all."""
+        """Saves the shared deadline with one instance. A restore takes the family's latest."""
         if instance := next(family.running(), None):
             self.instances.touch(instance)
 
     def _stored_due(self, instance: Run) -> int | None:
         family = self._families[self._family_name(instance.key)]
-        return family.due if self._refreshed and instance.state != HALTED else instance.due
+        return family.due if self._since_last and instance.state != HALTED else instance.due
 
     def _expire(self, instances: list[Run], moment: Moment) -> None:
         expired = [
@@ -143,7 +150,7 @@ class BoundMonitor(KeyedMonitor):
 
     def _resume_timers(self) -> None:
         shared = [each for each in self._families.values() if isinstance(each, Family)]
-        for family in shared if self._refreshed else ():
+        for family in shared if self._since_last else ():
             dues = [each.due for each in family.running() if each.due is not None]
             family.due = max(dues, default=None)
             for instance in family.running():
@@ -179,7 +186,7 @@ class BoundMonitor(KeyedMonitor):
                 family.due = None
                 return
             self._families[name] = family
-            if self._refreshed:
+            if self._since_last:
                 self._store_deadline(family)
 
 

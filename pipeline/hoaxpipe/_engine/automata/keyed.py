@@ -29,7 +29,7 @@ class Run(Instance, gc=False):
 
 
 class RunWithEvidence(Run, gc=False):
-    """That of a monitor whose records need more of its events."""
+    """For monitors whose records quote the instance's events or need a checksum of the first."""
 
     mark: int | None = None
     evidence: Evidence | None = None
@@ -48,7 +48,7 @@ class KeyedMonitor:
         self._by_key = self.instances.by_key
         self._initial = transitions.initial
         self._after = spec.deadline.after if spec.deadline else 0
-        self._refreshed = bool(spec.deadline and spec.deadline.since_last)
+        self._since_last = bool(spec.deadline and spec.deadline.since_last)
         self._keep_fields = field_keeper(recorder, spec)
         self._has_evidence = bool(spec.witness or spec.named_fields)
         self._type = RunWithEvidence if self._has_evidence or spec.at_end else Run
@@ -70,7 +70,7 @@ class KeyedMonitor:
             self._lacks_key(row, index)
 
     def _lacks_key(self, row: Row | None, index: int) -> None:
-        """It counts only if it says something to this monitor, or would step a new instance."""
+        """Counts the event if it sets a bit of this monitor, or would open an instance."""
         is_meant = self._recorder.batch.valuations[index] & (
             self.transitions.mask | self._spec.only
         )
@@ -118,7 +118,7 @@ class KeyedMonitor:
         state, signals = row[instance.state]
         if signals:
             self._report(signals, at, instance)
-        if instance.stored and (state != instance.state or self._refreshed):
+        if instance.stored and (state != instance.state or self._since_last):
             self.instances.touch(instance)
         if state == self._initial:
             self._close(instance)
@@ -130,7 +130,7 @@ class KeyedMonitor:
                 self._add_witness(instance, at)
         if state == HALTED:
             instance.due = None
-        elif self._refreshed and isinstance(at, int):
+        elif self._since_last and isinstance(at, int):
             self._timers.set(self._rank, instance, self._recorder.batch.times[at] + self._after)
 
     def _moved(self, instance: Run, before: int) -> None:

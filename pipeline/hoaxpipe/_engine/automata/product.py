@@ -16,8 +16,8 @@ _Effect: TypeAlias = tuple[int, tuple[Signal, ...]]
 _Moves: TypeAlias = dict[int, tuple[int, Outcome]]
 """By the bit of a state: its monitor's slot, and what happens in it."""
 Prepared: TypeAlias = tuple[int, dict[int, _Effect], _Moves]
-"""For one valuation: the states that it does something in, the known effects of sets of those, and
-their moves. A plain dict is looked up faster than a `Memo`."""
+"""For one valuation: a mask of the states in which it does something, a cache of effects by the
+active states in that mask, and the moves. The cache is a plain dict, as a `Memo` is slower."""
 
 # Smaller products gain nothing, and in larger ones the integers are slow.
 _FEWEST, _MOST = 8, 128
@@ -53,7 +53,7 @@ class Product:
         }
         return sum(moves), {}, moves
 
-    def _learn(self, hit: int, effects: dict[int, _Effect], moves: _Moves) -> _Effect:
+    def _compute_effect(self, hit: int, effects: dict[int, _Effect], moves: _Moves) -> _Effect:
         if len(effects) >= _MOST_EFFECTS:
             effects.clear()
         made = [move for bit, move in moves.items() if hit & bit]
@@ -64,7 +64,7 @@ class Product:
     def step(self, prepared: Prepared, index: int) -> None:
         moving, effects, moves = prepared
         if hit := self._active & moving:
-            flipped, signals = effects.get(hit) or self._learn(hit, effects, moves)
+            flipped, signals = effects.get(hit) or self._compute_effect(hit, effects, moves)
             self._active ^= flipped
             if signals:
                 self._report(signals, index)

@@ -26,7 +26,7 @@ class Automata:
     def __init__(self, recorder: Recorder, timers: Timers) -> None:
         self.transitions: dict[int, Transitions] = {}
         self.keyed: dict[int, KeyedMonitor] = {}
-        """Those with instances. Like all here, they go by their slots in the config."""
+        """The monitors that have instances. These dicts are keyed by slot: the config's index."""
         self.mask = 0
         """The bits of a valuation that any of them reads."""
         self._recorder, self._timers = recorder, timers
@@ -51,9 +51,8 @@ class Automata:
 
             kind = BoundMonitor if spec.bind else KeyedMonitor
             self.keyed[slot] = kind(transitions, self._recorder, self._timers)
-        if not transitions.verdict(
-            transitions.initial
-        ):  # Else it reports at the start and retires.
+        # One that is decided in its initial state reports at the start and reads no event.
+        if not transitions.verdict(transitions.initial):
             self.mask |= transitions.mask | spec.only | spec.broadcast
             for position in set_bits(spec.only or (transitions.mask | spec.broadcast)):
                 self._listeners[position].append(slot)

@@ -67,7 +67,7 @@ class Transitions(Signals):
         still: list[Outcome] = [(state, ()) for state in (*range(size), HALTED)]
         row = still.copy()
         for state in range(size):
-            if self._anywhere or not self.verdict(state):  # No instance rests in the others.
+            if self._anywhere or not self.verdict(state):  # No run stays in a decided state.
                 row[state] = outcome(state)
         return row if self._every_step_counts or row != still else None
 

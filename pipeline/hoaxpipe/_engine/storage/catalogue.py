@@ -18,11 +18,11 @@ class Catalogue(SavedOnce):
         self._specs = specs
         self._stored: dict[str, list[str]] = {}
         self.former_names: dict[str, str] = {}
-        """Of the monitors that have been renamed. It is filled by `restore`."""
+        """The stored name of each renamed monitor, by its new name. `restore` fills it."""
 
     @cached_property
     def _current(self) -> dict[str, list[str]]:
-        """For each monitor, a digest of all that it says, and one without its limits."""
+        """For each monitor, a digest of its definition, and one without durations or thresholds."""
         return {each.name: definition(each) for each in self._specs}
 
     def entries(self) -> Mapping[str, Any]:
@@ -30,7 +30,7 @@ class Catalogue(SavedOnce):
         return {"monitors": monitors, "definitions": self._current}
 
     def restore(self, saved: Entries) -> None:
-        """A rule without a name is called by its text, so new limits rename it too."""
+        """Finds renames. An unnamed rule is called by its text, so a new threshold renames it."""
         self._stored = dict(saved).get("definitions", {})
         gone = {name: each for name, each in self._stored.items() if name not in self._current}
         for level in (0, 1):
@@ -44,7 +44,7 @@ class Catalogue(SavedOnce):
                     del gone[former]
 
     def account(self) -> Iterator[str]:
-        """How the monitors stand to those of the state."""
+        """Says which monitors are kept, new, changed or gone, compared with the stored ones."""
         kinds: dict[str, list[str]] = {}
         for name, (whole, shape) in self._current.items():
             former = self.former_names.get(name, name)

@@ -10,8 +10,8 @@ saved, opened]` for all of it. Rows name lines by number, so a line that several
 written once. The numbers start again at each segment whose first is 0.
 
 Once most of the journal is dead, all that is live is written again, a part with each checkpoint.
-The segments from before are then deleted. A row for a key that no earlier row has made is from such
-a time, and a whole one follows.
+The segments from before are then deleted. So a partial row may remain whose key has no earlier row.
+A restore skips it, since a whole row for that key follows.
 """
 
 import sys
@@ -20,7 +20,7 @@ from itertools import islice
 from typing import Any
 
 from hoaxpipe._base.storable import Packed
-from hoaxpipe._engine.holders import Holder, LineNumbers, Name
+from hoaxpipe._engine.holders import Holder, HolderName, LineNumbers
 from hoaxpipe._engine.keys import key_of
 from hoaxpipe._engine.obligations import Obligations
 from hoaxpipe._engine.plan import Plan
@@ -89,7 +89,8 @@ class Journal:
             segments.add(number, holder, outdated, whole=False)
             segments.add(number, holder, new, whole=True)
             written += len(outdated) + len(new)
-        # A start does all at once, or each life of a crash loop would add a part and delete none.
+        # The first checkpoint does a whole rewrite. Otherwise each run of a crash loop would add a
+        # part and delete nothing.
         most = int(max(_LEAST_REWRITTEN, _REWRITTEN_FOR_EACH_ROW * written))
         self._rewrite_some(segments, sys.maxsize if is_first else most)
         for weight, segment in segments.finish():
@@ -157,7 +158,7 @@ class Journal:
                 self._next_holder += 1
 
     def _same(self, stored: list[list[Any]]) -> dict[Holder[Any], int]:
-        """The number whose rows each holder takes: its own, or else one that means the same."""
+        """For each holder, the stored holder with its name, or else with the same `meaning`."""
         exact = {(meaning, variant): number for meaning, variant, _, number in stored}
         alike = {meaning: number for meaning, _, _, number in reversed(stored)}
         own = {h: exact[h.name[:2]] for h in self._holders if h.name[:2] in exact}
@@ -167,7 +168,7 @@ class Journal:
     def _of_same_shape(
         self, contents: dict[str, Any], same: Mapping[Holder[Any], int]
     ) -> dict[Holder[Any], int]:
-        """For those whose rule has only new durations or thresholds: what it had in their place."""
+        """For each holder whose durations or thresholds changed, the stored one that it follows."""
         shapes = {number: shape for _, _, shape, number in contents["holders"]}
         found: dict[Holder[Any], int] = {}
         for rule in self._plan.checks:
@@ -185,7 +186,7 @@ class Journal:
         return found
 
     def losses(self) -> Iterator[str]:
-        """What the state had that the rules, as they are now, have no use for."""
+        """A message for each rule whose stored state is dropped, in whole or in part."""
         before = self._restored
         meanings = {holder.name.meaning for holder in self._holders}
         kept = {number for meaning, _, _, number in before["holders"] if meaning in meanings}
@@ -204,7 +205,7 @@ class Journal:
 
 
 class _Segments:
-    """Those of one checkpoint."""
+    """Builds the segments of one checkpoint."""
 
     def __init__(self, lines: LineNumbers) -> None:
         self._lines = lines
@@ -231,11 +232,9 @@ class _Segments:
                 else:
                     rows.append((each.raw_key,))
             self._parts.append((number, rows))
-            done, self._weight, self._room = (
-                done + len(some),
-                self._weight + weight,
-                self._room - len(some),
-            )
+            done += len(some)
+            self._weight += weight
+            self._room -= len(some)
             if not self._room:
                 self.finish()
 
@@ -290,7 +289,8 @@ def stored_obligations(
     entries = iter(saved)
     _, contents = next(entries, (None, _EMPTY))
     found = {
-        name: Obligations(Name("", name, "", is_bare(name)), 0) for name in contents["obligations"]
+        name: Obligations(HolderName("", name, "", is_bare(name)), 0)
+        for name in contents["obligations"]
     }
     readers = {number: [found[name]] for name, number in contents["obligations"].items()}
     _replay(entries, readers)

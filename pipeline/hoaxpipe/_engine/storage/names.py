@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.values import NUMBERS
-from hoaxpipe._engine.holders import Name
+from hoaxpipe._engine.holders import HolderName
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._language.terms import Apply, Constant, Temporal, Term, is_call, spell, walk
 
@@ -14,7 +14,7 @@ _BLANK = Constant(None)
 
 
 def _blanked(term: Term, *, numbers: bool, in_comparison: bool = False) -> Term:
-    """With all its durations alike and, if asked, the numbers that it compares by order."""
+    """The term with its durations erased and, with `numbers`, its thresholds too."""
     match term:
         case Constant(value) if in_comparison and type(value) in NUMBERS:
             return _BLANK
@@ -47,19 +47,19 @@ def _variables(spec: MonitorSpec, terms: Sequence[Term], spelling: Callable[[Ter
     return {name: spelling(value) for name, value in spec.rule.lowered.rule.variables.items()}
 
 
-def table_name(spec: MonitorSpec, text: str, variant: str) -> Name:
+def table_name(spec: MonitorSpec, text: str, variant: str) -> HolderName:
     assert spec.rule
-    table = spec.rule.lowered.own_terms[text]
+    table = spec.rule.lowered.unlowered[text]
     is_timed = (table.call.window, table.call.older_than) != (None, None)
     scope = spec.key, spec.rule.scope, spec.rule.clock if is_timed else None
     meaning, shape = (
         fingerprint(scope, table.text(spelling), _variables(spec, table.terms, spelling))
         for spelling in (spell, without_durations)
     )
-    return Name(meaning, variant, shape, len(spec.key) + len(table.index) == 1)
+    return HolderName(meaning, variant, shape, len(spec.key) + len(table.index) == 1)
 
 
-def obligations_name(spec: MonitorSpec) -> Name:
+def obligations_name(spec: MonitorSpec) -> HolderName:
     assert spec.rule
     rule = spec.rule.lowered.rule
     scope = spec.key, spec.rule.scope, spec.rule.clock if rule.has_windows else None
@@ -68,19 +68,19 @@ def obligations_name(spec: MonitorSpec) -> Name:
         fingerprint(scope, list(map(spelling, terms)), _variables(spec, terms, spelling), machine)
         for spelling in (spell, without_limits)
     )
-    return Name(meaning, spec.name, shape, len(spec.key) == 1)
+    return HolderName(meaning, spec.name, shape, len(spec.key) == 1)
 
 
-def keys_name(spec: MonitorSpec, holders: Sequence[Name]) -> Name:
+def keys_name(spec: MonitorSpec, holders: Sequence[HolderName]) -> HolderName:
     assert spec.rule
     clock = None if spec.rule.forget is None else spec.rule.clock
     meaning = fingerprint(sorted(each.meaning for each in holders), clock)
     shape = fingerprint(sorted(each.shape for each in holders), clock)
-    return Name(meaning, spec.name, shape, len(spec.key) == 1)
+    return HolderName(meaning, spec.name, shape, len(spec.key) == 1)
 
 
 def definition(spec: MonitorSpec) -> list[str]:
-    """Digests by which a monitor is known under another name: exactly, and whatever its limits."""
+    """Two digests that identify a renamed monitor: one exact, one without its limits."""
     if not spec.rule:
         automaton = "".join(spec.machine.automaton.text.split())
         return [fingerprint(automaton, spec.key, spec.bind, spec.negated)] * 2

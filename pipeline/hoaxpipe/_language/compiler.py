@@ -19,7 +19,7 @@ from hoaxpipe._language.literals import EDGE, Kind, Probe, leaves, probes_of, re
 from hoaxpipe._language.patterns.pattern import TooSlow
 from hoaxpipe._language.syntax import Condition, term_of
 from hoaxpipe._language.terms import FALSE, TRUE, Apply, Field, Term, simplified, spell, walk
-from hoaxpipe._language.text_index import UNKNOWN, Parts, Patterns, TextIndex, search_values
+from hoaxpipe._language.text_index import UNKNOWN, Patterns, Substrings, TextIndex, search_values
 from hoaxpipe._language.writer import Writer
 
 Test: TypeAlias = tuple[int, Term]
@@ -37,9 +37,9 @@ class _Posting(msgspec.Struct):
     proven: int = 0
     """The bits of the tests that it proves."""
     candidates: list[int] = msgspec.field(default_factory=list)
-    """The numbers of the others that need it."""
+    """The numbers of the tests that need it, but must still be evaluated."""
     assumed: int = 0
-    """The bits that the loop has worked out as if it were not there."""
+    """The bits that the loop computed on the assumption that it is absent. A hit clears them."""
 
 
 def evaluator(*conditions: Condition) -> Callable[[Sequence[Event]], list[int]]:
@@ -92,7 +92,7 @@ class Conditions:
             is_cheap = all(p.kind in _EQUALITIES and narrowed[p[:2]] <= _FEW[p.kind] for p in some)
             assumed = 0
             if not some or (is_cheap and not all(each.is_exact for each in some)):
-                # The loop takes it that no search finds anything, and a find has it tested again.
+                # The loop assumes that no search hits. On a hit, the whole test is run again.
                 quiet = simplified(term, lambda leaf: FALSE if searched(leaf) else leaf)
                 left += [] if quiet is FALSE else [(assumed := bits, quiet)]
                 some = [p._replace(is_exact=False) for leaf in leaves(term) for p in searched(leaf)]
@@ -160,7 +160,7 @@ class Conditions:
             writer.line(f"return {result}")
 
     def _compile_test(self, number: int) -> Callable[[Event], int]:
-        """Only when it is first needed: of thousands, many never are."""
+        """Called on first use, since most of thousands of tests are never needed."""
         bits, term = self._tests[number]
         code = Expressions(Writer(GLOBALS | {"test": None, "BITS": bits}), names_texts=True)
         self._write_test(code, "test", term, "BITS")
@@ -209,7 +209,7 @@ class _Search:
     def __init__(
         self, kind: Kind, subject: Term, postings: dict[Any, _Posting], unknown: _Posting
     ) -> None:
-        self.index: TextIndex = (Parts if kind == "text" else Patterns)(list(postings))
+        self.index: TextIndex = (Substrings if kind == "text" else Patterns)(list(postings))
         self.postings = dict(enumerate(postings.values()))
         self.postings[UNKNOWN] = unknown
         self._field = next(part for part in walk(subject) if isinstance(part, Field))

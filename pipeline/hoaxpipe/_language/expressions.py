@@ -20,12 +20,12 @@ _ORDERS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
 _CALLS = {name: name for name in ("item", "first", "extract", "seconds", "network")} | {
     "len": "length"
 }
-_OF_VALUES = (
+_FROM_VALUES_MODULE = (
     "ABSENT NUMBERS as_number contains dig endswith equal first item items length lower ordered "
     "startswith truthy"
 )
 GLOBALS: dict[str, Any] = {
-    **{name: getattr(values, name) for name in _OF_VALUES.split()},
+    **{name: getattr(values, name) for name in _FROM_VALUES_MODULE.split()},
     **{name: getattr(operator, name) for name in _ORDERS.values()},
     "calculate": calculate,
     "seconds": seconds,
@@ -37,7 +37,7 @@ GLOBALS: dict[str, Any] = {
 
 
 def is_word(value: object) -> bool:
-    """Whether this is text that equals nothing but itself."""
+    """Whether this is text that `==` cannot take for a number or a boolean."""
     return (
         isinstance(value, str)
         and values.as_number(value) is None
@@ -77,14 +77,14 @@ class Expressions:
         return isinstance(term, Constant) and type(term.value) is int and abs(term.value) < 1e18
 
     def bind(self, subject: Term) -> None:
-        """Write a line that reads it, so that what follows need not."""
+        """Writes a line that reads the subject into a variable, which later code then uses."""
         if subject not in self.variables:
             value, name = self.value(subject), self.writer.name(spell(subject))
             self.writer.line(f"{name} = {value}")
             self.variables[subject] = name
 
     def once(self, term: Term) -> tuple[str, str]:
-        """An expression for its first use, and a name for the others."""
+        """To evaluate a term once: an expression for its first use, and a name for the others."""
         if (value := self.value(term)).isidentifier():
             return value, value
         name = self.writer.name(spell(term) if is_subject(term) else "value")
@@ -206,7 +206,7 @@ class Expressions:
 
 
 def _kind_of_all(items: list[Any]) -> str | None:
-    """The type whose values equal these items just as Python has it."""
+    """The name of a type for which Python's `in` on these items agrees with `contains`."""
     if all(type(each) is str for each in items):
         return "str"
     return "int" if all(type(each) in values.NUMBERS for each in items) else None

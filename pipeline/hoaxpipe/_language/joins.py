@@ -29,7 +29,7 @@ _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 
 class Link(Struct, frozen=True):
-    """`other sign this(own)`."""
+    """A join predicate, `other sign this(own)`, such as `pid == this(ppid)`."""
 
     other: Term
     sign: str
@@ -38,7 +38,7 @@ class Link(Struct, frozen=True):
 
 class Branch(Struct, frozen=True):
     test: Term
-    """Of the other event alone."""
+    """The part without `this`, which tests the other event alone."""
     equalities: tuple[Link, ...] = ()
     comparison: Link | None = None
 
@@ -62,7 +62,7 @@ def _parts(term: Term, word: str) -> tuple[Term, ...]:
 
 
 def branches_of(condition: Term) -> list[Branch]:
-    """Those without `this` are taken together, as the last."""
+    """The alternatives of an `or`. All those without `this` form one branch, which comes last."""
     alternatives = _parts(simplified(condition), "or")
     branches = [_branch(each) for each in alternatives if has_this(each)]
     plain = any_of(*(each for each in alternatives if not has_this(each)))

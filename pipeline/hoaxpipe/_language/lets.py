@@ -41,8 +41,8 @@ class Lets:
                 self.values[name], self.variables[name] = variable(name), value
 
     def expanded(self, term: Term, in_past: tuple[bool, ...] = (False,)) -> Term:
-        """`in_past` says, for each function around it and then for itself, whether it is asked
-        only of strictly earlier events."""
+        """`in_past` is a stack with an entry for each enclosing function: whether its arguments see
+        only strictly earlier events. `this` steps back out to the entry before."""
         if not self.written:
             return term
         match term:

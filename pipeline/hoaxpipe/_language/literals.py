@@ -21,7 +21,7 @@ class Probe(NamedTuple):
     subject: Term
     value: Any
     is_exact: bool = True
-    """Whether finding it proves the test that it came from, and not only allows it."""
+    """Whether finding it proves the test that it came from. If not, the test must still be run."""
 
 
 def probes_of(test: Term) -> list[Probe]:

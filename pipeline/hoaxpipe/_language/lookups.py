@@ -49,7 +49,7 @@ _in_scope: ContextVar[Mapping[str, Lookup]] = ContextVar("lookups")
 
 @contextmanager
 def lookups_in_scope(lookups: Mapping[str, Lookup]) -> Iterator[None]:
-    """For the conditions that are parsed meanwhile, those in plugins' options included."""
+    """Makes the tables known to conditions parsed in this block, also in plugins' options."""
     token = _in_scope.set(lookups)
     try:
         yield

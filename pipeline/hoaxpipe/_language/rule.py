@@ -55,7 +55,7 @@ class Rule:
         functions = {part.name for part in parts if isinstance(part, Apply)}
         self.has_this, self.reads_time = "this" in functions, "time" in functions
         self.look_backs = {spell(call): call for call in calls if not is_later(call)}
-        """By spelling, each before any that holds it."""
+        """By spelling, inner calls before outer ones."""
         self.laters = list(filter(is_later, calls))
         self.windows = sorted({call.window for call in self.laters if call.window is not None})
         """The lengths of the windows ahead."""

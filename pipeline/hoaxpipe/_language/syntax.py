@@ -13,7 +13,7 @@ from hoaxpipe._language.lookups import lookup_named
 from hoaxpipe._language.networks import Networks
 from hoaxpipe._language.patterns.pattern import Pattern
 from hoaxpipe._language.patterns.tree import compile_pattern
-from hoaxpipe._language.temporal import KEYWORDS, Mistake, check_laters, temporal
+from hoaxpipe._language.temporal import KEYWORDS, NodeError, check_laters, temporal
 from hoaxpipe._language.terms import (
     ARITHMETIC,
     Apply,
@@ -36,7 +36,7 @@ _ARITIES = (
 _RELATIONS = {ast.Eq: "==", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.In: "in"}
 _OPPOSITES = {ast.NotEq: "==", ast.NotIn: "in"}
 _SIGNS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Mod: "%"}
-_OF_RULES = {*KEYWORDS, "this", "time"}
+_RULE_FUNCTIONS = {*KEYWORDS, "this", "time"}
 _MAX_DEPTH = 40
 _HINTS = {
     r"(?:within|older_than) *= *[0-9.]+ ?[a-z]": 'put the duration in quotes, as in within="30s"',
@@ -77,7 +77,7 @@ class Condition:
             ) from None
         except (ValueError, RecursionError, MemoryError):
             raise self._error("it is too deeply nested, or holds an impossible value") from None
-        except Mistake as error:
+        except NodeError as error:
             column = len(source.encode()[: error.offset].decode()) + 1
             raise self._error(error.cause, column) from None
         except HoaxpipeError as error:
@@ -131,7 +131,7 @@ def term_of(condition: Condition) -> Term:
 
 
 def _note_tables(term: Term) -> None:
-    """Tell each table what is wanted of it, and refuse one that stands for a value."""
+    """Notes how each table is used, and refuses a `table(…)` that is used as a plain value."""
     loose = sum(is_call(part, "table") for part in walk(term))
     for part in walk(term):
         match part:
@@ -179,10 +179,10 @@ class _Converter:
             raise HoaxpipeError(f"nested more than {_MAX_DEPTH} deep")
         try:
             return self._term(node, depth + 1)
-        except Mistake:
+        except NodeError:
             raise
         except HoaxpipeError as error:
-            raise Mistake(error.cause, node) from None
+            raise NodeError(error.cause, node) from None
 
     def _term(self, node: ast.expr, depth: int) -> Term:
         def each(nodes: list[ast.expr]) -> tuple[Term, ...]:
@@ -226,11 +226,11 @@ class _Converter:
                 return temporal(
                     name, node, _text_of(node, self._source), lambda inner: each([inner])[0]
                 )
-            case ast.Call(ast.Name(name)) if name in _OF_RULES and self._variables:
+            case ast.Call(ast.Name(name)) if name in _RULE_FUNCTIONS and self._variables:
                 raise HoaxpipeError(f"`{name}` cannot stand inside `any` or `all`")
             case ast.Call(ast.Name("this" | "time" as name), arguments, []) if self._temporal:
                 return _call(name, each(arguments))
-            case ast.Call(ast.Name(name)) if name in _OF_RULES:
+            case ast.Call(ast.Name(name)) if name in _RULE_FUNCTIONS:
                 place = "`expect`" if name == "later" else "`let`, `when` or `expect`"
                 raise HoaxpipeError(f"`{name}` stands only in a rule's {place}")
             case ast.Call(ast.Name(name)) if name not in _ARITIES:

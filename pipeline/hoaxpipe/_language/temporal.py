@@ -13,8 +13,8 @@ KEYWORDS = {"later": ("unless", "within")} | {
 }
 
 
-class Mistake(HoaxpipeError):
-    """One that a part of the condition is to blame for."""
+class NodeError(HoaxpipeError):
+    """An error at one node of the syntax tree, whose column the message gives."""
 
     def __init__(self, cause: str, node: ast.expr | ast.keyword) -> None:
         super().__init__(cause)
@@ -27,23 +27,23 @@ def temporal(name: str, call: ast.Call, text: str, convert: Callable[[ast.expr],
     if len(call.args) != 1 + bool(bounds):
         first = ("value" if "where" in allowed else "condition") + ", 99" * bool(bounds)
         form = f"{name}({first}, {', '.join(f'{each}=…' for each in allowed)})"
-        raise Mistake(f"write it as {form}, where each keyword is optional", call)
+        raise NodeError(f"write it as {form}, where each keyword is optional", call)
     given: dict[str, ast.expr] = {}
     for keyword in call.keywords:
         if keyword.arg is None or keyword.arg not in allowed:
             hint = suggestion(keyword.arg or "", allowed)
-            raise Mistake(f"{name} takes no keyword {keyword.arg!r}{hint}", keyword)
+            raise NodeError(f"{name} takes no keyword {keyword.arg!r}{hint}", keyword)
         if keyword.arg in given:
-            raise Mistake(f"`{keyword.arg}` is given twice", keyword)
+            raise NodeError(f"`{keyword.arg}` is given twice", keyword)
         given[keyword.arg] = keyword.value
     window, older_than = (
         _window(given[k]) if k in given else None for k in ("within", "older_than")
     )
     if window is not None and older_than is not None and older_than >= window:
-        raise Mistake("`older_than` must be shorter than `within`", given["older_than"])
+        raise NodeError("`older_than` must be shorter than `within`", given["older_than"])
     takes_number = name in FUNCTIONS and FUNCTIONS[name].takes == "number"
     if takes_number and isinstance(call.args[0], ast.Compare | ast.BoolOp):
-        raise Mistake(f"{name} takes a number; to count events, write count(…)", call.args[0])
+        raise NodeError(f"{name} takes a number; to count events, write count(…)", call.args[0])
     subject = convert(call.args[0])
     if name == "count":
         operands: tuple[Term, Term] = Constant(1), subject
@@ -60,18 +60,18 @@ def _number(node: ast.expr, bounds: tuple[int, int]) -> float:
     match node:
         case ast.Constant(int() | float() as number) if bounds[0] <= number <= bounds[1]:
             return int(number) if number == int(number) else number
-    raise Mistake("this must be a number from {} to {}".format(*bounds), node)
+    raise NodeError("this must be a number from {} to {}".format(*bounds), node)
 
 
 def _window(node: ast.expr) -> int:
     if not isinstance(node, ast.Constant):
-        raise Mistake('a duration is quoted text, as in "30s"', node)
+        raise NodeError('a duration is quoted text, as in "30s"', node)
     if (text := str(node.value)).replace(".", "", 1).isdigit():
-        raise Mistake(f'{text} has no unit; write "{text}s", or use ms, m, h or d', node)
+        raise NodeError(f'{text} has no unit; write "{text}s", or use ms, m, h or d', node)
     try:
         return int(Delay.parse(text))
     except HoaxpipeError as error:
-        raise Mistake(error.cause, node) from None
+        raise NodeError(error.cause, node) from None
 
 
 def check_laters(node: ast.AST, *, may_stand: bool = True, is_inner: bool = False) -> None:
@@ -79,14 +79,14 @@ def check_laters(node: ast.AST, *, may_stand: bool = True, is_inner: bool = Fals
     match node:
         case ast.Call(ast.Name("later"), _, keywords):
             if not may_stand:
-                raise Mistake(
+                raise NodeError(
                     "`later` cannot stand inside a look-back, a comparison or a function, as its "
                     "answer is not known yet. Put it under `and`, `or`, `not` or another `later`",
                     node,
                 )
             if windows := [each for each in keywords if is_inner and each.arg == "within"]:
                 cause = "an inner `later` shares the outer one's window; move `within` to that"
-                raise Mistake(cause, windows[0])
+                raise NodeError(cause, windows[0])
             is_inner = True
         case ast.BoolOp() | ast.UnaryOp(ast.Not()) | ast.keyword():
             pass

@@ -88,14 +88,14 @@ def is_later(term: Term) -> bool:
 
 
 def substituted(term: Term, replacement: Callable[[Term], Term | None]) -> Term:
-    """It does not look inside the functions that look at other events."""
+    """Replaces each part for which `replacement` gives a term, except inside a `Temporal`."""
     if (other := replacement(term)) is not None or not isinstance(term, Apply):
         return other or term
     return Apply(term.name, tuple(substituted(each, replacement) for each in term.operands))
 
 
 def walk(term: Term) -> list[Term]:
-    """A term's parts, each before any that holds it."""
+    """A term and all its parts, in post-order."""
     parts, waiting = [], [term]
     while waiting:
         parts.append(part := waiting.pop())
@@ -105,8 +105,8 @@ def walk(term: Term) -> list[Term]:
 
 
 def simplified(term: Term, leaf_for: Callable[[Term], Term] = lambda leaf: leaf) -> Term:
-    """A condition with other leaves under its logic, and without the parts that constants settle.
-    If they settle all of it, it is `TRUE` or `FALSE`."""
+    """Maps the leaves under `and`, `or` and `not` through `leaf_for`, and folds constants.
+    A constant result is the very object `TRUE` or `FALSE`."""
     if not (isinstance(term, Apply) and term.name in LOGIC):
         leaf = leaf_for(term)
         return (TRUE if truthy(leaf.value) else FALSE) if isinstance(leaf, Constant) else leaf

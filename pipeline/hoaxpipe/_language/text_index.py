@@ -23,7 +23,7 @@ class TextIndex(Protocol):
         """Pairs of a text's index and the number of something that it has."""
 
 
-class Parts:
+class Substrings:
     """Aho-Corasick over all the texts together."""
 
     def __init__(self, parts: Sequence[bytes]) -> None:
@@ -37,7 +37,7 @@ class Parts:
             encoded = list(map(str.encode, texts))
         except UnicodeError:
             encoded = list(map(utf8, texts))
-        # Each text has two edges of its own, so a match lies within one text's share.
+        # Each text has two edges of its own, so no match spans two texts.
         data = EDGE + (2 * EDGE).join(encoded) + EDGE
         ends: list[int] = []
         for at in range(0, len(data), _SLICE):
@@ -57,7 +57,7 @@ class Patterns:
 
 
 def search_values(index: TextIndex, values: list[Any]) -> Iterator[tuple[int, int]]:
-    """As `search`, for values of any type. Null has nothing, and what is no text is `UNKNOWN`."""
+    """As `search`, for values of any type. Null has no hits, and other non-text is `UNKNOWN`."""
     if set(map(type, values)) == {str}:
         yield from index.search(values)
         return

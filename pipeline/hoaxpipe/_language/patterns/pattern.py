@@ -15,10 +15,10 @@ from hoaxpipe._language.patterns.time_limit import TICK, Overrun, timer
 
 Found: TypeAlias = re.Match[str] | Groups | None
 
-# Between two looks for signals, `re` may go over the text 4,096 times.
+# `re` may scan the text 4,096 times between checks for signals, so long texts delay the timer.
 _LONG, _LONGEST = 4096, 1 << 20
 _SECONDS = 1
-_DISTRUSTED_FOR = 10_000
+_SKIP_RE_FOR = 10_000
 
 
 class TooSlow(HoaxpipeError):
@@ -40,7 +40,7 @@ class Pattern:
         self.compiled = compiled
         self.written = compiled.pattern
         self._search = compiled.search
-        self._distrust = 0
+        self._skip_re = 0
         self._given_up: str | None = None
 
     def __eq__(self, other: object) -> bool:
@@ -76,13 +76,13 @@ class Pattern:
 
     def search(self, text: str, *, with_groups: bool = True) -> Found:
         """Raises TooSlow."""
-        if self._distrust:
-            self._distrust -= 1
+        if self._skip_re:
+            self._skip_re -= 1
         elif len(text) <= _LONG and timer.is_available():
             try:
                 return timer.run(1, self._search, text)
             except Overrun:
-                self._distrust = _DISTRUSTED_FOR
+                self._skip_re = _SKIP_RE_FOR
         if text and (linear := self._linear):  # The two differ on `\B` in an empty text.
             try:
                 found = linear.search(text)
@@ -93,18 +93,18 @@ class Pattern:
         return self._search_within_limit(text)
 
     def search_all(self, texts: list[str], longest: int) -> list[Found] | None:
-        """With no Python for each text. None if they have to be searched one by one."""
-        if not self._distrust and longest <= _LONG:
+        """Searches all in one call to C. None if they have to be searched one by one."""
+        if not self._skip_re and longest <= _LONG:
             try:
                 if timer.is_available():
                     return timer.run(1, list[Found], map(self._search, texts))
                 if self.may_be_too_slow:
-                    return self._search_elsewhere(texts, 2 * TICK)
+                    return self._search_in_child(texts, 2 * TICK)
             except Overrun:
-                self._distrust = _DISTRUSTED_FOR
+                self._skip_re = _SKIP_RE_FOR
         return None
 
-    def _search_elsewhere(self, texts: list[str], seconds: float) -> list[Found]:
+    def _search_in_child(self, texts: list[str], seconds: float) -> list[Found]:
         from hoaxpipe._language.patterns.subprocess_search import searcher
 
         return searcher.search(self.compiled, texts, seconds)
@@ -119,7 +119,7 @@ class Pattern:
             try:
                 if timer.is_available():
                     return timer.run(int(_SECONDS / TICK), self._search, text)
-                return self._search_elsewhere([text], _SECONDS)[0]
+                return self._search_in_child([text], _SECONDS)[0]
             except Overrun:
                 self._given_up = text
         raise TooSlow(f"{name} needs backtracking, and took over {_SECONDS} s on this line")

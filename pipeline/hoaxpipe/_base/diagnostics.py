@@ -14,7 +14,7 @@ _filters: list[Callable[[str], str]] = []
 
 
 def filter_through(redactor: Callable[[str], str]) -> None:
-    """In place of the last config's."""
+    """Passes all diagnostics through this redactor, in place of any earlier one."""
     _filters[:] = [redactor]
 
 

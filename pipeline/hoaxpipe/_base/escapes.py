@@ -37,7 +37,7 @@ def _meaning(unit: re.Match[str]) -> bytes:
 
 
 def _places(part: str, whole: str) -> Iterator[Span]:
-    """One that is short counts only as a word of its own, or it would garble the line."""
+    """A short part counts only as a whole word, or redacting it would garble the line."""
     at = whole.find(part)
     while part and at >= 0:
         end = at + len(part)
@@ -60,7 +60,7 @@ def spellings(values: Iterable[str], line: str) -> dict[str, list[Span]]:
 
 
 def _escaped(values: Iterable[str], line: str) -> Iterator[tuple[str, Span]]:
-    """Both sides are compared by what their units stand for."""
+    """Decodes the escapes in the line and in each value, and compares the results."""
     units = list(_UNIT.finditer(line))
     meanings = list(map(_meaning, units))
     plain = b"".join(meanings).decode("latin-1")

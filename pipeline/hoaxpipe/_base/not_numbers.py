@@ -5,8 +5,8 @@ from contextvars import ContextVar
 from typing import Any
 
 listener: ContextVar[Callable[[Any, str], None]] = ContextVar("listener")
-"""It hears a term and the text. Conditions are compiled in many places, plugins included, and none
-of those knows its run."""
+"""Takes a term and the text. It is a context variable because conditions are compiled in many
+places, plugins included, that have no reference to the run."""
 
 
 def note(term: Any, *values: Any) -> None:

@@ -20,7 +20,7 @@ NUMBERS = frozenset((int, float))
 _NUMBER = re.compile(
     r"\s*[+-]?(?:([0-9]{1,4000})|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*"
 )
-SMALL = 10**18
+_SMALL = 10**18
 
 
 def dig(event: Event, path: tuple[str, ...], name: str, default: Any = None) -> Any:
@@ -142,14 +142,14 @@ def identity(value: Any) -> Hashable:
     Usual IDs stand for themselves, which saves memory. Large integers become text, since a log
     could choose them so that their hashes collide.
     """
-    if type(value) is int and 0 <= value < SMALL:
+    if type(value) is int and 0 <= value < _SMALL:
         return value
     if isinstance(value, str):
         if value.isdigit() and len(value) <= 18 and value.isascii():
             return int(value) if value[0] != "0" or value == "0" else value
         return value
     if isinstance(value, int) and not isinstance(value, bool):
-        return value if 0 <= value < SMALL else str(value)
+        return value if 0 <= value < _SMALL else str(value)
     if isinstance(value, float):
         if value.is_integer():
             return identity(int(value))

@@ -91,7 +91,7 @@ def values_taken_for_text(tests: Iterable[Term]) -> Iterator[str]:
 
 
 def logic_taken_for_choice(name: str, term: Term) -> Iterator[str]:
-    """For a value that makes a key."""
+    """Warns of a key field written as `a or b`, which is a boolean and not the first value."""
     match term:
         case Apply("or", (*_, last) as operands) if (
             isinstance(last, Field)

@@ -44,7 +44,7 @@ class Open(Written, frozen=True, kw_only=True):
 
     @classmethod
     def common_keys(cls, node: Node) -> dict[str, FieldInfo]:
-        """Those that are not the plugin's."""
+        """The keys that the core reads. All others are the plugin's options."""
         return keys_of(cls)
 
 

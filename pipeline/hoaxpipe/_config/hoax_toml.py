@@ -113,7 +113,7 @@ def translate(
 
 
 def _known_keys(node: Node, kind: Any, name: str) -> Node:
-    """Hoax passes over the others, and so its users' files have some."""
+    """Drops unknown keys with a warning. Hoax ignores them, so its users' files have some."""
     if get_origin(kind) is list and isinstance(node.value, list):
         return replace(
             node, value=[_known_keys(each, get_args(kind)[0], name) for each in node.value]

@@ -15,7 +15,7 @@ from hoaxpipe._config.monitors import Monitor
 from hoaxpipe._engine.specs import BY_DEFAULT, Hook, Trigger
 
 _VERDICTS: list[Trigger | Reach] = ["good", "bad", "ugly"]
-_OF_RECORDS = {"repeat", "resolved", "reminder", "muted"}
+_ALERT_NOTICES = {"repeat", "resolved", "reminder", "muted"}
 
 
 class Route(Struct, frozen=True):
@@ -37,11 +37,11 @@ def plan_routes(entries: list[SinkEntry], monitors: list[Monitor], context: Cont
     for entry in entries:
         if entry.name and any(route.entry.name == entry.name for route in routes):
             raise HoaxpipeError(f"two sinks are called {entry.name!r}", entry.where("name"))
-        hook, heard = _hook(entry, context), heard_by(entry, monitors)
-        heard = _without_rules(entry, heard) if _is_for_automata(hook) else heard
-        check_labels(entry, heard)
-        _check_states(entry, hook, [monitor for monitor in heard if not monitor.rule])
-        routes.append(Route(entry, hook, frozenset(monitor.name for monitor in heard)))
+        hook, selected = _hook(entry, context), selected_by(entry, monitors)
+        selected = _without_rules(entry, selected) if _is_for_automata(hook) else selected
+        check_labels(entry, selected)
+        _check_states(entry, hook, [monitor for monitor in selected if not monitor.rule])
+        routes.append(Route(entry, hook, frozenset(monitor.name for monitor in selected)))
     return routes
 
 
@@ -62,7 +62,7 @@ def _hook(entry: SinkEntry, context: Context) -> Hook:
     when = entry.when or _VERDICTS if action else triggers_of(entry)
     if action and "evicted" in when:
         raise HoaxpipeError(f"{entry.type} cannot act on an evicted instance", entry.where("when"))
-    if action and (entry.labels or _OF_RECORDS.intersection(when)):
+    if action and (entry.labels or _ALERT_NOTICES.intersection(when)):
         cause = f"{entry.type} acts before a record is made, so it cannot go by labels or incidents"
         raise HoaxpipeError(cause, entry.where("labels" if entry.labels else "when"))
     if action and entry.rate_limit:
@@ -72,20 +72,20 @@ def _hook(entry: SinkEntry, context: Context) -> Hook:
 
 def _is_for_automata(hook: Hook) -> bool:
     acts_on_state = hook.action and hook.action.kind != "quit"
-    return bool(acts_on_state) or hook.triggers.isdisjoint(("bad", "evicted", *_OF_RECORDS))
+    return bool(acts_on_state) or hook.triggers.isdisjoint(("bad", "evicted", *_ALERT_NOTICES))
 
 
-def _without_rules(entry: SinkEntry, heard: list[Monitor]) -> list[Monitor]:
-    if not (others := [monitor for monitor in heard if not monitor.rule]):
+def _without_rules(entry: SinkEntry, selected: list[Monitor]) -> list[Monitor]:
+    if not (others := [monitor for monitor in selected if not monitor.rule]):
         cause = "this sink would do nothing: rules give only `bad` and `evicted`, and have no state"
         raise HoaxpipeError(f"{cause} to reset or halt", entry.where())
     return others
 
 
-def heard_by(entry: SinkEntry | MuteEntry, monitors: list[Monitor]) -> list[Monitor]:
+def selected_by(entry: SinkEntry | MuteEntry, monitors: list[Monitor]) -> list[Monitor]:
     if entry.monitors is None:
         return monitors
-    heard: dict[str, Monitor] = {}
+    selected: dict[str, Monitor] = {}
     for pattern in entry.monitors:
         matching = {
             m.name: m for m in monitors if m.name == pattern or fnmatchcase(m.name, pattern)
@@ -93,29 +93,29 @@ def heard_by(entry: SinkEntry | MuteEntry, monitors: list[Monitor]) -> list[Moni
         if not matching:
             hint = suggestion(pattern, [monitor.name for monitor in monitors])
             raise HoaxpipeError(f"no monitor is called {pattern!r}{hint}", entry.where("monitors"))
-        heard |= matching
-    return list(heard.values())
+        selected |= matching
+    return list(selected.values())
 
 
-def check_labels(entry: SinkEntry | MuteEntry, heard: list[Monitor]) -> None:
+def check_labels(entry: SinkEntry | MuteEntry, selected: list[Monitor]) -> None:
     """A misspelt label would keep every alert from the sink."""
     for name, value in entry.labels.items():
-        given = [each.entry.labels[name] for each in heard if name in each.entry.labels]
+        given = [each.entry.labels[name] for each in selected if name in each.entry.labels]
         texts = [each.fill(str) for each in given]
         if not given:
-            hint = suggestion(name, {label for each in heard for label in each.entry.labels})
+            hint = suggestion(name, {label for each in selected for label in each.entry.labels})
             raise HoaxpipeError(f"no monitor has the label {name!r}{hint}", entry.where("labels"))
         if value not in texts and not any(each.fields for each in given):
             cause = f"no monitor's {name} is {value!r}{suggestion(value, set(texts))}"
             diagnostics.warn(f"{entry.where('labels')}: {cause}")
 
 
-def _check_states(entry: SinkEntry, hook: Hook, heard: list[Monitor]) -> None:
+def _check_states(entry: SinkEntry, hook: Hook, selected: list[Monitor]) -> None:
     reached = [trigger for trigger in hook.triggers if isinstance(trigger, int)]
     target = hook.action.state if hook.action and hook.action.kind == "goto" else None
     if not reached and target is None:
         return
-    for monitor in heard:
+    for monitor in selected:
         if monitor.method in ("determinised", "state sets"):
             raise HoaxpipeError(
                 f"{monitor.name} follows all its runs, so it is in no single state; give it "
@@ -125,5 +125,5 @@ def _check_states(entry: SinkEntry, hook: Hook, heard: list[Monitor]) -> None:
         if target is not None and target >= (monitor.machine.size or 0):
             raise HoaxpipeError(f"{monitor.name} has no state {target}", entry.where("state"))
     for state in reached:
-        if all(state >= (monitor.machine.size or 0) for monitor in heard):
+        if all(state >= (monitor.machine.size or 0) for monitor in selected):
             raise HoaxpipeError(f"no monitor has a state {state}", entry.where("when"))

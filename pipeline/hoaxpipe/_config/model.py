@@ -34,8 +34,8 @@ from hoaxpipe._language.lookups import Lookup
 from hoaxpipe._language.syntax import Condition, Expect, When
 from hoaxpipe._language.terms import CALENDAR
 
-# A plugin may have had an option of such a name before the config did, and keeps it.
-_YIELDED = {"unpack", "fields", "time", "labels"}
+# If a plugin has an option with one of these names, the key is the plugin's and not the core's.
+_PLUGIN_MAY_CLAIM = {"unpack", "fields", "time", "labels"}
 
 
 class PartEntry(Open, frozen=True, kw_only=True):
@@ -51,10 +51,10 @@ class PartEntry(Open, frozen=True, kw_only=True):
     @classmethod
     def common_keys(cls, node: Node) -> dict[str, FieldInfo]:
         claimed: set[str] = set()
-        if not _YIELDED.isdisjoint(node.value) and "type" in node.value:
+        if not _PLUGIN_MAY_CLAIM.isdisjoint(node.value) and "type" in node.value:
             with suppress(HoaxpipeError):  # It is reported when the part is created.
                 part = registry().find(cls.kind, str(node.value["type"].value))
-                claimed = _YIELDED.intersection(keys_of(options_of(part)))
+                claimed = _PLUGIN_MAY_CLAIM.intersection(keys_of(options_of(part)))
         return {key: field for key, field in keys_of(cls).items() if key not in claimed}
 
     def options(self) -> Options:

@@ -42,7 +42,7 @@ class Monitor(Struct, frozen=True):
     """Rules of one shape share one machine, whose APs are numbered."""
 
     def with_own_aps(self) -> "Monitor":
-        """A rule's APs are then its conditions."""
+        """For a rule, a copy whose APs are named by their conditions instead of by numbers."""
         if not self.rule:
             return self
         shape, names = _read_shape(self.machine.automaton.text), self.rule.ap_names
@@ -113,7 +113,7 @@ def _rule_of(entry: MonitorEntry) -> Rule | None:
 
 
 def _read_shape(hoa: str) -> Automaton:
-    """The translator has kept to the config's limits."""
+    """It sets no limits, since the translator has applied the config's."""
     unlimited = Limits(automaton_states=sys.maxsize, automaton_aps=sys.maxsize)
     (automaton,) = read_hoa(hoa, "the translation", unlimited, lambda _: None)
     return automaton

@@ -10,7 +10,7 @@ from hoaxpipe._engine.redaction import Redactor
 from hoaxpipe._language.syntax import term_of
 from hoaxpipe._language.terms import LOGIC, Apply, Constant, Field, Temporal, Term
 
-_SAY_NOTHING = (
+_REVEAL_NOTHING = (
     *LOGIC,
     *("==", "<", "<=", ">", ">=", "in", "any", "all", "exists", "len"),
     *("matches", "startswith", "endswith", "in_network"),
@@ -24,7 +24,7 @@ def shows(term: Term, fields: Container[str], variables: Mapping[str, Term]) -> 
         case Field(name):
             paths = prefixes(name)
             return any(each in fields for each in (*paths, *name.split(".")))
-        case Apply(name) | Temporal(name) if name in _SAY_NOTHING:
+        case Apply(name) | Temporal(name) if name in _REVEAL_NOTHING:
             return False
         case Apply("let", (Constant(name),)):
             others = {each: value for each, value in variables.items() if each != name}

@@ -42,7 +42,7 @@ class Specs:
         seed_for: Callable[[str], str | None],
     ) -> None:
         self.dice: dict[str, Dice] = {}
-        """Of the monitors that choose at random."""
+        """The random generator of each monitor that chooses at random."""
         self._config, self._layout, self._clock, self._seed_for = config, layout, clock, seed_for
         self._aps = {ap: bit for ap, bit in mapped.items() if ap not in layout.defaulted}
 

@@ -10,23 +10,23 @@ def _digest(text: str) -> str:
     return sha256(text.encode(errors="replace")).hexdigest()
 
 
-def _file(shelf: str, key: str) -> str:
+def _file(namespace: str, key: str) -> str:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return os.path.join(home, "hoaxpipe", shelf, _digest(key))
+    return os.path.join(home, "hoaxpipe", namespace, _digest(key))
 
 
-def recall(shelf: str, key: str) -> str | None:
+def recall(namespace: str, key: str) -> str | None:
     try:
-        with open(_file(shelf, key), "rb", buffering=0) as file:
+        with open(_file(namespace, key), "rb", buffering=0) as file:
             checksum, _, hoa = file.read().decode().partition("\n")
     except (OSError, ValueError):
         return None
     return hoa if checksum == _digest(hoa) else None
 
 
-def remember(shelf: str, key: str, hoa: str) -> None:
+def remember(namespace: str, key: str, hoa: str) -> None:
     # The checksum exposes a torn entry, so concurrent writers need no lock.
-    path = Path(_file(shelf, key))
+    path = Path(_file(namespace, key))
     with suppress(OSError, ValueError):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(f"{_digest(hoa)}\n{hoa}", encoding="utf-8")

@@ -27,7 +27,7 @@ Obligation: TypeAlias = Label | Temporal
 
 
 class Obligations:
-    """Makes them, and numbers the APs as it meets them."""
+    """Builds and interns the normal forms, and numbers the APs as it meets them."""
 
     def __init__(self) -> None:
         self.aps: dict[str, Label] = {}

@@ -85,7 +85,7 @@ def state_of(obligation: Obligation) -> State:
 
 
 def implies(state: State, other: State) -> bool:
-    """Whether that is plain to see. It keeps `F[0:30]` from taking a state for each set of
+    """A cheap syntactic check. It keeps `F[0:30]` from taking a state for each set of
     deadlines, of which only the nearest matters."""
     return all(any(_is_stricter(own, each) for own in state) for each in other - state)
 

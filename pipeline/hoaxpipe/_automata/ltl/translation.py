@@ -1,4 +1,4 @@
-"""Gets deterministic automata the first way that works, in a child process and behind a cache."""
+"""Gets deterministic automata from a cache, or from the first backend that works."""
 
 import os
 import re
@@ -18,14 +18,14 @@ from hoaxpipe._base.text import shorten
 
 Job: TypeAlias = tuple[Literal["ltl", "hoa"], str]
 Results: TypeAlias = dict[Job, str | HoaxpipeError]
-Way: TypeAlias = Literal["module", "commands", "own"]
+Backend: TypeAlias = Literal["module", "commands", "own"]
 
 HOW_TO_GET_SPOT = (
     "install it from conda-forge (`conda install -c conda-forge spot`) or Homebrew (`brew install "
     'spot`), or on Linux x86-64 run pip install ".[ltl]" in hoaxpipe\'s folder; or bring the '
     "output of `hoaxpipe inspect --as hoa` from a host that has it"
 )
-_SPOTS, _OURS = "spot-1", "ltl-1"
+_SPOT_CACHE, _OWN_CACHE = "spot-1", "ltl-1"
 # Under a G, Spot's time doubles with each step of a bound, and passes a minute before this many.
 _HOPELESS_BOUND, _BRIEF_TRY = 23, 1.0
 
@@ -36,7 +36,9 @@ class NoSpot(HoaxpipeError):
 
 def determinise(jobs: Sequence[Job], limits: Limits) -> list[str | HoaxpipeError]:
     """For each job, a deterministic automaton with its verdicts, or why there is none."""
-    results: Results = {job: hoa for job in jobs if (hoa := cache.recall(_SPOTS, ":".join(job)))}
+    results: Results = {
+        job: hoa for job in jobs if (hoa := cache.recall(_SPOT_CACHE, ":".join(job)))
+    }
     missing = [job for job in dict.fromkeys(jobs) if job not in results]
     results |= _plain_mistakes(missing, limits)
     results |= _by_spot([job for job in missing if job not in results], limits)
@@ -50,14 +52,16 @@ def determinise(jobs: Sequence[Job], limits: Limits) -> list[str | HoaxpipeError
 def translate(formulas: Sequence[str], limits: Limits) -> list[str | HoaxpipeError]:
     """By our own translator, whose result is the same on every host."""
     jobs: list[Job] = [("ltl", formula) for formula in formulas]
-    results: Results = {job: hoa for job in jobs if (hoa := cache.recall(_OURS, ":".join(job)))}
+    results: Results = {
+        job: hoa for job in jobs if (hoa := cache.recall(_OWN_CACHE, ":".join(job)))
+    }
     if missing := [job for job in dict.fromkeys(jobs) if job not in results]:
         results |= _run_worker("own", missing, limits) or {}
     return [results.get(job) or HoaxpipeError("the translator could not be run") for job in jobs]
 
 
 def _plain_mistakes(jobs: list[Job], limits: Limits) -> Results:
-    """Those that our parser can explain and Spot cannot, such as a past operator."""
+    """The errors that our parser can explain and Spot cannot, such as a past operator."""
     mistakes: Results = {}
     for job in jobs:
         if job[0] == "ltl":
@@ -73,11 +77,13 @@ def _plain_mistakes(jobs: list[Job], limits: Limits) -> Results:
 
 
 def _by_spot(jobs: list[Job], limits: Limits) -> Results:
-    """It leaves out those that are for our own translator after all."""
+    """The result lacks the jobs that are left to our own translator."""
     from shutil import which
 
     # If Spot has given up on one before, there is no need to see it do so again.
-    jobs = [job for job in jobs if not (_is_hopeless(job) and cache.recall(_OURS, ":".join(job)))]
+    jobs = [
+        job for job in jobs if not (_is_hopeless(job) and cache.recall(_OWN_CACHE, ":".join(job)))
+    ]
     results = None
     if jobs and find_spec("spot"):
         results = _run_worker("module", jobs, limits)
@@ -94,24 +100,26 @@ def _is_hopeless(job: Job) -> bool:
     return job[0] == "ltl" and longest_bound(job[1])[0] >= _HOPELESS_BOUND
 
 
-def _run_worker(way: Way, jobs: list[Job], limits: Limits) -> Results | None:
-    """None if that way does not work here."""
+def _run_worker(backend: Backend, jobs: list[Job], limits: Limits) -> Results | None:
+    """None if that backend does not work here."""
     most = limits.translation_time.seconds
     tasks = [
-        (*job, min(most, _BRIEF_TRY) if way != "own" and _is_hopeless(job) else most)
+        (*job, min(most, _BRIEF_TRY) if backend != "own" and _is_hopeless(job) else most)
         for job in jobs
     ]
-    lines, timed_out = _ask_worker(way, tasks, limits)
+    lines, timed_out = _ask_worker(backend, tasks, limits)
     if not lines:
         return None
-    name = "the translation" if way == "own" else "Spot"
+    name = "the translation" if backend == "own" else "Spot"
     results: Results = {}
     for job, answer in zip(jobs, map(from_json, lines[1:]), strict=False):
         if "hoa" in answer:
             results[job] = answer["hoa"]
-            cache.remember(_OURS if way == "own" else _SPOTS, ":".join(job), answer["hoa"])
+            cache.remember(
+                _OWN_CACHE if backend == "own" else _SPOT_CACHE, ":".join(job), answer["hoa"]
+            )
         else:
-            results[job] = HoaxpipeError(_explain(answer["error"], way))
+            results[job] = HoaxpipeError(_explain(answer["error"], backend))
     if rest := jobs[len(results) :]:
         failure = HoaxpipeError(
             f"{name} took over {most:g} s (limits.translation_time); split the property"
@@ -119,13 +127,15 @@ def _run_worker(way: Way, jobs: list[Job], limits: Limits) -> Results | None:
             else f"{name} crashed or ran out of memory (limits.translation_bytes); split it up"
         )
         # A formula that fails stops the load, so the rest need not be tried.
-        goes_on = rest[1:] and way != "own" and (rest[0][0] == "hoa" or _is_hopeless(rest[0]))
+        goes_on = rest[1:] and backend != "own" and (rest[0][0] == "hoa" or _is_hopeless(rest[0]))
         results |= dict.fromkeys(rest, failure)
-        results |= (_run_worker(way, rest[1:], limits) or {}) if goes_on else {}
+        results |= (_run_worker(backend, rest[1:], limits) or {}) if goes_on else {}
     return results
 
 
-def _ask_worker(way: Way, tasks: Sequence[object], limits: Limits) -> tuple[list[bytes], bool]:
+def _ask_worker(
+    backend: Backend, tasks: Sequence[object], limits: Limits
+) -> tuple[list[bytes], bool]:
     import signal
     import subprocess
     import tempfile
@@ -135,7 +145,7 @@ def _ask_worker(way: Way, tasks: Sequence[object], limits: Limits) -> tuple[list
     script = Path(__file__).with_name("worker.py")
     with tempfile.TemporaryFile() as answers:
         worker = subprocess.Popen(
-            [sys.executable, "-P", str(script), way, *map(str, bounds)],
+            [sys.executable, "-P", str(script), backend, *map(str, bounds)],
             stdin=subprocess.PIPE,
             stdout=answers,
             stderr=subprocess.DEVNULL,
@@ -151,11 +161,11 @@ def _ask_worker(way: Way, tasks: Sequence[object], limits: Limits) -> tuple[list
     return lines, worker.returncode == -signal.SIGALRM
 
 
-def _explain(complaint: str, way: Way) -> str:
+def _explain(complaint: str, backend: Backend) -> str:
     """The message on one line. Spot echoes a formula after `>>> ` and puts carets under it."""
     if "bad_alloc" in complaint or "MemoryError" in complaint:
         return "the translation ran out of memory (limits.translation_bytes); split the property"
-    if way == "own":
+    if backend == "own":
         return f"{complaint}: {HOW_TO_GET_SPOT}" if complaint.endswith("takes Spot") else complaint
     if found := re.search(r">>> .*\n( *)\^+\n(.+)", complaint):
         return f"in the formula, at column {max(1, len(found[1]) - 3)}: {found[2]} ({SYNTAX_HINT})"

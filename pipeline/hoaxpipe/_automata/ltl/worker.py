@@ -1,7 +1,7 @@
-"""The child process that translates. Spot is native code that may crash, and any way may run on.
+"""The child process that translates. Spot may crash, and any backend may run too long.
 
-Run as a script with a way, a memory limit, a state limit and a limit on nesting. It prints one line
-once that way is known to work. It then reads a JSON list of `[kind, text, seconds]` jobs, and
+Run as a script with a backend, a memory limit, a state limit and a nesting limit. It prints a line
+once the backend is known to work. It then reads a JSON list of `[kind, text, seconds]` jobs, and
 prints one line of JSON for each: `{"hoa": …}` or `{"error": …}`.
 """
 
@@ -39,7 +39,7 @@ def _with_commands(kind: str, text: str) -> str:
     return done.stdout
 
 
-def _by_ourselves(most_states: int, nesting: int, _kind: str, text: str) -> str:
+def _with_own_translator(most_states: int, nesting: int, _kind: str, text: str) -> str:
     from hoaxpipe._automata import labels
     from hoaxpipe._automata.ltl.monitor import monitor_of
     from hoaxpipe._automata.ltl.syntax import parse
@@ -62,12 +62,14 @@ def _answer(convert: Callable[[str, str], str], kind: str, text: str, most: int)
 
 
 def main() -> None:
-    way, (memory, most_states, nesting) = sys.argv[1], map(int, sys.argv[2:])
+    backend, (memory, most_states, nesting) = sys.argv[1], map(int, sys.argv[2:])
     sys.path.append(str(Path(__file__).parents[3]))
     sys.setrecursionlimit(20_000)
-    own = partial(_by_ourselves, most_states, nesting)
+    own = partial(_with_own_translator, most_states, nesting)
     convert: Callable[[str, str], str]
-    convert = _with_module if way == "module" else _with_commands if way == "commands" else own
+    convert = (
+        _with_module if backend == "module" else _with_commands if backend == "commands" else own
+    )
     # The default action of SIGALRM ends the process even deep inside native code.
     signal.setitimer(signal.ITIMER_REAL, 60)
     if "HOA:" not in convert("ltl", "G !a"):

@@ -74,13 +74,13 @@ class Stored(msgspec.Struct, frozen=True):
     fingerprint: str
     part: Stateful
     can_convert: Callable[[Callable[[str], Any]], bool] | None = None
-    """Given a way to look at entries with another fingerprint: whether it can still use them."""
+    """Asked if the stored fingerprint differs, with a getter of the entries: can it use them?"""
     predecessors: "Callable[[], Iterable[Stored]]" = tuple
     """The pieces in which an earlier format kept the same. They are restored just before it."""
     former_name: Callable[[], str | None] = lambda: None
-    """Under which it may have been stored. It is asked once the pieces before it are restored."""
+    """The name it had before a rename, if any. Asked once the pieces before it are restored."""
     losses: Callable[[], Iterable[str]] = tuple
-    """Says what it has restored and has no use for."""
+    """Gives a message for each part of the stored state that it has dropped."""
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)

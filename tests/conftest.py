@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from support import replay
+from support.fork_server import ForkServer
 from support.processes import ROOT, Shell, tool, unavailable
 
 FIRST_RELEASE, SECOND_RELEASE = "b9e4198", "edab24c"
@@ -61,9 +62,15 @@ def pytest_runtest_setup(item):
         pytest.skip("Spot is not installed")
 
 
+@pytest.fixture(scope="session")
+def fork_server(_isolated):
+    with ForkServer() as server:
+        yield server
+
+
 @pytest.fixture
-def sh(tmp_path):
-    with Shell(tmp_path) as shell:
+def sh(tmp_path, fork_server):
+    with Shell(tmp_path, fork_server=fork_server) as shell:
         yield shell
 
 

@@ -10,6 +10,8 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -146,11 +148,21 @@ class Terminal:
         os.close(os.open(os.ttyname(self.theirs), os.O_RDWR))
 
 
+def _read_all(pipe):
+    with pipe:
+        return pipe.read()
+
+
+def _write_all(pipe, data):
+    with suppress(BrokenPipeError), pipe:
+        pipe.write(data)
+
+
 class Shell:
     """A scratch folder to run in. On exit it ends the processes that it started."""
 
-    def __init__(self, folder, command=COMMAND):
-        self.folder, self._command = folder, command
+    def __init__(self, folder, command=COMMAND, fork_server=None):
+        self.folder, self._command, self._fork_server = folder, command, fork_server
         self._started = []
 
     def __enter__(self):
@@ -179,17 +191,26 @@ class Shell:
         return self.write("hoaxpipe.yaml", json.dumps(keys, indent=1, default=str))
 
     def run(self, *arguments, stdin=b"", env=None, **options):
+        streams = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        process = self._launch(arguments, env, streams | options)
+        data = stdin if isinstance(stdin, bytes) else stdin.encode()
+        with ThreadPoolExecutor() as threads:
+            out, err = (threads.submit(_read_all, s) for s in (process.stdout, process.stderr))
+            threads.submit(_write_all, process.stdin, data)
+            try:
+                process.wait(900)
+            finally:
+                process.kill()
         return Result(
-            subprocess.run(
-                [self._command, *map(str, arguments)],
-                input=stdin if isinstance(stdin, bytes) else stdin.encode(),
-                capture_output=True,
-                cwd=self.folder,
-                env=os.environ | (env or {}),
-                timeout=900,
-                **options,
-            )
+            subprocess.CompletedProcess(arguments, process.returncode, out.result(), err.result())
         )
+
+    def _launch(self, arguments, env, options):
+        arguments, env = [*map(str, arguments)], os.environ | (env or {})
+        if not (self._fork_server and self._fork_server.can_run(env, options)):
+            return self.spawn([self._command, *arguments], env=env, **options)
+        self._started.append(self._fork_server.start(arguments, self.folder, env, options))
+        return self._started[-1]
 
     def spawn(self, command, **options):
         self._started.append(subprocess.Popen(command, cwd=self.folder, **options))
@@ -201,11 +222,7 @@ class Shell:
         out, err = (scratch / f"{len(self._started)}.{name}" for name in ("out", "err"))
         with out.open("w") as stdout, err.open("w") as stderr:
             streams = {"stdin": subprocess.PIPE, "stdout": stdout, "stderr": stderr}
-            process = self.spawn(
-                [self._command, *map(str, arguments)],
-                env=os.environ | (env or {}),
-                **streams | options,
-            )
+            process = self._launch(arguments, env, streams | options)
         return Running(process, out, err)
 
     def daemon(self, *arguments, env=None, **options):

@@ -1,0 +1,233 @@
+"""What the fuzzer does with a text. Each may raise HoaxpipeError, and nothing else."""
+
+import json
+import socket
+import struct
+import tempfile
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
+from functools import cache, partial
+from io import StringIO
+from pathlib import Path
+from urllib.parse import quote_plus
+from zoneinfo import ZoneInfo
+
+from google.protobuf import json_format
+from msgspec.structs import replace
+from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceRequest
+
+import hoaxpipe
+from hoaxpipe import HoaxpipeError
+from hoaxpipe._automata.ltl import monitor, syntax
+from hoaxpipe._automata.machines import AllRuns
+from hoaxpipe._automata.reader import read_hoa
+from hoaxpipe._base.cron import Cron
+from hoaxpipe._base.jsonio import to_json_lines
+from hoaxpipe._base.limits import Limits
+from hoaxpipe._base.plugins.part import bare_context
+from hoaxpipe._base.seconds import seconds
+from hoaxpipe._base.templates import Template
+from hoaxpipe._cli import init, learn, test
+from hoaxpipe._config.time_settings import SourceTime, stamp_settings
+from hoaxpipe._engine.redaction import Redactor
+from hoaxpipe._input.calendar import Calendar
+from hoaxpipe._input.streams import Stream
+from hoaxpipe._input.timestamps import StampFormat, StampReader
+from hoaxpipe._language.rule import Rule
+from hoaxpipe._language.sentence import sentence
+from hoaxpipe._language.syntax import Condition, Expect, term_of
+from hoaxpipe._language.terms import TRUE
+from hoaxpipe.plugin import Chunk, create_format, evaluator
+from hoaxpipe_plugins.sources.network import otlp
+from hoaxpipe_plugins.sources.network.access import ListenerOptions
+from hoaxpipe_plugins.sources.network.http import Http, HttpOptions
+from hoaxpipe_plugins.sources.network.syslog import Syslog
+from support import fuzz_examples as examples
+from support.fuzz_examples import EVENTS
+from support.processes import CONF, free_port
+
+OPTIONS = {
+    "syslog": {"expand_repeats": True, "patterns": "(?P<a>a)"},
+    "journal": {"patterns": "(?P<a>a)"},
+    "container": {"format": "jsonl"},
+}
+
+
+def condition(text):
+    evaluator(Condition(text))(EVENTS)
+
+
+@contextmanager
+def folder_with(files):
+    """Diagnostics are thrown away meanwhile."""
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        for name, text in files.items():
+            Path(name).write_bytes(text.encode(errors="surrogatepass"))
+        with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+            yield
+
+
+def config(text, files=None):
+    with folder_with({"hoaxpipe.yaml": text} | (files or {"t.csv": examples.TABLES[0]})):
+        pipeline = hoaxpipe.load("hoaxpipe.yaml")
+        timed = [each | {"t": 1772445600 + number} for number, each in enumerate(EVENTS)]
+        to_json_lines(pipeline.feed(timed) + pipeline.finish())
+
+
+def writes_a_config(command, arguments, text):
+    """What it writes must load, and pass its own test."""
+    with folder_with({"a.log": text}):
+        command.main(arguments, standalone_mode=False)
+        try:
+            status = test.command.main([], standalone_mode=False)
+        except HoaxpipeError as error:
+            raise AssertionError(str(error)) from None
+        assert not status, "its test fails"
+
+
+def rule(text):
+    parsed = Rule(TRUE, term_of(Expect(text)))
+    sentence(parsed, ["k"])
+    tables = {"t": {"path": "t.csv"}}
+    config(json.dumps({"time": {"field": "t"}, "tables": tables, "monitors": [{"expect": text}]}))
+
+
+def table(text):
+    for name in ("t.csv", "t.jsonl", "t.txt"):
+        rules = [{"expect": 'a in table("t") or in_network(b, table("t"))'}]
+        with suppress(HoaxpipeError):
+            config(json.dumps({"tables": {"t": {"path": name}}, "monitors": rules}), {name: text})
+
+
+def ltl(text):
+    if len(text) < 60:  # A translation may be slow, and has its own limit.
+        monitor.monitor_of(syntax.parse(text, 200), 500)
+
+
+def hoa(text):
+    for automaton in read_hoa(text, "", Limits(automaton_states=1000), lambda _: None):
+        if not automaton.is_alternating():
+            AllRuns(automaton, stutter=False).possible_verdicts()
+
+
+def times(text):
+    settings = stamp_settings(SourceTime(field="t", zone="Europe/Paris"), None, "")
+    reader, values = StampReader(StampFormat(settings, calendar := Calendar(), "")), [text, text]
+    with suppress(ValueError):
+        values.append(json.loads(text))
+    events = [{"t": each} for each in values]
+    first, again, *_ = reader.read(events, 1_800_000_000 * 10**9, lambda *_: None)
+    assert first == again, "one text gave two times"
+    calendar.show(first)
+
+
+def lines(name, text):
+    results, data = [], text.encode(errors="surrogatepass")
+    for by_column in (False, True):
+        fields = frozenset(["a", "message", "status"])
+        context = replace(bare_context(), fields=fields, fields_suffice=by_column, warn=len)
+        stream = Stream(
+            name, create_format({"type": name, **OPTIONS.get(name, {})}, context), None, None
+        )
+        try:
+            parts = [stream.feed(Chunk("", "", data, last=last)) for last in (False, True)]
+        except HoaxpipeError as error:
+            assert "of the plugin" not in error.cause, error.cause
+            return
+        events = [(each.whole or dict)(event) for each in parts for event in each.events]
+        results.append((to_json_lines(events), [r.line for each in parts for r in each.rejections]))
+    assert results[0] == results[1], "reading by column gave another result"
+
+
+def cron(text):
+    (line := Cron(text)).in_words()
+    for stamp in (0, 1_774_745_999 * 10**9, 1_792_890_000 * 10**9 + 1):
+        following = line.after(stamp, ZoneInfo("Europe/Berlin"))
+        assert following is None or following > stamp
+
+
+def redaction(text):
+    redactor, event = Redactor(["token"], [], {}), {"a": 1, "token": f"CANARY{text}CANARY"}
+    for line in (
+        json.dumps(event),
+        json.dumps({"log": json.dumps(event, ensure_ascii=False)}),
+        f"a=1 token={event['token']!r}",
+        f"GET /?t={quote_plus(event['token'], errors='surrogatepass')}",
+    ):
+        assert "CANARY" not in redactor.line(line, event), line
+    assert "CANARY" not in redactor.unparsed(json.dumps(event)[:-1])
+
+
+@cache
+def listener(kind, options):
+    limits = Limits(message_bytes=50, body_bytes=2000)
+    context = replace(bare_context(), limits=limits, warn=len, lost=len)
+    port = free_port()
+    listen = f"{'tcp://' * (kind is Syslog)}127.0.0.1:{port}"
+    (source := kind(options(listen=listen), context)).open()
+    return source, port
+
+
+def send(source, port, pieces):
+    """The chunks that one connection gives."""
+    chunks = []
+    with socket.create_connection(("127.0.0.1", port)) as link:
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        source.read()
+        with suppress(OSError):
+            for piece in pieces:
+                link.sendall(piece)
+                chunks += iter(source.read, None)
+            link.shutdown(socket.SHUT_WR)
+        while source.connections:
+            chunks += iter(source.read, None)
+    return chunks
+
+
+def frames(text):
+    data, results = text.encode(errors="surrogatepass")[:2000], []
+    for size in (2000, 7):
+        pieces = [data[at : at + size] for at in range(0, len(data), size)]
+        chunks = send(*listener(Syslog, ListenerOptions), pieces)
+        results.append([message for chunk in chunks for message in chunk.messages])
+    assert results[0] == results[1], "the messages depend on where reads fall"
+
+
+_WITH_TOKEN = partial(HttpOptions, token="t")
+
+
+def http(text):
+    data = text.encode("latin-1", errors="replace")[:5000]
+    source, port = listener(Http, _WITH_TOKEN)
+    for chunk in send(source, port, [data[:90], data[90:]]):
+        to_json_lines(chunk.messages or [])
+    assert not source.held, "a body is still counted"
+
+
+def export(kind, text):
+    if found := otlp.read(text.encode("latin-1", errors="replace"), kind):
+        to_json_lines(found.events)
+        otlp.success(found, kind)
+
+
+_AS_PROTOBUF = json_format.Parse(examples.OTLP, ExportLogsServiceRequest()).SerializeToString()
+TARGETS = {
+    "config": (config, examples.CONFIGS),
+    "cron": (cron, examples.CRON),
+    "seconds": (seconds, examples.DURATIONS),
+    "table": (table, examples.TABLES),
+    "redaction": (redaction, examples.SECRETS),
+    "frames": (frames, examples.FRAMES),
+    "http": (http, examples.REQUESTS),
+    "otlp": (partial(export, otlp.JSON), [examples.OTLP]),
+    "protobuf": (partial(export, otlp.PROTOBUF), [_AS_PROTOBUF.decode("latin-1")]),
+    "init": (partial(writes_a_config, init.command, ["--from", "a.log"]), examples.LOGS),
+    "learn": (partial(writes_a_config, learn.command, ["a.log"]), examples.LOGS[:3]),
+    "condition": (condition, examples.CONDITIONS),
+    "rule": (rule, examples.RULES + examples.CONDITIONS[:1]),
+    "template": (lambda text: Template(text).fill(str), ["{{a}} {b.c} { d }"]),
+    "ltl": (ltl, ['G(a -> X[2](!"b c" W c)) xor F[0:2] a', "(a U b) <-> (1 M GFa) R (a || ~b)"]),
+    "hoa": (hoa, [path.read_text() for path in CONF.glob("locks/*.hoa")]),
+    "times": (times, examples.TIMES),
+    **{name: (partial(lines, name), texts) for name, texts in examples.LINES.items()},
+}

@@ -1,42 +1,39 @@
-"""Which sinks hear of each monitor's incidents, so that they can be told of those that a new
-config drops."""
+"""Remembers which sinks get each monitor's incidents. When a new config drops an incident, its
+`resolved` notice must go to the sinks that got the alert under the old config."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._runtime.delivery.destinations import Destination
+from hoaxpipe._runtime.state.write_once import WriteOnce
 
 OWNER = "the audience"
 
 
-class Audience:
+class Audience(WriteOnce):
     def __init__(self, destinations: list[Destination], with_incidents: set[str]) -> None:
         self._routes = {
             each.name: each.route
             for each in destinations
             if each.route and "resolved" in each.route.hook.triggers
         }
-        self._unsaved = {
-            "sinks": {
-                name: [sorted(route.monitors & with_incidents), route.entry.labels]
-                for name, route in self._routes.items()
-            }
+        sinks = {
+            name: [sorted(route.monitors & with_incidents), route.entry.labels]
+            for name, route in self._routes.items()
         }
+        super().__init__({"sinks": sinks})
         self._before: dict[str, Any] = {}
 
     def of(self, resolved: Record) -> list[str]:
-        """The state of an earlier release does not say, and then any sink may have heard."""
+        """The sinks for this notice. One that the state does not list may have got the alert."""
         monitor, labels = resolved["monitor"], resolved.get("labels", {}).items()
-        heard = []
+        sinks = []
         for name, route in self._routes.items():
             monitors, wanted = self._before.get(name, ([monitor], route.entry.labels))
-            heard += [name] * (monitor in monitors and wanted.items() <= labels)
-        return heard
-
-    def changes(self) -> Mapping[str, Any]:
-        unsaved, self._unsaved = self._unsaved, {}
-        return unsaved
+            if monitor in monitors and wanted.items() <= labels:
+                sinks.append(name)
+        return sinks
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
         self._before = dict(saved).get("sinks", {})

@@ -9,11 +9,12 @@ from hoaxpipe._automata.reader import read_hoa
 from hoaxpipe._base.limits import Limits
 from hoaxpipe._base.plugins.part import Stateful
 from hoaxpipe._engine.storage.entries import in_other_states
+from hoaxpipe._runtime.state.write_once import WriteOnce
 
 ORIGIN = "origin"
 
 
-class FormulaState:
+class FormulaState(WriteOnce):
     """Beside the instances, it stores what they mean and the automaton whose states they are in."""
 
     def __init__(self, instances: Stateful, meaning: str, machine: Machine, limits: Limits) -> None:
@@ -21,16 +22,15 @@ class FormulaState:
         self._machine = machine
         self._limits = limits
         self._origin = {"meaning": meaning, "hoa": machine.automaton.text}
-        self._unsaved: dict[str, Any] = {ORIGIN: self._origin}
+        super().__init__({ORIGIN: self._origin})
 
     def can_take(self, origin: Any) -> bool:
-        """Whether the entries beside this one are of the same formula."""
+        """Whether the instances that were stored with this `origin` are of the same formula."""
         return bool(origin) and origin["meaning"] == self._origin["meaning"]
 
     def changes(self) -> Mapping[str, Any]:
-        unsaved, self._unsaved = self._unsaved, {}
-        changes = self._instances.changes()
-        return unsaved | dict(changes) if unsaved else changes
+        unsaved, changes = super().changes(), self._instances.changes()
+        return {**unsaved, **changes} if unsaved else changes
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
         entries = dict(saved)

@@ -1,12 +1,13 @@
 """The names under which sources and sinks keep their positions and queues."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import Any
 
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.plugins.part import Stored
 from hoaxpipe._config.model import PartEntry
+from hoaxpipe._runtime.state.write_once import WriteOnce
 
 OWNER = "names"
 
@@ -15,7 +16,7 @@ def signature(entry: PartEntry) -> str:
     return fingerprint(sorted(entry.node.plain().items()))
 
 
-class PartNames:
+class PartNames(WriteOnce):
     """Names such as `webhook#2`, which stay with their entries while a config is edited.
 
     An unchanged entry keeps its name wherever it moves. A changed one takes the first name of its
@@ -23,8 +24,9 @@ class PartNames:
     """
 
     def __init__(self, saved: Iterable[tuple[str, Any]] = ()) -> None:
+        """The stored names come in here, as they are needed before other state is restored."""
         self._signatures: dict[str, str] = dict(saved)
-        self._is_saved = False
+        super().__init__(self._signatures)  # The same dict, so what `assign` adds is saved too.
 
     def assign(self, entries: Sequence[PartEntry]) -> list[str]:
         free, names = dict(self._signatures), {}
@@ -47,10 +49,3 @@ class PartNames:
 
     def stored(self) -> Stored:
         return Stored(OWNER, "", self)
-
-    def changes(self) -> Mapping[str, Any]:
-        is_saved, self._is_saved = self._is_saved, True
-        return {} if is_saved else self._signatures
-
-    def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
-        """They were needed, and so read, before the other state."""

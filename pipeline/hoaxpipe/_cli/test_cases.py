@@ -104,7 +104,7 @@ def run_case(
     # All at once, so that speed changes no result.
     machine = FrozenTime(SystemTime().wall())
     assembly = Assembly(
-        config, context, monitors=monitors, overheard=EVERY_VERDICT, machine=machine
+        config, context, monitors=monitors, extra_hook=EVERY_VERDICT, machine=machine
     )
     outcome, source = Outcome(case), config.all_sources()[0]
     outcome.statistics.follow(assembly)

@@ -5,14 +5,12 @@ from typing import ClassVar
 
 from msgspec.structs import replace
 
-from hoaxpipe._automata.traps import VERDICTS, Verdict
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.machine_time import MachineTime, SystemTime
 from hoaxpipe._base.plugins.part import Context, Stored, bare_context
-from hoaxpipe._config import advice
-from hoaxpipe._config.aps import lay_out, timed_aps
+from hoaxpipe._config.aps import lay_out
 from hoaxpipe._config.hooks import Route, plan_routes
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.monitors import Monitor, load_monitors
@@ -20,14 +18,12 @@ from hoaxpipe._config.mutes import mutes_by_monitor
 from hoaxpipe._config.redaction import redactor_of
 from hoaxpipe._config.specs import Specs
 from hoaxpipe._engine import redaction
-from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.engine import Engine
 from hoaxpipe._engine.specs import Hook
 from hoaxpipe._engine.storage.catalogue import Catalogue
 from hoaxpipe._engine.storage.entries import CATALOGUE
 from hoaxpipe._input.table_files import TableFile
 from hoaxpipe._language.lookups import lookups_in_scope
-from hoaxpipe._language.syntax import term_of
 from hoaxpipe._language.terms import CALENDAR
 from hoaxpipe._runtime.clock.clocks import ArrivalClock, Clock, EventClock
 from hoaxpipe._runtime.state.pieces import pieces_of
@@ -36,17 +32,6 @@ from hoaxpipe._runtime.state.pieces import pieces_of
 def plain_context(config: Config) -> Context:
     durable = config.state_dir is not None
     return replace(bare_context(), folder=config.node.folder, limits=config.limits, durable=durable)
-
-
-def _settles_and_resets(tables: Transitions) -> Verdict | None:
-    """The verdict after which the monitor starts again by default, and can then report `bad`."""
-    spec = tables.spec
-    possible = (
-        set(map(tables.as_reported, spec.machine.possible_verdicts())) if spec.judged else set()
-    )
-    acted_on = {trigger for hook in spec.hooks if hook.action for trigger in hook.triggers}
-    settled = [each for each in VERDICTS if each in possible - acted_on - {"bad"}]
-    return settled[0] if settled and "bad" in possible and spec.machine.size else None
 
 
 class Assembly:
@@ -60,10 +45,10 @@ class Assembly:
         *,
         monitors: list[Monitor] | None = None,
         judged: bool = True,
-        overheard: Hook | None = None,
+        extra_hook: Hook | None = None,
         machine: MachineTime | None = None,
     ) -> None:
-        """`overheard` asks for records beyond those that the config's sinks want."""
+        """`extra_hook` asks for records beyond those that the config's sinks want."""
         self.config = config
         self.time = config.event_time()
         self._machine = machine or SystemTime()
@@ -72,7 +57,7 @@ class Assembly:
         with lookups_in_scope(config.lookups):
             self.layout, self.mappers = lay_out(config.mappers, self.monitors, self._seeded)
         self.routes = plan_routes(config.all_sinks(), self.monitors, self.context)
-        self._overheard = overheard
+        self.extra_hook = extra_hook
         clock = (EventClock if self.time else ArrivalClock).kind
         specs = Specs(config, self.layout, self.mapped, clock, lambda o: self._seeded(o).seed)
         with lookups_in_scope(config.lookups):
@@ -118,38 +103,6 @@ class Assembly:
     def deliveries(self) -> list[Route]:
         return [route for route in self.routes if not route.hook.action]
 
-    def warnings(self) -> Iterator[str]:
-        for slot, tables in self.engine.automata.transitions.items():
-            monitor = self.monitors[slot]
-            if verdict := tables.verdict(tables.initial):
-                yield advice.decided_at_start(monitor.name, verdict, monitor.entry.ltl)
-                continue
-            if settled := _settles_and_resets(tables):
-                yield advice.starts_again(monitor.name, settled)
-            for key, ap in timed_aps(monitor.entry).items():
-                if ap in tables.spec.masks and tables.decides_at_once(tables.spec.masks[ap]):
-                    yield advice.waits_in_initial_state(monitor.name, key, ap)
-        for rule in self.engine.rules.values():
-            if not rule.can_fail:
-                yield advice.never_fails(rule.spec)
-            yield from advice.about_rule(rule.spec)
-        with lookups_in_scope(self.config.lookups):
-            unknown = [each for spec in self.specs for each in advice.values_never_known(spec)]
-        yield from unknown
-        for monitor in self.monitors:
-            forget = monitor.entry.forget
-            if monitor.rule and forget is not None and forget < monitor.rule.longest_window:
-                yield advice.forgets_too_soon(monitor.name)
-        yield from dict.fromkeys(advice.values_taken_for_text(t for _, t in self.layout.tests))
-        keys = {name for spec in self.specs for name in spec.key + spec.bind}
-        for fields in (self.config.fields, *(each.fields for each in self.config.all_sources())):
-            for name, value in (fields or {}).items():
-                yield from (
-                    advice.logic_taken_for_choice(name, term_of(value)) if name in keys else ()
-                )
-        if not (self.deliveries or self._overheard):
-            yield "no sink delivers records, so verdicts are only counted; add {type: log}"
-
     def closing_warnings(self) -> Iterator[str]:
         """For a run that has come to the end of its input."""
         if self.goes_by_arrival:
@@ -164,7 +117,7 @@ class Assembly:
 
     def _hooks(self, monitor: Monitor) -> list[Hook]:
         hooks = [route.hook for route in self.routes if monitor.name in route.monitors]
-        return [*hooks, self._overheard] if self._overheard else hooks
+        return [*hooks, self.extra_hook] if self.extra_hook else hooks
 
     @property
     def goes_by_arrival(self) -> bool:

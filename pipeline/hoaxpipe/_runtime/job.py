@@ -4,15 +4,13 @@ from collections.abc import Callable, Iterator
 
 from msgspec.structs import replace
 
-from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.plugins.part import Stored
 from hoaxpipe._base.text import counted
-from hoaxpipe._base.values import prefixes
 from hoaxpipe._engine.records import Emit
 from hoaxpipe._input.inputs import Input
 from hoaxpipe._input.stored_inputs import stored_inputs
-from hoaxpipe._input.streams import Stream
 from hoaxpipe._language.terms import METADATA
+from hoaxpipe._runtime import checks
 from hoaxpipe._runtime.assembly import Assembly
 from hoaxpipe._runtime.delivery import audience
 from hoaxpipe._runtime.delivery.destinations import create_destinations
@@ -38,8 +36,8 @@ class Job:
         self.config = config = assembly.config
         self.names = names
         self._stop_watching: Callable[[], None] = lambda: None
-        _refuse_stops_inside_blocks(assembly)
-        _refuse_windows_without_time(assembly)
+        checks.refuse_stops_inside_blocks(assembly)
+        checks.refuse_windows_without_time(assembly)
         context = replace(assembly.context, fields_suffice=assembly.layout.knows_all_fields)
         entries = config.all_sources()
         self.inputs = [
@@ -58,8 +56,8 @@ class Job:
         self.reader = Reader(self.inputs, self.stages, merged=self._merged)
 
     def warnings(self) -> Iterator[str]:
-        yield from self.assembly.warnings()
-        yield from self._impossible_fields()
+        yield from checks.config_warnings(self.assembly)
+        yield from checks.impossible_fields(self.assembly, self.inputs)
         for spec in self.assembly.specs if self.config.state_dir and not self.follows else ():
             if spec.at_end:
                 yield (
@@ -67,26 +65,6 @@ class Job:
                     "input, although with state_dir the next run goes on from there. To give an "
                     "instance until then, use a `deadline` or `within` instead"
                 )
-
-    def _impossible_fields(self) -> Iterator[str]:
-        """A monitor may read a field that only one source gives. Each needs its own time."""
-        streams = [each.sample for each in self.inputs]
-        defaulted = self.assembly.layout.defaulted
-        # An AP such as "status >= 500" is a condition, though it might also be a field.
-        read = {
-            each
-            for each in self.assembly.monitored_fields
-            if each.isidentifier() or each not in defaulted
-        }
-        yield from _not_given(read, streams)
-        shared: dict[str, list[Stream]] = {}
-        for each in self.inputs:
-            if stamps := self.config.stamp_settings(each.entry):
-                yield from _not_given({*stamps.fields} - read, [each.sample])
-            for name in each.sample.enrich.reads - read if each.sample.enrich else ():
-                shared.setdefault(name, []).append(each.sample)
-        for name, readers in sorted(shared.items()):
-            yield from _not_given({name}, readers)
 
     def fields_to_enrich(self) -> set[str]:
         """Those that `unpack` and `fields` read."""
@@ -139,36 +117,3 @@ class Job:
         for each in self.inputs:
             each.close()
         self.assembly.close()
-
-
-def _not_given(fields: set[str], streams: list[Stream]) -> Iterator[str]:
-    if any(each.produces is None for each in streams):
-        return
-    given = {name for each in streams for name in each.produces or ()}
-    formats = " or ".join(dict.fromkeys(each.format_name for each in streams))
-    for name in sorted(fields.difference(METADATA)):
-        if given.isdisjoint(prefixes(name)):
-            yield f"the format {formats} gives no field {name!r}{suggestion(name, given)}"
-
-
-def _refuse_stops_inside_blocks(assembly: Assembly) -> None:
-    config = assembly.config
-    quits = any(each.hook.action and each.hook.action.kind == "quit" for each in assembly.routes)
-    if config.state_dir and (quits or config.bound is not None):
-        raise HoaxpipeError(
-            "state_dir cannot go with `bound` or a `quit` sink: they stop inside a block that "
-            "has been read, and the next run would miss its rest",
-            config.where("state_dir"),
-        )
-
-
-def _refuse_windows_without_time(assembly: Assembly) -> None:
-    if assembly.time or not any(each.type == "file" for each in assembly.config.all_sources()):
-        return
-    for monitor, spec in zip(assembly.monitors, assembly.specs, strict=True):
-        if replace(spec, deadline=None).needs_clock:
-            raise HoaxpipeError(
-                f"{monitor.name} goes by the clock, but a stored log arrives all at once. Name the "
-                "field with the log's own times, by --time FIELD or `time: {field: …}`",
-                monitor.entry.where("forget" if monitor.entry.forget else "expect"),
-            )

@@ -16,6 +16,7 @@ from hoaxpipe._engine.specs import EVERY_VERDICT
 from hoaxpipe._input.ordering.progress import SOLE_LOG, Progress
 from hoaxpipe._input.streams import Block, enricher, stamp_readers
 from hoaxpipe._runtime.assembly import Assembly
+from hoaxpipe._runtime.checks import config_warnings
 from hoaxpipe._runtime.stages.preparing import Rejected
 from hoaxpipe._runtime.stages.stages import Stages
 from hoaxpipe._runtime.stages.statistics import Statistics
@@ -109,7 +110,7 @@ def load(
     Its sources, state and delivering sinks are not used. `on_reject(event, cause)` hears of events
     that cannot be mapped; by default they are logged to stderr.
     """
-    assembly = Assembly(Request(config=os.fspath(path)).load(), overheard=EVERY_VERDICT)
-    for warning in assembly.warnings():
+    assembly = Assembly(Request(config=os.fspath(path)).load(), extra_hook=EVERY_VERDICT)
+    for warning in config_warnings(assembly):
         diagnostics.warn(warning)
     return Pipeline(assembly, on_reject)

@@ -21,6 +21,7 @@ from hoaxpipe._config.nodes import Node
 from hoaxpipe._engine.keys import key_of, raw_key_reader
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._runtime.assembly import Assembly
+from hoaxpipe._runtime.checks import config_warnings
 from hoaxpipe._runtime.flink.refusals import refuse_unsupported
 
 SHARDS = 32
@@ -60,7 +61,7 @@ def prepare(config: Config, sources: Sequence[str], shards: int, *, undecoded: b
         raise HoaxpipeError("there must be at least one shard")
     assembly = Assembly(config)
     refuse_unsupported(assembly)
-    for warning in assembly.warnings():
+    for warning in config_warnings(assembly):
         diagnostics.warn(warning)
     entries = {id(entry): index for index, entry in enumerate(config.monitors)}
     monitors = [

@@ -15,8 +15,9 @@ def carry_out(
     run: Run, *, quiet: bool, fail_on: Sequence[str] = (), with_verdicts: bool = True
 ) -> int:
     gc.freeze()  # The tables just built will stay, so no collection needs to walk them.
+    is_terminal = bool(sys.stderr and sys.stderr.isatty())
     with ExitStack() as display:
-        if not quiet and sys.stderr and sys.stderr.isatty() and not run.job.assembly.interactive:
+        if not quiet and is_terminal and not run.job.assembly.interactive:
             if sys.stdin and sys.stdin.isatty() and run.job.inputs[0].entry.type == "stdin":
                 diagnostics.say("reading events from the terminal; end with Ctrl-D, or see --help")
             elif not run.job.follows:
@@ -24,8 +25,7 @@ def carry_out(
         run.execute()
     if not quiet:
         # A program may be reading the summary, so only a terminal gets fewer words.
-        is_read = bool(sys.stderr and sys.stderr.isatty())
-        for line in run.statistics.summary(with_verdicts=with_verdicts, plainly=is_read):
+        for line in run.statistics.summary(with_verdicts=with_verdicts, plainly=is_terminal):
             diagnostics.say(line)
         for line in run.statistics.by_rule() if run.job.config.is_dry_run else ():
             diagnostics.say(line)

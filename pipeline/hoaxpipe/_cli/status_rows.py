@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, cast
 
 from msgspec import Struct
 
+from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.machine_time import SystemTime
 from hoaxpipe._base.plugins.registry import registry
@@ -21,7 +22,8 @@ from hoaxpipe._engine.storage import journal
 from hoaxpipe._engine.storage.entries import CATALOGUE, INCIDENTS, MONITOR
 from hoaxpipe._engine.storage.format_2 import open_obligations
 from hoaxpipe._input.calendar import Calendar
-from hoaxpipe._runtime.clock.clocks import EventClock
+from hoaxpipe._runtime.clock.clocks import CLOCK, EventClock
+from hoaxpipe._runtime.stages.stepping import PROGRESS
 from hoaxpipe._runtime.state import reloads
 from hoaxpipe._runtime.state.database import Database
 
@@ -54,11 +56,11 @@ class Status:
         )
 
     def _clock(self) -> tuple[str | None, Callable[[int], str]]:
-        machine, saved = SystemTime(), dict(self._database.entries("the clock"))
-        if self._owners.get("the clock") != EventClock.kind:
+        machine, saved = SystemTime(), dict(self._database.entries(CLOCK))
+        if self._owners.get(CLOCK) != EventClock.kind:
             # Arrival time stands still between runs, so this is when it would be due from now.
             start = machine.wall() - (saved.get("now") or 0)
-            return None, lambda time: Calendar().show((start + time) // 10**9 * 10**9)
+            return None, lambda time: Calendar().show((start + time) // SECOND * SECOND)
         clock = EventClock(machine, 0, lambda _: None)
         clock.restore(saved.items())
         assert clock.show
@@ -70,7 +72,7 @@ class Status:
 
     def _rows(self) -> Iterator[Fields]:
         yield from ({"kind": "file", **each} for each in self._positions())
-        steps = self._database.entry("progress", "steps") or 0
+        steps = self._database.entry(PROGRESS, "steps") or 0
         yield {"kind": "clock", "time": self._now, "steps": steps}
         if failure := self._database.entry(reloads.OWNER, "failure"):
             yield {"kind": "reload", **failure}
@@ -109,7 +111,7 @@ class Status:
                 for waiting in self._obligations[monitor].by_key.values()
                 for each in members(waiting.heads)
             ]
-        elif is_rule:  # No run has yet moved it from format 2.
+        elif is_rule:  # The state is still in format 2, as no run has converted it.
             found = [(n, key, f[0], f[1], f[3]) for n, key, f in open_obligations(entries)]
         else:
             live = [(int(name), each) for name, each in entries if name.isdigit()]

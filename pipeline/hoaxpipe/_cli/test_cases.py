@@ -81,9 +81,7 @@ class Outcome(Struct):
     def passed(self) -> bool:
         return (
             len(self.rejections) == self.case.rejected
-            and not (
-                self.statistics.unmatched and not self.statistics.events
-            )  # That would test nothing.
+            and not self.statistics.matched_nothing  # Such a case would test nothing.
             and len(self.records) == len(self.expected)
             and all(map(_fits, self.expected, self.records))
         )
@@ -101,7 +99,7 @@ def run_case(
         if each.monitor is not None and each.monitor not in names:
             cause = f"no monitor is called {each.monitor!r}{suggestion(each.monitor, names)}"
             raise HoaxpipeError(cause, each.where("monitor"))
-    # All at once, so that speed changes no result.
+    # The machine's time stands still, so that no result depends on how fast the case runs.
     machine = FrozenTime(SystemTime().wall())
     assembly = Assembly(
         config, context, monitors=monitors, extra_hook=EVERY_VERDICT, machine=machine

@@ -5,7 +5,7 @@ from typing import Any
 
 from hoaxpipe._base.durations import SECOND
 
-_FROM, _UNTIL = 788_918_400 * SECOND, 4_102_444_800 * SECOND  # The years 1995 and 2100.
+YEAR_1995, _YEAR_2100 = 788_918_400 * SECOND, 4_102_444_800 * SECOND  # The plausible times.
 _FILETIME = 100, -11_644_473_600 * SECOND  # Windows counts tenths of a microsecond from 1601.
 _SCALES = (10**6, 0), (1000, 0), (1, 0), _FILETIME
 _YEAR_5138 = 10**20
@@ -13,9 +13,11 @@ _YEAR_5138 = 10**20
 
 def _scale(number: int | Decimal) -> tuple[int, int] | None:
     """Its unit and origin. Small numbers are seconds, such as those since a start."""
-    if -_UNTIL < number * SECOND < _UNTIL:
+    if -_YEAR_2100 < number * SECOND < _YEAR_2100:
         return SECOND, 0
-    return next(((unit, at) for unit, at in _SCALES if _FROM <= number * unit + at < _UNTIL), None)
+    return next(
+        ((unit, at) for unit, at in _SCALES if YEAR_1995 <= number * unit + at < _YEAR_2100), None
+    )
 
 
 def read_epoch(number: int | Decimal, *, is_first: bool) -> int:
@@ -27,7 +29,7 @@ def read_epoch(number: int | Decimal, *, is_first: bool) -> int:
         raise ValueError('if it is a date, set time.format to "%Y%m%d%H%M%S"')
     # Among plausible times, one in the far future is for the clock to judge.
     for unit in () if is_first else (SECOND, 10**6, 1000, 1):
-        if _UNTIL <= (stamp := int(number * unit)) < _YEAR_5138:
+        if _YEAR_2100 <= (stamp := int(number * unit)) < _YEAR_5138:
             return stamp
     raise ValueError(
         "in no usual unit is it between 1995 and 2100; work out its seconds under `fields`"

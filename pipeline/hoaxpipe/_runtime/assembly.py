@@ -25,7 +25,7 @@ from hoaxpipe._engine.storage.entries import CATALOGUE
 from hoaxpipe._input.table_files import TableFile
 from hoaxpipe._language.lookups import lookups_in_scope
 from hoaxpipe._language.terms import CALENDAR
-from hoaxpipe._runtime.clock.clocks import ArrivalClock, Clock, EventClock
+from hoaxpipe._runtime.clock.clocks import CLOCK, ArrivalClock, Clock, EventClock
 from hoaxpipe._runtime.state.pieces import pieces_of
 
 
@@ -138,7 +138,7 @@ class Assembly:
     def stored(self) -> Iterator[Stored]:
         clock = self.clock.kind
         if self.time or self.goes_by_arrival:
-            yield Stored("the clock", clock, self.clock)
+            yield Stored(CLOCK, clock, self.clock)
         yield Stored(CATALOGUE, "", self.catalogue)
         former_names = self.catalogue.former_names
         yield from pieces_of(self.engine, self.monitors, clock, self.config.limits, former_names)

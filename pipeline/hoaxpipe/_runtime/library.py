@@ -17,7 +17,7 @@ from hoaxpipe._input.ordering.progress import SOLE_LOG, Progress
 from hoaxpipe._input.streams import Block, enricher, stamp_readers
 from hoaxpipe._runtime.assembly import Assembly
 from hoaxpipe._runtime.checks import config_warnings
-from hoaxpipe._runtime.stages.preparing import Rejected
+from hoaxpipe._runtime.stages.preparing import Rejected, warn_of
 from hoaxpipe._runtime.stages.stages import Stages
 from hoaxpipe._runtime.stages.statistics import Statistics
 
@@ -95,11 +95,11 @@ class Pipeline:
         return records
 
     def _reject(self, rejected: list[Rejected]) -> None:
-        for origin, each in rejected:
-            if self._on_reject:
+        if self._on_reject:
+            for _, each in rejected:
                 self._on_reject(each.event, each.cause)
-            else:
-                self._throttle.warn(f"{origin.name}:{each.line}: rejected: {each.cause}")
+        else:
+            warn_of(rejected, self._throttle)
 
 
 def load(

@@ -22,7 +22,7 @@ from hoaxpipe._runtime.assembly import Assembly, plain_context
 from hoaxpipe._runtime.delivery.dispatcher import Dispatcher
 from hoaxpipe._runtime.job import Job
 from hoaxpipe._runtime.signals import Signals
-from hoaxpipe._runtime.stages.preparing import Rejected
+from hoaxpipe._runtime.stages.preparing import Rejected, warn_of
 from hoaxpipe._runtime.stages.statistics import Statistics
 from hoaxpipe._runtime.state import reloads
 from hoaxpipe._runtime.state.checkpoints import Checkpointer
@@ -59,7 +59,7 @@ class Run:
             self._checkpointer, self.statistics, self.signals.stdout_closed
         )
         self._take_up(self._new_job(assembly, self._checkpointer.part_names()))
-        _warn_of(self.job)
+        _log_warnings(self.job)
 
     def _context(self, config: Config) -> Context:
         return replace(plain_context(config), lost=self._lost, wake=self.signals.wake)
@@ -167,7 +167,7 @@ class Run:
         try:
             new = self._new_job(self._load_assembly(), names.copy())
             _refuse_what_takes_a_restart(config, new.config)
-            _warn_of(new)
+            _log_warnings(new)
         except HoaxpipeError as error:
             self._not_reloaded(error)
             self._commit()
@@ -219,7 +219,7 @@ class Run:
                 job.stages.end()
             for warning in job.assembly.closing_warnings():
                 diagnostics.warn(warning)
-        if self.statistics.unmatched and not self.statistics.events:
+        if self.statistics.matched_nothing:
             diagnostics.warn("no line matched a pattern, so nothing was monitored")
         self._commit()
         self._dispatcher.drain(lambda: self.signals.stop is not None, self._supervisor.beat)
@@ -238,8 +238,7 @@ class Run:
 
     def _reject(self, rejected: list[Rejected]) -> None:
         with self.job.stages.clock.not_reading():
-            for origin, each in rejected:
-                self._throttle.warn(f"{origin.name}:{each.line}: rejected: {each.cause}")
+            warn_of(rejected, self._throttle)
             if self.job.config.dead_letter:
                 self._dispatcher.send_dead([dead_letter(*each) for each in rejected])
 
@@ -304,7 +303,7 @@ class Run:
         self._checkpointer.close()
 
 
-def _warn_of(job: Job) -> None:
+def _log_warnings(job: Job) -> None:
     for warning in job.warnings():
         diagnostics.warn(warning)
 

@@ -52,8 +52,8 @@ def _evidence(record: Record) -> list[str]:
     lines = (
         [each for each in witness if isinstance(each, dict)] if isinstance(witness, list) else []
     )
-    if not lines and (since := _place(record.get("since"))) not in ("", _place(record)):
-        lines = [{**record["since"], "text": "(it began here)"}] if since else []
+    if not lines and _place(record.get("since")) not in ("", _place(record)):
+        lines = [{**record["since"], "text": "(it began here)"}]
     if not witness and record.get("event") is not None:
         lines.append({**record, "text": shorten(to_json(record["event"]).decode(), _LONGEST_EVENT)})
     return [part for each in lines for part in (_place(each), printable(str(each.get("text"))))]

@@ -8,7 +8,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from hoaxpipe._base.durations import HOUR, MINUTE, SECOND
+from hoaxpipe._base.durations import HOUR, MINUTE
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.machine_time import SystemTime
 from hoaxpipe._base.values import Event, as_number, column
@@ -16,10 +16,10 @@ from hoaxpipe._config.convert import convert
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.time_settings import SourceTime, stamp_settings
 from hoaxpipe._input.calendar import Calendar
+from hoaxpipe._input.epochs import YEAR_1995
 from hoaxpipe._input.timestamps import StampFormat, StampReader
 
 _LIKELY_NAMES = (r"@?timestamp|time|ts|t|event_?time", r".*(time|date|stamp|[_.]at$|[_.]ts$).*")
-_SINCE_1995 = 788_918_400 * SECOND
 _DATES = ("%Y-%m-%d", "%Y/%m/%d", *(f"%{a}{m}%{b}{m}%Y" for m in "/.-" for a, b in ("dm", "md")))
 _FORMATS = [
     f"{date} {clock.format(seconds)}{zone}"
@@ -59,7 +59,7 @@ def _read(events: list[Event], keys: dict[str, Any]) -> list[int] | None:
         settings = stamp_settings(convert(Node.of(keys, ""), SourceTime, "time"), None, "")
         reader = StampReader(StampFormat(settings, Calendar(), ""))
         stamps = reader.read(events, SystemTime().wall(), lambda *_: None)
-        if 10 * sum(each > _SINCE_1995 for each in stamps) >= 9 * len(events) > 0:
+        if 10 * sum(each > YEAR_1995 for each in stamps) >= 9 * len(events) > 0:
             return stamps
     return None
 

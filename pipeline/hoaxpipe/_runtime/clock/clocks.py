@@ -16,6 +16,9 @@ from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._runtime.clock.log_time import LogTime, LogTimeState
 from hoaxpipe._runtime.clock.skewed_clocks import JITTER, RECENT, SkewedClocks
 
+CLOCK = "the clock"
+"""The name of its piece of state."""
+
 # Writing always takes a moment. Leaving those out too would make a busy run's clock slow.
 _STALL = SECOND // 20
 # A shorter silence leaves the times of late events as they would be in a replay.

@@ -199,7 +199,7 @@ class Worker:
         try:
             self._insist(lambda: self.destination.sink.deliver([record]))
         except Refused as refusal:
-            self._give_up([record], diagnostics.redact(str(refusal)), self._through)
+            self._give_up([record], refusal, self._through)
 
     def _send(self, records: Sequence[Record], through: int, count: int) -> None:
         try:
@@ -212,7 +212,7 @@ class Worker:
             else:  # Its "exactly once" looks only a little way back.
                 self._dequeue(through, [])
         except Refused as refusal:
-            self._give_up(records, diagnostics.redact(str(refusal)), through)
+            self._give_up(records, refusal, through)
         self._through = through
         with self._counting:
             self._backlog -= count
@@ -229,8 +229,8 @@ class Worker:
             lambda: self._database.dequeue(self.name, through, letters), even_when_stopping=True
         )
 
-    def _give_up(self, records: Sequence[Record], cause: str, through: int) -> None:
-        keeper = self._dead_letter()
+    def _give_up(self, records: Sequence[Record], refusal: Refused, through: int) -> None:
+        cause, keeper = diagnostics.redact(str(refusal)), self._dead_letter()
         dead = [{"id": "", "sink": self.name, "cause": cause, "record": each} for each in records]
         self._dequeue(
             through, [(DEAD_LETTER, to_json(identified(each))) for each in dead if keeper]

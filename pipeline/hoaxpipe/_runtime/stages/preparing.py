@@ -11,6 +11,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hoaxpipe._base.batch import Batch, Origin
+from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._base.plugins.formats import Rejection
 from hoaxpipe._config.time_settings import SourceTime, zone_of
 from hoaxpipe._engine.mapping import Mapping, add_aps
@@ -20,6 +21,11 @@ from hoaxpipe._language.terms import METADATA
 from hoaxpipe._runtime.assembly import Assembly
 
 Rejected: TypeAlias = tuple[Origin, Rejection]
+
+
+def warn_of(rejected: list[Rejected], throttle: Throttle) -> None:
+    for origin, each in rejected:
+        throttle.warn(f"{origin.name}:{each.line}: rejected: {each.cause}")
 
 
 class Prepared(Struct, frozen=True):

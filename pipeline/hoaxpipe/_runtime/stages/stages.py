@@ -22,7 +22,7 @@ from hoaxpipe._runtime.assembly import Assembly
 from hoaxpipe._runtime.clock.skewed_clocks import JITTER
 from hoaxpipe._runtime.stages.preparing import Preparer, Rejected, Rejections
 from hoaxpipe._runtime.stages.statistics import Statistics
-from hoaxpipe._runtime.stages.stepping import Stepper
+from hoaxpipe._runtime.stages.stepping import PROGRESS, Stepper
 from hoaxpipe._runtime.stages.wrong_times import WrongTimes
 
 _LARGEST_BATCH = 4096
@@ -90,7 +90,7 @@ class Stages:
 
     def stored(self) -> list[Stored]:
         held = HeldEvents(lambda: [*self._order.held(), *self._lookahead.held()], self._hold_again)
-        return [Stored("progress", "", self._stepper), Stored("held events", "", held)]
+        return [Stored(PROGRESS, "", self._stepper), Stored("held events", "", held)]
 
     def start(self) -> None:
         self._engine.start(self._stepper.steps)

@@ -53,6 +53,11 @@ class Statistics:
         self.implausible += implausible
 
     @property
+    def matched_nothing(self) -> bool:
+        """Whether there were lines, but none matched a pattern."""
+        return bool(self.unmatched and not self.events)
+
+    @property
     def incomplete(self) -> bool:
         return bool(self.rejected or self.gaps or self.abandoned.total())
 

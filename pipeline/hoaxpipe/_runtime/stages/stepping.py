@@ -11,6 +11,9 @@ from hoaxpipe._engine.engine import Engine
 from hoaxpipe._runtime.clock.clocks import Clock
 from hoaxpipe._runtime.stages.preparing import Rejected, Rejections
 
+PROGRESS = "progress"
+"""The name of the stepper's piece of state."""
+
 
 class Stepper:
     """Takes prepared events in their final order."""

@@ -8,7 +8,7 @@ from contextlib import suppress
 from hoaxpipe.plugin import HoaxpipeError, Unpacker
 from hoaxpipe_plugins.sources.files.descriptors import descriptors
 
-HEAD = 1024
+HEAD, TAIL = 1024, 256
 BLOCK = 192 << 10
 _FS_IOC_GETVERSION = 0x80087601
 
@@ -110,6 +110,10 @@ class Content:
         if len(self._packed_head) < HEAD:
             self._packed_head = self.read(0, HEAD)
         return self._packed_head
+
+    def tail(self, end: int) -> bytes:
+        """The last bytes before that offset."""
+        return self.read(max(0, end - TAIL), min(end, TAIL))
 
     def read(self, offset: int, count: int) -> bytes:
         if not self.packed:

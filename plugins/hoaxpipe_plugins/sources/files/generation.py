@@ -7,10 +7,9 @@ from contextlib import suppress
 
 import msgspec
 
-from hoaxpipe_plugins.sources.files.content import HEAD, Content, Displaced
+from hoaxpipe_plugins.sources.files.content import HEAD, TAIL, Content, Displaced
 from hoaxpipe_plugins.sources.files.survey import Family, Sighting
 
-TAIL = 256
 # Past this size, a packed file with the right start and length is not unpacked to check its end.
 _WORTH_UNPACKING = 1 << 20
 
@@ -111,7 +110,7 @@ class Generation:
             at.offset, at.tail = at.read_through[0], b""
         else:
             at.offset = content.size()
-            at.tail = content.read(max(0, at.offset - TAIL), min(at.offset, TAIL))
+            at.tail = content.tail(at.offset)
 
     def may_have_more(self) -> bool:
         """A quick look, which may be wrong in saying yes."""
@@ -177,4 +176,4 @@ class Generation:
         self.content, at = content, self.at
         if content and at.head_checksum:
             at.head, at.head_checksum = content.head(), None
-            at.tail = content.read(max(0, at.offset - TAIL), min(at.offset, TAIL))
+            at.tail = content.tail(at.offset)

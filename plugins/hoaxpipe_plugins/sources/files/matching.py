@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Mapping
 from hoaxpipe.plugin import SECOND
 from hoaxpipe_plugins.sources.files.content import HEAD, Content, Displaced
 from hoaxpipe_plugins.sources.files.evidence import Evidence, Habits
-from hoaxpipe_plugins.sources.files.generation import TAIL, Generation
+from hoaxpipe_plugins.sources.files.generation import Generation
 from hoaxpipe_plugins.sources.files.names import shape, split, unpacked
 from hoaxpipe_plugins.sources.files.ordering import oldest_first
 from hoaxpipe_plugins.sources.files.survey import Family, Sighting
@@ -272,8 +272,7 @@ class Plan:
                 if (start := copy.head()) != live.read(0, len(start)):
                     continue
                 size = copy.size()
-                end = max(0, size - TAIL), min(size, TAIL)
-                if copy.read(*end) == live.read(*end) and (size or recent):
+                if copy.tail(size) == live.tail(size) and (size or recent):
                     self.provisional |= recent
                     return True
         return False

@@ -62,9 +62,12 @@ class Tracker:
             self._settled, self.unstable = False, set(self.families)
             return set(self.families)
         finally:
-            self.families = {}
-            for generation in sorted(self.generations.values(), key=lambda each: each.at.order):
-                self.families.setdefault(generation.at.family.name, []).append(generation)
+            self._group_by_family()
+
+    def _group_by_family(self) -> None:
+        self.families = {}
+        for generation in sorted(self.generations.values(), key=lambda each: each.at.order):
+            self.families.setdefault(generation.at.family.name, []).append(generation)
 
     def _scan(self, force: bool) -> set[str]:
         for each in self.generations.values():
@@ -335,8 +338,7 @@ class Tracker:
                 self.resumed.add(family.base)
                 self.generations[key] = Generation(key, at)
                 self.changed.add(key)
-        for generation in sorted(self.generations.values(), key=lambda each: each.at.order):
-            self.families.setdefault(generation.at.family.name, []).append(generation)
+        self._group_by_family()
 
     def close(self) -> None:
         for generation in self.generations.values():

@@ -60,7 +60,7 @@ class Listener(Source[OptionsT]):
 
     def __init__(self, options: OptionsT, context: Context) -> None:
         super().__init__(options, context)
-        self.networks = Networks(options.allow)
+        self._networks = Networks(options.allow)
         self.counts: Counter[str] = Counter()
         self.chunks: deque[Chunk] = deque()
         self.connections: set[Connection] = set()
@@ -137,9 +137,14 @@ class Listener(Source[OptionsT]):
             if not self._admit(link, sender_at(peer)):
                 link.close()
 
-    def _admit(self, link: socket.socket, sender: str) -> bool:
-        if not self.networks.include(sender):
+    def check_allowed(self, sender: str) -> bool:
+        """A sender that is not allowed is counted as refused."""
+        if not (is_allowed := self._networks.include(sender)):
             self.refuse(sender, "`allow` does not have its address")
+        return is_allowed
+
+    def _admit(self, link: socket.socket, sender: str) -> bool:
+        if not self.check_allowed(sender):
             return False
         if len(self.connections) >= self.context.limits.connections and not self._make_room():
             self.refuse(sender, "there are too many connections (limits.connections)")

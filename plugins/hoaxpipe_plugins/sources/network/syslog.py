@@ -111,9 +111,9 @@ class Syslog(Listener[ListenerOptions]):
         for sender, some in groupby(datagrams, lambda each: each[0]):
             messages = []
             for _, data in some:
-                if not self.networks.include(sender):
-                    self.refuse(sender, "`allow` does not have its address")
-                elif len(data) > self.most:
+                if not self.check_allowed(sender):
+                    continue
+                if len(data) > self.most:
                     self.too_long(sender)
                 else:
                     messages.append(data)

@@ -14,7 +14,8 @@ from hoaxpipe._cli.learning.history import History, read_history
 from hoaxpipe._cli.learning.reading import Reading
 from hoaxpipe._cli.learning.writing import RuleWriter
 from hoaxpipe._cli.running import ProgressBar
-from hoaxpipe._cli.survey.starter import config_of, survey, test_text
+from hoaxpipe._cli.survey.starter import survey
+from hoaxpipe._cli.survey.trial import config_of, test_text
 from hoaxpipe._config.includes import CONFIG_NAME
 from hoaxpipe._config.loading import TEST_NAME, Request
 from hoaxpipe._config.model import Config

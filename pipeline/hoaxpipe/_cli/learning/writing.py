@@ -3,13 +3,11 @@
 import json
 import re
 from collections.abc import Iterator
-from keyword import iskeyword
 from typing import Any
-
-import yaml
 
 from hoaxpipe._base.durations import SECOND, spell_duration
 from hoaxpipe._base.text import counted, printable, shorten
+from hoaxpipe._cli.config_text import as_yaml, is_plain_name
 from hoaxpipe._cli.learning.choices import Key
 from hoaxpipe._cli.learning.findings import Findings
 from hoaxpipe._cli.learning.history import MOST_EVENTS, History
@@ -32,10 +30,7 @@ _MESSAGES = {
 
 
 def _field(name: str) -> str:
-    is_plain = all(each.isidentifier() and not iskeyword(each) for each in name.split("."))
-    return (
-        name if is_plain and name not in ("true", "false", "null") else f"field({_literal(name)})"
-    )
+    return name if is_plain_name(name) else f"field({_literal(name)})"
 
 
 def _literal(value: Any) -> str:
@@ -47,10 +42,6 @@ def _literal(value: Any) -> str:
 
 def _placeholder(name: str) -> str:
     return f"{{{name}}}" if re.fullmatch(r"[\w.@-]+", name) else "it"
-
-
-def _yaml(value: Any) -> str:
-    return yaml.safe_dump(value, sort_keys=False, width=1 << 30)
 
 
 class RuleWriter:
@@ -97,8 +88,8 @@ class RuleWriter:
             aps = {name: self._match(kind) for kind, name in self._names.items()}
             sections["mappers"] = {"type": "match", "aps": aps}
         entries = [*map(self._entry, self._rules), self._known_kinds()]
-        lines = [f"  {line}" if line else "" for each in entries for line in [*each.split("\n")]]
-        return (_yaml(sections) if sections else "") + "monitors:\n" + "\n".join(lines)
+        lines = [f"  {line}" if line else "" for each in entries for line in each.split("\n")]
+        return (as_yaml(sections) if sections else "") + "monitors:\n" + "\n".join(lines)
 
     def _match(self, kind: int) -> str:
         pattern = pattern_of(self._history.kinds[kind].value)
@@ -169,7 +160,7 @@ class RuleWriter:
         safe = (
             re.sub("[\ufffe\uffff]", "?", printable(each.replace(ANY, ""))) for each in comments
         )
-        return "".join(f"# {each}\n" for each in safe) + _yaml([entry])
+        return "".join(f"# {each}\n" for each in safe) + as_yaml([entry])
 
 
 def _unique(words: list[str], taken: set[str], is_template: bool) -> str:

@@ -1,29 +1,24 @@
 """A config with a first rule for a user's log, and a test of it from the log's own lines."""
 
 import json
-import keyword
 import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-import yaml
 from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.plugins.formats import Parsed
 from hoaxpipe._base.text import counted, printable, shorten
 from hoaxpipe._base.values import Event, as_number
+from hoaxpipe._cli.config_text import as_yaml, is_plain_name
 from hoaxpipe._cli.survey.headers import begins_with_time
-from hoaxpipe._cli.survey.sample import CONTEXT, Sample, parse, reading_of, take_sample
+from hoaxpipe._cli.survey.sample import Sample, parse, reading_of, take_sample
 from hoaxpipe._cli.survey.times import guess_time
-from hoaxpipe._cli.test_cases import Case, Outcome, run_case
-from hoaxpipe._config.convert import convert
+from hoaxpipe._cli.survey.trial import config_of, run_on_lines, test_text
 from hoaxpipe._config.loading import as_path_option
-from hoaxpipe._config.model import Config
-from hoaxpipe._config.monitors import load_monitors
-from hoaxpipe._config.nodes import Node
 from hoaxpipe._language.compiler import evaluator
 from hoaxpipe._language.syntax import Condition
 
@@ -53,18 +48,22 @@ class Survey(Struct, frozen=True):
 
     def config_text(self) -> str:
         return "".join(
-            "".join(f"# {line}\n" for line in self.remarks.get(key, ())) + as_yaml({key: value})
+            "".join(f"# {line}\n" for line in self.remarks.get(key, ())) + _section(key, value)
             for key, value in self.keys.items()
         )
 
+    def _starts(self) -> list[int]:
+        """The first line of each event, and then the end of the sample."""
+        return [*sorted(set(self.parsed.lines)), len(self.sample.lines)]
+
     def event_at(self, line: int) -> list[str]:
         """Its lines, after any header that they need."""
-        starts, lines = [*sorted(set(self.parsed.lines)), len(self.sample.lines)], self.sample.lines
+        starts, lines = self._starts(), self.sample.lines
         header = lines[: starts[0]] if self.keys["format"] in ("csv", "w3c") else []
         return header + lines[line : starts[starts.index(line) + 1]]
 
     def first_events(self) -> list[str]:
-        starts = [*sorted(set(self.parsed.lines)), len(self.sample.lines)]
+        starts = self._starts()
         return self.sample.lines[: starts[min(_TESTED_EVENTS, len(starts) - 1)]]
 
 
@@ -95,8 +94,8 @@ def survey(paths: Sequence[str]) -> Survey:
         "time": [time.remark] if time and time.remark else [],
     }
     findings = [
-        *(f"{key}: {_line(value)}" for key, value in reading.items()),
-        f"time: {f'{_line(time.keys)} {time.remark}'.strip() if time else _NO_TIME}",
+        *(f"{key}: {_inline(value)}" for key, value in reading.items()),
+        f"time: {f'{_inline(time.keys)} {time.remark}'.strip() if time else _NO_TIME}",
         "fields:",
         *fields,
         *_trial(keys, sample.lines),
@@ -106,7 +105,7 @@ def survey(paths: Sequence[str]) -> Survey:
 
 def _trial(keys: dict[str, Any], lines: list[str]) -> Iterator[str]:
     """What the config makes of the whole sample."""
-    outcome = _run(config_of(keys | {"monitors": [{"expect": "true"}]}), lines)
+    outcome = run_on_lines(config_of(keys | {"monitors": [{"expect": "true"}]}), lines)
     counts, start = outcome.statistics, keys.get("multiline", {}).get("start", "")
     yield f"tried on {counted(len(lines), 'line')}: {counted(counts.events, 'event')}"
     if counts.joined:
@@ -133,7 +132,7 @@ def starter_files(found: Survey) -> tuple[str, str]:
         holds = evaluator(Condition(rule["expect"]))(found.parsed.events)
         inputs["an event that breaks the rule"] = found.event_at(found.parsed.lines[holds.index(0)])
     remark = "# A first rule, to replace with yours. `hoaxpipe learn` finds more in the log.\n"
-    config = found.config_text() + remark + as_yaml({"monitors": [rule]})
+    config = found.config_text() + remark + _section("monitors", [rule])
     return config, test_text(config_of(found.keys | {"monitors": [rule]}), inputs)
 
 
@@ -167,44 +166,15 @@ def _first_rule(examples: dict[str, list[Any]]) -> dict[str, str]:
             if re.fullmatch(names, name, re.IGNORECASE) and is_number == (names == "status"):
                 return {"name": "no-errors", "expect": expect.format(name)}
     name = next(iter(examples), "message")
-    if not name.isidentifier() or keyword.iskeyword(name) or name in ("true", "false", "null"):
+    if "." in name or not is_plain_name(name):
         name = json.dumps(name)
     return {"name": "complete", "expect": f"exists({name})"}
 
 
-def config_of(keys: dict[str, Any]) -> Config:
-    return convert(Node.of(keys, "the new config"), Config, "the config")
+def _section(key: str, value: Any) -> str:
+    return as_yaml({key: value}, flow=None if isinstance(value, dict | list) else False)
 
 
-def _run(config: Config, lines: list[str]) -> Outcome:
-    case = {"name": "", "input": [Node(text, "", text=text) for text in lines], "expect": []}
-    monitors = load_monitors(config, lambda _: None)
-    return run_case(convert(Node.of(case, "the sample"), Case, "a case"), config, monitors, CONTEXT)
-
-
-def test_text(config: Config, inputs: dict[str, list[str]]) -> str:
-    """A case for each, which expects what the config gives now."""
-    cases = []
-    for name, lines in inputs.items():
-        outcome = _run(config, lines)
-        expect = [
-            {n: each[n] for n in ("monitor", "verdict", "line")}
-            for each in outcome.records
-            if "verdict" in each
-        ]
-        rejected = {"rejected": len(outcome.rejections)} if outcome.rejections else {}
-        cases.append({"name": name, "input": lines, "expect": expect} | rejected)
-    return as_yaml({"cases": cases}, flow=False)
-
-
-def as_yaml(value: Any, *, flow: bool | None = None) -> str:
-    style = False if not any(isinstance(v, dict | list) for v in value.values()) else flow
-    return yaml.safe_dump(value, sort_keys=False, default_flow_style=style, width=1 << 30)
-
-
-def _line(value: Any) -> str:
-    return printable(
-        yaml.safe_dump([value], default_flow_style=True, sort_keys=False, width=1 << 30).strip()[
-            1:-1
-        ]
-    )
+def _inline(value: Any) -> str:
+    # In a list whose brackets are then cut, since a lone scalar would be followed by `...`.
+    return printable(as_yaml([value], flow=True).strip()[1:-1])

@@ -42,7 +42,7 @@ def command(**values: Any) -> None:
         for line in (
             _describe_rule(monitor, engine.rules[slot], timed)
             if monitor.rule
-            else _describe(monitor, engine.automata.transitions[slot], timed)
+            else _describe_automaton(monitor, engine.automata.transitions[slot], timed)
         ):
             click.echo(printable(line))
     for table in (each.lookup for each in assembly.tables):
@@ -58,7 +58,7 @@ def _steps_all_values(monitor: Monitor, tables: Transitions) -> bool:
     return reports_steps or bool(tables.spec.chooser) or monitor.machine.keeps_moving_without(sames)
 
 
-def _automaton(monitor: Monitor) -> Iterator[str]:
+def _aps_and_size(monitor: Monitor) -> Iterator[str]:
     automaton = monitor.machine.automaton
     edges = sum(not edge.added for edges in automaton.edges for edge in edges)
     states = len(automaton.edges) - (automaton.sink is not None)
@@ -84,10 +84,10 @@ def _describe_rule(monitor: Monitor, stepped: RuleMonitor, timed: bool) -> Itera
         yield "  note: it can never report a violation"
 
 
-def _describe(monitor: Monitor, tables: Transitions, timed: bool) -> Iterator[str]:
+def _describe_automaton(monitor: Monitor, tables: Transitions, timed: bool) -> Iterator[str]:
     possible = set(map(tables.as_reported, monitor.machine.possible_verdicts()))
     yield monitor.name
-    yield from _automaton(monitor)
+    yield from _aps_and_size(monitor)
     yield f"  verdicts: {', '.join(each for each in VERDICTS if each in possible) or 'none'}"
     if monitor.entry.key or monitor.entry.bind:
         yield f"  one instance per: {', '.join(monitor.entry.key + monitor.entry.bind)}"

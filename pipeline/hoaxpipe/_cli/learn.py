@@ -11,7 +11,7 @@ from hoaxpipe._cli import options
 from hoaxpipe._cli.init import refuse_to_overwrite, write_config
 from hoaxpipe._cli.learning.findings import find_rules
 from hoaxpipe._cli.learning.history import History, read_history
-from hoaxpipe._cli.learning.reading import Reading
+from hoaxpipe._cli.learning.reader import LogReader
 from hoaxpipe._cli.learning.writing import RuleWriter
 from hoaxpipe._cli.running import ProgressBar
 from hoaxpipe._cli.survey.starter import survey
@@ -20,7 +20,7 @@ from hoaxpipe._config.includes import CONFIG_NAME
 from hoaxpipe._config.loading import TEST_NAME, Request
 from hoaxpipe._config.model import Config
 
-_ANY_RULE = "true"
+_DUMMY_RULE = "true"  # A config must have a monitor, though none is run here.
 
 
 @click.command("learn")
@@ -39,12 +39,12 @@ def command(config: str | None, keys: tuple[str, ...], logs: tuple[str, ...]) ->
         if not os.path.isfile(each):
             raise HoaxpipeError(f"learn takes files, and {each} is none")
     if config is not None:
-        history = _read(Request(config=config, files=logs, expect=(_ANY_RULE,)).load(), keys)
+        history = _read(Request(config=config, files=logs, expect=(_DUMMY_RULE,)).load(), keys)
         click.echo(_rules(history, has_fields=False), nl=False)
         return
     refuse_to_overwrite([CONFIG_NAME, TEST_NAME])
     click.echo("\n".join((found := survey(logs)).findings))
-    history = _read(config_of(found.keys | {"monitors": [{"expect": _ANY_RULE}]}), keys)
+    history = _read(config_of(found.keys | {"monitors": [{"expect": _DUMMY_RULE}]}), keys)
     text = found.config_text() + _rules(history, has_fields=True)
     inputs = {"the log's first events": found.first_events()}
     if "time" in found.keys and found.sample.last_lines:
@@ -56,16 +56,16 @@ def command(config: str | None, keys: tuple[str, ...], logs: tuple[str, ...]) ->
 
 
 def _read(config: Config, keys: tuple[str, ...]) -> History:
-    reading = Reading(config)
+    reader = LogReader(config)
     with ExitStack() as display:
         if sys.stderr.isatty():
-            reading.on_progress = ProgressBar(reading.behind, display).update
-        return read_history(reading, keys)
+            reader.on_progress = ProgressBar(reader.behind, display).update
+        return read_history(reader, keys)
 
 
 def _rules(history: History, *, has_fields: bool) -> str:
     rules = find_rules(history)
     writer = RuleWriter(history, rules, has_fields=has_fields)
-    for line in writer.account():
+    for line in writer.summary():
         diagnostics.say(line)
     return writer.text()

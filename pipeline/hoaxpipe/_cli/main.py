@@ -31,7 +31,7 @@ _COMMANDS = (
 
 
 def _is_command(word: str) -> bool:
-    """Earlier releases read a file that is named `learn`."""
+    """A file named `learn` is read as a log, as in the releases that lack that command."""
     return word in _COMMANDS and not (word == "learn" and os.path.isfile(word))
 
 
@@ -104,7 +104,8 @@ def _dispatch() -> int:
 
 
 def main() -> NoReturn:
-    # Once glibc has freed a block this large, it stops handing each batch's memory to the kernel.
+    # Freeing a large block raises glibc's mmap threshold. Each batch's memory is then reused,
+    # instead of being returned to the kernel and faulted in again.
     bytes(4 << 20)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -35,20 +35,20 @@ def command(quiet: bool, **values: Any) -> int:
         # A look at the mappers must neither alert anyone nor touch a daemon's state.
         return replace(request.load(), sinks=None, state_dir=None, dead_letter=None, metrics=None)
 
-    return carry_out(Run(load, assemble=_Mappers), quiet=quiet, with_verdicts=False)
+    return carry_out(Run(load, assemble=_TracingAssembly), quiet=quiet, with_verdicts=False)
 
 
-class _Mappers(Assembly):
+class _TracingAssembly(Assembly):
     traces = True
 
     def new_engine(self) -> Engine:
-        return _TrueAps(self.specs, self.mapped, self.clock, self.redactor)
+        return _TracingEngine(self.specs, self.mapped, self.clock, self.redactor)
 
     def closing_warnings(self) -> Iterator[str]:
         return iter(())
 
 
-class _TrueAps(Engine):
+class _TracingEngine(Engine):
     """In place of verdicts, it reports each event's APs, and what each rule makes of it."""
 
     def __init__(
@@ -93,7 +93,7 @@ class _TrueAps(Engine):
         self._emit([])
 
     def _emit(self, records: list[tuple[int, Record]]) -> None:
-        """Each comes with its step, and an instant follows the event that has the same."""
+        """Each record comes with its step. A schedule's record follows the event of that step."""
         in_order = sorted(records + self._instants, key=lambda each: each[0])
         self._instants = []
         self._recorder.emit([record for _, record in in_order])

@@ -1,4 +1,5 @@
-"""From the first events of a log: what tells their kinds apart, and what may be their keys."""
+"""Chooses, from a log's first events, the field that gives an event's *kind* (such as its `op` or
+the template of its message) and the keys that link events (such as a request's id)."""
 
 import re
 from collections import Counter, defaultdict
@@ -11,18 +12,21 @@ from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.values import Event, column
 from hoaxpipe._cli.learning.templates import LONGEST, PARAMETER
 
-_KINDS = re.compile(
+_KIND_NAMES = re.compile(
     r"(?i)(?:.*[._])?(?:event(?:_?(?:name|type|id))?|op|operation|action|kind|type|stage|step)"
 )
-_TEXTS = re.compile(r"(?i)message|msg|log|text")
-_NEITHER = re.compile(r"(?i)(?:.*[._])?(?:level|severity|facility|timestamp|time|date|ts|\w+\(\))")
-_MOST_KINDS, _MOST_KEYS, _MOST_SHAPES = 200, 8, 12
+_MESSAGE_NAMES = re.compile(r"(?i)message|msg|log|text")
+_IGNORED_NAMES = re.compile(
+    r"(?i)(?:.*[._])?(?:level|severity|facility|timestamp|time|date|ts|\w+\(\))"
+)
+_MOST_KINDS, _MOST_KEYS, _MOST_TEXT_KEYS = 200, 8, 12
+_FEW_VALUES = 50
 
 
 class Key(Struct, frozen=True):
     name: str
     pattern: re.Pattern[str] | None = None
-    """Takes it out of the text. Without one, it is the field of that name."""
+    """Extracts the key from the message. Without a pattern, the key is the field of that name."""
 
 
 def scalars(events: Sequence[Event], prefix: str = "") -> Iterator[str]:
@@ -36,16 +40,16 @@ def scalars(events: Sequence[Event], prefix: str = "") -> Iterator[str]:
 
 
 def kind_field(events: Sequence[Event], fields: list[str]) -> tuple[str, bool]:
-    """Its name, and whether it is text that has templates."""
+    """The field's name, and whether it is a message, whose kinds are then its templates."""
     shapes, scores = [tuple(each) for each in events], {}
-    for name in (each for each in fields if not _NEITHER.fullmatch(each)):
+    for name in (each for each in fields if not _IGNORED_NAMES.fullmatch(each)):
         kinds = len(counts := Counter(values := column(events, name)))
         if 1 < kinds <= min(_MOST_KINDS, len(events) / 2) and 10 * counts[None] < len(events):
             # Events of one kind tend to have the same fields.
             purity = kinds / len(set(zip(values, shapes, strict=True)))
-            scores[name] = bool(_KINDS.fullmatch(name)), purity, -kinds
+            scores[name] = bool(_KIND_NAMES.fullmatch(name)), purity, -kinds
     best = max(scores, key=scores.__getitem__, default=None)
-    text = next(filter(_TEXTS.fullmatch, fields), None)
+    text = next(filter(_MESSAGE_NAMES.fullmatch, fields), None)
     if text and not (best and scores[best][0]):
         return text, True
     if best is None:
@@ -53,14 +57,15 @@ def kind_field(events: Sequence[Event], fields: list[str]) -> tuple[str, bool]:
     return best, False
 
 
-def _shapes(texts: Sequence[str]) -> Iterator[Key]:
-    """A parameter is known by its own form or, if that is just a number, by the word before it."""
+def _keys_in_texts(texts: Sequence[str]) -> Iterator[Key]:
+    """The commonest parameters of the messages. One such as `blk_12` is found by its own form, and
+    a plain one such as `12` by the word before it."""
     found: Counter[str] = Counter()
     names: dict[str, str] = {}
     for text in texts:
         for each in PARAMETER.finditer(text, 0, LONGEST):
             before = re.search(r"([A-Za-z_]+)[ =:#]{1,2}$", text[: each.start()][-30:])
-            form, own = _form(each[0]), re.match(r"[A-Za-z]{2,}(?=[-_])", each[0])
+            form, own = _pattern_for_word(each[0]), re.match(r"[A-Za-z]{2,}(?=[-_])", each[0])
             if re.fullmatch(r"[^-_.:/]*", each[0]):
                 pattern = rf"\b{before[0]}({form})\b" if before else ""
             else:
@@ -69,10 +74,11 @@ def _shapes(texts: Sequence[str]) -> Iterator[Key]:
             name = own[0] if own else "address" if form.count(r"\.") == 3 else before and before[1]
             names.setdefault(pattern, (name or "id").lower())
     del found[""]
-    return (Key(names[each], re.compile(each)) for each, _ in found.most_common(_MOST_SHAPES))
+    return (Key(names[each], re.compile(each)) for each, _ in found.most_common(_MOST_TEXT_KEYS))
 
 
-def _form(word: str) -> str:
+def _pattern_for_word(word: str) -> str:
+    """Keeps its letters and punctuation, and lets its numbers and hexadecimal ids vary."""
     if re.fullmatch(r"\w+", word, re.ASCII) and "_" not in word:
         return r"\w+"
 
@@ -111,19 +117,22 @@ def choose_keys(
         return list(map(Key, given))
     scores, seen = {}, []
     for key in (
-        *(Key(each) for each in fields if not _NEITHER.fullmatch(each)),
-        *_shapes(texts[:3000]),
+        *(Key(each) for each in fields if not _IGNORED_NAMES.fullmatch(each)),
+        *_keys_in_texts(texts[:3000]),
     ):
         groups = defaultdict(set)
         for value, kind in zip(values := values_of(key, events, texts), kinds, strict=True):
             groups[value].add(kind)
         groups.pop(None, None)
-        tying = sum(len(each) > 1 for each in groups.values())
-        if len(groups) > 1 and 2 * tying > len(groups) and values not in seen:
-            scores[key] = tying * tying / len(groups) if tying > 50 else tying + 50
+        linking = sum(len(each) > 1 for each in groups.values())
+        if len(groups) > 1 and 2 * linking > len(groups) and values not in seen:
+            is_large = linking > _FEW_VALUES
+            scores[key] = linking * linking / len(groups) if is_large else linking + _FEW_VALUES
             seen.append(values)
     chosen, names = [], set(fields)
-    few = sorted((each for each in scores if scores[each] <= 100), key=scores.__getitem__)[-2:]
+    # Two keys with few values, such as a host, are tried even if many others score higher.
+    small = (each for each in scores if scores[each] <= 2 * _FEW_VALUES)
+    few = sorted(small, key=scores.__getitem__)[-2:]
     for key in dict.fromkeys([*sorted(scores, key=lambda each: -scores[each])[:_MOST_KEYS], *few]):
         name = key.name
         while key.pattern and name in names:

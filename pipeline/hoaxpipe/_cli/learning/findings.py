@@ -7,7 +7,8 @@ from msgspec import Struct
 from hoaxpipe._cli.learning.history import History
 from hoaxpipe._cli.learning.mining import Finding, Miner
 
-_MOST_RULES, _MOST_KINDS, _MOST_RECURRING = 59, 300, 5
+_MOST_RULES = 59  # With `known-kinds`, which is always written, that makes 60.
+_MOST_KINDS, _MOST_RECURRING = 300, 5
 _VERY_RARE = 1 / 10_000
 _IMPLIED_BY = {
     "follows": ("follows",),
@@ -30,7 +31,7 @@ def find_rules(history: History) -> Findings:
     for key in history.keys:
         miner = Miner(history, key, set(common))
         for each in filter(None, (*miner.rules_of_order(), *map(miner.recurring, common))):
-            # The key with the most values says most: a request's id, and not its user.
+            # Prefer the key with the most values, such as a request's id over its user.
             name = each.form, each.first, each.second
             best[name] = max(best.get(name, each), each, key=lambda finding: finding.support)
     found = sorted(best.values(), key=lambda each: -each.support)
@@ -40,7 +41,7 @@ def find_rules(history: History) -> Findings:
         if each.form in ("follows", "precedes")
         or (each.form == "outnumbers" and best["precedes", each.first, each.second].key == each.key)
     ]
-    # What other events set off is no heartbeat, however steady the traffic is.
+    # A kind that is in a rule of order comes with traffic, so it is no heartbeat even if steady.
     caused = {kind for each in order for kind in (each.first, each.second)}
     recurring = [each for each in found if each.form == "recurs" and each.first not in caused]
     recurring = sorted(recurring, key=lambda each: each.window or 0)[:_MOST_RECURRING]
@@ -48,15 +49,16 @@ def find_rules(history: History) -> Findings:
 
 
 def _not_implied(findings: list[Finding]) -> list[Finding]:
+    """The transitive reduction: a rule goes if a chain of the others joins its two kinds."""
     kept = list(findings)
     for each in reversed(findings):
         others = [o for o in kept if o is not each and o.form in _IMPLIED_BY[each.form]]
-        if _leads(each.first, each.second, others):
+        if _is_reachable(each.first, each.second, others):
             kept.remove(each)
     return kept
 
 
-def _leads(start: int, goal: int, findings: Iterable[Finding]) -> bool:
+def _is_reachable(start: int, goal: int, findings: Iterable[Finding]) -> bool:
     reached, steps = {start}, [(each.first, each.second) for each in findings]
     while new := {second for first, second in steps if first in reached} - reached:
         reached |= new

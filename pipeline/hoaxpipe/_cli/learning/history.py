@@ -16,31 +16,32 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.values import as_text, column, identity
 from hoaxpipe._cli.learning import templates
 from hoaxpipe._cli.learning.choices import Key, choose_keys, kind_field, scalars, values_of
-from hoaxpipe._cli.learning.reading import Reading
+from hoaxpipe._cli.learning.reader import LogReader
 
 MOST_EVENTS = 2_000_000
 NO_KEY = 0
-_FIRST_LOOK, _MOST_MASKS = 30_000, 20_000
+_SAMPLE_EVENTS, _MOST_MASKS = 30_000, 20_000
 
 
 class Kind(Struct):
     value: Any
-    """A template or a field's value. None for the events that there was no room to tell apart."""
+    """A template or a field's value. None for kind 0, which has the events that lack a usable
+    value or came after `_MOST_MASKS` kinds."""
     example: str
     count: int = 0
 
 
 class History:
-    def __init__(self, reading: Reading, field: str, *, is_text: bool) -> None:
-        self.reading, self.field, self.is_text = reading, field, is_text
+    def __init__(self, reader: LogReader, field: str, *, is_text: bool) -> None:
+        self.reader, self.field, self.is_text = reader, field, is_text
         self.kinds = [Kind(None, "")]
         self.times, self.kind_of, self.lines = array("d"), array("l"), array("q")
         self.keys: dict[Key, array[int]] = {}
-        """A hash of each event's value."""
+        """For each key, a hash of its value in each event, or `NO_KEY`."""
         self.fields: list[str] = []
         self.is_whole = True
         self._numbers: dict[Hashable, int] = {None: 0}
-        self._files: list[tuple[int, str]] = []
+        self._files: list[tuple[int, str]] = []  # The index of its first event, and its name.
 
     def __len__(self) -> int:
         return len(self.kind_of)
@@ -52,7 +53,7 @@ class History:
     def texts_of(self, batch: Batch) -> list[str]:
         values = column(batch.events, self.field) if self.is_text else ()
         texts = [each if type(each) is str else as_text(each) or "" for each in values]
-        if redactor := self.is_text and self.reading.redactor:
+        if redactor := self.is_text and self.reader.redactor:
             pairs = zip(texts, batch.events, strict=True)
             return [redactor.text(text, redactor.secrets_in(event)) for text, event in pairs]
         return texts
@@ -81,6 +82,7 @@ class History:
             hashes.extend([NO_KEY if each is None else hash(f"={each}") for each in values])
 
     def finish(self) -> None:
+        """Merge the masked messages that share a template, and count each kind."""
         if self.is_text:
             merged, numbers = [self.kinds[0]], {}
             found = templates.templates_of([each.value for each in self.kinds[1:]])
@@ -94,14 +96,14 @@ class History:
             self.kinds[number].count = count
 
 
-def read_history(reading: Reading, given_keys: Sequence[str]) -> History:
-    with closing(reading.batches()) as all_batches:
+def read_history(reader: LogReader, given_keys: Sequence[str]) -> History:
+    with closing(reader.batches()) as all_batches:
         batches, first = filter(None, all_batches), list[Batch]()
-        while sum(map(len, first)) < _FIRST_LOOK and (batch := next(batches, None)):
+        while sum(map(len, first)) < _SAMPLE_EVENTS and (batch := next(batches, None)):
             first.append(batch)
         if not first:
             raise HoaxpipeError("the log has no events to learn from")
-        history = _planned(reading, Batch.join(first), given_keys)
+        history = _empty_history(reader, Batch.join(first), given_keys)
         for batch in chain(first, batches):
             if len(history) >= MOST_EVENTS:
                 history.is_whole = False
@@ -111,15 +113,16 @@ def read_history(reading: Reading, given_keys: Sequence[str]) -> History:
     return history
 
 
-def _planned(reading: Reading, sample: Batch, given_keys: Sequence[str]) -> History:
-    fields, redactor = list(scalars(sample.events)), reading.redactor
+def _empty_history(reader: LogReader, sample: Batch, given_keys: Sequence[str]) -> History:
+    """With the kind field and the keys that suit the sample."""
+    fields, redactor = list(scalars(sample.events)), reader.redactor
     field, is_text = kind_field(
         sample.events, [each for each in fields if not (redactor and each in redactor.fields)]
     )
-    # A secret cannot be written as a literal, but a template leaves it out.
+    # If the values have secrets, use templates: those mask them, while a literal would show them.
     values = map(str, set(column(sample.events, field)))
     is_text |= bool(redactor and any(redactor.text(each) != each for each in values))
-    history = History(reading, field, is_text=is_text)
+    history = History(reader, field, is_text=is_text)
     history.fields, texts = fields, history.texts_of(sample)
     kinds, others = history.kinds_in(sample, texts), [each for each in fields if each != field]
     keys = choose_keys(sample.events, kinds, others, texts, given_keys)

@@ -15,12 +15,14 @@ from hoaxpipe._cli.learning.history import NO_KEY, History
 
 Trace = list[int]
 """The indices of its events."""
+Wait = tuple[float, int]
+"""A trace's longest wait in seconds, or `inf` if it never ended, and the event that waited."""
 Form = Literal["follows", "precedes", "outnumbers", "recurs"]
 
 _MOST_EVENTS, _LEAST_SUPPORT, _LONGEST_TRACE = 250_000, 20, 200
 _FAULT_RATE = 0.001
 _MARGIN = 3
-_ROUND = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1200, 1800, *(3600 * h for h in (1, 2, 6, 12)))
+_WINDOWS = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 21_600, 43_200)
 
 
 class Finding(Struct, frozen=True):
@@ -33,25 +35,26 @@ class Finding(Struct, frozen=True):
     window: int | None
     """In seconds."""
     support: int
-    """The traces in which it was tested,"""
+    """The number of traces in which it was tested."""
     exceptions: list[int]
-    """and an event of each in which it failed."""
+    """An event of each trace in which it failed."""
 
 
-def _with_margin(seconds: float) -> int:
+def _window_for(seconds: float) -> int:
+    """With a margin, and rounded up to one of `_WINDOWS` or to whole days."""
     wanted = _MARGIN * seconds
-    return next((each for each in _ROUND if each >= wanted), 86400 * int(wanted / 86400 + 1))
+    return next((each for each in _WINDOWS if each >= wanted), 86400 * int(wanted / 86400 + 1))
 
 
 def _are_few(exceptions: int, support: int) -> bool:
-    """No more than rare faults would give, by a generous margin."""
+    """Whether they are within three standard deviations of what `_FAULT_RATE` would give."""
     return exceptions <= (expected := _FAULT_RATE * support) + 3 * sqrt(expected)
 
 
 class Miner:
     def __init__(self, history: History, key: Key, common: set[int]) -> None:
         self._key, self._times, self._kinds = key, history.times, history.kind_of
-        self._has_times = history.reading.has_times
+        self._has_times = history.reader.has_times
         self._start, self._end = min(history.times), max(history.times)
         traces: dict[int, Trace] = {}
         room = _MOST_EVENTS
@@ -60,46 +63,41 @@ class Miner:
                 traces.setdefault(value, []).append(index)
                 room -= 1
         self._traces = list(traces.values())
-        self._with: dict[int, list[Trace]] = defaultdict(list)
+        self._by_kind: dict[int, list[Trace]] = defaultdict(list)
         for trace in self._traces:
             for kind in set(map(self._kinds.__getitem__, trace)):
-                self._with[kind].append(trace)
+                self._by_kind[kind].append(trace)
 
     def rules_of_order(self) -> Iterator[Finding]:
         """Only pairs that would often fail by chance are tested, or "every request is followed by
-        some line" would count. Chance is the same traces, with the kinds dealt anew."""
+        some line" would count. Chance is measured on the same traces with their kinds shuffled."""
         short = [each for each in self._traces if len(each) <= _LONGEST_TRACE]
         if 2 * len(short) < len(self._traces):
             return
         real = [tuple(map(self._kinds.__getitem__, each)) for each in short]
         random.Random(0).shuffle(pool := [kind for each in real for kind in each])
-        dealt = [tuple(pool.pop() for _ in each) for each in real]
+        shuffled = [tuple(pool.pop() for _ in each) for each in real]
         for is_forward in (True, False):
-            chance = _shares(dealt, is_forward=is_forward)
-            for (own, other), share in sorted(_shares(real, is_forward=is_forward).items()):
-                if share > 0.5 and 1 - chance.get((own, other), 0) > 1.5 * (1 - share) + 0.05:
-                    yield from self._test(own, other, is_forward=is_forward)
+            found, chance = (_confidences(each, is_forward) for each in (real, shuffled))
+            for pair, confidence in sorted(found.items()):
+                if confidence > 0.5 and 1 - chance.get(pair, 0) > 1.5 * (1 - confidence) + 0.05:
+                    yield from self._test(*pair, is_forward=is_forward)
 
     def _test(self, own: int, other: int, *, is_forward: bool) -> Iterator[Finding]:
         if is_forward and not self._has_times:
             return
-        waits = [self._longest_wait(each, own, other, is_forward) for each in self._with[own]]
+        waits = [self._longest_wait(each, own, other, is_forward) for each in self._by_kind[own]]
         form: Form = "follows" if is_forward else "precedes"
         first, second = (own, other) if is_forward else (other, own)
-        if not (found := self._judged(form, first, second, waits)):
+        if not (found := self._finding(form, first, second, waits)):
             return
         yield found
-        if not is_forward and (excess := self._excess(first, second)):
-            judged = [
-                (inf if index >= 0 else 0, index if index >= 0 else t[0]) for index, t in excess
-            ]
-            if counted := self._judged("outnumbers", first, second, judged, found.window):
-                yield counted
+        excess = [] if is_forward else self._excess(first, second)
+        if counted := self._finding("outnumbers", first, second, excess, found.window):
+            yield counted
 
-    def _longest_wait(
-        self, trace: Trace, own: int, other: int, is_forward: bool
-    ) -> tuple[float, int]:
-        """Of any event of the one kind for the nearest of the other, and which event that is."""
+    def _longest_wait(self, trace: Trace, own: int, other: int, is_forward: bool) -> Wait:
+        """From an event of the kind `own` to the next or the previous one of the kind `other`."""
         nearest, longest = inf, (-inf, 0)
         for index in reversed(trace) if is_forward else trace:
             if (kind := self._kinds[index]) == own:
@@ -109,37 +107,38 @@ class Miner:
                 nearest = self._times[index]
         return longest
 
-    def _excess(self, first: int, second: int) -> list[tuple[int, Trace]] | None:
-        """In each trace, where `second` gets ahead, or -1. None if it never repeats."""
-        found, repeats = [], False
-        for trace in self._with[second]:
+    def _excess(self, first: int, second: int) -> list[Wait]:
+        """For each trace, `inf` at the event where `second` first outnumbers `first`, or else 0.
+        Empty if no trace has `second` twice, since "precedes" then says the same."""
+        found: list[Wait] = []
+        repeats = False
+        for trace in self._by_kind[second]:
             balance, seen, ahead = 0, 0, -1
             for index in trace:
                 kind = self._kinds[index]
-                balance, seen = (
-                    balance + (kind == first) - (kind == second),
-                    seen + (kind == second),
-                )
+                balance += (kind == first) - (kind == second)
+                seen += kind == second
                 ahead = index if balance < 0 and ahead < 0 else ahead
-            found.append((ahead, trace))
+            found.append((inf, ahead) if ahead >= 0 else (0, trace[0]))
             repeats |= seen > 1
-        return found if repeats else None
+        return found if repeats else []
 
-    def _judged(
+    def _finding(
         self,
         form: Form,
         first: int,
         second: int,
-        waits: list[tuple[float, int]],
+        waits: list[Wait],
         window: int | None = None,
     ) -> Finding | None:
-        """The window comes from three traces in four, and the rule must hold in the rest too."""
+        """None unless the rule holds. Every fourth trace is held out when the window is chosen,
+        and the rule must also hold in those alone."""
         usual = sorted(wait for n, (wait, _) in enumerate(waits) if n % 4 and wait < inf)
         if not usual:
             return None
         if self._has_times and window is None:
-            window = _with_margin(min(usual[-1], 10 * usual[len(usual) * 99 // 100]))
-        # The other event may lie outside the log.
+            window = _window_for(min(usual[-1], 10 * usual[len(usual) * 99 // 100]))
+        # Near the log's start or end, a missing event may just lie outside it, and is no failure.
         edge, limit = self._end if form == "follows" else self._start, window or 0
         tested = [
             (wait > (window or inf) or wait == inf, index)
@@ -156,33 +155,37 @@ class Miner:
         return Finding(form, self._key, first, second, window, len(tested), exceptions)
 
     def recurring(self, kind: int) -> Finding | None:
-        """For a kind that nearly every value of the key has from the log's start to its end."""
-        traces = [[self._times[i] for i in t if self._kinds[i] == kind] for t in self._with[kind]]
+        """A heartbeat: a kind that keeps coming for every value of the key that has it."""
+        traces = [
+            [self._times[i] for i in t if self._kinds[i] == kind] for t in self._by_kind[kind]
+        ]
         gaps = [later - earlier for each in traces for earlier, later in pairwise(each)]
         if not self._has_times or len(gaps) < max(_LEAST_SUPPORT, 10 * len(traces)):
             return None
         longest = max(gaps[: len(gaps) * 3 // 4])
-        window, last = _with_margin(longest / 2), max(each[-1] for each in traces)
+        window, last = _window_for(longest / 2), max(each[-1] for each in traces)
         silences = [*gaps, *(last - each[-1] for each in traces)]
         if 4 * window > last - min(each[0] for each in traces) or max(silences) > window:
             return None
         return Finding("recurs", self._key, kind, kind, window, len(traces), [])
 
 
-def _shares(traces: Sequence[tuple[int, ...]], *, is_forward: bool) -> dict[tuple[int, int], float]:
-    """For two kinds: in how many traces with the first each such event has the second after it,
-    or before it."""
+def _confidences(
+    traces: Sequence[tuple[int, ...]], is_forward: bool
+) -> dict[tuple[int, int], float]:
+    """For each pair of kinds (a, b): the share of the traces with an a in which every a has a b
+    after it, or before it if not `is_forward`."""
     totals: Counter[int] = Counter()
     pairs: Counter[tuple[int, int]] = Counter()
     for trace, times in Counter(traces).items():
-        beyond = 0
+        beyond = 0  # A bit for each kind that has been passed.
         for kind in reversed(trace) if is_forward else trace:
             if not beyond >> kind & 1:
                 totals[kind] += times
                 pairs[kind, beyond] += times
                 beyond |= 1 << kind
-    shares: dict[tuple[int, int], float] = defaultdict(float)
+    confidences: dict[tuple[int, int], float] = defaultdict(float)
     for (kind, beyond), times in pairs.items():
         for other in set_bits(beyond):
-            shares[kind, other] += times / totals[kind]
-    return shares
+            confidences[kind, other] += times / totals[kind]
+    return confidences

@@ -1,7 +1,7 @@
 """Groups messages into templates, much as Drain does (He et al., ICWS 2017).
 
-A word with a digit in it is a parameter. So is one in whose place otherwise equal messages have
-several different words.
+A word with a digit in it is a parameter, and a message with `ANY` for those is its *mask*. Masks
+that differ in only one word merge into a *template*, if there are enough of them.
 """
 
 import re
@@ -12,13 +12,14 @@ ANY = "\0"
 WORD = r"""[^\s=,;()\[\]{}"'<>|\x00]"""
 PARAMETER = re.compile(rf"\[redacted\]|(?<!{WORD})(?={WORD}*\d){WORD}+(?<![:.])")
 LONGEST = 400
-"""A message is known by this many of its first characters."""
+"""Only this many characters of a message count."""
 
-_VARIANTS = 4
+_LEAST_VARIANTS = 4
 _PIECES = re.compile(r"(\s+|=)")
 
 
 def masked(message: str) -> str:
+    """A mask that ends in a line feed stands for only the start of its message."""
     line = message.partition("\n")[0]
     mask = PARAMETER.sub(ANY, line[:LONGEST].replace(ANY, "0"))
     is_cut = len(message) > min(len(line), LONGEST)
@@ -33,17 +34,18 @@ def pattern_of(template: str) -> str:
 
 
 def templates_of(masks: Sequence[str]) -> list[str]:
-    """The template of each."""
+    """The template of each mask. Each round can turn one more word into a parameter."""
     current = {each: tuple(_PIECES.split(each)) for each in masks}
     for _ in range(3):
         variants: dict[tuple[str, ...], set[tuple[str, ...]]] = defaultdict(set)
         for pieces in set(current.values()):
-            for at in range(2, len(pieces), 2):  # A first word says what has happened.
+            for at in range(2, len(pieces), 2):  # The first word is never a parameter.
                 variants[*pieces[:at], ANY, *pieces[at + 1 :]].add(pieces)
         merged: dict[tuple[str, ...], tuple[str, ...]] = {}
         for general, alike in sorted(variants.items(), key=lambda each: (-len(each[1]), each[0])):
             words = sum(ANY not in each and each.strip() not in ("", "=") for each in general)
-            if (len(alike) >= _VARIANTS and words >= 2) or (general in alike and len(alike) > 1):
+            varies = len(alike) >= _LEAST_VARIANTS and words >= 2
+            if varies or (general in alike and len(alike) > 1):
                 merged |= dict.fromkeys(alike - merged.keys() - {general}, general)
         current = {mask: merged.get(pieces, pieces) for mask, pieces in current.items()}
     return ["".join(current[each]) for each in masks]

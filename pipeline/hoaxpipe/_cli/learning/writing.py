@@ -46,11 +46,12 @@ def _placeholder(name: str) -> str:
 
 class RuleWriter:
     def __init__(self, history: History, found: Findings, *, has_fields: bool) -> None:
-        """Without `has_fields`, as in an included file, a key from the text is joined by `this`."""
+        """`has_fields` says whether the file may have `fields`, which an included one may not.
+        Without them, a key that is extracted from the message is compared by `let` and `this`."""
         self._history, self._found, self._has_fields = history, found, has_fields
         self._rules = [*found.order, *found.recurring]
         self._names: dict[int, str] = {}
-        taken = {*history.fields, *history.reading.taken_names, *(k.name for k in history.keys)}
+        taken = {*history.fields, *history.reader.taken_names, *(k.name for k in history.keys)}
         for kind in found.common:
             words = re.findall(r"[a-z]+", str(history.kinds[kind].value).lower())
             self._names[kind] = name = _unique(
@@ -58,7 +59,7 @@ class RuleWriter:
             )
             taken.add(name)
 
-    def account(self) -> Iterator[str]:
+    def summary(self) -> Iterator[str]:
         history, found = self._history, self._found
         kinds = "templates" if history.is_text else "values"
         yield printable(
@@ -67,13 +68,13 @@ class RuleWriter:
         )
         if not history.is_whole:
             yield f"the rest of the log is left out, as {MOST_EVENTS:,} events are enough"
-        if history.reading.rejected:
-            yield f"{counted(history.reading.rejected, 'line')} rejected"
+        if history.reader.rejected:
+            yield f"{counted(history.reader.rejected, 'line')} rejected"
         if keys := dict.fromkeys(each.key.name for each in self._rules):
             yield printable(f"{counted(len(self._rules), 'rule')} by {', '.join(keys)}")
         if not found.order:
             yield "it found no rule of order: no key ties events together more than chance would"
-        if not history.reading.has_times:
+        if not history.reader.has_times:
             yield "the log has no times, so it found no deadlines"
         if faults := {index for each in self._rules for index in each.exceptions}:
             yield f"the log already has {counted(len(faults), 'fault')}; the comments say where"
@@ -156,7 +157,7 @@ class RuleWriter:
         return f" Not at {places}{', …' if indices[_SHOWN:] else '.'}" if indices else ""
 
     def _commented(self, comments: list[str], entry: dict[str, Any]) -> str:
-        # YAML takes these two for no characters at all, even in a comment.
+        # YAML forbids U+FFFE and U+FFFF, even in a comment.
         safe = (
             re.sub("[\ufffe\uffff]", "?", printable(each.replace(ANY, ""))) for each in comments
         )
@@ -164,7 +165,8 @@ class RuleWriter:
 
 
 def _unique(words: list[str], taken: set[str], is_template: bool) -> str:
-    """A template's name stands in conditions, so it must not look like a field's."""
+    """A template's name is used in conditions, so it has at least two words, which makes a clash
+    with a field or a keyword unlikely."""
     words = [each[:20] for each in words] or ["event"]
     words += ["line"] * (is_template and not words[1:])
     for length in range(3, 8):

@@ -23,7 +23,7 @@ _LEVELS = (
 _LEVEL = rf"\[?(?P<level>(?i:{_LEVELS})|[VDIWEF])\b\]?:?"
 _COLUMN = re.compile(r"\[.*?\](?=:? |$)|\S+")
 _AFTER_TIME = r"""[\]>)",:.]*[ |;]*"""
-_NAMED = (
+_COLUMN_NAMES = (
     ("pid", r"\[?\d+\]?:?"),
     ("address", r"\d+(?:\.\d+){3}"),
     ("context", r"\[.*\]:?"),
@@ -42,7 +42,7 @@ def _is_time(text: str) -> bool:
 
 
 def _times_in(line: str) -> Iterator[tuple[int, int]]:
-    """From left to right, each as long as it can be."""
+    """The spans of the times in it, from left to right, each as long as it can be."""
     ends, done = [each.end() for each in _ENDS.finditer(line[:_HEADER])][::-1], 0
     for start in (each.start() for each in _STARTS.finditer(line[:_HEADER])):
         near = (end for end in ends if done <= start < end <= start + _LONGEST_TIME)
@@ -55,6 +55,8 @@ def begins_with_time(line: str) -> bool:
 
 
 def _shape(time: str) -> str:
+    """A pattern for all times that are written like this one."""
+
     def general(piece: re.Match[str]) -> str:
         text = piece[0]
         if piece["clock"]:
@@ -74,8 +76,8 @@ def _shape(time: str) -> str:
 
 
 def time_patterns(lines: list[str]) -> list[tuple[str, str]]:
-    """What may stand before the time, and the time. Those that most lines fit come first, and a
-    time of day alone comes last."""
+    """Pairs of patterns: one for what stands before the time, and one for the time. The pairs that
+    most lines fit come first, and those with only a time of day come last."""
     found: dict[tuple[str, str], bool] = {}
     dated = [each for each in lines if re.search(r"\d:\d\d|\d{6}|\d\.\d\d\.\d", each[:_HEADER])]
     for line in dated[:: max(1, len(dated) // _EXAMPLES)]:
@@ -98,41 +100,44 @@ def line_pattern(before: str, time: str, lines: list[str]) -> str:
     prefix = "".join(_column(values, names, is_word=True) for values in first)
     rows = [_COLUMN.findall(each.string[each.end() :][: _HEADER * 2]) for each in matches]
     columns = [[row[n] if row[n + 1 :] else "" for row in rows] for n in range(_MOST_COLUMNS + 2)]
-    level = [n for n, values in enumerate(columns[:_MOST_COLUMNS]) if _are(_LEVEL, values, 0.7)]
+    level = [
+        n for n, values in enumerate(columns[:_MOST_COLUMNS]) if _most_fit(_LEVEL, values, 0.7)
+    ]
     width = level[0] + 1 if level and "level" not in names else 0
-    while width < len(columns) and _are("|".join(f for _, f in _NAMED[2:]) + "|-", columns[width]):
+    after_level = "|".join(form for _, form in _COLUMN_NAMES[2:]) + "|-"
+    while width < len(columns) and _most_fit(after_level, columns[width]):
         width += 1
     header = "".join(_column(values, names) for values in columns[:width])
     header = f"(?:{header})?" * bool(header)
-    if "level" not in names:  # The few lines that have one still give it.
+    if "level" not in names:  # No column has the level, but a few lines may still have one.
         header += f"(?:{_LEVEL.replace('|[VDIWEF]', '')} +)?"
     rest = before.removeprefix(r"\S+ +" * leading)
     return rf"^{prefix}{rest}(?P<timestamp>{time}){_AFTER_TIME}{header}(?P<message>.*)"
 
 
-def _are(pattern: str, values: list[str], share: float = 0.95) -> bool:
+def _most_fit(pattern: str, values: list[str], share: float = 0.95) -> bool:
     return sum(bool(re.fullmatch(pattern, each)) for each in values) >= share * len(values)
 
 
 def _column(values: list[str], names: set[str], *, is_word: bool = False) -> str:
-    """Its pattern. It takes a name that is not yet among `names`."""
-    if "level" not in names and _are(_LEVEL, values, 1 if is_word else 0.7):
+    """The pattern for a column with these values. Its group's name is new, and joins `names`."""
+    if "level" not in names and _most_fit(_LEVEL, values, 1 if is_word else 0.7):
         names.add("level")
         return r"\[?(?P<level>\w+)\]?:? +" if is_word else f"{_LEVEL} +"
-    if _are(r"\W+", values) and not is_word:
+    if _most_fit(r"\W+", values) and not is_word:
         return r"\W+? +" if len(set(values) - {""}) > 1 else f"{re.escape(max(values))} +"
-    stem = next((name for name, form in _NAMED if _are(form, values)), "column")
+    stem = next((name for name, form in _COLUMN_NAMES if _most_fit(form, values)), "column")
     numbered = (stem + str(n) * (n > 1 or stem == "column") for n in count(1))
     names.add(name := next(each for each in numbered if each not in names))
     if is_word:
         return rf"(?P<{name}>\S+) +"
-    return rf"\[(?P<{name}>.*?)\]:? +" if _are(r"\[.*", values) else rf"(?P<{name}>\S+?):? +"
+    return rf"\[(?P<{name}>.*?)\]:? +" if _most_fit(r"\[.*", values) else rf"(?P<{name}>\S+?):? +"
 
 
-def reading_for(forms: list[tuple[str, str]], lines: list[str]) -> dict[str, Any]:
+def regex_format(forms: list[tuple[str, str]], lines: list[str]) -> dict[str, Any]:
     """Lines that have none of those times are taken to continue the one before."""
     patterns = [line_pattern(before, time, lines) for before, time in forms]
-    reading: dict[str, Any] = {"format": {"type": "regex", "patterns": patterns}}
+    format_keys: dict[str, Any] = {"format": {"type": "regex", "patterns": patterns}}
     start = "|".join(f"^{before}{time}" for before, time in forms)
     is_whole = all(re.match(start, each) for each in lines if each.strip())
-    return reading if is_whole else reading | {"multiline": {"start": start}}
+    return format_keys if is_whole else format_keys | {"multiline": {"start": start}}

@@ -47,7 +47,8 @@ def take_sample(path: str) -> Sample:
 
 
 def _without_titles(texts: list[str]) -> list[str]:
-    """Exports have some above a CSV's header. A run finds that by the fields which it reads."""
+    """Drops the title lines that some exports have above a CSV's header. A run finds the header by
+    the fields that its config reads, but here there is no config yet."""
     titles = len(list(takewhile(lambda each: not re.search(r"[,;\t|]", each), texts[:5])))
     return texts[titles:] if 0 < titles < len(texts) and _has_header(texts[titles:]) else texts
 
@@ -63,7 +64,7 @@ def parse(texts: list[str], format: Any) -> Parsed:
     return parsed
 
 
-def reading_of(texts: list[str]) -> dict[str, Any]:
+def guess_format(texts: list[str]) -> dict[str, Any]:
     """The config's `format`, and `multiline` if it needs that."""
     first = [shorten(each, 1 << 16) for each in texts if each.strip()][:200]
     name = likely_format(first) if first else "text"
@@ -80,15 +81,15 @@ def reading_of(texts: list[str]) -> dict[str, Any]:
     if name in (None, "csv", "hoax-txt"):
         starts = [each[: 1 << 12] for each in texts if each.strip()]
         return (
-            {"format": "csv"} if _has_header(first) else _timed_text(starts) or {"format": "text"}
+            {"format": "csv"} if _has_header(first) else _guess_regex(starts) or {"format": "text"}
         )
     return {"format": name}
 
 
 def _in_container(texts: list[str]) -> dict[str, Any]:
-    inner = reading_of(texts)["format"]
+    inner = guess_format(texts)["format"]
     if isinstance(inner, dict) and inner["type"] == "regex":
-        inner = "text"  # The runtime gives every line a time, a panic's too.
+        inner = "text"  # The container gives each line a time, even those that no pattern fits.
     joins = inner in ("text", "syslog") and any(each.startswith((" ", "\t")) for each in texts)
     multiline = {"multiline": {"start": r"^\S"}} if joins else {}
     return {"format": {"type": "container", "format": inner}} | multiline
@@ -104,21 +105,24 @@ def _has_header(texts: list[str]) -> bool:
     return bool(is_header) and len(rows.events) > 4 * len(rows.rejections)
 
 
-def _timed_text(texts: list[str]) -> dict[str, Any] | None:
-    """With a pattern for each way in which lines begin, if one `time` reads them all."""
+def _guess_regex(texts: list[str]) -> dict[str, Any] | None:
+    """A `regex` format with a pattern for each way in which lines begin, as long as the same `time`
+    settings read the times of all those patterns."""
     forms: list[tuple[str, str]] = []
     rest = texts
     for _ in range(_MOST_FORMS):
-        fitting = (each for each in headers.time_patterns(rest) if _reads([*forms, each], texts))
+        fitting = (
+            each for each in headers.time_patterns(rest) if _can_read_times([*forms, each], texts)
+        )
         if (form := next(fitting, None)) is None:
             break
         forms.append(form)
         rest = [x for x in rest if not re.match("".join(form), x) and headers.begins_with_time(x)]
-    return headers.reading_for(forms, texts) if forms else None
+    return headers.regex_format(forms, texts) if forms else None
 
 
-def _reads(forms: list[tuple[str, str]], texts: list[str]) -> bool:
-    """Whether they fit more than a few lines, and all their times can be read."""
+def _can_read_times(forms: list[tuple[str, str]], texts: list[str]) -> bool:
+    """Whether the first form fits the first line or a tenth of all, and one `time` reads all."""
     matches = [[re.match(f"{before}({time})", x) for x in texts] for before, time in forms]
     if not (matches[0][0] or 10 * sum(map(bool, matches[0])) > len(texts) + 10):
         return False

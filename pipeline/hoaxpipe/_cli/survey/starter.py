@@ -15,7 +15,7 @@ from hoaxpipe._base.text import counted, printable, shorten
 from hoaxpipe._base.values import Event, as_number
 from hoaxpipe._cli.config_text import as_yaml, is_plain_name
 from hoaxpipe._cli.survey.headers import begins_with_time
-from hoaxpipe._cli.survey.sample import Sample, parse, reading_of, take_sample
+from hoaxpipe._cli.survey.sample import Sample, guess_format, parse, take_sample
 from hoaxpipe._cli.survey.times import guess_time
 from hoaxpipe._cli.survey.trial import config_of, run_on_lines, test_text
 from hoaxpipe._config.loading import as_path_option
@@ -39,9 +39,11 @@ class Survey(Struct, frozen=True):
     """How to read a log."""
 
     keys: dict[str, Any]
-    """Of a config that has no monitors yet."""
+    """The keys of a config that has no monitors yet."""
     remarks: dict[str, list[str]]
+    """The comments to write above each key."""
     findings: list[str]
+    """The lines to show the user."""
     sample: Sample
     parsed: Parsed
     examples: dict[str, list[Any]]
@@ -57,7 +59,7 @@ class Survey(Struct, frozen=True):
         return [*sorted(set(self.parsed.lines)), len(self.sample.lines)]
 
     def event_at(self, line: int) -> list[str]:
-        """Its lines, after any header that they need."""
+        """The lines of the event that begins there, after any header that they need."""
         starts, lines = self._starts(), self.sample.lines
         header = lines[: starts[0]] if self.keys["format"] in ("csv", "w3c") else []
         return header + lines[line : starts[starts.index(line) + 1]]
@@ -68,21 +70,21 @@ class Survey(Struct, frozen=True):
 
 
 def survey(paths: Sequence[str]) -> Survey:
-    """It goes by the first of them."""
+    """Only the first file is looked at."""
     sample = take_sample(path := paths[0])
-    reading = reading_of(sample.lines)
-    parsed = parse(sample.lines, reading["format"])
+    format_keys = guess_format(sample.lines)
+    parsed = parse(sample.lines, format_keys["format"])
     if not parsed.events:
         raise HoaxpipeError("no event could be read from its first lines", path)
     examples = _examples(parsed.events)
-    last = parse([*sample.lines[:1], *sample.last_lines], reading["format"]).events[-1:]
+    last = parse([*sample.lines[:1], *sample.last_lines], format_keys["format"]).events[-1:]
     time = guess_time(
         parsed.events, examples, last * bool(sample.last_lines), os.stat(path).st_mtime_ns
     )
     keys = {
         "version": 1,
         "sources": [{"type": "file", "paths": list(map(as_path_option, paths))}],
-        **reading,
+        **format_keys,
         **({"time": time.keys} if time else {}),
     }
     width = min(30, max(map(len, examples), default=0))
@@ -94,16 +96,16 @@ def survey(paths: Sequence[str]) -> Survey:
         "time": [time.remark] if time and time.remark else [],
     }
     findings = [
-        *(f"{key}: {_inline(value)}" for key, value in reading.items()),
+        *(f"{key}: {_inline(value)}" for key, value in format_keys.items()),
         f"time: {f'{_inline(time.keys)} {time.remark}'.strip() if time else _NO_TIME}",
         "fields:",
         *fields,
-        *_trial(keys, sample.lines),
+        *_trial_report(keys, sample.lines),
     ]
     return Survey(keys, remarks, findings, sample, parsed, examples)
 
 
-def _trial(keys: dict[str, Any], lines: list[str]) -> Iterator[str]:
+def _trial_report(keys: dict[str, Any], lines: list[str]) -> Iterator[str]:
     """What the config makes of the whole sample."""
     outcome = run_on_lines(config_of(keys | {"monitors": [{"expect": "true"}]}), lines)
     counts, start = outcome.statistics, keys.get("multiline", {}).get("start", "")

@@ -53,7 +53,7 @@ class TimeGuess(Struct, frozen=True):
     remark: str
 
 
-def _read(events: list[Event], keys: dict[str, Any]) -> list[int] | None:
+def _stamps(events: list[Event], keys: dict[str, Any]) -> list[int] | None:
     """None unless nearly all events have a plausible time."""
     with suppress(HoaxpipeError):  # This machine may not know its zone.
         settings = stamp_settings(convert(Node.of(keys, ""), SourceTime, "time"), None, "")
@@ -64,7 +64,7 @@ def _read(events: list[Event], keys: dict[str, Any]) -> list[int] | None:
     return None
 
 
-def _rank(name: str) -> int:
+def _name_rank(name: str) -> int:
     fitting = (n for n, form in enumerate(_LIKELY_NAMES) if re.fullmatch(form, name, re.IGNORECASE))
     return next(fitting, len(_LIKELY_NAMES))
 
@@ -75,7 +75,7 @@ def guess_time(
     """`last` are the events at the file's end, and `modified` is when it was last written."""
     examples = {
         field: next((each for each in column(events, field) if each is not None), None)
-        for field in sorted(fields, key=_rank)
+        for field in sorted(fields, key=_name_rank)
     }
     dates, clocks = (
         [field for field, value in examples.items() if form.fullmatch(str(value))]
@@ -84,11 +84,11 @@ def guess_time(
     whole = [
         field
         for field, value in examples.items()
-        # A size or an ID may be as large as a time.
+        # A number counts only under a likely name, since a size or an ID may be as large as a time.
         if field not in dates + clocks
-        and (as_number(value) is None or _rank(field) < len(_LIKELY_NAMES))
+        and (as_number(value) is None or _name_rank(field) < len(_LIKELY_NAMES))
     ]
-    named = [each for each in clocks if _rank(each) < len(_LIKELY_NAMES)]
+    named = [each for each in clocks if _name_rank(each) < len(_LIKELY_NAMES)]
     for choice in (
         *([each] for each in whole),
         *map(list, product(dates, clocks)),
@@ -101,14 +101,14 @@ def guess_time(
 
 
 def _guess_format(events: list[Event], field: str | list[str], example: str) -> TimeGuess | None:
-    if _read(events, keys := {"field": field}):
+    if _stamps(events, keys := {"field": field}):
         return TimeGuess(keys, "")
-    if _read(events, keys | {"zone": "local"}):
+    if _stamps(events, keys | {"zone": "local"}):
         return TimeGuess(keys | {"zone": "local"}, "Its zone's name is read as this machine's.")
     if not re.match(r"\d+[-/.]\d\d?(?:[-/.]\d+)? |\d{6} ", example):
         return None
     tried = (keys | {"format": each} for each in _FORMATS)
-    fitting = [each for each in tried if _read(events[:10], each) and _read(events, each)]
+    fitting = [each for each in tried if _stamps(events[:10], each) and _stamps(events, each)]
     doubt = "Day and month could be the other way round: check this. " * (len(fitting) > 1)
     return TimeGuess(fitting[0], doubt) if fitting else None
 
@@ -116,18 +116,20 @@ def _guess_format(events: list[Event], field: str | list[str], example: str) -> 
 def _with_zone(
     guess: TimeGuess, events: list[Event], last: list[Event], modified: int
 ) -> TimeGuess:
+    """For times without a zone. The last event was probably written when the file last changed, so
+    the difference between the two is the zone's offset."""
     keys = guess.keys
-    if "zone" in keys or _read(events, keys) == _read(events, keys | {"zone": "+05:00"}):
+    if "zone" in keys or _stamps(events, keys) == _stamps(events, keys | {"zone": "+05:00"}):
         return guess
-    if stamps := _read(last, keys):
+    if stamps := _stamps(last, keys):
         offset = round((stamps[-1] - modified) / (15 * MINUTE)) * 15 * MINUTE
         if abs(stamps[-1] - offset - modified) < 2 * MINUTE and abs(offset) <= 14 * HOUR:
-            local = _read(last, keys | {"zone": "local"}) or [0]
+            local = _stamps(last, keys | {"zone": "local"}) or [0]
             hours, minutes = divmod(abs(offset) // MINUTE, 60)
             fixed = f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}" if offset else "UTC"
             zone = "local" if local[-1] == stamps[-1] - offset else fixed
             why = "The times have no zone. This one fits when the file was last written."
             return TimeGuess(keys | {"zone": zone}, guess.remark + why)
-    zone = "local" if _read(events, keys | {"zone": "local"}) else "UTC"
+    zone = "local" if _stamps(events, keys | {"zone": "local"}) else "UTC"
     why = "The times have no zone. If they are not this machine's, name theirs."
     return TimeGuess(keys | {"zone": zone}, guess.remark + why)

@@ -12,7 +12,7 @@ from hoaxpipe._runtime.assembly import Assembly, plain_context
 from hoaxpipe._runtime.stages.preparing import Preparer
 
 
-class Reading:
+class LogReader:
     def __init__(self, config: Config) -> None:
         self.on_progress: Callable[[], None] = lambda: None
         self.rejected = 0
@@ -27,20 +27,18 @@ class Reading:
 
     def batches(self) -> Generator[Batch, None, None]:
         assembly, clock = self._assembly, self._assembly.clock
-        entry, preparer = (
-            self._config.all_sources()[0],
-            Preparer(assembly, Mapping(assembly.layout)),
-        )
-        self._input = own = Input(
+        entry = self._config.all_sources()[0]
+        preparer = Preparer(assembly, Mapping(assembly.layout))
+        self._input = source = Input(
             "", entry, self._config, assembly.context, clock.machine, clock.calendar
         )
-        own.open(merged=False)
+        source.open(merged=False)
         try:
-            while log := next(iter(own.unread(sure=True)), None):
+            while log := next(iter(source.unread(sure=True)), None):
                 self.on_progress()
-                if block := own.read(log, 0):
+                if block := source.read(log, 0):
                     prepared = preparer.prepare(block)
                     self.rejected += len(prepared.rejected)
                     yield prepared.batch
         finally:
-            own.close()
+            source.close()

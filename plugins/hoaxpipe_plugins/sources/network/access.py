@@ -26,7 +26,8 @@ class Tls(Struct, frozen=True, kw_only=True):
         except OSError as error:
             names = ", ".join(str(each) for each in (self.cert, self.key, self.client_ca) if each)
             raise HoaxpipeError(f"cannot use one of {names}: {error.strerror}") from None
-        # A sender that never reads would reset its connection over an unread ticket, and lose data.
+        # Closing a socket with unread data resets the connection, which can lose what was sent.
+        # A sender that never reads would have TLS session tickets as such data.
         context.num_tickets = 0
         return context
 
@@ -45,14 +46,14 @@ class Networks:
             raise HoaxpipeError(f"allow: {error}") from None
 
     def include(self, sender: str) -> bool:
-        """With none, all are allowed."""
+        """An empty list includes everyone."""
         return not self._networks or any(
             ipaddress.ip_address(sender) in each for each in self._networks
         )
 
 
-def sender_at(peer: object) -> str:
-    """An IPv4 address is the same whichever kind of socket it reaches."""
+def address_of(peer: object) -> str:
+    """An IPv6 socket gives an IPv4 sender as `::ffff:a.b.c.d`, and that prefix is dropped."""
     return peer[0].removeprefix("::ffff:") if isinstance(peer, tuple) else "local"
 
 
@@ -69,15 +70,15 @@ def host_and_port(text: str, example: str, *, is_guarded: bool) -> tuple[str, in
     return host, int(found[3])
 
 
-def bound(host: str, port: int, kind: socket.SocketKind) -> socket.socket:
+def bound_socket(host: str, port: int, kind: socket.SocketKind) -> socket.socket:
     found = socket.getaddrinfo(host, port, type=kind)
     family, _, _, _, address = min(found, key=lambda each: each[0])  # IPv4, if the name has both.
-    own = socket.socket(family, kind)
+    server = socket.socket(family, kind)
     try:
         if kind == socket.SOCK_STREAM:
-            own.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        own.bind(address)
+            server.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        server.bind(address)
     except OSError:
-        own.close()
+        server.close()
         raise
-    return own
+    return server

@@ -29,16 +29,16 @@ class _Refusal(Exception):
         self.status, self.cause = status, cause
 
 
-class _Exchange(Connection):
+class _HttpConnection(Connection):
     """One request at a time. While that waits for its answer, nothing more is read."""
 
     listener: "Http"
 
-    def __init__(self, listener: "Http", link: socket.socket, sender: str) -> None:
-        super().__init__(listener, link, sender)
+    def __init__(self, listener: "Http", sock: socket.socket, sender: str) -> None:
+        super().__init__(listener, sock, sender)
         self._http = h11.Connection(h11.SERVER, max_incomplete_event_size=1 << 14)
         self.body, self.reply = bytearray(), b""
-        self._path, self._kind, self._received = _LINES, "", 0
+        self._path, self._content_type, self._received = _LINES, "", 0
         self._unzip: zlib._Decompress | None = None
         self._is_waiting = self._is_refused = False
 
@@ -54,9 +54,9 @@ class _Exchange(Connection):
                 self.close()
             return
         self._http.receive_data(data)
-        self._go_on()
+        self._handle_events()
 
-    def _go_on(self) -> None:
+    def _handle_events(self) -> None:
         try:
             while not (self._is_waiting or self._is_refused or self.is_closed):
                 match self._http.next_event():
@@ -78,7 +78,8 @@ class _Exchange(Connection):
     def _begin(self, request: h11.Request) -> None:
         headers, listener = dict(request.headers), self.listener
         self._path, self._received = request.target.partition(b"?")[0], 0
-        self._kind = headers.get(b"content-type", b"").decode("latin-1").partition(";")[0].lower()
+        content_type = headers.get(b"content-type", b"").decode("latin-1")
+        self._content_type = content_type.partition(";")[0].lower()
         encoding = headers.get(b"content-encoding", b"identity").lower()
         if not listener.is_authorised(headers.get(b"authorization", b"")):
             raise _Refusal(401, "the token is wrong or missing")
@@ -88,7 +89,7 @@ class _Exchange(Connection):
             raise _Refusal(405, "only POST is taken")
         if encoding not in (b"identity", b"gzip"):
             raise _Refusal(415, "only gzip is taken as an encoding")
-        if self._path == _OTLP and not otlp.takes(self._kind):
+        if self._path == _OTLP and not otlp.supports(self._content_type):
             raise _Refusal(415, f"send {otlp.JSON} or, with the extra `otlp`, {otlp.PROTOBUF}")
         self._check_size(int(headers.get(b"content-length", 0)))
         if listener.is_behind:
@@ -111,7 +112,7 @@ class _Exchange(Connection):
             self.body += self._unzip.decompress(data, most + 1 - len(self.body))
             data = self._unzip.unused_data
         self.body += b"" if self._unzip else data
-        self.listener.held += len(self.body) - before
+        self.listener.buffered_bytes += len(self.body) - before
         if len(self.body) > most:
             raise _Refusal(413, f"it unzips to over {most:,} bytes (limits.unzipped_body_bytes)")
         self.listener.shed_load()
@@ -119,30 +120,30 @@ class _Exchange(Connection):
     def _finish(self) -> None:
         if self._unzip and not self._unzip.eof:
             raise _Refusal(400, "the gzip stream is cut short")
-        self._is_waiting = self.has_spoken = True
+        self._is_waiting = self.has_sent_message = True
         self.listener.set_reading(self, False)
         self.listener.requests.append(self)
 
     def chunks(self) -> list[Chunk]:
-        """Of the request that waits. A large one comes in pieces, so that memory stays flat."""
+        """The waiting request's body. A large one is cut up, so that it is parsed bit by bit."""
         body, fields = bytes(self.body), {"sender": self.sender}
-        self._let_go()
+        self._free_body()
         if self._path == _LINES:
             starts = range(0, len(body), _PIECE)
             return [
                 Chunk("", self.sender, body[at : at + _PIECE], last=at == starts[-1], fields=fields)
                 for at in starts
             ]
-        if (export := otlp.read(body, self._kind)) is None:
+        if (export := otlp.read(body, self._content_type)) is None:
             self.refuse(400, "the body is no export of OTLP logs")
             return []
         if export.rejected:
             self.listener.drop(export.rejected, f"{self.sender} sent malformed OTLP records")
-        self.reply = otlp.success(export, self._kind)
+        self.reply = otlp.success(export, self._content_type)
         return [Chunk("", self.sender, last=True, messages=export.events, fields=fields)]
 
-    def _let_go(self) -> None:
-        self.listener.held -= len(self.body)
+    def _free_body(self) -> None:
+        self.listener.buffered_bytes -= len(self.body)
         self.body = bytearray()
 
     def acknowledge(self) -> None:
@@ -155,39 +156,40 @@ class _Exchange(Connection):
             self.reply = b""
             self._http.start_next_cycle()
             self.listener.set_reading(self, True)
-            self._go_on()
+            self._handle_events()
 
     def refuse(self, status: int, cause: str) -> None:
         self.listener.refuse(self.sender, cause)
-        self._is_waiting, self._is_refused, self.has_spoken = False, True, False
-        self._let_go()
+        self._is_waiting, self._is_refused, self.has_sent_message = False, True, False
+        self._free_body()
         headers = [("Connection", "close"), *filter(None, [_HEADERS.get(status)])]
-        reply = otlp.failure(cause, self._kind) if self._path == _OTLP else f"{cause}\n".encode()
+        is_otlp = self._path == _OTLP
+        reply = otlp.failure(cause, self._content_type) if is_otlp else f"{cause}\n".encode()
         self._answer(status, reply, headers)
         if not self.is_closed:
             self.listener.set_reading(self, True)
 
     def _answer(self, status: int, reply: bytes, headers: list[tuple[str, str]]) -> None:
-        kind = otlp.PROTOBUF if self._kind == otlp.PROTOBUF else otlp.JSON
+        kind = otlp.PROTOBUF if self._content_type == otlp.PROTOBUF else otlp.JSON
         headers += [("Content-Type", kind if self._path == _OTLP else "text/plain")]
         headers += [("Content-Length", str(len(reply)))]
         head = h11.Response(status_code=status, headers=headers, reason=HTTPStatus(status).phrase)
         self._send(head, h11.Data(data=reply), h11.EndOfMessage())
 
     def _send(self, *events: h11.Event) -> None:
-        """Answers are so short that only a client which never reads them has no room for one."""
+        """Answers are short, so only a client that never reads fills the buffer. It is closed."""
         data = b""
         with suppress(h11.LocalProtocolError):  # An answer to HEAD has no body.
             for each in events:
                 data += self._http.send(each) or b""
         with suppress(OSError):
-            if self.link.send(data) == len(data):
+            if self.sock.send(data) == len(data):
                 return
         self.close()
 
     def close(self) -> None:
         if not self._is_waiting:
-            self._let_go()
+            self._free_body()
         super().close()
 
 
@@ -195,7 +197,7 @@ class Http(Listener[HttpOptions]):
     """Lines that are posted to /, and OpenTelemetry's logs at /v1/logs."""
 
     adds = None
-    connection_type = _Exchange
+    connection_type = _HttpConnection
 
     def __init__(self, options: HttpOptions, context: Context) -> None:
         super().__init__(options, context)
@@ -203,14 +205,14 @@ class Http(Listener[HttpOptions]):
             raise HoaxpipeError("the token is empty")
         is_guarded = self.is_guarded or options.token is not None
         self._address = host_and_port(options.listen, "127.0.0.1:4318", is_guarded=is_guarded)
-        self.held = 0
+        self.buffered_bytes = 0
         """The bytes of all bodies that have not been passed on."""
-        self.requests: deque[_Exchange] = deque()
-        self._current: _Exchange | None = None
-        self._uncommitted: list[_Exchange] = []
+        self.requests: deque[_HttpConnection] = deque()
+        self._current: _HttpConnection | None = None
+        self._uncommitted: list[_HttpConnection] = []
 
     def bind(self) -> socket.socket:
-        return self.listening(*self._address)
+        return self.listening_socket(*self._address)
 
     def is_authorised(self, header: bytes) -> bool:
         scheme, _, given = header.partition(b" ")
@@ -225,26 +227,27 @@ class Http(Listener[HttpOptions]):
 
     def shed_load(self) -> None:
         """The largest unfinished body goes first, so a slow client cannot keep others out."""
-        while self.held > self.context.limits.unzipped_body_bytes:
+        while self.buffered_bytes > self.context.limits.unzipped_body_bytes:
             unfinished = [
                 each
                 for each in self.connections
-                if isinstance(each, _Exchange) and not each.is_owed_an_answer
+                if isinstance(each, _HttpConnection) and not each.is_owed_an_answer
             ]
             max(unfinished, key=lambda each: len(each.body)).refuse(503, _BEHIND)
 
     def read(self) -> Chunk | None:
         """A request is passed on whole before the next begins."""
-        self._settle_current()
+        self._finish_current()
         self.poll()
         while self.requests and not self.chunks:
             self.chunks += (request := self.requests.popleft()).chunks()
             self._current = request if request.is_owed_an_answer else None
-            self._settle_current()
+            self._finish_current()
         return self.chunks.popleft() if self.chunks else None
 
-    def _settle_current(self) -> None:
-        """Call it only once the chunk that was read last has been taken in."""
+    def _finish_current(self) -> None:
+        """Once all chunks of the current request are read, answer it or have it wait for the
+        commit. The core must have processed the last of those chunks by the time of the call."""
         if self._current and not self.chunks:
             request, self._current = self._current, None
             if self.context.durable:
@@ -259,17 +262,17 @@ class Http(Listener[HttpOptions]):
         return 0 if self.requests else super().patience()
 
     def awaits_commit(self) -> bool:
-        self._settle_current()
+        self._finish_current()
         return bool(self._uncommitted)
 
     def committed(self) -> None:
-        self._settle_current()
+        self._finish_current()
         answered, self._uncommitted = self._uncommitted, []
         for each in answered:
             each.acknowledge()
 
     def behind(self) -> int:
-        return self.held
+        return self.buffered_bytes
 
     def close(self) -> None:
         for each in filter(None, (*self._uncommitted, self._current, *self.requests)):

@@ -15,22 +15,27 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from hoaxpipe.plugin import Chunk, Context, HoaxpipeError, Source
-from hoaxpipe_plugins.sources.network.access import ListenerOptions, Networks, bound, sender_at
+from hoaxpipe_plugins.sources.network.access import (
+    ListenerOptions,
+    Networks,
+    address_of,
+    bound_socket,
+)
 
 OptionsT = TypeVar("OptionsT", bound=ListenerOptions)
 
 _BLOCK = 1 << 18
-_NOT_NOW = (BlockingIOError, InterruptedError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
-_WARNS_EVERY = 10.0
+_WOULD_BLOCK = (BlockingIOError, InterruptedError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
+_SECONDS_BETWEEN_WARNINGS = 10.0
 
 
 class Connection:
-    """Its subclasses speak a protocol."""
+    """One sender's TCP connection. Each subclass implements a protocol."""
 
-    def __init__(self, listener: "Listener[Any]", link: socket.socket, sender: str) -> None:
-        self.listener, self.link, self.sender = listener, link, sender
+    def __init__(self, listener: "Listener[Any]", sock: socket.socket, sender: str) -> None:
+        self.listener, self.sock, self.sender = listener, sock, sender
         self.heard_at = time.monotonic()
-        self.has_spoken = self.is_closed = False
+        self.has_sent_message = self.is_closed = False
 
     @abstractmethod
     def receive(self, data: bytes) -> None: ...
@@ -41,6 +46,7 @@ class Connection:
 
     @property
     def may_be_silent(self) -> bool:
+        """Whether it is exempt from `limits.idle_time`."""
         return self.is_owed_an_answer
 
     def end(self, *, is_orderly: bool) -> None:
@@ -51,7 +57,7 @@ class Connection:
         if not self.is_closed:
             self.is_closed = True
             self.listener.forget(self)
-            self.link.close()
+            self.sock.close()
 
 
 class Listener(Source[OptionsT]):
@@ -66,29 +72,31 @@ class Listener(Source[OptionsT]):
         self.connections: set[Connection] = set()
         self._tls = options.tls.load() if options.tls else None
         self._selector: selectors.BaseSelector | None = None
-        self._own: socket.socket | None = None
+        self._server: socket.socket | None = None
         self._warn_at = self._sweep_at = 0.0
 
     @property
     def is_guarded(self) -> bool:
+        """Whether it restricts who may send, which any address but loopback requires."""
         return bool(self.options.allow or (self.options.tls and self.options.tls.client_ca))
 
     @abstractmethod
     def bind(self) -> socket.socket: ...
 
-    def listening(self, host: str, port: int) -> socket.socket:
-        (own := bound(host, port, socket.SOCK_STREAM)).listen(self.context.limits.connections)
-        return own
+    def listening_socket(self, host: str, port: int) -> socket.socket:
+        server = bound_socket(host, port, socket.SOCK_STREAM)
+        server.listen(self.context.limits.connections)
+        return server
 
     def open(self) -> None:
         try:
-            self._own = self.bind()
+            self._server = self.bind()
         except OSError as error:
             cause = error.strerror or error
             raise HoaxpipeError(f"cannot listen on {self.options.listen}: {cause}") from None
-        self._own.setblocking(False)
+        self._server.setblocking(False)
         self._selector = selectors.DefaultSelector()
-        self._selector.register(self._own, selectors.EVENT_READ)
+        self._selector.register(self._server, selectors.EVENT_READ)
 
     def reopen(self) -> None:
         try:
@@ -116,7 +124,7 @@ class Listener(Source[OptionsT]):
         """Each socket that has something gets one turn."""
         for key, _ in self._selector.select(0) if self._selector else ():
             if key.data is None:
-                self.serve_own(key.fileobj)
+                self.serve_socket(key.fileobj)
             elif not key.data.is_closed:
                 self._serve(key.data)
         if (now := time.monotonic()) >= self._sweep_at:
@@ -126,16 +134,17 @@ class Listener(Source[OptionsT]):
                 if now - each.heard_at > longest and not each.may_be_silent:
                     each.end(is_orderly=False)
 
-    def serve_own(self, own: Any) -> None:
+    def serve_socket(self, server: Any) -> None:
+        """The bound socket is readable. For TCP, that means connections to accept."""
         for _ in range(64):
             try:
-                link, peer = own.accept()
+                sock, peer = server.accept()
             except OSError as error:
-                if not isinstance(error, _NOT_NOW):
+                if not isinstance(error, _WOULD_BLOCK):
                     self.refuse("a sender", f"cannot accept it: {error.strerror}")
                 return
-            if not self._admit(link, sender_at(peer)):
-                link.close()
+            if not self._admit(sock, address_of(peer)):
+                sock.close()
 
     def check_allowed(self, sender: str) -> bool:
         """A sender that is not allowed is counted as refused."""
@@ -143,7 +152,7 @@ class Listener(Source[OptionsT]):
             self.refuse(sender, "`allow` does not have its address")
         return is_allowed
 
-    def _admit(self, link: socket.socket, sender: str) -> bool:
+    def _admit(self, sock: socket.socket, sender: str) -> bool:
         if not self.check_allowed(sender):
             return False
         if len(self.connections) >= self.context.limits.connections and not self._make_room():
@@ -151,19 +160,19 @@ class Listener(Source[OptionsT]):
             return False
         assert self._selector
         with suppress(OSError):
-            link.setblocking(False)
-            link.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            sock.setblocking(False)
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if self._tls:  # The first reads do the handshake.
-                link = self._tls.wrap_socket(link, server_side=True, do_handshake_on_connect=False)
-            self.connections.add(connection := self.connection_type(self, link, sender))
-            self._selector.register(link, selectors.EVENT_READ, connection)
+                sock = self._tls.wrap_socket(sock, server_side=True, do_handshake_on_connect=False)
+            self.connections.add(connection := self.connection_type(self, sock, sender))
+            self._selector.register(sock, selectors.EVENT_READ, connection)
             return True
         return False
 
     def _make_room(self) -> bool:
-        """Those that have never brought a whole message give way, the longest silent first."""
-        idle = [each for each in self.connections if not each.has_spoken]
+        """Close the longest silent of the connections that have never sent a whole message."""
+        idle = [each for each in self.connections if not each.has_sent_message]
         if idle:
             min(idle, key=lambda each: each.heard_at).end(is_orderly=False)
         return bool(idle)
@@ -172,27 +181,27 @@ class Listener(Source[OptionsT]):
         data, failure, is_at_end = b"", None, False
         try:
             while len(data) < _BLOCK and not is_at_end:
-                data += (piece := connection.link.recv(_BLOCK))
+                data += (piece := connection.sock.recv(_BLOCK))
                 is_at_end = not piece
-        except _NOT_NOW:
+        except _WOULD_BLOCK:
             pass
         except OSError as error:
             failure = error
         if data:
             connection.heard_at = time.monotonic()
             connection.receive(data)
-        if isinstance(failure, ssl.SSLError) and not connection.has_spoken:
+        if isinstance(failure, ssl.SSLError) and not connection.has_sent_message:
             self.refuse(connection.sender, f"TLS failed: {failure.reason}")
         if (failure or is_at_end) and not connection.is_closed:
             connection.end(is_orderly=failure is None)
 
     def set_reading(self, connection: Connection, is_reading: bool) -> None:
         assert self._selector
-        if is_reading != (connection.link in self._selector.get_map()):
+        if is_reading != (connection.sock in self._selector.get_map()):
             if is_reading:
-                self._selector.register(connection.link, selectors.EVENT_READ, connection)
+                self._selector.register(connection.sock, selectors.EVENT_READ, connection)
             else:
-                self._selector.unregister(connection.link)
+                self._selector.unregister(connection.sock)
 
     def forget(self, connection: Connection) -> None:
         self.connections.discard(connection)
@@ -204,14 +213,14 @@ class Listener(Source[OptionsT]):
             self.context.warn(f"{self.options.listen} refused {sender}: {cause}")
 
     def drop(self, count: int, cause: str) -> None:
-        """Messages that their sender will not send again."""
+        """Count messages as lost. Unlike refused ones, their sender will not send them again."""
         self.counts["dropped"] += count
         if self._may_warn() or self.counts["dropped"] == count:
             self.context.lost(f"{self.options.listen}: {cause}")
 
     def _may_warn(self) -> bool:
         if is_due := time.monotonic() >= self._warn_at:
-            self._warn_at = time.monotonic() + _WARNS_EVERY
+            self._warn_at = time.monotonic() + _SECONDS_BETWEEN_WARNINGS
         return is_due
 
     def status(self) -> Mapping[str, Any]:
@@ -229,7 +238,7 @@ class Listener(Source[OptionsT]):
         for each in list(self.connections):
             each.end(is_orderly=False)
             each.close()
-        if self._selector and self._own:
+        if self._selector and self._server:
             self._selector.close()
-            self._own.close()
-        self._selector = self._own = None
+            self._server.close()
+        self._selector = self._server = None

@@ -20,9 +20,9 @@ class Export(Struct):
     rejected: int = 0
 
 
-def takes(kind: str) -> bool:
+def supports(content_type: str) -> bool:
     with suppress(ImportError):
-        return kind == JSON or (kind == PROTOBUF and bool(_service()))
+        return content_type == JSON or (content_type == PROTOBUF and bool(_service()))
     return False
 
 
@@ -42,24 +42,24 @@ def _from_protobuf(body: bytes) -> Any:
     return json_format.MessageToDict(request, use_integers_for_enums=True)
 
 
-def read(body: bytes, kind: str) -> Export | None:
+def read(body: bytes, content_type: str) -> Export | None:
     """None if it is no export at all."""
     export = Export([])
     with suppress(*_MALFORMED):
-        request = from_json(body) if kind == JSON else _from_protobuf(body)
+        request = from_json(body) if content_type == JSON else _from_protobuf(body)
         for group in request.get("resourceLogs") or ():
             resource = _pairs((group.get("resource") or {}).get("attributes"))
             for scope in group.get("scopeLogs") or ():
                 for record in scope.get("logRecords") or ():
                     try:
-                        export.events.append(_event(record, kind) | {"resource": resource})
+                        export.events.append(_event(record, content_type) | {"resource": resource})
                     except _MALFORMED:
                         export.rejected += 1
         return export
     return None
 
 
-def _event(record: Any, kind: str) -> Event:
+def _event(record: Any, content_type: str) -> Event:
     stamp = int(record.get("timeUnixNano") or 0) or int(record.get("observedTimeUnixNano") or 0)
     seconds, rest = divmod(stamp or time.time_ns(), SECOND)
     number = int(record.get("severityNumber") or 0)
@@ -68,16 +68,16 @@ def _event(record: Any, kind: str) -> Event:
         "severity": record.get("severityText")
         or (_SEVERITIES[(number - 1) // 4] if number else None),
         "message": _value(record.get("body")),
-        "trace_id": _id(record.get("traceId"), kind),
-        "span_id": _id(record.get("spanId"), kind),
+        "trace_id": _id(record.get("traceId"), content_type),
+        "span_id": _id(record.get("spanId"), content_type),
         "attributes": _pairs(record.get("attributes")),
     }
     return {name: value for name, value in event.items() if value is not None}
 
 
-def _id(text: str | None, kind: str) -> str | None:
-    """OTLP's JSON has them in hexadecimal, and protobuf's own in base64. Zeros mean none."""
-    data = (bytes.fromhex if kind == JSON else b64decode)(text or "")
+def _id(text: str | None, content_type: str) -> str | None:
+    """An id is hexadecimal in OTLP's JSON, but base64 from `MessageToDict`. Zeros mean no id."""
+    data = (bytes.fromhex if content_type == JSON else b64decode)(text or "")
     return data.hex() if any(data) else None
 
 
@@ -99,9 +99,9 @@ def _value(value: Any) -> Any:
     return None
 
 
-def success(export: Export, kind: str) -> bytes:
+def success(export: Export, content_type: str) -> bytes:
     cause = "their time, ids or values are not as OTLP has them"
-    if kind == JSON:
+    if content_type == JSON:
         partial = {"rejectedLogRecords": str(export.rejected), "errorMessage": cause}
         return to_json_lines([{"partialSuccess": partial} if export.rejected else {}])
     response = _service().ExportLogsServiceResponse()
@@ -111,11 +111,11 @@ def success(export: Export, kind: str) -> bytes:
     return bytes(response.SerializeToString())
 
 
-def failure(cause: str, kind: str) -> bytes:
+def failure(cause: str, content_type: str) -> bytes:
     """A `google.rpc.Status` with only its message, which is its second field."""
     text = cause.encode()[:127]
     return (
         bytes([2 << 3 | 2, len(text)]) + text
-        if kind == PROTOBUF
+        if content_type == PROTOBUF
         else to_json_lines([{"message": cause}])
     )

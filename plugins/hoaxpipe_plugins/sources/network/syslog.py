@@ -8,40 +8,45 @@ from itertools import groupby
 from typing import Any
 
 from hoaxpipe.plugin import Chunk, Context, HoaxpipeError
-from hoaxpipe_plugins.sources.network.access import ListenerOptions, bound, host_and_port, sender_at
+from hoaxpipe_plugins.sources.network.access import (
+    ListenerOptions,
+    address_of,
+    bound_socket,
+    host_and_port,
+)
 from hoaxpipe_plugins.sources.network.listener import Connection, Listener
 
 _EXAMPLE = "udp://127.0.0.1:514, tcp://127.0.0.1:514 or a socket's path"
-_COUNTED = re.compile(rb"([1-9][0-9]{0,9}) (?=<)")
+_OCTET_COUNT = re.compile(rb"([1-9][0-9]{0,9}) (?=<)")
 _END = re.compile(rb"[\n\0]")
 _DATAGRAMS_AT_ONCE, _RECEIVE_BUFFER = 2048, 8 << 20
 _SO_MEMINFO, _DROPS = 55, slice(32, 36)  # Linux's, which Python does not name.
 
 
-class _Framing(Connection):
+class _SyslogConnection(Connection):
     """RFC 6587. Each message either has its length in front, or ends in a line feed or a NUL."""
 
     listener: "Syslog"
     _pending = b""
     _to_skip: int | None = 0
-    """How much is left of a message that is too long. None if only its end will tell."""
+    """The bytes left of a message that is too long. None means up to the next line feed or NUL."""
 
     @property
     def may_be_silent(self) -> bool:
-        return self.has_spoken and not self._pending
+        return self.has_sent_message and not self._pending
 
     def receive(self, data: bytes) -> None:
-        data, most = self._pending + self._after_skipping(data), self.listener.most
+        data, max_bytes = self._pending + self._after_skipping(data), self.listener.max_bytes
         at, messages = 0, []
         while at < len(data):
-            if counted := _COUNTED.match(data, at):
+            if counted := _OCTET_COUNT.match(data, at):
                 begin, end = counted.end(), counted.end() + int(counted[1])
                 following = end
             elif found := _END.search(data, at):
                 begin, end, following = at, found.start(), found.end()
             else:
                 begin, end, following = at, len(data), None
-            if end - begin > most:
+            if end - begin > max_bytes:
                 self.listener.too_long(self.sender)
                 self._to_skip = None if following is None else max(0, following - len(data))
             elif following is None or following > len(data):
@@ -50,7 +55,7 @@ class _Framing(Connection):
                 messages.append(data[begin:end])
             at = len(data) if following is None else following
         self._pending = data[at:]
-        self.has_spoken |= bool(messages)
+        self.has_sent_message |= bool(messages)
         self.listener.take(self.sender, messages)
 
     def _after_skipping(self, data: bytes) -> bytes:
@@ -63,7 +68,7 @@ class _Framing(Connection):
 
     def end(self, *, is_orderly: bool) -> None:
         rest, self._pending = self._pending, b""
-        if is_orderly and rest.strip() and not _COUNTED.match(rest):
+        if is_orderly and rest.strip() and not _OCTET_COUNT.match(rest):
             self.listener.take(self.sender, [rest])
         elif rest.strip():
             self.listener.drop(1, f"the connection of {self.sender} ended inside a message")
@@ -75,11 +80,11 @@ class Syslog(Listener[ListenerOptions]):
 
     format = "syslog"
     adds = ("sender",)
-    connection_type = _Framing
+    connection_type = _SyslogConnection
 
     def __init__(self, options: ListenerOptions, context: Context) -> None:
         super().__init__(options, context)
-        self.most = context.limits.message_bytes
+        self.max_bytes = context.limits.message_bytes
         self._scheme, _, rest = options.listen.rpartition("://")
         self._path: str | None = None
         self._drops = 0
@@ -94,36 +99,40 @@ class Syslog(Listener[ListenerOptions]):
 
     def bind(self) -> socket.socket:
         if self._scheme == "tcp":
-            return self.listening(*self._address)
-        own = _local(self._path) if self._path else bound(*self._address, socket.SOCK_DGRAM)
-        own.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
-        return own
+            return self.listening_socket(*self._address)
+        server = (
+            _unix_socket(self._path)
+            if self._path
+            else bound_socket(*self._address, socket.SOCK_DGRAM)
+        )
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
+        return server
 
-    def serve_own(self, own: Any) -> None:
+    def serve_socket(self, server: Any) -> None:
         if self._scheme == "tcp":
-            super().serve_own(own)
+            super().serve_socket(server)
             return
         datagrams = []
         with suppress(OSError):
             for _ in range(_DATAGRAMS_AT_ONCE):
-                data, peer = own.recvfrom(self.most + 1)
-                datagrams.append((sender_at(peer), data))
+                data, peer = server.recvfrom(self.max_bytes + 1)
+                datagrams.append((address_of(peer), data))
         for sender, some in groupby(datagrams, lambda each: each[0]):
             messages = []
             for _, data in some:
                 if not self.check_allowed(sender):
                     continue
-                if len(data) > self.most:
+                if len(data) > self.max_bytes:
                     self.too_long(sender)
                 else:
                     messages.append(data)
             self.take(sender, messages)
-        self._count_drops(own)
+        self._count_drops(server)
 
-    def _count_drops(self, own: socket.socket) -> None:
+    def _count_drops(self, server: socket.socket) -> None:
         with suppress(OSError):
             drops = int.from_bytes(
-                own.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36)[_DROPS], sys.byteorder
+                server.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36)[_DROPS], sys.byteorder
             )
             if (new := drops - self._drops) > 0:
                 self.drop(new, f"the system dropped {new:,} datagrams, which came too fast")
@@ -138,7 +147,9 @@ class Syslog(Listener[ListenerOptions]):
             )
 
     def too_long(self, sender: str) -> None:
-        self.drop(1, f"a message of {sender} is over {self.most:,} bytes (limits.message_bytes)")
+        self.drop(
+            1, f"a message of {sender} is over {self.max_bytes:,} bytes (limits.message_bytes)"
+        )
 
     def close(self) -> None:
         was_open = self.fileno() is not None
@@ -150,15 +161,15 @@ class Syslog(Listener[ListenerOptions]):
                 os.unlink(self._path)
 
 
-def _local(path: str) -> socket.socket:
-    """It takes the place of a socket that a dead process has left, and of nothing else."""
+def _unix_socket(path: str) -> socket.socket:
+    """A stale socket at the path is replaced. A live one, or any other file, is an error."""
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe, suppress(FileNotFoundError):
         try:
             probe.connect(path)
         except ConnectionRefusedError:
             if stat.S_ISSOCK(os.lstat(path).st_mode):
                 os.unlink(path)
-    own = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-    own.bind(path)
+    server = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+    server.bind(path)
     os.chmod(path, 0o666)  # As /dev/log. Its folder's mode can keep users out.
-    return own
+    return server

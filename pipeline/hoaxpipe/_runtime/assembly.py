@@ -48,7 +48,8 @@ class Assembly:
         extra_hook: Hook | None = None,
         machine: MachineTime | None = None,
     ) -> None:
-        """`extra_hook` asks for records beyond those that the config's sinks want."""
+        """`extra_hook` asks for records beyond those that the config's sinks want. Without
+        `judged`, automata step but give no verdicts."""
         self.config = config
         self.time = config.event_time()
         self._machine = machine or SystemTime()
@@ -84,7 +85,7 @@ class Assembly:
             cause = f"{min(timed)} needs the events' times; set `time: {{field: …}}` or --time"
             raise HoaxpipeError(cause, config.where("monitors"))
         self.monitored_fields = frozenset(fields)
-        """Those that mappers and monitors read."""
+        """The fields that mappers and monitors read."""
         stamps = map(config.stamp_settings, config.all_sources())
         fields.update(*(settings.fields for settings in stamps if settings))
         self.context = replace(self.context, fields=frozenset(fields))

@@ -67,7 +67,7 @@ class Job:
                 )
 
     def fields_to_enrich(self) -> set[str]:
-        """Those that `unpack` and `fields` read."""
+        """The fields that `unpack` and `fields` read."""
         enrichers = filter(None, (each.sample.enrich for each in self.inputs))
         return {name for each in enrichers for name in each.reads}.difference(METADATA)
 
@@ -90,18 +90,18 @@ class Job:
             each.open(merged=self._merged)
 
     def take_sources_of(self, other: "Job") -> None:
-        """Those that are the same stay open, since a pipe or a listener cannot be read again."""
+        """Unchanged sources stay open, since a pipe or a listener cannot be read again."""
         for each in self.inputs:
             same = [old for old in other.inputs if old.is_open and old.signature == each.signature]
-            # What a source has stored goes by its name, unless it is in a pool.
+            # A source's state is stored under its name, so that must match too unless it is shared.
             if same := [old for old in same if old.name == each.name or old.source.shares_state]:
                 each.take_source_of(same[0])
 
     def inside_lines(self) -> list[str]:
         return [name for each in self.inputs for name in each.inside_lines()]
 
-    def left_unstepped(self) -> Iterator[str]:
-        """What a stop has left, when there is no state to keep it."""
+    def unread_warnings(self) -> Iterator[str]:
+        """Names the input that a stop loses when there is no `state_dir`."""
         events = [name for each in self.inputs for name in each.inside_events()]
         for name in dict.fromkeys([*events, *self.inside_lines()]):
             what = "an event" if name in events else "a line"

@@ -22,7 +22,7 @@ from hoaxpipe._config.model import MetricsEntry
 from hoaxpipe._runtime.stages.statistics import Statistics
 
 _STUCK_AFTER = 30.0
-_OF_LISTENERS = {
+_LISTENER_METRICS = {
     "connections": "Connections open now.",
     "accepted": "Syslog messages or HTTP requests accepted.",
     "refused": "Senders or requests turned away.",
@@ -82,7 +82,7 @@ class _RunCollector(Collector):
         stale = {name: int(each.is_stale) for name, each in tables.items()}
         yield _by("table", gauge, "table_stale", "1 if its changed file cannot be read.", stale)
         listeners = list(filter(None, probes.listeners()))
-        for name, meaning in _OF_LISTENERS.items():
+        for name, meaning in _LISTENER_METRICS.items():
             family = gauge if name == "connections" else counter
             values = {each["source"]: each[name] for each in listeners}
             yield _by("listen", family, f"listener_{name}", meaning, values)

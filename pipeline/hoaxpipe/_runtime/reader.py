@@ -1,4 +1,8 @@
-"""Decides which log to read next, and keeps track of how far all have been read."""
+"""Decides which log to read next, and keeps track of how far all have been read.
+
+A *look* asks the sources which logs have more. A *sure* one also proves that the others are at
+their end, which a deadline or a merge needs to know.
+"""
 
 from collections.abc import Callable, Container, Iterator, Sequence
 from itertools import islice
@@ -10,10 +14,10 @@ from hoaxpipe._input.inputs import Input
 from hoaxpipe._input.ordering.progress import LogId, Progress
 from hoaxpipe._runtime.stages.stages import Stages
 
-# A sure look at thousands of files is slow, so a rest of this many times as long follows each.
-_REST, _LONGEST_REST = 4, SECOND // 10
+# A sure look at thousands of files is slow, so a pause this many times as long follows it.
+_PAUSE_FACTOR, _LONGEST_PAUSE = 4, SECOND // 10
 # Seconds until a log that is held up is tried again, if something waits for it.
-_HELD_UP = 0.02
+_RETRY_SECONDS = 0.02
 _LONGEST_DRAIN = 2 * SECOND
 
 
@@ -25,7 +29,7 @@ class Reader:
         self._stages = stages
         self._merged = merged
         self._machine = stages.clock.machine
-        self._looked_at = self._rested_at = NEVER
+        self._looked_at = self._next_look_from = NEVER
         self._unread: dict[LogId, int] = {}
 
     @property
@@ -35,17 +39,17 @@ class Reader:
     def turn(self) -> bool:
         """Read a block of each log that needs it. Returns whether there may be more at once."""
         self._look(sure=False)
-        busy, dry = False, set()
+        busy, empty = False, set()
         for id in self._in_turn():
             if self._read(id):
                 busy = True
             else:
-                dry.add(id)
+                empty.add(id)
                 source = self._inputs[id[0]]
                 busy |= not (source.source.follows or id[1:] in source.unread(sure=True))
             if self._stages.is_over:
                 return busy
-        busy |= self._release_whole_events(dry)
+        busy |= self._release_whole_events(empty)
         if (instant := self._next_look()) is not None and instant < self._machine.steady():
             self._look(sure=True)
             busy |= bool(self._unread)
@@ -54,7 +58,8 @@ class Reader:
         return busy
 
     def _in_turn(self) -> Iterator[LogId]:
-        """Those that are ahead wait, unless all that they wait for turn out to be at their end."""
+        """The logs to read now. Those that are ahead in time are left out, unless all the others
+        turn out to be at their end."""
         ahead = self._ahead()
         waiting = [id for id in self._unread if id in ahead]
         yield from [id for id in self._unread if id not in ahead]
@@ -80,13 +85,13 @@ class Reader:
         unread = {id: self._unread.get(id, self._looked_at) for id in found}
         if sure:
             self._unread, self._looked_at, now = unread, began, self._machine.steady()
-            self._rested_at = now + min(_REST * (now - began), _LONGEST_REST)
+            self._next_look_from = now + min(_PAUSE_FACTOR * (now - began), _LONGEST_PAUSE)
         else:
             self._unread |= unread
 
     def _next_look(self) -> int | None:
         needed = self._stages.look_needed_at(self._looked_at)
-        return None if needed is None else max(needed, self._rested_at)
+        return None if needed is None else max(needed, self._next_look_from)
 
     def _read(self, id: LogId) -> bool:
         source, log = self._inputs[id[0]], (id[1], id[2])
@@ -95,24 +100,24 @@ class Reader:
             opens_file = block.opens_stream and not source.source.follows
             complete_until = min([self._unread[id], *earlier])
             self._stages.feed(block, id, complete_until, opens_file=opens_file)
-        if is_at_end := self._is_at_end(source, log, is_dry=block is None):
+        if is_at_end := self._is_at_end(source, log, was_empty=block is None):
             del self._unread[id]
         if block is None or source.source.listens or (is_at_end and source.source.follows):
             self._stages.pause(id)
         return block is not None
 
-    def _is_at_end(self, source: Input, log: Log, *, is_dry: bool) -> bool:
+    def _is_at_end(self, source: Input, log: Log, *, was_empty: bool) -> bool:
         if not source.source.follows:
             if log not in source.unread(sure=True):
                 return True
             if not self._stages.clock.is_live:  # A pause in a replay is no end.
                 return False
-        return source.is_at_end(log, may_ask=is_dry and self._stages.is_waiting)
+        return source.is_at_end(log, may_ask=was_empty and self._stages.is_waiting)
 
-    def _release_whole_events(self, dry: set[LogId]) -> bool:
-        """Those whose log has long shown no more of them."""
+    def _release_whole_events(self, empty: set[LogId]) -> bool:
+        """Pass on the multi-line events that have waited long enough for another line."""
         now = self._machine.steady()
-        return self._release(lambda id, due: due <= now and (id in dry or id not in self._unread))
+        return self._release(lambda id, due: due <= now and (id in empty or id not in self._unread))
 
     def _release(self, is_whole: Callable[[LogId, int], bool]) -> bool:
         released = False
@@ -124,7 +129,7 @@ class Reader:
         return released
 
     def drain_listeners(self) -> None:
-        """What has reached a listener cannot be read again, so a stop first takes it in."""
+        """Before a stop, read what has reached the listeners, since it cannot be read again."""
         end = self._machine.steady() + _LONGEST_DRAIN
         for place, each in enumerate(self._inputs):
             while each.source.listens and self._machine.steady() < end:
@@ -134,7 +139,7 @@ class Reader:
                     break
 
     def stop(self) -> None:
-        """Nothing more will be read. Step what waits, unless what is unread could change it."""
+        """Nothing more will be read. Step the held events that no unread input could affect."""
         unread = {(place, *log) for place, each in self._active() for log in each.backlog()}
         while self._release(lambda id, _: id not in unread):
             pass
@@ -158,7 +163,7 @@ class Reader:
         now = self._machine.steady()
         waits = [max(instant - now, 0) / SECOND + 0.0005 for instant in instants]
         if self._stages.is_waiting and min(self._unread.values(), default=now) < self._looked_at:
-            waits.append(_HELD_UP)
+            waits.append(_RETRY_SECONDS)
         return min([*waits, *(each.source.patience() for _, each in self._active())], default=0)
 
     def descriptors(self) -> list[int]:

@@ -30,12 +30,12 @@ from hoaxpipe._runtime.state.part_names import PartNames
 from hoaxpipe._runtime.systemd import Supervisor
 
 _LONGEST_WAIT = 5.0
-_QUIET = 3.0
-_ENOUGH_EVENTS = 100
+_QUIET = 3.0  # After this many seconds without input, it counts as quiet.
+_EVENTS_BEFORE_HINTS = 100
 
 
 class Run:
-    """What is here outlasts a reload. All else belongs to the job."""
+    """Holds what outlasts a reload. Whatever depends on the config belongs to the `Job`."""
 
     def __init__(
         self,
@@ -44,21 +44,21 @@ class Run:
         assemble: Callable[..., Assembly] = Assembly,
         follow: bool = False,
     ) -> None:
-        """`load` is called again on SIGHUP. With `follow`, even a pipe of old stamps is live."""
+        """`load` is called again on SIGHUP. With `follow`, a pipe is live whatever its times."""
         self.statistics = Statistics()
         self.signals = Signals()
         self.on_progress: Callable[[], None] = lambda: None
         self._supervisor = Supervisor()
         self._load, self._assemble, self._follow = load, assemble, follow
         self._throttle, self._last_reload = diagnostics.Throttle(), reloads.LastReload()
-        self._told_of_replay = self._has_caught_up = False
-        self._give_hints_at: float = _ENOUGH_EVENTS
+        self._warned_of_replay = self._has_caught_up = False
+        self._give_hints_at: float = _EVENTS_BEFORE_HINTS
         assembly = self._load_assembly()
         self._checkpointer = Checkpointer(assembly.config.state_dir, self._pause)
         self._dispatcher = Dispatcher(
             self._checkpointer, self.statistics, self.signals.stdout_closed
         )
-        self._take_up(self._new_job(assembly, self._checkpointer.part_names()))
+        self._set_job(self._new_job(assembly, self._checkpointer.part_names()))
         _log_warnings(self.job)
 
     def _context(self, config: Config) -> Context:
@@ -71,7 +71,7 @@ class Run:
     def _new_job(self, assembly: Assembly, names: PartNames) -> Job:
         if self._follow:
             assembly.clock.follow()
-        return Job(assembly, names, self.statistics, self._hand_over, self._reject)
+        return Job(assembly, names, self.statistics, self._emit, self._reject)
 
     def execute(self) -> None:
         self.signals.install()
@@ -89,12 +89,13 @@ class Run:
                 # In the middle of a batch, so the last checkpoint stands.
                 self.signals.stop = interrupt.args[0] if interrupt.args else signal.SIGINT
 
-    def _take_up(self, job: Job) -> None:
+    def _set_job(self, job: Job) -> None:
         self.job = job
         self.statistics.follow(job.assembly, job.fields_to_enrich())
 
     def _start(self, also_open: Callable[[], None] = lambda: None) -> None:
-        """Start from the last checkpoint, which stays as it is until all has opened."""
+        """Start from the last checkpoint. Nothing is written until everything has opened, so a
+        failure leaves the state as it was."""
         job, pieces = self.job, [*self.job.stored(), Stored(reloads.OWNER, "", self._last_reload)]
         self._checkpointer.restore(pieces)
         job.open(endless=job.follows or self._follow)
@@ -135,7 +136,7 @@ class Run:
         if busy or stages.take_has_stepped() or (is_waiting and self.job.assembly.goes_by_arrival):
             self._checkpointer.changed = True
         if is_waiting and not stages.clock.is_live:
-            self._tell_of_replay()
+            self._warn_of_replay()
         if not busy and (self.job.follows or self._follow):
             self._give_hints()
         is_awaited = any(each.source.awaits_commit() for each in self.job.inputs)
@@ -149,7 +150,7 @@ class Run:
             self.signals.wait(min(*waits, _LONGEST_WAIT), reader.descriptors())
 
     def _remind(self) -> float:
-        """Tell the sinks that ask what is still open. Returns the seconds until next time."""
+        """Resend open alerts to the sinks that need it. Returns the seconds until next time."""
         if not self.job.assembly.engine.incidents:
             return _LONGEST_WAIT
         if self._dispatcher.seconds_to_remind() <= 0:
@@ -166,7 +167,7 @@ class Run:
         config, monitors, names = self.job.config, self.job.assembly.monitors, self.job.names
         try:
             new = self._new_job(self._load_assembly(), names.copy())
-            _refuse_what_takes_a_restart(config, new.config)
+            _refuse_if_restart_needed(config, new.config)
             _log_warnings(new)
         except HoaxpipeError as error:
             self._not_reloaded(error)
@@ -189,14 +190,14 @@ class Run:
     def _replace_job(self, job: Job) -> None:
         job.take_sources_of(self.job)
         self.job.close()
-        self._take_up(job)
-        self._checkpointer.let_go()
-        # The old job is full of cycles, and its memory is to serve the new one.
+        self._set_job(job)
+        self._checkpointer.release_pieces()
+        # The old job is full of reference cycles. Free it before the new one loads its state.
         gc.unfreeze()
         gc.collect()
         self._start()
         gc.freeze()
-        self._give_hints_at = self.statistics.events + _ENOUGH_EVENTS
+        self._give_hints_at = self.statistics.events + _EVENTS_BEFORE_HINTS
 
     def _not_reloaded(self, error: HoaxpipeError) -> None:
         self._last_reload.note(error)
@@ -209,7 +210,7 @@ class Run:
             job.reader.drain_listeners()
         if stop and not job.config.state_dir:
             job.reader.stop()
-            for warning in job.left_unstepped():
+            for warning in job.unread_warnings():
                 diagnostics.warn(warning)
         if not (stop or job.stages.is_stopped):
             # A line that is left for the next run may be the answer, so `at_end` is left too.
@@ -231,7 +232,7 @@ class Run:
         for each in self.job.inputs:
             each.committed()
 
-    def _hand_over(self, records: list[Record]) -> None:
+    def _emit(self, records: list[Record]) -> None:
         with self.job.stages.clock.not_reading():
             self._dispatcher.send(records)
         self._supervisor.beat()
@@ -253,13 +254,13 @@ class Run:
     def _pause(self) -> bool:
         """Waits a little for the disk, and says whether to try again."""
         self._supervisor.beat()
-        # Not `signals.wait`, which would use up the news that the loop's next wait needs.
+        # Not `signals.wait`, which would consume a wake-up that is meant for the loop.
         time.sleep(min(0.25, self._supervisor.ping_interval))
         return self.signals.stop is None
 
-    def _tell_of_replay(self) -> None:
-        if not self._told_of_replay:
-            self._told_of_replay = True
+    def _warn_of_replay(self) -> None:
+        if not self._warned_of_replay:
+            self._warned_of_replay = True
             diagnostics.warn(
                 "the times in this pipe are not the present, so it is taken for a replay and "
                 "no deadline fires while it is quiet. If it is live, check time.zone or pass "
@@ -267,8 +268,8 @@ class Run:
             )
 
     def _give_hints(self) -> None:
-        """A daemon has no summary to give them in. A log that it read from the start is enough to
-        go by, and otherwise it waits for some events."""
+        """Warn of signs that the config does not fit the log, since a daemon prints no summary.
+        That is done once it has read a log from its start, or else after enough events."""
         hints, events = self.statistics.hints, self.statistics.events
         is_whole_log = not self._has_caught_up and 0 < events == self.job.stages.steps
         self._has_caught_up = True
@@ -308,7 +309,7 @@ def _log_warnings(job: Job) -> None:
         diagnostics.warn(warning)
 
 
-def _refuse_what_takes_a_restart(old: Config, new: Config) -> None:
+def _refuse_if_restart_needed(old: Config, new: Config) -> None:
     def fixed(config: Config) -> object:
         return config.state_dir, config.metrics and config.metrics.listen
 

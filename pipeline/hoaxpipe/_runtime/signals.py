@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 
-_PATIENCE = 2.0
+_GRACE_SECONDS = 2.0
 
 
 class Signals:
@@ -18,13 +18,13 @@ class Signals:
         """The signal that asked the run to stop."""
         self.reload = False
         self._stopped_at = 0.0
-        self._woken, self._waker = os.pipe()
-        os.set_blocking(self._woken, False)
-        os.set_blocking(self._waker, False)
-        signal.signal(signal.SIGHUP, self._on_reload)  # Already, or it would end a slow start.
+        self._wakeup_reader, self._wakeup_writer = os.pipe()
+        os.set_blocking(self._wakeup_reader, False)
+        os.set_blocking(self._wakeup_writer, False)
+        signal.signal(signal.SIGHUP, self._on_reload)  # Or SIGHUP would kill a slow start.
 
     def install(self) -> None:
-        signal.set_wakeup_fd(self._waker, warn_on_full_buffer=False)
+        signal.set_wakeup_fd(self._wakeup_writer, warn_on_full_buffer=False)
         signal.signal(signal.SIGINT, self._on_stop)
         signal.signal(signal.SIGTERM, self._on_stop)
 
@@ -34,8 +34,8 @@ class Signals:
         self.stop, self._stopped_at = number, self._stopped_at or time.monotonic()
 
     def interrupt_if_overdue(self) -> None:
-        """For work that may be too long for a stop to wait until its end."""
-        if self._stopped_at and time.monotonic() - self._stopped_at > _PATIENCE:
+        """Long work calls this, so that a stop does not have to wait until it is done."""
+        if self._stopped_at and time.monotonic() - self._stopped_at > _GRACE_SECONDS:
             raise KeyboardInterrupt(self.stop)
 
     def _on_reload(self, _number: int, _frame: object) -> None:
@@ -47,12 +47,12 @@ class Signals:
 
     def wake(self) -> None:
         with suppress(BlockingIOError):
-            os.write(self._waker, b"\0")
+            os.write(self._wakeup_writer, b"\0")
 
     def wait(self, seconds: float, descriptors: Iterable[int] = ()) -> None:
         poller = select.poll()
-        for descriptor in (self._woken, *descriptors):
+        for descriptor in (self._wakeup_reader, *descriptors):
             poller.register(descriptor, select.POLLIN)
         poller.poll(max(0.0, seconds) * 1000)
         with suppress(BlockingIOError):
-            os.read(self._woken, 1 << 16)
+            os.read(self._wakeup_reader, 1 << 16)

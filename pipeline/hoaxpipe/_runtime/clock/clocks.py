@@ -19,14 +19,15 @@ from hoaxpipe._runtime.clock.skewed_clocks import JITTER, RECENT, SkewedClocks
 CLOCK = "the clock"
 """The name of its piece of state."""
 
-# Writing always takes a moment. Leaving those out too would make a busy run's clock slow.
-_STALL = SECOND // 20
-# A shorter silence leaves the times of late events as they would be in a replay.
-_PAUSE = SECOND // 4
+# The arrival clock leaves out only longer stalls. Every write takes a moment, and leaving all of
+# those out would make a busy run's clock slow.
+_SHORTEST_STALL = SECOND // 20
+# After a shorter silence, a late event gets the same time as it would in a replay.
+_SHORTEST_SILENCE = SECOND // 4
 
 
 class Clock:
-    """As it stands, the clock of a config in which nothing depends on time."""
+    """The base class is the clock of a config in which nothing depends on time."""
 
     kind = "arrival"
     """State that holds times is kept only while this stays the same."""
@@ -35,7 +36,7 @@ class Clock:
     is_live = True
     """Whether real time passes while the input is quiet. In a replay, pauses mean nothing."""
     is_following = False
-    is_quiet = False
+    mutes_warnings = False
     """Whether the cause of any disorder has been named already, so that it need not warn."""
 
     def __init__(self, machine: MachineTime) -> None:
@@ -57,20 +58,20 @@ class Clock:
     def latest_stamp(self) -> int | None:
         return None
 
-    def notice(self, batch: Batch, log: Hashable, *, is_fresh: bool) -> Batch:
+    def observe(self, batch: Batch, log: Hashable, *, is_fresh: bool) -> Batch:
         """These events have just been read, and may have to wait for others. `is_fresh` says that
         they have also just been written. It returns them as `put_right` does."""
         return batch
 
-    def notice_end(self, log: Hashable) -> None:
-        """All that this log has has been read."""
+    def observe_end(self, log: Hashable) -> None:
+        """This log has been read to its present end."""
 
     def put_right(self, batch: Batch, *, is_fresh: bool = False) -> Batch:
         """With the present in place of any stamp that is known to lie in the future."""
         return batch
 
-    def run_on(self, instant: int, waiting: int | None) -> None:
-        """Quiet input has taken it to `time_at`, which is when a late event now happens."""
+    def pass_idle_time(self, instant: int, waiting: int | None) -> None:
+        """The input was quiet until this instant, so a late event gets `time_at` as its time."""
 
     def advance(self, batch: Batch) -> list[int]:
         """The times of the events that are about to be stepped."""
@@ -88,7 +89,7 @@ class Clock:
         return None
 
     def deadline_mark(self) -> int | None:
-        """What tells a deadline that passes now from those of other runs, if its time does not."""
+        """Goes into the id of a deadline's record, if times could be the same in another run."""
         return None
 
     def stamp_of(self, time: int) -> int:
@@ -158,7 +159,7 @@ class ArrivalClock(Clock):
     def not_reading(self) -> Iterator[None]:
         began = self.now
         yield
-        if (stalled := self.now - began) > _STALL:
+        if (stalled := self.now - began) > _SHORTEST_STALL:
             self._origin += stalled
 
     def changes(self) -> Mapping[str, Any]:
@@ -179,12 +180,12 @@ class EventClock(Clock):
     ) -> None:
         super().__init__(machine)
         self.skewed_clocks = SkewedClocks(lateness)
-        self._log = LogTime(max_skew, lambda text: None if self.is_quiet else warn(text))
+        self._log = LogTime(max_skew, lambda text: None if self.mutes_warnings else warn(text))
         self.is_live = False
-        self._heard: int | None = None  # When the last timely event was stepped, by the wall,
-        self._quiet_since = 0  # and as an instant,
-        self._quiet_from = 0  # and its time.
-        self._floor: int | None = None
+        # When the last timely event was stepped: by the wall clock, as an instant and as a time.
+        self._heard: int | None = None
+        self._quiet_since = self._quiet_from = 0
+        self._floor: int | None = None  # The time that the clock has reached on quiet input.
         self.show = lambda time: self.calendar.show(self._log.stamp_of(time))
 
     @property
@@ -195,7 +196,7 @@ class EventClock(Clock):
     def latest_stamp(self) -> int | None:
         return None if self.now is None else self.now - self._log.offset
 
-    def notice(self, batch: Batch, log: Hashable, *, is_fresh: bool) -> Batch:
+    def observe(self, batch: Batch, log: Hashable, *, is_fresh: bool) -> Batch:
         if not (stamps := batch.times):
             return batch
         wall = self.machine.wall()
@@ -208,12 +209,12 @@ class EventClock(Clock):
         self.is_live = min(abs(wall - stamps[-1]), abs(wall - clock)) <= RECENT
         return batch
 
-    def notice_end(self, log: Hashable) -> None:
+    def observe_end(self, log: Hashable) -> None:
         self.skewed_clocks.see_end(log)
         wall = self.machine.wall()
         if self.skewed_clocks.log_agrees and (self.latest_stamp or 0) > wall + JITTER:
             self._log.go_on_from(wall)
-            self._hear()
+            self._restart_silence()
 
     def put_right(self, batch: Batch, *, is_fresh: bool = False) -> Batch:
         if not self.is_following:
@@ -221,9 +222,9 @@ class EventClock(Clock):
         wall = self.machine.wall()
         return self.skewed_clocks.put_right(batch, wall, self._resolution, is_fresh=is_fresh)
 
-    def run_on(self, instant: int, waiting: int | None) -> None:
+    def pass_idle_time(self, instant: int, waiting: int | None) -> None:
         time = self.time_at(instant, waiting)
-        if time and self.now is not None and time > self.now + _PAUSE:
+        if time and self.now is not None and time > self.now + _SHORTEST_SILENCE:
             self._floor = time
 
     def advance(self, batch: Batch) -> list[int]:
@@ -235,10 +236,10 @@ class EventClock(Clock):
         offset, floor, self._floor = log.offset, self._floor, None
         times = log.advance(batch, self.machine.wall(), floor)
         if is_timely or log.offset != offset:
-            self._hear()
+            self._restart_silence()
         return times
 
-    def _hear(self) -> None:
+    def _restart_silence(self) -> None:
         self._heard, self._quiet_since = self.machine.wall(), self.machine.steady()
         self._quiet_from, self._floor = self.now or 0, None
 

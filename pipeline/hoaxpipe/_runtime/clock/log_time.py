@@ -18,7 +18,8 @@ from hoaxpipe._base.durations import DAY, HOUR, SECOND, roughly
 from hoaxpipe._runtime.clock.skewed_clocks import JITTER, RECENT
 
 _SUSTAINED = 100
-# This many events that go on from before a leap of this size show that its writer is ahead.
+# After a leap of `_LEAP`, this many events with stamps from before it show that its writer's clock
+# is ahead.
 _LEAP, _REFUTING = 30 * SECOND, 8
 
 
@@ -32,15 +33,15 @@ class _Leap(Struct):
 class LogTimeState(Struct):
     now: int | None = None
     offsets: list[tuple[int, int]] = field(default_factory=list)
-    """From when on the time is how far ahead of the log."""
+    """Pairs of a time, and the offset that is added to stamps from that time on."""
     leader: str | None = None
     """The file that last moved the time, unless another has begun since."""
     leapt_from: int | None = None
     """The time before the last move, if that was a leap."""
     stragglers: int = 0
-    """How many stamps in a row have been far behind,"""
+    """How many stamps in a row have been far behind."""
     first_straggler: int = 0
-    """and the first of them."""
+    """The first of those stamps."""
     doubted: bool = False
     """Whether the last stamp lay in the far future."""
     abandoned: tuple[int, int] | None = None

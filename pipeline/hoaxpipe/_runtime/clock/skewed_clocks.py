@@ -23,12 +23,13 @@ _MOST_SKEWS = 1024
 class SkewedClocks:
     def __init__(self, lateness: int = 0) -> None:
         self.log_agrees = False
+        """Whether the log is proven to keep the machine's time."""
         self._lateness = lateness
         self.on_ahead: Callable[[Batch, int, int], None] = lambda batch, index, by: None
         self._lag = 0  # How long the log's events take to arrive.
         self._latest = 0
-        self._skews: dict[str, int] = {}  # By file, how far ahead its fast writer is,
-        self._delays: dict[str, int] = {}  # or how far behind all its events are.
+        self._skews: dict[str, int] = {}  # By file, how far ahead its fast writer is.
+        self._delays: dict[str, int] = {}  # By file, how far behind all its events are.
         self._ends_in_present: set[Hashable] = set()
         self._in_backlog: set[Hashable] = set()
 
@@ -66,7 +67,8 @@ class SkewedClocks:
         return batch if is_measured else replace(batch, times=[t + delay for t in batch.times])
 
     def put_right(self, batch: Batch, wall: int, resolution: int, *, is_fresh: bool) -> Batch:
-        """In a backlog, an event was written as long ago as its writer's skew says."""
+        """Replaces the stamps that lie in the future. A fresh event gets the present, and one in a
+        backlog gets its stamp less its writer's skew."""
         stamps, limit, now = batch.times, wall + JITTER, wall - self._lag
         if not self.log_agrees or max(stamps) <= limit:
             return batch

@@ -23,7 +23,7 @@ class Destination(Struct, frozen=True):
     """None for the dead letter."""
 
     def needs_queue(self, *, endless: bool) -> bool:
-        """Even without `state_dir`."""
+        """Whether it needs one even without `state_dir`, with which every sink has one."""
         return bool(
             self.sink.remote
             or self.sink.reminders

@@ -24,8 +24,10 @@ from hoaxpipe._runtime.state.part_names import signature
 if TYPE_CHECKING:
     from hoaxpipe._runtime.delivery.worker import Worker
 
+# When a run is stopped, the sinks get this many seconds to empty their queues.
+_GRACE_SECONDS = 5.0
 # At the end of finite input, a sink that keeps failing for this many seconds is given up.
-_PATIENCE = 10.0
+_GIVE_UP_AFTER = 10.0
 
 
 class Dispatcher:
@@ -61,7 +63,7 @@ class Dispatcher:
                         each.sink.open()
                         undo.callback(each.close)
             undo.pop_all()
-        self.close(sparing=kept)
+        self.close(keeping=kept)
         self._destinations, self._workers = {each.name: each for each in destinations}, kept
         # Only records that some sink wants are made, so a lone sink wants them all.
         routed = [each for each in destinations if each.route]
@@ -138,7 +140,7 @@ class Dispatcher:
             self._throttle.warn(f"{destination.describe(error)}; {counted(count, 'record')} lost")
 
     def committed(self, added: dict[str, int]) -> None:
-        # All are told, as a dead letter may have waited behind records that were set aside.
+        # Wake all workers: records that were set aside hide any later ones, even of other sinks.
         for name, worker in self._workers.items() if added else ():
             worker.notify(added.get(name, 0))
 
@@ -148,7 +150,7 @@ class Dispatcher:
         )
 
     def remind(self, incidents: list[Record]) -> None:
-        """These are the first records of all that are open, as of the commit just made."""
+        """`incidents` has the first record of each that is open, as of the commit just made."""
         for name, worker in self._workers.items():
             if worker.remind_at <= time.monotonic() and (route := self._destinations[name].route):
                 worker.remind(filter(route.wants, incidents))
@@ -158,22 +160,22 @@ class Dispatcher:
         queued = {name: worker.backlog for name, worker in self._workers.items()}
         return dict.fromkeys(self._destinations, 0) | queued
 
-    def drain(self, hurried: Callable[[], bool], meanwhile: Callable[[], None]) -> None:
-        """Wait for the queues to empty, unless a sink keeps failing or the run is `hurried`."""
+    def drain(self, is_stopping: Callable[[], bool], on_wait: Callable[[], None]) -> None:
+        """Wait for the queues to empty, unless a sink keeps failing or the run is stopping."""
         began = time.monotonic()
-        last_moment = float("inf")
+        deadline = inf
         for worker in self._workers.values():
             worker.finish()
-        while (now := time.monotonic()) < last_moment and any(
+        while (now := time.monotonic()) < deadline and any(
             worker.is_busy
-            and now - max(began, worker.failing_since or now) < _PATIENCE
-            and not (self._durable and worker.failing_since and hurried())
+            and now - max(began, worker.failing_since or now) < _GIVE_UP_AFTER
+            and not (self._durable and worker.failing_since and is_stopping())
             # The dead letter goes last, as the others add to its backlog.
             for worker in sorted(self._workers.values(), key=lambda each: each.name == DEAD_LETTER)
         ):
-            if hurried():
-                last_moment = min(last_moment, now + 5)
-            meanwhile()
+            if is_stopping():
+                deadline = min(deadline, now + _GRACE_SECONDS)
+            on_wait()
             time.sleep(0.005)
         fate = "stay queued for the next run" if self._durable else "are lost without state_dir"
         for name, backlog in self.backlogs().items():
@@ -181,10 +183,10 @@ class Dispatcher:
                 self._statistics.abandoned[name] += backlog
                 diagnostics.warn(f"{counted(backlog, 'record')} for {name} {fate}")
 
-    def close(self, sparing: "dict[str, Worker] | None" = None) -> None:
+    def close(self, keeping: "dict[str, Worker] | None" = None) -> None:
         """Stop delivering. What is queued stays queued."""
         for name, destination in self._destinations.items():
             if name not in self._workers:
                 destination.close()
-            elif name not in (sparing or ()):
+            elif name not in (keeping or ()):
                 self._workers[name].stop()

@@ -22,7 +22,7 @@ from hoaxpipe._runtime.state.database import Database, Queued
 Result = TypeVar("Result")
 
 _FIRST_PAUSE, _LONGEST_PAUSE, _LONGEST_REQUESTED_PAUSE = 0.25, 15.0, 3600.0
-_MOST_UNTOLD = 100_000
+_MOST_INCIDENTS = 100_000
 
 
 class _Stopped(Exception):
@@ -46,16 +46,16 @@ class Worker:
         self.failing_since: float | None = None
         self.remind_at = 0.0 if destination.sink.reminders else inf
         self._reminders: dict[str, Record] = {}
-        self._resolved: deque[tuple[float, Record]] = deque(maxlen=_MOST_UNTOLD)
+        self._resolved: deque[tuple[float, Record]] = deque(maxlen=_MOST_INCIDENTS)
         self._is_reminding = False
-        self._untold_incidents: set[str | None] = set()  # The rate limit held their alerts back.
+        self._held_back_incidents: set[str | None] = set()  # By the rate limit.
         self._backlog = backlog
-        self._counting = threading.Lock()
+        self._backlog_lock = threading.Lock()
         self._database = database
         self._statistics = statistics
         self._dead_letter = dead_letter
         self._on_closed_stdout = on_closed_stdout
-        self._news = threading.Event()
+        self._wakeup = threading.Event()
         self._finishing = threading.Event()
         self._stopping = threading.Event()
         self._throttle = diagnostics.Throttle(burst=1)
@@ -63,7 +63,7 @@ class Worker:
         self._allowance = 0
         self._resumed = backlog > 0
         self._through = 0  # The position of the last record that was dealt with.
-        self._delivered: deque[int] = deque()  # Those of batches that are still to be deleted.
+        self._delivered: deque[int] = deque()  # The last position of each batch to dequeue.
         self._refusals = diagnostics.Throttle()
         self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
 
@@ -82,9 +82,9 @@ class Worker:
 
     def notify(self, added: int) -> None:
         """Any thread may call it."""
-        with self._counting:
+        with self._backlog_lock:
             self._backlog += added
-        self._news.set()
+        self._wakeup.set()
 
     def remind(self, incidents: Iterable[Record]) -> None:
         """Deliver these again once the queue is empty, unless they are resolved in it."""
@@ -93,26 +93,26 @@ class Worker:
         resolved = [record for _, record in self._resolved.copy()]
         self._reminders = {each["id"]: each for each in (*resolved, *incidents)}
         self.remind_at = time.monotonic() + (self.destination.sink.reminders or inf)
-        self._news.set()
+        self._wakeup.set()
 
     def finish(self) -> None:
         """The run is ending, so do not wait out the rate limit."""
         self._finishing.set()
 
     def stop(self) -> None:
-        for event in (self._stopping, self._finishing, self._news):
+        for event in (self._stopping, self._finishing, self._wakeup):
             event.set()
-        # A local sink is waited for: two writers would break its "exactly once".
+        # A local sink gets longer, since with two writers a record could be written twice.
         self._thread.join(0.2 if self.destination.sink.remote else 2)
 
     def _run(self) -> None:
         try:
             while not self._stopping.is_set():
-                self._news.clear()
-                is_idle = not (self._carry() or self._send_reminders())
+                self._wakeup.clear()
+                is_idle = not (self._deliver_batch() or self._send_reminders())
                 self._dequeue_delivered()
                 if is_idle:
-                    self._news.wait(_FIRST_PAUSE if self._delivered else None)
+                    self._wakeup.wait(_FIRST_PAUSE if self._delivered else None)
         except BrokenPipeError:
             self._on_closed_stdout()
         except _Stopped:
@@ -123,7 +123,7 @@ class Worker:
             with suppress(Exception):
                 self.destination.sink.close()
 
-    def _carry(self) -> bool:
+    def _deliver_batch(self) -> bool:
         sink, limit = self.destination.sink, self.destination.entry.rate_limit
         if not (rows := self._next_rows(self._through, sink.batch)):
             return False
@@ -139,8 +139,9 @@ class Worker:
             self._allowance -= len(rows)
         records: Sequence[Record] = self._read(rows)
         if self._resumed:
-            records = self._insist(lambda: sink.undelivered(records))
-            self._resumed = len(records) == 0  # The limit may have cut the batch in doubt.
+            records = self._retry(lambda: sink.undelivered(records))
+            # If all were delivered before the crash, so may the next have been.
+            self._resumed = len(records) == 0
         self._send(records, through=rows[-1][0], count=len(rows))
         return True
 
@@ -158,12 +159,12 @@ class Worker:
         sink, waiting = self.destination.sink, self._reminders
         self._is_reminding = bool(waiting)
         if records := [waiting.popitem()[1] for _ in range(min(sink.batch, len(waiting)))]:
-            with suppress(Refused):  # As it was the first time, and is in the dead letter.
-                self._insist(lambda: sink.deliver(records))
+            with suppress(Refused):  # The original was refused too, and is in the dead letter.
+                self._retry(lambda: sink.deliver(records))
         return bool(records)
 
     def _next_rows(self, after: int, most: int) -> list[tuple[int, bytes]]:
-        return self._insist(lambda: self._database.queued(self.name, after, most))
+        return self._retry(lambda: self._database.queued(self.name, after, most))
 
     def _report_held_back(self) -> None:
         """Send one notice in place of all that queued up while the limit held."""
@@ -183,38 +184,39 @@ class Worker:
             )
 
     def _must_pass(self, record: Record) -> bool:
-        """Whoever was told of an incident is told of its end. With reminders, all are told."""
-        incident, untold = record.get("incident"), self._untold_incidents
+        """A `resolved` notice passes the rate limit if the sink got the incident's alert. A sink
+        with reminders gets every alert in the end."""
+        incident, held_back = record.get("incident"), self._held_back_incidents
         if record.get("notice") == "resolved":
-            is_told = incident not in untold
-            untold.discard(incident)
-            return is_told
+            was_alerted = incident not in held_back
+            held_back.discard(incident)
+            return was_alerted
         if incident == record["id"] and not self.destination.sink.reminders:
-            if len(untold) >= _MOST_UNTOLD:  # The sink may not ask for `resolved` at all.
-                untold.clear()
-            untold.add(incident)
+            if len(held_back) >= _MOST_INCIDENTS:  # The sink may not ask for `resolved` at all.
+                held_back.clear()
+            held_back.add(incident)
         return False
 
     def _send_out_of_turn(self, record: Record) -> None:
         try:
-            self._insist(lambda: self.destination.sink.deliver([record]))
+            self._retry(lambda: self.destination.sink.deliver([record]))
         except Refused as refusal:
             self._give_up([record], refusal, self._through)
 
     def _send(self, records: Sequence[Record], through: int, count: int) -> None:
         try:
             if records:
-                self._insist(lambda: self.destination.sink.deliver(records))
-            self._insist(self.destination.sink.sync)
+                self._retry(lambda: self.destination.sink.deliver(records))
+            self._retry(self.destination.sink.sync)
             if self.destination.sink.remote:
                 self._delivered.append(through)
                 self._dequeue_delivered()
-            else:  # Its "exactly once" looks only a little way back.
+            else:  # It must succeed, as `undelivered` finds only the latest duplicates.
                 self._dequeue(through, [])
         except Refused as refusal:
             self._give_up(records, refusal, through)
         self._through = through
-        with self._counting:
+        with self._backlog_lock:
             self._backlog -= count
 
     def _dequeue_delivered(self) -> None:
@@ -225,24 +227,24 @@ class Worker:
                 self._delivered.popleft()
 
     def _dequeue(self, through: int, letters: list[Queued]) -> None:
-        self._insist(
+        self._retry(
             lambda: self._database.dequeue(self.name, through, letters), even_when_stopping=True
         )
 
     def _give_up(self, records: Sequence[Record], refusal: Refused, through: int) -> None:
-        cause, keeper = diagnostics.redact(str(refusal)), self._dead_letter()
+        cause, dead_letter = diagnostics.redact(str(refusal)), self._dead_letter()
         dead = [{"id": "", "sink": self.name, "cause": cause, "record": each} for each in records]
         self._dequeue(
-            through, [(DEAD_LETTER, to_json(identified(each))) for each in dead if keeper]
+            through, [(DEAD_LETTER, to_json(identified(each))) for each in dead if dead_letter]
         )
-        if keeper:
-            keeper.notify(len(dead))
+        if dead_letter:
+            dead_letter.notify(len(dead))
         self._statistics.abandoned[self.name] += len(records)
-        fate = "it is in the dead letter" if keeper else "set `dead_letter` to keep such"
+        fate = "it is in the dead letter" if dead_letter else "set `dead_letter` to keep such"
         for record in records:
             self._refusals.warn(f"{self.name} refused record {record['id']}: {cause}; {fate}")
 
-    def _insist(self, attempt: Callable[[], Result], even_when_stopping: bool = False) -> Result:
+    def _retry(self, attempt: Callable[[], Result], even_when_stopping: bool = False) -> Result:
         pause = _FIRST_PAUSE
         while even_when_stopping or not self._stopping.is_set():
             try:

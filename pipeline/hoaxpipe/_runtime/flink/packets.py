@@ -107,7 +107,8 @@ class Packer:
         time = self._assembly.time
         if not (time and stamps) or max(stamps) - min(stamps) > time.max_skew:
             return stamps, range(len(stamps))
-        # Close together, they matter only by their running maximum. It takes two to set it back.
+        # Close together, they matter only by their running maximum. Every shard gets the last, and
+        # also the first two, since `LogTime` may need two stamps to set its time back.
         return list(accumulate(stamps, max)), [0, min(1, len(stamps) - 1), len(stamps) - 1]
 
 

@@ -89,30 +89,30 @@ class Shard:
                 saved[name] = []
         for owner, pairs in saved.items():
             entries = dict(pairs)
-            if (heir := self._heir_to(owner, entries)) != owner:
+            if (successor := self._successor_of(owner, entries)) != owner:
                 self._write(owner, dict.fromkeys(entries))
-            if heir:
+            if successor:
                 changes = from_format_1(entries.items())
                 entries = {k: v for k, v in (entries | dict(changes)).items() if v is not None}
-                self._write(heir, changes if heir == owner else entries)
-                self._pieces[heir].part.restore(sorted(entries.items(), key=itemgetter(0)))
+                self._write(successor, changes if successor == owner else entries)
+                self._pieces[successor].part.restore(sorted(entries.items(), key=itemgetter(0)))
 
-    def _heir_to(self, owner: str, entries: dict[str, Any]) -> str | None:
+    def _successor_of(self, owner: str, entries: dict[str, Any]) -> str | None:
         """None if the monitor has changed or gone."""
         if owner in self._pieces:
             return owner
-        able = (
+        candidates = (
             name
             for name, each in self._pieces.items()
             if each.can_convert and each.can_convert(entries.get)
         )
-        return next(able, None)
+        return next(candidates, None)
 
     def take(self, data: bytes) -> list[Record]:
         """Step a packet, and those that were waiting for it. One that is early is held."""
         packet = Packet.decode(data)
         self._engine.start()
-        if self._number:  # One shard speaks for all.
+        if self._number:  # Every shard makes the same records at the start, so only one keeps them.
             self._records.clear()
         if packet.first is None or [packet.source, packet.first] == self._next:
             self._step(packet)

@@ -51,17 +51,17 @@ class Hints:
             self._not_numbers[id(term)], self._untold = (term, text), True
 
     def not_numbers(self) -> Iterator[str]:
-        """Each term only once in a run."""
+        """Warnings for the terms that met text where they need a number, each once in a run."""
         untold, self._untold = self._untold, False
         for term, text in self._not_numbers.values() if untold else ():
             if (written := spell(term)) not in self._told:
                 self._told.add(written)
-                cure = _cure(text, next(iter(field_names(term)), "…"))
+                advice = _advice(text, next(iter(field_names(term)), "…"))
                 if redactor := self._assembly.redactor:
                     is_secret = any(shows(part, redactor.fields, {}) for part in walk(term))
                     text = REDACTED if is_secret else redactor.text(text)
                 example = repr(shorten(text, 60))
-                yield f"`{written}` met text that is no number, such as {example}; {cure}"
+                yield f"`{written}` met text that is no number, such as {example}; {advice}"
 
     def never_true(self) -> Iterator[str]:
         ever_true, unmet = self._assembly.engine.ever_true, []
@@ -86,12 +86,12 @@ class Hints:
                 yield rule.spec.name
 
     def idle_rules(self) -> list[str]:
-        """The names of those that have picked nothing or, if they are many, one text for all."""
+        """The names of the rules whose `when` has picked nothing. Many are summed up in one."""
         idle = list(self._idle_rules())
         return [f"{len(idle):,} rules: {', '.join(idle[:_FEW])}, …"] if idle[_FEW:] else idle
 
 
-def _cure(text: str, field: str) -> str:
+def _advice(text: str, field: str) -> str:
     text = text.strip()[:200]
     if re.fullmatch(r"([0-9.]+ ?(ns|[uµμm]?s|m|min|h|d))+|PT.+|\d+:\d\d:\d\d\S*", text):
         return f"for a duration, write seconds({field})"

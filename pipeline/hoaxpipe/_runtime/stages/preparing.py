@@ -83,7 +83,7 @@ class Preparer:
         return replace(prepared, rejected=unparsed + prepared.rejected) if unparsed else prepared
 
     def map(self, batch: Batch, rejections: Rejections, *, repeats: bool = False) -> Prepared:
-        """`repeats` says that a few objects stand for many of its events."""
+        """`repeats` says that many events are the same object, so each is evaluated only once."""
         mapping, count = self._mapping, len(batch)
         if not count:
             return Prepared(batch, [], ends_input=False)

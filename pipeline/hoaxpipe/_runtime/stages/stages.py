@@ -95,7 +95,7 @@ class Stages:
     def start(self) -> None:
         self._engine.start(self._stepper.steps)
         self._reject(self._rejected_on_restore)
-        if not self._holds_events:  # An earlier config may have, or the lookahead.
+        if not self._holds_events:  # Restored ones were held by an earlier config or the lookahead.
             self._reject(self._step_as_read(self._order.take_all()))
 
     def feed(
@@ -106,23 +106,23 @@ class Stages:
         *,
         opens_file: bool = False,
     ) -> None:
-        """`complete_until` is that of the log before this block. `opens_file` says that finite
-        input has gone on to another file."""
+        """`complete_until` is the instant up to which the log was complete before this block, as
+        `Progress` defines it. `opens_file` says that finite input has gone on to another file."""
         prepared = self._preparer.prepare(block)
         batch, rejected = prepared.batch, prepared.rejected
         self._statistics.unmatched += block.parsed.unmatched
         self._statistics.joined += block.parsed.joined
         self._statistics.hints.see_fields(batch.events)
         is_fresh = log in self._caught_up
-        batch = self.clock.notice(batch, log, is_fresh=is_fresh)
+        batch = self.clock.observe(batch, log, is_fresh=is_fresh)
         if batch.times and not (self._merged or self.clock.is_following):
             self._overlap.see(block.origin.name, batch.times, opens_file=opens_file)
-            self.clock.is_quiet = self._overlap.has_warned
+            self.clock.mutes_warnings = self._overlap.has_warned
             if opens_file:
                 self._next_file(batch.times[0])
         if not self._holds_events:
             if is_fresh:
-                self.clock.run_on(self.clock.machine.steady(), None)
+                self.clock.pass_idle_time(self.clock.machine.steady(), None)
             rejected = rejected + self._step_as_read(batch)
             if self.is_over:  # What follows was read ahead, and is not part of the run.
                 rejected = [each for each in rejected if each[1].line < self._stepper.last_line]
@@ -138,7 +138,7 @@ class Stages:
     def pause(self, log: LogId) -> None:
         """The log has no more for now."""
         self._caught_up.add(log)
-        self.clock.notice_end(log)
+        self.clock.observe_end(log)
         self._reject(self._step(self._lookahead.release()))
 
     def _next_file(self, first_stamp: int) -> None:
@@ -168,13 +168,13 @@ class Stages:
             if not self._merged and (progress.unread or progress.unfinished):
                 progress = Progress(progress.looked_at, {SOLE_LOG: progress.complete_until()})
             batch = self._order.take(progress)
-            self.clock.run_on(*self._quiet_until(progress))
-            # Those that were read before the log was known to keep the machine's time.
+            self.clock.pass_idle_time(*self._quiet_until(progress))
+            # Put right again: they may have been read before the log was known to keep good time.
             self._reject(self._step(batch and self.clock.put_right(batch)))
         elif any(self._lookahead.held()):
             return
         else:
-            self.clock.run_on(progress.complete_until(), None)
+            self.clock.pass_idle_time(progress.complete_until(), None)
         if self._awaits_start and progress.complete_until() > NEVER and not self.held_events:
             self._engine.start_schedules(self.clock.time_at(self.clock.started, None) or 0)
             self._has_stepped = True

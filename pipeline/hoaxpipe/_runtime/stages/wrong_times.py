@@ -5,7 +5,7 @@ from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._base.durations import roughly
 from hoaxpipe._runtime.stages.statistics import Statistics
 
-_NO_ACCIDENT = 3
+_LASTING_AFTER = 3  # This many similar skews in a row are a wrong clock, and no single mistake.
 
 
 class WrongTimes:
@@ -14,13 +14,13 @@ class WrongTimes:
     def __init__(self, statistics: Statistics) -> None:
         self._statistics = statistics
         self._lone, self._lasting = Throttle(), Throttle(burst=1, seconds=600)
-        self._skew = self._alike = 0
+        self._skew = self._similar_in_a_row = 0
 
     def ahead_of_log(self, batch: Batch, index: int, by: int) -> None:
         self._statistics.put_right += 1
-        self._alike = self._alike + 1 if by / 2 < self._skew < by * 2 else 1
+        self._similar_in_a_row = self._similar_in_a_row + 1 if by / 2 < self._skew < by * 2 else 1
         self._skew = by
-        if self._alike < _NO_ACCIDENT:
+        if self._similar_in_a_row < _LASTING_AFTER:
             self._lone.warn(
                 f"{batch.place(index)}: this time is ahead of those after it, so it is taken for "
                 "a mistake"

@@ -15,15 +15,15 @@ from hoaxpipe._runtime.state.part_names import OWNER, PartNames
 if TYPE_CHECKING:
     from hoaxpipe._runtime.state.database import Database, Queued
 
-# In seconds. Records wait for a commit, so one comes at once when the input is idle and soon
-# while it is not. Mere progress can wait, as it would only be made again.
-_WITH_RECORDS, _WITHOUT = 0.1, 1.0
-# In a backlog, a commit that is slow to prepare waits this many times as long, up to `_WITHOUT`.
+# Seconds between commits. Records wait for a commit, so with records one comes at once on idle
+# input, and soon on busy input. Without records it can wait, as a crash would only repeat work.
+_SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.1, 1.0
+# On busy input, the interval is this many times as long as the last commit took to prepare.
 _WORK_FOR_EACH_COMMIT = 15
 # Past this many bytes, the records of a commit wait for it on disk.
 _IN_MEMORY = 2 << 20
-# Incidents that are dropped are resolved instead, and the others hold nothing that could be missed.
-_UNSAID = (INCIDENTS, SCHEDULE, redaction.OWNER)
+# Dropped incidents get `resolved` notices instead of a warning. The others hold no history.
+_DROPPED_SILENTLY = (INCIDENTS, SCHEDULE, redaction.OWNER)
 
 
 class Checkpointer:
@@ -40,9 +40,9 @@ class Checkpointer:
         self._former: dict[str, bool] = {}
         """The pieces of an earlier format, and whether each has been taken over."""
         self._owners: tuple[list[str], dict[str, str]] = [], {}
-        """Those to drop and those to add, with the next commit."""
+        """The owners that the next commit drops, and those that it adds with their fingerprints."""
         self._renamed: dict[str, str] = {}
-        """The names under which pieces are stored until the next commit."""
+        """For each renamed piece, the old name under which it is stored until the next commit."""
         self._holds_state = folder is not None
         self._queued: list[Queued] = []
         self._room = _IN_MEMORY
@@ -111,7 +111,7 @@ class Checkpointer:
         gone = [name for name in known if name not in wanted and not name.startswith("source ")]
         added = {name: mark for name, mark in wanted.items() if known.get(name) != mark}
         self._owners = changed + gone, added
-        for name in (each for each in changed + gone if not each.startswith(_UNSAID)):
+        for name in (each for each in changed + gone if not each.startswith(_DROPPED_SILENTLY)):
             if name in changed or self._former.get(name) is False:
                 diagnostics.warn(f"{name} has changed, and starts afresh")
             elif name not in self._former:
@@ -120,8 +120,8 @@ class Checkpointer:
             diagnostics.warn(loss)
         return changed + gone
 
-    def let_go(self) -> None:
-        """Of the pieces, which must have been committed. Others are adopted next."""
+    def release_pieces(self) -> None:
+        """So that their memory can be freed. They must have been committed."""
         self._pieces = []
 
     def queue(self, sink: str, records: list[bytes]) -> None:
@@ -130,14 +130,14 @@ class Checkpointer:
         self._uncommitted[sink] = self._uncommitted.get(sink, 0) + len(records)
         self._room -= sum(map(len, records))
         if self._room < 0:
-            self._insist(lambda: self.database.set_aside(self._queued))
+            self._retry(lambda: self.database.set_aside(self._queued))
             self._queued, self._room = [], _IN_MEMORY
 
     def seconds_to_commit(self, *, idle: bool, is_awaited: bool) -> float:
         if self._uncommitted or is_awaited:
-            interval = 0.0 if idle else min(max(_WITH_RECORDS, self._pace), _WITHOUT)
+            interval = 0.0 if idle else min(max(_SHORTEST_INTERVAL, self._pace), _LONGEST_INTERVAL)
         else:
-            interval = _WITHOUT if self.changed and self.folder else float("inf")
+            interval = _LONGEST_INTERVAL if self.changed and self.folder else float("inf")
         return self._last_commit + interval - time.monotonic()
 
     def commit(self, *, with_state: bool = False) -> dict[str, int]:
@@ -152,7 +152,7 @@ class Checkpointer:
             changes = {piece.name: piece.part.changes() for piece in self._pieces}
             self._pace = _WORK_FOR_EACH_COMMIT * (time.monotonic() - began)
         if changes or self._uncommitted or any(self._owners):
-            self._insist(
+            self._retry(
                 lambda: self.database.commit(changes, self._queued, *self._owners, self._renamed)
             )
             self._owners, self._renamed = ([], {}), {}
@@ -161,7 +161,7 @@ class Checkpointer:
         self.changed, self._last_commit = False, time.monotonic()
         return committed
 
-    def _insist(self, write: Callable[[], None]) -> None:
+    def _retry(self, write: Callable[[], None]) -> None:
         while True:
             try:
                 write()

@@ -37,7 +37,7 @@ _SCHEMA = f"""
     {migrations.UNCONFIRMED_TABLE};
     {migrations.BLOBS_TABLE};
 """
-# The last is what a missing table gives.
+# A missing table gives SQLITE_ERROR.
 _PROOF_OF_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _ENQUEUE = "INSERT INTO outbox (sink, record) VALUES (?, ?)"
 
@@ -53,7 +53,7 @@ class Database:
         self.path = str(folder / "state.sqlite3") if folder else ""
         self._mutex = threading.RLock()
         self._lock: int | None = None
-        # A verdict waits for each statement of its commit, and these two save some.
+        # These two are cached to save statements, since each one delays a commit's verdicts.
         self._owners: dict[str, int] = {}
         self._has_unconfirmed = False
         try:
@@ -99,7 +99,8 @@ class Database:
         self._bring_up_to_date()
 
     def _reading(self) -> closing[sqlite3.Connection]:
-        """A log that has only its header is empty, and SQLite fails to open one read-only."""
+        """Opens the file without changing it. A write-ahead log that has only its header is
+        ignored, since SQLite fails to open such a one read-only."""
         has_log = False
         with suppress(FileNotFoundError):
             has_log = os.path.getsize(f"{self.path}-wal") > _WAL_HEADER
@@ -169,7 +170,7 @@ class Database:
                 with db:
                     db.execute("BEGIN")
                     if self._space:
-                        self._space.before_write(may_take_spare=frees_space)
+                        self._space.before_write(may_use_reserve=frees_space)
                     yield db
             finally:
                 if self._space:
@@ -180,7 +181,7 @@ class Database:
             return dict(db.execute("SELECT name, fingerprint FROM owners"))
 
     def entries(self, owner: str) -> Iterator[tuple[str, Any]]:
-        """The packed ones come last, in order of key."""
+        """Those from `blobs` come last, in order of key."""
         of_owner = "WHERE owner = (SELECT id FROM owners WHERE name = ?)"
         with self._connection() as db:
             rows = db.execute(f"SELECT key, value FROM entries {of_owner}", (owner,)).fetchall()
@@ -244,7 +245,7 @@ class Database:
             return dict(db.execute("SELECT sink, count(*) FROM outbox GROUP BY sink"))
 
     def queued(self, sink: str, after: int, most: int) -> list[tuple[int, bytes]]:
-        """The sink's next records, each with its position. A few, if they are huge."""
+        """The sink's next records, each with its position. It stops after about a megabyte."""
         query = """
             SELECT position, record FROM outbox WHERE sink = ? AND position > ?
                 AND position < coalesce((SELECT min(first) FROM unconfirmed), 1e18)

@@ -12,8 +12,8 @@ import time
 from contextlib import suppress
 
 _PAGE = 4096
-_SPARED = 1 << 20
-_GRAIN = 4 << 20
+_RESERVE = 1 << 20
+_ROUNDED_TO = 4 << 20
 _TIGHT = 64 << 20
 _UNLIMITED = (1 << 31) - 1
 _FEW_PAGES, _SECONDS_BETWEEN_SHRINKS = 16, 5
@@ -32,22 +32,22 @@ class DiskSpace:
         disk = os.statvfs(self._path)
         if not disk.f_blocks:  # Some file systems do not say.
             return _UNLIMITED * _PAGE
-        spared = min(_SPARED, disk.f_blocks * disk.f_frsize // 8)
+        reserve = min(_RESERVE, disk.f_blocks * disk.f_frsize // 8)
         free = disk.f_bfree if os.geteuid() == 0 else disk.f_bavail
-        room = (free * disk.f_frsize - spared) // 2
+        room = (free * disk.f_frsize - reserve) // 2
         if (most := resource.getrlimit(resource.RLIMIT_FSIZE)[0]) != resource.RLIM_INFINITY:
             room = min(room, most - os.path.getsize(self._path))
         return max(0, room)
 
-    def before_write(self, *, may_take_spare: bool) -> None:
+    def before_write(self, *, may_use_reserve: bool) -> None:
         with suppress(OSError):
             room = self._room()
             self._is_tight = room < _TIGHT
-            if self._is_tight and may_take_spare:
+            if self._is_tight and may_use_reserve:
                 pages = _UNLIMITED
             else:
-                # Rounded, so that others' use of the disk seldom costs a verdict a statement.
-                room -= 0 if self._is_tight else room % _GRAIN
+                # Rounded, so that the limit seldom changes. Setting it delays the commit.
+                room -= 0 if self._is_tight else room % _ROUNDED_TO
                 pages = max(1, min((os.path.getsize(self._path) + room) // _PAGE, _UNLIMITED))
             if pages != self._most_pages:
                 self._db.execute(f"PRAGMA max_page_count = {pages}")

@@ -90,7 +90,7 @@ def _read(db: sqlite3.Connection, owner: int) -> dict[str, Any]:
 
 
 def write_entries(db: sqlite3.Connection, owner: int, entries: Mapping[str, Any]) -> None:
-    """None deletes an entry. One that is as it was costs no page to write."""
+    """None deletes an entry. An unchanged one is not written again."""
     if gone := [key for key, value in entries.items() if value is None]:
         db.executemany("DELETE FROM entries WHERE owner = ? AND key = ?", zip(repeat(owner), gone))
     db.executemany(

@@ -13,7 +13,8 @@ from hoaxpipe._engine.redaction import Redactor
 
 
 def redacted(origin: Origin, rejection: Rejection, redactor: Redactor) -> tuple[Origin, Rejection]:
-    """Its bytes are then those of its text, since a secret could hide in any others."""
+    """The raw bytes are dropped, since only text can be searched for secrets. The dead letter's
+    `base64` is then that of the redacted text."""
     text, event = rejection.text, rejection.event
     if text is None and origin.raw and (raw := origin.raw(rejection.line)):
         text = decode(raw, "utf-8")

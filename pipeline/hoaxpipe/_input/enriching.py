@@ -31,7 +31,7 @@ def _overlay(event: Event, fields: Event) -> Event:
     return event
 
 
-class _Unpacker:
+class _FieldParser:
     def __init__(self, field: str, entry: FormatEntry, context: Context) -> None:
         self.field = field
         self._type = entry.type
@@ -83,7 +83,7 @@ class Enricher:
     def __init__(
         self, unpack: Mapping[str, FormatEntry], fields: Mapping[str, Condition], context: Context
     ) -> None:
-        self._unpackers = [_Unpacker(field, entry, context) for field, entry in unpack.items()]
+        self._parsers = [_FieldParser(field, entry, context) for field, entry in unpack.items()]
         self._fields = fields
         self.reads = {*unpack, *(name for each in fields.values() for name in each.fields)}
         self._set_fields = _compile(fields)
@@ -93,15 +93,15 @@ class Enricher:
         return wanted.difference(self._fields).union(self.reads)
 
     def produces(self, given: Collection[str] | None) -> set[str] | None:
-        parts = [given, *(each.produces for each in self._unpackers), self._fields]
+        parts = [given, *(each.produces for each in self._parsers), self._fields]
         return None if None in parts else {name for part in parts for name in part or ()}
 
     def __call__(
         self, parsed: Parsed, source: str, reject: Reject, unparsed: Counter[str]
     ) -> tuple[list[Event], Callable[[Event], Event] | None]:
-        """Copies of the events with their new fields, and a `whole` for those."""
+        """Copies of the events with their new fields, and the `Parsed.whole` for those copies."""
         events = list(map(dict.copy, parsed.events))
-        for each in self._unpackers:
+        for each in self._parsers:
             unparsed[each.field] += each.add_fields(events)
         for index, event in enumerate(events if self._fields else ()):
             try:

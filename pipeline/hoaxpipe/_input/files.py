@@ -17,7 +17,7 @@ from hoaxpipe._base.plugins.sources import Chunk
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.model import FormatEntry
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._input.packing import Unpacker, may_become_a_mark
+from hoaxpipe._input.packing import Unpacker, may_become_a_magic_number
 from hoaxpipe._input.streams import Stream
 
 BLOCK = 1 << 16
@@ -67,7 +67,7 @@ class ByteReader:
         data = self._read_raw()
         if self._head is not None:
             data = self._head = self._head + data
-            if may_become_a_mark(data) and not self.ended:
+            if may_become_a_magic_number(data) and not self.ended:
                 return b""
             with located(self.name):
                 self._unpacker = Unpacker.of(data)

@@ -31,13 +31,13 @@ class Unfinished(Struct):
     due: int
     """The instant at which it counts as whole."""
     complete_until: int
-    """That of its log before its first line was read."""
+    """The instant up to which its log was complete before its first line was read."""
     matters: bool
     """False if it matches no pattern, so that nothing needs to wait for it."""
 
 
 class Input:
-    """It makes every source look like one of several logs."""
+    """Gives every source the interface of a `MultiSource`: a plain one has a single log."""
 
     def __init__(
         self,
@@ -66,9 +66,9 @@ class Input:
         self._spare_parser: Format[Any] | None = None
         self._streams: dict[str, Stream] = {}
         self._sniffers: dict[str, Sniffer] = {}
-        self._touched: set[str] = set()
-        self._tracked = False
-        self._proven = False
+        self._touched: set[str] = set()  # The streams that have changed since the last checkpoint.
+        self._tracked = False  # Without checkpoints that set would only grow, so it is not kept.
+        self._has_had_events = False
 
     @cached_property
     def signature(self) -> str:
@@ -135,12 +135,12 @@ class Input:
             stream = self._streams[key] = self._new_stream(parser=parser)
             self._sniffers[key] = Sniffer(stream.format_name)
         # A daemon that has read good lines must not stop over one odd file.
-        stream.tolerant = source.listens or (source.follows and self._proven)
+        stream.tolerant = source.listens or (source.follows and self._has_had_events)
         parsed = stream.feed(chunk)
         if key in self._sniffers and not stream.tolerant:
             ended = chunk.last or chunk.flush or chunk.pause
             self._sniffers[key].check(parsed, chunk.name, ended)
-        self._proven = self._proven or bool(parsed.events)
+        self._has_had_events = self._has_had_events or bool(parsed.events)
         self._note(key, log, complete_until)
         if chunk.last:
             del self._streams[key]
@@ -151,6 +151,7 @@ class Input:
         return stream.block(parsed)
 
     def _note(self, key: str, log: Log, complete_until: int) -> None:
+        """Bring `unfinished` up to date for a stream that has just changed."""
         stream, before = self._streams[key], self.unfinished.pop(key, None)
         if self._tracked:
             self._touched.add(key)
@@ -159,7 +160,7 @@ class Input:
             if before and before.held[0] == held[0]:
                 complete_until = before.complete_until
                 if before.held == held and not stream.is_torn:
-                    due = before.due  # What has come belongs to another channel.
+                    due = before.due  # The new lines were another channel's, such as stderr.
             self.unfinished[key] = Unfinished(log, held, due, complete_until, stream.holds_event())
 
     def release(self, key: str) -> Block:
@@ -186,7 +187,7 @@ class Input:
         return {key: self._streams[key].save() if key in self._streams else None for key in touched}
 
     def restore_source(self, saved: Iterable[tuple[str, Any]], *, has_history: bool) -> None:
-        self._tracked, self._proven = True, has_history
+        self._tracked, self._has_had_events = True, has_history
         if not self.is_open:
             self.source.restore(saved)
 

@@ -47,7 +47,7 @@ class _Shape:
         self._minutes = Memo(self._start_of, 4096)
 
     def _start_of(self, minute: int) -> int:
-        # Less the 1 that stands before the nanoseconds.
+        # `_array` puts a 1 before the nanoseconds, as JSON has no leading zeros. That adds 100 s.
         return self._read_minute(self._template.format(*str(minute)[1:])) - 100 * SECOND
 
     def read(self, data: bytes) -> list[int]:

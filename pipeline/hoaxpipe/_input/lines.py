@@ -12,7 +12,7 @@ from hoaxpipe._base.text import BOM, decode, detect_encoding
 _HOLE = "\0" * 8
 _KEPT_OF_LONG_LINE = 4096
 _STRIDE = 4096
-_WITHOUT_MARK = {"utf-16": "utf-16-le", "utf-32": "utf-32-le", "utf-8-sig": "utf-8"}
+_WITHOUT_BOM = {"utf-16": "utf-16-le", "utf-32": "utf-32-le", "utf-8-sig": "utf-8"}
 
 
 class RawLines:
@@ -28,7 +28,7 @@ class RawLines:
         return bytes(self._block).removesuffix(b"\n").split(b"\n") if self._block else []
 
     def has_indented(self) -> bool:
-        block = self._block  # Searched backwards, the rare byte of the two is compared first.
+        block = self._block  # `rfind` is faster here: it looks for the line feed, not for a space.
         return (b"\t" in block and b"\n\t" in block) or block.rfind(b"\n        ") >= 0
 
     def __call__(self, number: int) -> bytes | None:
@@ -50,7 +50,7 @@ class _Block(Lines):
 
     @property
     def longest(self) -> int:
-        """Crossing the block in strides saves a look at each line."""
+        """An upper bound. If every `_STRIDE` characters have a line feed, no line is longer."""
         at = 0
         while len(self._text) - at > _STRIDE:
             if not (at := self._text.rfind("\n", at, at + _STRIDE) + 1):
@@ -72,7 +72,7 @@ class LineCutter:
     ) -> None:
         """`blocks` says that the texts of single lines will seldom be asked for."""
         name = codecs.lookup(encoding or "utf-8").name
-        self._configured = _WITHOUT_MARK.get(name, name)
+        self._configured = _WITHOUT_BOM.get(name, name)
         self._max_bytes = max_bytes
         self._blocks = blocks
         self._encoding: str | None = None
@@ -122,7 +122,7 @@ class LineCutter:
         return Lines([self._next], [decode(bytes(self._pending), encoding).strip(f"{BOM}\r\0")])
 
     def _take_line_feed(self, encoding: str, flush: bool) -> None:
-        """It ends the line that was taken, and is no blank line."""
+        """Drop the line feed of a line that was passed on without one, or it would look blank."""
         ends = ["\n".encode(encoding), "\r\n".encode(encoding)]
         if found := next(filter(self._pending.startswith, ends), None):
             del self._pending[: len(found)]
@@ -202,7 +202,7 @@ class LineCutter:
 
 
 def _without_debris(lines: Lines) -> Lines:
-    """Drop byte-order marks and NULs around lines. A hole parts a torn line from the next."""
+    """Drop byte-order marks and NULs around lines. A long run of NULs also ends a line."""
     pairs = []
     for number, text in lines:
         pieces = [piece.strip(f"\0{BOM}") for piece in re.split(r"\0{8,}", text)]

@@ -60,9 +60,9 @@ _PACKINGS: dict[bytes, tuple[str, Callable[[], Any]]] = {
 _OTHERS = {b"PK\x03\x04": "unzip -p", b"\x04\x22\x4d\x18": "lz4cat", b"\x1f\x9d\x90": "zcat"}
 
 
-def may_become_a_mark(head: bytes) -> bool:
+def may_become_a_magic_number(head: bytes) -> bool:
     """Whether it takes more of a stream than this to tell if it is packed."""
-    return any(len(head) < len(mark) and mark.startswith(head) for mark in _PACKINGS | _OTHERS)
+    return any(len(head) < len(magic) and magic.startswith(head) for magic in _PACKINGS | _OTHERS)
 
 
 class Unpacker:
@@ -78,10 +78,10 @@ class Unpacker:
 
         Raises HoaxpipeError if it is packed in some other way.
         """
-        for mark, command in _OTHERS.items():
-            if head.startswith(mark):
+        for magic, command in _OTHERS.items():
+            if head.startswith(magic):
                 raise HoaxpipeError(f"it is packed in a way that takes `{command}` to read")
-        return next((cls(*how) for mark, how in _PACKINGS.items() if head.startswith(mark)), None)
+        return next((cls(*how) for magic, how in _PACKINGS.items() if head.startswith(magic)), None)
 
     @property
     def wants_more(self) -> bool:

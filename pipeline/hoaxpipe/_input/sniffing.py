@@ -8,10 +8,11 @@ from hoaxpipe._base.plugins.formats import Format, Parsed, Rejection
 from hoaxpipe._base.plugins.registry import registry
 from hoaxpipe._base.text import shorten
 
-_PLENTY = 20
+_ENOUGH_TO_GUESS = 20
 _LONGEST_BANNER = 1000
 _ENOUGH_AT_THE_END = 3
-_WITHIN = {("container", "jsonl"), ("journal", "jsonl")}
+# Input that looks like the first format is also valid as the second.
+_SUBFORMATS = {("container", "jsonl"), ("journal", "jsonl")}
 
 
 class Sniffer:
@@ -30,14 +31,14 @@ class Sniffer:
         refused = [each for each in parsed.rejections if not each.is_over_limit]
         refused = [each for each in refused if first is None or each.line < first]
         before, self._count = self._count, self._count + len(refused)
-        self._refused += refused[: _PLENTY - len(self._refused)]
+        self._refused += refused[: _ENOUGH_TO_GUESS - len(self._refused)]
         self._satisfied = first is not None
         is_all = ended and first is None and self._count >= _ENOUGH_AT_THE_END
         no_banner = is_all or self._count >= _LONGEST_BANNER
-        if not (no_banner or before < _PLENTY <= self._count):
+        if not (no_banner or before < _ENOUGH_TO_GUESS <= self._count):
             return
         likely = likely_format([shorten(each.text or "", 1 << 16) for each in self._refused])
-        if likely == self._format_name or (likely, self._format_name) in _WITHIN:
+        if likely == self._format_name or (likely, self._format_name) in _SUBFORMATS:
             self._satisfied = True
         elif likely or no_banner:
             advice = f"they look like {likely}: try --format {likely}" if likely else _PLAIN_TEXT

@@ -17,7 +17,11 @@ def stored_inputs(inputs: Sequence[Input]) -> list[Stored]:
 
 
 class _Owner:
-    """One input, or all those that share their state."""
+    """One input, or the *pool* of all those that share their state.
+
+    Each key begins with its kind: `source` for a source's own entry, `stream` for the state of a
+    stream's parser, and in a pool `holder` for the signature of the source that stored the entry.
+    """
 
     def __init__(self, inputs: list[Input]) -> None:
         self._inputs = inputs
@@ -47,7 +51,7 @@ class _Owner:
         has_history = bool(own or streams)
         # An entry stays with the source that stored it, while that is unchanged. Those of the
         # sources that are gone are offered first to the ones that are new.
-        by_name = {each.name: each.signature for each in self._inputs}  # As format 1 knew them.
+        by_name = {each.name: each.signature for each in self._inputs}  # Format 1 stored names.
         holders = {key: by_name.get(holder, holder) for key, holder in holders.items()}
         unchanged = {each.signature for each in self._inputs}.intersection(holders.values())
         for each in sorted(

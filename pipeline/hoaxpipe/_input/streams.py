@@ -205,7 +205,8 @@ class Stream:
         return parsed
 
     def _holds_whole_event(self) -> bool:
-        """As after the last step of a trace, which need not be followed by a blank line."""
+        """Whether the format holds back an event that is valid as it is, such as the last step of
+        a Hoax trace with no blank line after it."""
         trial = self._try(_NO_LINES, flush=True)
         return bool(trial.events) and not trial.rejections
 

@@ -19,7 +19,7 @@ from hoaxpipe._language.networks import Networks
 
 _BY_EXTENSION = {"csv": "csv", "tsv": "csv", "json": "jsonl", "jsonl": "jsonl", "ndjson": "jsonl"}
 _COMMENT = re.compile(r"(?:^|\s)#.*")
-_OF_A_LIST = "value"
+_LIST_COLUMN = "value"
 
 
 def version_of(path: os.PathLike[str]) -> tuple[int, int, int] | None:
@@ -35,7 +35,7 @@ class TableFile:
         """It gives the table its first rows, unless an earlier job has."""
         self.entry, self.lookup = entry, lookup
         self.version: object = None
-        """That of the file from which the rows are."""
+        """What `version_of` gave for the file when its rows were read."""
         self.is_stale = False
         self._path = str(entry.path)
         wanted = frozenset((*lookup.wanted, entry.key) if entry.key else ())
@@ -84,7 +84,7 @@ class TableFile:
             if self.lookup.holds_networks:
                 with located(f"{self._path}:{line}"):
                     networks.add(event[column])
-        return rows, networks, column or _OF_A_LIST
+        return rows, networks, column or _LIST_COLUMN
 
     def _format(self) -> Any:
         """None for a list."""
@@ -106,7 +106,7 @@ class TableFile:
                 if format:
                     yield line, event
                 elif value := _COMMENT.sub("", event["message"]).strip():
-                    yield line, {_OF_A_LIST: value}
+                    yield line, {_LIST_COLUMN: value}
 
 
 def _refuse(cause: str) -> None:

@@ -19,9 +19,10 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._input.table_files import TableFile, version_of
 
-# In seconds, how long a file must have stayed the same: usually, if it has lost the line feed at
-# its end, and if its writer has not closed it.
-_SETTLED, _UNFINISHED, _OPEN = 1.0, 10.0, 60.0
+# The seconds for which a file must have stayed the same before it is read.
+_SETTLED = 1.0
+_UNFINISHED = 10.0  # If it has lost the line feed at its end.
+_OPEN = 60.0  # If its writer has not closed it.
 _POLL = 0.25
 
 

@@ -213,7 +213,7 @@ class StampReader:
         readings = _readings(
             moment if moment.tzinfo else moment.replace(tzinfo=self._settings.zone)
         )
-        # In the hour that a zone repeats, a step back of some minutes means its second round.
+        # When summer time ends an hour occurs twice. A step back of some minutes means the second.
         has_turned = self.previous is not None and readings[0] < self.previous - _LATE
         return max(readings) if has_turned else readings[0]
 

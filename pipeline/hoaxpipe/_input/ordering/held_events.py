@@ -1,7 +1,8 @@
 """The stored form of the events that wait for their turn.
 
-They are stored whole and without valuations, since the next config may map them differently. A
-run is written once, under its number. After that only the count of its events that have gone is.
+They are stored whole and without valuations, since the next config may map them differently. Each
+sorted run of events is written once, under its number. Later checkpoints write only how many of
+its events have been taken.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -30,7 +31,7 @@ class HeldEvents:
     ) -> None:
         self._runs = runs
         self._hold_again = hold_again
-        self._stored: dict[int, tuple[int, int]] = {}  # Its first event, and its first not gone.
+        self._stored: dict[int, tuple[int, int]] = {}  # By run: its `taken` first and last saved.
         self._outdated: list[str] = []
 
     def changes(self) -> Mapping[str, Any]:

@@ -75,7 +75,7 @@ class HeldLog:
         """What is added to its stamps to make keys."""
         self._tolerances = tolerances
         self._last: tuple[Run, Batch] | None = None  # With its events as they were read.
-        self._recent: list[int] = []
+        self._recent: list[int] = []  # Its last two stamps, unless one of the last few was wrong.
 
     def reached(self, *, is_at_end: bool) -> float:
         """The key that no event still to come will be below."""

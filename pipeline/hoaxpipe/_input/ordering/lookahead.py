@@ -22,7 +22,7 @@ class Lookahead:
         self._latest, self._on_wrong_time = latest, on_wrong_time
         self._waiting: Held | None = None
         self.is_at_start = False
-        """Whether it has let pass nothing of this file, which may be older than the last."""
+        """Whether no event of this file has passed yet. The file may be older than the last."""
 
     def held(self) -> Iterator[Held]:
         return filter(None, [self._waiting])

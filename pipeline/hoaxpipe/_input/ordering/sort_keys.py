@@ -7,7 +7,7 @@ from operator import sub
 from hoaxpipe._base.durations import HOUR, MINUTE, SECOND
 
 LOOKAHEAD = 8
-"""How many of the stamps after one are asked whether it is wrong."""
+"""A stamp is compared with this many later ones, to tell whether it is wrong."""
 LEAP = SECOND
 """A stamp that is no further ahead is never doubted."""
 
@@ -76,8 +76,9 @@ class SetBacks:
 
     def offset_for(self, fall: int) -> int:
         """For a log whose stamps are now this far below its keys."""
-        quarters = -(-fall // (15 * MINUTE)) * 15 * MINUTE  # As summer time and zones differ by.
-        likely = (each for each in (*self.offsets, quarters) if abs(each - fall) <= self._max_skew)
+        # Zones and summer time differ by whole quarters of an hour.
+        rounded = -(-fall // (15 * MINUTE)) * 15 * MINUTE
+        likely = (each for each in (*self.offsets, rounded) if abs(each - fall) <= self._max_skew)
         if (offset := next(likely, fall)) not in self.offsets:
             self.offsets = [0, *self.offsets[1:][-15:], offset]
         return offset

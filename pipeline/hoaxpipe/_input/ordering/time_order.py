@@ -58,8 +58,8 @@ class TimeOrder:
         return min((run.keys[run.taken] - run.log.offset for run in self.runs()), default=None)
 
     def waiting(self, now: int) -> tuple[int | None, int | None]:
-        """When the oldest block that waits was read, if some event is behind this stamp, and the
-        first stamp of the other events."""
+        """Held events with stamps before `now` are late. Returns when the oldest held block was
+        read, or None if no event is late, and the earliest stamp of those that are not late."""
         stamps, is_late = [], False
         for run in self.runs():
             first = bisect_left(run.keys, now + run.log.offset, run.taken)

@@ -15,7 +15,8 @@ from typing import Any, TypeAlias
 from hoaxpipe.plugin import Context, Event, Lines, Parsed
 
 Groups: TypeAlias = tuple[str, ...]
-"""A line's groups, then all of it if it does not fit, and one more so that it is a tuple."""
+"""A line's groups, then the whole line if it does not fit the shape, and then an empty group, as
+`findall` gives tuples only for two groups or more."""
 
 _SLOT = re.compile(r"«(\d+):(.*?)»")
 
@@ -61,7 +62,7 @@ class Shape:
         rows: list[Groups] = self._find(self._end.join([*texts, ""]))
         if len(rows) == len(texts):
             return rows
-        if (half := len(texts) // 2) <= 8:  # One has run on into the next.
+        if (half := len(texts) // 2) <= 8:  # Some match has spanned two lines, so bisect.
             return [self._misfit] * len(texts)
         return self.rows(texts[:half]) + self.rows(texts[half:])
 

@@ -14,7 +14,8 @@ class _Steps(dict[str, bytes]):
     """The steps so far, numbered. Traces repeat a few, so most cost only a look-up.
 
     A key is the text between two pairs of line feeds, which may begin with a step of no APs.
-    Its value has the number of each step and that of its lines, packed, as bytes are joined fast.
+    Its value has, for each step, an index into `events` and a count of lines. Those are packed as
+    bytes, which are fast to join.
     """
 
     def __init__(self) -> None:

@@ -16,7 +16,7 @@ _ALERTS = "/api/v2/alerts"
 # These are in seconds.
 RESOLVED_FOR = 300.0
 _UNKNOWN_LIFETIME = 3600.0
-_ASKS_EVERY = 600
+_STATUS_INTERVAL = 600
 
 
 class Cluster:
@@ -62,7 +62,7 @@ class Cluster:
                 with suppress(Refused, ValueError, LookupError, TypeError):
                     config = from_json(request.result())["config"]["original"]
                     self._lifetime = _lifetime_under(config)
-                self._ask_at = time.monotonic() + _ASKS_EVERY
+                self._ask_at = time.monotonic() + _STATUS_INTERVAL
 
 
 def _lifetime_under(config: str) -> float:
@@ -89,7 +89,8 @@ def _label_value(value: Any) -> str:
 
 
 def _alert(record: Record, now: datetime, lifetime: float) -> Record:
-    """Equal labels are one alert, so `id` parts verdicts and joins the records of an incident.
+    """Alertmanager knows an alert by its labels. So the label `id` differs between verdicts, and is
+    the same for all records of an incident.
 
     It starts now, as one that began in a log's past would arrive already resolved. `now` is by
     Alertmanager's clock, which ignores an end that is even a moment ahead of it.

@@ -104,7 +104,7 @@ def evidence(record: Record, width: int) -> list[str]:
 
 
 def _without_middle(text: str, width: int) -> str:
-    """The end of a stack trace has its cause."""
+    """The end is kept, since that is where a stack trace names its cause."""
     return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-(width // 2) :]}"
 
 

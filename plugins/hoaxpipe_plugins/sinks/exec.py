@@ -61,12 +61,12 @@ class Exec(Sink[ExecOptions]):
             raise TryLater(cause)
 
     def _run(self, record: bytes) -> tuple[int, str]:
-        with tempfile.TemporaryFile() as complaints:
+        with tempfile.TemporaryFile() as stderr:
             child = subprocess.Popen(
                 self.options.command,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,  # Ours carries records alone.
-                stderr=complaints,
+                stderr=stderr,
                 cwd=self._folder,
                 start_new_session=True,
             )
@@ -77,8 +77,8 @@ class Exec(Sink[ExecOptions]):
                     os.killpg(child.pid, signal.SIGKILL)
                 child.wait()
                 return -1, f"the command took over {self.options.timeout.seconds:g} s"
-            start = max(0, complaints.seek(0, os.SEEK_END) - 1000)
-            lines = os.pread(complaints.fileno(), 1000, start).splitlines()
+            start = max(0, stderr.seek(0, os.SEEK_END) - 1000)
+            lines = os.pread(stderr.fileno(), 1000, start).splitlines()
         if start:
             del lines[0]  # It is cut, and half a secret would not be recognised and hidden.
         last = f": {lines[-1].decode(errors='replace')}" if lines else ""

@@ -60,7 +60,7 @@ class Journal(Source[JournalOptions]):
         self._numbers = SequenceNumbers()
         self._is_new = self._sees_all = True
         self._child: subprocess.Popen[bytes] | None = None
-        self._complaints: IO[bytes] | None = None
+        self._stderr: IO[bytes] | None = None
         self._pending = bytearray()
         self._is_at_first = False
         self._backlog_end: str | None = None
@@ -101,12 +101,12 @@ class Journal(Source[JournalOptions]):
             # --after-cursor would skip an entry if the cursor's own is gone.
             start = [f"--cursor={self._cursor}"]
             self._numbers.shows_gap(self._cursor, needs_proof=False)
-        self._complaints = tempfile.TemporaryFile()  # noqa: SIM115
+        self._stderr = tempfile.TemporaryFile()  # noqa: SIM115
         self._child = subprocess.Popen(
             self._command("--follow", "--no-tail", "--quiet", *start),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
-            stderr=self._complaints,
+            stderr=self._stderr,
             start_new_session=True,  # Ctrl-C is for us.
         )
         self._pending, self._is_at_first = bytearray(), bool(self._cursor)
@@ -159,9 +159,9 @@ class Journal(Source[JournalOptions]):
             )
 
     def _ended(self) -> None:
-        assert self._complaints
-        self._complaints.seek(0)
-        said = " ".join(self._complaints.read(1000).decode(errors="replace").split())
+        assert self._stderr
+        self._stderr.seek(0)
+        said = " ".join(self._stderr.read(1000).decode(errors="replace").split())
         self.close()
         if not self._retry_at or time.monotonic() > self._retry_at + _RETRY:
             self.context.warn(f"journalctl has ended, and will be started again. {said}".strip())
@@ -205,7 +205,7 @@ class Journal(Source[JournalOptions]):
         return [{"source": "journal", "cursor": at[0], "behind": None} for _, at in saved]
 
     def close(self) -> None:
-        if self._child and self._complaints:
-            with self._child, self._complaints:
+        if self._child and self._stderr:
+            with self._child, self._stderr:
                 self._child.kill()
         self._child = None

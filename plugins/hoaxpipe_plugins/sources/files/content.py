@@ -26,12 +26,12 @@ class Content:
         """Why a packed file could not be read further."""
         try:
             self.device, self.inode, self.birth = _identity(descriptors().open(self, path))
-            self._mark = self._read_raw(0, 16)
+            self._magic = self._read_raw(0, 16)
         except OSError:
             self.close()
             raise
         try:
-            self.packed = Unpacker.of(self._mark) is not None
+            self.packed = Unpacker.of(self._magic) is not None
         except HoaxpipeError:
             self.packed = True
         self._unpacker: Unpacker | None = None
@@ -84,9 +84,9 @@ class Content:
         return end + end % 2 if is_wide else end
 
     def claims_size(self, size: int) -> bool:
-        """Whether it says so without being unpacked, as gzip does modulo 2^32."""
+        """Whether it is gzip and its trailer gives this unpacked size, modulo 2^32."""
         end = self._read_raw(max(0, self.stamp()[0] - 4), 4)
-        return self._mark.startswith(b"\x1f\x8b") and int.from_bytes(end, "little") == size % 2**32
+        return self._magic.startswith(b"\x1f\x8b") and int.from_bytes(end, "little") == size % 2**32
 
     def packed_bytes_left(self, size: int) -> int:
         return max(0, size - self._packed_offset)
@@ -134,7 +134,7 @@ class Content:
             return data
 
         try:
-            unpacker = self._unpacker = self._unpacker or Unpacker.of(self._mark)
+            unpacker = self._unpacker = self._unpacker or Unpacker.of(self._magic)
         except HoaxpipeError as error:
             self.damage = error.cause
             return b""
@@ -148,7 +148,7 @@ class Content:
         self.damage = f"the {unpacker.name} data is cut short" if is_cut else None
         return piece
 
-    def rest(self) -> None:
+    def free_buffers(self) -> None:
         """Free what unpacking takes, which for xz is megabytes."""
         self._unpacker, self._buffer = None, b""
 
@@ -160,7 +160,8 @@ class Content:
 
 
 def _identity(descriptor: int) -> tuple[int, int, int]:
-    """The device, the inode, and what tells a reused inode from its former self, if anything."""
+    """The device, the inode and its *birth*: the generation number, which changes when an inode is
+    reused. That is 0 on a file system that has none."""
     status, birth = os.fstat(descriptor), 0
     with suppress(OSError):
         (birth,) = struct.unpack("I4x", fcntl.ioctl(descriptor, _FS_IOC_GETVERSION, bytes(8)))

@@ -18,7 +18,7 @@ class Habits(Struct):
     """What has been learnt of how a family rotates. It is stored."""
 
     shapes: list[str] = field(default_factory=list)
-    """Those of the doubtful names that its generations have had."""
+    """The `shape` of each doubtful name that its generations have had."""
     neighbours: dict[int, int] = field(default_factory=dict)
     """By inode, the birth of each doubtful file that was there and was no copy."""
 

@@ -28,7 +28,7 @@ class Position(msgspec.Struct, kw_only=True):
     tail: bytes = b""
     """The bytes before `offset`."""
     head_checksum: tuple[int, int] | None = None
-    """A length and a CRC-32, which format 1 kept for `file` in place of those two."""
+    """A length and a CRC-32, which format 1 kept for `file` in place of `head` and `tail`."""
     skip_until: int = 0
     passed_over: bool = False
     """Whether it was old at the first start, and so counts as read."""
@@ -39,10 +39,11 @@ class Position(msgspec.Struct, kw_only=True):
     device: int = 0
     inode: int = 0
     birth: int = 0
+    """The inode's generation number."""
     modified: int = 0
     """When its file was last changed, as far as is known."""
     read_through: tuple[int, int] | None = None
-    """The file's stamp when it was last found to have no more."""
+    """The file's size and mtime when it was last found to have no more."""
     flushed: bool = True
 
 

@@ -89,12 +89,12 @@ class Plan:
         tracked = {each.at.inode for each in generations if each.at.path}
         for family, near in self._near.items():
             if family and any(each.inode not in tracked for each in near):
-                # Before anything else is looked at. If they are the same afterwards, no truncation
-                # came in between, and any copy that was seen is either whole or still a duplicate.
+                # Read the live files' first bytes before all else. If `_confirm` finds the same, no
+                # truncation came in between, so any copy that was seen is whole or a duplicate.
                 for each in near:
                     if each.path == family.base and each.live and (content := self._open(each)):
                         self._heads[each] = content.head()
-                        content.rest()
+                        content.free_buffers()
         for generation in generations:
             for sighting in self._by_inode.get(generation.at.inode, ()):
                 if sighting.path in self._free and self._is_same_file(generation, sighting):
@@ -134,7 +134,7 @@ class Plan:
         return generation.is_in(content)
 
     def _may_replace(self, generation: Generation, sighting: Sighting) -> bool:
-        """Whether another file may stand for its own, as when rsync brings a longer copy."""
+        """Whether a new inode may hold this generation, as when rsync brings a longer copy."""
         at = generation.at
         is_longer = sighting.path == at.path and sighting.size >= at.offset > 0
         return bool(at.head_checksum) or (is_longer and not self._follows)
@@ -226,7 +226,7 @@ class Plan:
             shapes.update(shape(each.path) for each in findings.copies)
             self.suspects[family] = findings.suspects
         left = [each for each in doubtful if self._free.get(each.path) == each and not each.family]
-        # A copy is no neighbour for being seen before its original is truncated.
+        # copytruncate's copy, seen before the truncation, must not be remembered as a neighbour.
         left = [
             each
             for each in left
@@ -249,7 +249,7 @@ class Plan:
             return False
         if sighting.live and sighting not in self._heads:
             self._heads[sighting] = content.head()
-            content.rest()
+            content.free_buffers()
         # With a pattern such as app*.log, a copy matches as a log of its own would.
         original = sighting.kin if sighting.live else family
         if original is None or (sighting.live and original not in self._followed()):
@@ -281,7 +281,7 @@ class Plan:
         if sighting.live:
             return self._heads[sighting]
         head = self.contents[sighting.path].head()
-        self.contents[sighting.path].rest()
+        self.contents[sighting.path].free_buffers()
         return head
 
     def _confirm(self) -> None:

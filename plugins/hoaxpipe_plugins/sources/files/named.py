@@ -10,13 +10,13 @@ from hoaxpipe_plugins.sources.files.names import is_being_packed, split, unpacke
 from hoaxpipe_plugins.sources.files.ordering import oldest_first
 from hoaxpipe_plugins.sources.files.survey import Sighting
 
-# Files whose times are this close were copied together, and those say nothing of their order.
+# Files whose times are this close were copied together, so the times do not show their order.
 _TOGETHER = 2 * SECOND
 
 
 def files_to_read(patterns: Iterable[Glob]) -> list[str]:
-    """A file that has several names is read once, under its first that is no link. Only one that
-    is named twice in the same words is read twice."""
+    """A file that has several names is read once, under the first that is not a symbolic link. It
+    is read twice only if the very same pattern is given twice."""
     found = [(path, each) for each in patterns for path in _in_order_of_rotation(each.files())]
     chosen: dict[object, tuple[str, Glob]] = {}
     for path, pattern in sorted(found, key=lambda each: os.path.islink(each[0])):

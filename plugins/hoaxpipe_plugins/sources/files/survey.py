@@ -30,6 +30,8 @@ class Family(Struct, frozen=True):
 
 
 class Sighting(Struct, frozen=True):
+    """A file as one scan found it."""
+
     path: str
     family: Family | None
     """None unless the patterns or its name leave no doubt."""
@@ -229,13 +231,13 @@ class Survey:
                 is_dated_log = bool(shown and suffix and suffix.stamp) and base not in listing
                 self._sight(entry.path, family, kin, suffix, shown, live=is_dated_log)
             elif suffix and not suffix.doubtful and base in families:
-                if is_meant(name, families[base]) or entry.inode() in inodes:
+                if pattern_covers(name, families[base]) or entry.inode() in inodes:
                     self._sight(entry.path, families[base], None, suffix, None, live=False)
             elif kin := families.get(base) or _by_prefix(name, families):  # Such as app.log.bak.
                 self._sight(entry.path, None, kin, suffix, None, live=False)
             else:
                 others.append(entry)
-        # Whatever a logger calls its copies, the one that was being read gives it away.
+        # A tracked file under an unknown name shows how this logger names its copies.
         shapes = shapes | {shape(entry.path) for entry in others if entry.inode() in inodes}
         for entry in others if shapes else ():
             if shape(entry.path) in shapes:
@@ -257,7 +259,7 @@ class Survey:
                 owners = by_name.get(unpacked(name)) or by_name.get(base)
                 if seen and seen.kin:
                     owners = [seen.kin]
-                # A name that plainly is another log's copy takes evidence, even here.
+                # A name that plainly is another log's copy needs evidence, though `rotated` has it.
                 is_anothers = suffix and not suffix.doubtful and suffix != Suffix()
                 if not owners and len({each.name for each in families}) == 1 and not is_anothers:
                     owners = families[-1:]  # Behind a link there may have been others before.
@@ -310,8 +312,9 @@ class Survey:
         return {family.name for families in changed for family in families if family}
 
 
-def is_meant(name: str, family: Family) -> bool:
-    """A pattern that picks some of a log's dated files, and not the log, leaves out the rest."""
+def pattern_covers(name: str, family: Family) -> bool:
+    """Whether this copy is to be read. All are if the pattern matches the log itself. If it matches
+    only some of the log's dated files, the other dates are left out."""
     pattern = os.path.basename(family.pattern).replace("**", "*")
     plain = re.sub(r"\.[0-9]{1,6}\Z", "", unpacked(name))
     is_whole = _matches(os.path.basename(family.name), pattern) or not glob.has_magic(pattern)

@@ -40,9 +40,9 @@ class Tail(Files[TailOptions]):
         self._watcher: Watcher | None = None
         # These hold the names of families.
         self._ready: set[str] = set()
-        self._blocked: set[str] = set()  # They wait for a scan,
-        self._held: set[str] = set()  # for the end of a rotated file,
-        self._after: dict[str, str] = {}  # or for the backlog of an older log of like name.
+        self._blocked: set[str] = set()  # Waiting for a scan.
+        self._held: set[str] = set()  # Waiting for the end of a rotated file.
+        self._after: dict[str, str] = {}  # Waiting for the backlog of an older log of like name.
         self._scanned = self._scan_allowed = 0.0
 
     def open(self) -> None:
@@ -65,10 +65,10 @@ class Tail(Files[TailOptions]):
         if self._watcher:
             self._watcher.rearranged = False
         awaited, known = tracker.awaited, set(tracker.generations)
-        stirred = tracker.scan(force=bool(self._blocked)) | awaited
+        readable = tracker.scan(force=bool(self._blocked)) | awaited
         if not self.merged and (not self._scanned or not known.issuperset(tracker.generations)):
-            self._queue_logs_of_like_name(stirred)
-        self._ready |= stirred | self._blocked
+            self._queue_logs_of_like_name(readable)
+        self._ready |= readable | self._blocked
         for family in tracker.families.values():
             for each in family:
                 is_winding_down = each is not family[-1] or not each.at.live

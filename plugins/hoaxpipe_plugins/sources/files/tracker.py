@@ -15,7 +15,7 @@ from hoaxpipe_plugins.sources.files.evidence import Habits
 from hoaxpipe_plugins.sources.files.generation import Generation, Position
 from hoaxpipe_plugins.sources.files.matching import Plan
 from hoaxpipe_plugins.sources.files.names import shape
-from hoaxpipe_plugins.sources.files.survey import Family, Scope, Sighting, Survey, is_meant
+from hoaxpipe_plugins.sources.files.survey import Family, Scope, Sighting, Survey, pattern_covers
 
 _AWAITED = 60.0
 _NO_FILE = (0, 0)
@@ -80,8 +80,8 @@ class Tracker:
         with closing(Plan(self.survey.sightings.values(), follows=self._follows)) as plan:
             plan.make(self.generations.values(), self._habits)
             self.unstable = plan.unstable | self.survey.families_changed_in(self._look(positions))
-            self._complain(plan.unreadable | self.survey.unlisted)
-            stirred = self._carry_out(plan, self.unstable | self.awaited)
+            self._note_unreadable(plan.unreadable | self.survey.unlisted)
+            readable = self._apply(plan, self.unstable | self.awaited)
         self._settled = not (self.unstable or self._unreadable or plan.provisional)
         if self._follows:
             families = {each.family for each in self.survey.sightings.values()}
@@ -89,7 +89,7 @@ class Tracker:
             for pattern in set(map(os.path.abspath, self.scope.patterns)) - waiting - self._begun:
                 self._begun.add(pattern)
                 self._unsaved[_BEGUN + pattern] = True
-        return stirred
+        return readable
 
     def _only_grown(self, before: Survey) -> set[str] | None:
         """The families of the files that have been written to, unless it takes a new plan."""
@@ -109,7 +109,7 @@ class Tracker:
                 return None
         return grown
 
-    def _complain(self, unreadable: dict[str, str]) -> None:
+    def _note_unreadable(self, unreadable: dict[str, str]) -> None:
         sightings = self.survey.sightings
         relevant = {
             p: why for p, why in unreadable.items() if p not in sightings or sightings[p].family
@@ -127,8 +127,8 @@ class Tracker:
             and family in tracked
         }
 
-    def _carry_out(self, plan: Plan, waiting: set[str]) -> set[str]:
-        stirred = set()
+    def _apply(self, plan: Plan, waiting: set[str]) -> set[str]:
+        readable = set()
         for family, habits in plan.habits.items():
             if family.name not in waiting and habits != self._habits.get(family.base, Habits()):
                 self._habits[family.base] = habits
@@ -138,7 +138,7 @@ class Tracker:
             if name not in waiting and sighting.family and sighting.family.name not in waiting:
                 self._place(generation, sighting, plan)
                 if generation.content and generation.may_have_more():
-                    stirred.add(generation.at.family.name)
+                    readable.add(generation.at.family.name)
             elif name not in waiting:
                 self.unstable.add(name)
         for generation in plan.gone:
@@ -146,7 +146,7 @@ class Tracker:
             is_listed = os.path.dirname(at.path or at.family.base) not in self.survey.unlisted
             if at.family.name not in waiting and is_listed:
                 self._lose(generation)
-                stirred.add(at.family.name)
+                readable.add(at.family.name)
         for family, suspects in plan.suspects.items():
             if suspects and family.name not in waiting:
                 self._context.lost(
@@ -156,13 +156,13 @@ class Tracker:
         for family, sightings in plan.new.items():
             if family.name not in waiting:
                 self._adopt_all(family, sightings, plan)
-                stirred.add(family.name)
+                readable.add(family.name)
         rotated = self._rotated
         for each in self.generations.values():
             if each.at.rotated != rotated and each.at.family.name not in waiting:
                 each.at.rotated = rotated
                 self.changed.add(each.key)
-        return stirred
+        return readable
 
     @property
     def _rotated(self) -> list[str]:
@@ -327,7 +327,7 @@ class Tracker:
                 and _is_file_of(at, sighting.path)
             ):
                 family = sighting.family
-            elif family and not sighting and _is_anothers(at, family):
+            elif family and not sighting and _is_another_log(at, family):
                 family = None
             if family is None:
                 if not (os.path.lexists(at.path or "") or os.path.lexists(at.family.base)):
@@ -345,11 +345,12 @@ class Tracker:
             generation.use(None)
 
 
-def _is_anothers(at: Position, family: Family) -> bool:
+def _is_another_log(at: Position, family: Family) -> bool:
     """Whether a file that no pattern matches is more than a rotated copy of the family."""
     if not at.path or os.path.islink(at.family.name):
         return False
-    is_left_out = at.name != at.family.name and not is_meant(os.path.basename(at.path), family)
+    name = os.path.basename(at.path)
+    is_left_out = at.name != at.family.name and not pattern_covers(name, family)
     return (at.live or is_left_out) and _is_file_of(at, at.path)
 
 

@@ -104,6 +104,7 @@ def soak(_rounds, _plot):
             for number in range(1, RELOADS - KILLS // 5 + 1):
                 running.process.send_signal(signal.SIGHUP)
                 running.said("reloaded", number)
+                running.take_notifications()
                 sizes.append(resident(running.process.pid) / 1e6)
             end = _stamp(time.time())
             time.sleep(2)

@@ -1,5 +1,8 @@
 """One host whose clock is fast or slow harms no other."""
 
+import random
+from datetime import datetime
+
 import pytest
 
 from support.processes import jsonl, pick
@@ -145,3 +148,28 @@ def test_a_slow_host_keeps_its_delay_while_another_log_is_in_a_backlog(sh):
         del fleet.settle
         fleet.run(20)
     assert fleet.silent == []
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_slow_hosts_events_keep_their_place_through_restarts_and_rotation(sh, seed):
+    """The daemon gets only a few turns in each life, so the other log's backlog grows."""
+    dice, sources = random.Random(seed), [{"type": "tail", "paths": "*.log", "watch": False}]
+    keys = {"time": {"field": "t"}, "monitors": [{"expect": "not slow"}], "state_dir": "state"}
+    with Stepwise(sh.config(sources=sources, **keys)).start() as daemon:
+        for second in range(1, 60):
+            daemon.clock.move_to(second)
+            sh.append("b.log", jsonl({"t": NOW + second, "pad": "x" * 4000}) * 30)
+            if second > 3 and second % 2:
+                sh.append("a.log", jsonl({"t": NOW + second - 60, "slow": NOW + second}))
+            if second % 7 == 0:
+                (sh / "b.log").rename(sh / f"b.log-202603{second // 7:02}")
+            daemon.job.inputs[0].unread(sure=True)
+            for _ in range(dice.choice([0, 0, 1, 2]) if second > 9 else 9):
+                daemon.turn()
+            if second > 9 and dice.random() < 0.5:
+                daemon.commit()
+                daemon.restart()
+        records = daemon.settle()
+    stepped = [datetime.fromisoformat(each["time"]).timestamp() for each in records]
+    errors = [at - each["event"]["slow"] for at, each in zip(stepped, records, strict=True)]
+    assert (len(errors), [round(each) for each in errors if abs(each) > 3]) == (28, [])

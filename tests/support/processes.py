@@ -111,6 +111,11 @@ class Running:
         until(lambda: self.err.count(text) >= times or self.process.poll() is not None)
         assert self.err.count(text) >= times, self.err
 
+    def take_notifications(self):
+        """As systemd would. Once ten of them are unread, each further one holds the daemon up."""
+        while select.select([self.notifications], [], [], 0)[0]:
+            self.notifications.recv(256)
+
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
         return self.wait()

@@ -9,7 +9,7 @@ from itertools import islice
 
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.machine_time import NEVER
-from hoaxpipe._base.plugins.sources import Log
+from hoaxpipe._base.plugins.sources import Log, MultiSource
 from hoaxpipe._input.inputs import Input
 from hoaxpipe._input.ordering.progress import LogId, Progress
 from hoaxpipe._runtime.stages.stages import Stages
@@ -39,6 +39,7 @@ class Reader:
     def turn(self) -> bool:
         """Read a block of each log that needs it. Returns whether there may be more at once."""
         self._look(sure=False)
+        self._stages.see_unread(self._unread)
         busy, empty = False, set()
         for id in self._in_turn():
             if self._read(id):
@@ -96,13 +97,19 @@ class Reader:
     def _read(self, id: LogId) -> bool:
         source, log = self._inputs[id[0]], (id[1], id[2])
         earlier = [each.complete_until for each in source.unfinished.values() if each.log == log]
-        if block := source.read(log, self._unread[id]):
+        block = source.read(log, self._unread[id])
+        is_at_end = self._is_at_end(source, log, was_empty=block is None)
+        # Any other source shows its end only by a read that gives nothing.
+        knows_its_end = source.source.follows and isinstance(source.source, MultiSource)
+        if knows_its_end and not is_at_end:
+            self._stages.fall_behind(id)
+        if block:
             opens_file = block.opens_stream and not source.source.follows
             complete_until = min([self._unread[id], *earlier])
             self._stages.feed(block, id, complete_until, opens_file=opens_file)
-        if is_at_end := self._is_at_end(source, log, was_empty=block is None):
+        if is_at_end:
             del self._unread[id]
-        if block is None or source.source.listens or (is_at_end and source.source.follows):
+        if is_at_end if knows_its_end else block is None or source.source.listens:
             self._stages.pause(id)
         return block is not None
 

@@ -24,6 +24,8 @@ class SkewedClocks:
     def __init__(self, lateness: int = 0) -> None:
         self.log_agrees = False
         """Whether the log is proven to keep the machine's time."""
+        self.has_backlog = False
+        """Whether some log is not read up to the present."""
         self._lateness = lateness
         self.on_ahead: Callable[[Batch, int, int], None] = lambda batch, index, by: None
         self._lag = 0  # How long the log's events take to arrive.
@@ -31,13 +33,10 @@ class SkewedClocks:
         self._skews: dict[str, int] = {}  # By file, how far ahead its fast writer is.
         self._delays: dict[str, int] = {}  # By file, how far behind all its events are.
         self._ends_in_present: set[Hashable] = set()
-        self._in_backlog: set[Hashable] = set()
 
     def see(self, stamps: list[int], log: Hashable, wall: int, *, is_fresh: bool) -> None:
         """`is_fresh` says that they were read as soon as they were written."""
         limit = wall + JITTER
-        if not is_fresh:
-            self._in_backlog.add(log)
         if (latest := max(stamps)) > limit:
             latest = max((each for each in stamps if each <= limit), default=0)
         if is_fresh and latest >= max(self._latest, wall - RECENT):
@@ -50,7 +49,6 @@ class SkewedClocks:
                     self._ends_in_present.add(log)
 
     def see_end(self, log: Hashable) -> None:
-        self._in_backlog.discard(log)
         self.log_agrees |= log in self._ends_in_present
 
     def without_delay(self, batch: Batch, wall: int, *, is_fresh: bool) -> Batch:
@@ -59,7 +57,7 @@ class SkewedClocks:
         file, latest = batch.origins[0].name, max(batch.times)
         delay = self._delays.pop(file, 0)
         is_late = self.log_agrees and latest < self._latest - self._lateness - JITTER
-        if is_measured := is_fresh and is_late and not (delay and self._in_backlog):
+        if is_measured := is_fresh and is_late and not (delay and self.has_backlog):
             delay = wall - self._lag - latest
         if not delay or latest + delay > wall + JITTER or len(self._delays) > _MOST_SKEWS:
             return batch

@@ -4,7 +4,7 @@ prepare ──▶ time order ──▶ clock ──▶ mappers with history ─�
 preparing.py  time_order.py  └──────────────── stepping.py ──────────────┘
 """
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.machine_time import NEVER
@@ -134,6 +134,15 @@ class Stages:
     def _step_as_read(self, batch: Batch | None) -> list[Rejected]:
         is_stored = batch and batch.times and not self.clock.is_following
         return self._step(self._lookahead.add(batch) if batch and is_stored else batch)
+
+    def see_unread(self, logs: Iterable[LogId]) -> None:
+        """These logs have something to read. One that was not at its end before has a backlog."""
+        self.clock.skewed_clocks.has_backlog = not self._caught_up.issuperset(logs)
+
+    def fall_behind(self, log: LogId) -> None:
+        """The log has more than one read could take, so its events are no longer fresh."""
+        self._caught_up.discard(log)
+        self.clock.skewed_clocks.has_backlog = True
 
     def pause(self, log: LogId) -> None:
         """The log has no more for now."""

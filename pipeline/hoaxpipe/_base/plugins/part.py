@@ -66,6 +66,9 @@ class SavedOnce(ABC):
         was_saved, self.is_saved = self.is_saved, True
         return {} if was_saved else self.entries()
 
+    def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
+        return None
+
 
 class Stored(msgspec.Struct, frozen=True):
     """A piece of state, kept under its name for as long as its fingerprint stays the same."""

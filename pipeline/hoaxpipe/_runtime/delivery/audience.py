@@ -1,17 +1,17 @@
 """Remembers which sinks get each monitor's incidents. When a new config drops an incident, its
 `resolved` notice must go to the sinks that got the alert under the old config."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from hoaxpipe._base.plugins.part import SavedOnce
 from hoaxpipe._base.plugins.sinks import Record
 from hoaxpipe._runtime.delivery.destinations import Destination
-from hoaxpipe._runtime.state.write_once import WriteOnce
 
 OWNER = "the audience"
 
 
-class Audience(WriteOnce):
+class Audience(SavedOnce):
     def __init__(self, destinations: list[Destination], with_incidents: set[str]) -> None:
         self._routes = {
             each.name: each.route
@@ -22,8 +22,11 @@ class Audience(WriteOnce):
             name: [sorted(route.monitors & with_incidents), route.entry.labels]
             for name, route in self._routes.items()
         }
-        super().__init__({"sinks": sinks})
+        self._entries = {"sinks": sinks}
         self._before: dict[str, Any] = {}
+
+    def entries(self) -> Mapping[str, Any]:
+        return self._entries
 
     def of(self, resolved: Record) -> list[str]:
         """The sinks for this notice. One that the state does not list may have got the alert."""

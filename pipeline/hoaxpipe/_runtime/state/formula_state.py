@@ -7,14 +7,13 @@ from hoaxpipe._automata.correspondence import corresponding_states
 from hoaxpipe._automata.machines import Machine, OneRun
 from hoaxpipe._automata.reader import read_hoa
 from hoaxpipe._base.limits import Limits
-from hoaxpipe._base.plugins.part import Stateful
+from hoaxpipe._base.plugins.part import SavedOnce, Stateful
 from hoaxpipe._engine.storage.entries import in_other_states
-from hoaxpipe._runtime.state.write_once import WriteOnce
 
 ORIGIN = "origin"
 
 
-class FormulaState(WriteOnce):
+class FormulaState(SavedOnce):
     """Beside the instances, it stores what they mean and the automaton whose states they are in."""
 
     def __init__(self, instances: Stateful, meaning: str, machine: Machine, limits: Limits) -> None:
@@ -22,7 +21,11 @@ class FormulaState(WriteOnce):
         self._machine = machine
         self._limits = limits
         self._origin = {"meaning": meaning, "hoa": machine.automaton.text}
-        super().__init__({ORIGIN: self._origin})
+        self._entries: dict[str, Any] = {ORIGIN: self._origin}
+
+    def entries(self) -> Mapping[str, Any]:
+        entries, self._entries = self._entries, {}  # Those of renumbered instances may be many.
+        return entries
 
     def can_take(self, origin: Any) -> bool:
         """Whether the instances that were stored with this `origin` are of the same formula."""
@@ -41,5 +44,5 @@ class FormulaState(WriteOnce):
                 OneRun(old, stutter=False).automaton, self._machine.automaton
             )
             entries = in_other_states(entries, states)
-            self._unsaved |= entries
+            self._entries |= entries
         self._instances.restore(entries.popitem() for _ in range(len(entries)))

@@ -1,13 +1,12 @@
 """The names under which sources and sinks keep their positions and queues."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from typing import Any
 
 from hoaxpipe._base.jsonio import fingerprint
-from hoaxpipe._base.plugins.part import Stored
+from hoaxpipe._base.plugins.part import SavedOnce, Stored
 from hoaxpipe._config.model import PartEntry
-from hoaxpipe._runtime.state.write_once import WriteOnce
 
 OWNER = "names"
 
@@ -16,7 +15,7 @@ def signature(entry: PartEntry) -> str:
     return fingerprint(sorted(entry.node.plain().items()))
 
 
-class PartNames(WriteOnce):
+class PartNames(SavedOnce):
     """Names such as `webhook#2`, which stay with their entries while a config is edited.
 
     An unchanged entry keeps its name wherever it moves. A changed one takes the first name of its
@@ -26,7 +25,9 @@ class PartNames(WriteOnce):
     def __init__(self, saved: Iterable[tuple[str, Any]] = ()) -> None:
         """The stored names come in here, as they are needed before other state is restored."""
         self._signatures: dict[str, str] = dict(saved)
-        super().__init__(self._signatures)  # The same dict, so what `assign` adds is saved too.
+
+    def entries(self) -> Mapping[str, Any]:
+        return self._signatures
 
     def assign(self, entries: Sequence[PartEntry]) -> list[str]:
         free, names = dict(self._signatures), {}

@@ -172,7 +172,7 @@ class Engine:
 
     def advance(self, now: int, step: int) -> None:
         """Fire the deadlines that lie before `now`. `step` is that of the last event."""
-        assert self._run_batch is not None  # Compiling it gives the schedules their code.
+        _ = self._run_batch  # Compiling it gives the schedules their code.
         self._fire(now, lambda _: step)
         self.plan.expire(None)
         self._recorder.flush()

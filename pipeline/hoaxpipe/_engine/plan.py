@@ -42,7 +42,7 @@ class Plan:
             rule.obligations = self._obligations(rule)
         if rule.holders:
             rule.keys = self._keys(rule)
-            rule.keys.on_full.append(rule.make_room)
+            rule.keys.on_full.append(rule.evictions.make_room)
 
     def _table(self, rule: RuleMonitor, text: str) -> Table:
         spec, look_back = rule.spec, rule.lowered.look_backs[text]
@@ -55,7 +55,7 @@ class Plan:
         if (table := self.tables.get(name)) is None:
             table = Table(name, spec.max_instances, text, look_back, spec.rule.forget)
             self.tables[name] = table
-            table.on_full += [partial(rule.make_room_in, table)] * bool(look_back.index)
+            table.on_full += [partial(rule.evictions.make_room_in, table)] * bool(look_back.index)
         table.readers.append(rule)
         if look_back.index or text in rule.lowered.witnessed:
             table.bounds.witness = max(table.bounds.witness, spec.witness)
@@ -72,9 +72,11 @@ class Plan:
         if isinstance(obligations, JoinedObligations):
             branches = [(each.index, each.bit) for each in lowered.joins]
             obligations.index_by(lowered.indexes, branches, rule.automaton)
-            obligations.on_overflow = rule.make_room_for_joined
+            obligations.on_overflow = rule.evictions.make_room_for_joined
             if spec.rule.forget is not None:
-                obligations.forget_after(spec.rule.forget, self._timers, rule.forget_joined)
+                obligations.forget_after(
+                    spec.rule.forget, self._timers, rule.evictions.forget_joined
+                )
         return obligations
 
     def _keys(self, rule: RuleMonitor) -> Holder[Any]:
@@ -87,7 +89,7 @@ class Plan:
         )
         self._held_keys.append(keys)
         if spec.rule.forget is not None:
-            keys.forget_after(spec.rule.forget, self._timers, rule.forget)
+            keys.forget_after(spec.rule.forget, self._timers, rule.evictions.forget)
         return keys
 
     def holders(self) -> list[Holder[Any]]:

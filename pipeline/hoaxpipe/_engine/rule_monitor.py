@@ -3,16 +3,16 @@
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
 from itertools import repeat
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.storable import pack
 from hoaxpipe._base.values import Event, truthy
-from hoaxpipe._engine.agenda import EVICTED, MOVED, OVERFLOWED, PICKED, Agenda, place_of
+from hoaxpipe._engine.agenda import MOVED, PICKED, Agenda, place_of
 from hoaxpipe._engine.alerts import field_keeper
-from hoaxpipe._engine.holders import HeldKey, HeldKeys, Holder
+from hoaxpipe._engine.evictions import Evictions
+from hoaxpipe._engine.holders import HeldKeys, Holder
 from hoaxpipe._engine.instances import AGE, Instance
-from hoaxpipe._engine.joined_obligations import JoinedObligations
 from hoaxpipe._engine.keys import Reader, key_of, raw_key_reader
 from hoaxpipe._engine.lowering import mask_of
 from hoaxpipe._engine.obligations import (
@@ -39,6 +39,7 @@ from hoaxpipe._engine.timers import Moment
 from hoaxpipe._engine.witness import Line, quote_of
 from hoaxpipe._language.terms import FALSE, TRUE, Constant
 
+Keyed = TypeVar("Keyed", bound=Instance | Obligation)
 KeyStep: TypeAlias = Callable[[Hashable, Any, int], None]
 """Generated code that gives one key, with its raw key, the event at an index."""
 
@@ -65,7 +66,7 @@ class RuleMonitor:
         lowered, self._keeps_fields = self.lowered, bool(spec.named_fields)
         self._has_details = bool(spec.named_fields or lowered.look_backs or lowered.at_event.kept)
         self._shown = len(lowered.rule.shown)
-        self._overflowed: object = None
+        self.evictions = Evictions(self, recorder, agenda)
 
     @property
     def indexes(self) -> list[Table]:
@@ -256,86 +257,24 @@ class RuleMonitor:
             step_key(*each, index)
             self._agenda.run(index)
 
-    def reach_limit(self, table: Table, entry: Instance, limit: str, at: At) -> None:
-        """One notice for the key, however many of its tables run into the limit."""
-        step, now = self._recorder.step_at(at), self._recorder.time_at(at) or 0
-        if self._overflowed != (step, entry.key):
-            self._overflowed = step, entry.key
-            if not table.look_back.index:
-                raw_key = self.raw_key_of(entry.key, entry.raw_key, step, now)
-            else:
-                width = len(self.spec.key)
-                raw_key = entry.raw_key[0] if width == 1 else entry.raw_key[:width] if width else ()
-            loss = raw_key, limit, None
-            self._agenda.append((place_of(self.slot, OVERFLOWED), self.reports.over_limit, loss))
-
-    def make_room(self) -> None:
-        self._agenda.append((place_of(self.slot, EVICTED), self._evict, None))
-
-    def _evict(self, _: None, at: At) -> None:
-        assert self.keys
-        self.expire(self._recorder.time_at(at) or 0)
-        while len(self.keys.by_key) > self.spec.max_instances:
-            oldest = self.keys.oldest()
-            for table in self.tables.values():
-                is_shared = oldest.key in table.by_key and not table.look_back.index
-                for other in table.readers if is_shared else ():
-                    if other is not self:
-                        other.reach_limit(table, oldest, "max_instances", at)
-            if not self._drop_key(oldest, "max_instances", at):
-                self.reports.over_limit((oldest.raw_key, "max_instances", None), at)
-
-    def make_room_in(self, index: Table) -> None:
-        self._agenda.append((place_of(self.slot, EVICTED), self._evict_entries, index))
-
-    def _evict_entries(self, index: Table, at: At) -> None:
-        index.expire(self._recorder.time_at(at) or 0)
-        while len(index.by_key) > self.spec.max_instances:
-            index.drop(oldest := index.oldest())
-            for reader in index.readers:
-                reader.reach_limit(index, oldest, "max_instances", at)
-
-    def make_room_for_joined(self) -> None:
-        self._agenda.append((place_of(self.slot, EVICTED), self._evict_joined, self.obligations))
-
-    def _evict_joined(self, joined: JoinedObligations, at: At) -> None:
-        while oldest := joined.excess():
-            self._abandon(oldest, "max_instances", at)
-
-    def forget_joined(self, silent: list[Obligation], moment: Moment) -> None:
-        for each in silent:
-            self._abandon(each, "forget", moment)
-
-    def _abandon(self, obligation: Obligation, limit: str, at: At) -> None:
-        assert self.keys and isinstance(self.obligations, JoinedObligations)
-        self.reports.over_limit((self.keys.by_key[obligation.key].raw_key, limit, obligation), at)
-        self.obligations.abandon(obligation)
-
-    def forget(self, silent: list[HeldKey], moment: Moment) -> None:
-        for held in silent:
-            self._drop_key(held, "forget", moment)
-
-    def _drop_key(self, held: Instance, limit: str, at: At) -> bool:
-        """Drop all about a key. Says whether it had obligations, each of which gives a notice."""
-        waiting = self.obligations.by_key.get(held.key) if self.obligations else None
-        for lost in self.obligations.give_up(waiting) if self.obligations and waiting else ():
-            self.reports.over_limit((held.raw_key, limit, lost), at)
-        for holder in filter(None, [*self.holders, self.keys]):
-            if held.key in holder.by_key:
-                holder.drop(holder.by_key[held.key])
-        return waiting is not None
-
     def expire(self, now: int) -> None:
         for table in self.tables.values():
             table.expire(now)
         if isinstance(self.keys, HeldKeys):
             self.keys.expire(now)
 
+    def by_key_within_instants(self, items: list[Keyed]) -> list[Keyed]:
+        """All that one instant opens is of one age, so the keys settle its order. Without that,
+        a restart would change the order of records."""
+        if self.lowered.rule.is_scheduled:
+            items.sort(key=lambda each: (each.opened, ascii(each.key)))
+        return items
+
     def end_windows(self, expired: list[Obligation], moment: Moment) -> None:
         assert self.obligations and self.keys and moment.time is not None
         held = self.keys.by_key
         expired.sort(key=lambda each: (each.opened, held[each.key].opened))
-        for each in expired:
+        for each in self.by_key_within_instants(expired):
             has_failed = self.obligations.end_window(
                 moment.time, each, self.automaton.targets[TICK]
             )
@@ -344,7 +283,8 @@ class RuleMonitor:
     def end(self, moment: Moment) -> None:
         if not (self.spec.at_end and self.obligations and self.keys):
             return
-        for held in sorted(map(self.keys.by_key.__getitem__, self.obligations.by_key), key=AGE):
+        keys = sorted(map(self.keys.by_key.__getitem__, self.obligations.by_key), key=AGE)
+        for held in self.by_key_within_instants(keys):
             waiting = self.obligations.by_key[held.key]
             self._conclude(
                 waiting, self.obligations.move(waiting, self.automaton.targets[END]), moment

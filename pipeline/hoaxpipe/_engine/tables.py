@@ -65,7 +65,7 @@ class Table(Holder[Aggregate]):
     def reach_limit(self, aggregate: Any, index: int) -> None:
         aggregate.has_overflowed = False
         for rule in self.readers:
-            rule.reach_limit(self, aggregate, self.look_back.function.limit or "", index)
+            rule.evictions.reach_limit(self, aggregate, self.look_back.function.limit or "", index)
 
     def expire(self, now: int) -> None:
         """A sample can only delay an expiry, so a stale queue misses none and `add` need not update

@@ -1,3 +1,4 @@
+import compileall
 import os
 import subprocess
 from importlib.util import find_spec
@@ -103,6 +104,8 @@ def _release(commit, folder):
         unavailable(f"commit {commit} in this copy")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     (folder / "pipeline/stringzilla.py").write_text(STRINGZILLA)
+    for package in ("pipeline", "plugins"):  # Even where PYTHONDONTWRITEBYTECODE is set.
+        compileall.compile_dir(folder / package, quiet=1)
     return {"PYTHONPATH": f"{folder}/pipeline:{folder}/plugins"}
 
 

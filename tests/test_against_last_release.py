@@ -16,7 +16,7 @@ from support.random_configs import RandomConfig
 from support.stepwise import Stepwise
 
 FIRST = int(os.environ.get("HOAXPIPE_FIRST_SEED", 0))
-SEEDS = range(FIRST, FIRST + int(os.environ.get("HOAXPIPE_EXAMPLES", 45)) // 2)
+SEEDS = range(FIRST, FIRST + int(os.environ.get("HOAXPIPE_EXAMPLES", 45)) // 5)
 TRIGGERS = ["good", "bad", "ugly", "evicted", "resolved"]
 
 

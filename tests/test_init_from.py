@@ -117,6 +117,9 @@ def test_log_text_stays_text_in_what_init_writes(sh):
         ("13 node-1 unix.hw 177245640# up", {"pid": "13", "component": "unix.hw"}),
         ("- 177245640# 2026.03.02 R02 KERNEL INFO up", {"column4": "KERNEL", "level": "INFO"}),
         ("api.log.2026-01-01_00:00:00 2026-03-02 13:00:0#.000 7 INFO up", {"pid": "7"}),
+        ("2026-03-02 13:00:0# [INFO] up", {"level": "INFO"}),
+        ("2026/03/02 13:00:0# [error] up", {"level": "error"}),
+        ("2026-03-02 13:00:0#,000 [main] up", {"context": "main"}),
         ("<W>2026-03-02 13:00:0#.000 up", {}),
         ("WARN ab12 2026-03-02T14:00:0#+01:00 up", {"level": "WARN", "column1": "ab12"}),
         ("date=2026-03-02 time=13:00:0# message=up", {"date": "2026-03-02"}),
@@ -129,6 +132,14 @@ def test_the_time_is_found_wherever_it_stands(sh, monkeypatch, line, fields):
     record = sh.run("-c", sh.config(**keys, monitors=[{"expect": "false"}])).records[-1]
     assert record["time"][5:] == "03-02T13:00:02Z"
     assert record["event"].items() >= (fields | {"message": "up"}).items()
+
+
+@pytest.mark.parametrize("header", ["time,host,Latency (ms)", "Zeit;Ort;Temp °C", "t,a/b,CPU [%]"])
+def test_a_header_may_have_units(sh, header):
+    rows = [
+        ("," if "," in header else ";").join([f"2026-03-02T10:00:0{n}Z", "a", "1"]) for n in "012"
+    ]
+    assert survey([str(sh.write("log", "\n".join([header, *rows])))]).keys["format"] == "csv"
 
 
 @pytest.mark.parametrize("name", ["BGL", "HDFS", "OpenStack", "Zookeeper"])

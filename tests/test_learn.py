@@ -129,3 +129,20 @@ def test_the_real_sshd_log(sh, corpus):
     rules = rules_in((sh / "hoaxpipe.yaml").read_text())
     assert rules["invalid-user-from-then-input-userauth-request"]["key"] == "pid"
     assert len(sh.run(log).records) < 10
+
+
+def test_a_key_after_a_keyword_and_a_config_with_an_empty_rule(sh):
+    steps = [(n, at, what) for n in range(300) for at, what in enumerate(["began", "work is done"])]
+    sh.write(
+        "a.log",
+        jsonl(
+            *(
+                {"t": START + 2 * n + at, "message": f"{what} for {1000 + n}"}
+                for n, at, what in steps
+            )
+        ),
+    )
+    sh.config(time={"field": "t"}, monitors=[{"expect": "true"}])
+    sh.write("rules.yaml", rules := sh.run("learn", "-c", "hoaxpipe.yaml", "a.log").out)
+    sh.config(time={"field": "t"}, include="rules.yaml")
+    assert ("for_id" in rules, sh.run("check").status) == (True, 0)

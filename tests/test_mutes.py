@@ -104,6 +104,7 @@ def test_reminders_over_a_leap_of_years_are_few(sh):
     [
         ({"at": "0 2 * * 0"}, "either `at` and `for`"),
         ({"from": "2026-03-02", "until": "2026-03-01"}, "later than `from`"),
+        ({"at": None, "for": "1h"}, "either `at` and `for`"),
         ({"until": "tomorrow"}, "is not a time"),
         (SUNDAYS | {"monitors": "upp"}, "no monitor is called"),
         (SUNDAYS | {"labels": {"hots": "a"}}, "no monitor has the label"),

@@ -317,3 +317,13 @@ def test_a_silent_listener_does_not_hold_up_a_busy_one(sh):
     for _ in range(5):
         assert post(port, jsonl(*({"t": time.time()} for _ in range(200))))[0] == 200
     assert len(daemon.wait_for(1000)) == 1000
+
+
+@pytest.mark.parametrize(
+    ("number", "severity"), [(-1, None), (1, "TRACE"), (24, "FATAL"), (25, None)]
+)
+def test_a_severity_out_of_range_is_left_out(sh, number, severity):
+    port, daemon = serve(sh)
+    export = {"resourceLogs": [{"scopeLogs": [{"logRecords": [{"severityNumber": number}]}]}]}
+    post(port, json.dumps(export), "/v1/logs", Content_Type="application/json")
+    assert events(daemon, 1)[0].get("severity") == severity

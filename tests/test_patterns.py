@@ -239,3 +239,12 @@ def test_sigterm_is_heard_among_slow_lines(sh):
     idle = cpu_ticks(running)
     until(lambda: cpu_ticks(running) > idle + 20)
     assert running.stop(signal.SIGTERM) == 0
+
+
+@pytest.mark.parametrize(
+    ("pattern", "text", "matches"),
+    [(r"C:\\(?<dir>\w+)", r"C:\a", True), (r"^[(?<a]$", "P", False), (r"\(?<a", "<a", True)],
+)
+def test_only_a_real_named_group_is_respelled(sh, pattern, text, matches):
+    result = sh.run("--expect", f'not matches(p, r"{pattern}")', stdin=jsonl({"p": text}))
+    assert (result.status, len(result.records)) == (0, matches)

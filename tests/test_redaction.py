@@ -151,3 +151,11 @@ def test_a_cut_witness_says_so_and_keeps_the_cause_and_the_end(sh):
     cut = r".* \[… [\d,]+ bytes cut …\] "
     assert re.fullmatch(f"ERROR failed{cut}Caused by: deadlock{cut}.*7 more", text, re.DOTALL)
     assert len(text.encode()) <= 2048
+
+
+def test_the_case_of_a_name_does_not_count(sh):
+    keys = {"format": "logfmt", "fields": {"copy": "lower(token)"}, "dead_letter": "dead"}
+    sh.config(**keys, redact={"fields": "Token"}, monitors=[{"expect": "v < 1"}])
+    result = sh.run(stdin='v=1 token=SECRETS\nTOKEN=SECRETS v="\n')
+    assert (len(result.records), len(records_in(sh / "dead"))) == (1, 1)
+    assert "secrets" not in (result.out + result.err + (sh / "dead").read_text()).lower()

@@ -74,3 +74,9 @@ def test_a_daemon_that_has_had_no_event_asks_in_silence_and_after_downtime(sh, t
     first = NOW - NOW % 60 + 60
     asked = [(datetime.fromisoformat(r["time"]).timestamp(), r["key"]["host"]) for r in records]
     assert asked == [(first + 60 * n, host) for n in range(3 if time else 2) for host in "ab"]
+
+
+def test_a_schedule_needs_no_assert_statement(sh):
+    sh.config(monitors=[{"at": "* * * * * *", "expect": 'earlier(a, within="1s")'}])
+    running = sh.daemon("--follow", sh.write("a.log", ""), env={"PYTHONOPTIMIZE": "1"})
+    assert running.wait_for(1)[0]["cause"] == "schedule"

@@ -72,10 +72,11 @@ def test_format_1_opens_whole(sh):
     assert not re.search("afresh|gone|lost", running.err)
 
 
-def test_format_2_opens_whole(sh):
+@pytest.mark.parametrize("number", [2, 3])
+def test_a_later_format_opens_whole(sh, number):
     """The fixture's daemon was killed with every kind of memory in use, an incident open, events
     held back, records queued, half a line in one log and a split line in the other."""
-    shutil.copytree(ROOT / "tests/data/state-format-2", sh.folder, dirs_exist_ok=True)
+    shutil.copytree(ROOT / f"tests/data/state-format-{number}", sh.folder, dirs_exist_ok=True)
     config = yaml.safe_load((sh / "hoaxpipe.yaml").read_text())
     sink = {"type": "log", "name": "alerts", "when": config["sinks"][0]["when"]}
     for name in ("api", "pod"):

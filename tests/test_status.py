@@ -86,3 +86,11 @@ def test_the_state_of_the_first_release(sh):
 def test_no_state(sh):
     result = sh.run("status", "--state-dir", "none")
     assert (result.status, "No such file" in result.err, (sh / "none").exists()) == (2, True, False)
+
+
+def test_a_log_with_a_neighbour_of_a_like_name(sh):
+    sh.write("app2.log", "")
+    sh.write("app.log", jsonl({"hit": 1}))
+    watch(sh, sources=[{"type": "tail", "paths": "app.log"}], state_dir="state")
+    sh.daemon().wait_for(1)
+    assert sh.run("status").pick("kind", "source")[0] == ("file", "app.log")

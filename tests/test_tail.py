@@ -46,8 +46,7 @@ class Tailing:
             yield
             self.running = self.sh.daemon()
         else:
-            self.running.process.send_signal(signal.SIGSTOP)
-            os.waitpid(self.running.process.pid, os.WUNTRACED)
+            self.running.suspend()
             yield
             self.running.process.send_signal(signal.SIGCONT)
 

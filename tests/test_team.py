@@ -182,3 +182,13 @@ def test_the_story_of_a_team(sh):
     assert pick(pages, "status", "to") == [("firing", "/page"), ("resolved", "/page")]
     assert pages[0]["annotations"]["summary"] == "c is silent since /beat?password=[redacted]"
     assert "hunter2" not in repr([receiver.requests, records, backtest.out])
+
+
+def test_each_file_of_a_backtest_is_read_as_its_own_source_reads_it(sh):
+    sources = [
+        {"type": "tail", "paths": f"{each}.log", "format": each} for each in ("csv", "logfmt")
+    ]
+    sh.config(sources=sources, monitors=[{"expect": "v < 0"}])
+    files = {"csv.log.1": "v,w\n1,1\n", "logfmt.log-20260302": "v=2\n", "other": '{"v": "3"}\n'}
+    result = sh.run("--dry-run", *(sh.write(*each) for each in files.items()))
+    assert [each["v"] for each in result.pick("event")] == ["1", "2", "3"]

@@ -4,6 +4,7 @@ Most of a short run is Python's start and its imports. A fork skips those, and s
 pid, signals, descriptors and globals.
 """
 
+import atexit
 import gc
 import json
 import os
@@ -143,4 +144,10 @@ if __name__ == "__main__":
     os.environ.clear()
     os.environ.update(env)
     sys.stdout = os.fdopen(1, "w", closefd=False)  # Its buffering depends on what it is.
-    import_module("hoaxpipe._cli.main").main()
+    # It ends after the other exit handlers. Tearing down the modules would copy each shared page.
+    status = 1
+    atexit.register(lambda: os._exit(status))
+    try:
+        import_module("hoaxpipe._cli.main").main()
+    except SystemExit as end:
+        status = end.code

@@ -116,6 +116,11 @@ class Running:
         while select.select([self.notifications], [], [], 0)[0]:
             self.notifications.recv(256)
 
+    def suspend(self):
+        self.process.send_signal(signal.SIGSTOP)
+        status = Path(f"/proc/{self.process.pid}/status")
+        until(lambda: "(stopped)" in status.read_text())
+
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
         return self.wait()

@@ -74,6 +74,11 @@ def calculate(sign: str, left: Any, right: Any, term: Any = None) -> Number | No
     return number_of(_on_decimals(sign, decimal_of(left), decimal_of(right)))
 
 
+def absolute(value: Any) -> Number | None:
+    number = finite(value)
+    return calculate("-", 0, value) if number is not None and number < 0 else number
+
+
 def _on_decimals(sign: str, left: Decimal, right: Decimal) -> Decimal:
     if sign == "/":
         return _ROUNDED.divide(left, right)

@@ -1,12 +1,14 @@
-"""Times and durations as numbers of seconds, for `time()` and `seconds(…)`."""
+"""Times and durations as numbers of seconds, for `time()`, `timestamp(…)` and `seconds(…)`."""
 
 import re
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
 from hoaxpipe._base.arithmetic import Number, number_of
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.jsonio import Precise
+from hoaxpipe._base.stamps import to_stamp
 
 _UNITS = {
     **dict.fromkeys(("ns", "nsec"), Decimal("1e-9")),
@@ -40,6 +42,18 @@ def seconds(value: Any) -> Number | None:
         return None
     total = sum(Decimal(amount) * _UNITS[unit] for amount, unit in parts)
     return number_of(-total if "-" in value[: value.index(text)] else total)
+
+
+def timestamp(value: Any) -> Number | None:
+    """The seconds since 1970 of an ISO 8601 date or time, which is in UTC without an offset."""
+    # Digits alone would be read as a date too, though they are likelier a count of seconds.
+    if not isinstance(value, str) or len(value) > 100 or "-" not in value:
+        return None
+    try:
+        moment = datetime.fromisoformat(value.strip())
+    except ValueError:
+        return None
+    return since_1970(to_stamp(moment.replace(tzinfo=moment.tzinfo or UTC)))
 
 
 def since_1970(nanoseconds: int) -> Number:

@@ -23,7 +23,7 @@ def command(recipe: str | None, log: str | None) -> None:
     if log is None:
         _copy(recipe or "locks")
     elif recipe:
-        raise HoaxpipeError("give either a recipe or --from, not both")
+        raise HoaxpipeError(f"--from takes one log and no recipe, so leave out {recipe}")
     else:
         _start_from(log)
 

@@ -20,7 +20,8 @@ from hoaxpipe._config.includes import CONFIG_NAME
 from hoaxpipe._config.loading import TEST_NAME, Request
 from hoaxpipe._config.model import Config
 
-_DUMMY_RULE = "true"  # A config must have a monitor, though none is run here.
+# A config must have a monitor, though none is run here. Its text is its name, so no user's has it.
+_DUMMY_RULE = "true  # for learn"
 
 
 @click.command("learn")

@@ -63,7 +63,10 @@ def _aps_to_map(monitor: Monitor) -> Iterator[str]:
 def _hint(ap: str, mapped: dict[str, MapperEntry]) -> str:
     if ap.startswith(same("")):
         return f"; did you mean to give the monitor `bind: [{ap.removeprefix(same(''))}]`?"
-    return f"{suggestion(ap, mapped)} (if it is a timeout or the end, see `deadline` and `at_end`)"
+    return (
+        f"{suggestion(ap, mapped)} (to read APs as fields or conditions, add `mappers: [{{type: "
+        "field, default: true}]`; for a timeout or the end, see `deadline` and `at_end`)"
+    )
 
 
 def _check_supplied(monitors: list[Monitor], owners: dict[str, MapperEntry]) -> None:

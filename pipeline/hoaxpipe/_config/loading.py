@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from contextlib import suppress
+from fnmatch import fnmatchcase
 from itertools import groupby
 from pathlib import Path
 from typing import Any, cast
@@ -153,18 +154,22 @@ class Request(Struct, frozen=True, kw_only=True):
                 keys["sources"] = sources
 
     def _set_files(self, keys: dict[str, Any]) -> None:
-        # The files are read as the sources they replace would be, where those agree.
-        inherited = {}
-        for key in _READING_KEYS:
-            values = [source.entries().get(key) for source in _items(keys, "sources")]
-            first = values[0] if values else None
-            if first and all(value and value.plain() == first.plain() for value in values):
-                inherited[key] = first
-        kinds = {_type(source) for source in _items(keys, "sources")}
-        if kinds == {"journal"} and "format" not in inherited and "format" not in keys:
-            inherited["format"] = Node("journal", _COMMAND_LINE)  # Saved by `journalctl -o json`.
+        configured = _items(keys, "sources")
+
+        # Sources that are read alike need not be told apart, so their files stay one source.
+        alike = _shared_reading(configured).keys()
+        differ = any(k in s.entries() and k not in alike for s in configured for k in _READING_KEYS)
+
+        def replaced_by(name: str) -> tuple[bool, list[Node]]:
+            own = [each for each in configured if differ and _reads(each, name)]
+            return name == "-", own or configured
+
         sources: list[dict[str, Any]] = []
-        for is_stdin, names in groupby(self.files, lambda name: name == "-"):
+        for (is_stdin, replaced), names in groupby(self.files, replaced_by):
+            inherited = _shared_reading(replaced)
+            is_journal = {_type(each) for each in replaced} == {"journal"}
+            if is_journal and "format" not in inherited and "format" not in keys:
+                inherited["format"] = Node("journal", _COMMAND_LINE)  # From `journalctl -o json`.
             if is_stdin:
                 sources.append({"type": "stdin", **inherited})
             else:
@@ -173,6 +178,28 @@ class Request(Struct, frozen=True, kw_only=True):
                     {"type": "tail" if self.follow else "file", "paths": paths, **inherited}
                 )
         keys["sources"] = sources
+
+
+def _reads(source: Node, name: str) -> bool:
+    """Whether this is one of the source's files, or is named as a rotated copy of one is."""
+    patterns = [each for key in ("paths", "rotated") for each in _items(source.entries(), key)]
+    globs = (os.path.join(glob.escape(os.path.abspath(p.folder)), str(p.value)) for p in patterns)
+    return any(
+        fnmatchcase(os.path.abspath(name), os.path.normpath(each) + suffix)
+        for each in globs
+        for suffix in ("", "[.-]*")
+    )
+
+
+def _shared_reading(sources: list[Node]) -> dict[str, Node]:
+    """The keys for reading on which they all agree."""
+    shared = {}
+    for key in _READING_KEYS:
+        values = [source.entries().get(key) for source in sources]
+        first = values[0] if values else None
+        if first and all(value and value.plain() == first.plain() for value in values):
+            shared[key] = first
+    return shared
 
 
 def as_path_option(name: str) -> str:

@@ -238,7 +238,8 @@ class MuteEntry(Written, frozen=True, kw_only=True):
     labels: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        given = {key for key in ("at", "for", "from", "until") if key in self.node.value}
+        keys = {"at": self.at, "for": self.length, "from": self.start, "until": self.until}
+        given = {key for key, value in keys.items() if value not in (None, "")}
         if given not in ({"at", "for"}, {"from", "until"}, {"from", "for"}, {"until"}):
             raise HoaxpipeError("a mute has either `at` and `for`, or `from` and `until`")
 

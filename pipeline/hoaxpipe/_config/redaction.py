@@ -6,7 +6,7 @@ from hoaxpipe._base.values import prefixes
 from hoaxpipe._config.convert import with_environment
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.monitors import Monitor
-from hoaxpipe._engine.redaction import Redactor
+from hoaxpipe._engine.redaction import FieldNames, Redactor
 from hoaxpipe._language.syntax import term_of
 from hoaxpipe._language.terms import LOGIC, Apply, Constant, Field, Temporal, Term
 
@@ -41,10 +41,11 @@ def shows(term: Term, fields: Container[str], variables: Mapping[str, Term]) -> 
 def redactor_of(config: Config, monitors: Sequence[Monitor]) -> Redactor | None:
     if not (entry := config.redact):
         return None
-    fields = set(entry.fields)
+    fields = FieldNames(entry.fields)
     for derived in (config.fields, *(each.fields for each in config.all_sources())):
         for name, value in (derived or {}).items():
-            fields |= {name} if shows(term_of(value), fields, {}) else set()
+            if shows(term_of(value), fields, {}):
+                fields = FieldNames([*fields, name])
     values = {
         each.name: [n for n, term in rule.shown.items() if shows(term, fields, rule.variables)]
         for each in monitors

@@ -39,6 +39,16 @@ _VALUE = (
 _NAMES_ITS_FIELDS = re.compile(r"\s*(?:[\[{]|[\w.-]+=)")
 
 
+class FieldNames(frozenset[str]):
+    """Case does not count, since one header is `Authorization` here and `authorization` there."""
+
+    def __new__(cls, names: Iterable[str]) -> "FieldNames":
+        return super().__new__(cls, map(str.lower, names))
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(str(name).lower())
+
+
 class Redactor(SavedOnce):
     def __init__(
         self,
@@ -48,11 +58,11 @@ class Redactor(SavedOnce):
         secret: str | None = None,
     ) -> None:
         """`values` has, for each rule, the names of its `values` that derive from `fields`."""
-        self.fields, self._patterns, self._values = frozenset(fields), list(patterns), values
+        self.fields, self._patterns, self._values = FieldNames(fields), list(patterns), values
         self._secret, self._is_own_secret = secret or os.urandom(32).hex(), secret is None
         names = "|".join(re.escape(each.rpartition(".")[2]) for each in sorted(self.fields))
         # For lines whose values are not known: those that were rejected or stored earlier.
-        named = rf"""(?<!\w)(?:{names})(?:=|\\*["']\s*:\s*){_VALUE}"""
+        named = rf"""(?<!\w)(?i:{names})(?:=|\\*["']\s*:\s*){_VALUE}"""
         self._in_lines = [*self._patterns, *[re.compile(named, re.DOTALL)] * bool(names)]
 
     def text(self, text: str, secrets: Iterable[str] = ()) -> str:

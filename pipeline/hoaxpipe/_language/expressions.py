@@ -9,17 +9,17 @@ from collections.abc import Iterable
 from typing import Any
 
 from hoaxpipe._base import values
-from hoaxpipe._base.arithmetic import calculate
-from hoaxpipe._base.seconds import seconds
+from hoaxpipe._base.arithmetic import absolute, calculate
+from hoaxpipe._base.seconds import seconds, timestamp
 from hoaxpipe._language.networks import network
 from hoaxpipe._language.patterns.pattern import extract, matches
 from hoaxpipe._language.terms import ARITHMETIC, Apply, Constant, Field, Term, Variable, spell, walk
 from hoaxpipe._language.writer import Writer
 
 _ORDERS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
-_CALLS = {name: name for name in ("item", "first", "extract", "seconds", "network")} | {
-    "len": "length"
-}
+_CALLS = {name: name for name in ("item", "first", "extract", "seconds", "timestamp", "network")}
+_CALLS |= {"len": "length", "abs": "absolute"}
+
 _FROM_VALUES_MODULE = (
     "ABSENT NUMBERS as_number contains dig endswith equal first item items length lower ordered "
     "startswith truthy"
@@ -28,7 +28,9 @@ GLOBALS: dict[str, Any] = {
     **{name: getattr(values, name) for name in _FROM_VALUES_MODULE.split()},
     **{name: getattr(operator, name) for name in _ORDERS.values()},
     "calculate": calculate,
+    "absolute": absolute,
     "seconds": seconds,
+    "timestamp": timestamp,
     "network": network,
     "matches": matches,
     "extract": extract,

@@ -155,12 +155,22 @@ def _check_call(call: Temporal) -> None:
                 f"`{call.name}` takes no `or` between tests with `this`. Write one {call.name}(…) "
                 "for each, or name the value to join by under `let`"
             )
-        for link in filter(None, (each.comparison for each in branches)):
-            raise HoaxpipeError(
-                f"only `later` can compare by {link.sign} with `this`. Compare a look-back's "
-                f"result instead, as in max({spell(link.other)}, where=…) {link.sign} "
-                f"{spell(link.own)}, with last, min or distinct in place of max as needed"
-            )
+        for branch in branches:
+            if link := branch.comparison:
+                raise HoaxpipeError(
+                    f"only `later` can compare by {link.sign} with `this`. "
+                    + _without_comparison(link, branch.test)
+                )
+
+
+def _without_comparison(link: Link, test: Term) -> str:
+    other, own, where = spell(link.other), spell(link.own), spell(test)
+    if link.sign == "!=":
+        same = spell(all_of(test, Apply("==", (link.other, Apply("this", (link.own,))))))
+        return f"For some event with another value, write count({where}) > count({same})"
+    extreme = "max" if link.sign.startswith(">") else "min"
+    example = f"{extreme}({other}, where={where}) {link.sign} {own}"
+    return f"Compare a look-back's result instead, as in {example}"
 
 
 def loose_unlesses(term: Term) -> Iterator[Temporal]:

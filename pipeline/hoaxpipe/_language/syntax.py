@@ -7,7 +7,7 @@ from typing import ClassVar
 from unicodedata import is_normalized
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
-from hoaxpipe._base.seconds import seconds
+from hoaxpipe._base.seconds import seconds, timestamp
 from hoaxpipe._base.text import shorten
 from hoaxpipe._language.lookups import lookup_named
 from hoaxpipe._language.networks import Networks
@@ -28,7 +28,8 @@ from hoaxpipe._language.terms import (
 
 _LITERALS = {"true": True, "false": False, "null": None}
 _ARITIES = (
-    dict.fromkeys(("exists", "field", "lower", "len", "any", "all", "seconds", "table", "this"), 1)
+    dict.fromkeys(("exists", "field", "lower", "len", "any", "all", "table", "this"), 1)
+    | dict.fromkeys(("seconds", "timestamp", "abs"), 1)
     | dict.fromkeys(("matches", "startswith", "endswith", "extract", "in_network", "first"), 2)
     | dict.fromkeys(("source", "minute", "hour", "weekday", "time"), 0)
     | {"network": 3}
@@ -41,6 +42,7 @@ _MAX_DEPTH = 40
 _HINTS = {
     r"(?:within|older_than) *= *[0-9.]+ ?[a-z]": 'put the duration in quotes, as in within="30s"',
     r"\.(?:startswith|endswith|lower|matches)\(": 'call functions as startswith(field, "x")',
+    r"\.(?:split|partition|strip|replace)\(": 'take a part of a text with extract(field, "(…)")',
     r"(?<![=!<>])(?<!within)(?<!older_than)(?<!unless)(?<!where)=(?!=)": "compare with ==",
     r"&&|\|\||!(?!=)": "write and, or, not",
     r"[“”‘’]": "use straight quotes",  # noqa: RUF001
@@ -298,6 +300,10 @@ def _call(name: str, arguments: tuple[Term, ...]) -> Term:
         case "seconds", (Constant(text),):
             if (number := seconds(text)) is None:
                 raise HoaxpipeError(f'{shorten(repr(text))} is not a duration such as "1m30s"')
+            return Constant(number)
+        case "timestamp", (Constant(text),):
+            if (number := timestamp(text)) is None:
+                raise HoaxpipeError(f'{shorten(repr(text))} is not a time such as "2026-03-02"')
             return Constant(number)
         case "network", (_, Constant(int(four)), Constant(int(six))) if (
             0 <= four <= 32 and 0 <= six <= 128

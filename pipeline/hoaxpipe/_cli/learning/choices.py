@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.values import Event, column
+from hoaxpipe._cli.config_text import is_plain_name
 from hoaxpipe._cli.learning.templates import LONGEST, PARAMETER
 
 _KIND_NAMES = re.compile(
@@ -135,7 +136,7 @@ def choose_keys(
     few = sorted(small, key=scores.__getitem__)[-2:]
     for key in dict.fromkeys([*sorted(scores, key=lambda each: -scores[each])[:_MOST_KEYS], *few]):
         name = key.name
-        while key.pattern and name in names:
+        while key.pattern and (name in names or not is_plain_name(name)):
             name += "_id"
         names.add(name)
         chosen.append(Key(name, key.pattern))

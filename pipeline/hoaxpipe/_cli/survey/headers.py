@@ -36,6 +36,9 @@ def _is_time(text: str) -> bool:
         return True
     if not (found := parts_of(text)) or found["hour"] is None:
         return False
+    region = found.groupdict().get("region")
+    if region and "/" not in region and region not in ("UTC", "GMT"):  # Such as "[INFO]".
+        return False
     own = {found.groupdict().get(name) for name in ("month", "region")}
     words = re.findall(r"[^\W\d_]+", text.partition("[")[0])
     return all(each in own or _WORDS.fullmatch(each) or is_zone_name(each) for each in words)

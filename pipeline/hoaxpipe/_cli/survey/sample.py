@@ -21,6 +21,8 @@ from hoaxpipe._input.sniffing import likely_format
 
 _HEAD, _TAIL, _MOST_BYTES = 2000, 20, 256 << 20
 _MOST_FORMS = 4
+# A column's name may have a unit, as in "Temp (°C)". A time or a `key=value` is no name.
+_IN_A_NAME = r"""[\w" .@()\[\]°%/#$€£'?+-]"""
 
 CONTEXT = replace(bare_context(), warn=lambda _: None)
 
@@ -101,7 +103,7 @@ def _is_table(value: Any) -> bool:
 
 def _has_header(texts: list[str]) -> bool:
     rows = parse(texts, "csv")
-    is_header = re.fullmatch(r'[\w" .@-]+(?:[,;\t|][\w" .@-]*)+', texts[0].strip())
+    is_header = re.fullmatch(rf"{_IN_A_NAME}+(?:[,;\t|]{_IN_A_NAME}*)+", texts[0].strip())
     return bool(is_header) and len(rows.events) > 4 * len(rows.rejections)
 
 

@@ -17,12 +17,16 @@ Parts: TypeAlias = Any
 CHARACTERS = frozenset(("LITERAL", "NOT_LITERAL", "ANY", "IN"))
 """The operators that match one character."""
 UNBOUNDED: int = _parser.MAXREPEAT
+# An escape or a character class is passed over whole.
+_NAMED_GROUP = re.compile(
+    r"(?P<other>\\.|\[\^?\]?(?:\\.|[^\\\]])*+\]?)|\(\?<(?=[A-Za-z_])", re.DOTALL
+)
 
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
     """A user's regular expression. `.` also matches the line ends in a multi-line event."""
     # Most other engines spell a named group (?<name>…).
-    pattern = re.sub(r"(?<!\\)\(\?<(?=[A-Za-z_])", "(?P<", pattern)
+    pattern = _NAMED_GROUP.sub(lambda found: found["other"] or "(?P<", pattern)
     try:
         with warnings.catch_warnings(action="ignore"):
             return re.compile(pattern, re.DOTALL)

@@ -70,7 +70,7 @@ def _unsupported(assembly: Assembly) -> Iterator[str]:
         sink, action = route.entry, route.hook.action
         if action.kind == "quit" if action else sink.type != "log":
             yield f"{sink.where()}: the `{sink.type}` sink"
-        for key in {"path", "rate_limit", "labels"} & sink.node.value.keys():
+        for key in sorted({"path", "rate_limit", "labels"} & sink.node.value.keys()):
             yield f"{sink.where(key)}: a sink's `{key}` (records are an output of the job)"
 
 

@@ -96,7 +96,7 @@ def _advice(text: str, field: str) -> str:
     if re.fullmatch(r"([0-9.]+ ?(ns|[uµμm]?s|m|min|h|d))+|PT.+|\d+:\d\d:\d\d\S*", text):
         return f"for a duration, write seconds({field})"
     if parts_of(text):
-        return "for the time of an event, write time()"
+        return f"for the time of an event, write time(), and for any other timestamp({field})"
     if re.fullmatch(
         r"[+-]?[0-9]{1,3}(?:,[0-9]{3})+\.[0-9]+|[+-]?[0-9]{1,3}(?:,[0-9]{3}){2,}", text
     ):

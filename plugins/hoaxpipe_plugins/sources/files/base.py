@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, TypeVar
 
-from msgspec import Meta, convert, field
+from msgspec import Meta, field
 
 from hoaxpipe.plugin import Chunk, Glob, HoaxpipeError, MultiSource, Options, Unpacker
 from hoaxpipe_plugins.sources.files.content import BLOCK
 from hoaxpipe_plugins.sources.files.generation import Generation, Position
-from hoaxpipe_plugins.sources.files.tracker import Tracker
+from hoaxpipe_plugins.sources.files.tracker import Tracker, stored_positions
 
 # Merged logs each hold a block or two, so with many logs the blocks are smaller.
 _ALL_BLOCKS, _SMALLEST_BLOCK = 3 << 19, 1 << 12
@@ -75,7 +75,7 @@ class Files(MultiSource[FilesOptionsT]):
 
     @classmethod
     def positions(cls, saved: Iterable[tuple[str, Any]]) -> Iterable[dict[str, Any]]:
-        for at in (convert(value, Position) for _, value in saved if isinstance(value, dict)):
+        for at in stored_positions(saved):
             if at.path and (at.live or not at.read_through):
                 yield {
                     "source": at.name,

@@ -358,3 +358,8 @@ def _is_file_of(at: Position, path: str) -> bool:
     with suppress(OSError), closing(Content(path)) as content:
         return (content.inode, content.birth) == (at.inode, at.birth)
     return False
+
+
+def stored_positions(saved: Iterable[tuple[str, Any]]) -> Iterable[Position]:
+    own = (value for key, value in saved if not key.startswith((_HABITS, _BEGUN)))
+    return (msgspec.convert(value, Position) for value in own if isinstance(value, dict))

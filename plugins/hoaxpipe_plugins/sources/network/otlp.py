@@ -66,7 +66,7 @@ def _event(record: Any, content_type: str) -> Event:
     event = {
         "timestamp": f"{datetime(1970, 1, 1) + timedelta(seconds=seconds):%FT%T}.{rest:09}Z",
         "severity": record.get("severityText")
-        or (_SEVERITIES[(number - 1) // 4] if number else None),
+        or (_SEVERITIES[(number - 1) // 4] if 0 < number <= 4 * len(_SEVERITIES) else None),
         "message": _value(record.get("body")),
         "trace_id": _id(record.get("traceId"), content_type),
         "span_id": _id(record.get("spanId"), content_type),

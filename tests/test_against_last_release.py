@@ -15,6 +15,8 @@ from support.processes import records_in
 from support.random_configs import RandomConfig
 from support.stepwise import Stepwise
 
+pytestmark = pytest.mark.large
+
 FIRST = int(os.environ.get("HOAXPIPE_FIRST_SEED", 0))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("HOAXPIPE_EXAMPLES", 45)) // 5)
 TRIGGERS = ["good", "bad", "ugly", "evicted", "resolved"]

@@ -122,6 +122,7 @@ def test_installing(sh):
     assert "OK: 1 monitor" in shell(sh, mocks + steps)
 
 
+@pytest.mark.large
 def test_the_benchmarks_start(sh):
     """The whole command takes an hour, so only its quickest part runs here."""
     command = f"python {ROOT / 'benchmarks/run.py'} start-up --rounds 1"

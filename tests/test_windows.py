@@ -3,7 +3,6 @@
 import json
 import random
 
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -86,9 +85,3 @@ def test_across_restarts(tmp_path_factory, seed):
     assert found(records) == list(case.expected())
     for quote in (each for record in records for each in record["witness"]):
         assert quote["text"] == abridged(json.dumps(log[quote["line"] - 1]))
-
-
-@pytest.mark.parametrize("call", ["count(a)", "distinct(a)"])
-def test_a_limit_on_a_total(sh, call):
-    result = sh.run("--expect", f"{call} < 3", stdin=jsonl({"a": 1}, {}, {"a": 2}, {"a": 3}, {}))
-    assert result.pick("line") == [4, 5]

@@ -13,6 +13,8 @@ from test_plugins import use_the_example
 
 pytestmark = pytest.mark.packaging
 
+ALL_EXTRAS = "[flink,ltl,notify,otlp]"
+
 
 def test_a_wheel_built_from_the_sdist(sh):
     subprocess.run([sys.executable, "-m", "build", "--outdir", sh / "dist", ROOT], check=True)
@@ -61,17 +63,28 @@ def test_the_dependencies_are_wheels_everywhere(python, platform, extras):
     assert ("spottl==" in done.stdout) == (platform.endswith("2_34") and python != "3.14")
 
 
-@pytest.mark.parametrize("python", ["3.11", "3.13"])
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_the_tutorial_with_no_extra(sh, tmp_path_factory, monkeypatch, python, origin):
+@pytest.mark.parametrize(
+    ("python", "origin", "extras"),
+    [
+        ("3.11", "git", ""),
+        ("3.13", "wheel", ""),
+        ("3.11", "wheel", ALL_EXTRAS),
+        ("3.12", "git", ALL_EXTRAS),
+    ],
+)
+def test_the_tutorial(sh, tmp_path_factory, monkeypatch, python, origin, extras):
     place = tmp_path_factory.mktemp("install")
     if origin == "wheel":
         subprocess.run(
             [sys.executable, "-m", "build", "--wheel", "--outdir", place, ROOT], check=True
         )
-    target = next(place.glob("*.whl"), f"git+{ROOT.as_uri()}")
+    url = next(place.glob("*.whl")).as_uri() if origin == "wheel" else f"git+{ROOT.as_uri()}"
     subprocess.run([find_python(python), "-m", "venv", place / "venv"], check=True)
+    target = f"hoaxpipe{extras} @ {url}"
     subprocess.run([place / "venv/bin/pip", "install", "--quiet", target], check=True)
+    if extras:  # Flink and OTLP each bound protobuf, whose generated code checks it on import.
+        modules = "apprise, opentelemetry.proto.logs.v1.logs_pb2, pyflink.datastream, spot"
+        subprocess.run([place / "venv/bin/python", "-c", f"import {modules}"], check=True)
     monkeypatch.setitem(test_docs.ENV, "PATH", f"{place / 'venv/bin'}:/usr/bin:/bin")
     assert test_docs.shell(sh, "command -v hoaxpipe").startswith(str(place))
     test_docs.try_page(sh, ROOT / "docs/tutorial.md")

@@ -140,7 +140,7 @@ def test_half_an_object_waits_for_its_rest(sh):
         assert (pick(pick(daemon.settle(), "event"), "n"), daemon.rejected) == ([1], [])
 
 
-def test_the_copy_that_kubelet_is_packing_is_not_read(sh):
+def test_the_copy_that_kubelet_is_compressing_is_not_read(sh):
     old = "pod/0.log.20260302-100002"
     sh.write(old, cri(0, "stdout", "old"))
     sh.write(f"{old}.tmp", "")

@@ -1,11 +1,11 @@
-"""Finite files, read again and again with `state_dir`, and packed."""
+"""Finite files, read again and again with `state_dir`, and compressed."""
 
 import os
 
 import pytest
 
 from support.automata import ANSWERED, watch
-from support.loggers import PACKINGS
+from support.loggers import COMPRESSIONS
 from support.stepwise import START
 
 
@@ -66,11 +66,11 @@ def test_file_says_when_its_log_was_replaced(sh):
     assert (read, status, "input lost: app.log" in err) == ([2], 3, True)
 
 
-@pytest.mark.parametrize("packing", PACKINGS)
-def test_packed_input_is_read_from_files_and_pipes(sh, packing):
+@pytest.mark.parametrize("compression", COMPRESSIONS)
+def test_compressed_input_is_read_from_files_and_pipes(sh, compression):
     watch(sh)
     half = "".join(f'{{"n": {n}}}\n' for n in range(20_000)).encode() + b'{"hit": 1}\n'
-    data = PACKINGS[packing](half) * 2
+    data = COMPRESSIONS[compression](half) * 2
     sh.write("log", data)
     assert sh.run("log").pick("line") == sh.run(stdin=data).pick("line") == [20_001, 40_002]
     sh.write("log", data[:-20])

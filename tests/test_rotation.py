@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.loggers import DOUBTFUL, NUMBERED, PACKINGS, STAMPED, UNRELATED, Logger
+from support.loggers import COMPRESSIONS, DOUBTFUL, NUMBERED, STAMPED, UNRELATED, Logger
 from support.processes import Shell
 from support.stepwise import fewer_examples
 from support.world import POLLED, World, world_of
@@ -75,10 +75,10 @@ def test_any_logger_with_downtime_and_edits(seed):
                 assert had_doubts or len(daemon.lost) == lost_before, (logger, daemon.lost)
 
 
-@pytest.mark.parametrize("packing", ["", *PACKINGS])
+@pytest.mark.parametrize("compression", ["", *COMPRESSIONS])
 @pytest.mark.parametrize("naming", [*NUMBERED, *STAMPED])
-def test_three_rotations_during_downtime(sh, naming, packing):
-    world = world_of(sh, naming, packing=packing, upwards=packing in (".gz", ".xz"))
+def test_three_rotations_during_downtime(sh, naming, compression):
+    world = world_of(sh, naming, compression=compression, upwards=compression in (".gz", ".xz"))
     world.write()
     world.run_once()
     for _ in range(3):
@@ -89,10 +89,10 @@ def test_three_rotations_during_downtime(sh, naming, packing):
 
 
 @pytest.mark.parametrize("copies", [False, True])
-@pytest.mark.parametrize("packing", ["", ".gz"])
+@pytest.mark.parametrize("compression", ["", ".gz"])
 @pytest.mark.parametrize("naming", DOUBTFUL)
-def test_a_pattern_that_matches_the_copies_too(sh, naming, packing, copies):
-    world = world_of(sh, naming, packing=packing, copies=copies, keep=4)
+def test_a_pattern_that_matches_the_copies_too(sh, naming, compression, copies):
+    world = world_of(sh, naming, compression=compression, copies=copies, keep=4)
     for _ in range(2):
         world.write()
         world.logger.rotate()
@@ -181,9 +181,9 @@ def test_loggers_that_go_on_under_a_new_name(sh, names):
     world.has_read_all()
 
 
-@pytest.mark.parametrize("packing", ["", ".gz"])
-def test_a_log_that_was_empty_at_the_stop(sh, packing):
-    world = world_of(sh, "dash", packing=packing)
+@pytest.mark.parametrize("compression", ["", ".gz"])
+def test_a_log_that_was_empty_at_the_stop(sh, compression):
+    world = world_of(sh, "dash", compression=compression)
     world.run_once()
     for _ in range(2):
         world.write()
@@ -250,9 +250,9 @@ def test_two_sources_on_one_file_each_keep_their_place(sh):
         assert sorted(world.read()) == [1, 1, 2, 2]
 
 
-def test_a_state_moves_with_its_logs_when_they_are_packed_elsewhere(sh):
+def test_a_state_moves_with_its_logs_when_they_are_compressed_elsewhere(sh):
     """Copied to another disk, every inode is new."""
-    world = world_of(sh, "numbered", packing=".xz")
+    world = world_of(sh, "numbered", compression=".xz")
     world.write()
     world.run_once()
     world.write()

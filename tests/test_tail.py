@@ -78,7 +78,7 @@ def live(sh):
     return Tailing(sh, "paused")
 
 
-def pack(path):
+def compress(path):
     path.with_name(f"{path.name}.gz").write_bytes(gzip.compress(path.read_bytes()))
     path.unlink()
 
@@ -105,22 +105,22 @@ def test_several_rotations_are_read_oldest_first(sh, tail, pattern):
         (sh / "app.log").rename(sh / "app.log.10")
         sh.write("app.log", lines(5))
         sh.write("app.log.1", lines(4).rstrip())
-        pack(sh.write("app.log.2", lines(3)))
-        pack(sh / "app.log.10")
+        compress(sh.write("app.log.2", lines(3)))
+        compress(sh / "app.log.10")
     tail.ends_with(1, 2, 3, 4, 5)
     assert pick(tail.records, "line") == [1, 2, 1, 1, 1, 2]
 
 
 def test_old_rotated_files_are_read_only_if_they_match(sh, live):
-    pack(sh.write("app.log.2", lines(0)))
+    compress(sh.write("app.log.2", lines(0)))
     sh.write("app.log-20260101", lines(0))
-    pack(sh.write("b.log.1", lines(1)))
+    compress(sh.write("b.log.1", lines(1)))
     sh.write("b.log", lines(2))
     live.start(["app.log", "b.log*"])
     live.reads(1, 2)
     with live.unseen():
         (sh / "app.log.2.gz").rename(sh / "app.log.3.gz")
-        pack(sh / "app.log-20260101")
+        compress(sh / "app.log-20260101")
     live.ends_with(1, 2)
 
 
@@ -133,7 +133,7 @@ def test_a_writer_that_lingers(sh, live):
         live.reads(1, 2)
         writer.write(lines(3))
         live.reads(1, 2, 3)
-        pack(sh / "app.log.1")
+        compress(sh / "app.log.1")
         writer.write(lines(4))
         live.ends_with(1, 2, 3, 4)
 
@@ -194,7 +194,7 @@ def test_files_that_begin_with_the_same_bytes(sh, tail):
     tail.reads(*banner, 101)
     with tail.unseen():
         (sh / "app.log").rename(sh / "app.log.2")
-        pack(sh / "app.log.2")  # This frees its inode for one of the next two.
+        compress(sh / "app.log.2")  # This frees its inode for one of the next two.
         sh.write("app.log", lines(*banner, 103))
         sh.write("app.log.1", lines(*banner, 102))
     tail.reads(*banner, 101, *banner, 102, *banner, 103)
@@ -269,8 +269,8 @@ def test_chaos(sh, mode):
 
 def test_kills_in_a_flow_over_three_files(sh):
     loggers = [
-        Logger(sh / "api", "dash", packing=".gz"),
-        Logger(sh / "db", "kubelet", packing=".zst", packs_later=True, keeps_times=False),
+        Logger(sh / "api", "dash", compression=".gz"),
+        Logger(sh / "db", "kubelet", compression=".zst", compresses_later=True, keeps_times=False),
         Logger(sh / "web", "numbered", upwards=True, copies=True),
     ]
     counts = chaos_of_loggers(sh, loggers, kills=7, seed=1)
@@ -377,7 +377,7 @@ def test_files_of_earlier_days_are_closed_but_still_followed(sh, live):
     live.ends_with(1, 2, 3, 4, live=names[2])
 
 
-def test_a_packing_that_cannot_be_read_is_loud(sh):
+def test_a_compression_that_cannot_be_read_is_loud(sh):
     tail = Tailing(sh, "stopped")
     sh.write("app.log", "")
     tail.start()
@@ -385,7 +385,7 @@ def test_a_packing_that_cannot_be_read_is_loud(sh):
         (sh / "app.log").unlink()
         with zipfile.ZipFile(sh / "app.log.1.zip", "w") as archive:
             archive.writestr("app.log.1", lines(1))
-    tail.running.said("app.log.1.zip: it is packed in a way that takes `unzip -p` to read")
+    tail.running.said("app.log.1.zip: it is compressed in a way that takes `unzip -p` to read")
 
 
 def test_one_odd_file_does_not_stop_the_daemon(sh, live):

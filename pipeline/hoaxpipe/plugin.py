@@ -16,8 +16,8 @@ from hoaxpipe._base.terminal import ask
 from hoaxpipe._base.text import printable
 from hoaxpipe._base.values import Event, column, identity
 from hoaxpipe._engine.sliding_count import SlidingCount
+from hoaxpipe._input.compression import Unpacker
 from hoaxpipe._input.files import ByteReader, create_format, parse_file
-from hoaxpipe._input.packing import Unpacker
 from hoaxpipe._language.compiler import evaluator
 from hoaxpipe._language.patterns.pattern_set import first_matches
 from hoaxpipe._language.syntax import Condition

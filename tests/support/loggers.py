@@ -15,7 +15,12 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-PACKINGS = {".gz": gzip.compress, ".zst": zstd.compress, ".xz": lzma.compress, ".bz2": bz2.compress}
+COMPRESSIONS = {
+    ".gz": gzip.compress,
+    ".zst": zstd.compress,
+    ".xz": lzma.compress,
+    ".bz2": bz2.compress,
+}
 
 # For each, the name of a copy. `n` is its number, and `k` counts the rotations.
 NUMBERED = {
@@ -41,11 +46,11 @@ class Logger:
     folder: Path
     naming: str
     upwards: bool = False
-    packing: str = ""
-    packs_later: bool = False
-    """Whether a copy is packed only at the next rotation."""
+    compression: str = ""
+    compresses_later: bool = False
+    """Whether a copy is compressed only at the next rotation."""
     keeps_times: bool = True
-    """Whether a packed copy has the time of the original, as gzip(1) leaves it."""
+    """Whether a compressed copy has the time of the original, as gzip(1) leaves it."""
     copies: bool = False
     """Whether it copies and truncates."""
     keep: int = 10_000
@@ -60,8 +65,8 @@ class Logger:
         naming = naming or dice.choice([*NUMBERED, *STAMPED])
         chosen = {
             "upwards": dice.random() < 0.4,
-            "packing": dice.choice(["", "", ".gz", *PACKINGS]),
-            "packs_later": dice.random() < 0.4,
+            "compression": dice.choice(["", "", ".gz", *COMPRESSIONS]),
+            "compresses_later": dice.random() < 0.4,
             "keeps_times": dice.random() < 0.5,
             "copies": dice.random() < 0.3,
         }
@@ -89,7 +94,7 @@ class Logger:
 
     def _renumber(self, index, number):
         path = self.kept[index]
-        name = self._name(number).name + (path.suffix if path.suffix in PACKINGS else "")
+        name = self._name(number).name + (path.suffix if path.suffix in COMPRESSIONS else "")
         self.kept[index] = path.rename(path.with_name(name))
 
     def rotate(self):
@@ -112,18 +117,20 @@ class Logger:
         self.write(b"")
         self.kept.append(target)
         self.rotations += 1
-        if self.packing and len(self.kept) > self.packs_later:
-            self._pack(-1 - self.packs_later)
+        if self.compression and len(self.kept) > self.compresses_later:
+            self._compress(-1 - self.compresses_later)
         return deleted
 
-    def _pack(self, index):
+    def _compress(self, index):
         plain = self.kept[index]
         # svlogd's processor writes under another name, and the result takes the first again.
         in_place = self.naming == "svlogd"
-        packed = plain.with_suffix(".t") if in_place else plain.with_name(plain.name + self.packing)
-        self.write(PACKINGS[self.packing](plain.read_bytes()), packed)
+        compressed = (
+            plain.with_suffix(".t") if in_place else plain.with_name(plain.name + self.compression)
+        )
+        self.write(COMPRESSIONS[self.compression](plain.read_bytes()), compressed)
         if self.keeps_times:
-            shutil.copystat(plain, packed)
-        self.kept[index] = packed.rename(plain) if in_place else packed
+            shutil.copystat(plain, compressed)
+        self.kept[index] = compressed.rename(plain) if in_place else compressed
         if not in_place:
             plain.unlink()

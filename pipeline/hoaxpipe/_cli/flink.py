@@ -7,6 +7,7 @@ from typing import Any, cast
 import click
 
 from hoaxpipe._base import diagnostics
+from hoaxpipe._base.addresses import host_and_port
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._cli import options
 from hoaxpipe._config.model import Config
@@ -43,10 +44,10 @@ def command(
         raise HoaxpipeError("-D takes KEY=VALUE")
     chosen = dict(setting.split("=", 1) for setting in settings)
     if jobmanager:
-        host, _, port = jobmanager.rpartition(":")
-        if not (host and port.isdigit()):
+        if not (address := host_and_port(jobmanager)):
             raise HoaxpipeError("--jobmanager takes HOST:PORT")
-        chosen |= {"execution.target": "remote", "rest.address": host, "rest.port": port}
+        host, port = address
+        chosen |= {"execution.target": "remote", "rest.address": host, "rest.port": str(port)}
     if not find_spec("pyflink"):
         raise HoaxpipeError('this needs PyFlink: run pip install ".[flink]" in hoaxpipe\'s folder')
     if not (os.environ.get("JAVA_HOME") or shutil.which("java")):

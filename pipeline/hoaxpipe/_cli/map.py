@@ -15,7 +15,7 @@ from hoaxpipe._engine.records import At
 from hoaxpipe._engine.redaction import Redactor
 from hoaxpipe._engine.rule_monitor import RuleMonitor
 from hoaxpipe._engine.specs import MonitorSpec
-from hoaxpipe._engine.timers import Dial
+from hoaxpipe._engine.timers import ClockView
 from hoaxpipe._input.calendar import Calendar
 from hoaxpipe._runtime.assembly import Assembly
 from hoaxpipe._runtime.run import Run
@@ -52,10 +52,14 @@ class _TracingEngine(Engine):
     """In place of verdicts, it reports each event's APs, and what each rule makes of it."""
 
     def __init__(
-        self, specs: list[MonitorSpec], masks: dict[str, int], dial: Dial, redactor: Redactor | None
+        self,
+        specs: list[MonitorSpec],
+        masks: dict[str, int],
+        clock: ClockView,
+        redactor: Redactor | None,
     ) -> None:
         rules = [replace(each, hooks=(), incident=None, mutes=()) for each in specs if each.rule]
-        super().__init__(rules, dial, redactor)
+        super().__init__(rules, clock, redactor)
         self._instants: list[tuple[int, Record]] = []
         self._masks, self.trace = masks.items(), self._note
         self._seen: dict[int, list[tuple[int, Record]]] = defaultdict(list)

@@ -12,6 +12,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from msgspec import Meta, Struct, field
 from msgspec.structs import FieldInfo, replace
 
+from hoaxpipe._base.addresses import host_and_port
 from hoaxpipe._base.cron import Cron
 from hoaxpipe._base.durations import SECOND, Duration
 from hoaxpipe._base.errors import HoaxpipeError, located
@@ -261,12 +262,11 @@ class MetricsEntry(Written, frozen=True, kw_only=True):
         self.address()
 
     def address(self) -> tuple[str, int]:
-        found = re.fullmatch(r"\[?(.+?)\]?:([0-9]{1,5})", self.listen)
-        if not found or int(found[2]) > 65535:
+        if not (address := host_and_port(self.listen)):
             raise HoaxpipeError(
                 "listen must be HOST:PORT, as in 127.0.0.1:9464", self.where("listen")
             )
-        return found[1], int(found[2])
+        return address
 
 
 class Config(Written, frozen=True, kw_only=True):

@@ -18,7 +18,7 @@ _REVEAL_NOTHING = (
 )
 
 
-def shows(term: Term, fields: Container[str], variables: Mapping[str, Term]) -> bool:
+def reveals(term: Term, fields: Container[str], variables: Mapping[str, Term]) -> bool:
     """Whether the term's value can hold some of one of those fields."""
     match term:
         case Field(name):
@@ -28,13 +28,13 @@ def shows(term: Term, fields: Container[str], variables: Mapping[str, Term]) -> 
             return False
         case Apply("let", (Constant(name),)):
             others = {each: value for each, value in variables.items() if each != name}
-            return name in variables and shows(variables[name], fields, others)
+            return name in variables and reveals(variables[name], fields, others)
         case Apply("item", (_, Constant(str(name)))) if name in fields:
             return True
         case Apply(_, operands):
-            return any(shows(each, fields, variables) for each in operands)
+            return any(reveals(each, fields, variables) for each in operands)
         case Temporal(_, (value, _)):
-            return shows(value, fields, variables)
+            return reveals(value, fields, variables)
     return False
 
 
@@ -44,10 +44,10 @@ def redactor_of(config: Config, monitors: Sequence[Monitor]) -> Redactor | None:
     fields = FieldNames(entry.fields)
     for derived in (config.fields, *(each.fields for each in config.all_sources())):
         for name, value in (derived or {}).items():
-            if shows(term_of(value), fields, {}):
+            if reveals(term_of(value), fields, {}):
                 fields = FieldNames([*fields, name])
     values = {
-        each.name: [n for n, term in rule.shown.items() if shows(term, fields, rule.variables)]
+        each.name: [n for n, term in rule.shown.items() if reveals(term, fields, rule.variables)]
         for each in monitors
         if (rule := each.rule)
     }

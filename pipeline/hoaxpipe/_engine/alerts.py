@@ -43,7 +43,7 @@ class Alerts:
             group, incidents = self._group(record, spec, at, evidence), self._incidents[spec.name]
             record |= {"by": group} if spec.incident.by else {}
             record = incidents.take(record, group, time)
-        if verdict and muted_until(spec.mutes, record, time, recorder.dial) is not None:
+        if verdict and muted_until(spec.mutes, record, time, recorder.clock) is not None:
             signals.counts[verdict] -= 1
             signals.counts["repeat"] -= record.get("notice") == "repeat"
             signals.counts["muted"] += 1

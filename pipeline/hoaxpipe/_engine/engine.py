@@ -26,7 +26,7 @@ from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._engine.statements import ALWAYS
 from hoaxpipe._engine.storage.entries import Entries
-from hoaxpipe._engine.timers import Dial, Moment, Timers
+from hoaxpipe._engine.timers import ClockView, Moment, Timers
 
 
 class _Quit(Exception):
@@ -39,15 +39,15 @@ class Engine:
     def __init__(
         self,
         specs: Sequence[MonitorSpec],
-        dial: Dial | None = None,
+        clock: ClockView | None = None,
         redactor: Redactor | None = None,
     ) -> None:
         self.ever_true = 0
         """The union of all valuations so far."""
         self.quit_at: int | None = None
         """The step at which a `quit` sink ended the run."""
-        self._recorder = recorder = Recorder(dial, self._quit, redactor)
-        self._dial = dial
+        self._recorder = recorder = Recorder(clock, self._quit, redactor)
+        self._clock = clock
         self._timers, self._agenda = Timers(), Agenda()
         self._indices: list[int] = []
         self.next_due = self._timers.next_due
@@ -63,9 +63,9 @@ class Engine:
                 self.rules[slot] = RuleMonitor(slot, signals, recorder, self._agenda)
                 self.plan.add(self.rules[slot])
         self.schedules = [
-            Schedule(rule, dial, self._timers, self._agenda)
+            Schedule(rule, clock, self._timers, self._agenda)
             for rule in self.rules.values()
-            if dial and rule.lowered.rule.is_scheduled
+            if clock and rule.lowered.rule.is_scheduled
         ]
         # Their timers come last, so a violation at the very end of `quiet` belongs to its incident.
         self.incidents = [
@@ -81,7 +81,7 @@ class Engine:
         return Loop(self.plan, self.automata, self.incidents, self.schedules, shared, self.trace)
 
     def _seconds(self, time: int) -> object:
-        return since_1970(self._dial.since_1970(time) if self._dial else time)
+        return since_1970(self._clock.since_1970(time) if self._clock else time)
 
     @cached_property
     def _run_batch(self) -> Callable[..., None]:
@@ -98,14 +98,14 @@ class Engine:
         """The `resolved` notices for stored incidents that no monitor has restored."""
         return [identified(self._recorder.redacted(e)) for e in resolutions(saved, monitor, step)]
 
-    def own_only(self, owns: Callable[[Event], bool]) -> None:
+    def restrict_to_keys(self, owns: Callable[[Event], bool]) -> None:
         """Where keys are partitioned: whether a broadcast event's own key belongs here."""
         for rule in self.rules.values():
             rule.owns = owns
         for keyed in self.automata.keyed.values():
             keyed.owns = owns
 
-    def movers(self, valuations: list[int]) -> list[int]:
+    def relevant_indices(self, valuations: list[int]) -> list[int]:
         """The indices of the valuations that may move some monitor."""
         if (wake := self.loop.wake) == ALWAYS:
             return list(counting(len(valuations)))
@@ -131,7 +131,7 @@ class Engine:
         """If `indices` are given, the other entries of the batch only move the clock."""
         recorder, times = self._recorder, batch.times
         self.ever_true = reduce(or_, set(batch.valuations), self.ever_true)
-        self._indices = self.movers(batch.valuations)
+        self._indices = self.relevant_indices(batch.valuations)
         if indices is not None:
             self._indices = sorted(set(indices).intersection(self._indices))
         if times:

@@ -120,7 +120,7 @@ class Incidents:
 
     def _report_or_wait(self, incident: Incident, time: int | None) -> bool:
         """Sets its next alarm, and says whether it is to be reported now."""
-        end = muted_until(self.spec.mutes, incident.first, time, self._recorder.dial)
+        end = muted_until(self.spec.mutes, incident.first, time, self._recorder.clock)
         if end is not None:
             self._set_alarm(incident, end)
             return False

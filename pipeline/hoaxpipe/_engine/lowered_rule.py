@@ -134,7 +134,7 @@ class LoweredRule:
         inner = (self.look_backs[each].terms for each in references(terms, "look-back"))
         return 1 + max(map(self.nesting, inner), default=0)
 
-    def sought(self) -> Iterator[tuple[str, int]]:
+    def looked_for(self) -> Iterator[tuple[str, int]]:
         """The text and bit of each one-bit condition that the rule looks for in other events."""
         tests = [(spell(each.call.condition), each.condition) for each in self.look_backs.values()]
         tests += zip(self.rule.atoms, self.at_event.atoms, strict=True) if self.rule.laters else ()

@@ -6,7 +6,7 @@ from math import inf
 
 from hoaxpipe._base.cron import Cron
 from hoaxpipe._base.plugins.sinks import Record
-from hoaxpipe._engine.timers import Dial
+from hoaxpipe._engine.timers import ClockView
 
 
 class Mute:
@@ -36,12 +36,12 @@ class RecurringMute(Mute):
 
 
 def muted_until(
-    mutes: Sequence[Mute], record: Record, time: int | None, dial: Dial | None
+    mutes: Sequence[Mute], record: Record, time: int | None, clock: ClockView | None
 ) -> int | None:
     """If the record is muted at this time of the clock, the time at which to ask again."""
-    if not (mutes and dial) or time is None:
+    if not (mutes and clock) or time is None:
         return None
-    labels, stamp = record.get("labels", {}), dial.stamp_of(time)
+    labels, stamp = record.get("labels", {}), clock.stamp_of(time)
     ends = (each.end_at(stamp) for each in mutes if each.labels.items() <= labels.items())
     end = max((each for each in ends if each is not None), default=None)
-    return None if end is None else max(time + 1, dial.time_of(end))
+    return None if end is None else max(time + 1, clock.time_of(end))

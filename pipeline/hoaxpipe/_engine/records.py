@@ -12,7 +12,7 @@ from hoaxpipe._base.stamps import to_datetime
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.redaction import Redactor
 from hoaxpipe._engine.signals import Signal
-from hoaxpipe._engine.timers import Dial, Moment
+from hoaxpipe._engine.timers import ClockView, Moment
 from hoaxpipe._engine.witness import Evidence, line_maker
 
 if TYPE_CHECKING:
@@ -49,11 +49,11 @@ class Recorder:
     alerts: "Alerts"
 
     def __init__(
-        self, dial: Dial | None, on_quit: Callable[[int], None], redactor: Redactor | None
+        self, clock: ClockView | None, on_quit: Callable[[int], None], redactor: Redactor | None
     ) -> None:
         """`on_quit` is told the step at which a sink ends the run."""
-        self.dial, self._on_quit = dial, on_quit
-        self.show_time = dial.show if dial else None
+        self.clock, self._on_quit = clock, on_quit
+        self.show_time = clock.show if clock else None
         self.pending: list[Record] = []
         self.room = _FLUSH_BYTES
         """How many more bytes `pending` may take before it is flushed."""
@@ -78,9 +78,9 @@ class Recorder:
 
     def instant(self, time: int) -> str:
         """The time of a schedule's instant as text, which is known even if events have no times."""
-        assert self.dial
+        assert self.clock
         show = self.show_time
-        return show(time) if show else _whole_seconds(self.dial.stamp_of(time) + SECOND // 2)
+        return show(time) if show else _whole_seconds(self.clock.stamp_of(time) + SECOND // 2)
 
     def event_at(self, at: At) -> Event:
         return at.fields or {} if isinstance(at, Moment) else self.batch.events[at]
@@ -140,7 +140,7 @@ class Recorder:
             record["time"] = None if at.time is None else self.show_time(at.time)
         elif at.instant is not None:
             record["time"] = _whole_seconds(at.instant)
-        deadline_mark = self.dial and self.dial.deadline_mark()
+        deadline_mark = self.clock and self.clock.deadline_mark()
         mark = {"end": evidence.mark, "deadline": deadline_mark}.get(at.cause)
         shown = self.redacted(record)
         return to_json(shown if mark is None else [shown, mark])

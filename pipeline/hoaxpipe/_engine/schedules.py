@@ -8,7 +8,7 @@ from hoaxpipe._base.values import Event
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.keys import key_fields, key_of
 from hoaxpipe._engine.rule_monitor import RuleMonitor
-from hoaxpipe._engine.timers import Dial, Moment, Timers, Unordered
+from hoaxpipe._engine.timers import ClockView, Moment, Timers, Unordered
 from hoaxpipe._language.terms import calendar_fields
 
 Ask = Callable[[Hashable, Any, Event, Moment, float, int], None]
@@ -26,10 +26,10 @@ class _Timer(Unordered, gc=False):
 class Schedule:
     ask: Ask
 
-    def __init__(self, rule: RuleMonitor, dial: Dial, timers: Timers, agenda: Agenda) -> None:
+    def __init__(self, rule: RuleMonitor, clock: ClockView, timers: Timers, agenda: Agenda) -> None:
         assert rule.spec.rule and rule.spec.rule.schedule
         self.rule, self._spec = rule, rule.spec.rule.schedule
-        self._dial, self._timers, self._agenda = dial, timers, agenda
+        self._clock, self._timers, self._agenda = clock, timers, agenda
         self._rank, self._timer = timers.register(self._fire), _Timer()
         self.has_started = False
         self._next: int | None = None
@@ -41,7 +41,7 @@ class Schedule:
     def start(self, time: int) -> None:
         if not self.has_started:
             self.has_started = True
-            self._set_next(self._dial.stamp_of(time) - 1)
+            self._set_next(self._clock.stamp_of(time) - 1)
 
     def _set_next(self, after: int) -> None:
         self._next = self._spec.cron.after(after, self._spec.zone)
@@ -50,7 +50,7 @@ class Schedule:
     def resume(self) -> None:
         """Set its timer, once the clock has been restored too."""
         if self._next is not None and self._timer.due is None:
-            self._timers.set(self._rank, self._timer, self._dial.time_of(self._next))
+            self._timers.set(self._rank, self._timer, self._clock.time_of(self._next))
 
     def _keys(self, now: int) -> dict[Hashable, Any]:
         rule, fields = self.rule, self.rule.spec.key
@@ -71,7 +71,7 @@ class Schedule:
         self._leap = [until, instants + 1, asked + max(1, len(keys))]
         if instants >= _MOST_INSTANTS and asked >= _MOST_ASKED:
             self.rule.reports.skipped(Moment("schedule", moment.step, now, stamp))
-            self._set_next(max(stamp, self._dial.stamp_of(until) - 1))
+            self._set_next(max(stamp, self._clock.stamp_of(until) - 1))
             return
         self._number = nextafter(max(self._number, moment.step), inf)
         calendar = calendar_fields(stamp, self._spec.zone)
@@ -80,7 +80,7 @@ class Schedule:
             instant = Moment("schedule", moment.step, now, stamp, event)
             self.ask(key, raw_key, event | calendar, instant, self._number, now)
             self._agenda.run(instant)
-        self._set_next(max(stamp, self._dial.stamp_of(now)))
+        self._set_next(max(stamp, self._clock.stamp_of(now)))
 
     def changes(self) -> Mapping[str, Any]:
         line = self._spec.cron.text if self.has_started else None

@@ -22,7 +22,7 @@ class Moment(Struct, frozen=True):
     """For a schedule: the fields of the key that is asked about."""
 
 
-class Dial(Protocol):
+class ClockView(Protocol):
     """Converts the clock's times to stamps and to text. The runtime's clocks implement it."""
 
     show: Callable[[int], str] | None

@@ -6,7 +6,8 @@ from typing import Any
 
 from hoaxpipe._base.durations import SECOND
 
-EPOCH = datetime(1970, 1, 1)
+NAIVE_EPOCH = datetime(1970, 1, 1)
+"""For times that have no zone yet, and to write one without `+00:00`."""
 STAMPS = range(-62_135_500_000 * SECOND, 253_402_200_000 * SECOND)
 """The years 1 to 9999, as nanoseconds since 1970."""
 
@@ -26,7 +27,7 @@ class Calendar:
             stamp -= self.leap[1]
         seconds, rest = divmod(min(max(stamp, STAMPS.start), STAMPS.stop), SECOND)
         fraction = f".{rest:09}".removesuffix("000").removesuffix("000") if rest else ""
-        return f"{(EPOCH + timedelta(seconds=seconds)).isoformat()}{fraction}Z"
+        return f"{(NAIVE_EPOCH + timedelta(seconds=seconds)).isoformat()}{fraction}Z"
 
     def keep_only(self, sources: Container[str]) -> None:
         self.resolutions = {

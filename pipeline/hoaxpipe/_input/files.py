@@ -1,4 +1,4 @@
-"""Reads a file or a pipe without waiting, and unpacks it if it is packed."""
+"""Reads a file or a pipe without waiting, and decompresses it if it is compressed."""
 
 import fcntl
 import os
@@ -17,7 +17,7 @@ from hoaxpipe._base.plugins.sources import Chunk
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.model import FormatEntry
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._input.packing import Unpacker, may_become_a_magic_number
+from hoaxpipe._input.compression import Unpacker, may_become_a_magic_number
 from hoaxpipe._input.streams import Stream
 
 BLOCK = 1 << 16
@@ -63,7 +63,7 @@ class ByteReader:
     def read(self) -> bytes | None:
         """What has arrived, which may be nothing yet; None once it has `ended`."""
         if self._unpacker:
-            return self._unpack(self._unpacker)
+            return self._decompress(self._unpacker)
         data = self._read_raw()
         if self._head is not None:
             data = self._head = self._head + data
@@ -72,7 +72,7 @@ class ByteReader:
             with located(self.name):
                 self._unpacker = Unpacker.of(data)
             if self._unpacker:
-                return self._unpack(self._unpacker)
+                return self._decompress(self._unpacker)
             self._head = None
         return data or (None if self.ended else b"")
 
@@ -89,7 +89,7 @@ class ByteReader:
         self._taken += len(data)
         return data
 
-    def _unpack(self, unpacker: Unpacker) -> bytes | None:
+    def _decompress(self, unpacker: Unpacker) -> bytes | None:
         def more() -> bytes:
             head, self._head = self._head, None
             return head or self._read_raw()

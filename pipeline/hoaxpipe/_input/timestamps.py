@@ -15,7 +15,7 @@ from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import Event, Reject, as_number, column
 from hoaxpipe._config.time_patterns import TimePattern, patterns_that_fit
 from hoaxpipe._config.time_settings import StampSettings
-from hoaxpipe._input.calendar import EPOCH, STAMPS, Calendar
+from hoaxpipe._input.calendar import NAIVE_EPOCH, STAMPS, Calendar
 from hoaxpipe._input.epochs import read_epoch, read_whole_epochs
 from hoaxpipe._input.iso_stamps import IsoStamps
 from hoaxpipe._input.time_forms import hour_of, month_of, parts_of
@@ -205,7 +205,7 @@ class StampReader:
         if self.previous is None and self._settings.year:
             return self._place(moment.replace(year=self._settings.year))
         earliest = now + HOUR - DAY if self.previous is None else self.previous - 2 * HOUR
-        days = (EPOCH + timedelta(days=earliest // DAY + more) for more in range(-1, 3))
+        days = (NAIVE_EPOCH + timedelta(days=earliest // DAY + more) for more in range(-1, 3))
         stamps = (self._place(datetime.combine(day, moment.timetz())) for day in days)
         return next(each for each in stamps if each >= earliest)
 
@@ -243,7 +243,7 @@ class StampReader:
 
 def _readings(moment: datetime) -> list[int]:
     """Two stamps, which differ only where its zone's offset changes."""
-    local = _nanoseconds(moment.replace(tzinfo=None) - EPOCH)
+    local = _nanoseconds(moment.replace(tzinfo=None) - NAIVE_EPOCH)
     offsets = [moment.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1)]
     return [local - _nanoseconds(offset) for offset in offsets]
 
@@ -257,4 +257,4 @@ def _nanoseconds(span: timedelta) -> int:
 
 
 def _year(stamp: int) -> int:
-    return (EPOCH + timedelta(days=stamp // DAY)).year
+    return (NAIVE_EPOCH + timedelta(days=stamp // DAY)).year

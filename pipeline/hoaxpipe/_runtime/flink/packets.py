@@ -115,12 +115,12 @@ class Packer:
 def _route(group: Group, engine: Engine, batch: Batch) -> list[list[int]]:
     """For each shard, the ranks of the events that can move something there."""
     spec, valuations = group.specs[0], batch.valuations
-    movers = engine.movers(valuations)
+    relevant_indices = engine.relevant_indices(valuations)
     if group.shards == 1:
-        return [movers]
+        return [relevant_indices]
     shard_of = group.sharding()
     shards: list[list[int]] = [[] for _ in range(group.shards)]
-    for rank in movers:
+    for rank in relevant_indices:
         if valuations[rank] & spec.broadcast:
             for shard in shards:
                 shard.append(rank)

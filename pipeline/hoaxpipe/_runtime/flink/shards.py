@@ -66,7 +66,7 @@ class Shard:
         )
         self._assembly, self._layout = assembly, assembly.layout.fingerprint()
         shard_of = group.sharding()
-        self._engine.own_only(lambda event: shard_of(event) == number)
+        self._engine.restrict_to_keys(lambda event: shard_of(event) == number)
         self._restore()
 
     def _restore(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from hoaxpipe._base.text import counted, shorten
 from hoaxpipe._base.values import Event, column, prefixes
-from hoaxpipe._config.redaction import shows
+from hoaxpipe._config.redaction import reveals
 from hoaxpipe._engine.lowering import mask_of
 from hoaxpipe._engine.redaction import REDACTED
 from hoaxpipe._input.time_forms import parts_of
@@ -58,7 +58,7 @@ class Hints:
                 self._told.add(written)
                 advice = _advice(text, next(iter(field_names(term)), "…"))
                 if redactor := self._assembly.redactor:
-                    is_secret = any(shows(part, redactor.fields, {}) for part in walk(term))
+                    is_secret = any(reveals(part, redactor.fields, {}) for part in walk(term))
                     text = REDACTED if is_secret else redactor.text(text)
                 example = repr(shorten(text, 60))
                 yield f"`{written}` met text that is no number, such as {example}; {advice}"
@@ -69,11 +69,15 @@ class Hints:
             yield f"never true: {', '.join(silent)}"
         idle = set(self._idle_rules())
         for rule in self._assembly.engine.rules.values():
-            sought = [
-                t for t, mask in rule.lowered.sought() if not ever_true & mask and t not in silent
+            never_found = [
+                t
+                for t, mask in rule.lowered.looked_for()
+                if not ever_true & mask and t not in silent
             ]
-            if sought and rule.spec.name not in idle:
-                unmet.append(f"never true for {rule.spec.name}: {'; '.join(dict.fromkeys(sought))}")
+            if never_found and rule.spec.name not in idle:
+                unmet.append(
+                    f"never true for {rule.spec.name}: {'; '.join(dict.fromkeys(never_found))}"
+                )
         yield from unmet[:_FEW]
         if more := unmet[_FEW:]:
             yield f"something was never true for {counted(len(more), 'more rule')}"

@@ -23,7 +23,7 @@ class Content:
     def __init__(self, path: str) -> None:
         self.path = path
         self.damage: str | None = None
-        """Why a packed file could not be read further."""
+        """Why a compressed file could not be read further."""
         try:
             self.device, self.inode, self.birth = _identity(descriptors().open(self, path))
             self._magic = self._read_raw(0, 16)
@@ -31,13 +31,13 @@ class Content:
             self.close()
             raise
         try:
-            self.packed = Unpacker.of(self._magic) is not None
+            self.compressed = Unpacker.of(self._magic) is not None
         except HoaxpipeError:
-            self.packed = True
+            self.compressed = True
         self._unpacker: Unpacker | None = None
-        self._packed_offset = 0
+        self._compressed_offset = 0
         self._buffer, self._buffer_offset = b"", 0
-        self._packed_head = b""
+        self._compressed_head = b""
         self._data_end: tuple[tuple[int, int], int] | None = None
 
     def _descriptor(self) -> int:
@@ -65,8 +65,8 @@ class Content:
         raise Displaced
 
     def size(self) -> int:
-        """Of the data, without NULs at its end. A packed file is unpacked to find it."""
-        if self.packed:
+        """Of the data, without NULs at its end. A compressed file is decompressed to find it."""
+        if self.compressed:
             self.read(1 << 62, 1)
             return self._buffer_offset + len(self._buffer)
         end = self.stamp()[0]
@@ -84,17 +84,17 @@ class Content:
         return end + end % 2 if is_wide else end
 
     def claims_size(self, size: int) -> bool:
-        """Whether it is gzip and its trailer gives this unpacked size, modulo 2^32."""
+        """Whether it is gzip and its trailer gives this decompressed size, modulo 2^32."""
         end = self._read_raw(max(0, self.stamp()[0] - 4), 4)
         return self._magic.startswith(b"\x1f\x8b") and int.from_bytes(end, "little") == size % 2**32
 
-    def packed_bytes_left(self, size: int) -> int:
-        return max(0, size - self._packed_offset)
+    def compressed_bytes_left(self, size: int) -> int:
+        return max(0, size - self._compressed_offset)
 
     def written(self, offset: int, count: int) -> bytes:
         """Like `read`, but without NULs at the end of the file, which may still be filled in."""
         data = self.read(offset, count)
-        if self.packed or not data.endswith(b"\0"):
+        if self.compressed or not data.endswith(b"\0"):
             return data
         end = offset + len(data.rstrip(b"\0"))
         # Padding can be many megabytes, so the search for data after it is not repeated.
@@ -105,32 +105,34 @@ class Content:
         return data[: max(0, self._whole_characters(end) - offset)]
 
     def head(self) -> bytes:
-        if not self.packed:
+        if not self.compressed:
             return self.written(0, HEAD)
-        if len(self._packed_head) < HEAD:
-            self._packed_head = self.read(0, HEAD)
-        return self._packed_head
+        if len(self._compressed_head) < HEAD:
+            self._compressed_head = self.read(0, HEAD)
+        return self._compressed_head
 
     def tail(self, end: int) -> bytes:
         """The last bytes before that offset."""
         return self.read(max(0, end - TAIL), min(end, TAIL))
 
     def read(self, offset: int, count: int) -> bytes:
-        if not self.packed:
+        if not self.compressed:
             return self._read_raw(offset, count)
         if self._unpacker is None or offset < self._buffer_offset:
-            self._packed_offset, self._buffer, self._buffer_offset = 0, b"", 0
+            self._compressed_offset, self._buffer, self._buffer_offset = 0, b"", 0
             self._unpacker = None
-        while self._buffer_offset + len(self._buffer) < offset + count and (more := self._unpack()):
+        while self._buffer_offset + len(self._buffer) < offset + count and (
+            more := self._decompress()
+        ):
             passed = min(offset - self._buffer_offset, len(self._buffer))
             self._buffer = self._buffer[passed:] + more
             self._buffer_offset += passed
         return self._buffer[offset - self._buffer_offset :][:count]
 
-    def _unpack(self) -> bytes:
+    def _decompress(self) -> bytes:
         def more() -> bytes:
-            data = self._read_raw(self._packed_offset, BLOCK // 4)
-            self._packed_offset += len(data)
+            data = self._read_raw(self._compressed_offset, BLOCK // 4)
+            self._compressed_offset += len(data)
             return data
 
         try:
@@ -149,7 +151,7 @@ class Content:
         return piece
 
     def free_buffers(self) -> None:
-        """Free what unpacking takes, which for xz is megabytes."""
+        """Free what decompressing takes, which for xz is megabytes."""
         self._unpacker, self._buffer = None, b""
 
     def _read_raw(self, offset: int, count: int) -> bytes:

@@ -53,7 +53,7 @@ class Evidence(Struct, frozen=True, kw_only=True):
             elif self.was_empty:
                 numbered = [each for each in candidates if each.kin and _number(each) is not None]
                 # A logger packs only what it has rotated, and one beside it would have a live file.
-                if any(each.is_packed and not each.family for each in numbered):
+                if any(each.is_compressed and not each.family for each in numbered):
                     findings.copies += _fitting(numbered, [])
                 else:
                     findings.suspects += [each for each in numbered if not each.family]
@@ -71,13 +71,13 @@ class Evidence(Struct, frozen=True, kw_only=True):
 
 def _fitting(candidates: list[Sighting], anchors: list[Sighting]) -> list[Sighting]:
     """Those that come after the newest known copy, in an unbroken row of numbers."""
-    if anchors and not anchors[-1].is_packed:  # Copies are packed oldest first.
-        candidates = [each for each in candidates if not each.is_packed]
+    if anchors and not anchors[-1].is_compressed:  # Copies are compressed oldest first.
+        candidates = [each for each in candidates if not each.is_compressed]
     elif anchors:
         candidates = [
             each
             for each in candidates
-            if each.modified >= anchors[-1].modified or not each.is_packed
+            if each.modified >= anchors[-1].modified or not each.is_compressed
         ]
     numbers = {_number(each) for each in (*anchors, *candidates)}
     rows: list[list[int]] = []

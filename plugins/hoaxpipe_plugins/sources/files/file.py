@@ -49,7 +49,7 @@ class File(Files[FilesOptions]):
             if not os.access(path, os.R_OK):
                 raise HoaxpipeError(f"cannot read {path}")
             if _is_regular(path):
-                _refuse_other_packing(path)
+                _refuse_other_compression(path)
         self._scan()
         for folder, why in self._tracker.survey.unlisted.items():
             raise HoaxpipeError(f"cannot look for rotated copies in {folder}: {why}")
@@ -122,7 +122,7 @@ class File(Files[FilesOptions]):
 
     def _finish(self, generation: Generation) -> Chunk | None:
         at, content = generation.at, generation.content
-        may_grow = self.context.durable and at.live and content and not content.packed
+        may_grow = self.context.durable and at.live and content and not content.compressed
         self._report_damage(generation)
         generation.use(None)
         if generation.key not in self._tracker.generations:
@@ -175,7 +175,7 @@ def _is_regular(path: str) -> bool:
     return os.path.isfile(path) and os.path.isfile(os.path.realpath(path))
 
 
-def _refuse_other_packing(path: str) -> None:
+def _refuse_other_compression(path: str) -> None:
     with open(path, "rb", buffering=0) as file:
         try:
             Unpacker.of(file.read(16))

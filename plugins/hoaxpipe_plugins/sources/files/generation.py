@@ -10,8 +10,8 @@ import msgspec
 from hoaxpipe_plugins.sources.files.content import HEAD, TAIL, Content, Displaced
 from hoaxpipe_plugins.sources.files.survey import Family, Sighting
 
-# Past this size, a packed file with the right start and length is not unpacked to check its end.
-_WORTH_UNPACKING = 1 << 20
+# Past this size, the right start and length are proof enough for a compressed file.
+_WORTH_DECOMPRESSING = 1 << 20
 
 
 class Position(msgspec.Struct, kw_only=True):
@@ -74,12 +74,17 @@ class Generation:
                 length, checksum = at.head_checksum
                 is_long_enough = content.read(at.offset - 1, 1)
                 return bool(is_long_enough) and zlib.crc32(content.read(0, length)) == checksum
-            start = content.head() if content.packed else content.read(0, HEAD)
+            start = content.head() if content.compressed else content.read(0, HEAD)
             if not start.startswith(at.head):
                 return False
-            if content.packed and len(at.tail) < min(at.offset, TAIL):  # It was never unpacked.
+            was_skipped = len(at.tail) < min(at.offset, TAIL)
+            if content.compressed and was_skipped:
                 return at.read_through is not None and at.read_through[0] == content.stamp()[0]
-            if content.packed and at.offset > _WORTH_UNPACKING and content.claims_size(at.offset):
+            if (
+                content.compressed
+                and at.offset > _WORTH_DECOMPRESSING
+                and content.claims_size(at.offset)
+            ):
                 return True
             return content.read(at.offset - len(at.tail), len(at.tail)) == at.tail
         except Displaced:
@@ -104,10 +109,10 @@ class Generation:
         if self.content and self.content.inode == sighting.inode:
             self.content.path = sighting.path
 
-    def jump_to_end(self, content: Content, *, unpacking: bool = True) -> None:
+    def jump_to_end(self, content: Content, *, decompressing: bool = True) -> None:
         at = self.at
         at.read_through, at.head = content.stamp(), content.head()
-        if content.packed and not unpacking:
+        if content.compressed and not decompressing:
             at.offset, at.tail = at.read_through[0], b""
         else:
             at.offset = content.size()
@@ -133,12 +138,12 @@ class Generation:
         if content is None:
             return b""
         stamp = content.stamp()
-        if stamp == at.read_through and (content.packed or not (at.live or self.is_padded)):
+        if stamp == at.read_through and (content.compressed or not (at.live or self.is_padded)):
             return b""
         if at.offset < at.skip_until:
             count = min(count, at.skip_until - at.offset)
         data, self.size = content.written(at.offset, count), stamp[0]
-        if not content.packed:
+        if not content.compressed:
             # These are checked last, so that they also vouch for the read before them.
             known = content.read(at.offset - len(at.tail), len(at.tail))
             if known != at.tail or content.read(0, len(at.head)) != at.head:
@@ -156,14 +161,14 @@ class Generation:
         at.offset += len(data)
         at.tail = (at.tail + data[-TAIL:])[-TAIL:]
         at.flushed = at.passed_over = False
-        if self.content and not self.content.packed and at.offset == self.size:
+        if self.content and not self.content.compressed and at.offset == self.size:
             at.read_through = self.size, at.modified
         self.last_active = time.monotonic()
 
     def behind(self) -> int:
         at, size, content = self.at, self.size, self.content
-        if content and content.packed:
-            return 0 if at.read_through else content.packed_bytes_left(size)
+        if content and content.compressed:
+            return 0 if at.read_through else content.compressed_bytes_left(size)
         if self.is_padded or (at.read_through and not (at.live and content)):
             return 0
         if at.live and at.path:

@@ -13,7 +13,7 @@ from hoaxpipe.plugin import SECOND
 from hoaxpipe_plugins.sources.files.content import HEAD, Content, Displaced
 from hoaxpipe_plugins.sources.files.evidence import Evidence, Habits
 from hoaxpipe_plugins.sources.files.generation import Generation
-from hoaxpipe_plugins.sources.files.names import shape, split, unpacked
+from hoaxpipe_plugins.sources.files.names import shape, split, uncompressed_name
 from hoaxpipe_plugins.sources.files.ordering import oldest_first
 from hoaxpipe_plugins.sources.files.survey import Family, Sighting
 
@@ -124,7 +124,7 @@ class Plan:
     def _verify(self, generation: Generation, sighting: Sighting) -> bool:
         held = generation.content
         if held and held.is_open and (held.device, held.inode) == (sighting.device, sighting.inode):
-            return held.packed or generation.is_in(held)
+            return held.compressed or generation.is_in(held)
         if (content := self._open(sighting)) is None:
             return True  # Unreadable for now, which is no sign of a change.
         if content.birth != generation.at.birth and not self._may_replace(generation, sighting):
@@ -147,13 +147,16 @@ class Plan:
         def has_grown(generation: Generation, content: Content) -> bool:
             # A finished copy that was deleted must not pass for a new one that begins like it.
             at = generation.at
-            was_packed_since = content.packed and unpacked(at.path or "") == at.path
-            return (was_packed_since or not generation.is_settled) and generation.is_in(content)
+            was_compressed_since = (
+                content.compressed and uncompressed_name(at.path or "") == at.path
+            )
+            return (was_compressed_since or not generation.is_settled) and generation.is_in(content)
 
         def is_earlier_copy(generation: Generation, content: Content) -> bool:
-            at = generation.at  # Its writer may have gone on in the original after it was packed.
-            is_its_own = content.packed and (
-                unpacked(content.path) == at.path
+            # Its writer may have gone on in the original after it was compressed.
+            at = generation.at
+            is_its_own = content.compressed and (
+                uncompressed_name(content.path) == at.path
                 or (content.inode, content.birth) == (at.inode, at.birth)
             )
             return (at.live or is_its_own) and generation.goes_beyond(content)
@@ -194,7 +197,7 @@ class Plan:
                 and (
                     not each.live
                     or each.kin == family
-                    or each.is_packed
+                    or each.is_compressed
                     or (each.path == at.path and self._may_replace(generation, each))
                 )
                 and not (was and was.stamp and each.suffix and each.suffix.stamp != was.stamp)
@@ -290,7 +293,7 @@ class Plan:
         for sighting, head in self._heads.items():
             content = self.contents[sighting.path]
             try:
-                if not content.packed and content.read(0, HEAD)[: len(head)] != head:
+                if not content.compressed and content.read(0, HEAD)[: len(head)] != head:
                     self._distrust(sighting)
             except Displaced:
                 self._distrust(sighting)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from hoaxpipe.plugin import SECOND, Glob
-from hoaxpipe_plugins.sources.files.names import is_being_packed, split, unpacked
+from hoaxpipe_plugins.sources.files.names import is_being_compressed, split, uncompressed_name
 from hoaxpipe_plugins.sources.files.ordering import oldest_first
 from hoaxpipe_plugins.sources.files.survey import Sighting
 
@@ -39,10 +39,10 @@ def _in_order_of_rotation(paths: list[str]) -> list[str]:
     for path in paths:
         folder, name = os.path.split(path)
         base, suffix = split(name)
-        if path.endswith(".tmp") and is_being_packed(path, names):
+        if path.endswith(".tmp") and is_being_compressed(path, names):
             continue
-        if suffix is None or suffix.doubtful or unpacked(name) == base:
-            base, suffix = unpacked(name), None
+        if suffix is None or suffix.doubtful or uncompressed_name(name) == base:
+            base, suffix = uncompressed_name(name), None
         modified = os.stat(path).st_mtime_ns if os.path.exists(path) else 0
         sighting = Sighting(path, None, None, suffix, path, name == base, 0, 0, 0, modified)
         logs.setdefault(os.path.join(folder, base), []).append(sighting)
@@ -52,7 +52,7 @@ def _in_order_of_rotation(paths: list[str]) -> list[str]:
 def _oldest_first(files: list[Sighting]) -> list[Sighting]:
     if all(each.suffix for each in files):
         times = [each.modified for each in files]
-        if max(times) - min(times) < _TOGETHER and len({each.is_packed for each in files}) == 1:
+        if max(times) - min(times) < _TOGETHER and len({each.is_compressed for each in files}) == 1:
             return files  # Such as `part.1` and `part.2`, with no `part` to be copies of.
     newest = max(each.modified for each in files)
     if newest - min(each.modified for each in files) < _TOGETHER:

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from msgspec import Struct
 
-_PACKING = re.compile(r"\.(?:gz|zstd?|xz|bz2|lz4|zip|Z)\Z")
+_COMPRESSION = re.compile(r"\.(?:gz|zstd?|xz|bz2|lz4|zip|Z)\Z")
 _EXTENSION = r"(?P<extension>\.[A-Za-z][A-Za-z0-9]*)"
 _DAY = r"[12][0-9]{3}[._-]?[01][0-9][._-]?[0-3][0-9]|1[0-9]{9}(?:[0-9]{3})?"
 _DATED = re.compile(
@@ -31,21 +31,25 @@ class Suffix(Struct, frozen=True):
 
 
 @lru_cache(maxsize=1 << 16)
-def unpacked(name: str) -> str:
-    return _PACKING.sub("", name)
+def uncompressed_name(name: str) -> str:
+    return _COMPRESSION.sub("", name)
 
 
-def is_being_packed(name: str, beside: Container[str]) -> bool:
+def is_being_compressed(name: str, beside: Container[str]) -> bool:
     """Whether it is the unfinished copy of a file that is still there. kubelet packs `NAME` into
     `NAME.tmp`, and renames that to `NAME.gz`."""
-    plain = unpacked(name.removesuffix(".tmp"))
-    return plain != name and plain in beside and bool(unpacked(name) != name or split(plain)[1])
+    plain = uncompressed_name(name.removesuffix(".tmp"))
+    return (
+        plain != name
+        and plain in beside
+        and bool(uncompressed_name(name) != name or split(plain)[1])
+    )
 
 
 @lru_cache(maxsize=1 << 16)
 def split(name: str) -> tuple[str, Suffix | None]:
     """The name of the log that this would be a rotated copy of, and what was added to it."""
-    plain = unpacked(name)
+    plain = uncompressed_name(name)
     if found := _SVLOGD.fullmatch(plain):
         return "current", Suffix((int(found[1], 16),))
     if found := _DATED.fullmatch(plain):
@@ -69,4 +73,4 @@ def _dated(found: re.Match[str]) -> Suffix:
 def shape(path: str) -> str:
     """What the copies that one logger makes have in common: all but their numbers."""
     folder, name = os.path.split(path)
-    return f"{folder}/{re.sub('[0-9a-f]{8,}|[0-9]+', '#', unpacked(name))}"
+    return f"{folder}/{re.sub('[0-9a-f]{8,}|[0-9]+', '#', uncompressed_name(name))}"

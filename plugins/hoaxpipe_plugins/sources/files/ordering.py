@@ -2,8 +2,8 @@
 
 A date in the name settles it. A number does not, since logrotate counts downwards and log4j2
 upwards. Nor does a file's own time, which some loggers set anew when they compress it. So the
-direction of the numbers comes from an older file that is known, or else from which are packed, or
-from most of the times.
+direction of the numbers comes from an older file that is known, or else from which are compressed,
+or from most of the times.
 """
 
 from collections.abc import Sequence
@@ -48,8 +48,8 @@ def _by_number(sightings: list[Sighting], older: list[Sighting]) -> list[Sightin
 
 
 def _seem_to_count_upwards(rising: list[Sighting]) -> bool:
-    if rising[0].is_packed != rising[-1].is_packed:  # Copies are packed oldest first.
-        return rising[0].is_packed
+    if rising[0].is_compressed != rising[-1].is_compressed:  # Copies are compressed oldest first.
+        return rising[0].is_compressed
     steps = [later.modified - earlier.modified for earlier, later in pairwise(rising)]
     ups, downs = sum(step > 0 for step in steps), sum(step < 0 for step in steps)
     return ups > downs if ups != downs else bool(_stamp(rising[0]))

@@ -15,7 +15,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hoaxpipe.plugin import SECOND
-from hoaxpipe_plugins.sources.files.names import Suffix, is_being_packed, shape, split, unpacked
+from hoaxpipe_plugins.sources.files.names import (
+    Suffix,
+    is_being_compressed,
+    shape,
+    split,
+    uncompressed_name,
+)
 
 Named = TypeVar("Named")
 
@@ -48,9 +54,9 @@ class Sighting(Struct, frozen=True):
     modified: int
 
     @property
-    def is_packed(self) -> bool:
+    def is_compressed(self) -> bool:
         """By its name."""
-        return unpacked(self.path) != self.path
+        return uncompressed_name(self.path) != self.path
 
     def may_belong_to(self, family: Family) -> bool:
         return family in (self.family, self.kin) or not (self.family or self.kin)
@@ -147,7 +153,7 @@ class Survey:
         if folder not in self._by_base:
             index = self._by_base[folder] = {}
             for name in listing:
-                for base in {name, unpacked(name), split(name)[0]}:
+                for base in {name, uncompressed_name(name), split(name)[0]}:
                     index.setdefault(base, []).append(name)
         return self._by_base[folder].get(pattern, ())
 
@@ -161,7 +167,8 @@ class Survey:
             for name in self._candidates(folder, last):
                 base, suffix = split(name)
                 if suffix and suffix.doubtful:
-                    base, suffix = unpacked(name), None if unpacked(name) == name else Suffix()
+                    base = uncompressed_name(name)
+                    suffix = None if base == name else Suffix()
                 if not _matches(name, last):
                     if suffix and _matches(base, last):
                         self._family(real + base, as_given + base, pattern)
@@ -218,8 +225,8 @@ class Survey:
     ) -> None:
         listing, others = self._listing(folder), []
         for name, entry in listing.items():
-            plain, (base, suffix) = unpacked(name), split(name)
-            if is_being_packed(name, listing):
+            plain, (base, suffix) = uncompressed_name(name), split(name)
+            if is_being_compressed(name, listing):
                 continue
             shown, family = self._matched.get(entry.path) or (None, self._skipped.get(entry.path))
             kin = families.get(base) if suffix and suffix.doubtful else None
@@ -252,11 +259,11 @@ class Survey:
             listing = self._listing(os.path.realpath(given))
             for name, entry in listing.items():
                 seen, (base, suffix) = self.sightings.get(entry.path), split(name)
-                if not _matches(name, last) or is_being_packed(name, listing):
+                if not _matches(name, last) or is_being_compressed(name, listing):
                     continue
                 if seen and seen.family and not seen.kin:
                     continue
-                owners = by_name.get(unpacked(name)) or by_name.get(base)
+                owners = by_name.get(uncompressed_name(name)) or by_name.get(base)
                 if seen and seen.kin:
                     owners = [seen.kin]
                 # A name that plainly is another log's copy needs evidence, though `rotated` has it.
@@ -316,7 +323,7 @@ def pattern_covers(name: str, family: Family) -> bool:
     """Whether this copy is to be read. All are if the pattern matches the log itself. If it matches
     only some of the log's dated files, the other dates are left out."""
     pattern = os.path.basename(family.pattern).replace("**", "*")
-    plain = re.sub(r"\.[0-9]{1,6}\Z", "", unpacked(name))
+    plain = re.sub(r"\.[0-9]{1,6}\Z", "", uncompressed_name(name))
     is_whole = _matches(os.path.basename(family.name), pattern) or not glob.has_magic(pattern)
     return is_whole or _matches(plain, pattern) or _matches(name, pattern)
 

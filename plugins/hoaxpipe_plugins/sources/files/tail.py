@@ -12,7 +12,7 @@ from hoaxpipe_plugins.sources.files.survey import Scope
 from hoaxpipe_plugins.sources.files.tracker import Tracker
 from hoaxpipe_plugins.sources.files.watcher import Watcher
 
-# Seconds of silence after which a rotated file's unfinished line counts as a line, and packed
+# Seconds of silence after which a rotated file's unfinished line counts as a line, and compressed
 # data that is cut short is not still being written.
 _UNFINISHED = 2.0
 _SOON = 0.1
@@ -194,7 +194,7 @@ class Tail(Files[TailOptions]):
     def _silence(self, generation: Generation) -> float:
         """Seconds since it last grew."""
         content = generation.content
-        if content is None or (content.packed and not content.damage):
+        if content is None or (content.compressed and not content.damage):
             return float("inf")
         since_read = time.monotonic() - generation.last_active
         return max(since_read, time.time() - content.stamp()[1] / SECOND)
@@ -210,14 +210,14 @@ class Tail(Files[TailOptions]):
         # Of files named by date, the earlier ones are done once they have long been silent.
         if (
             at.live
-            and not (content and content.packed)
+            and not (content and content.compressed)
             and (is_newest or self._silence(generation) < linger)
         ):
             return None
         if not at.flushed and self._silence(generation) >= _UNFINISHED:
             return self._flush(generation)
         has_lingered = at.live or time.monotonic() - generation.last_active >= linger
-        if content and (content.packed or (at.flushed and has_lingered)):
+        if content and (content.compressed or (at.flushed and has_lingered)):
             generation.use(None)  # A scan opens it again if it grows.
         return None if generation.content or at.path else self._forget(generation)
 

@@ -177,15 +177,15 @@ class Tracker:
         if sighting.family and sighting.family != at.family:  # Renamed to another followed name.
             at.family, at.name = sighting.family, sighting.matched_as or at.name
         generation.place(sighting, found)
-        # An original that was packed and deleted stays open, as its writer may not have let go.
-        if found is None or (held and not (held.packed and moved) and generation.is_in(held)):
+        # An original that was compressed and deleted stays open, as its writer may not have let go.
+        if found is None or (held and not (held.compressed and moved) and generation.is_in(held)):
             return
         if generation in plan.shortened:
             generation.jump_to_end(found)
         elif (
             moved
             and at.read_through
-            and found.packed
+            and found.compressed
             and (at.passed_over or found.claims_size(at.offset))
         ):
             at.read_through = found.stamp()
@@ -198,7 +198,7 @@ class Tracker:
         if at.path is None and held is None and at.read_through:
             return
         is_open = held is not None and held.is_open
-        if not (held and is_open and (held.packed or generation.is_in(held))):
+        if not (held and is_open and (held.compressed or generation.is_in(held))):
             if generation.is_known_by_content and not self._was_read_to_its_end(generation):
                 fate = "was truncated" if is_open else "is gone or replaced"
                 self._context.lost(
@@ -268,9 +268,10 @@ class Tracker:
         generation.use(content)
         generation.size = sighting.size
         if is_first and (
-            not sighting.matched_as or (self._from_end and (content.packed or not sighting.live))
+            not sighting.matched_as
+            or (self._from_end and (content.compressed or not sighting.live))
         ):
-            generation.jump_to_end(content, unpacking=False)
+            generation.jump_to_end(content, decompressing=False)
             generation.use(None)
             position.passed_over = True
         elif is_first and self._from_end:

@@ -1,4 +1,4 @@
-"""Unpacks gzip, zstd, xz and bzip2, a bounded piece at a time."""
+"""Decompresses gzip, zstd, xz and bzip2, a bounded piece at a time."""
 
 import sys
 import zlib
@@ -46,7 +46,7 @@ def _bzip2() -> Any:
     return bz2.BZ2Decompressor()
 
 
-_PACKINGS: dict[bytes, tuple[str, Callable[[], Any]]] = {
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[[], Any]]] = {
     b"\x1f\x8b": ("gzip", _Gzip),
     b"\x28\xb5\x2f\xfd": ("zstd", _zstd),
     **{bytes([first]) + b"*M\x18": ("zstd", _zstd) for first in range(0x50, 0x60)},  # Skippable.
@@ -61,8 +61,10 @@ _OTHERS = {b"PK\x03\x04": "unzip -p", b"\x04\x22\x4d\x18": "lz4cat", b"\x1f\x9d\
 
 
 def may_become_a_magic_number(head: bytes) -> bool:
-    """Whether it takes more of a stream than this to tell if it is packed."""
-    return any(len(head) < len(magic) and magic.startswith(head) for magic in _PACKINGS | _OTHERS)
+    """Whether it takes more of a stream than this to tell if it is compressed."""
+    return any(
+        len(head) < len(magic) and magic.startswith(head) for magic in _COMPRESSIONS | _OTHERS
+    )
 
 
 class Unpacker:
@@ -74,14 +76,16 @@ class Unpacker:
 
     @classmethod
     def of(cls, head: bytes) -> "Unpacker | None":
-        """For data that begins with these 16 bytes or more, or None if it is not packed.
+        """For data that begins with these 16 bytes or more, or None if it is not compressed.
 
-        Raises HoaxpipeError if it is packed in some other way.
+        Raises HoaxpipeError if it is compressed in some other way.
         """
         for magic, command in _OTHERS.items():
             if head.startswith(magic):
-                raise HoaxpipeError(f"it is packed in a way that takes `{command}` to read")
-        return next((cls(*how) for magic, how in _PACKINGS.items() if head.startswith(magic)), None)
+                raise HoaxpipeError(f"it is compressed in a way that takes `{command}` to read")
+        return next(
+            (cls(*how) for magic, how in _COMPRESSIONS.items() if head.startswith(magic)), None
+        )
 
     @property
     def wants_more(self) -> bool:
@@ -91,7 +95,9 @@ class Unpacker:
     def fault(self, error: ValueError) -> str:
         """What an error from `unpack` says of the data."""
         if "Dictionary" in str(error):
-            return "needs the dictionary that it was packed with, so pipe it through `zstd -dcD`"
+            return (
+                "needs the dictionary that it was compressed with, so pipe it through `zstd -dcD`"
+            )
         return f"{'takes too much memory' if 'memory' in str(error) else 'is damaged'} ({error})"
 
     def unpack(self, more: Callable[[], bytes]) -> bytes:

@@ -56,6 +56,15 @@ def test_meaning(text, expected):
     assert evaluator(Condition(text))([EVENT]) == [expected]
 
 
+@pytest.mark.parametrize("number", ["5", "5.5"])
+def test_a_number_may_be_padded_with_white_space_but_not_with_separators(number):
+    pads = [each for each in map(chr, range(0x3001)) if each.isspace()]
+    events = [{"n": f"{pad}{number}{pad}"} for pad in pads]
+    is_number = evaluator(Condition("n + 1 > 5"))(events)
+    refused = [pad for pad, found in zip(pads, is_number, strict=True) if not found]
+    assert refused == [*"\x1c\x1d\x1e\x1f"]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -17,9 +17,9 @@ Reject: TypeAlias = Callable[[int, str], Any]
 ABSENT: Any = object()
 NUMBERS = frozenset((int, float))
 
-_NUMBER = re.compile(
-    r"\s*[+-]?(?:([0-9]{1,4000})|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)\s*"
-)
+_PADDING = r"[^\S\x1c-\x1f]*"  # `\s` takes those four separators, and `int` does not.
+_DIGITS = r"[+-]?(?:([0-9]{1,4000})|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+_NUMBER = re.compile(_PADDING + _DIGITS + _PADDING)
 _SMALL = 10**18
 
 

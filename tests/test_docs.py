@@ -129,6 +129,14 @@ def test_the_benchmarks_start(sh):
     assert "| built-in |" in shell(sh, command, HOAXPIPE_BENCH_DIR=str(sh / "work"))
 
 
+@pytest.mark.large
+def test_the_fuzzer_starts_on_every_parser():
+    from support.fuzz_targets import TARGETS  # It takes a second to import.
+
+    for name in TARGETS:
+        subprocess.run([sys.executable, ROOT / "tests/fuzz.py", name, "0.2"], check=True)
+
+
 def test_the_cookbook_quotes_its_recipes():
     recipes = [
         yaml.safe_load(path.read_text().replace("# ltl:", "ltl:"))

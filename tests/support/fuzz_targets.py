@@ -201,7 +201,7 @@ def http(text):
     source, port = listener(Http, _WITH_TOKEN)
     for chunk in send(source, port, [data[:90], data[90:]]):
         to_json_lines(chunk.messages or [])
-    assert not source.held, "a body is still counted"
+    assert not source.buffered_bytes, "a body is still counted"
 
 
 def export(kind, text):

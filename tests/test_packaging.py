@@ -78,7 +78,9 @@ def test_the_tutorial(sh, tmp_path_factory, monkeypatch, python, origin, extras)
         subprocess.run(
             [sys.executable, "-m", "build", "--wheel", "--outdir", place, ROOT], check=True
         )
-    url = next(place.glob("*.whl")).as_uri() if origin == "wheel" else f"git+{ROOT.as_uri()}"
+        url = next(place.glob("*.whl")).as_uri()
+    else:  # The pip that comes with these Pythons refuses a git URL that names no host.
+        url = ROOT.as_uri().replace("file://", "git+file://localhost")
     subprocess.run([find_python(python), "-m", "venv", place / "venv"], check=True)
     target = f"hoaxpipe{extras} @ {url}"
     subprocess.run([place / "venv/bin/pip", "install", "--quiet", target], check=True)

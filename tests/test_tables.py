@@ -23,7 +23,7 @@ def with_limits(sh, name, content, **keys):
         ("a.csv", '\ufeff"host";"limit"\r\n"é1";"10"\r\n\r\n'),
         ("a.csv", "host,limit\r\né1,10".encode("utf-16")),
         ("a.tsv", "limit\thost\n10\té1\n"),
-        ("a.csv.gz", gzip.compress("host,limit\né1,10\n".encode())),
+        ("a.csv.gz", gzip.compress("host,limit\né1,10\n".encode(), mtime=0)),
         ("a.jsonl", jsonl({"host": "é1", "limit": 10})),
         ("limits", jsonl({"host": "é1", "limit": 10})),
     ],

@@ -159,3 +159,20 @@ def test_the_case_of_a_name_does_not_count(sh):
     result = sh.run(stdin='v=1 token=SECRETS\nTOKEN=SECRETS v="\n')
     assert (len(result.records), len(records_in(sh / "dead"))) == (1, 1)
     assert "secrets" not in (result.out + result.err + (sh / "dead").read_text()).lower()
+
+
+@pytest.mark.parametrize(
+    ("fields", "event", "meant"),
+    [
+        (["pasword"], {"users": [{"Password": "x"}]}, "Password"),
+        (["headers.authorisation"], {"headers": {"authorization": "x"}}, "authorization"),
+        (["password", "token"], {"taken": 1}, None),
+        (["token"], {"tokens": 3, "auth.Token": "x"}, None),
+        (["passwd", "password"], {"password": "x"}, None),
+    ],
+)
+def test_a_name_that_looks_misspelt_gets_one_warning(sh, fields, event, meant):
+    sh.config(redact={"fields": fields}, monitors=[{"expect": "v < 1"}])
+    logs = [sh.write(name, jsonl(event | {"v": 0})) for name in "ab"]
+    said = re.findall(r"did you mean '(\w+)'\? That field is not", sh.run("-q", *logs).err)
+    assert said == ([meant] if meant else [])

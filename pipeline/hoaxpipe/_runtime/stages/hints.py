@@ -1,16 +1,18 @@
 """Signs that a config does not fit its log, which would otherwise pass for a clean one."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
+from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.text import counted, shorten
-from hoaxpipe._base.values import Event, column, prefixes
+from hoaxpipe._base.values import column, prefixes
 from hoaxpipe._config.redaction import reveals
 from hoaxpipe._engine.lowering import mask_of
 from hoaxpipe._engine.redaction import REDACTED
 from hoaxpipe._input.time_forms import parts_of
 from hoaxpipe._language.terms import Term, field_names, spell, walk
 from hoaxpipe._runtime.assembly import Assembly
+from hoaxpipe._runtime.stages.secret_names import SecretNames
 
 _FEW = 5
 
@@ -24,18 +26,23 @@ class Hints:
         self._not_numbers: dict[int, tuple[Term, str]] = {}
         self._told: set[str] = set()
         self._untold = False
+        self._secret_names = SecretNames(())
 
     def follow(self, assembly: Assembly, other_fields: Iterable[str]) -> None:
         self._assembly = assembly
         self._not_numbers = {}
+        redact = assembly.config.redact
+        self._secret_names = SecretNames(redact.fields if redact else ())
         # An AP that is a field of its own name is reported as never true.
         self._unseen = {*assembly.context.fields, *other_fields}.difference(
             self._seen, assembly.layout.defaulted, assembly.mapped
         )
 
-    def see_fields(self, events: Sequence[Event]) -> None:
+    def see_fields(self, batch: Batch) -> None:
+        self._secret_names.see(batch)
         if not self._unseen:
             return
+        events = batch.events
         keys = set().union(*events)
         for name in [each for each in self._unseen if not keys.isdisjoint(prefixes(each))]:
             if name in keys or any(each is not None for each in column(events, name)):

@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import tzinfo
-from keyword import iskeyword
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -32,7 +31,7 @@ from hoaxpipe._config.time_settings import (
 )
 from hoaxpipe._engine.specs import MOST_INSTANCES, Trigger
 from hoaxpipe._language.lookups import Lookup
-from hoaxpipe._language.syntax import Condition, Expect, When
+from hoaxpipe._language.syntax import Condition, Expect, When, is_plain_name
 from hoaxpipe._language.terms import CALENDAR
 
 # If a plugin has an option with one of these names, the key is the plugin's and not the core's.
@@ -211,7 +210,7 @@ class MonitorEntry(Written, frozen=True, kw_only=True):
             cause = "`for_each` goes with `at`, and with the `key` that each row is a value of"
             raise HoaxpipeError(cause, self.where("for_each"))
         for name in self.let:
-            if not name.isidentifier() or iskeyword(name) or name in ("true", "false", "null"):
+            if "." in name or not is_plain_name(name):
                 raise HoaxpipeError(f"{name!r} cannot be a name under `let`", self.where("let"))
             if name in self.key:
                 cause = (

@@ -3,6 +3,7 @@
 import ast
 import re
 import warnings
+from keyword import iskeyword
 from typing import ClassVar
 from unicodedata import is_normalized
 
@@ -126,6 +127,12 @@ class Expect(Condition):
     """It may look back and ahead."""
 
     _temporal = frozenset(KEYWORDS)
+
+
+def is_plain_name(name: str) -> bool:
+    """Whether a condition can name this field without quotes."""
+    is_dotted_path = all(each.isidentifier() and not iskeyword(each) for each in name.split("."))
+    return is_dotted_path and name not in _LITERALS
 
 
 def term_of(condition: Condition) -> Term:

@@ -10,8 +10,8 @@ from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.values import Event, column
-from hoaxpipe._cli.config_text import is_plain_name
 from hoaxpipe._cli.learning.templates import LONGEST, PARAMETER
+from hoaxpipe._language.syntax import is_plain_name
 
 _KIND_NAMES = re.compile(
     r"(?i)(?:.*[._])?(?:event(?:_?(?:name|type|id))?|op|operation|action|kind|type|stage|step)"

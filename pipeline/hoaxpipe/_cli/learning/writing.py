@@ -7,12 +7,13 @@ from typing import Any
 
 from hoaxpipe._base.durations import SECOND, spell_duration
 from hoaxpipe._base.text import counted, printable, shorten
-from hoaxpipe._cli.config_text import as_yaml, is_plain_name
+from hoaxpipe._cli.config_text import as_yaml
 from hoaxpipe._cli.learning.choices import Key
 from hoaxpipe._cli.learning.findings import Findings
 from hoaxpipe._cli.learning.history import MOST_EVENTS, History
 from hoaxpipe._cli.learning.mining import Finding
 from hoaxpipe._cli.learning.templates import ANY, pattern_of
+from hoaxpipe._language.syntax import is_plain_name
 
 _SHOWN = 3
 _NAMES = {

@@ -13,14 +13,14 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.plugins.formats import Parsed
 from hoaxpipe._base.text import counted, printable, shorten
 from hoaxpipe._base.values import Event, as_number
-from hoaxpipe._cli.config_text import as_yaml, is_plain_name
+from hoaxpipe._cli.config_text import as_yaml
 from hoaxpipe._cli.survey.headers import begins_with_time
 from hoaxpipe._cli.survey.sample import Sample, guess_format, parse, take_sample
 from hoaxpipe._cli.survey.times import guess_time
 from hoaxpipe._cli.survey.trial import config_of, run_on_lines, test_text
 from hoaxpipe._config.loading import as_path_option
 from hoaxpipe._language.compiler import evaluator
-from hoaxpipe._language.syntax import Condition
+from hoaxpipe._language.syntax import Condition, is_plain_name
 
 _MOST_FIELDS, _TESTED_EVENTS = 60, 3
 _NO_TIME = (

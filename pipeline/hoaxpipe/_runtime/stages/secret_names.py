@@ -9,7 +9,7 @@ from hoaxpipe._base.text import shorten
 from hoaxpipe._engine.redaction import FieldNames
 
 _SAMPLE = 1000  # Events. Searching every one at every depth would slow the run.
-_LEAST_SIMILARITY = 0.82  # `passwd` is that like `password`, and `taken` is not that like `token`.
+_LEAST_SIMILARITY = 0.82  # `passwd` and `password` score 0.86, and `taken` and `token` 0.8.
 
 
 class SecretNames:

@@ -9,13 +9,21 @@ from collections.abc import Callable
 from decimal import Decimal, InvalidOperation
 from enum import IntEnum
 from functools import lru_cache
-from itertools import repeat
+from itertools import product, repeat
 from typing import Any, TypeAlias
 
 from hoaxpipe._base.amounts import number
 from hoaxpipe._base.levels import severity
 from hoaxpipe._base.seconds import seconds, stamp_of
-from hoaxpipe._base.values import NUMBERS, OnUnusable, as_number, as_text, is_missing, texts_in
+from hoaxpipe._base.values import (
+    NUMBERS,
+    OnUnusable,
+    as_number,
+    as_text,
+    is_missing,
+    items,
+    texts_in,
+)
 
 Relation: TypeAlias = Callable[[Any, Any], bool]
 
@@ -150,6 +158,8 @@ def _spell_one_number(left: str, right: str) -> bool:
 
 def _may_spell(text: Any, amount: Any) -> bool:
     """`1,000` is a thousand in one country, and one in another."""
+    if isinstance(text, list) or isinstance(amount, list):
+        return any(_may_spell(*pair) for pair in product(items(text), items(amount)))
     if not (type(text) is str and type(amount) in NUMBERS and needs_full_test(text)):
         return False
     return any(number(text, each) == amount for each in ".,")
@@ -167,6 +177,15 @@ def contains(whole: Any, part: Any) -> bool:
         return any(contains(whole, each) for each in part)
     among = whole if isinstance(whole, dict) else as_text(whole)
     return among is not None and isinstance(part, str) and part in among
+
+
+def contains_if_usable(whole: Any, part: Any, on_unusable: OnUnusable, if_unusable: bool) -> bool:
+    if contains(whole, part):
+        return True
+    if not (isinstance(whole, list) and (_may_spell(part, whole) or _may_spell(whole, part))):
+        return False
+    on_unusable(part, whole)
+    return if_unusable
 
 
 def startswith(value: Any, prefixes: Any) -> bool:

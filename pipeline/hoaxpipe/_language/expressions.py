@@ -33,7 +33,8 @@ _CALLS |= {"number": "read_number", "text": "to_text"}
 _BY_MODULE = {
     values: "ABSENT NUMBERS as_number dig first ignore item items length lower truthy",
     comparison: (
-        "contains endswith equal equal_if_usable needs_full_test ordered ordered_as_text startswith"
+        "contains contains_if_usable endswith equal equal_if_usable needs_full_test ordered "
+        "ordered_as_text startswith"
     ),
     arithmetic: "absolute calculate finite read_with rounded",
     seconds: "seconds timestamp",
@@ -210,8 +211,8 @@ class Expressions:
                 return f"{self.value(table)}.has({self.value(key)})"
             case Apply("in_network", (address, Apply("table") as table)):
                 return f"({self.value(address)} in {self.value(table)}.networks)"
-            case Apply("in", (part, whole)):
-                return self._membership(part, whole)
+            case Apply("in" | "may_be_in", (part, whole)):
+                return self._membership(term, part, whole)
             case Apply("in_network", (address, networks)):
                 return f"({self.value(address)} in {self.value(networks)})"
             case Apply("any" | "all" as word, (variable, among, condition)):
@@ -249,7 +250,13 @@ class Expressions:
         usual = f"{name} {sign} {other} if type({name}) in NUMBERS"
         return f"({first} is not None and ({usual} else {general(name)}))"
 
-    def _membership(self, part: Term, whole: Term) -> str:
+    def _membership(self, term: Apply, part: Term, whole: Term) -> str:
+        def general(value: str) -> str:
+            if not is_fallible_equality(term):
+                return f"contains({self.value(whole)}, {value})"
+            rest = f"{self.on_unusable(term)}, {term.name == 'may_be_in'}"
+            return f"contains_if_usable({self.value(whole)}, {value}, {rest})"
+
         match part, whole:
             case Constant(str(text)), _:
                 first, name = self.once(whole)
@@ -259,8 +266,8 @@ class Expressions:
                 first, name = self.once(part)
                 members = self.writer.constant(frozenset(items), "SET", spell(whole))
                 usual = f"{name} in {members} if type({first}) is {kind}"
-                return f"({usual} else contains({self.value(whole)}, {name}))"
-        return f"contains({self.value(whole)}, {self.value(part)})"
+                return f"({usual} else {general(name)})"
+        return general(self.value(part))
 
 
 def _kind_of_all(items: list[Any]) -> str | None:

@@ -31,7 +31,14 @@ def is_as_written(sides: tuple[Term, ...]) -> bool:
 
 
 def is_fallible_equality(term: Term) -> bool:
-    """Whether it is `==` between a text from the log and another, or a number, or may be."""
+    """Whether it is `==` between a text from the log and another, or a number, or may be. `in`
+    makes such a test of each element."""
+    match term:
+        case Apply("in" | "may_be_in", (part, Constant(list(elements)))):
+            is_logged = not (gives_number(part) or is_call(part, "text"))
+            return is_logged and any(type(each) in NUMBERS for each in elements)
+        case Apply("in" | "may_be_in", (part, whole)):
+            return is_call(whole, "list") or (gives_number(part) and isinstance(whole, Field))
     if not (isinstance(term, Apply) and term.name in ("==", "may_equal")):
         return False
     sides = term.operands

@@ -30,14 +30,14 @@ def probes_of(test: Term) -> list[Probe]:
         case Apply("in", (Constant(str(text)), subject)) if text and is_subject(subject):
             return [Probe("text", subject, utf8(text))]
         case Apply(name, (subject, Constant(value))) if is_subject(subject):
-            name = "==" if name == "may_equal" else name
             if name == "matches":
                 return [Probe("pattern", subject, value)]
             if name in ("startswith", "endswith") and all(texts := texts_in(value)):
                 before, after = (EDGE, b"") if name == "startswith" else (b"", EDGE)
                 return [Probe("text", subject, before + utf8(each) + after) for each in texts]
-            if name == "==" or (name == "in" and isinstance(value, list)):
-                found = [_equality(subject, each) for each in ([value] if name == "==" else value)]
+            is_one = name in ("==", "may_equal")
+            if is_one or (name in ("in", "may_be_in") and isinstance(value, list)):
+                found = [_equality(subject, each) for each in ([value] if is_one else value)]
                 return list(filter(None, found)) if all(found) else []
     return []
 

@@ -99,7 +99,7 @@ ARITHMETIC = ("+", "-", "*", "/", "%")
 ORDERINGS = ("<", "<=", ">", ">=")
 _TESTS = (
     *ORDERINGS,
-    *("not", "==", "may_equal", "in", "any", "all", "exists", "earlier", "later"),
+    *("not", "==", "may_equal", "in", "may_be_in", "any", "all", "exists", "earlier", "later"),
     *("matches", "startswith", "endswith", "in_network"),
 )
 

@@ -24,6 +24,7 @@ from hoaxpipe._language.terms import (
 )
 
 _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+_TRUE_IF_UNKNOWN = {"==": "may_equal", "in": "may_be_in"}
 
 
 def by_polarity(test: Term, polarity: bool, for_leaf: Callable[[Term, bool], Term]) -> Term:
@@ -75,8 +76,8 @@ class Unknowns:
             case Apply(sign, sides) if outcome and not has_this(leaf):
                 if sign in ORDERINGS:
                     return Apply("not", (Apply(_OPPOSITES[sign], sides),))
-                if sign == "==" and (is_fallible_equality(leaf)):
-                    return Apply("may_equal", sides)
+                if is_fallible_equality(leaf):
+                    return Apply(_TRUE_IF_UNKNOWN.get(sign, sign), sides)
         return leaf
 
 

@@ -26,9 +26,13 @@ class Unusable(Struct, frozen=True):
             _shown(operand, value if shows_values else None)
             for operand, value in zip(operands, self.values, strict=False)
         ]
+        if name in ("in", "may_be_in"):
+            odd = int(_is_number(self.values[0]))
+            cure = _to_get_a_number(operands[odd], self.values[odd])
+            return f"{sides[0]} may or may not be in {sides[1]}. {cure}"
         if name in ("==", "may_equal"):
             if not all(isinstance(each, str) for each in self.values):
-                odd = int(not isinstance(self.values[0], str))
+                odd = int(not isinstance(self.values[0], str | list))
                 cure = _to_get_a_number(operands[odd], self.values[odd])
                 return f"{sides[odd]} may or may not be the number {sides[1 - odd]}. {cure}"
             left, right = map(_short, operands)

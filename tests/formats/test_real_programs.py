@@ -243,3 +243,13 @@ def test_files_out_of_order_get_one_warning(sh):
     (warning,) = numbers(sh, "a", "b", "c")[1].splitlines()
     assert "b begins before a, but is read after it" in warning
     assert "--merge" in warning
+
+
+@pytest.mark.parametrize("end", ["", ",\n", "\n"])
+def test_the_totals_of_a_spreadsheet_are_no_event(sh, end):
+    rule = ("--format", "csv", "--expect", "errors < 5")
+    result = sh.run(*rule, stdin=f"host,errors\na,3\nb,4\nTotal,7\n{end}")
+    assert (result.status, result.pick("line")) == (3, [])
+    assert "stdin:4: rejected: the last row looks like a spreadsheet's totals" in result.err
+    result = sh.run(*rule, stdin=f"host,errors\na,3\ntotal,6\na,4\ntotal,7\n{end}")
+    assert (result.pick("line"), "rejected" in result.err) == ([3, 5], False)

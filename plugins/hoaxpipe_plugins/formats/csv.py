@@ -19,6 +19,7 @@ _WITH_DECIMAL_COMMA = re.compile(
     r"([+-]?(?:\d*|[1-9]\d{0,2}(?:[. '\xa0\u202f]\d{3})+))(?:,(\d+(?:[eE][+-]?\d+)?))?",
     re.ASCII,
 )
+_TOTALS = ("total", "totals", "grand total", "sum")
 _THOUSANDS_OR_FRACTION = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
@@ -47,7 +48,9 @@ class Csv(Format[CsvOptions]):
         self._held_length = 0
         self._delimiter = options.delimiter
         self._titles: list[str] = []
-        self._held: list[tuple[int, str]] = []  # The lines of a row with a quote still open.
+        # The lines of a row with a quote still open, or a row that may be the totals.
+        self._held: list[tuple[int, str]] = []
+        self._has_totals_among_rows = False
 
     def parse(self, lines: Lines, into: Parsed) -> None:
         columns, delimiter = self._columns or [], self._delimiter or ","
@@ -87,7 +90,9 @@ class Csv(Format[CsvOptions]):
         return (self._held[0][0], 0) if len(self._held) > _USUAL_LINES_IN_A_ROW else None
 
     def flush(self, into: Parsed) -> None:
-        if self._held:
+        if self._holds_totals():
+            self._give_up("the last row looks like a spreadsheet's totals, and not an event", into)
+        elif self._held:
             self._give_up(_NEVER_CLOSED, into)
         if self._titles and not self._columns:
             raise self._no_header()
@@ -108,17 +113,38 @@ class Csv(Format[CsvOptions]):
             return
         self._delimiter = self._delimiter or self._delimiter_for(text, len(self._columns))
         try:
-            self._add(number, _cells(text, self._delimiter or ","), into)
+            cells = _cells(text, self._delimiter or ",")
+            if may_span and self._has_rows and self._may_be_totals(cells):
+                self._held = [(number, text)]
+            else:
+                self._add(number, cells, into)
         except csv.Error as error:
             if _is_open(error) and may_span:
                 self._held, self._held_length = [(number, text)], _size(text)
             else:
                 into.reject(number, text, _NEVER_CLOSED if _is_open(error) else str(error))
 
+    def _may_be_totals(self, cells: list[str]) -> bool:
+        """They are if no row follows. In a log that has such rows among others, all are events."""
+        label, *sums = cells
+        is_labelled = label.casefold().rstrip(":") in _TOTALS and not self._has_totals_among_rows
+        return is_labelled and not any(re.search(r"[^\W\d]{2}", each) for each in sums)
+
+    def _holds_totals(self) -> bool:
+        with suppress(csv.Error):
+            return len(self._held) == 1 and bool(_cells(self._held[0][1], self._delimiter or ","))
+        return False
+
     def _continue_row(self, number: int, text: str, into: Parsed) -> None:
+        delimiter = self._delimiter or ","
+        if self._holds_totals():
+            if text.strip(f"{delimiter} \t\r"):
+                self._has_totals_among_rows = True
+                self._begin_row(*self._held.pop(), into, may_span=False)
+                self._begin_row(number, text, into, may_span=True)
+            return
         self._held.append((number, text))
         self._held_length += _size(text)
-        delimiter = self._delimiter or ","
         try:
             _cells(f'"{text}', delimiter)  # Whether the quote closes, without going over the rest.
             first, row = self._held[0][0], "\n".join(line for _, line in self._held)
@@ -238,7 +264,7 @@ def _row(columns: list[str], cells: list[str]) -> Event:
 
 @lru_cache(maxsize=16)
 def _shape(columns: tuple[str, ...], delimiter: str, wanted: frozenset[str]) -> Shape | None:
-    """Rows that begin like no header, and whose wanted cells need no trimming."""
+    """Rows that begin like no header or totals, and whose wanted cells need no trimming."""
     if delimiter not in _DELIMITERS or len(set(columns)) < len(columns):
         return None
     mark, edge = re.escape(delimiter), "[!#-~]"
@@ -249,7 +275,8 @@ def _shape(columns: tuple[str, ...], delimiter: str, wanted: frozenset[str]) -> 
         else f'(?:"[^"]*+"|(?![ "])[^{mark}]*+)'
         for at, name in enumerate(columns)
     ]
-    header = "|".join(_start_of(each) for name in columns for each in {name, _folded(name)})
+    names = {*columns, *map(_folded, columns), *_TOTALS}
+    header = "|".join(map(_start_of, sorted(names)))
     return Shape(
         f'(?="?(?!{mark}){edge})(?!"?(?i:{header}))' + "".join(cell + mark for cell in cells),
         columns,

@@ -207,19 +207,31 @@ def replace_log(sh, text):
     sh.write(".app.log.part", text).rename(sh / "app.log")
 
 
-@pytest.mark.parametrize("keeps_backup", [False, True])
-def test_a_log_that_is_replaced_by_a_longer_copy(sh, tail, keeps_backup):
+@pytest.mark.parametrize("backup", [None, "app.log~", "app.log.bak"])
+def test_a_log_that_is_replaced_by_a_longer_copy(sh, tail, backup):
     sh.write("app.log", lines(1, 2) + lines(3)[:9])
     tail.start()
     tail.reads(1, 2)
     for last in (3, 4):
         with tail.unseen():
-            if keeps_backup:
-                (sh / "app.log").rename(sh / "app.log~")
+            if backup:
+                (sh / "app.log").rename(sh / backup)
             replace_log(sh, lines(*range(1, last + 1)))
         tail.reads(*range(1, last + 1))
     tail.ends_with(1, 2, 3, 4)
     assert pick(tail.records, "line") == [1, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize("backup", [None, "app.log.bak"])
+def test_a_longer_copy_that_comes_after_the_log_was_seen_to_go(sh, live, backup):
+    sh.write("app.log", lines(1, 2))
+    live.start(paths=["app.log", "other.log"])
+    live.reads(1, 2)
+    (sh / "app.log").rename(sh / backup) if backup else (sh / "app.log").unlink()
+    sh.write("other.log", lines(7))
+    live.reads(1, 2, 7)
+    replace_log(sh, lines(1, 2, 3))
+    live.ends_with(1, 2, 7, 3)
 
 
 def test_a_copy_that_is_written_over_the_log(sh, live):
@@ -457,3 +469,14 @@ def test_one_odd_file_does_not_stop_the_daemon(sh, live):
     live.running.said("odd.log:1: rejected: the header has two columns")
     sh.append("app.log", "1,2\n")
     live.reads("1", "2")
+
+
+def test_a_lone_line_is_not_read_again_in_a_copy_but_may_hide_a_loss(sh):
+    tail = Tailing(sh, "stopped")
+    sh.write("app.log", lines(1))
+    tail.start()
+    tail.reads(1)
+    with tail.unseen():
+        replace_log(sh, lines(1, 2))
+    tail.reads(1, 2)
+    tail.running.said("If that is only a header")

@@ -60,8 +60,9 @@ class Matching:
         self._match_by_inode(everyone)
         for log, own in logs.items():
             self._match_by_content(log, [each for each in own if each not in self.placed])
-        for segment in everyone if self._follows else ():
-            self._match_replacement(segment)
+        for own in logs.values() if self._follows else ():
+            for segment in own:
+                self._match_replacement(segment, is_newest=segment is own[-1])
         self.gone = [each for each in everyone if each not in self.placed]
         for log, own in logs.items():
             self._find_copies(log, own, histories.get(log.base, RotationHistory()))
@@ -187,13 +188,14 @@ class Matching:
                             self.shortened.add(segment)
                         break
 
-    def _match_replacement(self, segment: Segment) -> None:
+    def _match_replacement(self, segment: Segment, *, is_newest: bool) -> None:
         """Finds a live file that is a copy of the one it has replaced. This is tried last, since
         after a rotation the new file may well begin with the same bytes."""
         at, backup = segment.at, self.placed.get(segment)
-        file = self._free.get(at.path or "")
-        is_rotated = backup and backup.path != f"{at.path}~"
-        if is_rotated or not (at.live and at.offset and file and file.live):
+        file = self._free.get(at.path if at.live and at.path else at.log.base)
+        # A backup, such as `app.log~`, has no number or date in its name.
+        is_rotated = backup and (backup.suffix or backup.live)
+        if is_rotated or not ((at.live or is_newest) and at.offset and file and file.live):
             segment.missed_since = None
             return
         if (content := self._open(file)) is None or content.compressed:
@@ -201,10 +203,7 @@ class Matching:
         held = segment.content
         old = held if held and held.is_open else backup and self._open(backup)
         extent = Extent(old.version(), old.size()) if old else None
-        if old and extent:
-            has_all = content.tail(extent.size) == old.tail(extent.size)
-        else:  # A lone line may be a header, and what followed it may be lost.
-            has_all = b"\n" in at.tail[:-1] or b"\n" in at.head[:-1] or at.offset > HEAD
+        has_all = not (old and extent) or content.tail(extent.size) == old.tail(extent.size)
         if has_all and segment.is_in(content):
             self._place(segment, file)
             self.replaced[segment], segment.missed_since = extent, None

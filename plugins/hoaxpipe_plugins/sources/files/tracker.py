@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from hoaxpipe.plugin import Context
-from hoaxpipe_plugins.sources.files.content import Content, FileChanged
+from hoaxpipe_plugins.sources.files.content import HEAD, Content, FileChanged
 from hoaxpipe_plugins.sources.files.copies import RotationHistory
 from hoaxpipe_plugins.sources.files.listing import ListedFile, Listing, LogId, Scope, pattern_covers
 from hoaxpipe_plugins.sources.files.matching import Matching
@@ -178,8 +178,13 @@ class Tracker:
             at.log, at.name = file.log, file.matched_as or at.name
         segment.place(file, found)
         if segment in matching.replaced:
-            if held and held.is_open and (extent := matching.replaced[segment]):
+            if (extent := matching.replaced[segment]) and held and held.is_open:
                 self._linger_on(segment, extent)
+            elif not extent and at.offset <= HEAD and b"\n" not in at.head[: at.offset - 1]:
+                self._context.lost(
+                    f"{at.name} was replaced by a file with the same first line. If that is only "
+                    "a header, whatever was written below it in the old file is lost"
+                )
             held, at.read_through = None, None
             self.changed.add(segment.key)
         # An original that was compressed and deleted stays open, as its writer may not have let go.

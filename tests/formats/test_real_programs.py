@@ -252,4 +252,4 @@ def test_the_totals_of_a_spreadsheet_are_no_event(sh, end):
     assert (result.status, result.pick("line")) == (3, [])
     assert "stdin:4: rejected: the last row looks like a spreadsheet's totals" in result.err
     result = sh.run(*rule, stdin=f"host,errors\na,3\ntotal,6\na,4\ntotal,7\n{end}")
-    assert (result.pick("line"), "rejected" in result.err) == ([3, 5], False)
+    assert (result.pick("line"), "rejected:" in result.err) == ([3, 5], False)

@@ -49,11 +49,10 @@ class Instances(Generic[Held]):
 
     def oldest(self) -> Held:
         # Finding a dict's first entry means passing all that were deleted, so take many at once.
-        while not (self._oldest and self.holds(self._oldest[-1])):
-            if self._oldest:
-                self._oldest.pop()
-            else:
-                self._oldest = list(islice(self.by_key.values(), len(self.by_key) // 32 + 1))[::-1]
+        while self._oldest and not self.holds(self._oldest[-1]):
+            self._oldest.pop()
+        if not self._oldest:
+            self._oldest = list(islice(self.by_key.values(), len(self.by_key) // 32 + 1))[::-1]
         return self._oldest[-1]
 
     def take_changes(self) -> tuple[list[Held], list[Held]]:

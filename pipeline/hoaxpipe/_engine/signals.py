@@ -1,6 +1,5 @@
 """What a monitor counts and reports."""
 
-from functools import lru_cache
 from typing import Any, get_args
 
 from msgspec import Struct
@@ -27,23 +26,16 @@ class Signal(Struct, frozen=True, gc=False, eq=False):
     """The monitor's `Signals`, if the record has to pass through `Alerts`."""
 
 
-@lru_cache(maxsize=256)
-def trigger_set(*triggers: Trigger | int) -> frozenset[Trigger | int]:
-    """Shared, since hundreds of monitors may have the same."""
-    return frozenset(triggers)
-
-
 class Signals:
     """Makes one monitor's signals."""
 
     def __init__(self, spec: MonitorSpec) -> None:
         self.spec = spec
         self.counts = dict.fromkeys(_COUNTED, 0)  # Not a Counter, which is slower to update.
-        delivered = (on for hook in spec.hooks if not hook.action for on in hook.triggers)
-        self.wanted = trigger_set(*delivered)
-        self._made = trigger_set(*self.wanted, "bad") if spec.incident else self.wanted
+        self.wanted = {on for hook in spec.hooks if not hook.action for on in hook.triggers}
+        self._made = self.wanted | {"bad"} if spec.incident else self.wanted
         if spec.mutes:
-            self._made = trigger_set(*self._made, "good", "bad", "ugly")
+            self._made = self.wanted | {"good", "bad", "ugly"}
 
     def signal(self, trigger: Trigger | int, state: int, **details: Any) -> Signal:
         name, spec = "reach" if isinstance(trigger, int) else trigger, self.spec

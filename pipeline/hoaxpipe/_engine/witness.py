@@ -80,10 +80,7 @@ def time_of(line: Line) -> int:
 
 
 def mark_of(text: str) -> int:
-    try:
-        return crc32(text.encode())  # Without arguments it is faster.
-    except UnicodeError:
-        return crc32(utf8(text))
+    return crc32(utf8(text))
 
 
 def witness(

@@ -15,8 +15,8 @@ from hoaxpipe._engine.signals import HALTED
 from hoaxpipe._engine.specs import same
 from hoaxpipe._engine.timers import Moment, Timers
 
-Rows: TypeAlias = dict[int, Row | None]
-"""A valuation's row, by the `same_` bits that are added to it."""
+Rows: TypeAlias = dict[int, Row]
+"""A valuation's row, by the `same_` bits that are added to it. It lacks any that move nothing."""
 
 
 @dataclass(slots=True, eq=False)
@@ -56,14 +56,15 @@ class BoundMonitor(KeyedMonitor):
 
     def move(self, valuation: int) -> tuple[Action, Any] | None:
         rows = {
-            same_bits: self.transitions.row(valuation | same_bits)
+            same_bits: row
             for same_bits in _subsets(self._all_same)
+            if (row := self.transitions.row(valuation | same_bits)) is not None
         }
-        if all(row is None for row in rows.values()):
+        if not rows:
             return None
         if valuation & self._spec.broadcast:
             return self._step_everyone, rows
-        if any(row is not None for same_bits, row in rows.items() if same_bits != self._all_same):
+        if rows.keys() != {self._all_same}:
             return self._step_family, rows
         return self._step_own, rows[self._all_same]
 
@@ -77,25 +78,21 @@ class BoundMonitor(KeyedMonitor):
         # An event that lacks a bound field has no instance of its own, but still steps the others.
         raw_key, parts, key = self._keys_at(index)
         if key is None and None in parts[: self._width]:
-            self._lacks_key(rows[self._all_same], index)
+            self._lacks_key(rows.get(self._all_same), index)
             return
         own, name = self._by_key.get(key), self._family_name(parts)
         stepped: Sequence[Run] = ()
         if (family := self._families.get(name)) is not None:
             stepped = self._movable(family, own, rows) if isinstance(family, Family) else (family,)
             self._step_related(stepped, parts, rows, index)
-        if own is None and key is not None and (row := rows[self._all_same]) is not None:
+        if own is None and key is not None and (row := rows.get(self._all_same)) is not None:
             self._start(key, raw_key, row, index)
         if self._since_last:
             self._share_deadline(name, [*stepped, self._by_key.get(key)], index)
 
     def _movable(self, family: Family, own: Run | None, rows: Rows) -> list[Run]:
         """The event's own instance, and the others in states that it may change, oldest first."""
-        others = [
-            row
-            for same_bits, row in rows.items()
-            if row is not None and same_bits != self._all_same
-        ]
+        others = [row for same_bits, row in rows.items() if same_bits != self._all_same]
         found = {own: None} if own else {}
         for state, instances in family.by_state.items():
             # Asking a row that makes a choice would use that choice up.
@@ -107,7 +104,7 @@ class BoundMonitor(KeyedMonitor):
         (raw_key, parts, key), event = self._keys_at(index), self._recorder.batch.events[index]
         is_new = key is not None and key not in self._by_key and self.owns(event)
         self._step_related(list(self._by_key.values()), parts, rows, index)
-        if is_new and (row := rows[self._all_same]) is not None:
+        if is_new and (row := rows.get(self._all_same)) is not None:
             self._start(key, raw_key, row, index)
         for name, family in self._families.items() if self._since_last else ():
             if isinstance(family, Family):
@@ -121,7 +118,7 @@ class BoundMonitor(KeyedMonitor):
             for at, mask in self._same_masks:
                 if instance.key[at] == parts[at]:
                     same_bits |= mask
-            if (row := rows[same_bits]) is not None:
+            if (row := rows.get(same_bits)) is not None:
                 self._step(instance, row, index)
 
     def _share_deadline(self, name: Hashable, stepped: Iterable[Run | None], at: int) -> None:

@@ -12,7 +12,7 @@ from hoaxpipe._base.quoting import abridged
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.agenda import Action
 from hoaxpipe._engine.automata.transitions import Row, Transitions
-from hoaxpipe._engine.instances import Instance, Instances
+from hoaxpipe._engine.instances import AGE, Instance, Instances
 from hoaxpipe._engine.keys import key_fields, key_of, raw_key_reader
 from hoaxpipe._engine.records import At, Recorder, field_keeper
 from hoaxpipe._engine.signals import HALTED, Signal
@@ -56,10 +56,6 @@ class EvictedStates(SavedOnce):
         self.states = set(dict(saved).get("states", ()))
 
 
-def _is_bad(signal: Signal) -> bool:
-    return signal.trigger == "bad"
-
-
 class KeyedMonitor:
     def __init__(self, transitions: Transitions, recorder: Recorder, timers: Timers) -> None:
         self.transitions, self._spec = transitions, (spec := transitions.spec)
@@ -97,9 +93,8 @@ class KeyedMonitor:
 
     def _lacks_key(self, row: Row | None, index: int) -> None:
         """Counts the event if it sets a bit of this monitor, or would open an instance."""
-        is_meant = self._recorder.batch.valuations[index] & (
-            self.transitions.mask | self._spec.only
-        )
+        own_bits = self.transitions.mask | self._spec.only
+        is_meant = self._recorder.batch.valuations[index] & own_bits
         if is_meant or (row is not None and not self._spec.chooser and self._leaves_initial(row)):
             self.transitions.counts["keyless"] += 1
 
@@ -121,14 +116,10 @@ class KeyedMonitor:
         if state == self._initial and not signals:
             return
         batch = self._recorder.batch
-        step, line, source = (
-            self._recorder.steps[index],
-            batch.lines[index],
-            batch.origins[index].name,
-        )
+        step, line = self._recorder.steps[index], batch.lines[index]
         # Equal values share one object, to save memory.
         raw_key, line = key if raw_key == key else raw_key, step if line == step else line
-        instance = self._type(key, raw_key, step, False, state, source, line)
+        instance = self._type(key, raw_key, step, False, state, batch.origins[index].name, line)
         if self._type is not Run:
             self._remember(instance, index)
         if signals:
@@ -145,7 +136,7 @@ class KeyedMonitor:
     def _rests_on_eviction(self, row: Row) -> bool:
         """Whether this is a violation for a new instance, but not for one that was dropped."""
         outcomes = [row[each][1] for each in (self._initial, *self.evicted.states)]
-        is_bad = [any(map(_is_bad, signals)) for signals in outcomes]
+        is_bad = [any(each.trigger == "bad" for each in signals) for signals in outcomes]
         return is_bad[0] and not all(is_bad)
 
     def _step(self, instance: Run, row: Row, at: At) -> None:
@@ -201,11 +192,8 @@ class KeyedMonitor:
     def _report(self, signals: Iterable[Signal], at: At, instance: Run) -> None:
         about = None
         if self._fields:
-            since = {"source": instance.source, "line": instance.line}
-            about = {
-                "key": key_fields(self._fields, instance.raw_key, bare=self._bare),
-                "since": since,
-            }
+            key = key_fields(self._fields, instance.raw_key, bare=self._bare)
+            about = {"key": key, "since": {"source": instance.source, "line": instance.line}}
         if isinstance(instance, RunWithEvidence):
             evidence = replace(instance.evidence or Evidence(), mark=instance.mark)
             self._recorder.report(signals, at, about, evidence)
@@ -250,7 +238,7 @@ class KeyedMonitor:
             if more and isinstance(instance, RunWithEvidence):
                 instance.mark, instance.evidence = more[0], more[1] and Evidence(*more[1])
             instances.append(instance)
-        for instance in sorted(instances, key=lambda each: each.opened):
+        for instance in sorted(instances, key=AGE):
             if instance.state == self._initial:  # That is as good as none, so its entry goes.
                 self.instances.touch(instance)
             else:

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from functools import cached_property, partial
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.places import set_bits
 from hoaxpipe._engine.agenda import Item, place_of
+from hoaxpipe._engine.automata.bound import BoundMonitor
+from hoaxpipe._engine.automata.keyed import KeyedMonitor
 from hoaxpipe._engine.automata.product import Product, products_among
 from hoaxpipe._engine.automata.transitions import Row, Transitions
 from hoaxpipe._engine.mapping import ALWAYS
@@ -17,9 +18,6 @@ from hoaxpipe._engine.specs import AutomatonSpec
 from hoaxpipe._engine.timers import Moment, Timers
 from hoaxpipe._plugin.part import Stateful
 from hoaxpipe._state.entries import SoleState
-
-if TYPE_CHECKING:
-    from hoaxpipe._engine.automata.keyed import KeyedMonitor
 
 
 class Automata:
@@ -42,9 +40,6 @@ class Automata:
         transitions = self.transitions[slot] = Transitions(spec)
         self._states[slot] = transitions.initial
         if spec.has_instances:
-            from hoaxpipe._engine.automata.bound import BoundMonitor
-            from hoaxpipe._engine.automata.keyed import KeyedMonitor
-
             kind = BoundMonitor if spec.bind else KeyedMonitor
             self.keyed[slot] = kind(transitions, self._recorder, self._timers)
         self.wake |= (wake := transitions.wake)

@@ -8,7 +8,7 @@ from hoaxpipe._automata.traps import Verdict, of_property
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._config.triggers import Trigger
 from hoaxpipe._engine.mapping import ALWAYS
-from hoaxpipe._engine.signals import HALTED, Signal, Signals, trigger_set
+from hoaxpipe._engine.signals import HALTED, Signal, Signals
 from hoaxpipe._engine.specs import AutomatonSpec
 from hoaxpipe._plugin.sinks import Record
 
@@ -27,7 +27,7 @@ class Transitions(Signals):
         super().__init__(spec)
         self.initial = spec.machine.initial
         self.mask = spec.mask
-        self._hooked = trigger_set(*(on for hook in spec.hooks for on in hook.triggers))
+        self._hooked = {on for hook in spec.hooks for on in hook.triggers}
         jumps = any(hook.action and hook.action.kind == "goto" for hook in spec.hooks)
         self._anywhere = jumps or not spec.judged
         self._enabled, moving = spec.machine.over(spec.masks, resting_anywhere=self._anywhere)

@@ -16,22 +16,13 @@ from hoaxpipe._engine.instances import Instance, Instances
 from hoaxpipe._engine.keys import key_of
 from hoaxpipe._engine.records import At, Recorder, as_notice
 from hoaxpipe._engine.signals import HALTED, Signals
-from hoaxpipe._engine.timers import Moment, Timers, Unordered
+from hoaxpipe._engine.timers import Alarm, Moment, Timers
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.sources import SOURCES, sources_of
 
 _COPIED_FROM_FIRST = ("key", "by", "since", "message", "labels", "opened_as")
 _MOST_REMINDERS = 100
 """For one incident in one leap of the clock."""
-
-
-@dataclass(slots=True, eq=False)
-class _Alarm(Unordered):
-    """Set for an incident's next reminder, or for the end of the mute that keeps it back."""
-
-    key: Hashable
-    opened: float
-    due: int | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -43,7 +34,8 @@ class Incident(Instance):
     latest: int | None = None
     reported: int | Literal[False] | None = False
     due: int | None = None
-    alarm: _Alarm | None = None
+    alarm: Alarm | None = None
+    """Set for its next reminder, or for the end of the mute that keeps it back."""
 
 
 def _about(first: Record, count: int) -> Record:
@@ -115,9 +107,8 @@ class Incidents:
         """Adds the violation to its incident. Returns it, as a `repeat` unless it is the first."""
         if (incident := self.open.by_key.get(key := self._key_of(group))) is None:
             self._last_number += 1
-            incident = self.open.by_key[key] = Incident(
-                key, None, self._last_number, False, violation
-            )
+            incident = Incident(key, None, self._last_number, first=violation)
+            self.open.by_key[key] = incident
             self._report_or_wait(incident, time)
         self._count(incident, time)
         first = incident.first
@@ -140,12 +131,12 @@ class Incidents:
         return True
 
     def _set_alarm(self, incident: Incident, due: int) -> None:
-        incident.alarm = _Alarm(incident.key, incident.opened)
+        incident.alarm = Alarm(incident.key, incident.opened)
         self._timers.set(self._alarm_rank, incident.alarm, due)
 
-    def _ring(self, alarms: list[_Alarm], moment: Moment) -> None:
+    def _ring(self, alarms: list[Alarm], moment: Moment) -> None:
         assert moment.time is not None
-        for incident in [self.open.by_key[each.key] for each in alarms]:
+        for incident in [self.open.by_key[each.subject] for each in alarms]:
             was_reported, leap = incident.reported is not False, self._timers.firing_until
             if was_reported and leap - moment.time > _MOST_REMINDERS * (self._remind or 0):
                 self._set_alarm(incident, leap - 1)

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from hoaxpipe._engine.aggregates._aggregate import Bounds, last_of
+from hoaxpipe._engine.aggregates._aggregate import Bounds
 from hoaxpipe._engine.aggregates.count import Count
 
 
@@ -14,7 +14,7 @@ class SlidingCount:
 
     def __init__(self, window: int, most: float = inf) -> None:
         self._window, self._most = window, most
-        self._count = Count(None, None, 0, bounds=Bounds(window))
+        self._count = Count(None, None, 0, bounds=Bounds(Count, window))
 
     def add(self, now: int) -> int:
         """Returns the count."""
@@ -27,7 +27,7 @@ class SlidingCount:
         return self._count.count
 
     def times(self) -> list[int]:
-        return list(last_of(self._count.times, self._count.count))
+        return list(self._count.times[self._count.first :])
 
     @property
     def latest(self) -> int:

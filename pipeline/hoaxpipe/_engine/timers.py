@@ -50,6 +50,15 @@ class Timed(Protocol):
     """Setting it to None cancels the timer."""
 
 
+@dataclass(slots=True, eq=False)
+class Alarm(Unordered):
+    """A timer for something that has no `due` of its own, or that needs it for another timer."""
+
+    subject: Any = None
+    opened: float = 0
+    due: int | None = None
+
+
 Rank: TypeAlias = int
 """Names a kind of timer. Of those that are due together, the lowest rank fires first."""
 

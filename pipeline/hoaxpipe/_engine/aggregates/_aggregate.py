@@ -2,23 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from hoaxpipe._engine.instances import Instance
 from hoaxpipe._engine.witness import Line
 
 UP, DOWN, EITHER_WAY = 1, 2, 3
 
+Item = TypeVar("Item")
+
 
 @dataclass(slots=True, eq=False)
 class Bounds:
     """What all the aggregates of one table share."""
 
+    function: "type[Aggregate]"
+    """As the rule names it, even if it is inside `Delayed`."""
     window: int | None = None
     older_than: int | None = None
     """Set only for an `earlier` that applies it itself. Any other function is put in `Delayed`."""
-    delayed: "type[Aggregate] | None" = None
-    """The function inside `Delayed`."""
     delay: int = 0
     """The `older_than` that `Delayed` applies."""
     parameter: float = 0
@@ -81,6 +83,6 @@ class Aggregate(Instance):
         return 1
 
 
-def last_of(items: Any, count: int) -> Any:
+def last_of(items: list[Item], count: int) -> list[Item]:
     """As `items[-count:]`, but right for 0."""
     return items[max(0, len(items) - count) :]

@@ -15,7 +15,7 @@ class Delayed(Aggregate):
     """Samples wait here until they are old enough for the function's own aggregate."""
 
     waiting: deque[tuple[int, Any, Line | None]] = field(default_factory=deque)
-    inner: Any = None
+    inner: Aggregate | None = None
     is_inner_stored: bool = False
     has_overflowed: bool = False
     unsaved: int = 0
@@ -32,7 +32,6 @@ class Delayed(Aggregate):
 
     def read(self, now: int) -> Any:
         bounds, waiting = self.bounds, self.waiting
-        assert bounds.delayed
         while waiting and now - waiting[0][0] > bounds.delay:
             time, value, line = waiting.popleft()
             self.inner = self.inner or self._new_inner()
@@ -40,16 +39,14 @@ class Delayed(Aggregate):
             inner.add(None if bounds.window is None else time - bounds.window, time, value, line)
             if inner.limit and inner.has_overflowed:
                 self.has_overflowed, inner.has_overflowed = True, False
-        return self.inner.read(now) if self.inner else bounds.delayed.empty
+        return self.inner.read(now) if self.inner else bounds.function.empty
 
     def _new_inner(self) -> Aggregate:
-        assert self.bounds.delayed
-        return self.bounds.delayed(None, None, 0, False, self.bounds)
+        return self.bounds.function(None, None, 0, False, self.bounds)
 
     def witness(self, now: int) -> Sequence[Line]:
         self.read(now)
-        lines: Sequence[Line] = self.inner.witness(now) if self.inner else ()
-        return lines
+        return self.inner.witness(now) if self.inner else ()
 
     def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
         new = list(islice(reversed(self.waiting), None if whole else self.unsaved))[::-1]
@@ -70,13 +67,12 @@ class Delayed(Aggregate):
             self.waiting.popleft()
         self.inner = inner and (self._new_inner() if inner[0] else self.inner)
         self.is_inner_stored = bool(inner)
-        if inner:
+        if self.inner:
             self.inner.latest = inner[1]
             self.inner.load(inner[2], list(rest))
 
     def ways(self) -> int:
-        assert self.bounds.delayed
-        return self.bounds.delayed.direction
+        return self.bounds.function.direction
 
     def size(self) -> int:
         return 2 * len(self.waiting) + (self.inner.size() if self.inner else 0)

@@ -77,8 +77,7 @@ class Count(Aggregate):
 
     def witness(self, now: int) -> Sequence[Line]:
         self.expire(now)
-        lines: list[Line] = last_of(self.lines, self.count)
-        return lines
+        return last_of(self.lines, self.count)
 
     def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
         new, unsaved, self.unsaved = len(self.times) - self.first, self.unsaved, 0

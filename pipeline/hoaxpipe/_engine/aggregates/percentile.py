@@ -59,8 +59,7 @@ class Percentile(Aggregate):
 
     def witness(self, now: int) -> Sequence[Line]:
         self._expire(now)
-        lines: list[Line] = last_of(self.lines, len(self.samples))
-        return lines
+        return last_of(self.lines, len(self.samples))
 
     def save(self, whole: bool) -> tuple[Any, Sequence[Line], int]:
         new, self.unsaved = len(self.samples) if whole else self.unsaved, 0

@@ -1,31 +1,26 @@
 """Drops what a rule holds past `max_instances` or `forget`, and gives the notices for that."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
-from hoaxpipe._engine.agenda import EVICTED, OVERFLOWED, Agenda, place_of
+from hoaxpipe._engine.agenda import EVICTED, OVERFLOWED, Action, Agenda, place_of
 from hoaxpipe._engine.instances import Instance
 from hoaxpipe._engine.records import At, Recorder
-from hoaxpipe._engine.rules.holders import HeldKey
+from hoaxpipe._engine.rules.holders import HeldKey, Holder
 from hoaxpipe._engine.rules.obligations import Obligation, oldest_first
 from hoaxpipe._engine.rules.reports import RuleReports
 from hoaxpipe._engine.rules.rule_state import RuleState
 from hoaxpipe._engine.rules.tables import Table
-from hoaxpipe._engine.timers import Moment
+from hoaxpipe._engine.timers import Alarm, Moment
 
 
 class Evictions:
     def __init__(
-        self,
-        rule: RuleState,
-        slot: int,
-        reports: RuleReports,
-        recorder: Recorder,
-        agenda: Agenda,
-        can_miss_violations: Callable[[], bool],
+        self, rule: RuleState, reports: RuleReports, recorder: Recorder, agenda: Agenda
     ) -> None:
-        self.spec, self._rule, self._slot, self._reports = rule.spec, rule, slot, reports
+        self.spec, self._rule, self._reports = rule.spec, rule, reports
         self._recorder, self._agenda = recorder, agenda
-        self._can_miss_violations = can_miss_violations
         self._overflowed: object = None
         """The step and the key of the last notice for a limit."""
 
@@ -33,8 +28,8 @@ class Evictions:
         self._rule.has_lost_samples = True
 
     def count_loss(self) -> None:
-        if not self._reports.counts["lost"] and self._can_miss_violations():
-            self._reports.counts["lost"] += 1
+        if not self._rule.counts["lost"] and self._rule.doubts.can_miss_violations():
+            self._rule.counts["lost"] += 1
 
     def reach_limit(self, table: Table, entry: Instance, limit: str, at: At) -> None:
         """One notice for the key, however many of its tables run into the limit."""
@@ -48,18 +43,18 @@ class Evictions:
                 width = len(rule.spec.key)
                 raw_key = entry.raw_key[0] if width == 1 else entry.raw_key[:width] if width else ()
             loss = raw_key, limit, None, table.by_key[entry.key].witness(now)
-            self._agenda.append((place_of(self._slot, OVERFLOWED), self._reports.over_limit, loss))
+            self._agenda.append((place_of(rule.slot, OVERFLOWED), self._reports.over_limit, loss))
 
-    def make_room(self) -> None:
-        self._agenda.append((place_of(self._slot, EVICTED), self._evict, None))
+    def deferred(self, evict: Action, subject: object = None) -> Callable[[], None]:
+        """An `on_full` that has room made once the rule's other work for the event is done."""
+        return partial(self._agenda.append, (place_of(self._rule.slot, EVICTED), evict, subject))
 
-    def _evict(self, _: None, at: At) -> None:
+    def evict_keys(self, keys: Holder[Any], at: At) -> None:
         rule = self._rule
-        assert rule.keys
         step, now = self._recorder.step_at(at), self._recorder.time_at(at) or 0
         rule.expire(now)
-        while len(rule.keys.by_key) > rule.spec.max_instances:
-            oldest = rule.keys.oldest()
+        while len(keys.by_key) > rule.spec.max_instances:
+            oldest = keys.oldest()
             forgotten_at = oldest.due if isinstance(oldest, HeldKey) else None
             for table in rule.tables.values():
                 if oldest.key in table.by_key and not table.look_back.index:
@@ -70,10 +65,7 @@ class Evictions:
             if not self._drop_key(oldest, "max_instances", at):
                 self._reports.over_limit((oldest.raw_key, "max_instances", None, lines), at)
 
-    def make_room_in(self, index: Table) -> None:
-        self._agenda.append((place_of(self._slot, EVICTED), self._evict_entries, index))
-
-    def _evict_entries(self, index: Table, at: At) -> None:
+    def evict_entries(self, index: Table, at: At) -> None:
         index.expire(now := self._recorder.time_at(at) or 0)
         while len(index.by_key) > self.spec.max_instances:
             index.note_loss(oldest := index.oldest(), None, self._recorder.step_at(at), now)
@@ -81,24 +73,20 @@ class Evictions:
                 reader.reach_limit(index, oldest, "max_instances", at)
             index.drop(oldest)
 
-    def make_room_in_joins(self) -> None:
-        self._agenda.append((place_of(self._slot, EVICTED), self._evict_joined, None))
-
-    def _evict_joined(self, _: None, at: At) -> None:
+    def evict_joined(self, _: None, at: At) -> None:
         assert self._rule.obligations and self._rule.obligations.index
         while oldest := self._rule.obligations.index.excess():
             self._abandon(oldest, "max_instances", at)
 
-    def forget_joined(self, silent: list[Obligation], moment: Moment) -> None:
-        for each in self._rule.by_key_within_instants(silent):
+    def forget_joined(self, alarms: list[Alarm], moment: Moment) -> None:
+        for each in self._rule.by_key_within_instants([alarm.subject for alarm in alarms]):
             self._abandon(each, "forget", moment)
 
     def _abandon(self, obligation: Obligation, limit: str, at: At) -> None:
-        rule = self._rule
-        assert rule.keys and rule.obligations
-        raw_key = rule.keys.by_key[obligation.key].raw_key
+        assert self._rule.obligations
+        raw_key = self._rule.held(obligation.key).raw_key
         self._reports.over_limit((raw_key, limit, obligation, ()), at)
-        rule.obligations.evict(obligation)
+        self._rule.obligations.evict(obligation)
 
     def forget(self, silent: list[HeldKey], moment: Moment) -> None:
         for held in self._rule.by_key_within_instants(silent):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
-from hoaxpipe._engine.instances import Held, Instance, Instances
+from hoaxpipe._engine.instances import AGE, Held, Instance, Instances
 from hoaxpipe._engine.timers import Moment, Timers
 from hoaxpipe._engine.witness import Line
 
@@ -38,9 +38,10 @@ class HolderName(NamedTuple):
 class Holder(Instances[Held], ABC):
     """A look-back's table, a rule's obligations, or the keys of a rule that has several such."""
 
-    def __init__(self, name: HolderName, most: int) -> None:
+    def __init__(self, name: HolderName, most: int, blank: Callable[..., Held]) -> None:
+        """`blank` makes an instance to `load` into, from its key, raw key and `opened`."""
         super().__init__()
-        self.name = name
+        self.name, self.blank = name, blank
         self.watchers: list[HeldKeys] = []
         self.on_full: list[Callable[[], None]] = []
         """Called when a new key takes it past its `most`."""
@@ -63,9 +64,8 @@ class Holder(Instances[Held], ABC):
         if instance.stored:
             self.touch(instance)
         del self.by_key[instance.key]
-        if self.watchers:
-            for watcher in self.watchers:
-                watcher.release(instance.key, step)
+        for watcher in self.watchers:
+            watcher.release(instance.key, step)
 
     def find(self, key: Hashable, step: float, now: int) -> Held | None:
         """None if the key is absent or its instance has expired."""
@@ -73,10 +73,6 @@ class Holder(Instances[Held], ABC):
 
     def expire(self, now: int) -> None:
         """Drop the keys about which nothing matters any more."""
-
-    @abstractmethod
-    def blank(self, key: Hashable, raw_key: Any, opened: float) -> Held:
-        """An instance to `load` into."""
 
     @abstractmethod
     def save(self, instance: Held, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:
@@ -102,7 +98,7 @@ class HeldKeys(Holder[HeldKey]):
     span gives the raw key of its records, and its age for `max_instances` and `broadcast`."""
 
     def __init__(self, name: HolderName, most: int, holders: list[Holder[Any]]) -> None:
-        super().__init__(name, most)
+        super().__init__(name, most, HeldKey)
         self._holders = holders
         self._released: list[HeldKey] = []
         self._without_timer: list[HeldKey] = []
@@ -162,9 +158,6 @@ class HeldKeys(Holder[HeldKey]):
             self.see(held, now)
         self._without_timer.clear()
 
-    def blank(self, key: Hashable, raw_key: Any, opened: float) -> HeldKey:
-        return HeldKey(key, raw_key, opened)
-
     def save(self, instance: HeldKey, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:
         return None if instance.due is None else instance.due - (self._forget or 0), 1
 
@@ -176,7 +169,7 @@ class HeldKeys(Holder[HeldKey]):
         lacking = [
             i for each in self._holders for k, i in each.by_key.items() if k not in self.by_key
         ]
-        for each in sorted(lacking, key=lambda instance: instance.opened):
+        for each in sorted(lacking, key=AGE):
             self.by_key.setdefault(each.key, HeldKey(each.key, each.raw_key, each.opened))
         super().resume()
         self.checkpointed = 0 if lacking else self.checkpointed

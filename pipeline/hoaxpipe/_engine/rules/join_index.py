@@ -8,7 +8,6 @@ import operator
 from bisect import bisect_left, insort
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
 from heapq import nsmallest
 from math import inf
 from typing import Any, Generic, Protocol, TypeVar
@@ -19,7 +18,7 @@ from hoaxpipe._base.comparison import Rank, Scale, ordered, ordered_as_text, ran
 from hoaxpipe._base.values import identity
 from hoaxpipe._engine.instances import AGE
 from hoaxpipe._engine.rules.automaton import RuleAutomaton
-from hoaxpipe._engine.timers import Moment, Timers, Unordered
+from hoaxpipe._engine.timers import Alarm, Moment, Timers
 from hoaxpipe._language.fallible import is_as_written
 from hoaxpipe._language.terms import Apply
 from hoaxpipe._language.unusable import Unusable
@@ -116,15 +115,6 @@ class _Index(Generic[Joined]):
         return ranked[bisect_left(ranked, (scale,)) : split]
 
 
-@dataclass(slots=True, eq=False)
-class _ForgetTimer(Unordered, Generic[Joined]):
-    """The timer of an obligation's `forget`."""
-
-    obligation: Joined
-    opened: float
-    due: int | None = None
-
-
 class JoinIndex(Generic[Joined]):
     """In a rule that has one, `max_instances` and `forget` apply to each obligation too."""
 
@@ -146,16 +136,13 @@ class JoinIndex(Generic[Joined]):
         self._ignores, self._bits = automaton.ignores, sum({bit for _, bit in branches})
         self._most, self._on_full = most, on_full
         self._forget: int | None = None
-        self._forget_timers: dict[Joined, _ForgetTimer[Joined]] = {}
+        self._forget_timers: dict[Joined, Alarm] = {}
         self._oldest_first: list[Joined] = []
 
     def forget_after(
-        self, silence: int, timers: Timers, handler: Callable[[list[Joined], Moment], None]
+        self, silence: int, timers: Timers, handler: Callable[[list[Alarm], Moment], None]
     ) -> None:
-        self._forget, self._timers = silence, timers
-        self._rank = timers.register(
-            lambda silent, moment: handler([each.obligation for each in silent], moment)
-        )
+        self._forget, self._timers, self._rank = silence, timers, timers.register(handler)
 
     def has_room(self, new: Joined, most: int) -> bool:
         return len(self.entries) < most or all(
@@ -171,7 +158,7 @@ class JoinIndex(Generic[Joined]):
     def resume(self, obligation: Joined, state: int, picked_at: int) -> None:
         self._link(obligation, state)
         if self._forget is not None:
-            timer = self._forget_timers[obligation] = _ForgetTimer(obligation, obligation.opened)
+            timer = self._forget_timers[obligation] = Alarm(obligation, obligation.opened)
             self._timers.set(self._rank, timer, picked_at + self._forget)
 
     def update(self, obligation: Joined, state: int) -> None:
@@ -214,9 +201,8 @@ class JoinIndex(Generic[Joined]):
         if all(len(each.buckets) <= self._most for each in self._indexes):
             return None
         entries = self.entries
-        while not (self._oldest_first and self._oldest_first[-1] in entries):
-            if self._oldest_first:
-                self._oldest_first.pop()
-            else:
-                self._oldest_first = nsmallest(len(entries) // 32 + 1, entries, key=AGE)[::-1]
+        while self._oldest_first and self._oldest_first[-1] not in entries:
+            self._oldest_first.pop()
+        if not self._oldest_first:
+            self._oldest_first = nsmallest(len(entries) // 32 + 1, entries, key=AGE)[::-1]
         return self._oldest_first[-1]

@@ -16,6 +16,7 @@ A restore skips it, since a whole row for that key follows.
 """
 
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
@@ -61,24 +62,15 @@ class Journal:
         """The journal's weight and the number of keys, when the live part was last weighed."""
 
     def _contents(self) -> dict[str, Any]:
+        numbers, rules = self._numbers, {rule.spec.name: rule for rule in self._rule_set.checks}
+        own = {name: [*rule.holders, *rule.indexes] for name, rule in rules.items()}
+        obligations = {name: rule.obligations for name, rule in rules.items() if rule.obligations}
         return {
-            "holders": [[*each.name[:3], n] for each, n in self._numbers.items()],
-            "rules": {
-                rule.spec.name: [self._numbers[each] for each in (*rule.holders, *rule.indexes)]
-                for rule in self._rule_set.checks
-                if rule.holders or rule.indexes
-            },
-            "obligations": {
-                rule.spec.name: self._numbers[rule.obligations]
-                for rule in self._rule_set.checks
-                if rule.obligations
-            },
-            "keys": {r.spec.name: self._numbers[r.keys] for r in self._rule_set.checks if r.keys},
-            "layouts": {
-                str(self._numbers[rule.obligations]): rule.obligations.layout
-                for rule in self._rule_set.checks
-                if rule.obligations
-            },
+            "holders": [[*each.name[:3], number] for each, number in numbers.items()],
+            "rules": {name: [numbers[each] for each in some] for name, some in own.items() if some},
+            "obligations": {name: numbers[each] for name, each in obligations.items()},
+            "keys": {name: numbers[rule.keys] for name, rule in rules.items() if rule.keys},
+            "layouts": {str(numbers[each]): each.layout for each in obligations.values()},
             "next": self._next_holder,
         }
 
@@ -122,13 +114,9 @@ class Journal:
         if stored > 2 * live + _SLACK:
             self._weighed = live, keys
             self._superseded = list(self._segments)
-            self._backlog = [
-                (
-                    holder,
-                    [each for each in holder.by_key.values() if each.opened <= holder.checkpointed],
-                )
-                for holder in self._holders
-            ]
+            for holder in self._holders:
+                old = [e for e in holder.by_key.values() if e.opened <= holder.checkpointed]
+                self._backlog.append((holder, old))
 
     def _rewrite_some(self, segments: "_Segments", most: int) -> None:
         while self._backlog and most > 0:
@@ -160,10 +148,8 @@ class Journal:
             holder.resume()
             if isinstance(holder, Table) and (loss := self._dropped.get(str(sources.get(holder)))):
                 holder.set_loss(Loss(*loss))
-            first = next(
-                (each for each in readers.get(same.get(holder, -1), ()) if each in same), None
-            )
-            if first is holder and not is_adapted:
+            heirs = (each for each in readers.get(same.get(holder, -1), ()) if each in same)
+            if next(heirs, None) is holder and not is_adapted:
                 self._numbers[holder] = sources[holder]
             else:  # It is new, or a changed copy of another.
                 self._numbers[holder], holder.checkpointed = self._next_holder, 0
@@ -220,11 +206,9 @@ class Journal:
                 continue
             if name not in names:
                 yield f"monitor {name} is gone, and so is its state"
-            else:
-                rest = (
-                    "" if kept.isdisjoint(numbers) else ", but for the look-backs that are the same"
-                )
-                yield f"monitor {names[name]} has changed, and starts afresh{rest}"
+                continue
+            rest = "" if kept.isdisjoint(numbers) else ", but for the look-backs that are the same"
+            yield f"monitor {names[name]} has changed, and starts afresh{rest}"
 
 
 class _Segments:
@@ -237,37 +221,29 @@ class _Segments:
 
     def _begin(self) -> None:
         self._first, self._weight, self._room = len(self._lines), _SEGMENT, _ROWS_IN_SEGMENT
-        self._parts: list[tuple[int, list[Any]]] = []
+        self._rows: dict[int, list[tuple[Any, ...]]] = defaultdict(list)
+        """By the number of their holder."""
 
     def add(self, number: int, holder: Holder[Any], instances: list[Any], *, whole: bool) -> None:
-        done, lines, save = 0, self._lines, holder.save
-        while some := instances[done : done + self._room]:
-            rows: list[tuple[Any, ...]] = []
-            weight = _ROW * len(some)
-            for each in some:
-                if whole or holder.holds(each):
-                    each.stored = True
-                    saved, size = save(each, whole, lines)
-                    weight += size
-                    rows.append(
-                        (each.raw_key, saved, each.opened) if whole else (each.raw_key, saved)
-                    )
-                else:
-                    rows.append((each.raw_key,))
-            self._parts.append((number, rows))
-            done += len(some)
-            self._weight += weight
-            self._room -= len(some)
+        for each in instances:
+            row: tuple[Any, ...] = (each.raw_key,)
+            if whole or holder.holds(each):
+                each.stored = True
+                saved, size = holder.save(each, whole, self._lines)
+                row += (saved, each.opened) if whole else (saved,)
+                self._weight += size
+            self._rows[number].append(row)
+            self._weight += _ROW
+            self._room -= 1
             if not self._room:
                 self.finish()
 
     def finish(self) -> list[tuple[int, Packed]]:
         """All so far, each with its weight."""
-        if self._parts:
+        if self._rows:
             lines = list(islice(reversed(self._lines), len(self._lines) - self._first))[::-1]
-            self._finished.append(
-                (self._weight, Packed((self._weight, self._first, lines, self._parts)))
-            )
+            segment = self._weight, self._first, lines, list(self._rows.items())
+            self._finished.append((self._weight, Packed(segment)))
             self._begin()
         return self._finished
 
@@ -277,8 +253,7 @@ def _name(segment: int) -> str:
 
 
 def _replay(
-    entries: Iterable[tuple[str, Any]],
-    readers: Mapping[int, Sequence[Holder[Any]]],
+    entries: Iterable[tuple[str, Any]], readers: Mapping[int, Sequence[Holder[Any]]]
 ) -> tuple[dict[int, int], dict[str, Any]]:
     """Returns the weight of each segment, and the entry `dropped`."""
     weights: dict[int, int] = {}

@@ -6,12 +6,7 @@ from msgspec import Struct
 
 from hoaxpipe._engine.aggregates._aggregate import Aggregate
 from hoaxpipe._language.signatures import LOOK_BACKS, Signature
-from hoaxpipe._language.terms import (
-    Apply,
-    Temporal,
-    Term,
-    canonical,
-)
+from hoaxpipe._language.terms import Apply, Temporal, Term, canonical
 
 Keys = tuple[Term, ...]
 

@@ -7,15 +7,7 @@ from msgspec import Struct
 from hoaxpipe._engine.rules.join_index import IndexShape
 from hoaxpipe._engine.rules.look_backs import LookBack
 from hoaxpipe._language.rule import Rule
-from hoaxpipe._language.terms import (
-    TRUE,
-    Term,
-    all_of,
-    is_literal,
-    mask_of,
-    negation,
-    spell,
-)
+from hoaxpipe._language.terms import TRUE, Term, all_of, is_literal, mask_of, negation, spell
 
 
 class Question(Struct, frozen=True):

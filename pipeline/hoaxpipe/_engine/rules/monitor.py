@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
 from itertools import repeat
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.storable import pack
@@ -14,16 +14,10 @@ from hoaxpipe._engine.keys import Reader, key_of, raw_key_reader
 from hoaxpipe._engine.records import At, Recorder, field_keeper
 from hoaxpipe._engine.rules.automaton import END, FAILED, FIRST_ATOM, SETTLED, TICK, Targets
 from hoaxpipe._engine.rules.evictions import Evictions
-from hoaxpipe._engine.rules.obligations import (
-    NO_DETAILS,
-    Details,
-    Obligation,
-    Waiting,
-)
+from hoaxpipe._engine.rules.obligations import NO_DETAILS, Details, Obligation, Waiting
 from hoaxpipe._engine.rules.plan import RulePlan
 from hoaxpipe._engine.rules.reports import RuleReports
 from hoaxpipe._engine.rules.rule_state import RuleState
-from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.timers import Moment
 from hoaxpipe._engine.witness import Line, quote_of
 from hoaxpipe._language.terms import TRUE, Constant, mask_of
@@ -33,39 +27,28 @@ KeyStep: TypeAlias = Callable[[Hashable, Any, int], None]
 """Generated code that gives one key, with its raw key, the event at an index."""
 
 
-class DoubtsView(Protocol):
-    def add_to(self, details: Details, key: Hashable, raw_key: Any, at: At) -> Details: ...
-
-    def can_miss_violations(self) -> bool: ...
-
-
 class RuleMonitor(RuleState):
-    """The engine gives it its doubts, and a way to reject a line."""
+    """The shard gives it a way to reject a line."""
 
-    doubts: DoubtsView
     reject: Callable[[At, Unusable], None]
 
     def __init__(self, slot: int, plan: RulePlan, recorder: Recorder, agenda: Agenda) -> None:
-        super().__init__(spec := plan.spec)
-        self.signals = signals = Signals(spec)
-        self.slot, self.counts = slot, signals.counts
-        self.plan, self.automaton = plan, plan.automaton
+        super().__init__(slot, plan)
+        spec, lowered = self.spec, self.lowered
         self.variables: dict[str, Any] = {}
         """The value of each at the event or the instant being stepped."""
-        self.has_picked = self.lowered.picks is TRUE
+        self.has_picked = lowered.picks is TRUE
         self.owns: Callable[[Event], bool] = lambda event: True
         """Whether a broadcast event may open its own key here, where keys are partitioned."""
-        self.reports = RuleReports(spec, signals, recorder, self.automaton.bad_state, self.lines_of)
+        self.reports = RuleReports(self, recorder)
+        self.evictions = Evictions(self, self.reports, recorder, agenda)
         self._recorder, self._agenda = recorder, agenda
         self._most_open = spec.obligations_per_key
         self._keep_fields = field_keeper(recorder, spec)
-        lowered, self._keeps_fields = self.lowered, bool(spec.named_fields)
+        self._keeps_fields = bool(spec.named_fields)
         self._has_details = bool(spec.named_fields or lowered.look_backs or lowered.at_event.kept)
         self._keeps_lines = bool(spec.witness or spec.copies_values)
         self._shown = len(spec.shown)
-        self.evictions = Evictions(
-            self, slot, self.reports, recorder, agenda, lambda: self.doubts.can_miss_violations()
-        )
 
     @property
     def can_grow(self) -> bool:
@@ -118,9 +101,7 @@ class RuleMonitor(RuleState):
             return
         assert self.obligations
         if failed := self.obligations.move(waiting, targets):
-            assert self.keys
-            failure = self.keys.by_key[waiting.key].raw_key, failed, waiting.recent
-            self._agenda.append((place_of(self.slot, MOVED), self.reports.failed, failure))
+            self._queue_failed(waiting, failed)
         if not waiting.heads:
             if start == SETTLED:
                 self.obligations.drop(waiting, step)
@@ -156,11 +137,13 @@ class RuleMonitor(RuleState):
             if joined.put_back(waiting, each, state, lines):
                 failed.append(each)
         if failed:
-            assert self.keys
-            failure = self.keys.by_key[waiting.key].raw_key, sorted(failed, key=AGE), waiting.recent
-            self._agenda.append((place_of(self.slot, MOVED), self.reports.failed, failure))
+            self._queue_failed(waiting, sorted(failed, key=AGE))
         if not waiting.heads and start == SETTLED:
             joined.drop(waiting, step)
+
+    def _queue_failed(self, waiting: Waiting, failed: list[Obligation]) -> None:
+        failure = self.held(waiting.key).raw_key, failed, waiting.recent
+        self._agenda.append((place_of(self.slot, MOVED), self.reports.failed, failure))
 
     def _lines_at(self, index: int) -> list[Line]:
         return [self._recorder.line_at(index)] if self.spec.witness else []
@@ -252,30 +235,25 @@ class RuleMonitor(RuleState):
             self._agenda.run(index)
 
     def end_windows(self, expired: list[Obligation], moment: Moment) -> None:
-        assert self.obligations and self.keys and moment.time is not None
-        held = self.keys.by_key
-        expired.sort(key=lambda each: (each.opened, held[each.key].opened))
+        assert self.obligations and moment.time is not None
+        expired.sort(key=lambda each: (each.opened, self.held(each.key).opened))
+        targets = self.automaton.targets[TICK]
         for each in self.by_key_within_instants(expired):
-            has_failed = self.obligations.end_window(
-                moment.time, each, self.automaton.targets[TICK]
-            )
-            waiting = self.obligations.by_key[each.key]
-            self._conclude(waiting, [each] if has_failed else [], moment)
+            has_failed = self.obligations.end_window(moment.time, each, targets)
+            self._conclude(self.obligations.by_key[each.key], [each] if has_failed else [], moment)
 
     def end(self, moment: Moment) -> None:
-        if not (self.spec.at_end and self.obligations and self.keys):
+        if not (self.spec.at_end and self.obligations):
             return
-        keys = sorted(map(self.keys.by_key.__getitem__, self.obligations.by_key), key=AGE)
+        keys = sorted(map(self.held, self.obligations.by_key), key=AGE)
+        targets = self.automaton.targets[END]
         for held in self.by_key_within_instants(keys):
             waiting = self.obligations.by_key[held.key]
-            self._conclude(
-                waiting, self.obligations.move(waiting, self.automaton.targets[END]), moment
-            )
+            self._conclude(waiting, self.obligations.move(waiting, targets), moment)
 
     def _conclude(self, waiting: Waiting, failed: Sequence[Obligation], moment: Moment) -> None:
-        assert self.obligations and self.keys
-        raw_key = self.keys.by_key[waiting.key].raw_key
-        self.reports.failed((raw_key, failed, waiting.recent), moment)
+        assert self.obligations
+        self.reports.failed((self.held(waiting.key).raw_key, failed, waiting.recent), moment)
         if not waiting.heads:
             self.obligations.drop(waiting)
 

@@ -87,7 +87,7 @@ def oldest_first(heads: Iterable[Obligation]) -> list[Obligation]:
 
 class Obligations(Holder[Waiting]):
     def __init__(self, name: HolderName, most: int) -> None:
-        super().__init__(name, most)
+        super().__init__(name, most, Waiting)
         self.shown: Sequence[str] = ()
         """The names of each one's `values`."""
         self.index: JoinIndex[Obligation] | None = None
@@ -110,12 +110,9 @@ class Obligations(Holder[Waiting]):
         return True
 
     def time_with(
-        self,
-        windows: list[int],
-        timers: Timers,
-        handler: Callable[[list[Obligation], Moment], None],
+        self, windows: list[int], timers: Timers, on_end: Callable[[list[Obligation], Moment], None]
     ) -> None:
-        self._windows, self._timers, self._rank = windows, timers, timers.register(handler)
+        self._windows, self._timers, self._rank = windows, timers, timers.register(on_end)
 
     def has_room(self, waiting: Waiting, new: Obligation, most: int) -> bool:
         return self.index.has_room(new, most) if self.index else waiting.count() < most
@@ -128,8 +125,7 @@ class Obligations(Holder[Waiting]):
             raw_key = new.key if new.key == raw_key else raw_key
             self.insert(Waiting(new.key, raw_key, new.opened, False, (new,)), now)
         else:
-            if waiting.stored or waiting.changes:
-                self._note(waiting, OPEN, new, new.state, new.due, 0)
+            self._note(waiting, OPEN, new, new.state, new.due, 0)
             put_in(waiting, new)
         if self.index:
             self.index.add(new, new.state, now)
@@ -162,19 +158,15 @@ class Obligations(Holder[Waiting]):
             if window < len(self._windows):
                 longer_by = self._windows[window] - self._windows[window - 1]
                 self._timers.set(self._rank, obligation, due + longer_by)
-        elif self.index:
+        else:
             self._close(obligation)
-        if waiting.stored or waiting.changes:
-            self._note(
-                waiting, MOVE_ONE, obligation.opened, state, obligation.due, obligation.window
-            )
+        self._note(waiting, MOVE_ONE, obligation.opened, state, obligation.due, obligation.window)
         return state == FAILED
 
     def take(self, waiting: Waiting, obligation: Obligation) -> None:
         """Takes it out, so that it does not move with the others. `put_back` moves it alone."""
         take_out(waiting, obligation.opened)
-        if waiting.stored or waiting.changes:
-            self._note(waiting, MOVE_ONE, obligation.opened, SETTLED, None, 0)
+        self._note(waiting, MOVE_ONE, obligation.opened, SETTLED, None, 0)
 
     def put_back(
         self, waiting: Waiting, obligation: Obligation, state: int, line: Callable[[], list[Line]]
@@ -189,8 +181,7 @@ class Obligations(Holder[Waiting]):
             obligation.details.witnesses = [[*moves, *line()], *others]
         if self.index:
             self.index.update(obligation, state)
-        if waiting.stored or waiting.changes:
-            self._note(waiting, OPEN, obligation, state, obligation.due, obligation.window)
+        self._note(waiting, OPEN, obligation, state, obligation.due, obligation.window)
         put_in(waiting, obligation)
         return False
 
@@ -207,12 +198,11 @@ class Obligations(Holder[Waiting]):
             self.index.remove(obligation)
 
     def _note(self, waiting: Waiting, *change: Any) -> None:
-        self.touch(waiting)
-        (changes := waiting.changes or []).append(change)
-        waiting.changes = changes if len(changes) <= waiting.count() else None
-
-    def blank(self, key: Hashable, raw_key: Any, opened: float) -> Waiting:
-        return Waiting(key, raw_key, opened)
+        """For the next checkpoint, unless that will save all of the key anyway."""
+        if waiting.stored or waiting.changes:
+            self.touch(waiting)
+            (changes := waiting.changes or []).append(change)
+            waiting.changes = changes if len(changes) <= waiting.count() else None
 
     def save(self, instance: Waiting, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:
         changes, instance.changes = instance.changes, None

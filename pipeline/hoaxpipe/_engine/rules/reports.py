@@ -1,6 +1,6 @@
 """A rule's verdicts and notices."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -8,8 +8,8 @@ from hoaxpipe._base.storable import unpack
 from hoaxpipe._engine.keys import key_fields
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rules.obligations import Obligation
-from hoaxpipe._engine.signals import HALTED, Signal, Signals
-from hoaxpipe._engine.specs import RuleSpec
+from hoaxpipe._engine.rules.rule_state import RuleState
+from hoaxpipe._engine.signals import HALTED, Signal
 from hoaxpipe._engine.witness import Evidence, Line, mark_of, source_of
 from hoaxpipe._secrets.sources import SOURCES
 
@@ -18,27 +18,17 @@ Loss: TypeAlias = tuple[Any, str, Obligation | None, Sequence[Line]]
 
 
 class RuleReports:
-    def __init__(
-        self,
-        spec: RuleSpec,
-        signals: Signals,
-        recorder: Recorder,
-        bad_state: int | None,
-        lines_of: Callable[[Hashable, int], list[Line]],
-    ) -> None:
-        self._signals, self._recorder, self.counts = signals, recorder, signals.counts
-        self._bad_state = HALTED if bad_state is None else bad_state
-        self._fields, self._shown = spec.key, spec.shown
+    def __init__(self, rule: RuleState, recorder: Recorder) -> None:
+        self._rule, self._signals, self._recorder = rule, rule.signals, recorder
+        self._spec, self._shown = rule.spec, rule.spec.shown
         self.is_unsure: Callable[[Obligation], bool] = lambda failed: False
         """Whether a violation may rest on what `max_instances` dropped."""
-        self._lines_of = lines_of
-        self._is_scheduled = spec.schedule is not None
 
     @cached_property
     def _bad(self) -> list[Signal]:
-        hooks = self._signals.spec.hooks
+        hooks, state = self._spec.hooks, self._rule.automaton.bad_state
         quits = any(h.action and h.action.kind == "quit" and "bad" in h.triggers for h in hooks)
-        bad = self._signals.signal("bad", self._bad_state)
+        bad = self._signals.signal("bad", HALTED if state is None else state)
         return [bad, self._signals.quit()] if quits else [bad]
 
     def failed(self, failure: tuple[Any, Sequence[Obligation], Sequence[Line]], at: At) -> None:
@@ -53,18 +43,17 @@ class RuleReports:
     def over_limit(self, loss: Loss, at: At) -> None:
         raw_key, limit, lost, lines = loss
         if limit != "forget" and (lost or limit != "max_instances"):
-            self.counts["lost"] += 1
-        self._report(
-            [self._signals.signal("evicted", HALTED, limit=limit)], at, raw_key, lost, lines
-        )
+            self._rule.counts["lost"] += 1
+        evicted = self._signals.signal("evicted", HALTED, limit=limit)
+        self._report([evicted], at, raw_key, lost, lines)
 
     def skipped(self, at: At) -> None:
         """A leap of the clock has passed over too many instants to ask."""
-        self.counts["lost"] += 1
+        self._rule.counts["lost"] += 1
         self._recorder.report([self._signals.signal("evicted", HALTED, limit="instants")], at)
 
     def about_key(self, raw_key: Any) -> dict[str, Any]:
-        fields = self._fields
+        fields = self._spec.key
         return {"key": key_fields(fields, raw_key, bare=len(fields) == 1)} if fields else {}
 
     def _report(
@@ -82,13 +71,13 @@ class RuleReports:
         details, opening = obligation.details, unpack(obligation.line)
         step, source, line, time, text, *_ = opening
         about["since"] = None if source is None else {"source": source, "line": line}
-        if self._is_scheduled:
+        if self._spec.schedule:
             about["since"] = {"source": None, "line": None, "time": self._recorder.instant(time)}
         about["values"] = dict(zip(self._shown, details.values, strict=True))
         moved = [each for each in recent if unpack(each)[0] > step]
         evidence = Evidence(None, details.fields, [moved, *details.witnesses])
         if text is not None:
             evidence.opening, evidence.mark = opening, mark_of(text)
-        if self._is_scheduled and self._signals.spec.copies_values:  # An instant has no line.
-            about[SOURCES] = list(map(source_of, self._lines_of(obligation.key, time)))
+        if self._spec.schedule and self._spec.copies_values:  # An instant has no line.
+            about[SOURCES] = list(map(source_of, self._rule.lines_of(obligation.key, time)))
         self._recorder.report(signals, at, about, evidence, details.missing)

@@ -1,7 +1,6 @@
 """A shard's rules, and the holders that their plans call for."""
 
 from collections import defaultdict
-from functools import partial
 from typing import Any
 
 from hoaxpipe._base.places import set_bits
@@ -31,19 +30,19 @@ class RuleSet:
             self._by_bit[mask.bit_length() - 1].append(rule)
             return
         self.checks.append(rule)
-        plan = rule.plan
+        plan, evictions = rule.plan, rule.evictions
         rule.tables = {text: self._table(rule, each) for text, each in plan.tables.items()}
         if plan.obligations:
             rule.obligations = self._obligations(rule, plan.obligations)
         if rule.holders:
             rule.keys = self._keys(rule, plan.keys) if plan.keys else rule.holders[0]
-            rule.keys.on_full.append(rule.evictions.make_room)
+            rule.keys.on_full.append(evictions.deferred(evictions.evict_keys, rule.keys))
 
     def _table(self, rule: RuleMonitor, plan: TablePlan) -> Table:
         if (table := self.tables.get(plan.name)) is None:
             table = self.tables[plan.name] = Table(plan)
             if plan.look_back.index:
-                table.on_full.append(partial(rule.evictions.make_room_in, table))
+                table.on_full.append(rule.evictions.deferred(rule.evictions.evict_entries, table))
         table.readers.append(rule.evictions)
         return table
 
@@ -54,7 +53,7 @@ class RuleSet:
         obligations.time_with(lowered.rule.windows, self._timers, rule.end_windows)
         if lowered.joins:
             branches = [(each.index, each.bit) for each in lowered.joins]
-            most, on_full = spec.max_instances, rule.evictions.make_room_in_joins
+            most, on_full = spec.max_instances, rule.evictions.deferred(rule.evictions.evict_joined)
             obligations.index = JoinIndex(lowered.indexes, branches, rule.automaton, most, on_full)
             if (forget := spec.forget) is not None:
                 obligations.index.forget_after(forget, self._timers, rule.evictions.forget_joined)

@@ -1,23 +1,36 @@
 """All that one rule holds for its keys."""
 
 from collections.abc import Hashable
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from hoaxpipe._engine.instances import Instance
+from hoaxpipe._engine.records import At
 from hoaxpipe._engine.rules.holders import Holder
-from hoaxpipe._engine.rules.obligations import Obligation, Obligations
+from hoaxpipe._engine.rules.obligations import Details, Obligation, Obligations
+from hoaxpipe._engine.rules.plan import RulePlan
 from hoaxpipe._engine.rules.tables import Table
-from hoaxpipe._engine.specs import RuleSpec
+from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.witness import Line
 
 Keyed = TypeVar("Keyed", bound=Instance | Obligation)
 
 
-class RuleState:
-    """`RuleSet` gives it its tables, and its obligations and keys if it has any."""
+class DoubtsView(Protocol):
+    def add_to(self, details: Details, key: Hashable, raw_key: Any, at: At) -> Details: ...
+    def can_miss_violations(self) -> bool: ...
 
-    def __init__(self, spec: RuleSpec) -> None:
-        self.spec, self.lowered = spec, spec.lowered
+
+class RuleState:
+    """`RuleSet` gives it its tables, and its obligations and keys if it has any. The shard gives
+    it its doubts."""
+
+    doubts: DoubtsView
+
+    def __init__(self, slot: int, plan: RulePlan) -> None:
+        self.slot, self.plan, self.automaton = slot, plan, plan.automaton
+        self.spec, self.lowered = plan.spec, plan.spec.lowered
+        self.signals = Signals(plan.spec)
+        self.counts = self.signals.counts
         self.tables: dict[str, Table] = {}
         self.obligations: Obligations | None = None
         self.keys: Holder[Any] | None = None
@@ -47,6 +60,12 @@ class RuleState:
         """The raw key of the event that opened the key, or `own` if the rule does not hold it."""
         held = self.keys.find(key, step, now) if self.keys else None
         return held.raw_key if held else key if key == own else own
+
+    def held(self, key: Hashable) -> Instance:
+        """Its entry in `keys`, which has the raw key and the age."""
+        assert self.keys
+        held: Instance = self.keys.by_key[key]
+        return held
 
     def lines_of(self, key: Hashable, now: int) -> list[Line]:
         """Those that any of its tables keeps for a key, which show what is secret in that."""

@@ -1,7 +1,6 @@
 """Asks a rule at the instants of its `at`."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass
 from math import inf, nextafter
 from typing import Any
 
@@ -9,7 +8,7 @@ from hoaxpipe._base.values import Event
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.keys import key_fields, key_of
 from hoaxpipe._engine.rules.monitor import RuleMonitor
-from hoaxpipe._engine.timers import ClockView, Moment, Timers, Unordered
+from hoaxpipe._engine.timers import Alarm, ClockView, Moment, Timers
 from hoaxpipe._language.terms import calendar_fields
 
 Ask = Callable[[Hashable, Any, Event, Moment, float, int], None]
@@ -19,12 +18,6 @@ Ask = Callable[[Hashable, Any, Event, Moment, float, int], None]
 _MOST_INSTANTS, _MOST_ASKED = 100, 10_000
 
 
-@dataclass(slots=True, eq=False)
-class _Timer(Unordered):
-    opened: float = 0
-    due: int | None = None
-
-
 class Schedule:
     ask: Ask
 
@@ -32,7 +25,7 @@ class Schedule:
         assert rule.spec.schedule
         self.rule, self._spec = rule, rule.spec.schedule
         self._clock, self._timers, self._agenda = clock, timers, agenda
-        self._rank, self._timer = timers.register(self._fire), _Timer()
+        self._rank, self._alarm = timers.register(self._fire), Alarm()
         self.has_started = False
         self._next: int | None = None
         """The stamp of its next instant."""
@@ -51,8 +44,8 @@ class Schedule:
 
     def resume(self) -> None:
         """Set its timer, once the clock has been restored too."""
-        if self._next is not None and self._timer.due is None:
-            self._timers.set(self._rank, self._timer, self._clock.time_of(self._next))
+        if self._next is not None and self._alarm.due is None:
+            self._timers.set(self._rank, self._alarm, self._clock.time_of(self._next))
 
     def _keys(self, now: int) -> dict[Hashable, Any]:
         rule, fields = self.rule, self.rule.spec.key
@@ -65,7 +58,7 @@ class Schedule:
         held = rule.keys.by_key.values() if rule.keys else ()
         return {each.key: each.raw_key for each in held} if fields else {(): ()}
 
-    def _fire(self, timers: list[_Timer], moment: Moment) -> None:
+    def _fire(self, alarms: list[Alarm], moment: Moment) -> None:
         assert self._next is not None and moment.time is not None
         stamp, now, fields = self._next, moment.time, self.rule.spec.key
         keys, until = self._keys(now), self._timers.firing_until

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Hashable
+from functools import partial
 from operator import attrgetter, neg
 from typing import Any, Protocol
 
@@ -45,16 +46,16 @@ class TableReader(Protocol):
 
 class Table(Holder[Aggregate]):
     def __init__(self, plan: TablePlan) -> None:
-        super().__init__(plan.name, plan.spec.max_instances)
         self.look_back = look_back = plan.look_back
         self.lifetime, call = plan.lifetime, look_back.call
-        self.bounds = bounds = Bounds(call.window, parameter=call.parameter or 0)
+        self._function = look_back.function
+        self.bounds = bounds = Bounds(self._function, call.window, parameter=call.parameter or 0)
         bounds.witness, bounds.most_values = plan.witness, plan.spec.values_per_key
-        self._function: type[Aggregate] = look_back.function
         if call.name == "earlier" and call.window is None and not look_back.index:
             bounds.older_than = call.older_than  # Its first sample is all that it needs.
         elif call.older_than is not None:
-            bounds.delayed, bounds.delay, self._function = self._function, call.older_than, Delayed
+            bounds.delay, self._function = call.older_than, Delayed
+        super().__init__(plan.name, plan.spec.max_instances, partial(self._function, bounds=bounds))
         self._next_expiry: int | None = None
         """No key expires until after this time, if it is known."""
         self.readers: list[TableReader] = []
@@ -126,9 +127,6 @@ class Table(Holder[Aggregate]):
             if live or not by_key:
                 break
         self._next_expiry = (self._queue_times[-1] if live else now) + window
-
-    def blank(self, key: Hashable, raw_key: Any, opened: float) -> Aggregate:
-        return self._function(key, raw_key, opened, False, self.bounds)
 
     def save(self, instance: Aggregate, whole: bool, numbers: LineNumbers) -> tuple[Any, int]:
         saved, lines, size = instance.save(whole)

@@ -6,21 +6,20 @@ events that have one. The rest are tested in one generated loop.
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
-from itertools import repeat
 from typing import Any, TypeAlias
 
 import msgspec
 
 from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._base.memo import Memo
-from hoaxpipe._base.values import Event, Reject, column, lower
+from hoaxpipe._base.values import Event, Reject
 from hoaxpipe._language.expressions import GLOBALS, Expressions, subjects_in
 from hoaxpipe._language.literals import EDGE, Kind, Probe, leaves, probes_of, required
 from hoaxpipe._language.patterns.pattern import TooSlow
-from hoaxpipe._language.patterns.pattern_set import UNKNOWN, PatternSet
+from hoaxpipe._language.patterns.pattern_set import UNKNOWN
 from hoaxpipe._language.syntax import Condition, term_of
-from hoaxpipe._language.terms import FALSE, TRUE, Field, Term, parts_of, simplified, spell, walk
-from hoaxpipe._language.text_index import Substrings, TextIndex, search_values
+from hoaxpipe._language.terms import FALSE, TRUE, Term, parts_of, simplified, spell
+from hoaxpipe._language.text_index import TextIndex
 from hoaxpipe._language.unusable import Unusable
 from hoaxpipe._language.writer import Writer
 
@@ -43,6 +42,11 @@ class _Posting(msgspec.Struct):
     assumed: int = 0
     """The bits that the loop computed on the assumption that it is absent. A hit clears them."""
 
+    def add_candidate(self, number: int, assumed: int) -> None:
+        self.assumed |= assumed
+        if number not in self.candidates[-1:]:
+            self.candidates.append(number)
+
 
 def evaluator(*conditions: Condition) -> Callable[[Sequence[Event]], list[int]]:
     """A function that gives each event an integer, whose bit `i` says if it meets condition `i`."""
@@ -59,16 +63,18 @@ class Conditions:
         self._tests, self._unusable_bit = list(tests), unusable_bit
         self._unusable = deque[Unusable](maxlen=1) if unusable_bit else None
         self._postings: dict[tuple[Kind, Term], dict[Any, _Posting]] = defaultdict(dict)
-        self._posted: dict[tuple[Kind, Term], set[int]] = defaultdict(set)
+        self._if_unknown: dict[tuple[Kind, Term], _Posting] = defaultdict(_Posting)
+        """For a value that an index cannot search: all its tests are made as they are written."""
         self._functions = Memo[int, Callable[[Event], int]](self._compile_test, len(self._tests))
         self._writer = Writer(GLOBALS | _VARIABLES | {"tests": self._functions})
         self._write_loop(self._index())
         self._loop = self._writer.compile("valuate")
-        self._searches = [
-            _Search(kind, subject, postings, self._if_unknown(kind, subject))
-            for (kind, subject), postings in self._postings.items()
-            if kind not in _EQUALITIES
-        ]
+        self._searches: list[tuple[TextIndex, dict[int, _Posting]]] = []
+        for (kind, subject), postings in self._postings.items():
+            if kind not in _EQUALITIES:
+                found = dict(enumerate(postings.values()))
+                found[UNKNOWN] = self._if_unknown[kind, subject]
+                self._searches.append((TextIndex(kind, subject, list(postings)), found))
 
     def _index(self) -> list[Test]:
         """Post each test under its literals. Returns what is left for the loop to test."""
@@ -104,18 +110,12 @@ class Conditions:
                 some = [p._replace(is_exact=False) for leaf in leaves(term) for p in searched(leaf)]
             for kind, subject, value, is_exact in some:
                 posting = self._postings[kind, subject].setdefault(value, _Posting())
-                posting.assumed |= assumed
                 if is_exact:
                     posting.proven |= bits
-                elif number not in posting.candidates[-1:]:
-                    posting.candidates.append(number)
-                self._posted[kind, subject].add(number)
+                else:
+                    posting.add_candidate(number, assumed)
+                self._if_unknown[kind, subject].add_candidate(number, bits)
         return left
-
-    def _if_unknown(self, kind: Kind, subject: Term) -> _Posting:
-        """For a value that the index cannot search: all its tests are made as they are written."""
-        numbers = sorted(self._posted[kind, subject])
-        return _Posting(0, numbers, sum({self._tests[number][0] for number in numbers}))
 
     def _write_loop(self, tests: list[Test]) -> None:
         writer, code = self._writer, Expressions(self._writer, self._unusable)
@@ -147,7 +147,8 @@ class Conditions:
         key = (
             value if kind == "word" else f"{value} if type({value}) is int else as_number({value})"
         )
-        every = writer.constant(sorted(self._posted[kind, subject]), f"TESTS OF {name}".upper())
+        numbers = self._if_unknown[kind, subject].candidates
+        every = writer.constant(numbers, f"TESTS OF {name}".upper())
         is_unusual = f"type({value}) is list"
         if kind == "number":
             is_unusual = f"type({value}) is not int and needs_full_test({value})"
@@ -211,9 +212,9 @@ class Conditions:
     def _valuate(self, events: Sequence[Event]) -> list[int]:
         valuations: list[int] = self._loop(events)
         functions, unusable = self._functions, self._unusable
-        for search in self._searches:
-            for index, found in search_values(search.index, search.read(events)):
-                posting, event = search.postings[found], events[index]
+        for texts, postings in self._searches:
+            for index, found in texts.search(events):
+                posting, event = postings[found], events[index]
                 if posting.assumed or posting.proven:
                     valuations[index] = valuations[index] & ~posting.assumed | posting.proven
                 for number in posting.candidates:
@@ -223,28 +224,3 @@ class Conditions:
                         unusable.clear()
                         valuations[index] |= self._unusable_bit
         return valuations
-
-
-class _Search:
-    def __init__(
-        self, kind: Kind, subject: Term, postings: dict[Any, _Posting], unknown: _Posting
-    ) -> None:
-        self.index: TextIndex = (Substrings if kind == "text" else PatternSet)(list(postings))
-        self.postings = dict(enumerate(postings.values()))
-        self.postings[UNKNOWN] = unknown
-        self._field = next(part for part in walk(subject) if isinstance(part, Field))
-        self._folds = subject is not self._field
-
-    def read(self, events: Sequence[Event]) -> list[Any]:
-        field = self._field
-        values: list[Any] = (
-            list(map(dict.get, events, repeat(field.name)))
-            if field.flat
-            else column(events, field.name)
-        )
-        if not self._folds:
-            return values
-        try:
-            return list(map(str.lower, values))
-        except TypeError:
-            return list(map(lower, values))

@@ -1,21 +1,18 @@
 """Looks for many parts or patterns in one subject of many events, in one pass."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate
-from typing import Any, Protocol
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, repeat
+from typing import Any
 
 from hoaxpipe._base.text import utf8
-from hoaxpipe._language.literals import EDGE
-from hoaxpipe._language.patterns.pattern_set import UNKNOWN
+from hoaxpipe._base.values import Event, column, lower
+from hoaxpipe._language.literals import EDGE, Kind
+from hoaxpipe._language.patterns.pattern_set import UNKNOWN, PatternSet
+from hoaxpipe._language.terms import Field, Term, walk
 
 # All matches in a slice are held at once, and a hostile line can have one at every byte.
 _SLICE = 1 << 16
-
-
-class TextIndex(Protocol):
-    def search(self, texts: list[str]) -> Iterable[tuple[int, int]]:
-        """Pairs of a text's index and the number of something that it has."""
 
 
 class Substrings:
@@ -41,12 +38,33 @@ class Substrings:
                 yield from {(bisect_right(ends, at + start), part) for part, start, _ in found}
 
 
-def search_values(index: TextIndex, values: list[Any]) -> Iterator[tuple[int, int]]:
-    """As `search`, for values of any type. Null has no hits, and other non-text is `UNKNOWN`."""
-    if set(map(type, values)) == {str}:
-        yield from index.search(values)
-        return
-    present = [at for at, value in enumerate(values) if value is not None]
-    places = [at for at in present if type(values[at]) is str]
-    yield from ((at, UNKNOWN) for at in set(present).difference(places))
-    yield from ((places[at], found) for at, found in index.search([values[at] for at in places]))
+class TextIndex:
+    def __init__(self, kind: Kind, subject: Term, sought: list[Any]) -> None:
+        self._search = (Substrings(sought) if kind == "text" else PatternSet(sought)).search
+        self._field = next(part for part in walk(subject) if isinstance(part, Field))
+        self._folds = subject is not self._field
+
+    def search(self, events: Sequence[Event]) -> Iterator[tuple[int, int]]:
+        """Pairs of an event's index and the number of something that its subject has. Null has no
+        hits, and other non-text is `UNKNOWN`."""
+        values = self._read(events)
+        if set(map(type, values)) == {str}:
+            yield from self._search(values)
+            return
+        present = [at for at, value in enumerate(values) if value is not None]
+        places = [at for at in present if type(values[at]) is str]
+        yield from ((at, UNKNOWN) for at in set(present).difference(places))
+        yield from (
+            (places[at], found) for at, found in self._search([values[at] for at in places])
+        )
+
+    def _read(self, events: Sequence[Event]) -> list[Any]:
+        name, flat = self._field.name, self._field.flat
+        values: list[Any]
+        values = list(map(dict.get, events, repeat(name))) if flat else column(events, name)
+        if not self._folds:
+            return values
+        try:
+            return list(map(str.lower, values))
+        except TypeError:
+            return list(map(lower, values))

@@ -3,14 +3,12 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hoaxpipe._base.accents import composed
 from hoaxpipe._base.places import places
 from hoaxpipe._language.patterns.pattern import Found, Pattern, TooSlow, named_groups
-
-if TYPE_CHECKING:
-    from hoaxpipe._language.patterns.prefilter import Prefilter
+from hoaxpipe._language.patterns.prefilter import Prefilter
 
 UNKNOWN = -1
 """In place of what a search found: it cannot tell for this value."""
@@ -36,9 +34,7 @@ class PatternSet:
         self._are_quick = self._are_few and all(_is_quick(each.parts) for each in patterns)
 
     @cached_property
-    def _prefilter(self) -> "Prefilter":
-        from hoaxpipe._language.patterns.prefilter import Prefilter
-
+    def _prefilter(self) -> Prefilter:
         return Prefilter(self._patterns)
 
     def _search_all(self, texts: list[str], longest: int = 0) -> list[list[Found]] | None:

@@ -9,8 +9,6 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
-import re2
-
 from hoaxpipe._base.text import utf8
 from hoaxpipe._language.patterns import tree
 from hoaxpipe._language.patterns.pattern import Pattern
@@ -64,10 +62,18 @@ def _encoded(text: str) -> bytes:
 
 class Prefilter:
     def __init__(self, patterns: Sequence[Pattern]) -> None:
+        import re2
+
         options = tree.re2_options(captures=False)
         self._all = range(len(patterns))
         self._set = re2.Set.SearchSet(options)
-        sources = list(map(self._add, patterns))
+        sources = []
+        for pattern in patterns:
+            try:
+                self._set.Add(source := _loosened(pattern.parts, pattern.compiled.flags).encode())
+            except (re2.error, RecursionError):  # It has too many counts within counts.
+                self._set.Add(source := b"")
+            sources.append(source)
         self._set.Add(b"")  # It always matches, unless RE2 has run out of memory.
         self._any: Any = None
         try:
@@ -77,13 +83,6 @@ class Prefilter:
             pass
         self.is_dense = False
         """Whether many of the latest texts passed."""
-
-    def _add(self, pattern: Pattern) -> bytes:
-        try:
-            self._set.Add(source := _loosened(pattern.parts, pattern.compiled.flags).encode())
-        except (re2.error, RecursionError):  # It has too many counts within counts.
-            self._set.Add(source := b"")
-        return source
 
     def candidates(self, texts: list[str]) -> list[tuple[int, Sequence[int]]]:
         """For each text that passes, its index and those of the patterns that may match it."""

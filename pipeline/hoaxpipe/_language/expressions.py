@@ -20,6 +20,7 @@ from hoaxpipe._language.terms import (
     Term,
     Variable,
     is_boolean,
+    is_call,
     spell,
     walk,
 )
@@ -68,9 +69,13 @@ def is_subject(term: Term) -> bool:
     return False
 
 
+def _can_be_bound(term: Term) -> bool:
+    return is_subject(term.operands[0] if is_call(term, "sample") else term)
+
+
 def subjects_in(terms: Iterable[Term]) -> Counter[Term]:
-    """How often each occurs. A field comes before its lower case."""
-    return Counter(part for term in terms for part in walk(term) if is_subject(part))
+    """How often each occurs, as it is or as a sample. A field comes before what is made of it."""
+    return Counter(part for term in terms for part in walk(term) if _can_be_bound(part))
 
 
 class Expressions:
@@ -86,10 +91,6 @@ class Expressions:
         self.writer, self._unusable, self._names_texts = writer, unusable, names_texts
         self.variables: dict[Term, str] = {}
         """The subjects that the code so far has read."""
-
-    def is_variable(self, term: Term) -> bool:
-        """Whether it is a term that `bind` takes."""
-        return is_subject(term)
 
     def is_integer(self, term: Term) -> bool:
         """Whether it is sure to be a whole number of a modest size."""
@@ -116,7 +117,7 @@ class Expressions:
         return f"({name} := {value})", name
 
     def value(self, term: Term) -> str:
-        if self.variables and self.is_variable(term) and term in self.variables:
+        if self.variables and _can_be_bound(term) and term in self.variables:
             return self.variables[term]
         match term:
             case Field():
@@ -130,6 +131,11 @@ class Expressions:
             case Apply("lower", (text,)):
                 first, name = self.once(text)
                 return f"({name}.lower() if type({first}) is str else lower({name}))"
+            case Apply("sample", (operand,)):
+                first, name = self.once(operand)
+                is_usual = f"type({first}) in NUMBERS and -1e300 < {name} < 1e300"
+                unusual = f"read_with(finite, {self.on_unusable(term)}, {name})"
+                return f"({name} if {is_usual} else {unusual})"
             case Apply("if", (chosen, test, other)):
                 return f"({self.value(chosen)} if {self.truth(test)} else {self.value(other)})"
             case Apply("table", (Constant(table),)):

@@ -8,7 +8,7 @@ import builtins
 import keyword
 import re
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import lru_cache
 from types import CodeType
 from typing import Any
@@ -45,6 +45,10 @@ class Writer:
         if len(self._lines) == length:
             self.line("pass")
         self._indent = outer
+
+    def guarded(self, condition: str | None) -> AbstractContextManager[None]:
+        """An `if` block, unless there is no condition."""
+        return self.block(f"if {condition}") if condition else nullcontext()
 
     def name(self, hint: str) -> str:
         """An identifier that is not in use, and reads like the hint."""

@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hoaxpipe._base.values import is_missing
-from hoaxpipe._compile.codegen.evaluation import NOW, Evaluation, as_test, called
+from hoaxpipe._compile.codegen.evaluation import NOW, Evaluation, both_ways, called
 from hoaxpipe._engine.aggregates._aggregate import DOWN, EITHER_WAY, UP
 from hoaxpipe._engine.instances import Instance
 from hoaxpipe._engine.records import At, Recorder
@@ -28,7 +28,6 @@ from hoaxpipe._language.terms import (
     any_of,
     negation,
 )
-from hoaxpipe._language.unknown import by_polarity
 
 _REVERSED = {UP: DOWN, DOWN: UP, EITHER_WAY: EITHER_WAY}
 _NULL = Constant(None)
@@ -64,8 +63,8 @@ class Doubts:
             # Not `by_key`, which has a released key until the end of the batch.
             step, now = self._recorder.step_at(at), self._recorder.time_at(at) or 0
             self._held = self._rule.keys.find(key, step, now) if self._rule.keys else None
-            bounds = self._bounds(key, raw_key, at)
-            details = replace(details, is_unsure=True) if bounds[::2] != bounds[1::2] else details
+            if any(low != high for low, high in self._bounds(key, raw_key, at)):
+                details = replace(details, is_unsure=True)
         return details
 
     def is_unsure(self, failed: Obligation) -> bool:
@@ -92,7 +91,7 @@ class Doubts:
         ]
 
     def _with_lost_samples(self) -> list[Term]:
-        """Each test twice: with the dropped samples against it, and then in its favour."""
+        """Each test with the dropped samples against it, and then in its favour."""
 
         def moved(leaf: Term, outcome: bool) -> Term:
             reads = self._reads(leaf, UP if outcome else DOWN)
@@ -101,11 +100,7 @@ class Doubts:
             )
             return any_of(leaf, may_move) if outcome else all_of(leaf, negation(may_move))
 
-        return [
-            as_test(by_polarity(test, outcome, moved))
-            for test in self._tests
-            for outcome in (False, True)
-        ]
+        return [both_ways(test, moved) for test in self._tests]
 
     def _may_move(self, read: _Read, entry: Hashable, now: int) -> bool:
         table = read.table

@@ -8,7 +8,6 @@ from functools import cached_property, partial
 from typing import Any
 
 from hoaxpipe._base.diagnostics import Throttle
-from hoaxpipe._compile.codegen.statements import LoopExpressions
 from hoaxpipe._compile.codegen.symbols import SymbolWriter
 from hoaxpipe._compile.codegen.table_code import TableCode, table_finders
 from hoaxpipe._engine.keys import key_of
@@ -17,7 +16,8 @@ from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._engine.timers import Moment
 from hoaxpipe._language.expressions import GLOBALS
 from hoaxpipe._language.patterns.pattern import TooSlow
-from hoaxpipe._language.terms import Apply, Constant, Term, calendar_fields
+from hoaxpipe._language.terms import Apply, Constant, Let, Term, calendar_fields
+from hoaxpipe._language.unknown import by_polarity
 from hoaxpipe._language.unusable import Unusable
 
 _PARAMETERS = "key, raw_key, event, bits, index, now"
@@ -51,13 +51,20 @@ def as_test(term: Term) -> Term:
     return Apply("not", (Apply("not", (term,)),))
 
 
-class _Expressions(LoopExpressions):
+def both_ways(test: Term, for_leaf: Callable[[Term, bool], Term]) -> Term:
+    """A pair: the test with its leaves moved against it, and then in its favour."""
+    return Apply("list", tuple(as_test(by_polarity(test, way, for_leaf)) for way in (False, True)))
+
+
+class _Expressions(TableCode):
     def value(self, term: Term) -> str:
         match term:
             case Apply("call", (Constant(function), *arguments)):
                 return f"{self.writer.constant(function, 'function')}{self.values(arguments)}"
             case Apply("event" | "now" as parameter):
                 return parameter
+            case Let(name):
+                return f"variables.get({name!r})"
         return super().value(term)
 
 
@@ -78,15 +85,13 @@ class Evaluation:
 
     @cached_property
     def _function(self) -> Callable[..., tuple[Any, ...]]:
-        names = dict.fromkeys(["evaluate", "raw_entry", *_PARAMETERS.split(", ")])
-        writer = SymbolWriter(LOOP_NAMES | names)
+        rule, names = self._rule, dict.fromkeys(["evaluate", "raw_entry", *_PARAMETERS.split(", ")])
+        writer = SymbolWriter(LOOP_NAMES | names | {"variables": rule and rule.variables})
         code = _Expressions(writer, self._unusable)
         with writer.block(f"def evaluate({_PARAMETERS})"):
-            if rule := self._rule:
-                tables, variables = TableCode(code), writer.constant(rule.variables, "variables")
-                tables.read_for(rule.plan)
-                tables.write_start(rule.plan.tables.values())
-                code.variable = lambda name: f"{variables}.get({name!r})"
+            if rule:
+                code.rule = rule.plan
+                code.write_start(rule.plan.tables.values())
             writer.line(f"return {code.values(self._terms())}")
         held = {each.name: each for each in rule.tables.values()} if rule else {}
         return writer.bind("evaluate", loop_globals(self._recorder), table_finders(held))

@@ -3,20 +3,22 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
+from itertools import starmap
 from operator import or_
 from typing import Any
 
 from hoaxpipe._compile.codegen.evaluation import LOOP_NAMES
 from hoaxpipe._compile.codegen.rejections import UNTIL, AuditPlan
 from hoaxpipe._compile.codegen.rule_code import RuleCode, unusable_bit
-from hoaxpipe._compile.codegen.statements import LoopExpressions, Node, NodeBuilder
+from hoaxpipe._compile.codegen.statements import Node, NodeBuilder
 from hoaxpipe._compile.codegen.symbols import SymbolWriter
+from hoaxpipe._compile.codegen.table_code import TableCode
 from hoaxpipe._compile.lowering.terms import bit, broadcast_bit, only_bit
 from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.mapping import ALWAYS
 from hoaxpipe._engine.rules.automaton import FAILED, SETTLED
 from hoaxpipe._engine.rules.plan import RulePlan
-from hoaxpipe._engine.specs import AutomatonSpec, MonitorSpec, Spec
+from hoaxpipe._engine.specs import AutomatonSpec, IncidentSpec, MonitorSpec, Spec
 from hoaxpipe._language.terms import TRUE, Apply, Field, Term, all_of, negation
 
 _PARAMETERS = "indices, events, valuations, times, steps, line_at, fire_timers"
@@ -27,7 +29,7 @@ _VARIABLES = (
 _OF_THE_SHARD = "recorder timers agenda unusable automata violate"
 
 
-class _Expressions(LoopExpressions):
+class _Expressions(TableCode):
     def on_unusable(self, term: Apply) -> str:
         if self._unusable is None:
             return super().on_unusable(term)
@@ -40,7 +42,7 @@ class Loop:
     def __init__(self, specs: Sequence[Spec], rules: Iterable[RulePlan], traced: bool) -> None:
         self._rules = list(rules)
         self._checks = [each for each in self._rules if not each.spec.lowered.violation_bit]
-        self._with_incidents = [each for each in specs if each.incident]
+        self._with_incidents = [(each, each.incident) for each in specs if each.incident]
         automata = [each for each in specs if isinstance(each, AutomatonSpec)]
         self._automata_mask = mask = reduce(or_, (each.bits_read for each in automata), 0)
         self._steps_automata = bool(mask) or any(Transitions(each).wake for each in automata)
@@ -62,13 +64,9 @@ class Loop:
         for rule in self._rules:
             if rule.spec.lowered.rule.is_scheduled:
                 self._write_ask(rule)
-        self._write_loop(body)
-
-    def _write_loop(self, body: Node) -> None:
-        writer = self._writer
-        with writer.block(f"def run_batch({_PARAMETERS})"):
+        with self._writer.block(f"def run_batch({_PARAMETERS})"):
             tables = (table for rule in self._checks for table in rule.tables.values())
-            self._rule_code.tables.write_start(dict.fromkeys(tables))
+            self._code.write_start(dict.fromkeys(tables))
             self._write_steps(body)
 
     def _write_ask(self, rule: RulePlan) -> None:
@@ -103,29 +101,27 @@ class Loop:
         endings: dict[tuple[str, ...], list[Node]] = defaultdict(list)
         for rule in self._checks:
             rules[rule.spec.key].append(rule)
-        for each in self._with_incidents:
-            assert each.incident
-            if not each.incident.reads_rule:
-                ending = self._nodes.statement(*self._ending(each))
-                endings[() if each.incident.by else each.key].append(ending)
+        for spec, incident in self._with_incidents:
+            if not incident.reads_rule:
+                ending = self._nodes.statement(*self._ending(spec, incident))
+                endings[() if incident.by else spec.key].append(ending)
         return [self._key_block(key, rules[key], endings[key]) for key in rules | endings]
 
-    def _ending(self, spec: MonitorSpec) -> tuple[Term, Callable[[], None]]:
-        assert spec.incident
-        by = spec.incident.by or {}
+    def _ending(self, spec: MonitorSpec, incident: IncidentSpec) -> tuple[Term, Callable[[], None]]:
+        by = incident.by or {}
 
         def write() -> None:
             name, values = self._incidents(spec), self._code.values(list(by.values()))
             self._writer.line(f"{name}.end_by({values})" if by else f"{name}.end_at(key)")
 
-        return all_of(spec.incident.until, negation(broadcast_bit(spec))), write
+        return all_of(incident.until, negation(broadcast_bit(spec))), write
 
     def _key_block(self, fields: Sequence[str], rules: list[RulePlan], ends: list[Node]) -> Node:
         writer, group, title = self._writer, self._nodes.group, " and ".join(fields)
         own_ends = [
-            (rule, self._rule_code.statement(rule, *self._ending(rule.spec), use=UNTIL))
+            (rule, self._rule_code.statement(rule, *self._ending(rule.spec, incident), use=UNTIL))
             for rule in rules
-            if rule.spec.incident and rule.spec.incident.reads_rule
+            if (incident := rule.spec.incident) and incident.reads_rule
         ]
 
         def gate(rule: RulePlan) -> Term:
@@ -165,10 +161,9 @@ class Loop:
         return self._writer.symbol("incidents", spec.name, f"incidents of {spec.name}")
 
     def _broadcasts(self) -> list[Node]:
-        def ending(spec: MonitorSpec) -> Node:
-            assert spec.incident
+        def ending(spec: MonitorSpec, incident: IncidentSpec) -> Node:
             return self._nodes.statement(
-                all_of(spec.incident.until, broadcast_bit(spec)),
+                all_of(incident.until, broadcast_bit(spec)),
                 lambda: self._writer.line(f"{self._incidents(spec)}.end_all()"),
             )
 
@@ -180,7 +175,7 @@ class Loop:
             )
 
         rules = [each for each in self._checks if each.spec.broadcast]
-        return [*map(ending, self._with_incidents), *map(stepping, rules)]
+        return [*starmap(ending, self._with_incidents), *map(stepping, rules)]
 
     def _write_key_step(self, rule: RulePlan) -> str:
         """A function with the rule's statements, to call for each key that it holds."""
@@ -191,7 +186,7 @@ class Loop:
             )
             writer.line("now, steps = recorder.time_at(index) or 0, recorder.batch.steps")
             writer.line("line, line_at = None, recorder.line_at")
-            self._rule_code.tables.write_start(rule.tables.values())
+            self._code.write_start(rule.tables.values())
             self._nodes.group(self._rule_code.statements([rule], lambda _: TRUE)).write(ALWAYS)
         return name
 

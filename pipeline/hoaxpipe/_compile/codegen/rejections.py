@@ -7,7 +7,7 @@ needed the value if that would make it act differently.
 
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -17,7 +17,7 @@ from hoaxpipe._alerts.incidents import Incidents
 from hoaxpipe._base.batch import Annotated, Origin
 from hoaxpipe._base.places import set_bits
 from hoaxpipe._base.values import Event
-from hoaxpipe._compile.codegen.evaluation import EVENT, Evaluation, as_test, called
+from hoaxpipe._compile.codegen.evaluation import EVENT, Evaluation, as_test, both_ways, called
 from hoaxpipe._compile.lowering.terms import bit, broadcast_bit, only_bit
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.automata.transitions import Transitions
@@ -29,17 +29,11 @@ from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._engine.specs import AutomatonSpec, MonitorSpec, RuleSpec, Spec
 from hoaxpipe._language.fallible import is_fallible, required_fields
 from hoaxpipe._language.terms import TRUE, Apply, Term, all_of, is_boolean, mask_of, substituted
-from hoaxpipe._language.unknown import by_polarity
 from hoaxpipe._language.unusable import Unusable
 from hoaxpipe._plugin.formats import Rejection
 
-CHECK, JOINS, INSTANT, UNTIL, _BROADCAST = (
-    "the check",
-    "the joins",
-    "an instant",
-    "the until",
-    "the broadcast",
-)
+CHECK, JOINS, INSTANT = "the check", "the joins", "an instant"
+UNTIL, _BROADCAST = "the until", "the broadcast"
 """The names of a monitor's uses. Those of its tables and variables are their own."""
 _MOST_CAUSES, _MOST_DOUBTFUL = 3, 6
 
@@ -141,26 +135,19 @@ class Audit:
         self._rejections, self._recorder = rejections, recorder
         self._met: list[Unusable] = []
         self._failed: dict[int, Unusable | str] = {}
-
-    @cached_property
-    def _evaluations(self) -> list[Evaluation]:
-        return [
-            Evaluation(partial(self._bounds, each), self.rule, self._recorder, self._met)
-            for each in self._plan.uses
+        self._evaluations = [
+            Evaluation(partial(self._bounds, each), self.rule, recorder, self._met)
+            for each in plan.uses
         ]
 
     def _bounds(self, use: Use) -> list[Term]:
-        """Each test twice: with the comparisons that fail against it, and then in its favour."""
+        """Each test with the comparisons that fail against it, and then in its favour."""
 
         def assumed(number: int, leaf: Term, outcome: bool) -> Term:
             fields = self.spec.fallible.fields.intersection(required_fields(leaf))
             return called(partial(self._assume, number, outcome, fields), as_test(leaf), EVENT)
 
-        return [
-            as_test(by_polarity(test, outcome, partial(assumed, number)))
-            for number, test in enumerate(use.tests)
-            for outcome in (False, True)
-        ]
+        return [both_ways(test, partial(assumed, number)) for number, test in enumerate(use.tests)]
 
     def _assume(
         self, number: int, outcome: bool, fields: set[str], result: bool, event: Event
@@ -181,11 +168,10 @@ class Audit:
         for use, evaluate in zip(self._plan.uses, self._evaluations, strict=True):
             if use.name == name or (name is None and use.name != INSTANT):
                 self._failed.clear()
-                bounds = evaluate(key, raw_key, at)
-                options = list(zip(bounds[::2], bounds[1::2], strict=True))
-                if (
-                    number := _decisive(partial(use.outcome, self, key, bits), options)
-                ) is not None:
+                number = _decisive(
+                    partial(use.outcome, self, key, bits), evaluate(key, raw_key, at)
+                )
+                if number is not None:
                     self._rejections.add(self.spec.name, at, self._failed[number])
                     return
 
@@ -199,7 +185,7 @@ class Audit:
 
 
 def _decisive(
-    outcome: Callable[[Sequence[bool]], object], options: list[tuple[bool, bool]]
+    outcome: Callable[[Sequence[bool]], object], options: Sequence[list[bool]]
 ) -> int | None:
     """The first test that may go either way, and on which the outcome can depend."""
     doubtful = [number for number, (low, high) in enumerate(options) if low != high]

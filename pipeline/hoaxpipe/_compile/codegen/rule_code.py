@@ -1,14 +1,22 @@
 """The statements of a rule, and their order."""
 
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
 
+from msgspec.structs import replace
+
 from hoaxpipe._compile.codegen.rejections import CHECK, INSTANT, JOINS, AuditPlan
-from hoaxpipe._compile.codegen.statements import LoopExpressions, Node, NodeBuilder, grouped_by_wake
+from hoaxpipe._compile.codegen.statements import Node, NodeBuilder, grouped_by_wake
 from hoaxpipe._compile.codegen.table_code import LINE, TableCode
-from hoaxpipe._compile.lowering.terms import bit, lets_in, possibly, tables_in, without_bits
+from hoaxpipe._compile.lowering.terms import (
+    bit,
+    given_bit,
+    lets_in,
+    possibly,
+    tables_in,
+    without_bits,
+)
 from hoaxpipe._engine.mapping import ALWAYS
 from hoaxpipe._engine.rules.automaton import FIRST_ATOM
 from hoaxpipe._engine.rules.lowered_rule import LoweredRule, Question
@@ -25,7 +33,6 @@ from hoaxpipe._language.terms import (
     any_of,
     mask_of,
     negation,
-    simplified,
     substituted,
     walk,
 )
@@ -41,13 +48,9 @@ def unusable_bit(spec: MonitorSpec) -> Term:
 
 
 class RuleCode:
-    def __init__(
-        self, code: LoopExpressions, audits: Mapping[str, AuditPlan], traced: bool
-    ) -> None:
-        self._audits = audits
+    def __init__(self, code: TableCode, audits: Mapping[str, AuditPlan], traced: bool) -> None:
         self._code, self._writer, self._nodes = code, code.writer, NodeBuilder(code)
-        self._traced, self.tables = traced, TableCode(code)
-        self._variables: dict[tuple[RulePlan, str], str] = {}
+        self._audits, self._traced = audits, traced
 
     def statements(
         self,
@@ -89,19 +92,13 @@ class RuleCode:
         uses: set[object] = {table, *(rule.tables[each] for each in tables_in(terms))}
         uses |= {rule} if lets_in(terms) else set()
         for test, values in look_back.resets:
-            write = partial(self.tables.write_reset, table, values)
-            yield (
-                (*rank, 0),
-                uses,
-                self.statement(rule, all_of(gate, test), write, *values, use=text),
-            )
+            write = partial(self._code.write_reset, table, values)
+            reset = self.statement(rule, all_of(gate, test), write, *values, use=text)
+            yield (*rank, 0), uses, reset
         guard, sample = all_of(gate, look_back.condition), look_back.sample
-        write = partial(self.tables.write_add, table, sample)
-        yield (
-            (*rank, 1),
-            uses,
-            self.statement(rule, guard, write, sample, *look_back.index, use=text),
-        )
+        write = partial(self._code.write_add, table, sample)
+        add = self.statement(rule, guard, write, sample, *look_back.index, use=text)
+        yield (*rank, 1), uses, add
 
     def statement(
         self, rule: RulePlan, guard: Term, write: Callable[[], None], *terms: Term, use: str = ""
@@ -111,17 +108,16 @@ class RuleCode:
         node = self._nodes.statement(guard, write, *terms)
 
         def write_for_rule(known: int) -> None:
-            self.tables.read_for(rule)
-            self._code.variable = partial(self._variable, rule)
+            self._code.rule = rule
             node.write(known)
             self._write_audit_if_noted(rule, use)
 
-        return Node(node.wake, node.meaning, Counter(node.reads), write_for_rule)
+        return replace(node, write=write_for_rule)
 
     def _audit(self, rule: RulePlan, gate: Term) -> Node:
         """For an event whose bits or fields have met an unusable value. That may be in `only`."""
         spec = rule.spec
-        sees = simplified(substituted(gate, lambda p: TRUE if mask_of(p) == spec.only else None))
+        sees = given_bit(gate, spec.only)
         guard = all_of(unusable_bit(spec), sees) if self._audits[spec.name].before_loop else FALSE
         return self._nodes.statement(guard, partial(self._write_audit, rule, None))
 
@@ -137,14 +133,9 @@ class RuleCode:
     def name(self, rule: RulePlan) -> str:
         return self._writer.symbol("rule", rule, f"rule {rule.spec.name}")
 
-    def _variable(self, rule: RulePlan, name: str) -> str:
-        if (rule, name) not in self._variables:
-            self._variables[rule, name] = self._writer.name(f"let {name}")
-        return self._variables[rule, name]
-
     def _write_let(self, rule: RulePlan, name: str, value: Term) -> None:
         kept = f"{self._writer.symbol('lets', rule, f'lets of {rule.spec.name}')}[{name!r}]"
-        self._writer.line(f"{self._variable(rule, name)} = {kept} = {self._code.value(value)}")
+        self._writer.line(f"{self._code.value(Let(name))} = {kept} = {self._code.value(value)}")
 
     def _forget_refresh(self, rule: RulePlan, gate: Term) -> Iterator[Node]:
         """Every event of a key puts off its `forget`."""
@@ -171,12 +162,11 @@ class RuleCode:
             yield self.statement(rule, guard, write, question.expect, use=CHECK)
 
     def _write_check(self, rule: RulePlan) -> None:
+        lowered = rule.spec.lowered
         self._writer.comment(rule.spec.name)
-        if not rule.spec.lowered.picks:
+        if not lowered.picks:
             self._writer.line(f"{self.name(rule)}.has_picked = True")
-        with self._writer.block(
-            f"if {self._code.condition(negation(rule.spec.lowered.at_event.expect))}"
-        ):
+        with self._writer.block(f"if {self._code.condition(negation(lowered.at_event.expect))}"):
             self._write_pick(rule, "FAILED")
 
     def _write_step(self, rule: RulePlan) -> None:
@@ -234,7 +224,7 @@ class RuleCode:
                 arguments = f"key, raw_key, [{atoms}], {self._code.values(question.kept)}"
                 self._writer.line(f"{self.name(rule)}.ask({arguments}, index, number)")
 
-        self.tables.write_start(rule.tables.values())
+        self._code.write_start(rule.tables.values())
         self.statement(rule, TRUE, write, use=INSTANT).write(ALWAYS)
 
     def keyless_count(self, rule: RulePlan, gate: Term) -> Node:
@@ -284,16 +274,14 @@ def _can_move(rule: RulePlan) -> Term:
     question, joins = rule.spec.lowered.at_event, [each.test for each in rule.spec.lowered.joins]
     tests = question.when, *question.atoms
     when, *atoms = map(without_bits, tests)
-    options = [
-        (0,) if each is FALSE else (mask,) if each is TRUE else (0, mask)
-        for number, each in enumerate(atoms)
-        for mask in [FIRST_ATOM << number]
-    ]
-    if when is not FALSE or sum(map(len, options)) - len(options) > _MOST_UNKNOWN:
+    always = sum(FIRST_ATOM << number for number, each in enumerate(atoms) if each is TRUE)
+    unknown = [FIRST_ATOM << n for n, each in enumerate(atoms) if not isinstance(each, Constant)]
+    if when is not FALSE or len(unknown) > _MOST_UNKNOWN:
         return TRUE
     if any(without_bits(each) is not FALSE for each in joins):
         return TRUE
-    if any(rule.automaton.moves_any(sum(letter)) for letter in product(*options)):
+    letters = (always + sum(some) for some in product(*((0, mask) for mask in unknown)))
+    if any(map(rule.automaton.moves_any, letters)):
         return TRUE
     masks = {mask_of(part) or 0 for each in (*tests, *joins) for part in walk(each)}
     return bit(sum(masks), f"for {rule.spec.name}")

@@ -6,34 +6,21 @@ many statements form a tree of such tests, so an event's cost grows only with th
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial, reduce
+from contextlib import AbstractContextManager, contextmanager
+from functools import reduce
 from itertools import groupby
 from operator import or_
 
 from msgspec import Struct
 
 from hoaxpipe._compile.codegen.symbols import SymbolWriter
-from hoaxpipe._engine.aggregates import FUNCTIONS
+from hoaxpipe._compile.lowering.terms import given_bit
 from hoaxpipe._engine.mapping import ALWAYS
 from hoaxpipe._language.expressions import Expressions, subjects_in
-from hoaxpipe._language.terms import (
-    FALSE,
-    TRUE,
-    Apply,
-    Bit,
-    Let,
-    TableKey,
-    TableRead,
-    Term,
-    is_call,
-    mask_of,
-    simplified,
-    substituted,
-    walk,
-)
+from hoaxpipe._language.terms import FALSE, TRUE, Apply, Bit, Term, mask_of, walk
 
 _MOST_IN_A_ROW, _BRANCHES = 16, 6
+_SOME_BITS = "any of some bits"
 
 
 def wake_of(term: Term) -> int:
@@ -49,10 +36,6 @@ def wake_of(term: Term) -> int:
 class LoopExpressions(Expressions):
     """Here `bits` is the valuation, `now` the time and `key` the key."""
 
-    # `RuleCode` sets these for the rule whose statement is being written.
-    read_table: Callable[[str, Sequence[Term]], str]
-    entry_key: Callable[[str, Sequence[Term]], str]
-    variable: Callable[[str], str]
     writer: SymbolWriter
 
     def values(self, terms: Sequence[Term]) -> str:
@@ -61,42 +44,17 @@ class LoopExpressions(Expressions):
     def bits(self, mask: int, meaning: str) -> str:
         return f"bits & {self.writer.constant(mask, meaning.upper(), meaning)}"
 
-    def is_integer(self, term: Term) -> bool:
-        if isinstance(term, TableRead):
-            return FUNCTIONS[term.function].is_count
-        return super().is_integer(term)
-
-    def is_variable(self, term: Term) -> bool:
-        inner = term.operands[0] if is_call(term, "sample") else term
-        return super().is_variable(inner)
-
     def value(self, term: Term) -> str:
         match term:
-            case TableRead(text, _, at):
-                return self.read_table(text, at)
-            case TableKey(text, at):
-                return self.entry_key(text, at)
-            case Let(name):
-                return self.variable(name)
             case Apply("step"):
                 return "steps[index]"
             case Apply("time"):
                 return "time_at(now)"
-            case Apply("sample", (operand,)) if not (
-                self.is_variable(term) and term in self.variables
-            ):
-                first, name = self.once(operand)
-                is_usual = f"type({first}) in NUMBERS and -1e300 < {name} < 1e300"
-                other = f"read_with(finite, {self.on_unusable(term)}, {name})"
-                return f"({name} if {is_usual} else {other})"
         return super().value(term)
 
     def truth(self, term: Term) -> str:
-        match term:
-            case Bit(mask, meaning):
-                return f"({self.bits(mask, meaning)} != 0)"
-            case TableRead(text, "earlier", at):
-                return self.read_table(text, at)
+        if isinstance(term, Bit):
+            return f"({self.condition(term)} != 0)"
         return super().truth(term)
 
     def condition(self, term: Term) -> str:
@@ -109,6 +67,9 @@ class LoopExpressions(Expressions):
             case Apply("and" | "or" as word, operands):
                 return f"({f' {word} '.join(map(self.condition, operands))})"
         return self.truth(term)
+
+    def guarded(self, test: Term) -> AbstractContextManager[None]:
+        return self.writer.guarded(None if test is TRUE else self.condition(test))
 
 
 class Node(Struct, frozen=True):
@@ -141,27 +102,20 @@ def grouped_by_wake(nodes: Sequence[tuple[set[object], Node]]) -> list[Node]:
 
 class NodeBuilder:
     def __init__(self, code: LoopExpressions) -> None:
-        self._code, self._writer = code, code.writer
+        self._code = code
 
     def statement(self, guard: Term, write: Callable[[], None], *terms: Term) -> Node:
         """`write` gives what to do if the guard holds. `terms` are those that it uses."""
         wake, reads = wake_of(guard), subjects_in([guard, *terms])
-        numbers = [p for t in terms for p in walk(t) if is_call(p, "sample")]
-        reads.update(filter(self._code.is_variable, numbers))
-        meaning = next(
-            (p.meaning for p in walk(guard) if isinstance(p, Bit) and p.mask == wake), ""
-        )
+        meanings = (p.meaning for p in walk(guard) if isinstance(p, Bit) and p.mask == wake)
 
         def write_guarded(known: int) -> None:
-            rest = simplified(substituted(guard, lambda p: TRUE if mask_of(p) == known else None))
-            with self._block(None if rest is TRUE else self._code.condition(rest)):
+            with self._sharing(reads), self._code.guarded(given_bit(guard, known)):
                 write()
 
-        return self._with_shared_reads(
-            Node(wake, meaning or "any of some bits", reads, write_guarded), []
-        )
+        return Node(wake, next(meanings, _SOME_BITS), reads, write_guarded)
 
-    def group(self, nodes: Sequence[Node], meaning: str = "any of some bits") -> Node:
+    def group(self, nodes: Sequence[Node], meaning: str = _SOME_BITS) -> Node:
         """One node that writes these in order, with neighbours sharing a test of their bits."""
         nodes = [each for each in nodes if each.wake]
         runs = [list(run) for _, run in groupby(nodes, lambda each: each.wake)]
@@ -176,37 +130,25 @@ class NodeBuilder:
             reads.update(each.reads)
         wake = reduce(or_, (each.wake for each in nodes), 0)
         meaning = next((each.meaning for each in nodes if each.wake == wake), meaning)
-        return self._with_shared_reads(
-            Node(wake, meaning, reads, partial(self._write_all, nodes)), nodes
-        )
-
-    def _with_shared_reads(self, node: Node, parts: Sequence[Node]) -> Node:
-        """Reads a field that is used twice into a variable first, unless one part has every use."""
-        in_one_part = {s for part in parts for s, n in part.reads.items() if n == node.reads[s]}
-        shared = [s for s, n in node.reads.items() if n > 1 and s not in in_one_part]
 
         def write(known: int) -> None:
-            outer = self._code.variables.copy()
-            for subject in shared:
-                self._code.bind(subject)
-            node.write(known)
-            self._code.variables = outer
+            with self._sharing(reads, nodes):
+                for bits, run in groupby(nodes, lambda each: each.wake):
+                    first, *others = run
+                    test = TRUE if bits in (known, ALWAYS) else Bit(bits, first.meaning)
+                    with self._code.guarded(test):
+                        for each in (first, *others):
+                            each.write(known if bits == ALWAYS else bits)
 
-        return Node(node.wake, node.meaning, node.reads, write)
-
-    def _write_all(self, nodes: Sequence[Node], known: int) -> None:
-        for wake, run in groupby(nodes, lambda each: each.wake):
-            first, *others = run
-            with self._block(
-                None if wake in (known, ALWAYS) else self._code.bits(wake, first.meaning)
-            ):
-                for each in (first, *others):
-                    each.write(known if wake == ALWAYS else wake)
+        return Node(wake, meaning, reads, write)
 
     @contextmanager
-    def _block(self, condition: str | None) -> Iterator[None]:
-        if condition is None:
-            yield
-        else:
-            with self._writer.block(f"if {condition}"):
-                yield
+    def _sharing(self, reads: Counter[Term], parts: Sequence[Node] = ()) -> Iterator[None]:
+        """Reads a field that is used twice into a variable first, unless one part has every use."""
+        in_one_part = {s for part in parts for s, n in part.reads.items() if n == reads[s]}
+        outer = self._code.variables.copy()
+        for subject, count in reads.items():
+            if count > 1 and subject not in in_one_part:
+                self._code.bind(subject)
+        yield
+        self._code.variables = outer

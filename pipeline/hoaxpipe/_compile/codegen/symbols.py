@@ -27,6 +27,12 @@ class SymbolWriter(Writer):
         self._symbols[name] = kind, of
         return name
 
+    def variable(self, kind: str, of: Hashable, hint: str) -> str:
+        """The name of a variable of the code's own, which is the same at each call."""
+        if (kind, of) not in self._names:
+            self._names[kind, of] = self.name(hint)
+        return self._names[kind, of]
+
     def bind(self, function: str, given: Mapping[str, Any], finders: Finders) -> Callable[..., Any]:
         """Runs the finished source with these objects, and gives a function that it defines."""
         found = {name: finders[kind](of) for name, (kind, of) in self._symbols.items()}

@@ -30,6 +30,7 @@ from hoaxpipe._language.terms import (
     Term,
     Variable,
     is_boolean,
+    mask_of,
     negation,
     simplified,
     substituted,
@@ -49,7 +50,7 @@ def only_bit(spec: MonitorSpec) -> Term:
 
 
 def broadcast_bit(spec: MonitorSpec) -> Term:
-    return bit(spec.broadcast, f"broadcast of {spec.name}") if spec.broadcast else FALSE
+    return bit(spec.broadcast, f"broadcast of {spec.name}")
 
 
 def tables_in(terms: Iterable[Term]) -> set[str]:
@@ -71,6 +72,11 @@ def possibly(term: Term, polarity: bool = True) -> Term:
 def without_bits(term: Term) -> Term:
     """What is left of a test for an event that sets no bit."""
     return simplified(substituted(term, lambda part: FALSE if isinstance(part, Bit) else None))
+
+
+def given_bit(term: Term, mask: int) -> Term:
+    """What is left of a test for an event that is known to have one of these bits."""
+    return simplified(substituted(term, lambda part: TRUE if mask_of(part) == mask else None))
 
 
 class Lowering:

@@ -1,26 +1,32 @@
 """Gives every AP exactly one mapper."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+
+from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._compile.monitors import Monitor
-from hoaxpipe._config.model import MapperEntry, MonitorEntry
+from hoaxpipe._config.model import Config, MapperEntry, MonitorEntry
 from hoaxpipe._engine.mapping import Layout, NamedMapper
 from hoaxpipe._engine.specs import same
 from hoaxpipe._plugin.part import Context
 
 
+def seed_for(config: Config, owner: str) -> str | None:
+    return None if config.seed is None else f"{config.seed} {owner}"
+
+
 def lay_out(
-    entries: list[MapperEntry], monitors: list[Monitor], context: Callable[[str], Context]
+    config: Config, monitors: list[Monitor], context: Context
 ) -> tuple[Layout, list[NamedMapper]]:
-    mappers = [
-        NamedMapper(entry.type, entry.create(context(f"mapper {number}")), entry.node.plain())
-        for number, entry in enumerate(entries)
-    ]
+    mappers = []
+    for number, entry in enumerate(config.mappers):
+        seeded = replace(context, seed=seed_for(config, f"mapper {number}"))
+        mappers.append(NamedMapper(entry.type, entry.create(seeded), entry.node.plain()))
     monitors = [monitor for monitor in monitors if not monitor.rule]  # Rules need no mapper.
     owners: dict[str, MapperEntry] = {}
     default = None
-    for entry, named in zip(entries, mappers, strict=True):
+    for entry, named in zip(config.mappers, mappers, strict=True):
         for ap in named.mapper.aps:
             if ap in owners:
                 cause = f"the AP {ap!r} has two mappers; the other is at {owners[ap].where()}"

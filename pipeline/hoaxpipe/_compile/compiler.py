@@ -9,8 +9,8 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._compile.aps import lay_out
 from hoaxpipe._compile.monitors import Monitor, load_monitors
 from hoaxpipe._compile.mutes import mutes_by_monitor
-from hoaxpipe._compile.program import Program, mapped_bits
-from hoaxpipe._compile.redaction import digests_of, own_redactor
+from hoaxpipe._compile.program import Program
+from hoaxpipe._compile.redaction import digests_of, redactors
 from hoaxpipe._compile.routes import plan_routes
 from hoaxpipe._compile.specs import Specs
 from hoaxpipe._config.model import Config
@@ -39,23 +39,21 @@ def compile_config(
     time, context = config.event_time(), context or plain_context(config)
     monitors = list(monitors or load_monitors(config, context.warn))
 
-    def seeded(owner: str) -> Context:
-        return replace(context, seed=None if config.seed is None else f"{config.seed} {owner}")
-
     def hooks(monitor: Monitor) -> list[Hook]:
         routed = [route.hook for route in routes if monitor.name in route.monitors]
         return [*routed, extra_hook] if extra_hook else routed
 
     with lookups_in_scope(config.lookups):
-        layout, mappers = lay_out(config.mappers, monitors, seeded)
+        layout, mappers = lay_out(config, monitors, context)
         routes = plan_routes(config.all_sinks(), monitors, context)
-        clock = "event" if time else "arrival"
-        maker = Specs(config, layout, mapped_bits(layout, mappers), clock, lambda o: seeded(o).seed)
+        mapped = {ap: layout.masks[ap] for named in mappers for ap in named.mapper.aps}
+        maker = Specs(config, layout, mapped)
         specs = [maker.make(each, hooks(each), judged=judged, traced=traced) for each in monitors]
     mutes = mutes_by_monitor(config, monitors)
     specs = [replace(each, mutes=mutes.get(each.name, ())) for each in specs]
     digests = digests_of(config)
-    if redactor := own_redactor(config, monitors, digests):
+    redactor, well_known = redactors(config, monitors, digests)
+    if redactor:
         diagnostics.filter_through(redactor.text)
     fields = frozenset(layout.fields).union(*(each.stepped_fields for each in specs))
     if not time and (timed := fields.intersection(CALENDAR)):
@@ -70,11 +68,13 @@ def compile_config(
         specs=specs,
         layout=layout,
         mappers=mappers,
+        mapped=mapped,
         dice=maker.dice,
         routes=routes,
         extra_hook=extra_hook,
         monitored_fields=fields,
         redactor=redactor,
+        well_known=well_known,
         digests=digests,
     )
     if program.finders:

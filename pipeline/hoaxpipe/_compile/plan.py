@@ -31,8 +31,13 @@ class Plan(Struct, frozen=True, dict=True):
     @cached_property
     def wake(self) -> int:
         """An event with none of these bits can change nothing, unless it is `ALWAYS`."""
-        automata = (Transitions(each) for each in self.specs if isinstance(each, AutomatonSpec))
-        return reduce(or_, (each.wake for each in automata), self.loop.wake)
+        return reduce(or_, (each.wake for each in self.automata.values()), self.loop.wake)
+
+    @cached_property
+    def automata(self) -> dict[int, Transitions]:
+        """By slot. They only answer questions, since a shard counts in tables of its own."""
+        specs = enumerate(self.specs)
+        return {slot: Transitions(each) for slot, each in specs if isinstance(each, AutomatonSpec)}
 
     @cached_property
     def rules(self) -> dict[int, RulePlan]:

@@ -9,7 +9,6 @@ from hoaxpipe._base.dice import Dice
 from hoaxpipe._compile.monitors import Monitor
 from hoaxpipe._compile.named_fields import named_paths
 from hoaxpipe._compile.plan import Plan
-from hoaxpipe._compile.redaction import well_known_redactor
 from hoaxpipe._compile.routes import Route
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.time_settings import TimeEntry
@@ -34,6 +33,8 @@ class Program(Struct, frozen=True, kw_only=True, dict=True):
     """One for each of `monitors`."""
     layout: Layout
     mappers: Sequence[NamedMapper]
+    mapped: Mapping[str, int]
+    """The bit of each AP that a mapper sets."""
     dice: Mapping[str, Dice]
     """For each monitor that chooses at random."""
     routes: Sequence[Route]
@@ -42,17 +43,14 @@ class Program(Struct, frozen=True, kw_only=True, dict=True):
     """The fields that mappers and monitors read."""
     redactor: Redactor | None
     """For the config's own `redact`."""
+    well_known: Redactor | None
+    """It takes out the well-known secrets, unless the config has turned that off."""
     digests: Digests
 
     @cached_property
     def plan(self) -> Plan:
         """For a shard that has all its monitors."""
         return Plan(self.specs)
-
-    @cached_property
-    def well_known(self) -> Redactor | None:
-        """It takes out the well-known secrets, unless the config has turned that off."""
-        return well_known_redactor(self.config, self.monitors, self.digests)
 
     @property
     def may_leave(self) -> bool:
@@ -78,10 +76,6 @@ class Program(Struct, frozen=True, kw_only=True, dict=True):
         return asks or any(named.mapper.interactive for named in self.mappers)
 
     @property
-    def mapped(self) -> dict[str, int]:
-        return mapped_bits(self.layout, self.mappers)
-
-    @property
     def deliveries(self) -> list[Route]:
         return [route for route in self.routes if not route.hook.action]
 
@@ -94,8 +88,3 @@ class Program(Struct, frozen=True, kw_only=True, dict=True):
     def close(self) -> None:
         for named in self.mappers:
             named.mapper.close()
-
-
-def mapped_bits(layout: Layout, mappers: Sequence[NamedMapper]) -> dict[str, int]:
-    """The bit of each AP that a mapper sets."""
-    return {ap: layout.masks[ap] for named in mappers for ap in named.mapper.aps}

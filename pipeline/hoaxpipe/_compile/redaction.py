@@ -50,19 +50,16 @@ def digests_of(config: Config) -> Digests:
     return Digests(None if secret is None else str(secret))
 
 
-def own_redactor(config: Config, monitors: Sequence[Monitor], digests: Digests) -> Redactor | None:
-    """For what `redact` names, which is hidden everywhere."""
-    if not ((entry := config.redact) and (entry.fields or entry.patterns)):
-        return None
-    return _redactor(Finder(entry.fields, entry.patterns), config, monitors, digests)
-
-
-def well_known_redactor(
+def redactors(
     config: Config, monitors: Sequence[Monitor], digests: Digests
-) -> Redactor | None:
-    if config.redact and not config.redact.well_known:
-        return None
-    return _redactor(Finder(knows_usual=True), config, monitors, digests)
+) -> tuple[Redactor | None, Redactor | None]:
+    """One for what `redact` names, which is hidden everywhere, and one for well-known secrets."""
+    entry, own, well_known = config.redact, None, None
+    if entry and (entry.fields or entry.patterns):
+        own = _redactor(Finder(entry.fields, entry.patterns), config, monitors, digests)
+    if not entry or entry.well_known:
+        well_known = _redactor(Finder(knows_usual=True), config, monitors, digests)
+    return own, well_known
 
 
 def _redactor(

@@ -1,6 +1,6 @@
 """Turns the config's monitors into what the engine needs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 from msgspec.structs import asdict, replace
 
@@ -8,7 +8,7 @@ from hoaxpipe._base import terminal
 from hoaxpipe._base.accents import composed
 from hoaxpipe._base.dice import Dice
 from hoaxpipe._base.errors import HoaxpipeError, located
-from hoaxpipe._compile.aps import timed_aps
+from hoaxpipe._compile.aps import seed_for, timed_aps
 from hoaxpipe._compile.lowering.rules import lower_rule
 from hoaxpipe._compile.lowering.terms import Lowering, lets_in
 from hoaxpipe._compile.monitors import Monitor
@@ -36,17 +36,10 @@ _RULE_WITNESS = 8
 
 
 class Specs:
-    def __init__(
-        self,
-        config: Config,
-        layout: Layout,
-        mapped: Mapping[str, int],
-        clock: str,
-        seed_for: Callable[[str], str | None],
-    ) -> None:
+    def __init__(self, config: Config, layout: Layout, mapped: Mapping[str, int]) -> None:
         self.dice: dict[str, Dice] = {}
         """The random generator of each monitor that chooses at random."""
-        self._config, self._layout, self._clock, self._seed_for = config, layout, clock, seed_for
+        self._config, self._layout = config, layout
         self._aps = {ap: bit for ap, bit in mapped.items() if ap not in layout.defaulted}
         for fields in (config.fields, *(each.fields for each in config.all_sources())):
             layout.add_fields((fields or {}).items())
@@ -70,23 +63,20 @@ class Specs:
         )
         if monitor.rule:
             return self._rule(shared, monitor.rule, entry, traced)
-        deadline, timed = entry.deadline, timed_aps(entry).values()
+        deadline, timed = None, timed_aps(entry).values()
         aps = [*monitor.machine.automaton.aps, *map(same, entry.bind)]
         masks = {ap: layout.supplied(ap) if ap in timed else layout.ap(ap) for ap in aps}
-        spec = AutomatonSpec(
-            **asdict(shared),
+        if given := entry.deadline:
+            deadline = Deadline(int(given.after), layout.supplied(given.ap), given.since == "last")
+        at_end = layout.supplied(entry.at_end) if entry.at_end else 0
+        return AutomatonSpec(
+            **asdict(replace(shared, bind=tuple(entry.bind), at_end=at_end)),
             masks=masks,
             negated=entry.negated,
             judged=judged,
             chooser=self._chooser(monitor),
-            deadline=Deadline(
-                int(deadline.after), layout.supplied(deadline.ap), deadline.since == "last"
-            )
-            if deadline
-            else None,
+            deadline=deadline,
         )
-        at_end = layout.supplied(entry.at_end) if entry.at_end else 0
-        return replace(spec, bind=tuple(entry.bind), at_end=at_end)
 
     def _incident(self, entry: MonitorEntry, rule: Rule | None) -> IncidentSpec | None:
         if not (incident := entry.incident):
@@ -111,10 +101,8 @@ class Specs:
         return ScheduleSpec(entry.at, self._config.zone(), rows)
 
     def _rule(self, shared: MonitorSpec, rule: Rule, entry: MonitorEntry, traced: bool) -> RuleSpec:
-        only, lowering = (
-            term_of(entry.only) if entry.only else TRUE,
-            Lowering(self._layout, self._aps, rule.decided),
-        )
+        only = term_of(entry.only) if entry.only else TRUE
+        lowering = Lowering(self._layout, self._aps, rule.decided)
         tracks_keys = bool(entry.at and entry.key and entry.for_each is None)
         return RuleSpec(
             **asdict(replace(shared, at_end=str(entry.at_end).lower() == "true")),
@@ -124,14 +112,14 @@ class Specs:
             forget=entry.forget,
             obligations_per_key=self._config.limits.obligations_per_key,
             values_per_key=self._config.limits.values_per_key,
-            clock=self._clock,
+            clock="event" if self._config.event_time() else "arrival",
         )
 
     def _chooser(self, monitor: Monitor) -> Chooser | None:
         if monitor.method != "one run" or monitor.entry.nondeterminism == "first":
             return None
         if monitor.entry.nondeterminism == "random":
-            dice = self.dice[monitor.name] = Dice(self._seed_for(monitor.name))
+            dice = self.dice[monitor.name] = Dice(seed_for(self._config, monitor.name))
             return lambda _state, options: dice.choice(options)
 
         def ask(state: int, options: list[int]) -> int:

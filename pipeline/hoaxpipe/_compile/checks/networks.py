@@ -1,41 +1,40 @@
 """Finds the networks that are compared as text, and so would match no address."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._compile.checks import advice
-from hoaxpipe._compile.checks.written import (
-    Placed,
-    conditions_in,
-    conditions_of_aps,
-    conditions_of_fields,
-)
+from hoaxpipe._base.text import shorten
+from hoaxpipe._compile.checks.written import conditions_in, conditions_of_fields, shared_conditions
 from hoaxpipe._compile.program import Program
 from hoaxpipe._language.networks import Networks
-from hoaxpipe._language.terms import Apply, Constant, Term, field_names, is_call, walk
+from hoaxpipe._language.terms import Apply, Constant, Term, field_names, is_call, spell, walk
 
 
 def networks_taken_for_text(program: Program) -> Iterator[HoaxpipeError]:
-    derived = list(conditions_of_fields(program))
-    names = {name: term for name, (_, term) in derived}
-    shared = [placed for _, placed in derived]
-    shared += [each for placed in conditions_of_aps(program).values() for each in placed]
-    yield from _among(shared, names)
+    names = {name: term for name, (_, term) in conditions_of_fields(program)}
+    yield from _among(shared_conditions(program), names)
     for monitor in program.monitors:
         lets = monitor.rule.lets.written if monitor.rule else {}
-        yield from _among(list(conditions_in(monitor.entry, monitor.entry.node)), names | lets)
+        yield from _among(conditions_in(monitor.entry, monitor.entry.node), names | lets)
 
 
-def _among(conditions: list[Placed], names: Mapping[str, Term]) -> Iterator[HoaxpipeError]:
+def _among(
+    conditions: Iterable[tuple[str, Term]], names: Mapping[str, Term]
+) -> Iterator[HoaxpipeError]:
     for where, term in conditions:
         for part in walk(term):
             match part:
                 case Apply("==", (Constant() as other, subject)) | Apply(
                     "in" | "==", (subject, other)
-                ) if _has_network(other):
-                    if not _is_meant_as_text(subject, names):
-                        yield HoaxpipeError(advice.compares_text(part, subject, other), where)
+                ) if _has_network(other) and not _is_meant_as_text(subject, names):
+                    address, listed = spell(subject), shorten(spell(other), 120)
+                    yield HoaxpipeError(
+                        f"`{shorten(spell(part), 120)}` compares text, not addresses. Write "
+                        f"in_network({address}, {listed}), or text({address}) if it does hold a "
+                        "network as text",
+                        where,
+                    )
 
 
 def _has_network(term: Term) -> bool:

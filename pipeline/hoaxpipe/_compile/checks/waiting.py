@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from hoaxpipe._automata import labels
 from hoaxpipe._automata.graph import reachable
+from hoaxpipe._base.durations import spell_duration
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._compile.aps import timed_aps
 from hoaxpipe._compile.checks import advice
-from hoaxpipe._compile.monitors import Monitor
 from hoaxpipe._compile.program import Program
+from hoaxpipe._config.model import MonitorEntry
 from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.rules.automaton import rule_automaton
 from hoaxpipe._engine.specs import RuleSpec
@@ -17,26 +18,33 @@ from hoaxpipe._language.terms import FALSE, Apply, Temporal, Term, is_later
 
 def waits_without_end(program: Program, *, follows: bool) -> Iterator[HoaxpipeError]:
     """With `follows`, the input never ends, so `at_end` counts as absent."""
-    for monitor, spec in zip(program.monitors, program.specs, strict=True):
+    for slot, (monitor, spec) in enumerate(zip(program.monitors, program.specs, strict=True)):
         if isinstance(spec, RuleSpec):
-            yield from _of_rule(monitor, bool(spec.at_end), follows)
+            yield from _of_rule(spec, monitor.entry, follows)
         elif spec.deadline or spec.at_end:
-            yield from _of_automaton(monitor, Transitions(spec), program, follows)
+            yield from _of_automaton(program.plan.automata[slot], monitor.entry, program, follows)
 
 
-def _of_rule(monitor: Monitor, at_end: bool, follows: bool) -> Iterator[HoaxpipeError]:
-    assert monitor.rule
-    rule, entry = monitor.rule, monitor.entry
-    if rule.waits_for_ever and (follows or not at_end):
+def _of_rule(spec: RuleSpec, entry: MonitorEntry, follows: bool) -> Iterator[HoaxpipeError]:
+    rule = spec.lowered.rule
+    if rule.waits_for_ever and (follows or not spec.at_end):
         endless = list(_never_false(rule.expect, is_wanted=True))
-        if not (endless or rule_automaton(monitor.machine, False).can_fail):
+        if not (endless or rule_automaton(spec.machine, False).can_fail):
             endless = [each for each in rule.laters if each.window is None]
         if endless:
-            cause = advice.waits_for_ever(endless[0].text, at_end=at_end, follows=follows)
-            yield HoaxpipeError(cause, entry.where("expect"))
+            later = endless[0].text
+            cause = f"`{later}` can never fail, since what it waits for may always still come"
+            cause += ": a followed log has no end for `at_end`" if spec.at_end else ""
+            cure = 'Give it a window, as in within="30s"'
+            cure += "" if follows else ", or in a config, `at_end: true`"
+            yield HoaxpipeError(f"{cause}. {cure}", entry.where("expect"))
     if entry.forget is not None and entry.forget < rule.longest_window:
-        cause = advice.forgets_too_soon(monitor.name, rule.longest_window)
-        yield HoaxpipeError(cause, entry.where("forget"))
+        yield HoaxpipeError(
+            f"{spec.name} has a `forget` that is shorter than one of its windows, so a key that "
+            "falls silent would be dropped before that window ends. Make it "
+            f"{spell_duration(rule.longest_window)} or longer, or leave it out",
+            entry.where("forget"),
+        )
 
 
 def _never_false(term: Term, *, is_wanted: bool) -> Iterator[Temporal]:
@@ -53,24 +61,24 @@ def _never_false(term: Term, *, is_wanted: bool) -> Iterator[Temporal]:
 
 
 def _of_automaton(
-    monitor: Monitor, tables: Transitions, program: Program, follows: bool
+    tables: Transitions, entry: MonitorEntry, program: Program, follows: bool
 ) -> Iterator[HoaxpipeError]:
-    timed, spec = timed_aps(monitor.entry), tables.spec
+    timed, spec = timed_aps(entry), tables.spec
     jumps = any(hook.action and hook.action.kind == "goto" for hook in spec.hooks)
     if jumps or spec.machine.size is None or tables.verdict(tables.initial):
         return
     states = _reached(tables)
     if all(tables.verdict(each) for each in states - {tables.initial}):
         for key, ap in timed.items():
-            cause = advice.waits_in_initial_state(monitor.name, key, ap)
-            yield HoaxpipeError(cause, monitor.entry.where(key))
+            yield HoaxpipeError(advice.waits_in_initial_state(spec.name, key, ap), entry.where(key))
     end = timed.get("at_end")
     is_mapped = end in program.mapped and end not in program.layout.defaulted
     if follows and end and end != timed.get("deadline") and not is_mapped:
         lost = {*map(tables.verdict, states)} - {*map(tables.verdict, _reached(tables, end))}
         if "bad" in lost:
-            cause = advice.fails_only_at_end(monitor.name, end)
-            yield HoaxpipeError(cause, monitor.entry.where("at_end"))
+            cause = f"{spec.name} can fail only by `at_end`, and a followed log has no end"
+            cure = f"Give it `deadline: {{after: 30s, ap: {end}}}`"
+            yield HoaxpipeError(f"{cause}. {cure}", entry.where("at_end"))
 
 
 def _reached(tables: Transitions, without: str = "") -> set[int]:

@@ -74,9 +74,13 @@ def conditions_of_fields(program: Program) -> Iterator[tuple[str, Placed]]:
             yield name, (section.node.value["fields"].value[name].where, term_of(condition))
 
 
-def all_conditions(program: Program) -> Iterator[Placed]:
+def shared_conditions(program: Program) -> Iterator[Placed]:
+    """Those that belong to no one monitor."""
     yield from (placed for _, placed in conditions_of_fields(program))
-    for placed in conditions_of_aps(program).values():
-        yield from placed
+    yield from (each for placed in conditions_of_aps(program).values() for each in placed)
+
+
+def all_conditions(program: Program) -> Iterator[Placed]:
+    yield from shared_conditions(program)
     for entry in program.config.monitors:
         yield from conditions_in(entry, entry.node)

@@ -7,7 +7,6 @@ from hoaxpipe._automata.graph import reachable
 from hoaxpipe._base.durations import spell_duration
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._compile.aps import timed_aps
-from hoaxpipe._compile.checks import advice
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.model import MonitorEntry
 from hoaxpipe._engine.automata.transitions import Transitions
@@ -70,7 +69,7 @@ def _of_automaton(
     states = _reached(tables)
     if all(tables.verdict(each) for each in states - {tables.initial}):
         for key, ap in timed.items():
-            yield HoaxpipeError(advice.waits_in_initial_state(spec.name, key, ap), entry.where(key))
+            yield HoaxpipeError(waits_in_initial_state(spec.name, key, ap), entry.where(key))
     end = timed.get("at_end")
     is_mapped = end in program.mapped and end not in program.layout.defaulted
     if follows and end and end != timed.get("deadline") and not is_mapped:
@@ -79,6 +78,13 @@ def _of_automaton(
             cause = f"{spec.name} can fail only by `at_end`, and a followed log has no end"
             cure = f"Give it `deadline: {{after: 30s, ap: {end}}}`"
             yield HoaxpipeError(f"{cause}. {cure}", entry.where("at_end"))
+
+
+def waits_in_initial_state(name: str, key: str, ap: str) -> str:
+    return (
+        f"{name} waits for {ap} in its initial state, but `{key}` applies only to instances that "
+        f"have left it. Begin with the event that starts the wait: G(start -> (!{ap} W done))"
+    )
 
 
 def _reached(tables: Transitions, without: str = "") -> set[int]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from hoaxpipe._automata.traps import VERDICTS, Verdict
 from hoaxpipe._compile.aps import timed_aps
-from hoaxpipe._compile.checks import advice
+from hoaxpipe._compile.checks.waiting import waits_in_initial_state
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.model import MonitorEntry
 from hoaxpipe._engine.automata.transitions import Transitions
@@ -70,7 +70,7 @@ def _of_automaton(entry: MonitorEntry, tables: Transitions) -> Iterator[str]:
         )
     for key, ap in timed_aps(entry).items():
         if ap in masks and tables.decides_at_once(masks[ap]):
-            yield advice.waits_in_initial_state(name, key, ap)
+            yield waits_in_initial_state(name, key, ap)
 
 
 def _settles_and_resets(tables: Transitions) -> Verdict | None:

@@ -7,9 +7,12 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
+from msgspec import Struct
+
 from hoaxpipe._base.diagnostics import Throttle
+from hoaxpipe._compile.codegen.expressions import LoopExpressions
 from hoaxpipe._compile.codegen.symbols import SymbolWriter
-from hoaxpipe._compile.codegen.table_code import TableCode, table_finders
+from hoaxpipe._compile.codegen.table_code import table_finders, write_start
 from hoaxpipe._engine.keys import key_of
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rules.monitor import RuleMonitor
@@ -56,7 +59,7 @@ def both_ways(test: Term, for_leaf: Callable[[Term, bool], Term]) -> Term:
     return Apply("list", tuple(as_test(by_polarity(test, way, for_leaf)) for way in (False, True)))
 
 
-class _Expressions(TableCode):
+class _Expressions(LoopExpressions):
     def value(self, term: Term) -> str:
         match term:
             case Apply("call", (Constant(function), *arguments)):
@@ -71,37 +74,33 @@ class _Expressions(TableCode):
 EVENT, NOW = Apply("event", ()), Apply("now", ())
 
 
-class Evaluation:
+class Evaluation(Struct, dict=True):
     """Gives the values of some terms for one key, at the event or the instant being stepped."""
 
-    def __init__(
-        self,
-        terms: Callable[[], Sequence[Term]],
-        rule: RuleMonitor | None,
-        recorder: Recorder,
-        unusable: list[Unusable] | None = None,
-    ) -> None:
-        self._terms, self._rule, self._recorder, self._unusable = terms, rule, recorder, unusable
+    terms: Callable[[], Sequence[Term]]
+    rule: RuleMonitor | None
+    recorder: Recorder
+    unusable: list[Unusable] | None = None
 
     @cached_property
     def _function(self) -> Callable[..., tuple[Any, ...]]:
-        rule, names = self._rule, dict.fromkeys(["evaluate", "raw_entry", *_PARAMETERS.split(", ")])
+        rule, names = self.rule, dict.fromkeys(["evaluate", "raw_entry", *_PARAMETERS.split(", ")])
         writer = SymbolWriter(LOOP_NAMES | names | {"variables": rule and rule.variables})
-        code = _Expressions(writer, self._unusable)
+        code = _Expressions(writer, self.unusable)
         with writer.block(f"def evaluate({_PARAMETERS})"):
             if rule:
                 code.rule = rule.plan
-                code.write_start(rule.plan.tables.values())
-            writer.line(f"return {code.values(self._terms())}")
+                write_start(code, rule.plan.tables.values())
+            writer.line(f"return {code.values(self.terms())}")
         held = {each.name: each for each in rule.tables.values()} if rule else {}
-        return writer.bind("evaluate", loop_globals(self._recorder), table_finders(held))
+        return writer.bind("evaluate", loop_globals(self.recorder), table_finders(held))
 
     def __call__(self, key: Hashable, raw_key: Any, at: At) -> tuple[Any, ...]:
-        recorder = self._recorder
+        recorder = self.recorder
         event, bits = recorder.event_at(at), 0
         if isinstance(at, Moment):
-            assert self._rule and self._rule.spec.schedule
-            event = event | calendar_fields(at.instant or 0, self._rule.spec.schedule.zone)
+            assert self.rule and self.rule.spec.schedule
+            event = event | calendar_fields(at.instant or 0, self.rule.spec.schedule.zone)
         else:
             bits = recorder.batch.valuations[at]
         return self._function(key, raw_key, event, bits, at, recorder.time_at(at) or 0)

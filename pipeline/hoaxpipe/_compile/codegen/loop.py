@@ -8,11 +8,12 @@ from operator import or_
 from typing import Any
 
 from hoaxpipe._compile.codegen.evaluation import LOOP_NAMES
+from hoaxpipe._compile.codegen.expressions import LoopExpressions
 from hoaxpipe._compile.codegen.rejections import UNTIL, AuditPlan
 from hoaxpipe._compile.codegen.rule_code import RuleCode, unusable_bit
 from hoaxpipe._compile.codegen.statements import Node, NodeBuilder
 from hoaxpipe._compile.codegen.symbols import SymbolWriter
-from hoaxpipe._compile.codegen.table_code import TableCode
+from hoaxpipe._compile.codegen.table_code import write_start
 from hoaxpipe._compile.lowering.terms import bit, broadcast_bit, only_bit
 from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.mapping import ALWAYS
@@ -29,7 +30,7 @@ _VARIABLES = (
 _OF_THE_SHARD = "recorder timers agenda unusable automata violate"
 
 
-class _Expressions(TableCode):
+class _Expressions(LoopExpressions):
     def on_unusable(self, term: Apply) -> str:
         if self._unusable is None:
             return super().on_unusable(term)
@@ -66,7 +67,7 @@ class Loop:
                 self._write_ask(rule)
         with self._writer.block(f"def run_batch({_PARAMETERS})"):
             tables = (table for rule in self._checks for table in rule.tables.values())
-            self._code.write_start(dict.fromkeys(tables))
+            write_start(self._code, dict.fromkeys(tables))
             self._write_steps(body)
 
     def _write_ask(self, rule: RulePlan) -> None:
@@ -186,7 +187,7 @@ class Loop:
             )
             writer.line("now, steps = recorder.time_at(index) or 0, recorder.batch.steps")
             writer.line("line, line_at = None, recorder.line_at")
-            self._code.write_start(rule.tables.values())
+            write_start(self._code, rule.tables.values())
             self._nodes.group(self._rule_code.statements([rule], lambda _: TRUE)).write(ALWAYS)
         return name
 

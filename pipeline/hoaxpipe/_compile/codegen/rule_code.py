@@ -6,9 +6,10 @@ from itertools import product
 
 from msgspec.structs import replace
 
+from hoaxpipe._compile.codegen.expressions import LoopExpressions
 from hoaxpipe._compile.codegen.rejections import CHECK, INSTANT, JOINS, AuditPlan
 from hoaxpipe._compile.codegen.statements import Node, NodeBuilder, grouped_by_wake
-from hoaxpipe._compile.codegen.table_code import LINE, TableCode
+from hoaxpipe._compile.codegen.table_code import LINE, write_add, write_reset, write_start
 from hoaxpipe._compile.lowering.terms import (
     bit,
     given_bit,
@@ -48,7 +49,9 @@ def unusable_bit(spec: MonitorSpec) -> Term:
 
 
 class RuleCode:
-    def __init__(self, code: TableCode, audits: Mapping[str, AuditPlan], traced: bool) -> None:
+    def __init__(
+        self, code: LoopExpressions, audits: Mapping[str, AuditPlan], traced: bool
+    ) -> None:
         self._code, self._writer, self._nodes = code, code.writer, NodeBuilder(code)
         self._audits, self._traced = audits, traced
 
@@ -92,11 +95,11 @@ class RuleCode:
         uses: set[object] = {table, *(rule.tables[each] for each in tables_in(terms))}
         uses |= {rule} if lets_in(terms) else set()
         for test, values in look_back.resets:
-            write = partial(self._code.write_reset, table, values)
+            write = partial(write_reset, self._code, table, values)
             reset = self.statement(rule, all_of(gate, test), write, *values, use=text)
             yield (*rank, 0), uses, reset
         guard, sample = all_of(gate, look_back.condition), look_back.sample
-        write = partial(self._code.write_add, table, sample)
+        write = partial(write_add, self._code, table, sample)
         add = self.statement(rule, guard, write, sample, *look_back.index, use=text)
         yield (*rank, 1), uses, add
 
@@ -224,7 +227,7 @@ class RuleCode:
                 arguments = f"key, raw_key, [{atoms}], {self._code.values(question.kept)}"
                 self._writer.line(f"{self.name(rule)}.ask({arguments}, index, number)")
 
-        self._code.write_start(rule.tables.values())
+        write_start(self._code, rule.tables.values())
         self.statement(rule, TRUE, write, use=INSTANT).write(ALWAYS)
 
     def keyless_count(self, rule: RulePlan, gate: Term) -> Node:

@@ -6,17 +6,17 @@ many statements form a tree of such tests, so an event's cost grows only with th
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import reduce
 from itertools import groupby
 from operator import or_
 
 from msgspec import Struct
 
-from hoaxpipe._compile.codegen.symbols import SymbolWriter
+from hoaxpipe._compile.codegen.expressions import LoopExpressions
 from hoaxpipe._compile.lowering.terms import given_bit
 from hoaxpipe._engine.mapping import ALWAYS
-from hoaxpipe._language.expressions import Expressions, subjects_in
+from hoaxpipe._language.expressions import subjects_in
 from hoaxpipe._language.terms import FALSE, TRUE, Apply, Bit, Term, mask_of, walk
 
 _MOST_IN_A_ROW, _BRANCHES = 16, 6
@@ -31,45 +31,6 @@ def wake_of(term: Term) -> int:
         case Apply("and", operands):
             return min(map(wake_of, operands), key=lambda mask: (mask < 0, mask.bit_count()))
     return 0 if term is FALSE else mask_of(term) or ALWAYS
-
-
-class LoopExpressions(Expressions):
-    """Here `bits` is the valuation, `now` the time and `key` the key."""
-
-    writer: SymbolWriter
-
-    def values(self, terms: Sequence[Term]) -> str:
-        return f"({''.join(f'{self.value(each)}, ' for each in terms)})"
-
-    def bits(self, mask: int, meaning: str) -> str:
-        return f"bits & {self.writer.constant(mask, meaning.upper(), meaning)}"
-
-    def value(self, term: Term) -> str:
-        match term:
-            case Apply("step"):
-                return "steps[index]"
-            case Apply("time"):
-                return "time_at(now)"
-        return super().value(term)
-
-    def truth(self, term: Term) -> str:
-        if isinstance(term, Bit):
-            return f"({self.condition(term)} != 0)"
-        return super().truth(term)
-
-    def condition(self, term: Term) -> str:
-        """As `truth`, where any true value will do."""
-        match term:
-            case Bit(mask, meaning):
-                return self.bits(mask, meaning)
-            case Apply("not", (operand,)):
-                return f"not {self.condition(operand)}"
-            case Apply("and" | "or" as word, operands):
-                return f"({f' {word} '.join(map(self.condition, operands))})"
-        return self.truth(term)
-
-    def guarded(self, test: Term) -> AbstractContextManager[None]:
-        return self.writer.guarded(None if test is TRUE else self.condition(test))
 
 
 class Node(Struct, frozen=True):

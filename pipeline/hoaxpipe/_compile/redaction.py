@@ -8,16 +8,7 @@ from hoaxpipe._config.convert import with_environment
 from hoaxpipe._config.model import Config
 from hoaxpipe._language.fallible import gives_number
 from hoaxpipe._language.syntax import term_of
-from hoaxpipe._language.terms import (
-    Apply,
-    Constant,
-    Field,
-    Let,
-    Temporal,
-    Term,
-    is_boolean,
-    walk,
-)
+from hoaxpipe._language.terms import Apply, Constant, Field, Let, Temporal, Term, is_boolean, walk
 from hoaxpipe._secrets.finder import Finder
 from hoaxpipe._secrets.redaction import Digests, Redactor
 

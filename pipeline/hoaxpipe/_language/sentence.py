@@ -3,15 +3,7 @@
 from hoaxpipe._base.durations import spell_duration
 from hoaxpipe._language.rule import Rule
 from hoaxpipe._language.signatures import LOOK_BACKS
-from hoaxpipe._language.terms import (
-    Apply,
-    Temporal,
-    Term,
-    is_boolean,
-    is_literal,
-    spell,
-    walk,
-)
+from hoaxpipe._language.terms import Apply, Temporal, Term, is_boolean, is_literal, spell, walk
 
 _RELATIONS = {
     "==": "is",

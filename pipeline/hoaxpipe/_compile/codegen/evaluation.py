@@ -7,17 +7,20 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
+from msgspec import Struct
+
 from hoaxpipe._base.diagnostics import Throttle
-from hoaxpipe._compile.codegen.statements import LoopExpressions
+from hoaxpipe._compile.codegen.expressions import LoopExpressions
 from hoaxpipe._compile.codegen.symbols import SymbolWriter
-from hoaxpipe._compile.codegen.table_code import TableCode, table_finders
+from hoaxpipe._compile.codegen.table_code import table_finders, write_start
 from hoaxpipe._engine.keys import key_of
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._engine.timers import Moment
 from hoaxpipe._language.expressions import GLOBALS
 from hoaxpipe._language.patterns.pattern import TooSlow
-from hoaxpipe._language.terms import Apply, Constant, Term, calendar_fields
+from hoaxpipe._language.terms import Apply, Constant, Let, Term, calendar_fields
+from hoaxpipe._language.unknown import by_polarity
 from hoaxpipe._language.unusable import Unusable
 
 _PARAMETERS = "key, raw_key, event, bits, index, now"
@@ -51,6 +54,11 @@ def as_test(term: Term) -> Term:
     return Apply("not", (Apply("not", (term,)),))
 
 
+def both_ways(test: Term, for_leaf: Callable[[Term, bool], Term]) -> Term:
+    """A pair: the test with its leaves moved against it, and then in its favour."""
+    return Apply("list", tuple(as_test(by_polarity(test, way, for_leaf)) for way in (False, True)))
+
+
 class _Expressions(LoopExpressions):
     def value(self, term: Term) -> str:
         match term:
@@ -58,45 +66,41 @@ class _Expressions(LoopExpressions):
                 return f"{self.writer.constant(function, 'function')}{self.values(arguments)}"
             case Apply("event" | "now" as parameter):
                 return parameter
+            case Let(name):
+                return f"variables.get({name!r})"
         return super().value(term)
 
 
 EVENT, NOW = Apply("event", ()), Apply("now", ())
 
 
-class Evaluation:
+class Evaluation(Struct, dict=True):
     """Gives the values of some terms for one key, at the event or the instant being stepped."""
 
-    def __init__(
-        self,
-        terms: Callable[[], Sequence[Term]],
-        rule: RuleMonitor | None,
-        recorder: Recorder,
-        unusable: list[Unusable] | None = None,
-    ) -> None:
-        self._terms, self._rule, self._recorder, self._unusable = terms, rule, recorder, unusable
+    terms: Callable[[], Sequence[Term]]
+    rule: RuleMonitor | None
+    recorder: Recorder
+    unusable: list[Unusable] | None = None
 
     @cached_property
     def _function(self) -> Callable[..., tuple[Any, ...]]:
-        names = dict.fromkeys(["evaluate", "raw_entry", *_PARAMETERS.split(", ")])
-        writer = SymbolWriter(LOOP_NAMES | names)
-        code = _Expressions(writer, self._unusable)
+        rule, names = self.rule, dict.fromkeys(["evaluate", "raw_entry", *_PARAMETERS.split(", ")])
+        writer = SymbolWriter(LOOP_NAMES | names | {"variables": rule and rule.variables})
+        code = _Expressions(writer, self.unusable)
         with writer.block(f"def evaluate({_PARAMETERS})"):
-            if rule := self._rule:
-                tables, variables = TableCode(code), writer.constant(rule.variables, "variables")
-                tables.read_for(rule.plan)
-                tables.write_start(rule.plan.tables.values())
-                code.variable = lambda name: f"{variables}.get({name!r})"
-            writer.line(f"return {code.values(self._terms())}")
+            if rule:
+                code.rule = rule.plan
+                write_start(code, rule.plan.tables.values())
+            writer.line(f"return {code.values(self.terms())}")
         held = {each.name: each for each in rule.tables.values()} if rule else {}
-        return writer.bind("evaluate", loop_globals(self._recorder), table_finders(held))
+        return writer.bind("evaluate", loop_globals(self.recorder), table_finders(held))
 
     def __call__(self, key: Hashable, raw_key: Any, at: At) -> tuple[Any, ...]:
-        recorder = self._recorder
+        recorder = self.recorder
         event, bits = recorder.event_at(at), 0
         if isinstance(at, Moment):
-            assert self._rule and self._rule.spec.schedule
-            event = event | calendar_fields(at.instant or 0, self._rule.spec.schedule.zone)
+            assert self.rule and self.rule.spec.schedule
+            event = event | calendar_fields(at.instant or 0, self.rule.spec.schedule.zone)
         else:
             bits = recorder.batch.valuations[at]
         return self._function(key, raw_key, event, bits, at, recorder.time_at(at) or 0)

@@ -74,14 +74,6 @@ def assuming_recurrent(condition: Acceptance, recurrent: int) -> Acceptance:
     )
 
 
-def holds(condition: Acceptance, recurrent: int) -> bool:
-    """Whether a run that sees exactly these colours for ever is accepting."""
-    value = substitute(
-        condition, lambda atom: bool(recurrent >> atom.colour & 1) == atom.infinitely
-    )
-    return value is True
-
-
 def operands(condition: Acceptance, *, conjunctive: bool) -> tuple[Acceptance, ...]:
     if isinstance(condition, Junction) and condition.conjunctive == conjunctive:
         return condition.parts

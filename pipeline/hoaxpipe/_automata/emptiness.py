@@ -26,9 +26,10 @@ def has_cycle(arcs: list[Arc], condition: Acceptance) -> bool:
         for _, _, colours in arcs:
             present |= colours
         condition = acceptance.within(condition, present)
-        if acceptance.holds(condition, present):
+        # Only present colours are left, and the cycle through every arc sees them all for ever.
+        if acceptance.substitute(condition, lambda atom: atom.infinitely):
             return True
-        # The cycle through every arc fails, so a better one must avoid a colour under Fin.
+        # That cycle fails, so a better one must avoid a colour under Fin.
         for option in acceptance.operands(condition, conjunctive=False):
             if not (avoided := _colours_to_avoid(option)):
                 if not (candidates := acceptance.fin_colours(option)):

@@ -1,17 +1,20 @@
 """Strongly connected components and reachability, without recursion."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TypeVar
+
+Vertex = TypeVar("Vertex")
 
 
-def components(successors: Mapping[int, Sequence[int]]) -> Iterator[list[int]]:
+def components(successors: Mapping[Vertex, Sequence[Vertex]]) -> Iterator[list[Vertex]]:
     """Tarjan's algorithm. A component comes after every component that it reaches."""
-    order: dict[int, int] = {}
-    low: dict[int, int] = {}  # Only for vertices whose component is not yet complete.
-    unassigned: list[int] = []
-    path: list[tuple[int, Iterator[int], int]] = []
+    order: dict[Vertex, int] = {}
+    low: dict[Vertex, int] = {}  # Only for vertices whose component is not yet complete.
+    unassigned: list[Vertex] = []
+    path: list[tuple[Vertex, Iterator[Vertex], int]] = []
 
-    def enter(vertex: int) -> None:
+    def enter(vertex: Vertex) -> None:
         order[vertex] = low[vertex] = len(order)
         path.append((vertex, iter(successors.get(vertex, ())), len(unassigned)))
         unassigned.append(vertex)
@@ -40,13 +43,25 @@ def components(successors: Mapping[int, Sequence[int]]) -> Iterator[list[int]]:
                 yield component
 
 
+def explore(
+    starts: Iterable[Vertex],
+    successors: Callable[[Vertex], Iterable[Vertex]],
+    count: Callable[[int], None] = lambda _: None,
+) -> dict[Vertex, int]:
+    """Numbers all that the starts reach, breadth first. `count` is told how many it has so far."""
+    order = list(dict.fromkeys(starts))
+    numbers = {vertex: number for number, vertex in enumerate(order)}
+    for vertex in order:  # It grows meanwhile.
+        for target in successors(vertex):
+            if target not in numbers:
+                numbers[target] = len(order)
+                order.append(target)
+        count(len(order))
+    return numbers
+
+
 def reachable(successors: Mapping[int, set[int]] | Sequence[set[int]], start: int) -> set[int]:
-    reached, frontier = {start}, [start]
-    while frontier:
-        fresh = successors[frontier.pop()] - reached
-        reached |= fresh
-        frontier += fresh
-    return reached
+    return set(explore([start], successors.__getitem__))
 
 
 def reaching(successors: Mapping[int, Iterable[int]], goal: int) -> set[int]:

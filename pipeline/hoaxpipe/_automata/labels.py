@@ -65,27 +65,31 @@ def by_effect(moves: Iterable[tuple[Result, Label]]) -> dict[Result, Label]:
     return joined
 
 
-def fold(
-    label: Label, join: Callable[[int, Result, Result], Result], done: dict[Label, Result]
-) -> Result:
-    """Combine a diagram from its leaves up. `done` holds the results so far, the leaves' too."""
-    stack = [label]
-    while stack:
-        if (node := stack[-1]) in done:
-            stack.pop()
-            continue
-        high, low = node.cofactors() or (node, node)
-        if low in done and high in done:
-            done[stack.pop()] = join(node.node_var() or 0, done[low], done[high])
-        else:
-            stack += (low, high)
-    return done[label]
+def folding(
+    join: Callable[[int, Result, Result], Result], false: Result, true: Result
+) -> Callable[[Label], Result]:
+    """Combines diagrams from their leaves up. Each node is joined once, however many share it."""
+    done = {constant(False): false, constant(True): true}
+
+    def fold(label: Label) -> Result:
+        stack = [label]
+        while stack:
+            if (node := stack[-1]) in done:
+                stack.pop()
+                continue
+            high, low = node.cofactors() or (node, node)
+            if low in done and high in done:
+                done[stack.pop()] = join(node.node_var() or 0, done[low], done[high])
+            else:
+                stack += (low, high)
+        return done[label]
+
+    return fold
 
 
 def as_tests(masks: Sequence[int]) -> Callable[[Label], Test]:
     """Turns labels into tests of valuations, in which variable `i` is the bit `masks[i]`."""
-    done: dict[Label, Test] = {constant(True): True, constant(False): False}
-    return lambda label: fold(label, lambda number, low, high: (masks[number], low, high), done)
+    return folding(lambda number, low, high: (masks[number], low, high), False, True)
 
 
 def passes(test: Test, valuation: int) -> bool:

@@ -7,7 +7,7 @@ from typing import TypeAlias
 from hoaxpipe._automata import labels
 from hoaxpipe._automata.automaton import Automaton, Edge, offers_choice
 from hoaxpipe._automata.graph import components, reachable
-from hoaxpipe._automata.labels import Test, passes
+from hoaxpipe._automata.labels import Label, Test, passes
 from hoaxpipe._automata.traps import VERDICTS, Traps, Verdict
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.places import set_bits
@@ -78,22 +78,19 @@ class Machine(ABC):
             for edge in self.automaton.edges[state]
             if edge.targets[0] != state
         )
-        if ap in self.automaton.variables:
-            leaving &= ~labels.variable(self.automaton.variables.index(ap))
-        return leaving.satisfiable()
+        return (leaving & self._where_false(ap)).satisfiable()
+
+    def _where_false(self, ap: str) -> Label:
+        """All valuations, if no label uses the AP."""
+        used = self.automaton.variables
+        return ~labels.variable(used.index(ap)) if ap in used else labels.constant(True)
 
     def keeps_moving_without(self, aps: Sequence[str]) -> bool:
         """Whether valuations in which these APs are not all true can take a run round a cycle of
         several states, or tell by some of those APs whether to move it."""
         automaton, starts = self.automaton, self.members(self.initial)
-        variables = [
-            labels.variable(automaton.variables.index(ap))
-            for ap in aps
-            if ap in automaton.variables
-        ]
-        foreign = labels.union(~each for each in variables)
-        if len(variables) < len(aps):
-            foreign = labels.constant(True)
+        variables = [labels.variable(n) for n, ap in enumerate(automaton.variables) if ap in aps]
+        foreign = labels.union(map(self._where_false, aps))
         moves = {
             state: [e for e in edges if e.targets[0] != state and (e.label & foreign).satisfiable()]
             for state, edges in enumerate(automaton.edges)

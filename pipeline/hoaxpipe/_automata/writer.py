@@ -1,6 +1,7 @@
 """Writes HOA v1."""
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 from hoaxpipe._automata import acceptance, labels
 from hoaxpipe._automata.automaton import NO_MARKS, Automaton
@@ -31,14 +32,14 @@ def write_hoa(automaton: Automaton, name: str | None = None) -> str:
     """The automaton with its own state numbers. Edges into the added sink are left missing."""
     numbers = [str(automaton.aps.index(ap)) for ap in automaton.variables]
     aliases: list[str] = []
-    aliased = {labels.constant(True): "t", labels.constant(False): "f"}
-    texts: dict[Label, str] = {}
 
     def alias(number: int, low: str, high: str) -> str:
         ap = numbers[number]
         aliases.append(f"Alias: @n{len(aliases)} !{ap} & {low} | {ap} & {high}")
         return f"@n{len(aliases) - 1}"
 
+    aliased = labels.folding(alias, "f", "t")
+    spell = cache(lambda label: spell_label(label, numbers) or aliased(label))
     body = []
     for state, edges in enumerate(automaton.edges):
         if state == automaton.sink:
@@ -47,13 +48,9 @@ def write_hoa(automaton: Automaton, name: str | None = None) -> str:
         title = f" {quoted(automaton.state_names[state])}" if state in automaton.state_names else ""
         body.append(f"State: {state}{title}{_marks(marks)}")
         for edge in edges:
-            if edge.targets == (automaton.sink,):
-                continue
-            if edge.label not in texts:
-                short = spell_label(edge.label, numbers)
-                texts[edge.label] = short or labels.fold(edge.label, alias, aliased)
-            targets = "&".join(map(str, edge.targets))
-            body.append(f"[{texts[edge.label]}] {targets}{_marks(edge.marks - marks)}")
+            if edge.targets != (automaton.sink,):
+                targets = "&".join(map(str, edge.targets))
+                body.append(f"[{spell(edge.label)}] {targets}{_marks(edge.marks - marks)}")
     starts = [start for start in automaton.starts if start != (automaton.sink,)]
     header = [
         "HOA: v1",

@@ -6,19 +6,22 @@ the formula's language, but its trap sets give the same verdict after every pref
 """
 
 from functools import cache
+from itertools import product
 from typing import TypeAlias
 
 from hoaxpipe._automata import labels
 from hoaxpipe._automata.acceptance import Atom
 from hoaxpipe._automata.automaton import NO_MARKS, Automaton, Edge
-from hoaxpipe._automata.graph import reaching
+from hoaxpipe._automata.graph import explore, reaching
 from hoaxpipe._automata.labels import Label
 from hoaxpipe._automata.ltl.obligations import Obligations
 from hoaxpipe._automata.ltl.syntax import Formula
-from hoaxpipe._automata.ltl.tableau import State, Tableau, implies, state_of
+from hoaxpipe._automata.ltl.tableau import State, Tableau, implies, state_of, tableau_of
 from hoaxpipe._base.errors import HoaxpipeError
 
 Subset: TypeAlias = frozenset[State]
+Prefix: TypeAlias = tuple[Subset, Subset] | int
+"""What is left of the formula and of its negation, or else the verdict."""
 Table: TypeAlias = list[dict[int, Label]]
 """By state, the valuations that lead to each successor."""
 
@@ -32,39 +35,36 @@ def monitor_of(formula: Formula, most_states: int) -> Automaton:
             raise HoaxpipeError(f"it takes over {most_states:,} states (limits.automaton_states)")
 
     obligations = Obligations()
-    sides = [obligations.of(formula, holds) for holds in (True, False)]
-    tableau = Tableau(obligations, count_state)
-    tableau.explore(sides)
-    successors = cache(lambda subset: _successors(tableau, subset))
-    pairs: list[tuple[Subset, Subset]] = []
-    numbers: dict[tuple[Subset, Subset], int] = {}
+    sides = [state_of(obligations.of(formula, holds)) for holds in (True, False)]
+    tableau = tableau_of(sides, obligations, count_state)
+    successors = cache(lambda subset: _successors(tableau, subset).items())
 
-    def number_of(holding: Subset, failing: Subset) -> int:
-        if not (holding and failing):
-            return _GOOD if holding else _BAD
-        if (holding, failing) not in numbers:
-            numbers[holding, failing] = len(pairs) + 2
-            pairs.append((holding, failing))
-            count_state(len(pairs))
-        return numbers[holding, failing]
-
-    start = number_of(*(frozenset({state_of(each)} & tableau.edges.keys()) for each in sides))
-    table: Table = [{state: labels.constant(True)} for state in (_BAD, _GOOD)]
-    for holding, failing in pairs:  # It grows meanwhile.
-        moves = [
-            (number_of(first, second), label)
-            for first, some in successors(holding).items()
-            for second, other in successors(failing).items()
+    @cache
+    def moves(prefix: Prefix) -> dict[Prefix, Label]:
+        if isinstance(prefix, int):
+            return {prefix: labels.constant(True)}
+        return labels.by_effect(
+            (_prefix(holding, failing), label)
+            for (holding, some), (failing, other) in product(*map(successors, prefix))
             if (label := some & other).satisfiable()
-        ]
-        table.append(labels.by_effect(moves))
-    return _as_automaton(_minimised(table), table, start, tuple(obligations.aps))
+        )
+
+    start = _prefix(*(frozenset({each} & tableau.keys()) for each in sides))
+    numbers = explore([_BAD, _GOOD, start], moves, lambda found: count_state(found - 2))
+    table = [{numbers[to]: label for to, label in moves(each).items()} for each in numbers]
+    return _as_automaton(_minimised(table), table, numbers[start], tuple(obligations.aps))
+
+
+def _prefix(holding: Subset, failing: Subset) -> Prefix:
+    if holding and failing:
+        return holding, failing
+    return _GOOD if holding else _BAD
 
 
 def _successors(tableau: Tableau, subset: Subset) -> dict[Subset, Label]:
     """A partition of the valuations, by the states that they lead to."""
     parts: dict[Subset, Label] = {frozenset(): labels.constant(True)}
-    edges = labels.by_effect([edge for state in subset for edge in tableau.edges[state].items()])
+    edges = labels.by_effect([edge for state in subset for edge in tableau[state].items()])
     for target, label in edges.items():
         split = [
             (states, part)
@@ -103,15 +103,13 @@ def _between(edges: dict[int, Label], classes: list[int]) -> dict[int, Label]:
 def _as_automaton(classes: list[int], table: Table, start: int, aps: tuple[str, ...]) -> Automaton:
     edges = {classes[state]: _between(own, classes) for state, own in enumerate(table)}
     can_be_good, can_be_bad = reaching(edges, _GOOD), reaching(edges, _BAD)
-    order = [classes[start]]
-    numbers = {order[0]: 0}
-    for state in order:  # In an order that depends on nothing but the verdicts.
-        for target in sorted(
-            edges[state].keys() - {_BAD}, key=lambda each: _least(edges[state][each], len(aps))
-        ):
-            if target not in numbers:
-                numbers[target] = len(order)
-                order.append(target)
+
+    def by_valuation(state: int) -> list[int]:
+        """In an order that depends on nothing but the verdicts."""
+        own = edges[state]
+        return sorted(own.keys() - {_BAD}, key=lambda target: _least(own[target], len(aps)))
+
+    numbers = explore([classes[start]], by_valuation)
 
     def edges_of(state: int) -> list[Edge]:
         if state not in can_be_good | can_be_bad:  # Ugly: one loop accepts, and the other does not.
@@ -128,7 +126,7 @@ def _as_automaton(classes: list[int], table: Table, start: int, aps: tuple[str, 
         aps=aps,
         variables=aps,
         starts=((0,),),
-        edges=list(map(edges_of, order)),
+        edges=list(map(edges_of, numbers)),
         sets=1,
         acceptance=Atom(infinitely=True, colour=0),
         state_marks={},

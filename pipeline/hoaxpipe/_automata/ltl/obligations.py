@@ -1,7 +1,7 @@
 """Formulas in negation normal form, in which all that is about one step is a single BDD."""
 
 from collections.abc import Iterable
-from functools import reduce
+from functools import cache, reduce
 from typing import TypeAlias
 
 from msgspec import Struct
@@ -26,24 +26,28 @@ class Temporal(Struct, frozen=True, eq=False):
 Obligation: TypeAlias = Label | Temporal
 
 
+def operands_of(obligation: Obligation, operator: str) -> tuple[Obligation, ...]:
+    if isinstance(obligation, Temporal) and obligation.operator == operator:
+        return obligation.operands
+    return (obligation,)
+
+
 class Obligations:
     """Builds and interns the normal forms, and numbers the APs as it meets them."""
 
     def __init__(self) -> None:
         self.aps: dict[str, Label] = {}
-        self._made: dict[object, Temporal] = {}
-        self._normal: dict[tuple[int, bool], Obligation] = {}
+        self._make = cache(Temporal)
+        self._normal = cache(self._of_operation)  # Or xor would double the work.
 
     def of(self, formula: Formula, holds: bool) -> Obligation:
-        """That the formula holds, or that it does not. The caller must keep the formula alive."""
+        """That the formula holds, or that it does not."""
         if isinstance(formula, bool):
             return labels.constant(formula == holds)
         if isinstance(formula, str):
             label = self.aps.setdefault(formula, labels.variable(len(self.aps)))
             return label if holds else ~label
-        if (key := (id(formula), holds)) not in self._normal:  # Or xor would double the work.
-            self._normal[key] = self._of_operation(formula, holds)
-        return self._normal[key]
+        return self._normal(formula, holds)
 
     def _of_operation(self, formula: Operation, holds: bool) -> Obligation:
         operands, operator = formula.operands, formula.operator
@@ -80,21 +84,11 @@ class Obligations:
         return odd, even
 
     def join(self, operator: str, parts: Iterable[Obligation]) -> Obligation:
-        flat = [
-            inner
-            for part in parts
-            for inner in (
-                part.operands
-                if isinstance(part, Temporal) and part.operator == operator
-                else (part,)
-            )
-        ]
+        flat = [each for part in parts for each in operands_of(part, operator)]
         neutral = labels.constant(operator == "&")
         combine = Label.__and__ if operator == "&" else Label.__or__
         now = reduce(combine, [each for each in flat if not isinstance(each, Temporal)], neutral)
-        later: list[Obligation] = [
-            *dict.fromkeys(each for each in flat if isinstance(each, Temporal))
-        ]
+        later: list[Obligation] = [e for e in dict.fromkeys(flat) if isinstance(e, Temporal)]
         if now == ~neutral or not later:
             return now
         if now != neutral:
@@ -103,10 +97,3 @@ class Obligations:
 
     def bounded(self, operator: str, operand: Obligation, low: int, high: int) -> Obligation:
         return self._make(operator, (operand,), low, high) if high else operand
-
-    def _make(
-        self, operator: str, operands: tuple[Obligation, ...], low: int = 0, high: int = 0
-    ) -> Temporal:
-        names = tuple(id(each) if isinstance(each, Temporal) else (each,) for each in operands)
-        key = operator, names, low, high
-        return self._made.setdefault(key, Temporal(operator, operands, low, high))

@@ -10,7 +10,7 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import shorten
 
 
-class Operation(Struct, frozen=True):
+class Operation(Struct, frozen=True, eq=False):
     operator: str
     """One of ! & | xor -> <-> U W R M, or F or G over the steps from `low` to `high`."""
     operands: tuple["Formula", ...]

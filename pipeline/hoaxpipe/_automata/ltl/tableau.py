@@ -5,83 +5,67 @@ none of them for ever.
 """
 
 from collections.abc import Callable, Iterable
-from functools import reduce
+from functools import cache, reduce
 from typing import TypeAlias
 
 from hoaxpipe._automata import labels
-from hoaxpipe._automata.graph import components
+from hoaxpipe._automata.graph import components, explore
 from hoaxpipe._automata.labels import Label
-from hoaxpipe._automata.ltl.obligations import Obligation, Obligations, Temporal
+from hoaxpipe._automata.ltl.obligations import Obligation, Obligations, Temporal, operands_of
 
 State: TypeAlias = frozenset[Obligation]
 Moves: TypeAlias = dict[tuple[State, State], Label]
 """By what is left for the next step and what is postponed, the valuations that allow it."""
+Tableau: TypeAlias = dict[State, dict[State, Label]]
 
 _NOTHING: State = frozenset()
 
 
-class Tableau:
-    def __init__(self, obligations: Obligations, count_state: Callable[[int], None]) -> None:
-        self._obligations = obligations
-        self._count_state = count_state
-        self._expanded: dict[Obligation, Moves] = {}
-        self.edges: dict[State, dict[State, Label]] = {}
-        """Only between the states from which some run accepts."""
+def tableau_of(
+    starts: Iterable[State], obligations: Obligations, count_state: Callable[[int], None]
+) -> Tableau:
+    """It has only the states from which some run accepts."""
+    expand: Callable[[Obligation], Moves] = cache(lambda each: _unfold(each, expand, obligations))
+    moves = cache(lambda state: reduce(_both, map(expand, state), _step(_NOTHING)))
+    targets = cache(lambda state: [target for target, _ in moves(state)])
+    successors = {state: targets(state) for state in explore(starts, targets, count_state)}
+    viable: set[State] = set()
+    for members in map(set, components(successors)):  # Each comes after all that it reaches.
+        leaving = [move for state in members for move in moves(state)]
+        cycling = [postponed for target, postponed in leaving if target in members]
+        accepts = cycling and not frozenset.intersection(*cycling)
+        if accepts or any(target in viable for target, _ in leaving):
+            viable |= members
+    return {
+        state: labels.by_effect(
+            (target, label) for (target, _), label in moves(state).items() if target in viable
+        )
+        for state in viable
+    }
 
-    def explore(self, starts: Iterable[Obligation]) -> None:
-        states = list(dict.fromkeys(map(state_of, starts)))
-        numbers = {state: number for number, state in enumerate(states)}
-        moves: list[Moves] = []
-        for state in states:  # It grows meanwhile.
-            moves.append(reduce(_both, map(self._expand, state), _step(_NOTHING)))
-            for target, _ in moves[-1]:
-                if target not in numbers:
-                    numbers[target] = len(states)
-                    states.append(target)
-            self._count_state(len(states))
-        successors = {n: [numbers[target] for target, _ in own] for n, own in enumerate(moves)}
-        viable: set[int] = set()
-        for members in map(set, components(successors)):  # Each comes after all that it reaches.
-            cycling = [
-                left for n in members for target, left in moves[n] if numbers[target] in members
-            ]
-            accepts = cycling and not frozenset.intersection(*cycling)
-            if accepts or any(target in viable for n in members for target in successors[n]):
-                viable |= members
-        for number in viable:
-            self.edges[states[number]] = labels.by_effect(
-                (target, label)
-                for (target, _), label in moves[number].items()
-                if numbers[target] in viable
-            )
 
-    def _expand(self, obligation: Obligation) -> Moves:
-        if not isinstance(obligation, Temporal):
-            return {(_NOTHING, _NOTHING): obligation} if obligation.satisfiable() else {}
-        if obligation not in self._expanded:
-            self._expanded[obligation] = self._unfold(obligation)
-        return self._expanded[obligation]
-
-    def _unfold(self, formula: Temporal) -> Moves:
-        operator, operands = formula.operator, formula.operands
-        if operator in "&|":
-            return reduce(_both if operator == "&" else _either, map(self._expand, operands))
-        if operator in "FG":
-            low, high = max(0, formula.low - 1), formula.high - 1
-            rest = _step(state_of(self._obligations.bounded(operator, operands[0], low, high)))
-            now = _either if operator == "F" else _both
-            return rest if formula.low else now(self._expand(operands[0]), rest)
-        left, right = map(self._expand, operands)
-        again = _step(frozenset({formula}), postpones=operator in "UM")
-        if operator in "UW":
-            return _either(right, _both(left, again))
-        return _both(right, _either(left, again))
+def _unfold(
+    formula: Obligation, expand: Callable[[Obligation], Moves], obligations: Obligations
+) -> Moves:
+    if not isinstance(formula, Temporal):
+        return {(_NOTHING, _NOTHING): formula} if formula.satisfiable() else {}
+    operator, operands = formula.operator, formula.operands
+    if operator in "&|":
+        return reduce(_both if operator == "&" else _either, map(expand, operands))
+    if operator in "FG":
+        low, high = max(0, formula.low - 1), formula.high - 1
+        rest = _step(state_of(obligations.bounded(operator, operands[0], low, high)))
+        now = _either if operator == "F" else _both
+        return rest if formula.low else now(expand(operands[0]), rest)
+    left, right = map(expand, operands)
+    again = _step(frozenset({formula}), postpones=operator in "UM")
+    if operator in "UW":
+        return _either(right, _both(left, again))
+    return _both(right, _either(left, again))
 
 
 def state_of(obligation: Obligation) -> State:
-    if not isinstance(obligation, Temporal):
-        return _NOTHING if obligation.valid() else frozenset({obligation})
-    return frozenset(obligation.operands if obligation.operator == "&" else {obligation})
+    return frozenset(operands_of(obligation, "&")) - {labels.constant(True)}
 
 
 def implies(state: State, other: State) -> bool:
@@ -94,20 +78,16 @@ def _is_stricter(first: Obligation, second: Obligation) -> bool:
     if not (isinstance(second, Temporal) and second.high and not second.low):
         return _spans(first, "G", second)
     operand = second.operands[0]
-    if not _spans(first, second.operator, operand):
-        return second.operator == "F" and _is_same(first, operand)
-    assert isinstance(first, Temporal)
+    if not (isinstance(first, Temporal) and _spans(first, second.operator, operand)):
+        return second.operator == "F" and first == operand
     return first.high < second.high if second.operator == "F" else first.high > second.high
 
 
 def _spans(formula: Obligation, operator: str, operand: Obligation) -> bool:
     """Whether it is that operator over the operand, for some steps from this one on."""
-    is_such = isinstance(formula, Temporal) and (formula.operator, formula.low) == (operator, 0)
-    return is_such and isinstance(formula, Temporal) and _is_same(formula.operands[0], operand)
-
-
-def _is_same(first: Obligation, second: Obligation) -> bool:
-    return type(first) is type(second) and first == second
+    if not isinstance(formula, Temporal):
+        return False
+    return formula.operator == operator and not formula.low and formula.operands[0] == operand
 
 
 def _step(target: State, *, postpones: bool = False) -> Moves:

@@ -33,18 +33,18 @@ def find_rules(history: History) -> Findings:
         miner = Miner(history, key, set(common))
         for each in filter(None, (*miner.rules_of_order(), *map(miner.recurring, common))):
             # Prefer the key with the most values, such as a request's id over its user.
-            name = each.form, each.first, each.second
+            name = each.form, each.picked, each.other
             best[name] = max(best.get(name, each), each, key=lambda finding: finding.support)
     found = sorted(best.values(), key=lambda each: -each.support)
     order = [
         each
         for each in found
         if each.form in ("follows", "precedes")
-        or (each.form == "outnumbers" and best["precedes", each.first, each.second].key == each.key)
+        or (each.form == "outnumbers" and best["precedes", each.picked, each.other].key == each.key)
     ]
     # A kind that is in a rule of order comes with traffic, so it is no heartbeat even if steady.
-    caused = {kind for each in order for kind in (each.first, each.second)}
-    recurring = [each for each in found if each.form == "recurs" and each.first not in caused]
+    caused = {kind for each in order for kind in (each.picked, each.other)}
+    recurring = [each for each in found if each.form == "recurs" and each.picked not in caused]
     recurring = sorted(recurring, key=lambda each: each.window or 0)[:_MOST_RECURRING]
     return Findings(_not_implied(order)[: _MOST_RULES - len(recurring)], recurring, common)
 
@@ -54,9 +54,9 @@ def _not_implied(findings: list[Finding]) -> list[Finding]:
     kept = list(findings)
     for each in reversed(findings):
         successors = defaultdict(set)
-        for other in kept:
-            if other is not each and other.form in _IMPLIED_BY[each.form]:
-                successors[other.first].add(other.second)
-        if each.second in reachable(successors, each.first):
+        for link in kept:
+            if link is not each and link.form in _IMPLIED_BY[each.form]:
+                successors[link.picked].add(link.other)
+        if each.other in reachable(successors, each.picked):
             kept.remove(each)
     return kept

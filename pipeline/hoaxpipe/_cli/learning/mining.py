@@ -3,7 +3,7 @@
 import random
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from math import inf, sqrt
 from typing import Literal
 
@@ -26,12 +26,13 @@ _WINDOWS = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 21_6
 
 
 class Finding(Struct, frozen=True):
-    """`first` is followed by `second`, comes before it, is at least as frequent, or comes again."""
+    """For each event of the kind `picked`, the `other` kind follows it, precedes it, outnumbers or
+    equals its kind so far, or is its own kind and recurs."""
 
     form: Form
     key: Key
-    first: int
-    second: int
+    picked: int
+    other: int
     window: int | None
     """In seconds."""
     support: int
@@ -77,59 +78,48 @@ class Miner:
         real = [tuple(map(self._kinds.__getitem__, each)) for each in short]
         random.Random(0).shuffle(pool := [kind for each in real for kind in each])
         shuffled = [tuple(pool.pop() for _ in each) for each in real]
-        for is_forward in (True, False):
-            found, chance = (_confidences(each, is_forward) for each in (real, shuffled))
+        forms: list[Form] = ["follows", "precedes"] if self._has_times else ["precedes"]
+        for form in forms:
+            found, chance = _confidences(real, form), _confidences(shuffled, form)
             for pair, confidence in sorted(found.items()):
                 if confidence > 0.5 and 1 - chance.get(pair, 0) > 1.5 * (1 - confidence) + 0.05:
-                    yield from self._test(*pair, is_forward=is_forward)
+                    yield from self._test(*pair, form)
 
-    def _test(self, own: int, other: int, *, is_forward: bool) -> Iterator[Finding]:
-        if is_forward and not self._has_times:
-            return
-        waits = [self._longest_wait(each, own, other, is_forward) for each in self._by_kind[own]]
-        form: Form = "follows" if is_forward else "precedes"
-        first, second = (own, other) if is_forward else (other, own)
-        if not (found := self._finding(form, first, second, waits)):
+    def _test(self, picked: int, other: int, form: Form) -> Iterator[Finding]:
+        waits = [self._longest_wait(each, picked, other, form) for each in self._by_kind[picked]]
+        if not (found := self._finding(form, picked, other, waits)):
             return
         yield found
-        excess = [] if is_forward else self._excess(first, second)
-        if counted := self._finding("outnumbers", first, second, excess, found.window):
+        excess = self._excess(picked, other) if form == "precedes" else []
+        if counted := self._finding("outnumbers", picked, other, excess, found.window):
             yield counted
 
-    def _longest_wait(self, trace: Trace, own: int, other: int, is_forward: bool) -> Wait:
-        """From an event of the kind `own` to the next or the previous one of the kind `other`."""
+    def _longest_wait(self, trace: Trace, picked: int, other: int, form: Form) -> Wait:
+        """From an event of the kind `picked` to the next or the previous one of `other`."""
         nearest, longest = inf, (-inf, 0)
-        for index in reversed(trace) if is_forward else trace:
-            if (kind := self._kinds[index]) == own:
+        for index in reversed(trace) if form == "follows" else trace:
+            if (kind := self._kinds[index]) == picked:
                 wait = abs(nearest - self._times[index])
                 longest = (wait, index) if wait >= longest[0] else longest
             elif kind == other:
                 nearest = self._times[index]
         return longest
 
-    def _excess(self, first: int, second: int) -> list[Wait]:
-        """For each trace, `inf` at the event where `second` first outnumbers `first`, or else 0.
-        Empty if no trace has `second` twice, since "precedes" then says the same."""
+    def _excess(self, picked: int, other: int) -> list[Wait]:
+        """For each trace, `inf` at the event where `picked` first outnumbers `other`, or else 0.
+        Empty if no trace has `picked` twice, since "precedes" then says the same."""
         found: list[Wait] = []
         repeats = False
-        for trace in self._by_kind[second]:
-            balance, seen, ahead = 0, 0, -1
-            for index in trace:
-                kind = self._kinds[index]
-                balance += (kind == first) - (kind == second)
-                seen += kind == second
-                ahead = index if balance < 0 and ahead < 0 else ahead
-            found.append((inf, ahead) if ahead >= 0 else (0, trace[0]))
-            repeats |= seen > 1
+        for trace in self._by_kind[picked]:
+            kinds = [self._kinds[index] for index in trace]
+            leads = accumulate((kind == picked) - (kind == other) for kind in kinds)
+            ahead = [index for index, lead in zip(trace, leads, strict=True) if lead > 0]
+            found.append((inf, ahead[0]) if ahead else (0, trace[0]))
+            repeats |= kinds.count(picked) > 1
         return found if repeats else []
 
     def _finding(
-        self,
-        form: Form,
-        first: int,
-        second: int,
-        waits: list[Wait],
-        window: int | None = None,
+        self, form: Form, picked: int, other: int, waits: list[Wait], window: int | None = None
     ) -> Finding | None:
         """None unless the rule holds. Every fourth trace is held out when the window is chosen,
         and the rule must also hold in those alone."""
@@ -152,7 +142,7 @@ class Miner:
         ):
             return None
         exceptions = [index for failed, index in tested if failed]
-        return Finding(form, self._key, first, second, window, len(tested), exceptions)
+        return Finding(form, self._key, picked, other, window, len(tested), exceptions)
 
     def recurring(self, kind: int) -> Finding | None:
         """A heartbeat: a kind that keeps coming for every value of the key that has it."""
@@ -170,16 +160,14 @@ class Miner:
         return Finding("recurs", self._key, kind, kind, window, len(traces), [])
 
 
-def _confidences(
-    traces: Sequence[tuple[int, ...]], is_forward: bool
-) -> dict[tuple[int, int], float]:
+def _confidences(traces: Sequence[tuple[int, ...]], form: Form) -> dict[tuple[int, int], float]:
     """For each pair of kinds (a, b): the share of the traces with an a in which every a has a b
-    after it, or before it if not `is_forward`."""
+    that follows it, or one that precedes it."""
     totals: Counter[int] = Counter()
     pairs: Counter[tuple[int, int]] = Counter()
     for trace, times in Counter(traces).items():
         beyond = 0  # A bit for each kind that has been passed.
-        for kind in reversed(trace) if is_forward else trace:
+        for kind in reversed(trace) if form == "follows" else trace:
             if not beyond >> kind & 1:
                 totals[kind] += times
                 pairs[kind, beyond] += times

@@ -19,17 +19,11 @@ from hoaxpipe._language.syntax import is_plain_name
 from hoaxpipe._secrets.outgoing import only
 
 _SHOWN = 3
-_NAMES = {
-    "follows": "{first}-then-{second}",
-    "precedes": "{second}-after-{first}",
-    "outnumbers": "no-more-{second}-than-{first}",
-    "recurs": "{first}-keeps-coming",
-}
-_MESSAGES = {
-    "follows": "{first} was not followed by {second} within {window}",
-    "precedes": "{second} came without {first} before it",
-    "outnumbers": "there were more of {second} than of {first}",
-    "recurs": "{first} has not come for {window}",
+_WORDING = {  # The rule's name, and its message.
+    "follows": ("{picked}-then-{other}", "{picked} was not followed by {other} within {window}"),
+    "precedes": ("{picked}-after-{other}", "{picked} came without {other} before it"),
+    "outnumbers": ("no-more-{picked}-than-{other}", "there were more of {picked} than of {other}"),
+    "recurs": ("{picked}-keeps-coming", "{picked} has not come for {window}"),
 }
 
 
@@ -115,31 +109,25 @@ class RuleWriter:
         is_joined = bool(key.pattern and not self._has_fields)
         same = f" and {key.name} == this({key.name})" * is_joined
         within = f', within="{window}"' if window else ""
-        first, second = self._test(rule.first), self._test(rule.second)
-        when, expect = {
-            "follows": (first, f"later({second}{same}{within})"),
-            "recurs": (first, f"later({second}{same}{within})"),
-            "precedes": (second, f"earlier({first}{same}{within})"),
-            "outnumbers": (second, f"count({second}{same}) <= count({first}{same})"),
-        }[rule.form]
-        names = {"first": self._names[rule.first], "second": self._names[rule.second]}
-        words = _MESSAGES[rule.form].format(**names, window=window).replace("_", " ")
-        entry: dict[str, Any] = {"name": _NAMES[rule.form].format(**names).replace("_", "-")}
+        when, other = self._test(rule.picked), self._test(rule.other)
+        expect = {
+            "precedes": f"earlier({other}{same}{within})",
+            "outnumbers": f"count({when}{same}) <= count({other}{same})",
+        }.get(rule.form, f"later({other}{same}{within})")
+        names = {"picked": self._names[rule.picked], "other": self._names[rule.other]}
+        name, words = (each.format(**names, window=window) for each in _WORDING[rule.form])
+        entry: dict[str, Any] = {"name": name.replace("_", "-")}
         entry |= {"let": {key.name: self._extraction(key)}} if is_joined else {"key": key.name}
         entry |= {"when": when + f" and {key.name} != null" * is_joined, "expect": expect}
-        entry["message"] = f"{_placeholder(key.name)}: {words}"
+        entry["message"] = f"{_placeholder(key.name)}: {words.replace('_', ' ')}"
         if rule.form == "outnumbers" and rule.window:
             entry["forget"] = spell_duration(max(3600, 10 * rule.window) * SECOND)
         if not rule.window:
             entry["max_instances"] = 100_000
         kept = rule.support - len(rule.exceptions)
         held = f"Held for {kept:,} of {rule.support:,} values of {key.name}."
-        example = self._example(
-            rule.first if rule.form in ("follows", "recurs") else rule.second, key
-        )
-        return self._commented(
-            [held + self._exceptions(rule.exceptions), f"Example: {shorten(example, 160)}"], entry
-        )
+        example = f"Example: {shorten(self._example(rule.picked, key), 160)}"
+        return _commented([held + self._exceptions(rule.exceptions), example], entry)
 
     def _example(self, kind: int, key: Key) -> str:
         """It has only the fields that the rule reads."""
@@ -163,18 +151,17 @@ class RuleWriter:
         held = f"Held for {len(history) - len(rare):,} of {counted(len(history), 'event')}."
         message = f"an event of a kind that is new or very rare: {_placeholder(history.field)}"
         entry = {"name": "known-kinds", "expect": expect or "false", "message": message}
-        return self._commented([held + self._exceptions(rare)], entry)
+        return _commented([held + self._exceptions(rare)], entry)
 
     def _exceptions(self, indices: list[int]) -> str:
         places = ", ".join(map(self._history.place, sorted(indices)[:_SHOWN]))
         return f" Not at {places}{', …' if indices[_SHOWN:] else '.'}" if indices else ""
 
-    def _commented(self, comments: list[str], entry: dict[str, Any]) -> str:
-        # YAML forbids U+FFFE and U+FFFF, even in a comment.
-        safe = (
-            re.sub("[\ufffe\uffff]", "?", printable(each.replace(ANY, ""))) for each in comments
-        )
-        return "".join(f"# {each}\n" for each in safe) + as_yaml([entry])
+
+def _commented(comments: list[str], entry: dict[str, Any]) -> str:
+    # YAML forbids U+FFFE and U+FFFF, even in a comment.
+    safe = (re.sub("[\ufffe\uffff]", "?", printable(each.replace(ANY, ""))) for each in comments)
+    return "".join(f"# {each}\n" for each in safe) + as_yaml([entry])
 
 
 def _unique(words: list[str], taken: set[str], is_template: bool) -> str:

@@ -1,5 +1,5 @@
 from collections.abc import Iterator
-from textwrap import wrap
+from textwrap import TextWrapper
 from typing import Any
 
 import click
@@ -21,12 +21,9 @@ from hoaxpipe._runtime.mistakes import Mistakes
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._state.part_names import PartNames
 
-_WRAPPING: dict[str, Any] = {
-    "initial_indent": "  ",
-    "subsequent_indent": "  ",
-    "break_long_words": False,
-    "break_on_hyphens": False,
-}
+_PARAGRAPH = TextWrapper(
+    80, initial_indent="  ", subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+)
 
 
 @click.command("check")
@@ -67,22 +64,12 @@ def _steps_all_values(monitor: Monitor, tables: Transitions) -> bool:
     return reports_steps or bool(tables.spec.chooser) or monitor.machine.keeps_moving_without(sames)
 
 
-def _aps_and_size(monitor: Monitor) -> Iterator[str]:
-    automaton = monitor.machine.automaton
-    edges = sum(not edge.added for edges in automaton.edges for edge in edges)
-    states = len(automaton.edges) - (automaton.sink is not None)
-    yield f"  APs: {', '.join(automaton.aps) or 'none'}"
-    yield f"  size: {counted(states, 'state')}, {counted(edges, 'edge')}"
-
-
 def _describe_rule(monitor: Monitor, stepped: RuleMonitor, timed: bool) -> Iterator[str]:
     assert monitor.rule
     yield monitor.name
     entry = monitor.entry
-    words = sentence(
-        monitor.rule, entry.key, entry.at.in_words() if entry.at else "", entry.for_each
-    )
-    yield from wrap(words, 80, **_WRAPPING)
+    schedule = entry.at.in_words() if entry.at else ""
+    yield from _PARAGRAPH.wrap(sentence(monitor.rule, entry.key, schedule, entry.for_each))
     if monitor.rule.look_backs:
         yield f"  remembers: {'; '.join(monitor.rule.look_backs)}"
     if stepped.spec.needs_clock and not timed:
@@ -95,8 +82,12 @@ def _describe_rule(monitor: Monitor, stepped: RuleMonitor, timed: bool) -> Itera
 
 def _describe_automaton(monitor: Monitor, tables: Transitions, timed: bool) -> Iterator[str]:
     possible = set(map(tables.as_reported, monitor.machine.possible_verdicts()))
+    automaton = monitor.machine.automaton
+    edges = sum(not edge.added for edges in automaton.edges for edge in edges)
+    states = len(automaton.edges) - (automaton.sink is not None)
     yield monitor.name
-    yield from _aps_and_size(monitor)
+    yield f"  APs: {', '.join(automaton.aps) or 'none'}"
+    yield f"  size: {counted(states, 'state')}, {counted(edges, 'edge')}"
     yield f"  verdicts: {', '.join(each for each in VERDICTS if each in possible) or 'none'}"
     if monitor.entry.key or monitor.entry.bind:
         yield f"  one instance per: {', '.join(monitor.entry.key + monitor.entry.bind)}"

@@ -17,14 +17,7 @@ from hoaxpipe._runtime.run import Run
 
 @click.command("execute")
 @click.argument("automata", metavar="HOA...", nargs=-1, required=True)
-@click.option(
-    "-c",
-    "--config",
-    metavar="TOML",
-    multiple=True,
-    callback=options.only_config,
-    help="Hoax's config. Without one, it prompts.",
-)
+@options.config_option(metavar="TOML", help="Hoax's config. Without one, it prompts.")
 @click.option("--monitor", is_flag=True, help="Give verdicts, and reset after each.")
 @click.option("-q", "--quiet", is_flag=True, help="Do not show each transition.")
 @click.option("--seed", type=int, help="Make the random choices repeatable.")

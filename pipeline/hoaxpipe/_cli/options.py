@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import click
@@ -13,7 +14,7 @@ from hoaxpipe._config.loading import Request, builtin_config
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-def only_config(
+def _only_config(
     _context: click.Context, _option: click.Parameter, paths: tuple[str, ...]
 ) -> str | None:
     if len(set(paths)) > 1:
@@ -24,14 +25,8 @@ def only_config(
     return paths[0] if paths else None
 
 
-config_path = click.option(
-    "-c",
-    "--config",
-    metavar="PATH",
-    multiple=True,
-    callback=only_config,
-    help="The YAML config, or a folder of them.",
-)
+config_option = partial(click.option, "-c", "--config", multiple=True, callback=_only_config)
+config_path = config_option(metavar="PATH", help="The YAML config, or a folder of them.")
 _CONFIG_OPTIONS = [
     config_path,
     click.option(

@@ -14,12 +14,12 @@ from hoaxpipe._runtime.run import Run
 def carry_out(run: Run, *, quiet: bool, fail_on: Sequence[str] = ()) -> int:
     gc.freeze()  # The tables just built will stay, so no collection needs to walk them.
     is_terminal = bool(sys.stderr and sys.stderr.isatty())
-    with ExitStack() as display:
+    with ProgressBar(lambda: run.job.behind()) as bar:
         if not quiet and is_terminal and not run.job.program.interactive:
             if sys.stdin and sys.stdin.isatty() and run.job.inputs[0].source.reads_stdin:
                 diagnostics.say("reading events from the terminal; end with Ctrl-D, or see --help")
             elif not run.job.follows:
-                run.on_progress = ProgressBar(lambda: run.job.behind(), display).update
+                run.on_progress = bar.update
         run.execute()
     if not quiet:
         # A program may be reading the summary, so only a terminal gets fewer words.
@@ -43,12 +43,12 @@ def _say_what_is_wrong(run: Run, *, quiet: bool) -> bool:
     return bool(left_out or doubts)
 
 
-class ProgressBar:
-    """Appears once a file has taken half a second."""
+class ProgressBar(ExitStack):
+    """Appears once a file has taken half a second, and goes at the end of the `with`."""
 
-    def __init__(self, behind: Callable[[], int], display: ExitStack) -> None:
+    def __init__(self, behind: Callable[[], int]) -> None:
+        super().__init__()
         self._behind = behind
-        self._display = display
         self._next = time.monotonic() + 0.5
         self._total = 0
         self._show = self._appear
@@ -73,5 +73,5 @@ class ProgressBar:
             redirect_stdout=sys.stdout.isatty(),
         )
         task = bar.add_task("", total=self._total, completed=done)
-        self._display.enter_context(bar)
+        self.enter_context(bar)
         self._show = lambda done: bar.update(task, completed=done)

@@ -17,7 +17,6 @@ from hoaxpipe._base.values import Event, as_text, column, identity
 from hoaxpipe._cli.learning import templates
 from hoaxpipe._cli.learning.choices import Key, choose_keys, kind_field, scalars, values_of
 from hoaxpipe._cli.learning.reader import LogReader
-from hoaxpipe._cli.survey.secrecy import Secrecy
 
 MOST_EVENTS = 2_000_000
 NO_KEY = 0
@@ -35,18 +34,43 @@ class Kind(Struct):
 
 
 class History:
-    def __init__(self, reader: LogReader, field: str, *, is_text: bool) -> None:
-        self.reader, self.field, self.is_text = reader, field, is_text
+    def __init__(self, reader: LogReader, sample: Batch, given_keys: Sequence[str]) -> None:
+        """It is empty, with the kind field and the keys that suit the sample."""
+        self.reader, self._secrecy = reader, reader.secrecy
+        self.fields = list(scalars(sample.events))
+        plain = [each for each in self.fields if not self._secrecy.hides_field(each)]
+        self.field, is_text = kind_field(sample.events, plain)
+        # If the values have secrets, use templates: those mask them, while a literal shows them.
+        self.is_text = is_text or self._has_secrets(self.field, sample.events)
         self.kinds = [Kind(None, {})]
         self.times, self.kind_of, self.lines = array("d"), array("l"), array("q")
-        self.keys: dict[Key, array[int]] = {}
-        """For each key, a hash of its value in each event, or `NO_KEY`."""
-        self.fields: list[str] = []
         self.is_whole = True
         self._numbers: dict[Hashable, int] = {None: 0}
         self._by_value: dict[Hashable, int] = {None: 0}
         """The kind of each mask or value as the log has it, which saves searching it again."""
         self._files: list[tuple[int, str]] = []  # The index of its first event, and its name.
+        self.keys = {key: array("q") for key in self._keys_for(sample, given_keys)}
+        """For each key, a hash of its value in each event, or `NO_KEY`."""
+
+    def _keys_for(self, sample: Batch, given: Sequence[str]) -> list[Key]:
+        events, texts = sample.events, self._texts_of(sample)
+        kinds, others = self._kinds_in(sample, texts), [e for e in self.fields if e != self.field]
+        # A key's pattern keeps letters of the text that it is made from.
+        shown = list(map(self._secrecy.text, texts[:_SEARCHED], events))
+
+        def is_secret(key: Key) -> bool:
+            if key.pattern:
+                return values_of(key, (), texts[:_SEARCHED]) != values_of(key, (), shown)
+            return self._secrecy.hides_field(key.name) or self._has_secrets(key.name, events)
+
+        return choose_keys(events, kinds, others, texts, shown, given, is_secret)
+
+    def _has_secrets(self, field: str, events: Sequence[Event]) -> bool:
+        """An event is searched for each of the first values that differ."""
+        values = column(events, field)
+        holders = {str(value): event for value, event in zip(values, events, strict=True) if value}
+        searched = islice(holders.items(), _SEARCHED)
+        return any(self._secrecy.text(text, event) != text for text, event in searched)
 
     def __len__(self) -> int:
         return len(self.kind_of)
@@ -55,26 +79,26 @@ class History:
         _, name = self._files[bisect_right(self._files, index, key=lambda each: each[0]) - 1]
         return f"{name}:{self.lines[index]}"
 
-    def texts_of(self, batch: Batch) -> list[str]:
+    def _texts_of(self, batch: Batch) -> list[str]:
         values = column(batch.events, self.field) if self.is_text else ()
         return [each if type(each) is str else as_text(each) or "" for each in values]
 
-    def kinds_in(self, batch: Batch, texts: Sequence[str]) -> list[int]:
+    def _kinds_in(self, batch: Batch, texts: Sequence[str]) -> list[int]:
         values = list(map(templates.masked, texts)) or column(batch.events, self.field)
         names = values if self.is_text else list(map(identity, values))
-        kinds = list(map(self._by_value.get, names))
-        for at in (at for at, kind in enumerate(kinds) if kind is None):
-            if (kind := self._by_value.get(names[at])) is None:
-                kind = self._kind_of(texts[at] if texts else values[at], batch.events[at])
+        kinds = []
+        for name, value, event in zip(names, texts or values, batch.events, strict=True):
+            if (kind := self._by_value.get(name)) is None:
+                kind = self._kind_of(value, event)
                 if len(self._by_value) < 2 * _MOST_MASKS:
-                    self._by_value[names[at]] = kind
-            kinds[at] = kind
-        return [each or 0 for each in kinds]
+                    self._by_value[name] = kind
+            kinds.append(kind)
+        return kinds
 
     def _kind_of(self, value: Any, event: Event) -> int:
         if len(self.kinds) >= _MOST_MASKS or not isinstance(value, str | int):
             return 0
-        redacted = self.reader.secrecy.text(str(value), event)
+        redacted = self._secrecy.text(str(value), event)
         if self.is_text:
             value = templates.masked(redacted)
         elif redacted != str(value):
@@ -85,10 +109,10 @@ class History:
         return self._numbers[name]
 
     def add(self, batch: Batch) -> None:
-        texts = self.texts_of(batch)
+        texts = self._texts_of(batch)
         if not self._files or self._files[-1][1] != batch.origins[0].name:
             self._files.append((len(self), batch.origins[0].name))
-        self.kind_of.extend(self.kinds_in(batch, texts))
+        self.kind_of.extend(self._kinds_in(batch, texts))
         self.times.extend([each / SECOND for each in batch.times] or [0.0] * len(batch))
         self.lines.extend([each or 0 for each in batch.lines])
         for key, hashes in self.keys.items():
@@ -117,7 +141,7 @@ def read_history(reader: LogReader, given_keys: Sequence[str]) -> History:
             first.append(batch)
         if not first:
             raise HoaxpipeError("the log has no events to learn from")
-        history = _empty_history(reader, Batch.join(first), given_keys)
+        history = History(reader, Batch.join(first), given_keys)
         for batch in chain(first, batches):
             if len(history) >= MOST_EVENTS:
                 history.is_whole = False
@@ -125,33 +149,3 @@ def read_history(reader: LogReader, given_keys: Sequence[str]) -> History:
             history.add(batch)
     history.finish()
     return history
-
-
-def _empty_history(reader: LogReader, sample: Batch, given_keys: Sequence[str]) -> History:
-    """With the kind field and the keys that suit the sample."""
-    fields, secrecy = list(scalars(sample.events)), reader.secrecy
-    plain = [each for each in fields if not secrecy.hides_field(each)]
-    field, is_text = kind_field(sample.events, plain)
-    # If the values have secrets, use templates: those mask them, while a literal would show them.
-    is_text = is_text or _has_secrets(column(sample.events, field), sample.events, secrecy)
-    history = History(reader, field, is_text=is_text)
-    history.fields, texts = fields, history.texts_of(sample)
-    kinds, others = history.kinds_in(sample, texts), [each for each in fields if each != field]
-    # A key's pattern keeps letters of the text that it is made from.
-    shown = list(map(secrecy.text, texts[:_SEARCHED], sample.events))
-
-    def is_secret(key: Key) -> bool:
-        if key.pattern:
-            return values_of(key, (), texts[:_SEARCHED]) != values_of(key, (), shown)
-        values = column(sample.events, key.name)
-        return key.name not in plain or _has_secrets(values, sample.events, secrecy)
-
-    keys = choose_keys(sample.events, kinds, others, texts, shown, given_keys, is_secret)
-    history.keys = {each: array("q") for each in keys}
-    return history
-
-
-def _has_secrets(values: Sequence[Any], events: Sequence[Event], secrecy: Secrecy) -> bool:
-    """`values` has one for each event. An event is searched for each of the first that differ."""
-    holders = {str(value): event for value, event in zip(values, events, strict=True) if value}
-    return any(secrecy.text(text, e) != text for text, e in islice(holders.items(), _SEARCHED))

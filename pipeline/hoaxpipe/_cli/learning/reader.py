@@ -1,10 +1,13 @@
 """Reads a config's files into whole events with their times, and steps no monitor."""
 
-from collections.abc import Callable, Generator
+import sys
+from collections.abc import Generator
+from contextlib import closing
 
 from msgspec.structs import replace
 
 from hoaxpipe._base.batch import Batch
+from hoaxpipe._cli.running import ProgressBar
 from hoaxpipe._cli.survey.secrecy import Secrecy
 from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._config.model import Config
@@ -17,7 +20,6 @@ from hoaxpipe._time.sequencer import clock_for
 
 class LogReader:
     def __init__(self, config: Config) -> None:
-        self.on_progress: Callable[[], None] = lambda: None
         self.rejected = 0
         self._config = config = replace(config, state_dir=None, sinks=None, mute=[])
         self._program = compile_config(config)
@@ -25,25 +27,18 @@ class LogReader:
         self.secrecy = Secrecy(self._program.redactor, self._program.well_known)
         self.has_times = self._program.time is not None
         self.taken_names = {*self._program.mapped, *(each.name for each in self._program.specs)}
-        self._input: Input | None = None
-
-    def behind(self) -> int:
-        return self._input.source.behind() if self._input else 0
 
     def batches(self) -> Generator[Batch, None, None]:
         program, clock = self._program, clock_for(self._program)
         entry = self._config.all_sources()[0]
         preparer = Preparer(program, Mapping(program.layout), clock.machine)
-        self._input = source = Input(
-            "", entry, self._config, program.context, clock.machine, clock.calendar
-        )
+        source = Input("", entry, self._config, program.context, clock.machine, clock.calendar)
         source.open(merged=False)
-        try:
+        with closing(source), ProgressBar(source.source.behind) as bar:
             while log := next(iter(source.unread(sure=True)), None):
-                self.on_progress()
+                if sys.stderr.isatty():
+                    bar.update()
                 if block := source.read(log, 0):
                     prepared = preparer.prepare(block)
                     self.rejected += len(prepared.rejected)
                     yield prepared.batch
-        finally:
-            source.close()

@@ -56,17 +56,21 @@ class Survey(Struct, frozen=True):
     parsed: Parsed
     examples: dict[str, list[Any]]
 
-    def config_text(self, rules: str) -> str:
-        """With these rules at its end. It gives examples only of the fields that they read."""
+    def files(self, rules: str, inputs: dict[str, list[str]]) -> tuple[str, str]:
+        """The texts of a config with these rules at its end, and of its test on the log's first
+        events and these inputs. It gives examples only of the fields that the rules read."""
         sections = {key: _section(key, value) for key, value in self.keys.items()}
-        excerpts = Excerpts(config_of(yaml.safe_load("".join(sections.values()) + rules)))
+        config = config_of(yaml.safe_load("".join(sections.values()) + rules))
+        excerpts = Excerpts(config)
         shown = {name: each if excerpts.reads(name) else [] for name, each in self.examples.items()}
         remarks = self.remarks | {"version": ["The log's fields:", *_field_lines(shown)]}
         commented = (
             "".join(f"# {line}\n" for line in remarks.get(key, ())) + text
             for key, text in sections.items()
         )
-        return "".join(commented) + rules
+        inputs = {"the log's first events": self.first_events()} | inputs
+        test = test_text(config, {name: excerpts.of(lines) for name, lines in inputs.items()})
+        return "".join(commented) + rules, test
 
     def _starts(self) -> list[int]:
         """The first line of each event, and then the end of the sample."""
@@ -148,14 +152,13 @@ def _trial_report(keys: dict[str, Any], lines: list[str], secrecy: Secrecy) -> I
 
 def starter_files(found: Survey) -> tuple[str, str]:
     """The texts of a config and its test, which has the first event that breaks the rule."""
-    rule, inputs = _first_rule(found.examples), {"the log's first events": found.first_events()}
+    rule, inputs = _first_rule(found.examples), {}
     tried = config_of(found.keys | {"monitors": [rule]})
     if records := run_on_lines(tried, found.sample.lines).records:
         with suppress(ValueError):  # With `multiline`, no event of the survey's may begin there.
             inputs["an event that breaks the rule"] = found.event_at(records[0]["line"] - 1)
     remark = "# A first rule, to replace with yours. `hoaxpipe learn` finds more in the log.\n"
-    config = found.config_text(remark + _section("monitors", [rule]))
-    return config, test_text(tried, inputs)
+    return found.files(remark + _section("monitors", [rule]), inputs)
 
 
 def _examples(events: list[Event], secrecy: Secrecy) -> dict[str, list[Any]]:

@@ -3,7 +3,6 @@
 from typing import Any
 
 from hoaxpipe._cli.config_text import as_yaml
-from hoaxpipe._cli.survey.excerpts import Excerpts
 from hoaxpipe._cli.survey.sample import CONTEXT
 from hoaxpipe._cli.test_cases import Case, Outcome, run_case
 from hoaxpipe._compile.monitors import load_monitors
@@ -24,9 +23,9 @@ def run_on_lines(config: Config, lines: list[str]) -> Outcome:
 
 def test_text(config: Config, inputs: dict[str, list[str]]) -> str:
     """A test file with a case for each named input. It expects what the config gives for that."""
-    cases, excerpts = [], Excerpts(config)
-    for name, whole in inputs.items():
-        outcome = run_on_lines(config, lines := excerpts.of(whole))
+    cases = []
+    for name, lines in inputs.items():
+        outcome = run_on_lines(config, lines)
         expect = [
             {n: each[n] for n in ("monitor", "verdict", "line")}
             for each in outcome.records

@@ -137,9 +137,9 @@ class Input:
         # A daemon that has read good lines must not stop over one odd file.
         stream.tolerant = source.listens or (source.follows and self._has_had_events)
         parsed = stream.feed(chunk)
-        if key in self._sniffers and not stream.tolerant:
-            ended = chunk.last or chunk.flush or chunk.pause
-            self._sniffers[key].check(parsed, chunk.name, ended)
+        sniffer = self._sniffers.get(key)
+        if sniffer and not stream.tolerant and sniffer.is_satisfied(chunk, parsed):
+            del self._sniffers[key]
         self._has_had_events = self._has_had_events or bool(parsed.events)
         self._note(key, log, complete_until)
         if chunk.last:

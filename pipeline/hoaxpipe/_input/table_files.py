@@ -25,7 +25,7 @@ from hoaxpipe._language.networks import Networks
 from hoaxpipe._plugin.part import Context
 
 
-def _layout_of(names: tuple[str, ...] | list[str]) -> dict[str, int]:
+def _layout_of(names: Iterable[str]) -> dict[str, int]:
     return {name: place for place, name in enumerate(names, 1)}
 
 
@@ -214,9 +214,8 @@ class TableFile:
         rows: dict[Hashable, Cells] = {}
         layouts: dict[tuple[str, ...], dict[str, int]] = {}
         table, networks = TableRows(self.entry, self._named, self._context), Networks([])
-        if table.columns:
-            self._check_columns(table, table.columns)
-        column = self._key or next(filter(None, table.columns or ()), "")
+        self._check_columns(table, table.columns)
+        column = self._key or next(filter(None, table.columns), "")
         for line, event in table:
             column = column or next(iter(event), "")
             if (key := identity(event.get(column))) is None:
@@ -230,10 +229,9 @@ class TableFile:
             if self.lookup.holds_networks:
                 with located(f"{self._path}:{line}"):
                     networks.add(event[column])
-        columns = table.columns or sorted({name for names in layouts for name in names}) or None
-        if columns and not table.columns:
-            self._check_columns(table, columns)
-        contents = _Contents(rows, column or LIST_COLUMN, columns, list(layouts))
+        columns = table.columns or sorted({name for names in layouts for name in names})
+        self._check_columns(table, columns)
+        contents = _Contents(rows, column or LIST_COLUMN, columns or None, list(layouts))
         self._check_key(contents)
         return contents, networks
 
@@ -246,7 +244,7 @@ class TableFile:
             )
 
     def _check_columns(self, table: TableRows, columns: list[str]) -> None:
-        if missing := self._named.difference(columns):
+        if columns and (missing := self._named.difference(columns)):
             raise table.no_column(min(missing), columns)
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from ipaddress import ip_network
 from typing import Any
 
 from msgspec.structs import replace
@@ -15,12 +16,12 @@ from hoaxpipe._config.model import TableEntry
 from hoaxpipe._input.files import create_format, read_blocks
 from hoaxpipe._input.streams import Stream
 from hoaxpipe._input.undecodable import not_valid_in
+from hoaxpipe._plugin.defaults import CSV_FORMAT, JSON_FORMAT, TABLE_FORMATS, TEXT_FORMAT
 from hoaxpipe._plugin.formats import Parsed
 from hoaxpipe._plugin.part import Context
 
 LIST_COLUMN = "value"
 
-_BY_EXTENSION = {"csv": "csv", "tsv": "csv", "json": "jsonl", "jsonl": "jsonl", "ndjson": "jsonl"}
 _COMMENT = re.compile(r"(?:^|\s)#.*")
 _DATA = re.compile(
     r"[^\w#]*\d[\W\d]*(?:[nµum]?s|[mhd]|[kmgt]i?b?|t[\d:.+-]+z?)?"  # A number, an amount or a time,
@@ -47,42 +48,41 @@ class TableRows:
                 f"{self._path} is empty; for a table of no rows, keep its header, a comment or `[]`"
             )
         self._format, self._is_headless = self._named_format(), False
-        self.columns: list[str] | None = None
+        self.columns: list[str] = []
         """In their order, if a header or the config tells them."""
         if self._format is None:
             self.columns = [LIST_COLUMN]
-        elif self._format["type"] == "csv" and not self._format.get("columns"):
-            self.columns = self._find_header(self._format)
-        elif self._format["type"] == "csv":
-            self.columns = composed(list(self._stream(self._format).parser.produces or ()))
+        elif self._format["type"] == CSV_FORMAT:
+            self.columns = self._find_columns(self._format)
 
     def _named_format(self) -> dict[str, Any] | None:
         """None for a list."""
         entry = self._entry
         if entry.format:
             return dict(entry.format.node.plain())
-        known = [_BY_EXTENSION.get(each[1:].lower()) for each in entry.path.suffixes]
+        known = [TABLE_FORMATS.get(each[1:].lower()) for each in entry.path.suffixes]
         if named := next(filter(None, reversed(known)), None):
             return {"type": named}
         text = decode(self._head, marked_encoding(self._head) or entry.encoding or "utf-8")
         is_json = text.lstrip("\ufeff \r\n").startswith(("{", "["))
-        return {"type": "jsonl" if is_json else "csv"} if entry.key else None
+        return {"type": JSON_FORMAT if is_json else CSV_FORMAT} if entry.key else None
 
-    def _find_header(self, format: dict[str, Any]) -> list[str] | None:
-        """It is the row that names a column of the config's, or else the first unless that is
-        data. Without one, the format is given names for the columns."""
-        if self._named:
-            with suppress(_NoHeader):
-                return self._header(format)[0]
+    def _find_columns(self, format: dict[str, Any]) -> list[str]:
+        """The header is the row that names a column of the config's, or else the first unless that
+        is data. Without one, the format is given names for the columns."""
+        if format.get("columns"):
+            return _columns_of(self._stream(format))
+        if self._named and (header := self._header(format)[0]):
+            return header
         self._named = frozenset()  # Or the format would go on looking for them.
         first, second = self._header(format)
-        if not first or not any(_is_data(each, second.get(each, "")) for each in first):
-            return first or None
+        if not any(_is_data(each, second.get(each, "")) for each in first):
+            return first
         numbered = [f"column{number}" for number in range(1, len(first) + 1)]
         self._format, self._is_headless = format | {"columns": numbered}, True
         return numbered
 
-    def _header(self, format: dict[str, Any]) -> tuple[list[str] | None, Event]:
+    def _header(self, format: dict[str, Any]) -> tuple[list[str], Event]:
         """What the format takes for it, and the row below."""
         stream, parsed = self._stream(format), Parsed()
         for chunk in self._chunks:
@@ -90,14 +90,12 @@ class TableRows:
                 parsed = stream.feed(chunk)
             except HoaxpipeError:
                 if stream.parser.produces is None and self._named:
-                    raise _NoHeader from None
+                    return [], {}
                 raise
             self._check_bytes(stream, parsed)
             if parsed.events:
                 break
-        header = stream.parser.produces
-        row: Event = composed(parsed.events[0]) if parsed.events else {}
-        return None if header is None else composed(list(header)), row
+        return _columns_of(stream), composed(parsed.events[0]) if parsed.events else {}
 
     def _stream(self, format: Any) -> Stream:
         parser = create_format(format, replace(self._context, fields=self._named))
@@ -113,7 +111,7 @@ class TableRows:
 
     def __iter__(self) -> Iterator[tuple[int, Event]]:
         """Each row, after its line's number."""
-        stream = self._stream(self._format or "text")
+        stream = self._stream(self._format or TEXT_FORMAT)
         for parsed in map(stream.feed, self._chunks):
             self._check_bytes(stream, parsed)
             for each in parsed.rejections:
@@ -136,14 +134,12 @@ class TableRows:
         return HoaxpipeError(f"{self._path} has no column {name!r}{advice}")
 
 
-class _NoHeader(Exception):
-    pass
+def _columns_of(stream: Stream) -> list[str]:
+    return list(map(composed, stream.parser.produces or ()))
 
 
 def _is_data(cell: str, below: str) -> bool:
     """Whether nobody would give a column this name, or it is built like the cell below it."""
-    from ipaddress import ip_network  # Few configs need it.
-
     with suppress(ValueError):
         return bool(ip_network(cell, strict=False))
     shape, other = (re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", each)) for each in (cell, below))

@@ -37,13 +37,12 @@ class TableWatch:
     def _run(self) -> None:
         while not self._stopping.wait(_POLL):
             for table in self._tables:
-                if (version := version_of(table.entry.path)) != self._seen[table][0]:
-                    self._seen[table] = version, time.monotonic()
-                elif version != table.tried and self._has_settled(table):
+                version, now = version_of(table.entry.path), time.monotonic()
+                seen, since = self._seen[table]
+                if version != seen:
+                    self._seen[table] = version, now
+                elif version != table.tried and now - since >= table.seconds_to_settle():
                     self._read(table)
-
-    def _has_settled(self, table: TableFile) -> bool:
-        return time.monotonic() - self._seen[table][1] >= table.seconds_to_settle()
 
     def _read(self, table: TableFile) -> None:
         lookup = table.lookup

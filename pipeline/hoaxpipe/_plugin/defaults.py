@@ -4,5 +4,14 @@ PIPE_SOURCE = "stdin"
 FILE_SOURCE = "file"
 FOLLOWING_SOURCE = "tail"
 JSON_FORMAT = "jsonl"
+CSV_FORMAT = "csv"
+TEXT_FORMAT = "text"
 AP_MAPPER = "field"
 RECORD_SINK = "log"
+
+TABLE_FORMATS = {"csv": "csv", "tsv": "csv", "json": "jsonl", "jsonl": "jsonl", "ndjson": "jsonl"}
+"""By the extension of the table's file."""
+GUESSED_FIRST = ["w3c", "container", "journal", "jsonl", "auditd", "access", "syslog", "logfmt"]
+"""The stricter formats go first: syslog messages and JSON strings often hold `key=value`."""
+SUBFORMATS = {("container", "jsonl"), ("journal", "jsonl")}
+"""Input that looks like the first format is also valid as the second."""

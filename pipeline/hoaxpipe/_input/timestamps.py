@@ -4,7 +4,7 @@ import math
 import re
 from calendar import isleap
 from collections.abc import Sequence
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import groupby
 from typing import Any
@@ -18,7 +18,7 @@ from hoaxpipe._config.time_settings import StampSettings
 from hoaxpipe._input.epochs import read_epoch, read_whole_epochs
 from hoaxpipe._input.iso_stamps import IsoStamps
 from hoaxpipe._input.time_forms import hour_of, month_of, parts_of
-from hoaxpipe._input.zones import abbreviated_zone, offset_zone, region_zone
+from hoaxpipe._input.zones import region_zone, written_zone
 from hoaxpipe._time.calendar import NAIVE_EPOCH, STAMPS, Calendar
 
 _LATE = 300 * SECOND
@@ -40,18 +40,13 @@ class StampFormat:
 
     def _read_minute(self, text: str) -> int:
         moment = datetime.fromisoformat(text[:19])
-        zone = text[19:].strip()
-        first, second = _readings(
-            moment.replace(tzinfo=self.zone_of(zone, moment.year) if zone else self.settings.zone)
-        )
+        zone = self.settings.zone
+        if written := text[19:].strip():
+            zone = written_zone(written, moment.year, zone)
+        first, second = _readings(moment.replace(tzinfo=zone))
         if first != second or not 1 < moment.year < 9999:
             raise ValueError
         return first
-
-    def zone_of(self, written: str, year: int) -> tzinfo:
-        if written[0] in "+-":
-            return offset_zone(written)
-        return abbreviated_zone(written.upper(), year, self.settings.zone)
 
 
 class StampReader:
@@ -93,12 +88,9 @@ class StampReader:
             stamps, left = self._format.iso.read(values)
             if len(left) < len(values):
                 for index in left:
-                    self.previous = (
-                        stamps[index - 1] if index and stamps[index - 1] else self.previous
-                    )
-                    stamps[index] = self._read_run(
-                        values[index], range(index, index + 1), now, reject
-                    )
+                    if index and stamps[index - 1]:
+                        self.previous = stamps[index - 1]
+                    stamps[index] = self._read_run(values[index], [index], now, reject)
                 return stamps
         stamps = []
         for value, run in groupby(values):
@@ -106,7 +98,7 @@ class StampReader:
             stamps += [self._read_run(value, indices, now, reject)] * len(indices)
         return stamps
 
-    def _read_run(self, value: Any, indices: range, now: int, reject: Reject) -> int:
+    def _read_run(self, value: Any, indices: Sequence[int], now: int, reject: Reject) -> int:
         try:
             self.previous = stamp = self._read(value, now)
             return stamp
@@ -132,7 +124,7 @@ class StampReader:
             return minute + _SECONDS[seconds]
         try:
             stamp = self._read_any(value, now)
-        except (OverflowError, ArithmeticError):
+        except ArithmeticError:
             stamp = STAMPS.stop
         except ValueError as error:
             raise ValueError(f"cannot read the time {shorten(repr(value), 60)}: {error}") from None
@@ -174,14 +166,11 @@ class StampReader:
         year = int(written or 0) + (0 if len(written or "") == 4 else 2000)  # That is a leap year.
         day = int(parts.get("day", 1))
         moment = datetime(year, month_of(parts), day, hour_of(parts), minute, second - leap_second)
-        if zone := parts["offset"] or parts["name"] or parts.get("zone"):
-            moment = moment.replace(
-                tzinfo=self._format.zone_of(zone, year if written else _year(now))
-            )
-        elif parts["region"]:
+        zone = parts["offset"] or parts["name"] or parts.get("zone")
+        if parts["region"] and not zone:
             moment = moment.replace(tzinfo=region_zone(parts["region"]))
-        rest = _fraction(parts["fraction"]) + leap_second * SECOND
-        return rest + self._complete(moment, now, has_year=bool(written), has_date="day" in parts)
+        stamp = self._complete(moment, zone, now, has_year=bool(written), has_date="day" in parts)
+        return stamp + _fraction(parts["fraction"]) + leap_second * SECOND
 
     def _read_by_pattern(self, pattern: TimePattern, text: str, now: int) -> int:
         if pattern.is_epoch and as_number(number := text.replace(",", ".")) is not None:
@@ -189,13 +178,15 @@ class StampReader:
         if pattern.is_epoch or len(text) > 200 or not (found := pattern.read(text)):
             raise ValueError(f"it does not fit time.format {pattern.written!r}")
         moment, fraction, zone = found
-        if zone and not moment.tzinfo:
-            year = moment.year if pattern.has_year else _year(now)
-            moment = moment.replace(tzinfo=self._format.zone_of(zone, year))
-        stamp = self._complete(moment, now, has_year=pattern.has_year, has_date=pattern.has_date)
+        stamp = self._complete(moment, zone, now, pattern.has_year, pattern.has_date)
         return stamp + _fraction(fraction)
 
-    def _complete(self, moment: datetime, now: int, *, has_year: bool, has_date: bool) -> int:
+    def _complete(
+        self, moment: datetime, zone: str | None, now: int, has_year: bool, has_date: bool
+    ) -> int:
+        if zone and not moment.tzinfo:
+            year = moment.year if has_year else _year(now)
+            moment = moment.replace(tzinfo=written_zone(zone, year, self._settings.zone))
         if has_year:
             return self._place(moment)
         return self._guess_year(moment, now) if has_date else self._guess_day(moment, now)

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 
 
-def offset_zone(text: str) -> tzinfo:
+def _offset_zone(text: str) -> tzinfo:
     """For `+01`, `+0100` or `+01:00`."""
     hours, minutes = int(text[1:3]), int(text[3:].lstrip(":") or 0)
     if hours > 23 or minutes > 59:
@@ -22,8 +22,12 @@ def region_zone(name: str) -> tzinfo:
         raise ValueError(f"there is no zone {name}") from None
 
 
-def abbreviated_zone(name: str, year: int, configured: tzinfo) -> tzinfo:
-    """For `CET`. It means what it does in the configured zone, or else what it does everywhere."""
+def written_zone(text: str, year: int, configured: tzinfo) -> tzinfo:
+    """For an offset, or for `CET`, which means what it does in the configured zone, or else what
+    it does everywhere."""
+    if text[0] in "+-":
+        return _offset_zone(text)
+    name = text.upper()
     if name in ("Z", "UT", "UTC", "GMT"):
         return UTC
     offsets = _abbreviations(configured, year).get(name) or _worldwide(year).get(name)

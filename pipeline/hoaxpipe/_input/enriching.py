@@ -126,6 +126,7 @@ class Enricher:
     ) -> None:
         self._parsers = [_FieldParser(field, entry, context) for field, entry in unpack.items()]
         self._fields = fields
+        self.sections = unpack, fields
         self.reads = {*unpack, *(name for each in fields.values() for name in each.fields)}
         self._computed = _Fields(fields)
 

@@ -12,13 +12,14 @@ from msgspec.structs import replace
 
 from hoaxpipe._base.batch import Annotated, Batch, Origin, with_accents_composed
 from hoaxpipe._base.diagnostics import Throttle
+from hoaxpipe._base.durations import MINUTE
 from hoaxpipe._base.machine_time import MachineTime
+from hoaxpipe._base.memo import Memo
+from hoaxpipe._base.values import Event
 from hoaxpipe._compile.program import Program
-from hoaxpipe._config.time_settings import SourceTime, zone_of
 from hoaxpipe._engine.mapping import Mapping, add_aps
-from hoaxpipe._input.metadata import Metadata
 from hoaxpipe._input.streams import Block
-from hoaxpipe._language.terms import METADATA
+from hoaxpipe._language.terms import CALENDAR, METADATA, SOURCE, calendar_fields
 from hoaxpipe._plugin.formats import Rejection
 from hoaxpipe._secrets.finder import Finder
 from hoaxpipe._secrets.sources import Keeper, SecretsOf
@@ -72,9 +73,9 @@ class Preparer:
         self._hides = bool(program.finders)
         is_on = not program.config.redact or program.config.redact.well_known
         self._keeper = Keeper(program.finders, Finder(knows_usual=True) if is_on else None)
-        self._metadata = None
-        if wanted := program.context.fields.intersection(METADATA):
-            self._metadata = Metadata(wanted, zone_of(program.time or SourceTime()))
+        self._metadata = program.context.fields.intersection(METADATA)
+        zone = program.config.zone()
+        self._minutes = Memo[int, Event](lambda each: calendar_fields(each * MINUTE, zone), 4096)
         self.unparsed: Counter[str] = Counter()
         """By field, the events in which `unpack` could not parse it."""
 
@@ -105,6 +106,16 @@ class Preparer:
         of_long = self._keeper.all_secrets if self._hides else None
         return replace(origin, redact=self._redact, secrets_of=secrets_of, secrets_of_long=of_long)
 
+    def _with_metadata(self, batch: Batch) -> Batch:
+        """Gives events what `source()`, `minute()`, `hour()` and `weekday()` read."""
+        is_timed = not self._metadata.isdisjoint(CALENDAR)
+        events: list[Event] = [Annotated(each, each) for each in batch.events]
+        for index, event in enumerate(events):
+            event[SOURCE] = batch.origins[index].name
+            if is_timed:
+                event.update(self._minutes[batch.times[index] // MINUTE])
+        return replace(batch, events=events)
+
     def map(self, batch: Batch, rejections: Rejections, *, repeats: bool = False) -> Prepared:
         """`repeats` says that many events are the same object, so each is evaluated only once."""
         mapping, count = self._mapping, len(batch)
@@ -121,7 +132,7 @@ class Preparer:
         if (events := with_accents_composed(batch.events)) is not batch.events:
             batch = replace(batch, events=events)
         if self._metadata:
-            batch = self._metadata.add_to(batch)
+            batch = self._with_metadata(batch)
         valuate = mapping.valuate_each_once if repeats else mapping.conditions
         batch = replace(batch, valuations=valuate(batch.events, rejections.reject))
         if self._fallible.fields and Annotated in set(map(type, batch.events)):

@@ -4,7 +4,7 @@ import re
 from codecs import BOM_UTF8
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -15,9 +15,11 @@ from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.jsonio import from_json, to_json
 from hoaxpipe._base.text import is_wide
 from hoaxpipe._config.model import Config, FormatEntry, Multiline, SourceEntry
+from hoaxpipe._input.enriching import Enricher
 from hoaxpipe._input.lines import LineCutter
 from hoaxpipe._input.multiline import Joiner
 from hoaxpipe._input.non_ascii import NonAscii
+from hoaxpipe._input.timestamps import StampFormat, StampReader
 from hoaxpipe._input.undecodable import Undecodable
 from hoaxpipe._language.terms import METADATA
 from hoaxpipe._plugin.decoder import Decoder
@@ -28,10 +30,6 @@ from hoaxpipe._plugin.registry import blame
 from hoaxpipe._plugin.sources import Chunk
 from hoaxpipe._time.calendar import Calendar
 
-if TYPE_CHECKING:
-    from hoaxpipe._input.enriching import Enricher
-    from hoaxpipe._input.timestamps import StampReader
-
 _NO_LINES = Lines((), [])
 _PIECES_TIMEOUT = 5 * SECOND
 
@@ -41,8 +39,8 @@ class Block(Struct, frozen=True):
 
     origin: Origin
     parsed: Parsed
-    stamps: "StampReader | None"
-    enrich: "Enricher | None" = None
+    stamps: StampReader | None
+    enrich: Enricher | None = None
     opens_stream: bool = False
     """Whether these are the first events of a stream that no earlier run has read."""
     lines: Lines = _NO_LINES
@@ -64,9 +62,9 @@ class Stream:
         parser: Format[Any],
         encoding: str | None,
         multiline: Multiline | None,
-        stamps: "StampReader | None" = None,
+        stamps: StampReader | None = None,
         first_line: int = 1,
-        enrich: "Enricher | None" = None,
+        enrich: Enricher | None = None,
         needs_valid_text: Callable[[], bool] = lambda: False,
     ) -> None:
         self.format_name = format_name
@@ -197,12 +195,11 @@ class Stream:
         begun, self._begun = self._begun, True
         with located(self.name), blame("format", self.format_name):
             lines = self.parser.inner_lines(lines, parsed, flush=flush)
+            if chunk.skip and begun:
+                self.parser.pass_over(lines)
         if chunk.skip:
             if not begun:  # The format may need the start of the file, as CSV does its header.
                 self._parse(lines, Parsed(), False)
-            else:
-                with located(self.name), blame("format", self.format_name):
-                    self.parser.pass_over(lines)
             return Parsed()
         # Joining makes the last line wait, so it begins only once a stream has shown the need.
         may_begin = self.parser.joins_indented_lines and not self._joiner and lines.texts
@@ -294,31 +291,25 @@ class Stream:
 
 def stamp_readers(
     config: Config, source: SourceEntry, calendar: Calendar, name: str = ""
-) -> Callable[[], "StampReader | None"]:
+) -> Callable[[], StampReader | None]:
     """Makes a reader for each stream of the source, or None if the config has no `time`."""
     if (settings := config.stamp_settings(source)) is None:
         return lambda: None
-    from hoaxpipe._input.timestamps import StampFormat, StampReader
-
     format = StampFormat(settings, calendar, name)
     return lambda: StampReader(format)
 
 
-def enricher(config: Config, source: SourceEntry, context: Context) -> "Enricher | None":
+def enricher(config: Config, source: SourceEntry, context: Context) -> Enricher | None:
     unpack = config.unpack if source.unpack is None else source.unpack
     fields = config.fields if source.fields is None else source.fields
-    if not (unpack or fields):
-        return None
-    from hoaxpipe._input.enriching import Enricher
-
-    return Enricher(unpack or {}, fields or {}, context)
+    return Enricher(unpack or {}, fields or {}, context) if unpack or fields else None
 
 
 def stream_factory(
     config: Config,
     source: SourceEntry,
     context: Context,
-    new_stamps: Callable[[], "StampReader | None"] = lambda: None,
+    new_stamps: Callable[[], StampReader | None] = lambda: None,
     *,
     utf8: bool = False,
 ) -> Callable[..., Stream]:
@@ -336,9 +327,7 @@ def stream_factory(
     options = entry.options()
     entry.create(context, options)
     multiline = None if imposed else source.multiline or config.multiline
-    unpack = config.unpack if source.unpack is None else source.unpack
-    fields = config.fields if source.fields is None else source.fields
-    non_ascii = NonAscii(config, context.fields, [entry, multiline, unpack, fields])
+    non_ascii = NonAscii(config, context.fields, [entry, multiline, enrich and enrich.sections])
     return lambda first_line=1, parser=None: Stream(
         entry.type,
         parser or entry.create(context, options),

@@ -6,10 +6,7 @@ does each event that reaches a record.
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import suppress
 from functools import lru_cache
-from itertools import repeat
-from operator import indexOf, is_
 from typing import Any, TypeAlias
 
 from hoaxpipe.plugin import Context, Decoder, Event, Lines, Parsed
@@ -57,7 +54,8 @@ class Shape:
     def rows(self, texts: list[str]) -> list[Groups]:
         together = "".join(texts)
         for mark in self._unusual:
-            if _occurs(mark, together):
+            # One character is found far faster than several, and those fastest by `rfind`.
+            if mark[0] in together and together.rfind(mark) >= 0:
                 texts = ["" if mark in each else each for each in texts]
         rows: list[Groups] = self._find(self._end.join([*texts, ""]))
         if len(rows) == len(texts):
@@ -74,17 +72,6 @@ class Shape:
                 if event and not event[name]:
                     del event[name]
         return events
-
-
-def _occurs(mark: str, text: str) -> bool:
-    """One character is found far faster than several, as long as it is rare."""
-    at = 0
-    for _ in range(32):
-        if not (at := text.find(mark[0], at) + 1):
-            return False
-        if text.startswith(mark, at - 1):
-            return True
-    return mark in text
 
 
 @lru_cache(maxsize=64)
@@ -116,7 +103,6 @@ class Originals:
         self._parse = parse
         self._runs: list[tuple[list[Event], list[str]]] = []
         self._texts: dict[int, str] = {}
-        self._asked = 0
 
     def add(self, events: list[Event], texts: list[str]) -> None:
         self._runs.append((events, texts))
@@ -127,13 +113,8 @@ class Originals:
 
     def _text_of(self, event: Event) -> str | None:
         for events, texts in self._runs[-1:]:  # `syslog` asks for the last of every block.
-            if texts and len(events) >= len(texts) and events[len(texts) - 1] is event:
+            if texts and events[len(texts) - 1] is event:
                 return texts[-1]
-        self._asked += 1
-        if self._asked < 4 and len(self._runs) < 4:  # A search is cheaper than an index.
-            for events, texts in self._runs:
-                with suppress(ValueError):
-                    return texts[indexOf(map(is_, events, repeat(event)), True)]
         while self._runs:
             events, texts = self._runs.pop()
             self._texts.update(zip(map(id, events), texts, strict=False))

@@ -12,12 +12,9 @@ FIELDS = (
     *("facility", "severity", "level", "msgid", "data"),
 )
 
-_FACILITIES = {
-    **dict(zip(("kern", "user", "mail", "daemon", "auth", "syslog"), range(6), strict=True)),
-    **dict(zip(("lpr", "news", "uucp", "cron", "authpriv", "ftp"), range(6, 12), strict=True)),
-    **dict(zip(("ntp", "security", "console"), range(12, 15), strict=True)),
-    **{f"local{number}": 16 + number for number in range(8)},
-}
+_NAMED = "kern user mail daemon auth syslog lpr news uucp cron authpriv ftp ntp security console"
+_FACILITIES = {name: number for number, name in enumerate(_NAMED.split())}
+_FACILITIES |= {f"local{number}": 16 + number for number in range(8)}
 _KEYWORDS = ("emerg", "alert", "crit", "err", "warning", "notice", "info", "debug")
 _SEVERITIES = {name: at for at, name in enumerate(_KEYWORDS)} | {"panic": 0, "error": 3, "warn": 4}
 

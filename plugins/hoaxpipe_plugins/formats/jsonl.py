@@ -1,5 +1,5 @@
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from sys import intern
@@ -81,42 +81,37 @@ class JsonLines(Format[JsonOptions]):
             _spread(self.options.each, into)
 
     def _parse_objects(self, lines: Lines, into: Parsed) -> None:
-        texts, numbers, documents = lines.texts, lines.numbers, self._documents
-        odd = self._possibly_too_deep(texts)
-        done, originals = 0, Originals(from_json)
+        texts, numbers, originals = lines.texts, lines.numbers, Originals(from_json)
         into.whole = originals.whole if self._partial else None
+        waiting, done = iter(self._without_deep_ones(texts)), 0
         while done < len(texts):
-            while odd and odd[-1] < done:
-                odd.pop()
-            if documents.is_idle:
-                run = texts[
-                    done : min(odd[-1] if odd else len(texts), done + 512 + 4096 * (not done))
-                ]
-                events = self._decode_plain(run)
-                originals.add(events, run)
-                into.add_all(numbers[done : done + len(events)], events)
-                done += len(events)
-                if run and len(events) == len(run):
-                    continue
-            documents.take(numbers[done], texts[done], into)
-            done += 1
+            if self._documents.is_idle:
+                events = self._decode_plain(waiting)
+                begin, done = done, done + len(events)
+                originals.add(events, texts[begin:done])
+                into.add_all(numbers[begin:done], events)
+            else:
+                next(waiting)
+            if done < len(texts):
+                self._documents.take(numbers[done], texts[done], into)
+                done += 1
 
-    def _decode_plain(self, texts: list[str]) -> list[Event]:
-        """The events up to the first line that is not one plain object. The loop runs in C."""
+    def _decode_plain(self, texts: Iterator[str]) -> list[Event]:
+        """The events before the first line that is not one plain object, which it also uses up.
+        The loop runs in C."""
         events: list[Event] = []
         with suppress(msgspec.DecodeError, UnicodeError):  # `extend` keeps what came before.
             events.extend(map(self._decode, texts))
         return events
 
-    def _possibly_too_deep(self, texts: list[str]) -> list[int]:
-        """The indices, last first, of the lines with enough brackets to be past the limit."""
+    def _without_deep_ones(self, texts: list[str]) -> list[str]:
+        """Blanks the lines with enough brackets to be past the limit, so they go the slow way."""
         most = self.context.limits.nesting
         if max(map(len, texts)) <= 2 * most:
-            return []
+            return texts
         return [
-            index
-            for index in reversed(range(len(texts)))
-            if len(text := texts[index]) > 2 * most and text.count("{") + text.count("[") > most
+            "" if len(text) > 2 * most and text.count("{") + text.count("[") > most else text
+            for text in texts
         ]
 
     def flush(self, into: Parsed) -> None:

@@ -24,11 +24,7 @@ class Regex(Format[RegexOptions]):
         if not all(texts):
             numbers, texts = [number for number, text in lines if text], list(filter(None, texts))
         indices, events = self._first(texts, causes.setdefault, lines.longest)
-        if isinstance(numbers, range):  # Adding is several times as fast as indexing it.
-            first = numbers.start
-            into.add_all([first + index for index in indices], events)
-        else:
-            into.add_all([numbers[index] for index in indices], events)
+        into.add_all([numbers[index] for index in indices], events)
         into.unmatched += len(texts) - len(events) - len(causes)
         for index, cause in causes.items():
             into.reject(numbers[index], texts[index], cause)

@@ -111,7 +111,7 @@ class LineCutter:
             self._encoding, self._is_marked = marked or self._configured, bool(marked)
         newline = "\n".encode(self._encoding)
         if self._owes_line_feed and self._pending:
-            self._take_line_feed(self._encoding, flush)
+            self._take_line_feed(newline, flush)
             searched = 0
         if self._discarding:
             self._discard(newline, flush)
@@ -122,18 +122,18 @@ class LineCutter:
             block, self._pending = self._pending, self._pending[end:]  # The short part is copied.
             del block[end:]
             self._owes_line_feed |= not block.endswith(newline)
-            lines = self._split(block, self._encoding, into)
+            lines = self._split(block, into)
         if len(self._pending) > self._max_bytes:
-            self._overflow(self._encoding, len(newline), into)
+            self._overflow(len(newline), into)
         return lines
 
     def so_far(self) -> Lines:
         """The line that has no end yet."""
         return Lines([self._next], [decode(self._pending, self.encoding).strip(f"{BOM}\r\0")])
 
-    def _take_line_feed(self, encoding: str, flush: bool) -> None:
+    def _take_line_feed(self, newline: bytes, flush: bool) -> None:
         """Drop the line feed of a line that was passed on without one, or it would look blank."""
-        ends = ["\n".encode(encoding), "\r\n".encode(encoding)]
+        ends = [newline, "\r\n".encode(self.encoding)]
         if found := next(filter(self._pending.startswith, ends), None):
             del self._pending[: len(found)]
         elif not flush and any(end.startswith(self._pending) for end in ends):
@@ -148,13 +148,12 @@ class LineCutter:
             at = self._pending.rfind(newline, start, at + width - 1)
         return 0 if at < 0 else at + width
 
-    def _overflow(self, encoding: str, width: int, into: Parsed) -> None:
+    def _overflow(self, width: int, into: Parsed) -> None:
         if width == 1:
             self._pending = bytearray(re.sub(rb"\0{9,}", _HOLE.encode(), self._pending))
         if len(self._pending) > self._max_bytes:
-            self._refuse(
-                self._next, decode(bytes(self._pending[:_KEPT_OF_LONG_LINE]), encoding), into
-            )
+            start = decode(self._pending[:_KEPT_OF_LONG_LINE], self.encoding)
+            self._refuse(self._next, start, into)
             self._discarding = True
             del self._pending[: len(self._pending) // width * width]
 
@@ -175,20 +174,20 @@ class LineCutter:
             Rejection(number, cause, text[:_KEPT_OF_LONG_LINE], is_over_limit=True)
         )
 
-    def _split(self, block: bytearray, encoding: str, into: Parsed) -> Lines:
+    def _split(self, block: bytearray, into: Parsed) -> Lines:
         try:
-            text = self._with_line_feeds(block.decode(encoding))
+            text = self._with_line_feeds(block.decode(self.encoding))
         except UnicodeDecodeError:
-            text = self._with_line_feeds(decode(block, encoding))
-            valid = self._with_line_feeds(block.decode(encoding, "ignore"))
+            text = self._with_line_feeds(decode(block, self.encoding))
+            valid = self._with_line_feeds(block.decode(self.encoding, "ignore"))
             pairs = enumerate(zip(text.split("\n"), valid.split("\n"), strict=False), self._next)
             into.undecodable |= {number: line for number, (line, part) in pairs if line != part}
         lines: Lines = _Block(self._next, text.removesuffix("\x1a"), may_stay_whole=self._blocks)
-        self.raw = RawLines(b"" if is_wide(encoding) else block, self._next, self._max_bytes)
+        self.raw = RawLines(b"" if is_wide(self.encoding) else block, self._next, self._max_bytes)
         self._next += len(lines.numbers)
         if "\0" in text or BOM in text:
             lines = _without_debris(lines, into)
-        return self._within_limit(lines, encoding, into) if len(block) > self._max_bytes else lines
+        return self._within_limit(lines, into) if len(block) > self._max_bytes else lines
 
     def _with_line_feeds(self, text: str) -> str:
         if "\r" not in text:
@@ -197,10 +196,10 @@ class LineCutter:
             return text.replace("\r", "\n")
         return text.replace("\r\n", "\n").replace("\r\n", "\n").removesuffix("\r")
 
-    def _within_limit(self, lines: Lines, encoding: str, into: Parsed) -> Lines:
+    def _within_limit(self, lines: Lines, into: Parsed) -> Lines:
         kept = []
         for number, text in lines:
-            if len(text.encode(encoding, "replace")) > self._max_bytes:
+            if len(text.encode(self.encoding, "replace")) > self._max_bytes:
                 self._refuse(number, text, into)
             else:
                 kept.append((number, text))

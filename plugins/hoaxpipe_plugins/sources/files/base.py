@@ -1,4 +1,4 @@
-"""What `file` and `tail` share: where they stand in each file, and how they take its bytes."""
+"""What `file` and `tail` share: their options, and where they stand in each file."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 
 from msgspec import Meta, field
 
-from hoaxpipe.plugin import Chunk, Glob, HoaxpipeError, MultiSource, Options, Unpacker
+from hoaxpipe.plugin import Glob, HoaxpipeError, MultiSource, Options, Unpacker
 from hoaxpipe_plugins.sources.files.content import BLOCK
 from hoaxpipe_plugins.sources.files.segment import Position, Segment
 from hoaxpipe_plugins.sources.files.tracker import Tracker, stored_positions
@@ -37,33 +37,11 @@ class Files(MultiSource[FilesOptionsT]):
             return max(_SMALLEST_BLOCK, min(BLOCK * 3 // 4, _ALL_BLOCKS // max(1, logs)))
         return _USUAL_BLOCK
 
-    def _peek(self, segment: Segment, count: int) -> bytes:
-        was_at_end = segment.at.read_through
-        data = segment.peek(count)
-        if segment.at.read_through != was_at_end:
-            self._tracker.changed.add(segment.key)
-        return data
-
-    def _take(self, segment: Segment, data: bytes) -> Chunk:
-        skip = segment.at.offset < segment.at.skip_until
-        segment.advance(data)
-        self._tracker.changed.add(segment.key)
-        return Chunk(segment.key, segment.at.name, data, skip=skip)
-
-    def _flush(self, segment: Segment) -> Chunk:
-        segment.at.flushed = True
-        self._tracker.changed.add(segment.key)
-        return Chunk(segment.key, segment.at.name, flush=True)
-
     def _report_damage(self, segment: Segment) -> None:
         if (content := segment.content) and content.damage:
             where = segment.at.name if segment.at.live else content.path
             self.context.lost(f"{where}: {content.damage}, and the rest is lost")
             segment.use(None)
-
-    def _forget(self, segment: Segment) -> Chunk:
-        self._tracker.forget(segment)
-        return Chunk(segment.key, segment.at.name, last=True)
 
     def resumes(self, stream: str) -> bool:
         return stream in self._tracker.segments

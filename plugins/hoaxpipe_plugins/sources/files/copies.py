@@ -5,6 +5,7 @@ being read went to a name of that shape, and if it has appeared since and fits i
 """
 
 from collections.abc import Container
+from math import inf
 
 from msgspec import Struct, field
 
@@ -52,13 +53,10 @@ def find_copies(
 
 def _fitting(candidates: list[ListedFile], anchors: list[ListedFile]) -> list[ListedFile]:
     """Those that come after the newest known copy, in an unbroken row of numbers."""
-    if anchors and not anchors[-1].is_compressed:  # Copies are compressed oldest first.
-        candidates = [each for each in candidates if not each.is_compressed]
-    elif anchors:
+    if anchors:  # Copies are compressed oldest first.
+        since = anchors[-1].modified if anchors[-1].is_compressed else inf
         candidates = [
-            each
-            for each in candidates
-            if each.modified >= anchors[-1].modified or not each.is_compressed
+            each for each in candidates if not each.is_compressed or each.modified >= since
         ]
     numbers = {_number(each) for each in (*anchors, *candidates)}
     rows: list[list[int]] = []

@@ -102,8 +102,8 @@ class File(Files[FilesOptions]):
         chunk = None
         while segments and chunk is None:
             try:
-                if data := self._peek(segments[0], self._block_size(len(self._logs))):
-                    return self._take(segments[0], data)
+                if data := segments[0].peek(self._block_size(len(self._logs))):
+                    return segments[0].take(data)
                 chunk = self._finish(segments[0])
                 segments.popleft()
             except FileChanged:
@@ -126,10 +126,10 @@ class File(Files[FilesOptions]):
         if segment.key not in self._tracker.segments:
             return Chunk(segment.key, at.name, last=True)
         if at.path is None:
-            return self._forget(segment)
+            return self._tracker.forget(segment)
         if may_grow and time.time_ns() - at.modified < _FINISHED:
             return Chunk(segment.key, at.name, pause=True)
-        return None if at.flushed else self._flush(segment)
+        return None if at.flushed else segment.flush()
 
     def _read_pipe(self, log: Log) -> Chunk | None:
         name = log[1]

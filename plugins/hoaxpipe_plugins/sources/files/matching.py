@@ -100,9 +100,8 @@ class Matching:
                 # Read the live files' first bytes before all else. If `_confirm` finds the same, no
                 # truncation came in between, so any copy that was seen is whole or a duplicate.
                 for each in near:
-                    if each.path == log.base and each.live and (content := self._open(each)):
-                        self._heads[each] = content.head()
-                        content.free_buffers()
+                    if each.path == log.base and each.live and self._open(each):
+                        self._heads[each] = self.head_of(each)
         for segment in segments:
             for file in self._by_inode.get(segment.at.inode, ()):
                 if file.path in self._free and self._is_same_file(segment, file):
@@ -287,11 +286,10 @@ class Matching:
         return content.generation if (content := self._open(file)) else 0
 
     def _is_new(self, file: ListedFile, log: LogId) -> bool:
-        if not (file.live or file.size) or (content := self._open(file)) is None:
+        if not (file.live or file.size) or self._open(file) is None:
             return False
-        if file.live and file not in self._heads:
-            self._heads[file] = content.head()
-            content.free_buffers()
+        if file.live:
+            self._heads[file] = self.head_of(file)
         # With a pattern such as app*.log, a copy matches as a log of its own would.
         original = file.possible_log if file.live else log
         if original is None or (file.live and original not in self._followed()):
@@ -320,7 +318,7 @@ class Matching:
         return False
 
     def head_of(self, file: ListedFile) -> bytes:
-        if file.live:
+        if file in self._heads:
             return self._heads[file]
         head = self.contents[file.path].head()
         self.contents[file.path].free_buffers()

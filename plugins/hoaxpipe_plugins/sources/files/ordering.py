@@ -6,6 +6,7 @@ direction of the numbers comes from an older file that is known, or else from wh
 or from most of the times.
 """
 
+import heapq
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
@@ -55,7 +56,4 @@ def _seem_to_count_upwards(rising: list[ListedFile]) -> bool:
 
 def _merged(first: list[ListedFile], second: list[ListedFile]) -> list[ListedFile]:
     """Each keeps its order, and their times decide between them."""
-    merged = []
-    while first and second:
-        merged.append((first if first[0].modified <= second[0].modified else second).pop(0))
-    return merged + first + second
+    return list(heapq.merge(first, second, key=lambda each: each.modified))

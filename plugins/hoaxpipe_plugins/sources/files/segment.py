@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import msgspec
 
+from hoaxpipe.plugin import Chunk
 from hoaxpipe_plugins.sources.files.content import HEAD, TAIL, Content, FileChanged
 from hoaxpipe_plugins.sources.files.listing import ListedFile, LogId
 
@@ -58,6 +59,8 @@ class Segment:
     def __init__(self, key: str, position: Position) -> None:
         self.key = key
         self.at = position
+        self.is_unsaved = True
+        """Whether the next checkpoint must store its position."""
         self.content: Content | None = None
         self.size = 0
         self.is_padded = False
@@ -112,8 +115,9 @@ class Segment:
     def place(self, file: ListedFile, content: Content | None) -> None:
         """Note which file holds it now."""
         at = self.at
-        at.path, at.live = file.path, file.live
-        at.device, at.inode = file.device, file.inode
+        where = file.path, file.live, file.device, file.inode
+        self.is_unsaved |= where != (at.path, at.live, at.device, at.inode)
+        at.path, at.live, at.device, at.inode = where
         at.generation = content.generation if content else at.generation
         if self.content and self.content.inode == file.inode:
             self.content.path = file.path
@@ -160,11 +164,15 @@ class Segment:
             if data and not at.head:
                 raise FileChanged  # Until a scan has looked, there may be a copy to read first.
             self.is_padded = not data and at.offset < version[0]
-        at.read_through, at.modified = None if data else version, version[1]
+        read_through = None if data else version
+        self.is_unsaved |= read_through != at.read_through
+        at.read_through, at.modified = read_through, version[1]
         return data
 
-    def advance(self, data: bytes) -> None:
+    def take(self, data: bytes) -> Chunk:
+        """Move past what `peek` gave."""
         at = self.at
+        chunk = Chunk(self.key, at.name, data, skip=at.offset < at.skip_until)
         if at.offset <= len(at.head) < HEAD:
             at.head += data[len(at.head) - at.offset : HEAD - at.offset]
         at.offset += len(data)
@@ -172,7 +180,12 @@ class Segment:
         at.flushed = at.passed_over = False
         if self.content and not self.content.compressed and at.offset == self.size:
             at.read_through = self.size, at.modified
-        self.last_active = time.monotonic()
+        self.last_active, self.is_unsaved = time.monotonic(), True
+        return chunk
+
+    def flush(self) -> Chunk:
+        self.at.flushed = self.is_unsaved = True
+        return Chunk(self.key, self.at.name, flush=True)
 
     def behind(self) -> int:
         at, size, content = self.at, self.size, self.content

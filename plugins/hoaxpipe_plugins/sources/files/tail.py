@@ -170,7 +170,7 @@ class Tail(Files[TailOptions]):
     def _read_log(self, name: str) -> Chunk | None:
         segments, count = self._tracker.logs.get(name, []), self._block_size(len(self._ready))
         for index, segment in enumerate(segments):
-            if not (data := self._peek(segment, count)):
+            if not (data := segment.peek(count)):
                 if chunk := self._wind_down(segment, is_newest=segment is segments[-1]):
                     return chunk
                 if name in self._held:
@@ -178,18 +178,18 @@ class Tail(Files[TailOptions]):
                 continue
             for older in segments[:index]:
                 # Asked again, since its writer may have moved on only after we last looked.
-                if more := self._peek(older, count):
-                    return self._take(older, more)
+                if more := older.peek(count):
+                    return older.take(more)
                 if older.at.flushed:
                     continue
                 # Its last event goes before these, if need be without its continuation lines.
                 ends_a_line = older.at.tail.endswith(b"\n")
                 if ends_a_line or (not older.at.live and self._silence(older) >= _UNFINISHED):
-                    return self._flush(older)
+                    return older.flush()
                 if not older.at.live:
                     self._held.add(name)
                     return None
-            return self._take(segment, data)
+            return segment.take(data)
         return None
 
     def _silence(self, segment: Segment) -> float:
@@ -216,11 +216,11 @@ class Tail(Files[TailOptions]):
         ):
             return None
         if not at.flushed and self._silence(segment) >= _UNFINISHED:
-            return self._flush(segment)
+            return segment.flush()
         has_lingered = at.live or time.monotonic() - segment.last_active >= linger
         if content and (content.compressed or (at.flushed and has_lingered)):
             segment.use(None)  # A scan opens it again if it grows.
-        return None if segment.content or at.path else self._forget(segment)
+        return None if segment.content or at.path else self._tracker.forget(segment)
 
     def patience(self) -> float:
         return min(self._next_scan() - time.monotonic(), _SOON if self._held else float("inf"))

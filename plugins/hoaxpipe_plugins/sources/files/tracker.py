@@ -9,7 +9,7 @@ from typing import Any
 
 import msgspec
 
-from hoaxpipe.plugin import Context
+from hoaxpipe.plugin import Chunk, Context
 from hoaxpipe_plugins.sources.files.content import HEAD, Content, FileChanged
 from hoaxpipe_plugins.sources.files.copies import RotationHistory
 from hoaxpipe_plugins.sources.files.listing import ListedFile, Listing, LogId, Scope, pattern_covers
@@ -34,7 +34,6 @@ class Tracker:
         """By name, oldest segment first."""
         self.unstable: set[str] = set()
         """Logs that changed during the last scan, and must not be read before the next."""
-        self.changed: set[str] = set()
         self.listing = Listing(Scope(()), (), (), set())
         self.awaited: set[str] = set()
         """Logs with a file that has just been found unreadable. Reading past it would lose
@@ -160,8 +159,7 @@ class Tracker:
         rotated = self._rotated
         for each in self.segments.values():
             if each.at.rotated != rotated and each.at.log.name not in waiting:
-                each.at.rotated = rotated
-                self.changed.add(each.key)
+                each.at.rotated, each.is_unsaved = rotated, True
         return readable
 
     @property
@@ -172,8 +170,6 @@ class Tracker:
         at, held = segment.at, segment.content
         found = matching.contents.get(file.path)
         moved = (at.device, at.inode) != (file.device, file.inode)
-        if moved or (at.path, at.live) != (file.path, file.live):
-            self.changed.add(segment.key)
         if file.log and file.log != at.log:  # Renamed to another followed name.
             at.log, at.name = file.log, file.matched_as or at.name
         segment.place(file, found)
@@ -186,7 +182,7 @@ class Tracker:
                     "a header, whatever was written below it in the old file is lost"
                 )
             held, at.read_through = None, None
-            self.changed.add(segment.key)
+            segment.is_unsaved = True
         # An original that was compressed and deleted stays open, as its writer may not have let go.
         if found is None or (held and not (held.compressed and moved) and segment.is_in(held)):
             return
@@ -218,6 +214,7 @@ class Tracker:
             read_through=copied.version,
         )
         rest = Segment(os.urandom(8).hex(), position)
+        rest.is_unsaved = False
         rest.content, segment.content = segment.content, None
         self.segments[rest.key] = rest
 
@@ -236,8 +233,7 @@ class Tracker:
                 )
             segment.use(None)
             at.read_through = _NO_FILE
-        if at.path is not None:
-            self.changed.add(segment.key)
+        segment.is_unsaved |= at.path is not None
         at.path, at.live = None, False
 
     def _was_read_to_its_end(self, segment: Segment) -> bool:
@@ -265,8 +261,7 @@ class Tracker:
             self._adopt(file, log, order, matching, is_first=is_old or (is_first and not own))
         for each in own:  # The live file stays the newest.
             if each.at.live and each.at.path == log.base:
-                each.at.order = order + 1
-                self.changed.add(each.key)
+                each.at.order, each.is_unsaved = order + 1, True
 
     def _unseen_until(self, segments: list[Segment], matching: Matching) -> float:
         """Copies from before this may be unknown only because the last run did not look there."""
@@ -306,25 +301,25 @@ class Tracker:
         elif is_first and self._from_end:
             position.skip_until = content.size()
         self.segments[segment.key] = segment
-        self.changed.add(segment.key)
 
-    def forget(self, segment: Segment) -> None:
+    def forget(self, segment: Segment) -> Chunk:
+        """Gives the chunk that ends its stream."""
         segment.use(None)
         log = segment.at.log
         del self.segments[segment.key]
         self.logs[log.name].remove(segment)
-        self.changed.discard(segment.key)
         if self._context.durable or self._was_saved:
             self._unsaved[segment.key] = None
         if not self.logs[log.name] and log.base in self._histories:
             del self._histories[log.base]
             self._unsaved[_HISTORY + log.base] = None
+        return Chunk(segment.key, segment.at.name, last=True)
 
     def changes(self) -> Mapping[str, Any]:
         entries, self._unsaved, self._was_saved = self._unsaved, {}, True
-        for key in self.changed & self.segments.keys():
-            entries[key] = msgspec.to_builtins(self.segments[key].at)
-        self.changed = set()
+        for key, segment in self.segments.items():
+            if segment.is_unsaved:
+                entries[key], segment.is_unsaved = msgspec.to_builtins(segment.at), False
         return entries
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
@@ -363,7 +358,6 @@ class Tracker:
                 at.log = log
                 self.resumed.add(log.base)
                 self.segments[key] = Segment(key, at)
-                self.changed.add(key)
         self._group_by_log()
 
     def close(self) -> None:

@@ -200,15 +200,12 @@ class Http(Listener[HttpOptions]):
         if options.token is not None and not options.token.strip():
             raise HoaxpipeError("the token is empty")
         is_guarded = self.is_guarded or options.token is not None
-        self._address = listen_address(options.listen, "127.0.0.1:4318", is_guarded=is_guarded)
+        self.address = listen_address(options.listen, "127.0.0.1:4318", is_guarded=is_guarded)
         self.buffered_bytes = 0
         """The bytes of all bodies that have not been passed on."""
         self.requests: deque[_HttpConnection] = deque()
         self._current: _HttpConnection | None = None
         self._uncommitted: list[_HttpConnection] = []
-
-    def bind(self) -> socket.socket:
-        return self.listening_socket(*self._address)
 
     def is_authorised(self, header: bytes) -> bool:
         scheme, _, given = header.partition(b" ")

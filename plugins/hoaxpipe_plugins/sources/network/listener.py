@@ -55,6 +55,7 @@ class Connection:
 class Listener(Source[OptionsT]):
     follows = listens = True
     connection_type: type[Connection]
+    address: tuple[str, int]
 
     def __init__(self, options: OptionsT, context: Context) -> None:
         super().__init__(options, context)
@@ -75,11 +76,8 @@ class Listener(Source[OptionsT]):
         """Whether it restricts who may send, which any address but loopback requires."""
         return bool(self.options.allow or (self.options.tls and self.options.tls.client_ca))
 
-    @abstractmethod
-    def bind(self) -> socket.socket: ...
-
-    def listening_socket(self, host: str, port: int) -> socket.socket:
-        server = bound_socket(host, port, socket.SOCK_STREAM)
+    def bind(self) -> socket.socket:
+        server = bound_socket(*self.address, socket.SOCK_STREAM)
         server.listen(self.context.limits.connections)
         return server
 
@@ -154,7 +152,6 @@ class Listener(Source[OptionsT]):
         if len(self.connections) >= self.context.limits.connections and not self._make_room():
             self.refuse(sender, "there are too many connections (limits.connections)")
             return False
-        assert self._selector
         with suppress(OSError):
             sock.setblocking(False)
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
@@ -162,7 +159,7 @@ class Listener(Source[OptionsT]):
             if self._tls:  # The first reads do the handshake.
                 sock = self._tls.wrap_socket(sock, server_side=True, do_handshake_on_connect=False)
             self.connections.add(connection := self.connection_type(self, sock, sender))
-            self._selector.register(sock, selectors.EVENT_READ, connection)
+            self.set_reading(connection, True)
             return True
         return False
 

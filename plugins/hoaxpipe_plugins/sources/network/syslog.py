@@ -89,7 +89,7 @@ class Syslog(Listener[ListenerOptions]):
         self._path: str | None = None
         self._drops = 0
         if self._scheme in ("udp", "tcp"):
-            self._address = listen_address(rest, _EXAMPLE, is_guarded=self.is_guarded)
+            self.address = listen_address(rest, _EXAMPLE, is_guarded=self.is_guarded)
         elif self._scheme or re.fullmatch(r"[^/]*:[0-9]+", rest) or options.allow:
             raise HoaxpipeError(f"listen must be like {_EXAMPLE}, and a path has no `allow`")
         else:
@@ -99,12 +99,11 @@ class Syslog(Listener[ListenerOptions]):
 
     def bind(self) -> socket.socket:
         if self._scheme == "tcp":
-            return self.listening_socket(*self._address)
-        server = (
-            _unix_socket(self._path)
-            if self._path
-            else bound_socket(*self._address, socket.SOCK_DGRAM)
-        )
+            return super().bind()
+        if self._path:
+            server = _unix_socket(self._path)
+        else:
+            server = bound_socket(*self.address, socket.SOCK_DGRAM)
         server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
         return server
 
@@ -116,17 +115,14 @@ class Syslog(Listener[ListenerOptions]):
         with suppress(OSError):
             for _ in range(_DATAGRAMS_AT_ONCE):
                 data, peer = server.recvfrom(self.max_bytes + 1)
-                datagrams.append((address_of(peer), data))
-        for sender, some in groupby(datagrams, lambda each: each[0]):
-            messages = []
-            for _, data in some:
-                if not self.check_allowed(sender):
+                if not self.check_allowed(sender := address_of(peer)):
                     continue
                 if len(data) > self.max_bytes:
                     self.too_long(sender)
                 else:
-                    messages.append(data)
-            self.take(sender, messages)
+                    datagrams.append((sender, data))
+        for sender, some in groupby(datagrams, lambda each: each[0]):
+            self.take(sender, [data for _, data in some])
         self._count_drops(server)
 
     def _count_drops(self, server: socket.socket) -> None:

@@ -5,10 +5,9 @@ Without, local sinks get it at once and remote ones through a temporary queue on
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import ExitStack
 from math import inf
-from typing import TYPE_CHECKING
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import located
@@ -19,12 +18,11 @@ from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.delivery import handover
 from hoaxpipe._runtime.delivery.backlogs import Backlog
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
+from hoaxpipe._runtime.delivery.sink_queue import SinkQueue
+from hoaxpipe._runtime.delivery.worker import Worker
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._state.checkpoints import Checkpointer
 from hoaxpipe._state.part_names import signature
-
-if TYPE_CHECKING:
-    from hoaxpipe._runtime.delivery.worker import Worker
 
 # When a run is stopped, the sinks get this many seconds to empty their queues.
 _GRACE_SECONDS = 5.0
@@ -82,27 +80,25 @@ class Dispatcher:
         }
         if queued or self._workers:  # Workers write to the dead letter through its queue.
             queued |= self._destinations.keys() & {DEAD_LETTER}
-        if queued or backlogs:
-            database = self._checkpointer.database
-            handover.hand_over(database, [self._destinations[name] for name in sorted(queued)])
-            backlogs = database.backlogs()
-            self._orphans = handover.note_orphans(database, backlogs, queued)
-        fresh = {name: self._new_worker(name, backlogs) for name in queued - self._workers.keys()}
+        if not (queued or backlogs):
+            return
+        database = self._checkpointer.database
+        handover.hand_over(database, [self._destinations[name] for name in sorted(queued)])
+        backlogs = database.backlogs()
+        self._orphans = handover.note_orphans(database, backlogs, queued)
+        fresh = {
+            name: Worker(
+                self._destinations[name],
+                SinkQueue(name, database, backlogs.get(name, 0)),
+                self._statistics,
+                lambda: self._workers.get(DEAD_LETTER),
+                self._on_closed_stdout,
+            )
+            for name in queued - self._workers.keys()
+        }
         self._workers = self._workers | fresh
         for worker in fresh.values():
             worker.start()
-
-    def _new_worker(self, name: str, backlogs: dict[str, int]) -> "Worker":
-        from hoaxpipe._runtime.delivery.worker import Worker
-
-        return Worker(
-            self._destinations[name],
-            self._checkpointer.database,
-            backlogs.get(name, 0),
-            self._statistics,
-            lambda: self._workers.get(DEAD_LETTER),
-            self._on_closed_stdout,
-        )
 
     def reopen(self) -> None:
         for name, each in self._destinations.items():
@@ -206,7 +202,7 @@ class Dispatcher:
                     count=backlog,
                 )
 
-    def _is_covered(self, worker: "Worker") -> bool:
+    def _is_covered(self, worker: Worker) -> bool:
         """Whether it is a failing replica, and another has taken all the records."""
         own = worker.destination
         return bool(own.sink.is_replica and worker.retries.failing_since) and any(
@@ -214,12 +210,12 @@ class Dispatcher:
             for each in self._workers.values()
         )
 
-    def close(self, keeping: "dict[str, Worker] | None" = None) -> None:
+    def close(self, keeping: Container[str] = ()) -> None:
         """Stop delivering. What is queued stays queued."""
         for name, destination in self._destinations.items():
             if name not in self._workers:
                 destination.close()
-            elif name not in (keeping or ()):
+            elif name not in keeping:
                 self._workers[name].stop()
 
 

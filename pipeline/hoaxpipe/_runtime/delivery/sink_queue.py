@@ -4,18 +4,20 @@ import threading
 from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hoaxpipe._base.errors import WriteError
 from hoaxpipe._runtime.delivery.backlogs import ERRORS
-from hoaxpipe._state.database import Database, Queued
+
+if TYPE_CHECKING:  # Most short runs need no database, and sqlite3 is slow to import.
+    from hoaxpipe._state.database import Database, Queued
 
 
 class SinkQueue:
     """On a full disk even deleting can fail, and that must not keep alerts from going out. So
     what is dealt with is remembered here until it can be written."""
 
-    def __init__(self, name: str, database: Database, backlog: int) -> None:
+    def __init__(self, name: str, database: "Database", backlog: int) -> None:
         self.name = name
         self.through = 0
         """The position of the last record that was dealt with."""
@@ -48,7 +50,7 @@ class SinkQueue:
         with self._backlog_lock:
             self._backlog -= count
 
-    def remove(self, through: int, letters: list[Queued]) -> None:
+    def remove(self, through: int, letters: "list[Queued]") -> None:
         """At once, together with queueing these for the dead letter. It may raise WriteError."""
         self._database.dequeue(self.name, through, letters, {self._topic: self._notes})
         self._notes = {}

@@ -18,26 +18,24 @@ from hoaxpipe._runtime.delivery.reminders import Reminders
 from hoaxpipe._runtime.delivery.retries import FIRST_PAUSE, Retries, Stopped
 from hoaxpipe._runtime.delivery.sink_queue import SinkQueue
 from hoaxpipe._runtime.summary.statistics import Statistics
-from hoaxpipe._state.database import Database
 
 Refusals: TypeAlias = list[tuple[Record, str]]
 """Each refused record, with the cause."""
 
 
-class Worker:
+class Worker(threading.Thread):
     """A record leaves the queue only once it is delivered, refused or reported as held back."""
 
     def __init__(
         self,
         destination: Destination,
-        database: Database,
-        backlog: int,
+        queue: SinkQueue,
         statistics: Statistics,
         dead_letter: Callable[[], "Worker | None"],
         on_closed_stdout: Callable[[], None],
     ) -> None:
-        self.destination, self.name, self._sink = destination, destination.name, destination.sink
-        self.queue = SinkQueue(self.name, database, backlog)
+        super().__init__(name=destination.name, daemon=True)
+        self.destination, self.queue, self._sink = destination, queue, destination.sink
         self.retries = Retries(destination, self.queue.note_error)
         self.reminders = Reminders(destination)
         limit, is_reminded = destination.entry.rate_limit, bool(self._sink.reminders)
@@ -46,18 +44,14 @@ class Worker:
         self._dead_letter = dead_letter
         self._on_closed_stdout = on_closed_stdout
         self._finishing = threading.Event()
-        self._resumed = backlog > 0
+        self._resumed = queue.backlog > 0
         self._refusals = diagnostics.Throttle()
-        self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
 
     @property
     def is_busy(self) -> bool:
         """A reminder that fails is not worth waiting for, as the next run sends it too."""
         is_reminding = self.reminders.are_waiting and not self.retries.failing_since
-        return bool(self.queue.backlog or is_reminding) and self._thread.is_alive()
-
-    def start(self) -> None:
-        self._thread.start()
+        return bool(self.queue.backlog or is_reminding) and self.is_alive()
 
     def remind(self, incidents: Iterable[Record], shown: Callable[[Record], Record]) -> None:
         """Deliver these again once the queue is empty, unless they are resolved in it."""
@@ -72,9 +66,9 @@ class Worker:
         for event in (self.retries.stopping, self._finishing, self.queue.wakeup):
             event.set()
         # A local sink gets longer, since with two writers a record could be written twice.
-        self._thread.join(0.2 if self._sink.remote else 2)
+        self.join(0.2 if self._sink.remote else 2)
 
-    def _run(self) -> None:
+    def run(self) -> None:
         try:
             self.retries.run(lambda: self._sink.restore_notes(self.queue.notes().items()))
             self.reminders.begin_round()  # So even the shortest run has one.

@@ -1,4 +1,4 @@
-"""A request's body in the user's own shape, whose texts take `{name}` from the record."""
+"""A record as a webhook's body: a Slack message, or one in the user's own shape."""
 
 import re
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from typing import Any
 
 from hoaxpipe.plugin import HoaxpipeError, Record, Template, column, printable
 from hoaxpipe_plugins.sinks._fitting import fitted, in_words
-from hoaxpipe_plugins.sinks._inert import inert
+from hoaxpipe_plugins.sinks._inert import inert, without_mentions_or_links
 from hoaxpipe_plugins.sinks._wording import as_json, cut, headline, kind, sentence
 
 # Each with its most characters. A summary fits PagerDuty's 1,024, and a text Discord's 2,000.
@@ -23,9 +23,27 @@ _FIELDS = (
 )
 _LONGEST_VALUE = 4000
 _PLAIN_URL = re.compile(r"https?://[\w.:/?#&=%+,;~-]+", re.ASCII)
+# Slack's three control characters.
+_SLACK_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
+_LONGEST_FOR_SLACK = 4000  # Slack splits a longer one.
+
+
+def slack_message(record: Record) -> Record:
+    def text(room: int) -> str:
+        return without_mentions_or_links(in_words(record, room)).translate(_SLACK_ESCAPES)
+
+    return {
+        "text": fitted(text, _LONGEST_FOR_SLACK),
+        "mrkdwn": False,
+        "parse": "none",
+        "unfurl_links": False,
+        "unfurl_media": False,
+    }
 
 
 class Body:
+    """Its texts take `{name}` from the record."""
+
     def __init__(self, shape: Any, *, verbatim: bool) -> None:
         """Unless it is `verbatim`, the receiver may be a chat."""
         self.names_evidence = False

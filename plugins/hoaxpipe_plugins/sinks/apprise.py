@@ -81,7 +81,7 @@ class _Receiver(Sink[AppriseOptions]):
         self._number, self._service = number, service
         pieces = re.findall(r"[^\s/:@?&=]{3,}", options.urls[number - 1].partition(":")[2])
         self._secrets = [*pieces, *map(unquote, pieces)]
-        self._overdue: tuple[str, Call] | None = None
+        self._overdue: Call | None = None
 
     def deliver(self, records: Sequence[Record]) -> None:
         call = self._call(records[0])
@@ -97,16 +97,15 @@ class _Receiver(Sink[AppriseOptions]):
     def _call(self, record: Record) -> "Call":
         """One that ran out of time is waited for again, as it may yet deliver."""
         from hoaxpipe_plugins.sinks._answers import Call
-        from hoaxpipe_plugins.sinks._notification import notification
 
-        if self._overdue and self._overdue[0] == record["id"]:
-            call, self._overdue = self._overdue[1], None
+        if self._overdue and self._overdue.record["id"] == record["id"]:
+            call, self._overdue = self._overdue, None
         else:
-            call = Call(lambda: self._service.notify(**notification(record, self._service)))
+            call = Call(record, self._service)
             call.start()
         call.join(seconds := self.options.timeout.seconds)
         if call.is_alive():
-            self._overdue = record["id"], call
+            self._overdue = call
             raise TryLater(f"URL {self._number}: timed out after {seconds:g} s")
         return call
 

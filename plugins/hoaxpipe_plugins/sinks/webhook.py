@@ -14,8 +14,8 @@ from hoaxpipe.plugin import (
     Sink,
     to_json_lines,
 )
-from hoaxpipe_plugins.sinks import _alertmanager, _slack
-from hoaxpipe_plugins.sinks._body import Body
+from hoaxpipe_plugins.sinks import _alertmanager
+from hoaxpipe_plugins.sinks._body import Body, slack_message
 from hoaxpipe_plugins.sinks._http import Endpoint
 
 
@@ -44,7 +44,7 @@ class Webhook(Sink[WebhookOptions]):
         if options.body is not None and options.style != "json":
             raise HoaxpipeError("give either `body` or `style`, as each is the whole request")
         self._body: Callable[[Record], Any] = (
-            _slack.message if options.style == "slack" else lambda record: record
+            slack_message if options.style == "slack" else lambda record: record
         )
         if options.body is not None:
             body = Body(options.body, verbatim=options.verbatim)

@@ -1,29 +1,25 @@
 """The machine's clocks, in nanoseconds. Tests and replays hand in their own."""
 
 import time
-from typing import Protocol
 
 NEVER = -(1 << 62)
 """An instant before all others."""
 
 
-class MachineTime(Protocol):
+class MachineTime:
     def wall(self) -> int:
         """Since 1970."""
-
-    def steady(self) -> int:
-        """Since some moment in this process's life. It never goes back."""
-
-
-class SystemTime:
-    def wall(self) -> int:
         return time.time_ns()
 
     def steady(self) -> int:
+        """Since some moment in this process's life. It never goes back."""
         return time.monotonic_ns()
 
 
-class FrozenTime:
+SystemTime = MachineTime
+
+
+class FrozenTime(MachineTime):
     """For work whose result must not depend on how long it takes."""
 
     def __init__(self, wall: int) -> None:

@@ -22,7 +22,7 @@ from hoaxpipe._config.model import Config, SinkEntry
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._language.lookups import Lookup, lookups_in_scope
 from hoaxpipe._plugin import defaults
-from hoaxpipe._plugin.part import bare_context
+from hoaxpipe._plugin.part import Context
 from hoaxpipe._plugin.registry import registry
 
 TEST_NAME = "hoaxpipe.test.yaml"
@@ -240,7 +240,7 @@ def _needs_state(config: Config, *, follow: bool) -> bool:
     kinds = [each.part_type() for each in config.all_sources()]
     if not any(each.follows or (follow and each.reads_stdin) for each in kinds):
         return False
-    actions = (each.create(bare_context()).action() for each in sinks if each.acts())
+    actions = (each.create(Context()).action() for each in sinks if each.acts())
     return not any(each and each.kind == "quit" for each in actions)
 
 

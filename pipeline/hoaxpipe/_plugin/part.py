@@ -16,14 +16,14 @@ class Options(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
 
 class Context(msgspec.Struct, frozen=True, kw_only=True):
-    """What a run offers its parts."""
+    """What a run offers its parts. The defaults are those of a config which sets nothing."""
 
-    folder: str
+    folder: str = ""
     """The config's folder. Options of type Path and Glob already start there."""
-    limits: Limits
-    seed: str | None
+    limits: Limits = msgspec.field(default_factory=Limits)
+    seed: str | None = None
     """For this part's random numbers. None if the config has no `seed`."""
-    fields: frozenset[str]
+    fields: frozenset[str] = frozenset()
     """The event fields that the config reads. Empty for mappers, which are what defines it."""
     fields_suffice: bool = False
     """Whether nothing but a record needs any other field, so a format may leave those out."""
@@ -31,24 +31,14 @@ class Context(msgspec.Struct, frozen=True, kw_only=True):
     """That of the bytes which a format finds inside a line, such as those it has as escapes."""
     durable: bool = False
     """Whether the state is kept for a later run."""
-    warn: Callable[[str], None]
-    lost: Callable[[str], None]
+    warn: Callable[[str], None] = partial(diagnostics.warn, "plugin")
+    lost: Callable[[str], None] = partial(diagnostics.error, "input_lost")
     """Reports input that is gone for good. It is logged as an error and counted."""
-    wake: Callable[[], None]
+    wake: Callable[[], None] = lambda: None
     """Has the sources read again. Any thread may call it."""
 
 
-def bare_context() -> Context:
-    """That of a config which sets nothing."""
-    return Context(
-        folder="",
-        limits=Limits(),
-        seed=None,
-        fields=frozenset(),
-        warn=partial(diagnostics.warn, "plugin"),
-        lost=partial(diagnostics.error, "input_lost"),
-        wake=lambda: None,
-    )
+bare_context = Context
 
 
 class Stateful(Protocol):

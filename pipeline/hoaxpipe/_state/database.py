@@ -15,8 +15,8 @@ import sqlite3
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
-from itertools import repeat
 from pathlib import Path
+from types import NoneType
 from typing import Any, TypeAlias
 
 from hoaxpipe._base.errors import HoaxpipeError, WriteError, reason
@@ -355,20 +355,18 @@ class Database(Store):
 
 def _write_entries(db: sqlite3.Connection, owner: int, entries: Mapping[str, Any]) -> None:
     gone = [(owner, key) for key, value in entries.items() if value is None]
+    packed = [(owner, key, each.data) for key, each in entries.items() if isinstance(each, Packed)]
+    plain = (each for each in entries.items() if not isinstance(each[1], (Packed, NoneType)))
     if gone and db.execute("SELECT 1 FROM blobs WHERE owner = ?", (owner,)).fetchone():
         db.executemany("DELETE FROM blobs WHERE owner = ? AND key = ?", gone)
-    if packed := {key: value.data for key, value in entries.items() if isinstance(value, Packed)}:
-        db.executemany(
-            "REPLACE INTO blobs VALUES (?, ?, ?)", ((owner, *each) for each in packed.items())
-        )
-        entries = {**entries, **dict.fromkeys(packed)}
-    if deleted := [key for key, value in entries.items() if value is None]:
-        query = "DELETE FROM entries WHERE owner = ? AND key = ?"
-        db.executemany(query, zip(repeat(owner), deleted))
+    if packed:
+        db.executemany("REPLACE INTO blobs VALUES (?, ?, ?)", packed)
+    if deleted := gone + [each[:2] for each in packed]:
+        db.executemany("DELETE FROM entries WHERE owner = ? AND key = ?", deleted)
     db.executemany(  # An unchanged entry is not written again.
         "INSERT INTO entries VALUES (?1, ?2, ?3)"
         " ON CONFLICT (owner, key) DO UPDATE SET value = ?3 WHERE value IS NOT ?3",
-        ((owner, key, to_exact_json(value)) for key, value in entries.items() if value is not None),
+        ((owner, key, to_exact_json(value)) for key, value in plain),
     )
 
 

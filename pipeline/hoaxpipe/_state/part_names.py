@@ -48,21 +48,16 @@ class PartNames(SavedOnce):
 
     def _assign(self, wanted: list[tuple[str, str]], options: Mapping[int, set[str]]) -> list[str]:
         """Each part is given as the start of its name, and its signature."""
-        free, names = dict(self._signatures), {}
+        same, alike = [], []
         for index, (start, mark) in enumerate(wanted):
-            for name, known in free.items():
-                if name.startswith(start) and known == mark:
-                    names[index] = name
-                    del free[name]
-                    break
-        alike = [
-            (-shared, name, index)
-            for index, own in options.items()
-            for name in free
-            if name.startswith(wanted[index][0])
-            and (shared := len(own.intersection(free.get(_OPTIONS + name, ()))))
-        ]
-        for _, name, index in sorted(alike):
+            own = options.get(index, set())
+            for name in (each for each in self._signatures if each.startswith(start)):
+                if self._signatures[name] == mark:
+                    same.append((name, index))
+                elif shared := own.intersection(self._signatures.get(_OPTIONS + name, ())):
+                    alike.append((-len(shared), name, index))
+        names: dict[int, str] = {}
+        for name, index in same + [each[1:] for each in sorted(alike)]:
             if index not in names and name not in names.values():
                 names[index] = name
         for index, (start, mark) in enumerate(wanted):

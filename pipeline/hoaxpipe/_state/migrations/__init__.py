@@ -6,11 +6,9 @@ Format 3 moved the rules into the journal. That takes the config: see `_shards/f
 from hoaxpipe._state.migrations import to_format_2, to_format_4
 from hoaxpipe._state.store import Store
 
-_STEPS = {2: to_format_2.rewrite, 4: to_format_4.rewrite}
-"""By the format that each leads to."""
-
 
 def migrate(store: Store, format: int) -> None:
-    for target, rewrite in _STEPS.items():
-        if format < target:
-            rewrite(store)
+    if format < 2:
+        to_format_2.rewrite(store)
+    if format < 4:
+        to_format_4.rewrite(store)

@@ -68,7 +68,7 @@ def _portable(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(_portable, value))
     if isinstance(value, float) and not math.isfinite(value):
-        return {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}[repr(value)]
+        return json.dumps(value)
     return value
 
 

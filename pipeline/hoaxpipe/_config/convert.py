@@ -155,7 +155,7 @@ def _entries(node: Node, name: str) -> dict[str, Node]:
 
 
 def convert(node: Node, section: type[Section], name: str, also: Iterable[str] = ()) -> Section:
-    """`name` is what errors call the section. `also` are keys that someone else reads."""
+    """`name` is what errors call the section. `also` are keys to suggest, which others read."""
     if issubclass(section, Open) and isinstance(node.value, str):
         node = Node.of({"type": node}, node.where, node.folder)
     entries = _entries(node, name)
@@ -164,7 +164,7 @@ def convert(node: Node, section: type[Section], name: str, also: Iterable[str] =
     for key, item in entries.items():
         if key in fields:
             values[fields[key].name] = convert_value(item, fields[key].type, key)
-        elif key not in also and not issubclass(section, Open):
+        elif not issubclass(section, Open):
             hint = suggestion(key, [*fields, *also])
             raise HoaxpipeError(f"unknown key {shorten(key)!r} in {name}{hint}", item.where)
     for key, field in fields.items():

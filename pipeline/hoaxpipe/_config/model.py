@@ -294,13 +294,7 @@ class MetricsEntry(Written, frozen=True, kw_only=True):
 
 
 class Config(Written, frozen=True, kw_only=True):
-    not_keys = (
-        "node",
-        "lookups",
-        "default_state",
-        "is_dry_run",
-        "written_sources",
-    )
+    not_keys = ("node", "lookups", "default_state", "is_dry_run", "written_sources")
 
     lookups: Mapping[str, Lookup] = {}
     """The rows of `tables`, to which its conditions refer."""

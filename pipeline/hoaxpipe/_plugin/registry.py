@@ -2,8 +2,8 @@
 
 import os
 from functools import cache
-from importlib import import_module
 from importlib.metadata import entry_points
+from pkgutil import resolve_name
 from typing import Any, Literal, TypeAlias, cast, get_args
 
 import pluggy
@@ -69,8 +69,7 @@ class Registry:
         with blame(kind, name):
             target = offers[0][1]
             if isinstance(target, str):
-                module, _, attribute = target.partition(":")
-                target = getattr(import_module(module), attribute)
+                target = resolve_name(target)
             if not (isinstance(target, type) and issubclass(target, BASES[kind])):
                 raise TypeError(f"{target!r} is not a subclass of {BASES[kind].__name__}")
         return cast("type[Part[Any]]", target)

@@ -53,11 +53,11 @@ class Finder:
         self._is_usual_alone = knows_usual and not self.patterns
         self._is_secret = Memo[str, bool](self._judge, 4096)
         last_parts = sorted({each.rpartition(".")[2] for each in self.fields})
-        self._clues = None if self.patterns else [*last_parts]
+        self._clues = [*last_parts]
         self._names = [rf"(?<!\w){re.escape(each)}" for each in last_parts]
         if knows_usual:
             self._names.append(well_known.NAMES)
-            self._clues = self._clues if self._clues is None else [*self._clues, *well_known.CLUES]
+            self._clues += well_known.CLUES
         self.has_anchors = any(_ANCHOR.search(each.pattern) for each in self.patterns)
         """Whether some pattern may match a field, and yet not the line that has it."""
 
@@ -84,7 +84,7 @@ class Finder:
 
     def may_have(self, text: str) -> bool:
         """False only if a JSON or logfmt text surely names no secret field and has no secret."""
-        if self._clues is None or "\\u" in text or _HEXADECIMAL.search(text):
+        if self.patterns or "\\u" in text or _HEXADECIMAL.search(text):
             return True
         lowered = text.lower()
         return any(map(lowered.__contains__, self._clues))

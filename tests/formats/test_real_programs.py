@@ -245,11 +245,18 @@ def test_files_out_of_order_get_one_warning(sh):
     assert "--merge" in warning
 
 
-@pytest.mark.parametrize("end", ["", ",\n", "\n"])
-def test_the_totals_of_a_spreadsheet_are_no_event(sh, end):
-    rule = ("--format", "csv", "--expect", "errors < 5")
-    result = sh.run(*rule, stdin=f"host,errors\na,3\nb,4\nTotal,7\n{end}")
-    assert (result.status, result.pick("line")) == (3, [])
-    assert "stdin:4: rejected: the last row looks like a spreadsheet's totals" in result.err
-    result = sh.run(*rule, stdin=f"host,errors\na,3\ntotal,6\na,4\ntotal,7\n{end}")
-    assert (result.pick("line"), "rejected:" in result.err) == ([3, 5], False)
+@pytest.mark.parametrize(
+    ("rows", "bad", "rejected"),
+    [
+        ("a,3 b,4 Total,7", [], 1),
+        ("a,3 b,4 Total:,7 host,errors c,2 d,4 Sum,6", [], 2),
+        ("a,1 " * 3000 + "TOTAL,3000", [], 1),
+        ("a,3 b,4 total,6 a,4 b,3 total,7", [4, 7], 0),
+        ("total,6", [2], 0),
+    ],
+    ids=range(5),
+)
+def test_the_totals_of_a_spreadsheet_are_no_event(sh, rows, bad, rejected):
+    text = "\n".join(["host,errors", *rows.split(), ""])
+    result = sh.run("--format", "csv", "--expect", "errors < 5", stdin=text)
+    assert (result.pick("line"), result.err.count("a spreadsheet's totals")) == (bad, rejected)

@@ -9,6 +9,7 @@ from msgspec import Meta
 
 from hoaxpipe.plugin import Context, Event, Format, HoaxpipeError, Lines, Options, Parsed
 from hoaxpipe_plugins.formats._columns import Shape, odd_lines, slot, wanted_fields
+from hoaxpipe_plugins.formats._totals import LABELS, Totals
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
@@ -19,7 +20,6 @@ _WITH_DECIMAL_COMMA = re.compile(
     r"([+-]?(?:\d*|[1-9]\d{0,2}(?:[. '\xa0\u202f]\d{3})+))(?:,(\d+(?:[eE][+-]?\d+)?))?",
     re.ASCII,
 )
-_TOTALS = ("total", "totals", "grand total", "sum")
 _THOUSANDS_OR_FRACTION = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
@@ -48,14 +48,14 @@ class Csv(Format[CsvOptions]):
         self._held_length = 0
         self._delimiter = options.delimiter
         self._titles: list[str] = []
-        # The lines of a row with a quote still open, or a row that may be the totals.
-        self._held: list[tuple[int, str]] = []
-        self._has_totals_among_rows = False
+        self._held: list[tuple[int, str]] = []  # The lines of a row with a quote still open.
+        self._totals = Totals()
 
     def parse(self, lines: Lines, into: Parsed) -> None:
         columns, delimiter = self._columns or [], self._delimiter or ","
         wanted = wanted_fields(self.context) if self._has_rows and self._delimiter else None
         wanted = None if self.options.decimal == "," else wanted
+        self._totals.see(lines)
         for number, text in odd_lines(
             lines,
             None if wanted is None else _shape(tuple(columns), delimiter, wanted),
@@ -90,9 +90,7 @@ class Csv(Format[CsvOptions]):
         return (self._held[0][0], 0) if len(self._held) > _USUAL_LINES_IN_A_ROW else None
 
     def flush(self, into: Parsed) -> None:
-        if self._holds_totals():
-            self._give_up("the last row looks like a spreadsheet's totals, and not an event", into)
-        elif self._held:
+        if self._held:
             self._give_up(_NEVER_CLOSED, into)
         if self._titles and not self._columns:
             raise self._no_header()
@@ -113,38 +111,17 @@ class Csv(Format[CsvOptions]):
             return
         self._delimiter = self._delimiter or self._delimiter_for(text, len(self._columns))
         try:
-            cells = _cells(text, self._delimiter or ",")
-            if may_span and self._has_rows and self._may_be_totals(cells):
-                self._held = [(number, text)]
-            else:
-                self._add(number, cells, into)
+            self._add(number, _cells(text, self._delimiter or ","), into)
         except csv.Error as error:
             if _is_open(error) and may_span:
                 self._held, self._held_length = [(number, text)], _size(text)
             else:
                 into.reject(number, text, _NEVER_CLOSED if _is_open(error) else str(error))
 
-    def _may_be_totals(self, cells: list[str]) -> bool:
-        """They are if no row follows. In a log that has such rows among others, all are events."""
-        label, *sums = cells
-        is_labelled = label.casefold().rstrip(":") in _TOTALS and not self._has_totals_among_rows
-        return is_labelled and not any(re.search(r"[^\W\d]{2}", each) for each in sums)
-
-    def _holds_totals(self) -> bool:
-        with suppress(csv.Error):
-            return len(self._held) == 1 and bool(_cells(self._held[0][1], self._delimiter or ","))
-        return False
-
     def _continue_row(self, number: int, text: str, into: Parsed) -> None:
-        delimiter = self._delimiter or ","
-        if self._holds_totals():
-            if text.strip(f"{delimiter} \t\r"):
-                self._has_totals_among_rows = True
-                self._begin_row(*self._held.pop(), into, may_span=False)
-                self._begin_row(number, text, into, may_span=True)
-            return
         self._held.append((number, text))
         self._held_length += _size(text)
+        delimiter = self._delimiter or ","
         try:
             _cells(f'"{text}', delimiter)  # Whether the quote closes, without going over the rest.
             first, row = self._held[0][0], "\n".join(line for _, line in self._held)
@@ -175,10 +152,15 @@ class Csv(Format[CsvOptions]):
         if _folded(cells[0]) in names and names.keys() == set(map(_folded, cells)):
             self._columns, self._header = [names[_folded(cell)] for cell in cells], cells
             return
+        if self._totals.has(number, cells, self._cells_if_whole):
+            raise csv.Error("this row is a spreadsheet's totals, and no data; take it out")
         self._has_rows = True
         if self.options.decimal == ",":
             cells = list(map(_with_decimal_point, cells))
         into.add(number, _row(columns, cells))
+
+    def _cells_if_whole(self, text: str) -> list[str]:
+        return next((cells for cells, each in self._readings(text) if each == self._delimiter), [])
 
     def _readings(self, text: str) -> list[tuple[list[str], str]]:
         readings = []
@@ -275,8 +257,7 @@ def _shape(columns: tuple[str, ...], delimiter: str, wanted: frozenset[str]) -> 
         else f'(?:"[^"]*+"|(?![ "])[^{mark}]*+)'
         for at, name in enumerate(columns)
     ]
-    names = {*columns, *map(_folded, columns), *_TOTALS}
-    header = "|".join(map(_start_of, sorted(names)))
+    header = "|".join(map(_start_of, {*columns, *map(_folded, columns), *LABELS}))
     return Shape(
         f'(?="?(?!{mark}){edge})(?!"?(?i:{header}))' + "".join(cell + mark for cell in cells),
         columns,

@@ -76,6 +76,8 @@ def test_what_is_ordered(sh, less, more):
         ("a == b + 1", "1,000", "999", 'number(a, decimal=".")'),
         ("a not in [1000, 2]", "1,000", 0, "may or may not be in [1000, 2]"),
         ("a in [b + 1]", "1,000", "999", "may or may not be in"),
+        ("a in b", "1,000", [1000], "may or may not be in"),
+        ("a in [b]", "1.10", "1.1", "may or may not be in"),
         ("1000 in a", ["1,000"], 0, "any("),
         ("a == 1000", ["1,000"], 0, "any("),
         ("a < b", "1.5Gbit/s", "2.0Mbit/s", "extract(a"),

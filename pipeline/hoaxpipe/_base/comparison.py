@@ -20,6 +20,7 @@ from hoaxpipe._base.values import (
     OnUnusable,
     as_number,
     as_text,
+    ignore,
     is_missing,
     items,
     texts_in,
@@ -158,7 +159,7 @@ def _spell_one_number(left: str, right: str) -> bool:
 
 def _may_spell(text: Any, amount: Any) -> bool:
     """`1,000` is a thousand in one country, and one in another."""
-    if isinstance(text, list) or isinstance(amount, list):
+    if isinstance(text, list) != isinstance(amount, list):
         return any(_may_spell(*pair) for pair in product(items(text), items(amount)))
     if not (type(text) is str and type(amount) in NUMBERS and needs_full_test(text)):
         return False
@@ -180,9 +181,9 @@ def contains(whole: Any, part: Any) -> bool:
 
 
 def contains_if_usable(whole: Any, part: Any, on_unusable: OnUnusable, if_unusable: bool) -> bool:
-    if contains(whole, part):
-        return True
-    if not (isinstance(whole, list) and (_may_spell(part, whole) or _may_spell(whole, part))):
+    if (is_in := contains(whole, part)) or not isinstance(whole, list):
+        return is_in
+    if not any(equal_if_usable(part, each, ignore, if_unusable=True) for each in whole):
         return False
     on_unusable(part, whole)
     return if_unusable

@@ -33,17 +33,15 @@ def is_as_written(sides: tuple[Term, ...]) -> bool:
 def is_fallible_equality(term: Term) -> bool:
     """Whether it is `==` between a text from the log and another, or a number, or may be. `in`
     makes such a test of each element."""
-    match term:
-        case Apply("in" | "may_be_in", (part, Constant(list(elements)))):
-            is_logged = not (gives_number(part) or is_call(part, "text"))
-            return is_logged and any(type(each) in NUMBERS for each in elements)
-        case Apply("in" | "may_be_in", (part, whole)):
-            return is_call(whole, "list") or (gives_number(part) and isinstance(whole, Field))
-    if not (isinstance(term, Apply) and term.name in ("==", "may_equal")):
+    if not (isinstance(term, Apply) and term.name in ("==", "may_equal", "in", "may_be_in")):
         return False
+    left, right = term.operands
+    if isinstance(right, Constant) and isinstance(right.value, list) and "in" in term.name:
+        return any(is_fallible_equality(Apply("==", (left, Constant(e)))) for e in right.value)
     sides = term.operands
     is_literal = any(isinstance(each, Constant) and not gives_number(each) for each in sides)
-    return not (is_literal or is_as_written(sides) or all(map(gives_number, sides)))
+    is_plain = is_literal or is_call(right, "table") or is_as_written(sides)
+    return not (is_plain or all(map(gives_number, sides)))
 
 
 def gives_number(term: Term) -> bool:

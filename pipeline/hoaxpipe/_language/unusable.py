@@ -9,6 +9,7 @@ from hoaxpipe._base.arithmetic import finite
 from hoaxpipe._base.comparison import Scale, rank
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.text import shorten
+from hoaxpipe._base.values import NUMBERS, items
 from hoaxpipe._language.terms import ARITHMETIC, ORDERINGS, Apply, Constant, Term, spell
 
 _WANTED = {"seconds": "duration", "timestamp": "ISO 8601 time"}
@@ -27,12 +28,12 @@ class Unusable(Struct, frozen=True):
             for operand, value in zip(operands, self.values, strict=False)
         ]
         if name in ("in", "may_be_in"):
-            odd = int(_is_number(self.values[0]))
+            odd = int(type(self.values[0]) in NUMBERS)
             cure = _to_get_a_number(operands[odd], self.values[odd])
             return f"{sides[0]} may or may not be in {sides[1]}. {cure}"
         if name in ("==", "may_equal"):
             if not all(isinstance(each, str) for each in self.values):
-                odd = int(not isinstance(self.values[0], str | list))
+                odd = int(any(type(each) in NUMBERS for each in items(self.values[0])))
                 cure = _to_get_a_number(operands[odd], self.values[odd])
                 return f"{sides[odd]} may or may not be the number {sides[1 - odd]}. {cure}"
             left, right = map(_short, operands)

@@ -471,12 +471,25 @@ def test_one_odd_file_does_not_stop_the_daemon(sh, live):
     live.reads("1", "2")
 
 
-def test_a_lone_line_is_not_read_again_in_a_copy_but_may_hide_a_loss(sh):
-    tail = Tailing(sh, "stopped")
-    sh.write("app.log", lines(1))
+@pytest.mark.parametrize(("time", "read"), [("10:00:00", (1, 2)), ("none", (1, 1, 2))])
+def test_a_lone_line_shows_a_copy_only_if_it_has_a_time(sh, time, read):
+    tail, first = Tailing(sh, "stopped"), json.dumps({"hit": 1, "n": 1, "at": time}) + "\n"
+    sh.write("app.log", first)
     tail.start()
     tail.reads(1)
     with tail.unseen():
-        replace_log(sh, lines(1, 2))
-    tail.reads(1, 2)
-    tail.running.said("If that is only a header")
+        replace_log(sh, first + lines(2))
+    tail.reads(*read)
+
+
+@pytest.mark.parametrize("name", ["app.log.old", "old/app.log.1"])
+def test_a_new_file_that_begins_like_one_that_was_moved_away(sh, live, name):
+    sh.write("app.log", lines(1, 2))
+    live.start(paths=["app.log", "other.log"])
+    live.reads(1, 2)
+    (sh / "old").mkdir()
+    (sh / "app.log").rename(sh / name)
+    sh.write("other.log", lines(7))
+    live.reads(1, 2, 7)
+    replace_log(sh, lines(1, 2, 3))
+    live.reads(1, 2, 7, 1, 2, 3)

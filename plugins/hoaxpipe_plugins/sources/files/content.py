@@ -54,6 +54,10 @@ class Content:
     def is_open(self) -> bool:
         return descriptors().peek(self) is not None
 
+    @property
+    def is_deleted(self) -> bool:
+        return not os.fstat(self._descriptor()).st_nlink
+
     def version(self) -> tuple[int, int]:
         """The size on disk, and the time of the last change."""
         if (descriptor := descriptors().peek(self)) is not None:

@@ -13,7 +13,7 @@ from hoaxpipe.plugin import SECOND
 from hoaxpipe_plugins.sources.files.content import HEAD, Content, FileChanged
 from hoaxpipe_plugins.sources.files.copies import RotationHistory, find_copies
 from hoaxpipe_plugins.sources.files.listing import ListedFile, LogId
-from hoaxpipe_plugins.sources.files.names import shape, split, uncompressed_name
+from hoaxpipe_plugins.sources.files.names import is_backup_of, shape, split, uncompressed_name
 from hoaxpipe_plugins.sources.files.ordering import oldest_first
 from hoaxpipe_plugins.sources.files.segment import Extent, Segment
 
@@ -60,9 +60,8 @@ class Matching:
         self._match_by_inode(everyone)
         for log, own in logs.items():
             self._match_by_content(log, [each for each in own if each not in self.placed])
-        for own in logs.values() if self._follows else ():
-            for segment in own:
-                self._match_replacement(segment, is_newest=segment is own[-1])
+        for segment in everyone if self._follows else ():
+            self._match_replacement(segment)
         self.gone = [each for each in everyone if each not in self.placed]
         for log, own in logs.items():
             self._find_copies(log, own, histories.get(log.base, RotationHistory()))
@@ -187,14 +186,14 @@ class Matching:
                             self.shortened.add(segment)
                         break
 
-    def _match_replacement(self, segment: Segment, *, is_newest: bool) -> None:
+    def _match_replacement(self, segment: Segment) -> None:
         """Finds a live file that is a copy of the one it has replaced. This is tried last, since
         after a rotation the new file may well begin with the same bytes."""
         at, backup = segment.at, self.placed.get(segment)
-        file = self._free.get(at.path if at.live and at.path else at.log.base)
-        # A backup, such as `app.log~`, has no number or date in its name.
-        is_rotated = backup and (backup.suffix or backup.live)
-        if is_rotated or not ((at.live or is_newest) and at.offset and file and file.live):
+        name = at.path if at.live else segment.withdrawn_from
+        file = self._free.get(name or "")
+        is_rotated = backup and not is_backup_of(backup.path, name)
+        if is_rotated or not (at.offset and file and file.live):
             segment.missed_since = None
             return
         if (content := self._open(file)) is None or content.compressed:
@@ -203,7 +202,8 @@ class Matching:
         old = held if held and held.is_open else backup and self._open(backup)
         extent = Extent(old.version(), old.size()) if old else None
         has_all = not (old and extent) or content.tail(extent.size) == old.tail(extent.size)
-        if has_all and segment.is_in(content):
+        was_in_place = at.live and old and not backup
+        if has_all and segment.is_in(content) and (was_in_place or segment.is_distinctive):
             self._place(segment, file)
             self.replaced[segment], segment.missed_since = extent, None
         elif not content.size() or segment.goes_beyond(content):

@@ -70,6 +70,11 @@ def _dated(found: re.Match[str]) -> Suffix:
     return Suffix((day, *map(int, rest)), None if number is None else int(number))
 
 
+def is_backup_of(path: str, original: str | None) -> bool:
+    """As editors, `sed -i` and rsync name one. `.old` is how some programs rotate."""
+    return any(path == f"{original}{each}" for each in ("~", ".bak", ".orig", ".save"))
+
+
 def shape(path: str) -> str:
     """What the copies that one logger makes have in common: all but their numbers."""
     folder, name = os.path.split(path)

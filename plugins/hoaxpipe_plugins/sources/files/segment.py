@@ -1,6 +1,7 @@
 """One run of bytes in a log, and how far it has been read."""
 
 import os
+import re
 import time
 import zlib
 from contextlib import suppress
@@ -10,9 +11,11 @@ import msgspec
 from hoaxpipe.plugin import Chunk
 from hoaxpipe_plugins.sources.files.content import HEAD, TAIL, Content, FileChanged
 from hoaxpipe_plugins.sources.files.listing import ListedFile, LogId
+from hoaxpipe_plugins.sources.files.names import is_backup_of
 
 # Past this size, the right start and length are proof enough for a compressed file.
 _WORTH_DECOMPRESSING = 1 << 20
+_MORE = re.compile(rb"\n.|\d:\d\d|\d{9}")  # A second line, or a time.
 
 
 class Position(msgspec.Struct, kw_only=True):
@@ -68,6 +71,16 @@ class Segment:
         self.last_active = time.monotonic()
         self.missed_since: float | None = None
         """Since when its name has led to a file that may yet become a copy of it."""
+        self.withdrawn_from: str | None = None
+        """The name that it had until it was deleted or made a backup. A copy may yet take that."""
+
+    @property
+    def is_distinctive(self) -> bool:
+        """Whether a file that begins with what was read can go on from there. A lone line without a
+        time may be a header or a banner, and a torn one has been taken for whole."""
+        at = self.at
+        is_cut_off = at.flushed and not at.tail.endswith(b"\n")
+        return not is_cut_off and (at.offset > HEAD or bool(_MORE.search(at.head[: at.offset])))
 
     @property
     def is_settled(self) -> bool:
@@ -115,6 +128,8 @@ class Segment:
     def place(self, file: ListedFile, content: Content | None) -> None:
         """Note which file holds it now."""
         at = self.at
+        if file.path != at.path:
+            self.withdrawn_from = at.path if is_backup_of(file.path, at.path) else None
         where = file.path, file.live, file.device, file.inode
         self.is_unsaved |= where != (at.path, at.live, at.device, at.inode)
         at.path, at.live, at.device, at.inode = where

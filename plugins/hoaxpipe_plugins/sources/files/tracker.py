@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from hoaxpipe.plugin import Chunk, Context
-from hoaxpipe_plugins.sources.files.content import HEAD, Content, FileChanged
+from hoaxpipe_plugins.sources.files.content import Content, FileChanged
 from hoaxpipe_plugins.sources.files.copies import RotationHistory
 from hoaxpipe_plugins.sources.files.listing import ListedFile, Listing, LogId, Scope, pattern_covers
 from hoaxpipe_plugins.sources.files.matching import Matching
@@ -176,11 +176,6 @@ class Tracker:
         if segment in matching.replaced:
             if (extent := matching.replaced[segment]) and held and held.is_open:
                 self._linger_on(segment, extent)
-            elif not extent and at.offset <= HEAD and b"\n" not in at.head[: at.offset - 1]:
-                self._context.lost(
-                    f"{at.name} was replaced by a file with the same first line. If that is only "
-                    "a header, whatever was written below it in the old file is lost"
-                )
             held, at.read_through = None, None
             segment.is_unsaved = True
         # An original that was compressed and deleted stays open, as its writer may not have let go.
@@ -233,6 +228,8 @@ class Tracker:
                 )
             segment.use(None)
             at.read_through = _NO_FILE
+        elif at.live and held.is_deleted:
+            segment.withdrawn_from, segment.last_active = at.path, time.monotonic()
         segment.is_unsaved |= at.path is not None
         at.path, at.live = None, False
 

@@ -59,6 +59,7 @@ class Dispatcher:
                 with located(each.entry.where()), blame("sink", each.entry.type):
                     if worker and _is_same(worker.destination, each):
                         worker.destination.sink.reopen()
+                        worker.reminders.destination = each
                         kept[each.name] = worker
                     else:
                         each.sink.open()
@@ -163,7 +164,7 @@ class Dispatcher:
         for name, worker in self._workers.items():
             route = self._destinations[name].route
             if route and worker.reminders.incidents_at <= time.monotonic():
-                worker.remind(filter(route.wants, incidents), self._destinations[name].shown)
+                worker.remind(filter(route.wants, incidents))
 
     def backlogs(self) -> dict[str, Backlog]:
         """Other threads call it too."""

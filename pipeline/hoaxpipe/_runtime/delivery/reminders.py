@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from math import inf
 
 from hoaxpipe._plugin.sinks import Record
@@ -15,10 +15,10 @@ class Reminders:
     """The open incidents come from the run's thread. All else is the worker's."""
 
     def __init__(self, destination: Destination) -> None:
-        self._destination, self._sink = destination, destination.sink
+        self._sink, self.destination = destination.sink, destination
+        """A reload replaces it, since its filters and its `redact` may have changed."""
         self.incidents_at = self._others_at = 0.0 if self._sink.reminders else inf
         self._incidents: dict[str, Record] = {}
-        self._shown: Callable[[Record], Record] = destination.shown
         self._others: list[Record] = []
         self._resolved: deque[tuple[float, Record]] = deque(maxlen=_MOST_RESOLVED)
         self._is_under_way = bool(self._sink.reminders)
@@ -30,9 +30,9 @@ class Reminders:
     def seconds_to_next(self) -> float:
         return max(0.0, self._others_at - time.monotonic())
 
-    def set_incidents(self, firsts: Iterable[Record], shown: Callable[[Record], Record]) -> None:
+    def set_incidents(self, firsts: Iterable[Record]) -> None:
         """They are cleaned only as they are taken, so that the run does not wait for that."""
-        self._shown, self._incidents = shown, {each["id"]: each for each in firsts}
+        self._incidents = {each["id"]: each for each in firsts}
         self.incidents_at = time.monotonic() + (self._sink.reminders or inf)
 
     def see(self, records: list[Record]) -> None:
@@ -50,16 +50,17 @@ class Reminders:
         incidents, most = self._incidents, self._sink.batch
         self._is_under_way = bool(incidents or self._others)
         if incidents:
-            return [self._shown(incidents.popitem()[1]) for _ in range(min(most, len(incidents)))]
+            firsts = [incidents.popitem()[1] for _ in range(min(most, len(incidents)))]
+            return list(map(self.destination.shown, firsts))
         others = [self._others.pop() for _ in range(min(most, len(self._others)))]
-        return list(map(self._destination.shown_again, others))
+        return list(map(self.destination.shown_again, others))
 
     def begin_round(self) -> None:
         if not self._sink.reminders:
             return
         while self._resolved and self._resolved[0][0] < time.monotonic():
             self._resolved.popleft()
-        route = self._destination.route  # The sink's notes may be from an earlier config.
+        route = self.destination.route  # The sink's notes may be from an earlier config.
         lasting = filter(route.admits, self._sink.lasting()) if route else ()
         self._others = [*(record for _, record in self._resolved), *lasting]
         self._others_at = time.monotonic() + self._sink.reminders

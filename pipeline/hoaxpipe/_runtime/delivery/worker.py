@@ -53,9 +53,9 @@ class Worker(threading.Thread):
         is_reminding = self.reminders.are_waiting and not self.retries.failing_since
         return bool(self.queue.backlog or is_reminding) and self.is_alive()
 
-    def remind(self, incidents: Iterable[Record], shown: Callable[[Record], Record]) -> None:
+    def remind(self, incidents: Iterable[Record]) -> None:
         """Deliver these again once the queue is empty, unless they are resolved in it."""
-        self.reminders.set_incidents(incidents, shown)
+        self.reminders.set_incidents(incidents)
         self.queue.wakeup.set()
 
     def finish(self) -> None:

@@ -6,10 +6,9 @@ from functools import partial
 from unicodedata import normalize
 
 import pytest
-from msgspec.structs import replace
 
 from hoaxpipe._input.streams import Stream
-from hoaxpipe._plugin.part import bare_context
+from hoaxpipe._plugin.part import Context
 from hoaxpipe.plugin import Chunk, column, create_format
 
 NAMES = [
@@ -122,7 +121,7 @@ def composed(value):
 
 def read(format, chunks, fields, *, is_fast):
     """Each event's line, its named fields and its whole, and then the lines that were faulty."""
-    context = replace(bare_context(), fields=frozenset(fields), fields_suffice=is_fast)
+    context = Context(fields=frozenset(fields), fields_suffice=is_fast)
     stream, events, faults = Stream("", create_format(format, context), None, None), [], set()
     for parsed in map(stream.feed, chunks):
         for line, event in zip(parsed.numbers, parsed.events, strict=True):
@@ -140,7 +139,7 @@ def test_the_fast_path_gives_the_events_of_the_general_one(name):
     for seed in range(60):
         dice = random.Random(seed)
         names = list({normalize("NFC", n).lower(): n for n in dice.sample(NAMES, 4)}.values())
-        known = sorted(create_format(format, bare_context()).produces or names)
+        known = sorted(create_format(format, Context()).produces or names)
         fields = [normalize("NFC", each) for each in dice.sample(known, min(2, len(known)))]
         header = ",".join('"' + each.replace('"', '""') + '"' for each in names)
         lines = [header, ",".join("v" * len(names))] if name == "csv" else []

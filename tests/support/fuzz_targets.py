@@ -12,7 +12,6 @@ from urllib.parse import quote_plus
 from zoneinfo import ZoneInfo
 
 from google.protobuf import json_format
-from msgspec.structs import replace
 from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceRequest
 
 import hoaxpipe
@@ -33,7 +32,7 @@ from hoaxpipe._language.rule import Rule
 from hoaxpipe._language.sentence import sentence
 from hoaxpipe._language.syntax import Condition, Expect, term_of
 from hoaxpipe._language.terms import TRUE
-from hoaxpipe._plugin.part import bare_context
+from hoaxpipe._plugin.part import Context
 from hoaxpipe._secrets.finder import Finder
 from hoaxpipe._secrets.redaction import Redactor
 from hoaxpipe._time.calendar import Calendar
@@ -125,7 +124,7 @@ def lines(name, text):
     results, data = [], text.encode(errors="surrogatepass")
     for by_column in (False, True):
         fields = frozenset(["a", "message", "status"])
-        context = replace(bare_context(), fields=fields, fields_suffice=by_column, warn=len)
+        context = Context(fields=fields, fields_suffice=by_column, warn=len)
         stream = Stream(
             name, create_format({"type": name, **OPTIONS.get(name, {})}, context), None, None
         )
@@ -161,7 +160,7 @@ def redaction(text):
 @cache
 def listener(kind, options):
     limits = Limits(message_bytes=50, body_bytes=2000)
-    context = replace(bare_context(), limits=limits, warn=len, lost=len)
+    context = Context(limits=limits, warn=len, lost=len)
     port = free_port()
     listen = f"{'tcp://' * (kind is Syslog)}127.0.0.1:{port}"
     (source := kind(options(listen=listen), context)).open()

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from hoaxpipe._alerts.incidents import Incidents
-from hoaxpipe._alerts.mutes import muted_until
 from hoaxpipe._base.values import Event, field_getter
+from hoaxpipe._engine.mutes import muted_until
 from hoaxpipe._engine.records import At, Recorder, as_notice, identified
 from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.specs import MonitorSpec

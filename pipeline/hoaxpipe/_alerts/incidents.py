@@ -8,12 +8,12 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from hoaxpipe._alerts.mutes import muted_until
 from hoaxpipe._base.accents import composed
 from hoaxpipe._base.values import identity
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.instances import Instance, Instances
 from hoaxpipe._engine.keys import key_of
+from hoaxpipe._engine.mutes import muted_until
 from hoaxpipe._engine.records import At, Recorder, as_notice
 from hoaxpipe._engine.signals import HALTED, Signals
 from hoaxpipe._engine.timers import Alarm, Moment, Timers

@@ -16,9 +16,6 @@ class MachineTime:
         return time.monotonic_ns()
 
 
-SystemTime = MachineTime
-
-
 class FrozenTime(MachineTime):
     """For work whose result must not depend on how long it takes."""
 

@@ -2,7 +2,6 @@ import os
 from collections.abc import Callable
 
 import click
-from msgspec.structs import replace
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError
@@ -12,7 +11,7 @@ from hoaxpipe._cli.report_page.page import page, row_of
 from hoaxpipe._config.loading import Request
 from hoaxpipe._input.files import parse_file
 from hoaxpipe._plugin import defaults
-from hoaxpipe._plugin.part import bare_context
+from hoaxpipe._plugin.part import Context
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.redaction import Redactor
 from hoaxpipe._secrets.scrubbing import REDACTED
@@ -37,7 +36,7 @@ def command(config: str | None, files: tuple[str, ...]) -> int:
         warn("record_unreadable", cause)
 
     redacted = _without_well_known_secrets(config)
-    context = replace(bare_context(), lost=fault)
+    context = Context(lost=fault)
     for name in files or ["-"]:
         shown = "stdin" if name == "-" else name
         for parsed in parse_file(name, defaults.JSON_FORMAT, context):

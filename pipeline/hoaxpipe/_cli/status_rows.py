@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._base.machine_time import SystemTime
+from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._base.storable import unpack
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.values import identity
@@ -58,7 +58,7 @@ class Status:
         )
 
     def _clock(self) -> tuple[str | None, Callable[[int], str]]:
-        machine, saved = SystemTime(), dict(self._store.entries(CLOCK))
+        machine, saved = MachineTime(), dict(self._store.entries(CLOCK))
         if self._owners.get(CLOCK) != EventClock.kind:
             # Arrival time stands still between runs, so this is when it would be due from now.
             start = machine.wall() - (saved.get("now") or 0)

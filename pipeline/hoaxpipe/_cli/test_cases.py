@@ -8,7 +8,7 @@ from msgspec import Meta, Struct, field
 
 from hoaxpipe._base.errors import HoaxpipeError, located, suggestion
 from hoaxpipe._base.jsonio import to_json
-from hoaxpipe._base.machine_time import FrozenTime, SystemTime
+from hoaxpipe._base.machine_time import FrozenTime, MachineTime
 from hoaxpipe._base.values import identity
 from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._compile.monitors import Monitor
@@ -105,7 +105,7 @@ def run_case(
     program = compile_config(config, context, monitors=monitors, extra_hook=EVERY_VERDICT)
     read_tables(config, program.context)
     # The machine's time stands still, so that no result depends on how fast the case runs.
-    clock = clock_for(program, FrozenTime(SystemTime().wall()))
+    clock = clock_for(program, FrozenTime(MachineTime().wall()))
     outcome, source = Outcome(case), config.all_sources()[0]
     stamps = stamp_readers(config, source, clock.calendar)
     stream = stream_factory(config, source, program.context, stamps, utf8=not case.file)()

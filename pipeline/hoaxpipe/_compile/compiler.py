@@ -17,12 +17,12 @@ from hoaxpipe._config.model import Config
 from hoaxpipe._engine.specs import Hook
 from hoaxpipe._language.lookups import lookups_in_scope
 from hoaxpipe._language.terms import CALENDAR
-from hoaxpipe._plugin.part import Context, bare_context
+from hoaxpipe._plugin.part import Context
 
 
 def plain_context(config: Config) -> Context:
     durable = config.state_dir is not None
-    return replace(bare_context(), folder=config.node.folder, limits=config.limits, durable=durable)
+    return Context(folder=config.node.folder, limits=config.limits, durable=durable)
 
 
 def compile_config(

@@ -4,12 +4,12 @@ from collections import defaultdict
 from datetime import datetime, tzinfo
 from math import inf
 
-from hoaxpipe._alerts.mutes import Mute, RecurringMute
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.stamps import to_stamp
 from hoaxpipe._compile.monitors import Monitor
 from hoaxpipe._compile.routes import selected_by
 from hoaxpipe._config.model import Config, MuteEntry
+from hoaxpipe._engine.mutes import Mute, RecurringMute
 
 
 def mutes_by_monitor(config: Config, monitors: list[Monitor]) -> dict[str, list[Mute]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import tzinfo
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 from msgspec import Struct
 
@@ -11,6 +11,7 @@ from hoaxpipe._base.cron import Cron
 from hoaxpipe._base.templates import Template
 from hoaxpipe._config.triggers import BY_DEFAULT, Trigger
 from hoaxpipe._engine.mapping import Fallible
+from hoaxpipe._engine.mutes import Mute
 from hoaxpipe._engine.rules.lowered_rule import LoweredRule
 from hoaxpipe._language.lookups import Lookup
 from hoaxpipe._language.terms import Term
@@ -31,14 +32,6 @@ class Hook(Struct, frozen=True):
 
 EVERY_VERDICT = Hook(frozenset(BY_DEFAULT))
 """For callers that take the records themselves."""
-
-
-class Spans(Protocol):
-    """The spans of time in which verdicts with these labels are kept quiet."""
-
-    labels: Mapping[str, str]
-
-    def end_at(self, stamp: int) -> int | None: ...
 
 
 class Deadline(Struct, frozen=True):
@@ -80,7 +73,7 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
     labels: Mapping[str, Template]
     witness: int
     incident: IncidentSpec | None
-    mutes: Sequence[Spans] = ()
+    mutes: Sequence[Mute] = ()
     hides_secrets: bool = False
     """Whether its records may be redacted, for which they need the lines that they draw on."""
     fallible: Fallible

@@ -5,7 +5,6 @@ from contextlib import suppress
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.values import prefixes
-from hoaxpipe._compile.checks import advice
 from hoaxpipe._compile.checks.written import (
     all_conditions,
     aps_that_are_conditions,
@@ -15,25 +14,17 @@ from hoaxpipe._compile.checks.written import (
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.convert import convert_value
 from hoaxpipe._config.model import MonitorEntry, SourceEntry
-from hoaxpipe._engine.specs import RuleSpec
 from hoaxpipe._input.streams import Stream, stream_factory
 from hoaxpipe._language.lookups import lookups_in_scope
 from hoaxpipe._language.syntax import Expect, term_of
 from hoaxpipe._language.terms import METADATA, Field, field_names
 
 
-def _sample_stream(program: Program, source: SourceEntry) -> Stream:
-    """One to ask about the source's fields. The source is not made, so it needs no secrets."""
-    stream = stream_factory(program.config, source, program.context)()
-    stream.added = source.part_type().adds
-    return stream
-
-
 def impossible_fields(program: Program) -> Iterator[HoaxpipeError]:
     """Any one source may give a field that is read, but each must give its own time field."""
     config = program.config
     sources = config.all_sources()
-    streams = [_sample_stream(program, each) for each in sources]
+    streams = [stream_factory(config, each, program.context)() for each in sources]
     for source, stream in zip(sources, streams, strict=True):
         if stamps := config.stamp_settings(source):
             time = source.time if source.time and source.time.field else config.time
@@ -44,7 +35,7 @@ def impossible_fields(program: Program) -> Iterator[HoaxpipeError]:
     if missing and config.written_sources:  # A run over one source's file lacks the others' fields.
         with lookups_in_scope(config.lookups):
             written = convert_value(config.written_sources, list[SourceEntry], "sources")
-            streams += [_sample_stream(program, each) for each in written]
+            streams += [stream_factory(config, each, program.context)() for each in written]
         missing = list(_not_given({name for name, _ in missing}, streams))
     places = dict(reversed([*_places(program)])) if missing else {}
     for name, cause in missing:
@@ -93,7 +84,9 @@ def expressions_taken_for_names(program: Program) -> Iterator[HoaxpipeError]:
             is_suspect = name in spec.named_fields and _is_expression(name, program)
             if is_suspect and name not in _odd_but_real(program):
                 yield HoaxpipeError(
-                    advice.never_has_a_value(name, isinstance(spec, RuleSpec)), where
+                    f"{{{name}}} is no field or value, so it would always show as ?. Give it a "
+                    f"name under `{'let' if monitor.rule else 'fields'}`, and write that",
+                    where,
                 )
 
 

@@ -62,7 +62,6 @@ class Input:
         self._new_stream = stream_factory(config, entry, context, stamps)
         self.sample = self._new_stream()
         """A stream that reads nothing, to ask about its format."""
-        self.sample.added = self.source.adds
         self._spare_parser = SpareParser(self.sample.parser.save())
         self._streams: dict[str, Stream] = {}
         self._sniffers: dict[str, Sniffer] = {}

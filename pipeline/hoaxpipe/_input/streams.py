@@ -66,7 +66,9 @@ class Stream:
         first_line: int = 1,
         enrich: Enricher | None = None,
         needs_valid_text: Callable[[], bool] = lambda: False,
+        added: Collection[str] | None = (),
     ) -> None:
+        """`added` are the fields that its source adds."""
         self.format_name = format_name
         self.parser = parser
         self.multiline = multiline
@@ -83,14 +85,13 @@ class Stream:
         self._is_new = True
         self.tolerant = False
         """Whether a format that gives up costs only these lines, and not the run."""
-        self.added: Collection[str] | None = ()
-        """The fields that its source adds."""
+        self._added = added
 
     @property
     def produces(self) -> Collection[str] | None:
         """All the fields that its events can have, if that is known."""
         own = self.parser.produces
-        own = None if own is None or self.added is None else {*own, *self.added}
+        own = None if own is None or self._added is None else {*own, *self._added}
         return self.enrich.produces(own) if self.enrich else own
 
     @property
@@ -337,4 +338,5 @@ def stream_factory(
         first_line,
         enrich,
         non_ascii,
+        source.part_type().adds,
     )

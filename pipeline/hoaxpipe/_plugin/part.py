@@ -38,9 +38,6 @@ class Context(msgspec.Struct, frozen=True, kw_only=True):
     """Has the sources read again. Any thread may call it."""
 
 
-bare_context = Context
-
-
 class Stateful(Protocol):
     def changes(self) -> Mapping[str, Any]: ...
 

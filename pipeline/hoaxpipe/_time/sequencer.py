@@ -3,7 +3,7 @@
 from collections.abc import Callable, Container, Iterable
 
 from hoaxpipe._base.batch import Batch
-from hoaxpipe._base.machine_time import NEVER, MachineTime, SystemTime
+from hoaxpipe._base.machine_time import NEVER, MachineTime
 from hoaxpipe._compile.program import Program
 from hoaxpipe._plugin.part import Stored
 from hoaxpipe._time.clocks import CLOCK, ArrivalClock, Clock, EventClock
@@ -17,7 +17,7 @@ from hoaxpipe._time.wrong_times import Counts, WrongTimes
 
 
 def clock_for(program: Program, machine: MachineTime | None = None) -> Clock:
-    machine = machine or SystemTime()
+    machine = machine or MachineTime()
     if time := program.time:
         return EventClock(machine, time.max_skew, program.context.warn, time.lateness)
     return ArrivalClock(machine) if program.goes_by_arrival else Clock(machine)

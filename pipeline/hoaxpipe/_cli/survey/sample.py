@@ -7,7 +7,6 @@ from itertools import takewhile
 from typing import Any
 
 from msgspec import Struct
-from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import shorten
@@ -17,14 +16,14 @@ from hoaxpipe._input.files import create_format, read_blocks
 from hoaxpipe._input.lines import LineCutter
 from hoaxpipe._input.sniffing import likely_format
 from hoaxpipe._plugin.formats import Lines, Parsed
-from hoaxpipe._plugin.part import bare_context
+from hoaxpipe._plugin.part import Context
 
 _HEAD, _TAIL, _MOST_BYTES = 2000, 20, 256 << 20
 _MOST_FORMS = 4
 # A column's name may have a unit, as in "Temp (°C)". A time or a `key=value` is no name.
 _IN_A_NAME = r"""[\w" .@()\[\]°%/#$€£'?+-]"""
 
-CONTEXT = replace(bare_context(), warn=lambda _: None)
+CONTEXT = Context(warn=lambda _: None)
 
 
 class Sample(Struct, frozen=True):

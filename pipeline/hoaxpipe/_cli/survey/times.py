@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from hoaxpipe._base.durations import HOUR, MINUTE
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._base.machine_time import SystemTime
+from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._base.values import Event, as_number, column
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.nodes import Node
@@ -58,7 +58,7 @@ def _stamps(events: list[Event], keys: dict[str, Any]) -> list[int] | None:
     with suppress(HoaxpipeError):  # This machine may not know its zone.
         settings = stamp_settings(convert(Node.of(keys, ""), SourceTime, "time"), None, "")
         reader = StampReader(StampFormat(settings, Calendar(), ""))
-        stamps = reader.read(events, SystemTime().wall(), lambda *_: None)
+        stamps = reader.read(events, MachineTime().wall(), lambda *_: None)
         if 10 * sum(each > YEAR_1995 for each in stamps) >= 9 * len(events) > 0:
             return stamps
     return None

@@ -5,7 +5,6 @@ from datetime import tzinfo
 from math import inf
 
 from hoaxpipe._base.cron import Cron
-from hoaxpipe._engine.specs import Spans
 from hoaxpipe._engine.timers import ClockView
 from hoaxpipe._plugin.sinks import Record
 
@@ -37,7 +36,7 @@ class RecurringMute(Mute):
 
 
 def muted_until(
-    mutes: Sequence[Spans], record: Record, time: int | None, clock: ClockView
+    mutes: Sequence[Mute], record: Record, time: int | None, clock: ClockView
 ) -> int | None:
     """If the record is muted at this time of the clock, the time at which to ask again."""
     if not mutes or time is None:

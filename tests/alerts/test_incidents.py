@@ -239,7 +239,7 @@ def test_violations_at_the_end_have_their_own_ids(sh, monitor):
 
 
 def test_so_have_deadlines_by_arrival(sh):
-    watch(sh, ANSWERED, {"key": "k", "deadline": {"after": "10ms"}})
+    watch(sh, ANSWERED, {"key": "k", "deadline": {"after": "10ms"}}, time="arrival")
     runs = [sh.start(), sh.start()]
     for each in runs:
         each.send(jsonl({"req": 1, "k": 1}))

@@ -26,7 +26,8 @@ def load(sh, text):
     sh.write("answered.hoa", ANSWERED)
     sh.write("waiting.hoa", hoa(["done", "timeout"], ["[!0&!1] 0 [0] 1", "[t] 1"]))
     sh.write("nets.txt", "10.0.0.0/8\n")
-    program = compile_config(Request(config=str(sh.write("c.yaml", text))).load())
+    time = None if "time:" in text else "arrival"
+    program = compile_config(Request(config=str(sh.write("c.yaml", text)), time=time).load())
     read_tables(program.config, program.context)
     refuse_mistakes(program)
 

@@ -268,7 +268,7 @@ def test_a_rule_that_picks_nothing_does_not_look_like_a_clean_log(sh):
     ]
 
 
-@pytest.mark.parametrize("before", [{}, {"time": None}, {"forget": "1h", "time": None}])
+@pytest.mark.parametrize("before", [{}, {"time": None}, {"forget": "1h", "time": "arrival"}])
 def test_a_new_forget_counts_from_when_it_is_added(sh, before):
     def run(*words, time=TIME, **keys):
         rule(sh, "earlier(put)", "get", {"state_dir": "state", "time": time}, key="k", **keys)

@@ -31,8 +31,10 @@ def test_summer_time_is_treated_as_debian_does(sh, day, at, expected):
 
 
 def test_a_leap_over_years_is_bounded_and_gives_a_notice(sh):
-    *asked, notice = instants(sh, "* * * * * *", "2006-01-01T00:00:00Z", "2026-01-01T00:00:00Z")
-    assert len(asked) == 10_000
+    *asked, notice, last = instants(
+        sh, "* * * * * *", "2006-01-01T00:00:00Z", "2026-01-01T00:00:00Z"
+    )
+    assert (len(asked), last["time"]) == (100, "2025-12-31T23:59:59Z")
     assert (notice["notice"], notice["limit"]) == ("evicted", "instants")
 
 
@@ -52,7 +54,7 @@ def test_each_instant_has_its_own_record_and_shows_in_map(sh):
     assert [r["time"] for r in sh.run("map", stdin=log).records if not r["line"]] == times
 
 
-@pytest.mark.parametrize("time", [{}, {"time": {"field": "t"}}])
+@pytest.mark.parametrize("time", [{"field": "t"}, None])
 def test_a_daemon_that_has_had_no_event_asks_in_silence_and_after_downtime(sh, time):
     sh.write("hosts.txt", "a\nb\n")
     rule = {"key": "host", "for_each": "hosts", "at": "* * * * *", "expect": RAN}
@@ -61,7 +63,7 @@ def test_a_daemon_that_has_had_no_event_asks_in_silence_and_after_downtime(sh, t
         monitors=[rule],
         sources=[{"type": "tail", "paths": "a.log", "poll": "1ms"}],
         state_dir="state",
-        **time,
+        time=time or "arrival",
     )
     sh.write("a.log", "")
     with Stepwise(config).start() as daemon:
@@ -77,6 +79,6 @@ def test_a_daemon_that_has_had_no_event_asks_in_silence_and_after_downtime(sh, t
 
 
 def test_a_schedule_needs_no_assert_statement(sh):
-    sh.config(monitors=[{"at": "* * * * * *", "expect": 'earlier(a, within="1s")'}])
+    sh.config(monitors=[{"at": "* * * * * *", "expect": 'earlier(a, within="1s")'}], time="arrival")
     running = sh.daemon("--follow", sh.write("a.log", ""), env={"PYTHONOPTIMIZE": "1"})
     assert running.wait_for(1)[0]["cause"] == "schedule"

@@ -237,14 +237,6 @@ def test_a_glob_reads_rotated_copies_oldest_first(sh, names, has_times):
     assert numbers(sh, "app*") == ([1000 * n for n in range(len(names))], "")
 
 
-def test_files_out_of_order_get_one_warning(sh):
-    for name, start in (("a", 9000), ("b", 5000), ("c", 0)):
-        sh.write(name, jsonl(*({"t": START + start + n} for n in range(200))))
-    (warning,) = numbers(sh, "a", "b", "c")[1].splitlines()
-    assert "b begins before a, but is read after it" in warning
-    assert "--merge" in warning
-
-
 @pytest.mark.parametrize(
     ("rows", "bad", "rejected"),
     [

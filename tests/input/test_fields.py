@@ -72,7 +72,8 @@ def test_source_hour_and_weekday(sh):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"monitors": [{"expect": "hour() < 6"}]}, "hour() needs the events' times"),
+        ({"monitors": [{"expect": "hour() < 6"}]}, "hour() goes by the clock"),
+        ({"monitors": [{"expect": "hour() < 6"}], "time": "arrival"}, "the events' own times"),
         ({"fields": {"h": "weekday()"}}, "`fields` are set before the time is read"),
         ({"unpack": {"m": "jsnl"}}, "did you mean 'jsonl'"),
     ],
@@ -130,5 +131,5 @@ def test_the_summary_names_what_a_rule_never_found(sh, call):
     ],
 )
 def test_only_events_that_mattered_lacked_the_key(sh, monitor):
-    watch(sh, monitors=[{"name": "m", "key": "k", **monitor}])
+    watch(sh, monitors=[{"name": "m", "key": "k", **monitor}], time="arrival")
     assert "1 event lacked the key of m" in sh.run(stdin=jsonl({}, {"req": 1}, {"x": 1})).err

@@ -5,7 +5,7 @@ from typing import get_args
 import pytest
 
 from hoaxpipe._language.lets import Lets
-from hoaxpipe._language.lookups import Lookup, lookups_in_scope
+from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._language.syntax import Expect, term_of
 from hoaxpipe._language.terms import (
     Apply,
@@ -64,7 +64,7 @@ NOT_WRITTEN = [
 
 
 def parsed(text):
-    with lookups_in_scope({"t": Lookup("t")}):
+    with config_in_scope({"t": Lookup("t")}, "UTC"):
         return term_of(Expect(text))
 
 

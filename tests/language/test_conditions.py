@@ -202,7 +202,7 @@ def test_count_says_when_it_forgets(sh):
         "within": "1h",
         "max_keys": 2,
     }
-    watch(sh, mappers=[count])
+    watch(sh, mappers=[count], time="arrival")
     result = sh.run(stdin=jsonl(*({"u": user} for user in "abcca")))
     assert result.pick("line") == [4]
     assert "max_keys" in result.err

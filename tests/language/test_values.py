@@ -91,7 +91,9 @@ def test_what_is_ordered(sh, less, more):
     ],
 )
 def test_an_unusable_value_rejects_its_line_and_says_what_to_write(sh, expect, a, b, cure):
-    bad, rejected = judged(sh, [{"name": "m", "expect": expect}], [{"a": a, "b": b}])
+    bad, rejected = judged(
+        sh, [{"name": "m", "expect": expect}], [{"a": a, "b": b}], time="arrival"
+    )
     assert bad == []
     assert rejected[1].startswith("m: ")
     assert cure in rejected[1]

@@ -24,6 +24,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- needs (\w+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 CHECKED = {"yaml", "python", "console", "terminal"}
 BASE = {"mappers": [{"type": "field", "default": True}], "monitors": [{"expect": "source()"}]}
+BASE["time"] = "arrival"
 ENV = {
     "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
     "CLONE": str(ROOT),

@@ -8,7 +8,6 @@ import re
 import signal
 import subprocess
 import sys
-from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -16,13 +15,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hoaxpipe
-from hoaxpipe._config.loading import Request
-from hoaxpipe._runtime.flink.packer import Packer
-from hoaxpipe._runtime.flink.portable import REJECTED, prepare
-from hoaxpipe._runtime.flink.shards import FlinkShard
-from hoaxpipe._shards.partitions import groups_of
 from support.automata import ANSWERED, LOCKS, hoa, watch
 from support.cluster import Cluster, JobManager
+from support.flink_parts import through_shards
 from support.processes import jsonl, parse_records, records_in, until
 from support.stepwise import fewer_examples
 
@@ -91,40 +86,15 @@ def comparable(records, ignoring=()):
     )
 
 
-class Table(dict):
-    put, remove = dict.__setitem__, dict.__delitem__
-
-
 @fewer_examples
 @given(st.integers(0, 10**6), st.integers(1, 4))
 def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
-    dice, config = random.Random(seed), configure(sh, RULES + JOINS)
+    dice = random.Random(seed)
+    time = {"field": "t", "merge": False, "lateness": dice.choice(["0s", "1s", "4s"])}
+    config = configure(sh, RULES + JOINS, time=time)
     files = {"a": list(log(seed, 90, 6)), "b": list(log(seed + 1, 60, 6, start=90))}
-    job = prepare(Request(config=str(config)).load(), list(files), shards, undecoded=True)
-    packer, program, packets = Packer(job), job.compile(), []
-    for source, events in enumerate(files.values()):
-        lines, begin = jsonl(*events).splitlines(), 0
-        while run := lines[begin : begin + dice.randint(1, 40)]:
-            packets += packer.pack(source, begin + 1, run)
-            begin += len(run)
-    dice.shuffle(packets)
-    groups, states, alive, records = (
-        groups_of(program, shards),
-        defaultdict(lambda: (Table(), Table())),
-        {},
-        [],
-    )
-
-    def shard(name):
-        if name not in alive or dice.random() < 0.2:
-            group, _, number = name.partition("/")
-            alive[name] = FlinkShard(job, program, groups[group], int(number), *states[name])
-        return alive[name]
-
-    for name, packet in packets:
-        assert name != REJECTED
-        records += shard(name).take(packet)
-    records += [record for name in list(alive) for part in shard(name).end() for record in part]
+    lines = {name: jsonl(*events).splitlines() for name, events in files.items()}
+    records = through_shards(config, lines, shards, dice)
     local = hoaxpipe.load(config)
     expected = [
         r for name, events in files.items() for r in local.feed(events, source=name)
@@ -133,7 +103,6 @@ def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
     for record in (each for each in (*records, *expected) if "witness" in each):
         record["witness"] = [(each["time"], json.loads(each["text"])) for each in record["witness"]]
     assert comparable(records, varying) == comparable(expected, varying)
-    assert not any(held for _, held in states.values())
 
 
 BY_AND_REMIND = {"by": "k", "remind": "1h", "quiet": "1d"}
@@ -152,27 +121,32 @@ BY_AND_REMIND = {"by": "k", "remind": "1h", "quiet": "1d"}
             ["`random` mapper", "`state_dir`"],
         ),
         (
-            {"time": {"field": "t", "merge": True, "lateness": "1s"}},
-            ["`time.merge`", "`time.lateness`"],
-        ),
-        (
-            {"monitor": {"deadline": {"after": "1s"}, "max_instances": 5}},
-            ["`deadline` without `time`", "`max_instances`"],
+            {"monitor": {"deadline": {"after": "1s"}, "max_instances": 5}, "time": "arrival"},
+            ["`time: arrival`", "`max_instances`"],
         ),
         (
             {
                 "monitors": [{"at": "@daily", "expect": "earlier(a)", "incident": BY_AND_REMIND}],
                 "tables": {"t": {"path": "m.hoa"}},
+                "time": {"field": "t"},
                 "mute": {"until": "2026-01-01"},
                 "redact": {"fields": "token"},
             },
-            ["`at`", "`incident.by`", "`incident.remind`", "`tables`", "`mute`", "`redact`"],
+            [
+                "`at`",
+                "`incident.by`",
+                "`incident.remind`",
+                "`tables`",
+                "`mute`",
+                "`redact`",
+                "merging",
+            ],
         ),
     ],
 )
 def test_what_cannot_keep_its_meaning_is_refused_by_name(sh, keys, named):
     watch(sh, ANSWERED, **keys)
-    result = sh.run("flink", sh.write("a.log", ""), "--output", "out")
+    result = sh.run("flink", sh.write("a.log", ""), sh.write("b.log", ""), "--output", "out")
     assert result.status == 2
     assert [name for name in named if name not in result.err] == []
 

@@ -122,7 +122,7 @@ def test_adding_or_removing_at_end_keeps_the_state(sh, keys):
 def test_at_end_with_state_is_pointed_out_where_input_ends(sh):
     watch(sh, ANSWERED, {"at_end": "timeout"}, state_dir="state")
     assert "`at_end` fires each time" in sh.run("check").err
-    watch(sh, ANSWERED, {"at_end": "timeout", "deadline": {"after": "1h"}}, **TAIL)
+    watch(sh, ANSWERED, {"at_end": "timeout", "deadline": {"after": "1h"}}, time="arrival", **TAIL)
     assert sh.run("check").err == ""
 
 

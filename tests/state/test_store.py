@@ -82,7 +82,7 @@ def test_a_savepoint_of_the_first_release():
         store.adopt(pieces)
         store.commit(store.progress)
         assert pieces[0].part.restored == {"0": [[], 1, "", None, None]}
-        assert store.progress["clock"]["calendar"] == [5, None, {}]
+        assert store.progress["clock"]["calendar"] == [5, None, {}, []]
         assert len(state) == 3
 
 

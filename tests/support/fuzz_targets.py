@@ -110,7 +110,7 @@ def hoa(text):
 
 
 def times(text):
-    settings = stamp_settings(SourceTime(field="t", zone="Europe/Paris"), None, "")
+    settings = stamp_settings(SourceTime(field="t", zone="Europe/Paris"))
     reader, values = StampReader(StampFormat(settings, calendar := Calendar(), "")), [text, text]
     with suppress(ValueError):
         values.append(json.loads(text))

@@ -25,15 +25,15 @@ NOW = START + 1_000_000
 class HandClock:
     """Each reading takes a microsecond, as no two are quite the same on a real machine."""
 
-    def __init__(self):
-        self.elapsed = 0
+    def __init__(self, start=NOW):
+        self.elapsed, self._start = 0, start
 
     def steady(self):
         self.elapsed += 1000
         return self.elapsed
 
     def wall(self):
-        return NOW * SECOND + self.elapsed
+        return self._start * SECOND + self.elapsed
 
     def move_to(self, seconds):
         self.elapsed = max(self.elapsed, int(seconds * SECOND))
@@ -45,8 +45,8 @@ class HandClock:
 class Stepwise:
     """`records`, `lost` and `rejected` hold only what a checkpoint has made final."""
 
-    def __init__(self, config):
-        self.config, self.clock = config, HandClock()
+    def __init__(self, config, clock=None):
+        self.config, self.clock = config, clock or HandClock()
         self.records, self.lost, self.rejected, self.warnings = [], [], [], []
         self.job = None
 

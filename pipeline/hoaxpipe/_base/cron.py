@@ -1,16 +1,19 @@
 """Cron lines, as Debian's cron reads them."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from datetime import tzinfo
 
+from hoaxpipe._base.durations import MINUTE, SECOND
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.stamps import EPOCH, to_datetime, to_stamp
 
 _NICKNAMES = {
     "@hourly": "0 * * * *",
-    "@daily": "0 0 * * *",
+    **dict.fromkeys(("@daily", "@midnight"), "0 0 * * *"),
     "@weekly": "0 0 * * 0",
     "@monthly": "0 0 1 * *",
-    "@yearly": "0 0 1 1 *",
+    **dict.fromkeys(("@yearly", "@annually"), "0 0 1 1 *"),
 }
 
 
@@ -32,11 +35,17 @@ class Cron:
 
     def after(self, stamp: int, zone: tzinfo) -> int | None:
         """The stamp of the first instant that is later than `stamp`."""
+        return next((each for each in self._instants(stamp - MINUTE, zone) if each > stamp), None)
+
+    def before(self, stamp: int, zone: tzinfo) -> int | None:
+        instants = self._instants(stamp + MINUTE, zone, reverse=True)
+        return next((each for each in instants if each < stamp), None)
+
+    def _instants(self, start: int, zone: tzinfo, *, reverse: bool = False) -> Iterator[int]:
         from cronsim import CronSim
 
-        try:
-            instants = map(to_stamp, CronSim(self.text, to_datetime(stamp, zone)))
-            # In an hour that the zone repeats, CronSim may begin in the hour's first occurrence.
-            return next((each for each in instants if each > stamp), None)
-        except (OverflowError, ValueError):  # Past the year 9999.
-            return None
+        # CronSim treats summer time as Debian's cron does only in a line of five fields.
+        minutes, seconds = " ".join(self.text.split()[-5:]), self._sample.seconds
+        with suppress(OverflowError, ValueError):  # Past the year 9999.
+            for minute in map(to_stamp, CronSim(minutes, to_datetime(start, zone), reverse)):
+                yield from (minute + each * SECOND for each in sorted(seconds, reverse=reverse))

@@ -19,14 +19,15 @@ class Duration(int):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        found = re.fullmatch(DURATION, text.strip())
+        sign = -1 if cls is Shift and text.strip().startswith("-") else 1
+        found = re.fullmatch(DURATION, text.strip().lstrip("+-") if cls is Shift else text.strip())
         if not found:
             raise HoaxpipeError(f"{text!r} is not a duration such as 500ms, 20.5s, 5m, 2h or 1d")
         whole, fraction, unit = found.groups("")
         nanoseconds = int(whole + fraction) * _UNITS[unit] // 10 ** len(fraction)
-        if not nanoseconds and cls is not Delay:
+        if not nanoseconds and cls is Duration:
             raise HoaxpipeError("a duration must be longer than zero")
-        return cls(nanoseconds)
+        return cls(sign * nanoseconds)
 
     @property
     def seconds(self) -> float:
@@ -35,6 +36,10 @@ class Duration(int):
 
 class Delay(Duration):
     """A duration that may be `0s`."""
+
+
+class Shift(Duration):
+    """A duration that may have a sign."""
 
 
 def spell_duration(nanoseconds: int) -> str:

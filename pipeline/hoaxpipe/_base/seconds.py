@@ -1,7 +1,7 @@
 """Times and durations as numbers of seconds, for `time()`, `timestamp(…)` and `seconds(…)`."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from typing import Any
 
@@ -10,6 +10,7 @@ from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.jsonio import Precise
 from hoaxpipe._base.stamps import to_stamp
 from hoaxpipe._base.values import Number
+from hoaxpipe._base.zones import zone_named
 
 _UNITS = {
     **dict.fromkeys(("ns", "nsec"), Decimal("1e-9")),
@@ -46,8 +47,8 @@ def seconds(value: Any) -> Number | None:
     return number_of(-total if "-" in value[: value.index(text)] else total)
 
 
-def stamp_of(value: Any) -> int | None:
-    """The stamp of an ISO 8601 date or time, which is in UTC without an offset."""
+def stamp_of(value: Any, zone: tzinfo = UTC) -> int | None:
+    """The stamp of an ISO 8601 date or time, which is in that zone without an offset."""
     # Digits alone would be read as a date too, though they are likelier a count of seconds.
     if not isinstance(value, str) or len(value) > 100 or "-" not in value:
         return None
@@ -57,11 +58,11 @@ def stamp_of(value: Any) -> int | None:
         return None
     finer = _PAST_MICROSECONDS.search(value)
     nanoseconds = int(finer[1].ljust(3, "0")) if finer else 0
-    return to_stamp(moment.replace(tzinfo=moment.tzinfo or UTC)) + nanoseconds
+    return to_stamp(moment.replace(tzinfo=moment.tzinfo or zone)) + nanoseconds
 
 
-def timestamp(value: Any) -> Number | None:
-    stamp = stamp_of(value)
+def timestamp(value: Any, zone: str) -> Number | None:
+    stamp = stamp_of(value, zone_named(zone))
     return None if stamp is None else since_1970(stamp)
 
 

@@ -42,12 +42,12 @@ def command(**values: Any) -> int:
         for each in mistakes.found:
             diagnostics.say(f"error: {each}")
         return 2
-    shard, timed = job.pipeline.shard, program.time is not None
+    shard = job.pipeline.shard
     for slot, monitor in enumerate(program.monitors):
         for line in (
-            _describe_rule(monitor, shard.rules[slot], timed)
+            _describe_rule(monitor, shard.rules[slot])
             if monitor.rule
-            else _describe_automaton(monitor, shard.automata.transitions[slot], timed)
+            else _describe_automaton(monitor, shard.automata.transitions[slot])
         ):
             click.echo(printable(line))
     for table in (each.lookup for each in job.tables):
@@ -64,7 +64,7 @@ def _steps_all_values(monitor: Monitor, tables: Transitions) -> bool:
     return reports_steps or bool(tables.spec.chooser) or monitor.machine.keeps_moving_without(sames)
 
 
-def _describe_rule(monitor: Monitor, stepped: RuleMonitor, timed: bool) -> Iterator[str]:
+def _describe_rule(monitor: Monitor, stepped: RuleMonitor) -> Iterator[str]:
     assert monitor.rule
     yield monitor.name
     entry = monitor.entry
@@ -72,15 +72,13 @@ def _describe_rule(monitor: Monitor, stepped: RuleMonitor, timed: bool) -> Itera
     yield from _PARAGRAPH.wrap(sentence(monitor.rule, entry.key, schedule, entry.for_each))
     if monitor.rule.look_backs:
         yield f"  remembers: {'; '.join(monitor.rule.look_backs)}"
-    if stepped.spec.needs_clock and not timed:
-        yield "  note: with no `time`, it goes by arrival and not by the log's times"
     if stepped.can_grow:
         yield "  note: its memory can grow with each new key; give it a window or `forget: 1d`"
     if not stepped.plan.can_fail:
         yield "  note: it can never report a violation"
 
 
-def _describe_automaton(monitor: Monitor, tables: Transitions, timed: bool) -> Iterator[str]:
+def _describe_automaton(monitor: Monitor, tables: Transitions) -> Iterator[str]:
     possible = set(map(tables.as_reported, monitor.machine.possible_verdicts()))
     automaton = monitor.machine.automaton
     edges = sum(not edge.added for edges in automaton.edges for edge in edges)
@@ -102,8 +100,6 @@ def _describe_automaton(monitor: Monitor, tables: Transitions, timed: bool) -> I
             f"{uncertain} and ugly are given only when certain, so they can be late or missing"
         )
         yield f"  note: exact verdicts take Spot. If it is missing, {HOW_TO_GET_SPOT}"
-    if monitor.entry.deadline and not timed:
-        yield "  note: with no `time`, its deadline goes by arrival and not by the log's times"
     if monitor.entry.bind and _steps_all_values(monitor, tables):
         yield (
             "  note: one event can step every value that is bound under its key, again and again, "

@@ -77,6 +77,12 @@ def _hoaxpipe() -> None:
     """
 
 
+def _advice(error: HoaxpipeError) -> str:
+    from hoaxpipe._cli.survey.time_advice import likely_time
+
+    return likely_time(error)
+
+
 def _dispatch() -> int:
     try:
         status = _hoaxpipe.main(prog_name="hoaxpipe", standalone_mode=False)
@@ -86,7 +92,7 @@ def _dispatch() -> int:
     except click.ClickException as error:
         error.show()
     except HoaxpipeError as error:
-        diagnostics.say(f"error: {error}")
+        diagnostics.say(f"error: {error}{_advice(error)}")
     except (KeyboardInterrupt, click.Abort):
         return 130
     except (BrokenPipeError, SystemExit):  # click exits by itself on a closed pipe.

@@ -42,7 +42,9 @@ _CONFIG_OPTIONS = [
         multiple=True,
         help="Check --expect, --hoa and --ltl for each value apart.",
     ),
-    click.option("--time", metavar="FIELD", help="The field that has each event's time."),
+    click.option(
+        "--time", metavar="FIELD", help="The field that has each event's time, or `arrival`."
+    ),
     click.option("--format", metavar="NAME", help="The input's format; see `hoaxpipe plugins`."),
 ]
 

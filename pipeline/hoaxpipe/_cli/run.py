@@ -19,7 +19,7 @@ from hoaxpipe._runtime.run import Run
 def command(fail_on: tuple[str, ...], quiet: bool, **values: Any) -> int:
     """Monitor events. This is the default command.
 
-    FILEs (- is stdin) replace the configured sources, and are read in the order given.
+    FILEs (- is stdin) replace the configured sources, and are merged by time if they have times.
     """
     request = options.request_from(values | {"may_keep_state": True}, quiet=quiet)
     run = Run(request.load, follow=request.follow and not request.dry_run, quiet=quiet)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args, get_origin
 import click
 import msgspec
 
-from hoaxpipe._base.durations import DURATION, Delay, Duration
+from hoaxpipe._base.durations import DURATION, Delay, Duration, Shift
 from hoaxpipe._config.convert import TEXT_TYPES, alternatives, is_section, keys_of
 from hoaxpipe._config.model import Config, PartEntry
 from hoaxpipe._plugin.registry import options_of, registry
@@ -36,8 +36,8 @@ def _schema(kind: Any) -> dict[str, Any]:
         return {"anyOf": [{"type": "array", "items": item}, item]}
     if get_origin(kind) is dict:
         return {"type": "object", "additionalProperties": _schema(get_args(kind)[1])}
-    if kind in (Duration, Delay):
-        return {"type": "string", "pattern": f"^{DURATION}$"}
+    if kind in (Duration, Delay, Shift):
+        return {"type": "string", "pattern": f"^{'[+-]?' if kind is Shift else ''}{DURATION}$"}
     if kind in TEXT_TYPES:
         return {"type": ["string", "number", "boolean"]}
     return msgspec.json.schema(kind)

@@ -27,7 +27,7 @@ from hoaxpipe._state import reloads
 from hoaxpipe._state.owners import CATALOGUE, INCIDENTS, MONITOR, REDACTION
 from hoaxpipe._state.store import Store
 from hoaxpipe._time.calendar import Calendar
-from hoaxpipe._time.clocks import CLOCK, EventClock
+from hoaxpipe._time.clocks import CLOCK, Counts, EventClock
 
 Fields: TypeAlias = dict[str, Any]
 
@@ -63,8 +63,8 @@ class Status:
             # Arrival time stands still between runs, so this is when it would be due from now.
             start = machine.wall() - (saved.get("now") or 0)
             return None, lambda time: Calendar().show((start + time) // SECOND * SECOND)
-        clock = EventClock(machine, 0, lambda _: None)
-        clock.restore(saved.items())
+        clock = EventClock(machine, 0, Counts())
+        clock.restore(saved)
         assert clock.show
         return None if clock.now is None else clock.show(clock.now), clock.show
 

@@ -28,7 +28,7 @@ from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._plugin.sources import Chunk
 from hoaxpipe._runtime.pipeline import Pipeline
 from hoaxpipe._runtime.summary.statistics import Statistics
-from hoaxpipe._time.sequencer import clock_for
+from hoaxpipe._time.progress import GOING_ON
 
 
 class Expectation(Written, frozen=True, kw_only=True):
@@ -104,21 +104,22 @@ def run_case(
             raise HoaxpipeError(cause, each.where("monitor"))
     program = compile_config(config, context, monitors=monitors, extra_hook=EVERY_VERDICT)
     read_tables(config, program.context)
-    # The machine's time stands still, so that no result depends on how fast the case runs.
-    clock = clock_for(program, FrozenTime(MachineTime().wall()))
-    outcome, source = Outcome(case), config.all_sources()[0]
-    stamps = stamp_readers(config, source, clock.calendar)
-    stream = stream_factory(config, source, program.context, stamps, utf8=not case.file)()
+    outcome, config, source = Outcome(case), program.config, config.all_sources()[0]
 
     def on_rejected(rejected: list[Rejected]) -> None:
         outcome.rejections += [rejection for _, rejection in rejected]
 
-    pipeline = Pipeline(program, clock, outcome.statistics, outcome.records.extend, on_rejected)
+    # The machine's time stands still, so that no result depends on how fast the case runs.
+    machine = FrozenTime(MachineTime().wall())
+    pipeline = Pipeline(program, machine, outcome.statistics, outcome.records.extend, on_rejected)
+    stamps = stamp_readers(config, source, pipeline.clock.calendar)
+    stream = stream_factory(config, source, program.context, stamps, utf8=not case.file)()
     outcome.statistics.follow(program, pipeline.shard)
     pipeline.start()
     with located(case.where()):
         for chunk in _chunks(case, program):
             pipeline.feed(stream.block(stream.feed(chunk)))
+            pipeline.catch_up(GOING_ON)
             if pipeline.is_over:
                 break
         pipeline.end()

@@ -1,10 +1,11 @@
 """The steps from a config to a `Program`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence, Set
 
 from msgspec.structs import replace
 
 from hoaxpipe._base import diagnostics
+from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._compile.aps import lay_out
 from hoaxpipe._compile.monitors import Monitor, load_monitors
@@ -13,11 +14,22 @@ from hoaxpipe._compile.program import Program
 from hoaxpipe._compile.redaction import digests_of, redactors
 from hoaxpipe._compile.routes import plan_routes
 from hoaxpipe._compile.specs import Specs
-from hoaxpipe._config.model import Config
-from hoaxpipe._engine.specs import Hook
-from hoaxpipe._language.lookups import lookups_in_scope
+from hoaxpipe._config.model import Config, SourceEntry
+from hoaxpipe._engine.mapping import NamedMapper
+from hoaxpipe._engine.specs import Hook, RuleSpec, Spec
 from hoaxpipe._language.terms import CALENDAR
 from hoaxpipe._plugin.part import Context
+
+
+class NoTimeField(HoaxpipeError):
+    def __init__(self, timed: str | None, config: Config, source: SourceEntry) -> None:
+        self.config, self.source = config, source
+        super().__init__(
+            f"{f'{timed} goes by the clock, so ' if timed else ''}`time` needs a `field`. Name the "
+            "one with the log's own times, by `time: {field: …}` or --time FIELD. To go by when "
+            "lines arrive, write `time: arrival` or --time arrival",
+            source.where() if config.sources and config.sources[1:] else config.where("time"),
+        )
 
 
 def plain_context(config: Config) -> Context:
@@ -36,14 +48,14 @@ def compile_config(
 ) -> Program:
     """Without `judged`, automata step but give no verdicts. With `traced`, each part of each rule
     is known at each event. `extra_hook` asks for records beyond those that the sinks want."""
-    time, context = config.event_time(), context or plain_context(config)
+    context = context or plain_context(config)
     monitors = list(monitors or load_monitors(config, context.warn))
 
     def hooks(monitor: Monitor) -> list[Hook]:
         routed = [route.hook for route in routes if monitor.name in route.monitors]
         return [*routed, extra_hook] if extra_hook else routed
 
-    with lookups_in_scope(config.lookups):
+    with config.in_scope():
         layout, mappers = lay_out(config, monitors, context)
         routes = plan_routes(config.all_sinks(), monitors, context)
         mapped = {ap: layout.masks[ap] for named in mappers for ap in named.mapper.aps}
@@ -56,14 +68,23 @@ def compile_config(
     if redactor:
         diagnostics.filter_through(redactor.text)
     fields = frozenset(layout.fields).union(*(each.stepped_fields for each in specs))
-    if not time and (timed := fields.intersection(CALENDAR)):
-        cause = f"{min(timed)} needs the events' times; set `time: {{field: …}}` or --time"
-        raise HoaxpipeError(cause, config.where("monitors"))
+    timed = next(_timed(specs, mappers, fields), None)
+    config = replace(config, needs_clock=timed is not None)
+    if time := config.event_time():
+        specs = [replace(e, clock="event") if isinstance(e, RuleSpec) else e for e in specs]
+    elif in_calendar := fields.intersection(CALENDAR):
+        cause = f"{min(in_calendar)} needs the events' own times, and not `time: arrival`"
+        raise HoaxpipeError(cause, config.where("time"))
+    for source in filter(config.lacks_time_field, config.all_sources()):
+        raise NoTimeField(timed, config, source)
     stamps = filter(None, map(config.stamp_settings, config.all_sources()))
+    settings = config.time_keys, *(each.time for each in config.all_sources())
+    writers = [each.writer for each in settings if each and each.writer]
     program = Program(
         config=config,
-        context=replace(context, fields=fields.union(*(each.fields for each in stamps))),
+        context=replace(context, fields=fields.union(writers, *(each.fields for each in stamps))),
         time=time,
+        lateness=_lateness(config, specs, mappers),
         monitors=monitors,
         specs=specs,
         layout=layout,
@@ -80,3 +101,19 @@ def compile_config(
     if program.finders:
         return replace(program, specs=[replace(each, hides_secrets=True) for each in specs])
     return program
+
+
+def _timed(specs: list[Spec], mappers: Sequence[NamedMapper], fields: Set[str]) -> Iterator[str]:
+    """The names of all that needs a clock."""
+    yield from (each.name for each in specs if each.needs_clock)
+    yield from (each.mapper.aps[0] for each in mappers if each.mapper.depends_on == "time")
+    yield from (each for each in CALENDAR if each in fields)
+
+
+def _lateness(config: Config, specs: list[Spec], mappers: Sequence[NamedMapper]) -> int:
+    if (given := config.time_keys.lateness) is not None:
+        return given
+    remember = any(each.mapper.depends_on != "event" for each in mappers)
+    if not (config.event_time() and (remember or any(each.relates_events for each in specs))):
+        return 0
+    return 5 * SECOND if any(each.part_type().listens for each in config.all_sources()) else SECOND

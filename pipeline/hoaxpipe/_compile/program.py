@@ -28,6 +28,7 @@ class Program(Struct, frozen=True, kw_only=True, dict=True):
     context: Context
     """For the plugins that are made to run it. Its `fields` are all that the program reads."""
     time: TimeEntry | None
+    lateness: int
     monitors: Sequence[Monitor]
     specs: Sequence[Spec]
     """One for each of `monitors`."""
@@ -81,9 +82,7 @@ class Program(Struct, frozen=True, kw_only=True, dict=True):
 
     @property
     def goes_by_arrival(self) -> bool:
-        timed = any(spec.needs_clock for spec in self.specs)
-        timed = timed or any(named.mapper.depends_on == "time" for named in self.mappers)
-        return timed and not self.time
+        return self.config.needs_clock and not self.time
 
     def close(self) -> None:
         for named in self.mappers:

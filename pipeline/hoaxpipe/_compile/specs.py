@@ -112,7 +112,6 @@ class Specs:
             forget=entry.forget,
             obligations_per_key=self._config.limits.obligations_per_key,
             values_per_key=self._config.limits.values_per_key,
-            clock="event" if self._config.event_time() else "arrival",
         )
 
     def _chooser(self, monitor: Monitor) -> Chooser | None:

@@ -14,7 +14,7 @@ from msgspec.structs import FieldInfo
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.cron import Cron
-from hoaxpipe._base.durations import Delay, Duration
+from hoaxpipe._base.durations import Delay, Duration, Shift
 from hoaxpipe._base.errors import HoaxpipeError, located, suggestion
 from hoaxpipe._base.paths import Glob
 from hoaxpipe._base.templates import Template
@@ -71,6 +71,7 @@ TEXT_TYPES: dict[Any, Any] = {
     Template: lambda text, _: Template(text),
     Duration: lambda text, _: Duration.parse(text),
     Delay: lambda text, _: Delay.parse(text),
+    Shift: lambda text, _: Shift.parse(text),
     re.Pattern[str]: lambda text, _: compile_pattern(text),
     Cron: lambda text, _: Cron(text),
     Path: lambda text, folder: Path(_path(text, folder)),

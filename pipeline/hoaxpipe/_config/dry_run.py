@@ -10,7 +10,7 @@ from hoaxpipe._plugin import defaults
 
 
 def for_dry_run(config: Config) -> Config:
-    sinks, time = config.all_sinks(), config.event_time()
+    sinks = config.all_sinks()
     heard = [trigger for each in sinks if not each.acts() for trigger in each.triggers()]
     stdout = replace(config.implied(SinkEntry, type=defaults.RECORD_SINK), when=heard or None)
     return replace(
@@ -18,7 +18,6 @@ def for_dry_run(config: Config) -> Config:
         is_dry_run=True,
         sources=config.sources and _sources(config.sources),
         sinks=[*filter(SinkEntry.acts, sinks), stdout],
-        time=time and replace(time, merge=True),
         state_dir=None,
         dead_letter=None,
         metrics=None,

@@ -20,7 +20,7 @@ from hoaxpipe._config.default_state import DefaultState
 from hoaxpipe._config.includes import CONFIG_NAME, main_file, read_checked, read_config
 from hoaxpipe._config.model import Config, SinkEntry
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._language.lookups import Lookup, lookups_in_scope
+from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._plugin import defaults
 from hoaxpipe._plugin.part import Context
 from hoaxpipe._plugin.registry import registry
@@ -93,7 +93,8 @@ class Request(Struct, frozen=True, kw_only=True):
             del keys["state_dir"]
         merged = Node(Node.of(keys, _COMMAND_LINE).value, root.where, root.folder)
         lookups = {name: Lookup(name) for name in keys.get("tables", Node(None, "")).entries()}
-        with lookups_in_scope(lookups):
+        zone = merged.entries().get("time", Node(None, "")).entries().get("zone")
+        with config_in_scope(lookups, str(zone.text or zone.value) if zone else "local"):
             config = convert(merged, Config, "the config")
         config = replace(config, lookups=lookups, written_sources=written_sources)
         if self.dry_run:
@@ -163,12 +164,15 @@ class Request(Struct, frozen=True, kw_only=True):
             keys["mappers"] = [*mappers, {"type": defaults.AP_MAPPER, "default": True}]
 
     def _set_time(self, keys: dict[str, Any]) -> None:
+        if self.time == "arrival":
+            keys["time"] = Node(self.time, "--time")
+            return
         keys["time"] = _with(keys.get("time", Node(None, "--time")), field=self.time)
         _change_in_sources(keys, "time", lambda own: _with(own, field=self.time))
 
     def _set_merge(self, keys: dict[str, Any]) -> None:
         shared = keys.get("time", Node(None, "--merge"))
-        if shared.value is None and not any("time" in s.entries() for s in _items(keys, "sources")):
+        if shared.value == "arrival":
             raise HoaxpipeError("--merge needs the events' times; pass --time FIELD")
         keys["time"] = _with(shared, merge=True)
 

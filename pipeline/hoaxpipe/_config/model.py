@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, cast
@@ -23,6 +23,7 @@ from hoaxpipe._config.convert import Open, Section, Written, convert, keys_of, w
 from hoaxpipe._config.default_state import DefaultState
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.time_settings import (
+    TIMESTAMP,
     SourceTime,
     StampSettings,
     TimeEntry,
@@ -30,10 +31,11 @@ from hoaxpipe._config.time_settings import (
     zone_of,
 )
 from hoaxpipe._config.triggers import BY_DEFAULT, Trigger
-from hoaxpipe._language.lookups import Lookup
+from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._language.syntax import Condition, Expect, When, is_plain_name
 from hoaxpipe._language.terms import CALENDAR
 from hoaxpipe._plugin import defaults
+from hoaxpipe._plugin.formats import Format
 from hoaxpipe._plugin.part import Context, Options, Part
 from hoaxpipe._plugin.registry import Kind, blame, options_of, registry
 from hoaxpipe._plugin.sinks import Sink
@@ -294,7 +296,7 @@ class MetricsEntry(Written, frozen=True, kw_only=True):
 
 
 class Config(Written, frozen=True, kw_only=True):
-    not_keys = ("node", "lookups", "default_state", "is_dry_run", "written_sources")
+    not_keys = ("node", "lookups", "default_state", "is_dry_run", "written_sources", "needs_clock")
 
     lookups: Mapping[str, Lookup] = {}
     """The rows of `tables`, to which its conditions refer."""
@@ -303,6 +305,8 @@ class Config(Written, frozen=True, kw_only=True):
     is_dry_run: bool = False
     written_sources: Node | None = None
     """Its own `sources`, for which FILEs or a dry run may have put others."""
+    needs_clock: bool = False
+    """The compiler finds that out."""
     version: Literal[1] = 1
     include: list[Glob] = field(default_factory=list)
     """Its files are added before the config gets its types."""
@@ -318,7 +322,7 @@ class Config(Written, frozen=True, kw_only=True):
     sinks: list[SinkEntry] | None = None
     mute: list[MuteEntry] = field(default_factory=list)
     redact: RedactEntry | None = None
-    time: TimeEntry | None = None
+    time: TimeEntry | Literal["arrival"] | None = None
     state_dir: Path | None = None
     dead_letter: Path | None = None
     metrics: MetricsEntry | None = None
@@ -329,25 +333,51 @@ class Config(Written, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         _check_encoding(self, self.encoding)
         _check_fields(self, self.fields)
+        if self.time == "arrival" and any(each.time for each in self.sources or ()):
+            raise HoaxpipeError("with `time: arrival`, no source has a `time`", self.where("time"))
 
     def all_sources(self) -> list[SourceEntry]:
         return self.sources or [self.implied(SourceEntry, type=defaults.PIPE_SOURCE)]
 
+    def format_of(self, source: SourceEntry) -> FormatEntry:
+        imposed, entry = source.part_type().format, source.format or self.format
+        if entry and imposed in (None, entry.type):
+            return entry
+        return self.implied(FormatEntry, type=imposed or defaults.JSON_FORMAT)
+
+    @property
+    def time_keys(self) -> TimeEntry:
+        return self.time if isinstance(self.time, TimeEntry) else TimeEntry(node=self.node)
+
     def event_time(self) -> TimeEntry | None:
-        """None if events go by their arrival."""
-        if self.time is None and any(source.time for source in self.sources or ()):
-            return TimeEntry()
-        return self.time
+        """None if events go by their arrival, or nothing needs their times."""
+        is_asked = isinstance(self.time, TimeEntry) and self.time.node.value.keys() != {"zone"}
+        is_asked = is_asked or any(source.time for source in self.sources or ())
+        return self.time_keys if self.time != "arrival" and (is_asked or self.needs_clock) else None
 
     def stamp_settings(self, source: SourceEntry) -> StampSettings | None:
         if (shared := self.event_time()) is None:
             return None
-        where = source.where() if self.sources and not self.time else self.where("time")
-        return stamp_settings(shared, source.time, where)
+        format = cast("type[Format[Any]]", self.format_of(source).part_type())
+        return stamp_settings(shared, source.time, format, is_sent=source.part_type().listens)
+
+    def lacks_time_field(self, source: SourceEntry) -> bool:
+        if not self.event_time() or self.time_keys.field or (source.time and source.time.field):
+            return False
+        parser = self.format_of(source).create(Context())
+        added = self.fields if source.fields is None else source.fields
+        return not parser.gives_timestamp and TIMESTAMP not in {
+            *(parser.produces or ()),
+            *(added or ()),
+        }
 
     def zone(self) -> tzinfo:
         """The zone of schedules and mutes."""
-        return zone_of(self.time or SourceTime())
+        return zone_of(self.time_keys)
+
+    def in_scope(self) -> AbstractContextManager[None]:
+        """For parsing its conditions."""
+        return config_in_scope(self.lookups, self.time_keys.zone)
 
     def all_sinks(self) -> list[SinkEntry]:
         if self.sinks is None:

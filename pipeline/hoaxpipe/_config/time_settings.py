@@ -1,29 +1,35 @@
 """The `time` keys of a config and of its sources."""
 
-from datetime import UTC, datetime, tzinfo
-from typing import Annotated
+from datetime import UTC, tzinfo
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, Struct
 
-from hoaxpipe._base.durations import SECOND, Delay, Duration
-from hoaxpipe._base.errors import HoaxpipeError, suggestion
-from hoaxpipe._base.local_zone import LocalZone
+from hoaxpipe._base.durations import SECOND, Delay, Duration, Shift
+from hoaxpipe._base.errors import HoaxpipeError, located
+from hoaxpipe._base.zones import zone_named
 from hoaxpipe._config.convert import Written
 from hoaxpipe._config.time_patterns import TimePattern
+from hoaxpipe._plugin.formats import Format
+
+TIMESTAMP = "timestamp"
+"""The field in which formats give an event's time."""
 
 
 class SourceTime(Written, frozen=True, kw_only=True):
     field: list[str] = msgspec.field(default_factory=list)
     format: str = "auto"
-    zone: str = "UTC"
+    zone: str = "local"
+    writer: str | None = None
+    shift: Shift = Shift(0)
     year: Annotated[int, Meta(ge=1970, le=9000)] | None = None
 
 
 class TimeEntry(SourceTime, frozen=True, kw_only=True):
     max_skew: Duration = Duration(300 * SECOND)
-    merge: bool | None = None
-    lateness: Delay = Delay(0)
+    merge: bool = True
+    lateness: Delay | None = None
 
 
 class StampSettings(Struct, frozen=True):
@@ -34,19 +40,34 @@ class StampSettings(Struct, frozen=True):
     zone: tzinfo
     year: int | None
     has_own_year: bool
+    writer: str | None
+    shift: int
+    may_be_missing: bool
+    """Whether an event that has no time gets that of its arrival."""
 
 
-def stamp_settings(shared: SourceTime, own: SourceTime | None, where: str) -> StampSettings:
+def stamp_settings(
+    shared: SourceTime,
+    own: SourceTime | None = None,
+    format: type[Format[Any]] = Format,
+    *,
+    is_sent: bool = False,
+) -> StampSettings:
     """Each key that a source's `own` leaves out is that of the config."""
 
     def setting(key: str) -> SourceTime:
         return own if own and key in own.node.value else shared
 
-    if not (fields := setting("field").field):
-        raise HoaxpipeError("`time` needs a `field`, at the top or on each source", where)
-    year = setting("year")
-    pattern, zone = _pattern(setting("format")), zone_of(setting("zone"))
-    return StampSettings(fields, pattern, zone, year.year, has_own_year=year is own)
+    return StampSettings(
+        setting("field").field or [TIMESTAMP],
+        _pattern(setting("format")),
+        UTC if format.is_in_utc else zone_of(setting("zone")),
+        setting("year").year,
+        has_own_year=setting("year") is own,
+        writer=setting("writer").writer or format.writer_field,
+        shift=setting("shift").shift,
+        may_be_missing=is_sent,
+    )
 
 
 def _pattern(entry: SourceTime) -> TimePattern | None:
@@ -58,18 +79,5 @@ def _pattern(entry: SourceTime) -> TimePattern | None:
 
 
 def zone_of(entry: SourceTime) -> tzinfo:
-    if entry.zone.upper() in ("UTC", "Z"):
-        return UTC
-    if entry.zone == "local":
-        return LocalZone()
-    import zoneinfo
-
-    try:
-        if entry.zone.startswith(("+", "-")):
-            return datetime.strptime(entry.zone, "%z").tzinfo or UTC
-        return zoneinfo.ZoneInfo(entry.zone)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        hint = suggestion(entry.zone, zoneinfo.available_timezones())
-        raise HoaxpipeError(
-            f"unknown time zone {entry.zone!r}{hint}", entry.where("zone")
-        ) from None
+    with located(entry.where("zone")):
+        return zone_named(entry.zone)

@@ -1,10 +1,12 @@
 """Spans of time in which verdicts are kept quiet."""
 
 from collections.abc import Mapping, Sequence
-from datetime import tzinfo
+from datetime import timedelta, tzinfo
 from math import inf
 
 from hoaxpipe._base.cron import Cron
+from hoaxpipe._base.durations import HOUR
+from hoaxpipe._base.stamps import to_datetime, to_stamp
 from hoaxpipe._engine.timers import ClockView
 from hoaxpipe._plugin.sinks import Record
 
@@ -29,10 +31,18 @@ class RecurringMute(Mute):
 
     def end_at(self, stamp: int) -> int | None:
         if not self._asked <= stamp < self._end:
-            start = self._cron.after(stamp - self._length, self._zone)
-            self._asked, self._start = stamp, inf if start is None else start
-            self._end = self._start + self._length
+            self._asked, start = stamp, self._cron.after(stamp - self._length - HOUR, self._zone)
+            while start is not None and self._end_of(start) <= stamp:
+                start = self._cron.after(start, self._zone)
+            self._start, self._end = (inf, inf) if start is None else (start, self._end_of(start))
         return super().end_at(stamp)
+
+    def _end_of(self, start: int) -> int:
+        """By the clock on the wall, so it is the same hour on a night when that is changed."""
+        end = to_stamp(
+            to_datetime(start, self._zone) + timedelta(microseconds=self._length // 1000)
+        )
+        return end if end > start else start + self._length
 
 
 def muted_until(

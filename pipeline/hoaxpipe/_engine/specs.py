@@ -110,6 +110,11 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
     def needs_clock(self) -> bool:
         return bool(self.mutes or (self.incident and (self.incident.quiet or self.incident.remind)))
 
+    @property
+    def relates_events(self) -> bool:
+        """Whether their order can change a verdict."""
+        return True
+
 
 class RuleSpec(MonitorSpec, frozen=True, kw_only=True):
     lowered: LoweredRule
@@ -118,7 +123,7 @@ class RuleSpec(MonitorSpec, frozen=True, kw_only=True):
     forget: int | None
     obligations_per_key: int
     values_per_key: int
-    clock: str
+    clock: str = "arrival"
     """The kind of clock that its times are on."""
     schedule: ScheduleSpec | None
 
@@ -139,6 +144,10 @@ class RuleSpec(MonitorSpec, frozen=True, kw_only=True):
         rule = self.lowered.rule
         is_timed = rule.has_windows or rule.reads_time or rule.is_scheduled
         return super().needs_clock or is_timed or self.forget is not None
+
+    @property
+    def relates_events(self) -> bool:
+        return bool(self.lowered.rule.look_backs or self.lowered.rule.laters)
 
 
 class AutomatonSpec(MonitorSpec, frozen=True, kw_only=True):

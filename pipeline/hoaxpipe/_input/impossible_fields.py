@@ -15,7 +15,6 @@ from hoaxpipe._compile.program import Program
 from hoaxpipe._config.convert import convert_value
 from hoaxpipe._config.model import MonitorEntry, SourceEntry
 from hoaxpipe._input.streams import Stream, stream_factory
-from hoaxpipe._language.lookups import lookups_in_scope
 from hoaxpipe._language.syntax import Expect, term_of
 from hoaxpipe._language.terms import METADATA, Field, field_names
 
@@ -27,13 +26,13 @@ def impossible_fields(program: Program) -> Iterator[HoaxpipeError]:
     streams = [stream_factory(config, each, program.context)() for each in sources]
     for source, stream in zip(sources, streams, strict=True):
         if stamps := config.stamp_settings(source):
-            time = source.time if source.time and source.time.field else config.time
+            time = source.time if source.time and source.time.field else config.time_keys
             for _, cause in _not_given({*stamps.fields}, [stream]):
-                yield HoaxpipeError(cause, (time or source).where("field"))
+                yield HoaxpipeError(cause, time.where("field"))
     read = program.monitored_fields.union(*(each.enrich.reads for each in streams if each.enrich))
     missing = list(_not_given(read - aps_that_are_conditions(program), streams))
     if missing and config.written_sources:  # A run over one source's file lacks the others' fields.
-        with lookups_in_scope(config.lookups):
+        with config.in_scope():
             written = convert_value(config.written_sources, list[SourceEntry], "sources")
             streams += [stream_factory(config, each, program.context)() for each in written]
         missing = list(_not_given({name for name, _ in missing}, streams))
@@ -92,7 +91,7 @@ def expressions_taken_for_names(program: Program) -> Iterator[HoaxpipeError]:
 
 def _is_expression(name: str, program: Program) -> bool:
     if "(" in name or " " in name:
-        with suppress(HoaxpipeError), lookups_in_scope(program.config.lookups):
+        with suppress(HoaxpipeError), program.config.in_scope():
             term = term_of(Expect(name))
             return not isinstance(term, Field) or name != term.name
     return False

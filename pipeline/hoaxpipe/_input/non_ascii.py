@@ -10,7 +10,7 @@ from msgspec.structs import astuple
 
 from hoaxpipe._config.model import Config, FormatEntry, MapperEntry
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._language.lookups import Lookup, lookups_in_scope
+from hoaxpipe._language.lookups import Lookup
 from hoaxpipe._language.patterns.pattern import Pattern
 from hoaxpipe._language.syntax import Condition, term_of
 from hoaxpipe._language.terms import Constant, walk
@@ -32,7 +32,7 @@ class NonAscii:
     @cached_property
     def _is_written(self) -> bool:
         config = self._config
-        with lookups_in_scope(config.lookups):
+        with config.in_scope():
             in_sections = any(_tests([config.monitors, config.mappers, self._reading]))
         return in_sections or not all(map(str.isascii, self._fields))
 

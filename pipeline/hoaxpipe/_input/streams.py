@@ -14,7 +14,7 @@ from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.jsonio import from_json, to_json
 from hoaxpipe._base.text import is_wide
-from hoaxpipe._config.model import Config, FormatEntry, Multiline, SourceEntry
+from hoaxpipe._config.model import Config, Multiline, SourceEntry
 from hoaxpipe._input.enriching import Enricher
 from hoaxpipe._input.lines import LineCutter
 from hoaxpipe._input.multiline import Joiner
@@ -23,7 +23,6 @@ from hoaxpipe._input.timestamps import StampFormat, StampReader
 from hoaxpipe._input.undecodable import Undecodable
 from hoaxpipe._language.terms import METADATA
 from hoaxpipe._plugin.decoder import Decoder
-from hoaxpipe._plugin.defaults import JSON_FORMAT
 from hoaxpipe._plugin.formats import Format, Lines, Parsed
 from hoaxpipe._plugin.part import Context
 from hoaxpipe._plugin.registry import blame
@@ -315,10 +314,7 @@ def stream_factory(
     utf8: bool = False,
 ) -> Callable[..., Stream]:
     """Checks the format's options at once. With `utf8`, the configured encoding does not apply."""
-    imposed = source.part_type().format
-    entry = source.format or config.format
-    if not entry or imposed not in (None, entry.type):
-        entry = config.implied(FormatEntry, type=imposed or JSON_FORMAT)
+    imposed, entry = source.part_type().format, config.format_of(source)
     encoding = None if utf8 else source.encoding or (None if imposed else config.encoding)
     if encoding and not is_wide(encoding):
         context = replace(context, encoding=encoding)

@@ -24,7 +24,8 @@ _TAIL = (
     r"(?:(?:[.,]|:(?=\d{1,3}$))(?P<fraction>\d+))? ?(?P<half>[ap]m\b)?"
     r" ?(?:(?:GMT ?|UTC ?)?(?P<offset>[+-]\d\d(?::?\d\d)?))?"
     r" ?(?P<name>Z|UT|[a-z]{3,5})?(?(offset)(?: [+-]\d+)?)"  # Go names some zones by number.
-    r"(?: m=[+-][\d.]+)?(?:\[(?P<region>[\w/+-]+))?"
+    r"(?: m=[+-][\d.]+)?"
+    r"(?:(?:\[|(?: |(?<= ))(?=[a-z]+/))(?P<region>[\w/+-]+))?"  # As Java and PHP write it.
 )
 _CLOCK = rf"(?P<hour>\d\d?):(?P<minute>\d\d?)(?::(?P<second>\d\d?))?{_TAIL}"
 _DOTTED_CLOCK = rf"(?P<hour>\d\d?)[.-](?P<minute>\d\d)[.-](?P<second>\d\d){_TAIL}"

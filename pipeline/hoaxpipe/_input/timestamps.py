@@ -26,6 +26,7 @@ _CENTURY = 36_500 * DAY
 _SECONDS = {f"{second:02}": second * SECOND for second in range(60)}
 
 _TAI64 = re.compile("@4([0-9a-f]{15})([0-9a-f]{8})")
+_DOT_NET = re.compile(r"\\?/Date\((-?[0-9]+)(?:[+-][0-9]{4})?\)\\?/")
 
 
 class StampFormat:
@@ -56,6 +57,7 @@ class StampReader:
     def __init__(self, format: StampFormat) -> None:
         self._format = format
         self._settings = format.settings
+        self.writer = format.settings.writer
         self._calendar = format.calendar
         self._minute = "\0", "", 0  # The text around the last stamp's seconds, and its minute.
         self._has_seconds = not (pattern := format.settings.pattern) or pattern.has_seconds
@@ -72,7 +74,7 @@ class StampReader:
         if any(stamps):
             self._calendar.latest = self.previous = stamps[-1] or self.previous
             self._calendar.resolutions[self._format.source] = self._resolution(stamps)
-        return stamps
+        return [each + shift for each in stamps] if (shift := self._settings.shift) else stamps
 
     def _values(self, events: Sequence[Event]) -> list[Any]:
         first, *others = (column(events, name) for name in self._settings.fields)
@@ -114,6 +116,8 @@ class StampReader:
         return next(unit for unit in units if not common % unit)
 
     def _read(self, value: Any, now: int) -> int:
+        if value is None and self._settings.may_be_missing:
+            return now
         if value is None:
             raise ValueError(
                 f"the time field {' or '.join(map(repr, self._settings.fields))} is missing"
@@ -149,6 +153,8 @@ class StampReader:
             return stamp
         if found := _TAI64.fullmatch(text):  # daemontools and runit count from ten seconds before.
             return (int(found[1], 16) - 10) * SECOND + int(found[2], 16)
+        if found := _DOT_NET.fullmatch(text):  # Its offset only says where it was written.
+            return int(found[1]) * 10**6
         raise ValueError(self._advice(text))
 
     def _advice(self, text: str) -> str:

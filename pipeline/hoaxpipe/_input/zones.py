@@ -38,6 +38,10 @@ def written_zone(text: str, year: int, configured: tzinfo) -> tzinfo:
     return timezone(min(offsets))
 
 
+def is_region(name: str) -> bool:
+    return name in map(str, _all_zones())
+
+
 def is_zone_name(name: str) -> bool:
     return name in _worldwide(datetime.now().year)
 

@@ -44,13 +44,15 @@ class Lookup:
             yield tuple(cells[places[each]] if each in places else None for each in columns)
 
 
-_in_scope: ContextVar[Mapping[str, Lookup]] = ContextVar("lookups")
+_in_scope: ContextVar[tuple[Mapping[str, Lookup], str]] = ContextVar(
+    "config", default=({}, "local")
+)
 
 
 @contextmanager
-def lookups_in_scope(lookups: Mapping[str, Lookup]) -> Iterator[None]:
-    """Makes the tables known to conditions parsed in this block, also in plugins' options."""
-    token = _in_scope.set(lookups)
+def config_in_scope(lookups: Mapping[str, Lookup], zone: str) -> Iterator[None]:
+    """Makes these known to the conditions parsed in this block, also in plugins' options."""
+    token = _in_scope.set((lookups, zone))
     try:
         yield
     finally:
@@ -58,6 +60,10 @@ def lookups_in_scope(lookups: Mapping[str, Lookup]) -> Iterator[None]:
 
 
 def lookup_named(name: str) -> Lookup:
-    if name not in (lookups := _in_scope.get({})):
+    if name not in (lookups := _in_scope.get()[0]):
         raise HoaxpipeError(f"`tables` has none called {name!r}{suggestion(name, lookups)}")
     return lookups[name]
+
+
+def zone_in_scope() -> str:
+    return _in_scope.get()[1]

@@ -13,7 +13,7 @@ from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.seconds import seconds, timestamp
 from hoaxpipe._base.text import shorten
 from hoaxpipe._language.fallible import is_as_written
-from hoaxpipe._language.lookups import lookup_named
+from hoaxpipe._language.lookups import lookup_named, zone_in_scope
 from hoaxpipe._language.networks import Networks
 from hoaxpipe._language.patterns.pattern import Pattern
 from hoaxpipe._language.patterns.tree import compile_pattern
@@ -341,9 +341,11 @@ def _call(name: str, arguments: tuple[Term, ...]) -> Term:
                 raise HoaxpipeError(f'{shorten(repr(text))} is not a duration such as "1m30s"')
             return Constant(number)
         case "timestamp", (Constant(text),):
-            if (number := timestamp(text)) is None:
+            if (number := timestamp(text, zone_in_scope())) is None:
                 raise HoaxpipeError(f'{shorten(repr(text))} is not a time such as "2026-03-02"')
             return Constant(number)
+        case "timestamp", (value,):
+            return Apply(name, (value, Constant(zone_in_scope())))
         case "number", (value,):
             return _number(value, Constant("."))
         case "round", (_, Constant(int(digits))) if abs(digits) <= _MOST_DIGITS:

@@ -229,6 +229,8 @@ def canonical(term: Term, context: int = 0) -> str:
             return "({} if {} else {})".format(*map(canonical, operands))
         case Apply("number", (value, decimal)):
             return f"number({canonical(value)}, decimal={canonical(decimal)})"
+        case Apply("timestamp", (value, _zone)):
+            return f"timestamp({canonical(value)})"
         case Temporal():
             return _temporal(term)
         case Apply("not", (Apply("==" | "in" as sign, operands),)):

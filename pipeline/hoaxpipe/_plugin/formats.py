@@ -103,6 +103,13 @@ class Format(Part[OptionsT], ABC):
     reads_blocks: ClassVar[bool] = False
     """Whether it uses `Lines.block`. The texts are then not cut apart until they are asked for."""
 
+    gives_timestamp: ClassVar[bool] = False
+    """Whether events have their time in `timestamp`, for a config that names no field for it."""
+    is_in_utc: ClassVar[bool] = False
+    """Whether its times are, whatever `time.zone` says."""
+    writer_field: ClassVar[str | None] = None
+    """The field that says whose clock has dated an event."""
+
     produces: Collection[str] | None = None
     """All the fields that it can give, if it knows."""
 

@@ -24,7 +24,6 @@ from hoaxpipe._runtime.reader import Reader
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._state.owners import TABLE
 from hoaxpipe._state.part_names import PartNames
-from hoaxpipe._time.sequencer import clock_for
 
 
 class Job:
@@ -45,14 +44,17 @@ class Job:
         """With `follow`, a pipe is live whatever its times."""
         self.program = program
         self.config = config = program.config
-        self.names, clock = names, clock_for(program, machine)
+        self.names = names
         self.tables = [
             TableFile(entry, config.lookups[name], program.context)
             for name, entry in config.tables.items()
         ]
         self._stop_watching: Callable[[], None] = lambda: None
         mistakes.refuse_stops_inside_blocks(program)
-        mistakes.refuse_windows_without_time(program)
+        self.pipeline = Pipeline(
+            program, machine or MachineTime(), statistics, emit, on_rejected, new_shard=new_shard
+        )
+        clock = self.pipeline.clock
         context = replace(program.context, fields_suffice=program.layout.knows_all_fields)
         entries = config.all_sources()
         self.inputs = [
@@ -62,22 +64,12 @@ class Job:
         mistakes.refuse_mistakes(program)
         self.follows = any(each.source.follows for each in self.inputs)
         if self.follows or follow:
-            clock.follow()
-        time = program.time
-        self._merged = bool(time and (self.follows if time.merge is None else time.merge))
+            listens = any(each.source.listens for each in self.inputs)
+            self.pipeline.sequencer.follow(listens=listens)
         self.destinations = create_destinations(program, names)
         with_incidents = {each.name for each in program.specs if each.incident}
         self.audience = audience.Audience(self.destinations, with_incidents)
-        self.pipeline = Pipeline(
-            program,
-            clock,
-            statistics,
-            emit,
-            on_rejected,
-            merged=self._merged,
-            new_shard=new_shard,
-        )
-        self.reader = Reader(self.inputs, self.pipeline, merged=self._merged)
+        self.reader = Reader(self.inputs, self.pipeline)
 
     def warnings(self) -> Iterator[str]:
         yield from config_warnings(self.program)
@@ -119,7 +111,7 @@ class Job:
             self._stop_watching = TableWatch(self.tables).stop
         self.pipeline.clock.calendar.keep_only([each.name for each in self.inputs])
         for each in self.inputs:
-            each.open(merged=self._merged)
+            each.open(merged=self.pipeline.sequencer.merges)
 
     def take_tables_of(self, other: "Job") -> None:
         """Reads its tables. One whose file is bad or unfinished keeps the other job's rows."""

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any
 
+from msgspec.structs import replace
+
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.batch import Origin
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._base.machine_time import NEVER
+from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._compile.checks.warnings import config_warnings
 from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._compile.program import Program
@@ -23,8 +25,7 @@ from hoaxpipe._plugin.formats import Parsed, Rejection
 from hoaxpipe._runtime import pipeline
 from hoaxpipe._runtime.mistakes import refuse_mistakes
 from hoaxpipe._runtime.summary.statistics import Statistics
-from hoaxpipe._time.ordering.progress import SOLE_LOG, Progress
-from hoaxpipe._time.sequencer import clock_for
+from hoaxpipe._time.progress import GOING_ON, Progress
 
 _BATCH = 1024
 
@@ -41,19 +42,19 @@ class Pipeline:
         self._program, self._secrets = _program, _secrets
         self._on_reject = _on_reject
         self._records: list[dict[str, Any]] = []
-        config, clock = _program.config, clock_for(_program)
+        config, self._machine = _program.config, MachineTime()
         self._pipeline = pipeline.Pipeline(
-            _program, clock, Statistics(), self._records.extend, self._reject
+            _program, self._machine, Statistics(), self._records.extend, self._reject
         )
-        has_own_field = config.time and config.time.field
+        clock = self._pipeline.clock
+        has_own_field = config.time_keys.field
         source = config.implied(SourceEntry, type=defaults.PIPE_SOURCE) if has_own_field else None
         self._stamps = stamp_readers(config, source or config.all_sources()[0], clock.calendar)()
         self._enrich = enricher(config, config.all_sources()[0], _program.context)
-        self._machine = clock.machine
         self._throttle = diagnostics.Throttle()
         self._fed = 0
         self._finished = False
-        clock.follow()
+        clock.is_following = clock.is_live = True
         self._pipeline.start()
 
     def feed(
@@ -69,7 +70,9 @@ class Pipeline:
                 self._pipeline.feed(
                     Block(Origin(source), self._numbered(batch), self._stamps, self._enrich)
                 )
-                self._pipeline.catch_up(Progress(self._machine.steady() + 1, {SOLE_LOG: NEVER}))
+                self._pipeline.step(self._pipeline.sequencer.catch_up(GOING_ON))
+            self._pipeline.step(self._pipeline.sequencer.decide())
+            self._pipeline.step(self._pipeline.sequencer.catch_up(GOING_ON))
         return self._take_records()
 
     def idle(self) -> list[dict[str, Any]]:
@@ -131,4 +134,5 @@ def load(
         refuse_mistakes(program, has_sources=False)
         for warning in config_warnings(program):
             diagnostics.warn_of_config(warning)
+        program = replace(program, lateness=program.config.time_keys.lateness or 0)
         return Pipeline(program, secrets, on_reject)

@@ -57,8 +57,8 @@ class _RunCollector(Collector):
         yield counter(
             "hoaxpipe_unmatched_lines", "Lines that matched no pattern.", counts.unmatched
         )
-        yield counter("hoaxpipe_late_events", "Events older than the clock.", counts.late)
-        ahead = counts.put_right + counts.implausible
+        yield counter("hoaxpipe_late_events", "Events older than the clock.", counts.times.late)
+        ahead = counts.times.put_right
         yield counter("hoaxpipe_ahead_events", "Events whose time lay ahead of the clock.", ahead)
         yield counter("hoaxpipe_input_gaps", "Times that input was lost for good.", counts.gaps)
         verdicts = counter("hoaxpipe_verdicts", "Verdicts given.", labels=["monitor", "verdict"])

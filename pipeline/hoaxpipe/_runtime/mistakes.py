@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-from msgspec.structs import replace
-
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._compile.checks.networks import networks_taken_for_text
 from hoaxpipe._compile.checks.waiting import waits_without_end
@@ -11,7 +9,6 @@ from hoaxpipe._compile.program import Program
 from hoaxpipe._compile.routes import unmatched_labels
 from hoaxpipe._config.convert import convert_value
 from hoaxpipe._config.model import Config, MuteEntry, SinkEntry
-from hoaxpipe._engine.specs import AutomatonSpec
 from hoaxpipe._input.impossible_fields import expressions_taken_for_names, impossible_fields
 
 
@@ -67,17 +64,3 @@ def refuse_stops_inside_blocks(program: Program) -> None:
             "has been read, and the next run would miss its rest",
             config.where("state_dir"),
         )
-
-
-def refuse_windows_without_time(program: Program) -> None:
-    kinds = (each.part_type() for each in program.config.all_sources())
-    if program.time or not any(each.reads_files and not each.follows for each in kinds):
-        return
-    for monitor, spec in zip(program.monitors, program.specs, strict=True):
-        without_deadline = replace(spec, deadline=None) if isinstance(spec, AutomatonSpec) else spec
-        if without_deadline.needs_clock:
-            raise HoaxpipeError(
-                f"{monitor.name} goes by the clock, but a stored log arrives all at once. Name the "
-                "field with the log's own times, by --time FIELD or `time: {field: …}`",
-                monitor.entry.where("forget" if monitor.entry.forget else "expect"),
-            )

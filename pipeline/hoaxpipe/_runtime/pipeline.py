@@ -5,9 +5,11 @@ Preparer ──▶ Sequencer ──▶ Stepper ──▶ Shard ──▶ records
 
 from collections.abc import Callable, Iterator
 
+from msgspec.structs import replace
+
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.jsonio import fingerprint
-from hoaxpipe._base.machine_time import NEVER
+from hoaxpipe._base.machine_time import NEVER, MachineTime
 from hoaxpipe._compile.catalogue import Catalogue
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Mapping
@@ -23,7 +25,7 @@ from hoaxpipe._shards.shard import Shard
 from hoaxpipe._shards.stepping import PROGRESS, Stepper
 from hoaxpipe._state.owners import CATALOGUE, REDACTION
 from hoaxpipe._time.clocks import Clock
-from hoaxpipe._time.ordering.progress import SOLE_LOG, LogId, Progress
+from hoaxpipe._time.progress import Feed, Progress
 from hoaxpipe._time.sequencer import Sequencer
 
 _LARGEST_BATCH = 4096
@@ -40,21 +42,20 @@ class Pipeline:
     def __init__(
         self,
         program: Program,
-        clock: Clock,
+        machine: MachineTime,
         statistics: Statistics,
         emit: Emit,
         on_rejected: Callable[[list[Rejected]], None],
         *,
-        merged: bool = False,
         new_shard: NewShard = whole_shard,
     ) -> None:
-        self.program, self.clock = program, clock
+        self.program, self.sequencer = program, Sequencer(program, machine, statistics.times)
+        self.clock = clock = self.sequencer.clock
         self.catalogue = Catalogue(program.specs, [e.entry.node.plain() for e in program.monitors])
         self.shard = new_shard(program, clock)
         self.shard.emit_to(emit)
         if program.may_leave:
             self.shard.pass_sources()
-        self.sequencer = Sequencer(program, clock, statistics, self._step_due, merged=merged)
         mapping = Mapping(program.layout)
         self._preparer = Preparer(program, mapping, clock.machine)
         self._preparer.unparsed = statistics.unparsed
@@ -81,7 +82,11 @@ class Pipeline:
     @property
     def is_waiting(self) -> bool:
         """Whether some event or deadline depends on what is still to be read."""
-        return self.shard.next_due() is not None or self.sequencer.is_holding or self._awaits_start
+        return (
+            self.shard.next_due() is not None
+            or self._awaits_start
+            or self.sequencer.held_events > 0
+        )
 
     @property
     def _awaits_start(self) -> bool:
@@ -114,26 +119,17 @@ class Pipeline:
     def start(self) -> None:
         self.shard.start(self._stepper.steps)
         self._reject(self._rejected_on_restore)
-        self._step_due(self.sequencer.start())
+        self.step(self.sequencer.start())
 
-    def feed(
-        self,
-        block: Block,
-        log: LogId = SOLE_LOG,
-        complete_until: int = NEVER,
-        *,
-        opens_file: bool = False,
-    ) -> None:
-        """The other arguments are those of `Sequencer.add`."""
+    def feed(self, block: Block, feed: Feed | None = None) -> None:
         prepared = self._preparer.prepare(block)
         self._statistics.unmatched += block.parsed.unmatched
         self._statistics.joined += block.parsed.joined
         self._statistics.hints.see_fields(prepared.batch, block.lines)
-        due = self.sequencer.add(
-            prepared.batch, log, block.origin.name, complete_until, opens_file=opens_file
-        )
+        writer = block.stamps and block.stamps.writer
+        due = self.sequencer.add(prepared.batch, replace(feed or Feed(), writer=writer))
         rejected = prepared.rejected + self._step(due)
-        if self.is_over and not self.sequencer.holds_events:
+        if self.is_over and self.sequencer.keeps_order:
             # What follows was read ahead, and is not part of the run.
             rejected = [each for each in rejected if each[1].line <= self._stepper.last_line]
         self._input_ended |= prepared.ends_input
@@ -141,14 +137,13 @@ class Pipeline:
 
     def catch_up(self, progress: Progress) -> None:
         """Steps the events that need wait no longer, and fires the deadlines that have passed."""
-        if (reached := self.sequencer.catch_up(progress)) is None:
-            return
-        is_complete = reached.complete_until() > NEVER
+        self.step(self.sequencer.catch_up(progress))
+        is_complete = progress.complete_until() > NEVER
         if self._awaits_start and is_complete and not self.sequencer.held_events:
-            self.shard.start_schedules(self.clock.time_at(self.clock.started, None) or 0)
+            self.shard.start_schedules(self.sequencer.first_time())
             self._has_stepped = True
         if (due := self.shard.next_due()) is not None and not self.is_over:
-            time = self.sequencer.watermark(reached)
+            time = self.sequencer.watermark(progress)
             if time is not None and time > due:
                 self._has_stepped = True
                 self.shard.advance(time, self._stepper.steps)
@@ -163,7 +158,7 @@ class Pipeline:
         """The instant after which a new look at all logs may let `catch_up` do more."""
         due = self.shard.next_due()
         instants = (
-            self.sequencer.look_needed_at(),
+            *self.sequencer.look_needed_at(looked_at),
             NEVER if self._awaits_start else None,
             None if due is None else self.clock.instant_after(due),
         )
@@ -173,16 +168,16 @@ class Pipeline:
 
     def end(self) -> None:
         """The input has ended."""
-        self.sequencer.flush()
+        self.step(self.sequencer.flush())
         self._stepper.end()
 
-    def _step_due(self, batch: Batch | None) -> None:
-        self._reject(self._step(batch))
+    def step(self, due: list[Batch]) -> None:
+        self._reject(self._step(due))
 
-    def _step(self, batch: Batch | None) -> list[Rejected]:
+    def _step(self, due: list[Batch]) -> list[Rejected]:
         stepper, size, rejected = self._stepper, self._batch_size, []
-        for begin in range(0, len(batch or ()), size):
-            if batch is None or stepper.stopped or stepper.exhausted:
+        for batch, begin in ((each, at) for each in due for at in range(0, len(each), size)):
+            if stepper.stopped or stepper.exhausted:
                 break
             before, self._has_stepped = stepper.steps, True
             try:
@@ -191,7 +186,7 @@ class Pipeline:
                 )
             except EOFError:  # Ctrl-D at a prompt for a choice.
                 stepper.exhausted = True
-            self._statistics.count(stepper.steps - before, *self.clock.take_counts())
+            self._statistics.events += stepper.steps - before
         return rejected
 
     def _reject(self, rejected: list[Rejected]) -> None:

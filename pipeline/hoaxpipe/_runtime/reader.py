@@ -10,27 +10,32 @@ from itertools import islice
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.machine_time import NEVER
 from hoaxpipe._input.inputs import Input
+from hoaxpipe._input.streams import Block
 from hoaxpipe._plugin.sources import Log, MultiSource
 from hoaxpipe._runtime.pipeline import Pipeline
-from hoaxpipe._time.ordering.progress import LogId, Progress
+from hoaxpipe._time.progress import Feed, LogId, Progress
 
 # A sure look at thousands of files is slow, so a pause this many times as long follows it.
 _PAUSE_FACTOR, _LONGEST_PAUSE = 4, SECOND // 10
 # Seconds until a log that is held up is tried again, if something waits for it.
-_RETRY_SECONDS = 0.02
+_RETRY_SECONDS, _LONGEST_PATIENCE = 0.02, 3600
 _LONGEST_DRAIN = 2 * SECOND
+_STALL = SECOND // 2  # A turn that comes this much later than it was due.
+_DRY = SECOND // 4  # A replay that has paused for this long may be waiting for its verdicts.
 
 
 class Reader:
     """Followed logs take turns. Finite ones go one after another, unless they are merged."""
 
-    def __init__(self, inputs: Sequence[Input], pipeline: Pipeline, *, merged: bool) -> None:
+    def __init__(self, inputs: Sequence[Input], pipeline: Pipeline) -> None:
         self._inputs = inputs
         self._pipeline = pipeline
-        self._merged = merged
+        self._sequencer, self._merged = pipeline.sequencer, pipeline.sequencer.merges
         self._machine = pipeline.clock.machine
         self._looked_at = self._next_look_from = NEVER
         self._unread: dict[LogId, int] = {}
+        self._turned_at = self._due_back_at = self._heard_at = self._machine.steady()
+        self._logs_at_once = 0
 
     @property
     def is_done(self) -> bool:
@@ -38,8 +43,12 @@ class Reader:
 
     def turn(self) -> bool:
         """Read a block of each log that needs it. Returns whether there may be more at once."""
+        if (now := self._machine.steady()) > self._due_back_at + _STALL:
+            self._sequencer.note_stall(self._turned_at)
+        self._turned_at = self._due_back_at = now
         self._look(sure=False)
-        self._pipeline.sequencer.see_unread(self._unread)
+        self._sequencer.see_unread(self._unread)
+        self._logs_at_once = max(self._logs_at_once, len(self._unread))
         busy, empty = False, set()
         for id in self._in_turn():
             if self._read(id):
@@ -69,7 +78,7 @@ class Reader:
             yield from (id for id in waiting if id not in ahead)
 
     def _ahead(self) -> Container[LogId]:
-        return self._pipeline.sequencer.ahead(self._progress()) if len(self._unread) > 1 else ()
+        return self._sequencer.ahead(self._progress()) if len(self._unread) > 1 else ()
 
     def _active(self) -> list[tuple[int, Input]]:
         unfinished = [each for each in enumerate(self._inputs) if not each[1].source.done]
@@ -96,28 +105,34 @@ class Reader:
 
     def _read(self, id: LogId) -> bool:
         source, log = self._inputs[id[0]], (id[1], id[2])
-        earlier = [each.complete_until for each in source.unfinished.values() if each.log == log]
         block = source.read(log, self._unread[id])
         is_at_end = self._is_at_end(source, log, was_empty=block is None)
         # Any other source shows its end only by a read that gives nothing.
         knows_its_end = source.source.follows and isinstance(source.source, MultiSource)
         if knows_its_end and not is_at_end:
-            self._pipeline.sequencer.fall_behind(id)
+            self._sequencer.fall_behind(id)
         if block:
-            opens_file = block.opens_stream and not source.source.follows
-            complete_until = min([self._unread[id], *earlier])
-            self._pipeline.feed(block, id, complete_until, opens_file=opens_file)
+            self._heard_at = self._machine.steady()
+            self._feed(block, id)
         if is_at_end:
             del self._unread[id]
-        if is_at_end if knows_its_end else block is None or source.source.listens:
-            self._pipeline.sequencer.pause(id)
+        has_paused = is_at_end if knows_its_end else block is None
+        if has_paused and self._pipeline.clock.is_following:
+            self._pipeline.step(self._sequencer.pause(id))
         return block is not None
+
+    def _feed(self, block: Block, id: LogId) -> None:
+        source = self._inputs[id[0]].source
+        opens_file = block.opens_stream and not source.follows
+        feed = Feed(id, id[2] or block.origin.name, is_sent=source.listens, opens_file=opens_file)
+        self._pipeline.feed(block, feed)
 
     def _is_at_end(self, source: Input, log: Log, *, was_empty: bool) -> bool:
         if not source.source.follows:
             if log not in source.unread(sure=True):
                 return True
-            if not self._pipeline.clock.is_live:  # A pause in a replay is no end.
+            is_dry = self._logs_at_once == 1 and self._machine.steady() > self._heard_at + _DRY
+            if not (self._pipeline.clock.is_live or is_dry):  # A pause in a replay is no end.
                 return False
         return source.is_at_end(log, may_ask=was_empty and self._pipeline.is_waiting)
 
@@ -131,7 +146,7 @@ class Reader:
         for place, source in enumerate(self._inputs):
             for key, each in list(source.unfinished.items()):
                 if is_whole(id := (place, *each.log), each.due):
-                    self._pipeline.feed(source.release(key), id, each.complete_until)
+                    self._feed(source.release(key), id)
                     released = True
         return released
 
@@ -151,7 +166,7 @@ class Reader:
         while self._release(lambda id, _: id not in unread):
             pass
         if not (self._merged and unread):
-            self._pipeline.sequencer.flush()
+            self._pipeline.step(self._sequencer.flush())
 
     def _progress(self) -> Progress:
         unfinished: dict[LogId, int] = {}
@@ -171,7 +186,9 @@ class Reader:
         waits = [max(instant - now, 0) / SECOND + 0.0005 for instant in instants]
         if self._pipeline.is_waiting and min(self._unread.values(), default=now) < self._looked_at:
             waits.append(_RETRY_SECONDS)
-        return min([*waits, *(each.source.patience() for _, each in self._active())], default=0)
+        wait = min([*waits, *(each.source.patience() for _, each in self._active())], default=0)
+        self._due_back_at = now + int(min(max(0, wait), _LONGEST_PATIENCE) * SECOND)
+        return wait
 
     def descriptors(self) -> list[int]:
         return [fd for _, each in self._active() if (fd := each.source.fileno()) is not None]

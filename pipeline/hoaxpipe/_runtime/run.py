@@ -291,15 +291,9 @@ class Run:
         if not (stop or job.pipeline.is_stopped):
             # A line that is left for the next run may be the answer, so `at_end` is left too.
             if job.reader.is_done and job.inside_lines():
-                job.pipeline.sequencer.flush()
+                job.pipeline.step(job.pipeline.sequencer.flush())
             else:
                 job.pipeline.end()
-            if job.program.goes_by_arrival and job.pipeline.shard.trace is None:
-                diagnostics.warn(
-                    "time_by_arrival",
-                    "deadlines and windows went by when lines arrived, which for a stored log is "
-                    "all at once. Set `time: {field: …}` or --time to go by the log's own times",
-                )
         if stop:  # Its exit code is 0, whatever it has found.
             self._hints.warn_of_doubts(is_whole_log=False)
         self._commit()

@@ -32,6 +32,8 @@ class Packet(Struct, frozen=True):
     """Names what the bits of its valuations mean. A savepoint may hold packets of another."""
     unusable: list[tuple[int, dict[str, str]]] = []
     """For some entries, by index, why entries of `fields` could not be worked out."""
+    writers: list[Any] = []
+    """Empty if nothing tells them apart."""
 
     def encode(self) -> bytes:
         return to_exact_json(astuple(self))

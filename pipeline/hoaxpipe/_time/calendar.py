@@ -20,6 +20,19 @@ class Calendar:
         """Once a yearless 29 February has put the calendar back: from when, and by how much."""
         self.resolutions: dict[str, int] = {}
         """By source, the step in which its stamps rise, such as a whole second."""
+        self.shifts: list[tuple[int, int]] = []
+        """Time never runs back, though a log's stamps may. Each pair has a time, and how far times
+        are ahead of the stamps that they stand for from then on."""
+
+    @property
+    def shift(self) -> int:
+        return self.shifts[-1][1] if self.shifts else 0
+
+    def shift_from(self, time: int, shift: int) -> None:
+        self.shifts = [*self.shifts[-255:], (time, shift)]
+
+    def stamp_of(self, time: int) -> int:
+        return time - next((by for since, by in reversed(self.shifts) if time >= since), 0)
 
     def show(self, stamp: int) -> str:
         """RFC 3339, in UTC."""
@@ -35,8 +48,8 @@ class Calendar:
         }
 
     def save(self) -> list[Any]:
-        return [self.latest, self.leap, self.resolutions]
+        return [self.latest, self.leap, self.resolutions, self.shifts]
 
     def restore(self, saved: list[Any]) -> None:
-        self.latest, leap, self.resolutions = saved
+        self.latest, leap, self.resolutions, self.shifts = saved
         self.leap = (leap[0], leap[1]) if leap else None

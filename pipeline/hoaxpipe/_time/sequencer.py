@@ -1,162 +1,207 @@
-"""Takes each log's batches, and gives them back in the order in which they happened."""
+"""The one owner of time. Every way in has its events corrected and merged here, and moves the
+clock."""
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Collection, Container, Iterable, Mapping
+from math import gcd, inf
+from typing import Any
+
+from msgspec.structs import replace
 
 from hoaxpipe._base.batch import Batch
+from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.machine_time import NEVER, MachineTime
 from hoaxpipe._compile.program import Program
 from hoaxpipe._plugin.part import Stored
-from hoaxpipe._time.clocks import CLOCK, ArrivalClock, Clock, EventClock
-from hoaxpipe._time.ordering.held_events import HeldEvents
-from hoaxpipe._time.ordering.lookahead import Lookahead
-from hoaxpipe._time.ordering.overlap import OverlapWatch
-from hoaxpipe._time.ordering.progress import SOLE_LOG, LogId, Progress
-from hoaxpipe._time.ordering.time_order import TimeOrder
-from hoaxpipe._time.skewed_clocks import JITTER
-from hoaxpipe._time.wrong_times import Counts, WrongTimes
+from hoaxpipe._time.clocks import CLOCK, ArrivalClock, Clock, Counts, EventClock
+from hoaxpipe._time.correction.corrector import Corrector
+from hoaxpipe._time.correction.writers import JITTER
+from hoaxpipe._time.held_events import Held, HeldEvents
+from hoaxpipe._time.merge import Merge
+from hoaxpipe._time.progress import SOLE_LOG, Feed, LogId, Progress
+from hoaxpipe._time.senders import Senders
 
-
-def clock_for(program: Program, machine: MachineTime | None = None) -> Clock:
-    machine = machine or MachineTime()
-    if time := program.time:
-        return EventClock(machine, time.max_skew, program.context.warn, time.lateness)
-    return ArrivalClock(machine) if program.goes_by_arrival else Clock(machine)
+_MOST_HELD = 1_000_000  # Past this many events, no sender is waited for.
 
 
 class Sequencer:
-    """What a method returns is due, and must be stepped before the next call."""
+    """The batches that a method returns are due, and must be stepped before the next call."""
 
-    def __init__(
-        self,
-        program: Program,
-        clock: Clock,
-        counts: Counts,
-        step: Callable[[Batch | None], None],
-        *,
-        merged: bool,
-    ) -> None:
-        """`step` takes what falls due in the middle of a call. Unless `merged`, all events count
-        as those of one log."""
-        self.clock, self._step, self._merged = clock, step, merged
-        time = program.time
-        lateness, self._max_skew = (time.lateness, time.max_skew) if time else (0, 0)
-        self.holds_events = merged or lateness > 0
-        self._has_time = bool(time or program.goes_by_arrival)
-        self._caught_up: set[LogId] = set()
-        wrong_times = WrongTimes(counts)
-        clock.skewed_clocks.on_ahead = wrong_times.ahead_of_machine
-        self._order = TimeOrder(lateness, self._max_skew, wrong_times.ahead_of_log)
-        self._lookahead = Lookahead(lambda: clock.latest_stamp, wrong_times.ahead_of_log)
-        self._overlap = OverlapWatch(lateness, program.context.warn)
+    def __init__(self, program: Program, machine: MachineTime, counts: Counts) -> None:
+        time, self._warn = program.time, program.context.warn
+        self._lateness, self.merges = program.lateness, bool(time and time.merge)
+        self._corrector: Corrector | None = None
+        self.clock = ArrivalClock(machine) if program.goes_by_arrival else Clock(machine)
+        if time:
+            self.clock = clock = EventClock(machine, self._lateness, counts)
+            self._corrector = Corrector(clock, time.max_skew)
+        self._merge = Merge(self._lateness)
+        self._senders: Senders | None = None
+        self._backlogs: set[LogId] | None = None
+        self._has_one_log = True
+        self._resolutions: dict[bool, str] = {}  # A log of whole seconds, and one of finer times.
+
+    def follow(self, *, listens: bool = False) -> None:
+        """The logs are read as they are written, whatever their times."""
+        self.clock.is_following = self.clock.is_live = True
+        self._has_one_log = False
+        if self._corrector:
+            self._corrector.sees_writes = True
+        if listens and self._lateness:
+            self._senders = Senders(self._lateness, self.clock.machine.steady())
 
     @property
     def held_events(self) -> int:
-        return sum(map(len, self._order.runs()))
+        return self._merge.size + sum(len(each.batch) for each in self._undecided())
 
     @property
-    def is_holding(self) -> bool:
-        return any(self._order.runs())
+    def keeps_order(self) -> bool:
+        """Whether events go on in the order in which they were read."""
+        return not self._lateness and (self._has_one_log or not self.merges)
+
+    def _undecided(self) -> Collection[Held]:
+        return self._corrector.undecided.values() if self._corrector else ()
+
+    def add(self, batch: Batch, feed: Feed) -> list[Batch]:
+        if not (self._corrector and batch):
+            return [batch]
+        if not (self.merges or self.clock.is_following):
+            feed = replace(feed, log=SOLE_LOG, name="")
+        is_fresh = self._backlogs is not None and feed.log not in self._backlogs
+        is_fresh = self.clock.is_following and (is_fresh or feed.is_sent)
+        return self._pass_on(self._corrector.add(batch, feed, is_fresh=is_fresh))
+
+    def _pass_on(self, corrected: Iterable[tuple[Feed, Batch]]) -> list[Batch]:
+        if self.keeps_order:
+            return self._not_in_future([batch for _, batch in corrected])
+        for feed, batch in corrected:
+            now = self.clock.machine.steady()
+            self._merge.add(feed if self.merges else replace(feed, log=SOLE_LOG), batch, now)
+            self._note_resolution(feed.name, batch.times)
+            if self._senders and self._corrector and feed.is_sent:
+                latest, present = max(batch.times), self._corrector.present or inf
+                is_behind = (self.clock.now or 0) < latest < present - self._lateness - JITTER
+                self._senders.hear(feed.name, latest, now, is_behind=is_behind)
+        return []
+
+    def _note_resolution(self, name: str, times: list[int]) -> None:
+        known = self._resolutions
+        if len(known) < 2 and name not in known.values() and len(set(times[:16])) > 2:
+            known[not gcd(*times[:16]) % SECOND] = name
+            if len(known) == 2:
+                self._warn(
+                    f"{known[True]} has whole seconds and {known[False]} has finer times, so "
+                    "within a second the first one's events go first. If they belong last, give "
+                    "its source `time: {shift: 999ms}`"
+                )
+
+    def see_unread(self, logs: Collection[LogId]) -> None:
+        """These logs have something to read. At the start, that is a backlog."""
+        if self._backlogs is None:
+            self._backlogs = set(logs)
+            self._has_one_log &= len(logs) <= 1
+
+    def fall_behind(self, log: LogId) -> None:
+        """The log has more than one read could take, so its events are no longer fresh."""
+        self._backlogs = {*(self._backlogs or ()), log}
+
+    def pause(self, log: LogId) -> list[Batch]:
+        """A followed log has no more for now."""
+        if not (self._corrector and self._backlogs is not None):
+            return []
+        self._backlogs.discard(log)
+        due = self.decide(self._backlogs)
+        self._corrector.see_end(log, is_last=not self._backlogs)
+        return due
+
+    def decide(self, unread: Container[LogId] = ()) -> list[Batch]:
+        """Lines that wait for those after them wait no longer, but in these logs."""
+        return self._pass_on(self._corrector.decide(unread)) if self._corrector else []
+
+    def note_stall(self, since: int) -> None:
+        """Nothing has been read since this instant, and not because there was nothing."""
+        if self._corrector:
+            self._corrector.note_absence()
+        if self._senders:
+            self._senders.note_absence(since, self.clock.machine.steady())
+
+    def ahead(self, progress: Progress) -> Container[LogId]:
+        """The logs to leave alone until the others have caught up."""
+        return self._merge.ahead(progress.behind()) if self.merges else ()
+
+    def catch_up(self, progress: Progress) -> list[Batch]:
+        """The events that need wait no longer."""
+        unread = behind = progress.behind()
+        if behind and not self.merges:
+            behind = {SOLE_LOG: min(behind.values())}
+        due = self.decide({*unread, *behind})
+        marks = [
+            (self._merge.high(log), instant if self.clock.is_live else NEVER)
+            for log, instant in behind.items()
+        ]
+        if not behind or (self.clock.is_following and not self._has_one_log):
+            marks += [(-inf, progress.looked_at), *self._awaited(progress)]
+        watermark = min(self._merge.watermark(*each) for each in marks)
+        return due + self._not_in_future(self._merge.take(watermark, behind))
+
+    def _awaited(self, progress: Progress) -> list[tuple[float, int]]:
+        awaited = self._senders.awaited(progress.looked_at) if self._senders else []
+        return awaited if self._merge.size < _MOST_HELD else []
+
+    def _not_in_future(self, batches: list[Batch]) -> list[Batch]:
+        """A backlog may have been read before another log showed that the machine's time holds."""
+        return [self._corrector.up_to_present(e) for e in batches] if self._corrector else batches
+
+    def watermark(self, progress: Progress) -> int | None:
+        """The time before which no more events can come. The clock runs on to it."""
+        instants = [instant for _, instant in self._awaited(progress)]
+        time = self.clock.time_at(min([progress.complete_until(), *instants]))
+        if time is None or self._undecided():
+            return None
+        self.clock.run_on_to = time = int(min(time, self._merge.earliest))
+        return time
+
+    def first_time(self) -> int:
+        """For the schedules of a daemon that has had no event, which then goes by the machine."""
+        if self._corrector:
+            self._corrector.go_by_machine()
+        return self.clock.time_of_start()
+
+    def look_needed_at(self, looked_at: int) -> list[int | None]:
+        """Instants after which a look at all logs may let `catch_up` do more."""
+        senders = self._senders.look_needed_at() if self._senders else None
+        return [self._merge.look_needed_at(looked_at), senders]
+
+    def start(self) -> list[Batch]:
+        """Restored events may have been held by another config."""
+        return [] if self._lateness or self.merges else self._merge.take(inf)
+
+    def flush(self) -> list[Batch]:
+        """All that is held, as nothing more will come."""
+        return self.decide() + self._not_in_future(self._merge.take(inf))
 
     def stored_clock(self) -> list[Stored]:
-        return [Stored(CLOCK, self.clock.kind, self.clock)] if self._has_time else []
+        return [] if type(self.clock) is Clock else [Stored(CLOCK, self.clock.kind, self)]
+
+    def changes(self) -> Mapping[str, Any]:
+        return {**self.clock.changes(), **(self._corrector.changes() if self._corrector else {})}
+
+    def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
+        if entries := dict(saved):
+            self.clock.restore(entries)
+            if self._corrector:
+                self._corrector.restore(entries)
 
     def stored_events(self, prepare: Callable[[Batch], Batch]) -> Stored:
         """`prepare` gives restored events their valuations under the present config."""
 
-        def hold_again(log: LogId, batch: Batch) -> None:
-            if batch := prepare(batch):  # Each stays with its own log, whatever the config says.
-                self._order.add(log, batch, self.clock.machine.steady(), NEVER)
+        def hold_again(held: Held) -> None:
+            if not (batch := prepare(held.batch)):
+                return
+            if self._corrector and not held.is_corrected:
+                self._corrector.hold(held.feed, batch)
+            else:
+                self._has_one_log = False  # Or what is read next would overtake them.
+                self._merge.add(held.feed, batch, self.clock.machine.steady())
 
-        held = HeldEvents(lambda: [*self._order.held(), *self._lookahead.held()], hold_again)
+        held = HeldEvents(lambda: [*self._merge.held(), *self._undecided()], hold_again)
         return Stored("held events", "", held)
-
-    def start(self) -> Batch | None:
-        """Restored events may have been held by an earlier config, or by the lookahead."""
-        return None if self.holds_events else self._as_read(self._order.take_all())
-
-    def add(
-        self, batch: Batch, log: LogId, name: str, complete_until: int, *, opens_file: bool
-    ) -> Batch | None:
-        """`complete_until` is the instant up to which the log was complete before this batch, as
-        `Progress` defines it. `opens_file` says that finite input has gone on to another file."""
-        clock, is_fresh = self.clock, log in self._caught_up
-        batch = clock.observe(batch, log, is_fresh=is_fresh)
-        if batch.times and not (self._merged or clock.is_following):
-            self._overlap.see(name, batch.times, opens_file=opens_file)
-            clock.mutes_warnings = self._overlap.has_warned
-            if opens_file:
-                self._next_file(batch.times[0])
-        if not self.holds_events:
-            if is_fresh:
-                clock.pass_idle_time(clock.machine.steady(), None)
-            return self._as_read(batch)
-        if batch:
-            own = log if self._merged else SOLE_LOG
-            self._order.add(own, batch, clock.machine.steady(), complete_until)
-        return None
-
-    def _as_read(self, batch: Batch | None) -> Batch | None:
-        is_stored = batch and batch.times and not self.clock.is_following
-        return self._lookahead.add(batch) if batch and is_stored else batch
-
-    def _next_file(self, first_stamp: int) -> None:
-        earliest = self._order.earliest()
-        if earliest is None or first_stamp < earliest - self._max_skew:
-            self.flush()
-            self.clock.next_file()
-            self._lookahead.is_at_start = True
-
-    def see_unread(self, logs: Iterable[LogId]) -> None:
-        """These logs have something to read. One that was not at its end before has a backlog."""
-        self.clock.skewed_clocks.has_backlog = not self._caught_up.issuperset(logs)
-
-    def fall_behind(self, log: LogId) -> None:
-        """The log has more than one read could take, so its events are no longer fresh."""
-        self._caught_up.discard(log)
-        self.clock.skewed_clocks.has_backlog = True
-
-    def pause(self, log: LogId) -> None:
-        """The log has no more for now."""
-        self._caught_up.add(log)
-        self.clock.observe_end(log)
-        self._step(self._lookahead.release())
-
-    def ahead(self, progress: Progress) -> Container[LogId]:
-        """The logs to leave alone until the others have caught up."""
-        return self._order.ahead(progress) if self._merged else ()
-
-    def catch_up(self, progress: Progress) -> Progress | None:
-        """Steps the events that need wait no longer. Returns what to give to `watermark`, unless
-        time must stand still."""
-        if self.holds_events:
-            if not self._merged and (progress.unread or progress.unfinished):
-                progress = Progress(progress.looked_at, {SOLE_LOG: progress.complete_until()})
-            batch = self._order.take(progress)
-            self.clock.pass_idle_time(*self._quiet_until(progress))
-            # Put right again: they may have been read before the log was known to keep good time.
-            self._step(batch and self.clock.put_right(batch))
-        elif any(self._lookahead.held()):
-            return None
-        else:
-            self.clock.pass_idle_time(progress.complete_until(), None)
-        return progress
-
-    def watermark(self, progress: Progress) -> int | None:
-        """The time before which no more events can come."""
-        return self.clock.time_at(*self._quiet_until(progress))
-
-    def _quiet_until(self, progress: Progress) -> tuple[int, int | None]:
-        """An instant and a stamp that the clock must not pass. A late event that waits will count
-        as happening when it was read, so its own stamp holds nothing up."""
-        instant = progress.complete_until()
-        late_read_at, waiting = self._order.waiting((self.clock.latest_stamp or 0) - JITTER)
-        return instant if late_read_at is None else min(instant, late_read_at), waiting
-
-    def look_needed_at(self) -> int | None:
-        return self._order.look_needed_at()
-
-    def flush(self) -> None:
-        """Steps all that is held, as nothing more will come."""
-        self._step(self._lookahead.release())
-        batch = self._order.take_all()
-        self._step(batch and self.clock.put_right(batch))

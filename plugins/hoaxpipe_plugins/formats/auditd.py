@@ -88,6 +88,8 @@ def _fields(decoder: Decoder, text: str) -> Event | None:
 class Auditd(Format[Options]):
     """Linux audit records, raw or enriched."""
 
+    gives_timestamp = True
+
     def parse(self, lines: Lines, into: Parsed) -> None:
         decoder = Decoder(self.context.encoding)
         parse_lines(lines, None, partial(_fields, decoder), into, decoder)

@@ -83,6 +83,7 @@ class Container(Format[ContainerOptions]):
     """The logs of Docker and Kubernetes, around the lines of another `format`."""
 
     line_by_line = False
+    gives_timestamp = True
 
     def __init__(self, options: ContainerOptions, context: Context) -> None:
         super().__init__(options, context)

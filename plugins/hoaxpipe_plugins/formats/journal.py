@@ -60,6 +60,8 @@ class Journal(Format[JournalOptions]):
     """`journalctl -o json`, with syslog's fields beside the journal's own."""
 
     rejects_torn_lines = True
+    gives_timestamp = True
+    writer_field = "host"
 
     def __init__(self, options: JournalOptions, context: Context) -> None:
         super().__init__(options, context)

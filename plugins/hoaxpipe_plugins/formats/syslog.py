@@ -29,6 +29,8 @@ class Syslog(Format[SyslogOptions]):
     """RFC 3164, RFC 5424 and their dialects. `patterns` add fields from the message."""
 
     joins_indented_lines = True
+    gives_timestamp = True
+    writer_field = "host"
 
     def __init__(self, options: SyslogOptions, context: Context) -> None:
         super().__init__(options, context)

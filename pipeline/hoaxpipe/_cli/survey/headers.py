@@ -6,7 +6,7 @@ from itertools import count
 from typing import Any
 
 from hoaxpipe._input.time_forms import parts_of
-from hoaxpipe._input.zones import is_zone_name
+from hoaxpipe._input.zones import is_region, is_zone_name
 
 _HEADER, _LONGEST_TIME, _MOST_COLUMNS, _EXAMPLES = 200, 48, 7, 12
 _STARTS = re.compile(r"""(?<![^\s|\[<>("=;])\w""")
@@ -37,11 +37,13 @@ def _is_time(text: str) -> bool:
     if not (found := parts_of(text)) or found["hour"] is None:
         return False
     region = found.groupdict().get("region")
-    if region and "/" not in region and region not in ("UTC", "GMT"):  # Such as "[INFO]".
+    if region and not is_region(region):  # Such as "[INFO]" or a path.
         return False
-    own = {found.groupdict().get(name) for name in ("month", "region")}
-    words = re.findall(r"[^\W\d_]+", text.partition("[")[0])
-    return all(each in own or _WORDS.fullmatch(each) or is_zone_name(each) for each in words)
+    words = re.findall(r"[^\W\d_]+", text.removesuffix(region or ""))
+    return all(
+        each == found.groupdict().get("month") or _WORDS.fullmatch(each) or is_zone_name(each)
+        for each in words
+    )
 
 
 def _times_in(line: str) -> Iterator[tuple[int, int]]:
@@ -64,6 +66,8 @@ def _shape(time: str) -> str:
         text = piece[0]
         if piece["clock"]:
             return r"\d+:\d+:\d+(?:[.,]\d+)?"
+        if piece["region"]:
+            return r"[\w/+-]+"
         if piece["offset"]:
             return r"(?:Z|[+-][\d:]+)"
         if text.isdigit():
@@ -75,7 +79,9 @@ def _shape(time: str) -> str:
     pieces = (
         r"(?P<clock>(?<!\d)\d\d?:\d\d:\d\d(?:[.,]\d+|(?![:\d])))|(?P<offset>(?:Z|[+-]\d\d:?\d\d)$)"
     )
-    return re.sub(rf"{pieces}|\d+|[^\W\d_]+| +|.", general, time)
+    return re.sub(
+        rf"{pieces}|(?P<region>[A-Z]\w+/[A-Z][\w/+-]+$)|\d+|[^\W\d_]+| +|.", general, time
+    )
 
 
 def time_patterns(lines: list[str]) -> list[tuple[str, str]]:

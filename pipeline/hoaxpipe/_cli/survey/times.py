@@ -56,7 +56,7 @@ class TimeGuess(Struct, frozen=True):
 def _stamps(events: list[Event], keys: dict[str, Any]) -> list[int] | None:
     """None unless nearly all events have a plausible time."""
     with suppress(HoaxpipeError):  # This machine may not know its zone.
-        settings = stamp_settings(convert(Node.of(keys, ""), SourceTime, "time"), None, "")
+        settings = stamp_settings(convert(Node.of(keys, ""), SourceTime, "time"))
         reader = StampReader(StampFormat(settings, Calendar(), ""))
         stamps = reader.read(events, MachineTime().wall(), lambda *_: None)
         if 10 * sum(each > YEAR_1995 for each in stamps) >= 9 * len(events) > 0:
@@ -103,8 +103,6 @@ def guess_time(
 def _guess_format(events: list[Event], field: str | list[str], example: str) -> TimeGuess | None:
     if _stamps(events, keys := {"field": field}):
         return TimeGuess(keys, "")
-    if _stamps(events, keys | {"zone": "local"}):
-        return TimeGuess(keys | {"zone": "local"}, "Its zone's name is read as this machine's.")
     if not re.match(r"\d+[-/.]\d\d?(?:[-/.]\d+)? |\d{6} ", example):
         return None
     tried = (keys | {"format": each} for each in _FORMATS)
@@ -119,9 +117,11 @@ def _with_zone(
     """For times without a zone. The last event was probably written when the file last changed, so
     the difference between the two is the zone's offset."""
     keys = guess.keys
-    if "zone" in keys or _stamps(events, keys) == _stamps(events, keys | {"zone": "+05:00"}):
+    if _stamps(events, in_utc := keys | {"zone": "UTC"}) == _stamps(
+        events, keys | {"zone": "+05:00"}
+    ):
         return guess
-    if stamps := _stamps(last, keys):
+    if stamps := _stamps(last, in_utc):
         offset = round((stamps[-1] - modified) / (15 * MINUTE)) * 15 * MINUTE
         if abs(stamps[-1] - offset - modified) < 2 * MINUTE and abs(offset) <= 14 * HOUR:
             local = _stamps(last, keys | {"zone": "local"}) or [0]
@@ -130,6 +130,5 @@ def _with_zone(
             zone = "local" if local[-1] == stamps[-1] - offset else fixed
             why = "The times have no zone. This one fits when the file was last written."
             return TimeGuess(keys | {"zone": zone}, guess.remark + why)
-    zone = "local" if _stamps(events, keys | {"zone": "local"}) else "UTC"
     why = "The times have no zone. If they are not this machine's, name theirs."
-    return TimeGuess(keys | {"zone": zone}, guess.remark + why)
+    return TimeGuess(keys | {"zone": "local"}, guess.remark + why)

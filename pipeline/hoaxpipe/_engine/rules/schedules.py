@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from math import inf, nextafter
 from typing import Any
 
+from hoaxpipe._base.durations import DAY
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.keys import key_fields, key_of
@@ -14,8 +15,8 @@ from hoaxpipe._language.terms import calendar_fields
 Ask = Callable[[Hashable, Any, Event, Moment, float, int], None]
 """Generated code. It takes a key, its raw key, its fields, the moment, its number and its time."""
 
-# In one leap of the clock, it stops once it has asked this many instants and this many keys in all.
-_MOST_INSTANTS, _MOST_ASKED = 100, 10_000
+# A leap of years is a wrong time or another log, so only its first and last instants are asked.
+_YEAR, _FIRST_INSTANTS = 366 * DAY, 100
 
 
 class Schedule:
@@ -31,7 +32,7 @@ class Schedule:
         """The stamp of its next instant."""
         self._number = 0.0
         """Stands for the step of the latest instant: a float between the steps of two events."""
-        self._leap: list[Any] = [None, 0, 0]  # Where it ends, its instants and its keys so far.
+        self._leap = 0, 0  # Where it ends, and its instants so far.
 
     def start(self, time: int) -> None:
         if not self.has_started:
@@ -62,12 +63,16 @@ class Schedule:
         assert self._next is not None and moment.time is not None
         stamp, now, fields = self._next, moment.time, self.rule.spec.key
         keys, until = self._keys(now), self._timers.firing_until
-        _, instants, asked = self._leap if self._leap[0] == until else (None, 0, 0)
-        self._leap = [until, instants + 1, asked + max(1, len(keys))]
-        if instants >= _MOST_INSTANTS and asked >= _MOST_ASKED:
-            self.rule.reports.skipped(Moment("schedule", moment.step, now, stamp))
-            self._set_next(max(stamp, self._clock.stamp_of(until) - 1))
-            return
+        self._leap = until, (self._leap[1] + 1 if self._leap[0] == until else 1)
+        is_cut_short = self._leap[1] > _FIRST_INSTANTS and until - now > _YEAR
+        if is_cut_short or not keys:
+            last = self._spec.cron.before(self._clock.stamp_of(until), self._spec.zone) or stamp
+            if last > stamp:
+                if keys:
+                    self.rule.reports.skipped(Moment("schedule", moment.step, now, stamp))
+                self._next = last
+                self.resume()
+                return
         self._number = nextafter(max(self._number, moment.step), inf)
         calendar = calendar_fields(stamp, self._spec.zone)
         for key, raw_key in keys.items():

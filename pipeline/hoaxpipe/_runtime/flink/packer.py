@@ -1,10 +1,10 @@
 """The parallel half of the job: from lines to packets of events, one for each shard."""
 
-from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from collections.abc import Collection, Iterator
 
-from hoaxpipe._base.batch import Annotated
+from hoaxpipe._base.batch import Annotated, Batch
 from hoaxpipe._base.jsonio import to_json_lines
+from hoaxpipe._base.values import column
 from hoaxpipe._engine.mapping import Mapping
 from hoaxpipe._input.dead_letters import dead_letter
 from hoaxpipe._input.preparing import Preparer
@@ -14,6 +14,7 @@ from hoaxpipe._runtime.flink.portable import REJECTED, PortableProgram
 from hoaxpipe._shards.packets import Packet
 from hoaxpipe._shards.partitions import groups_of
 from hoaxpipe._time.calendar import Calendar
+from hoaxpipe._time.correction.by_lines import WINDOW, is_in_order
 
 
 class Packer:
@@ -24,6 +25,7 @@ class Packer:
         self._layout = program.layout.fingerprint()
         config, source = program.config, program.config.all_sources()[0]
         self._calendar = Calendar()
+        self._writer = (settings := config.stamp_settings(source)) and settings.writer
         stamps = stamp_readers(config, source, self._calendar)
         self._new_stream = stream_factory(
             config, source, program.context, stamps, utf8=not job.undecoded
@@ -40,13 +42,18 @@ class Packer:
         parsed = stream.feed(Chunk("", job.sources[source], data, last=True))
         self._calendar.latest = self._calendar.leap = None  # This run need not follow the last.
         prepared = self._preparer.prepare(stream.block(parsed))
-        batch, valuations = prepared.batch, prepared.batch.valuations
+        batch, ticks = self._in_order(prepared.batch)
+        stamps, valuations = batch.times, batch.valuations
         if letters := [dead_letter(*each) for each in prepared.rejected]:
             yield (
                 REJECTED,
                 to_json_lines(letters if first else [each | {"line": None} for each in letters]),
             )
-        stamps, ticks = self._clock(batch.times)
+        writers = (
+            column(list(map(batch.whole_event, range(len(batch)))), self._writer)
+            if self._writer
+            else []
+        )
         unusable = {
             rank: {name: each.cause(shows_values=True) for name, each in event.unusable.items()}
             for rank, event in enumerate(batch.events)
@@ -69,14 +76,16 @@ class Packer:
                     [batch.texts[rank] for rank in ranks] if quotes else [],
                     self._layout,
                     [(at, unusable[r]) for at, r in enumerate(ranks) if r in unusable],
+                    [writers[rank] for rank in ranks] if writers else [],
                 )
                 yield f"{group.name}/{shard}", packet.encode()
 
-    def _clock(self, stamps: list[int]) -> tuple[list[int], Sequence[int]]:
-        """Stamps that move a clock as these do, and the ranks whose stamps every shard needs."""
-        time = self._program.time
-        if not (time and stamps) or max(stamps) - min(stamps) > time.max_skew:
-            return stamps, range(len(stamps))
-        # Close together, they matter only by their running maximum. Every shard gets the last, and
-        # also the first two, since `LogTime` may need two stamps to set its time back.
-        return list(accumulate(stamps, max)), [0, min(1, len(stamps) - 1), len(stamps) - 1]
+    def _in_order(self, batch: Batch) -> tuple[Batch, Collection[int]]:
+        """Also gives the ranks whose stamps every shard needs, to judge the times as one process
+        would. If none has to be corrected, those where this run meets others will do."""
+        stamps, count = batch.times, len(batch)
+        if not stamps or not is_in_order(stamps, None, self._program.lateness):
+            return batch, range(len(stamps))
+        if stamps != sorted(stamps):
+            batch = batch.pick(sorted(range(count), key=stamps.__getitem__))
+        return batch, {*range(min(WINDOW, count)), *range(max(0, count - WINDOW), count)}

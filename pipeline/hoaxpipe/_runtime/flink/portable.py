@@ -61,7 +61,7 @@ def prepare(
     if shards < 1:
         raise HoaxpipeError("there must be at least one shard")
     program = compile_config(config)
-    refuse_unsupported(program)
+    refuse_unsupported(program, len(sources))
     refuse_mistakes(program, follows=follows)
     for warning in config_warnings(program):
         diagnostics.warn_of_config(warning)

@@ -6,7 +6,6 @@ from typing import Any, cast
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import is_wide
 from hoaxpipe._compile.program import Program
-from hoaxpipe._engine.specs import RuleSpec
 from hoaxpipe._input.streams import stream_factory
 from hoaxpipe._language.terms import METADATA
 from hoaxpipe._plugin.defaults import RECORD_SINK
@@ -22,23 +21,24 @@ _SETTINGS = {
 }
 
 
-def refuse_unsupported(program: Program) -> None:
-    if found := list(_unsupported(program)):
+def refuse_unsupported(program: Program, files: int) -> None:
+    if found := list(_unsupported(program, files)):
         raise HoaxpipeError("this cannot run on Flink. " + "; ".join(found))
 
 
-def _unsupported(program: Program) -> Iterator[str]:
+def _unsupported(program: Program, files: int) -> Iterator[str]:
     config = program.config
     for key, why in _SETTINGS.items():
         if getattr(config, key) not in (None, {}, []):
             yield f"{config.where(key)}: `{key}` ({why})"
+    if program.goes_by_arrival:
+        yield f"{config.where('time')}: `time: arrival` (workers read at their own pace)"
     if time := program.time:
         for each in (time, *(source.time for source in config.all_sources())):
             if each and each.year:
                 yield f"{each.where('year')}: `time.year` (workers do not see the first line)"
-        for key in ("merge", "lateness"):
-            if getattr(time, key):
-                yield f"{time.where(key)}: `time.{key}` (no worker sees all events)"
+        if time.merge and files > 1:
+            yield "merging files by time (to read them one after another, set `time.merge: false`)"
     yield from _reading(program)
     for named in program.mappers:
         if named.mapper.depends_on != "event":
@@ -48,10 +48,6 @@ def _unsupported(program: Program) -> Iterator[str]:
             what = "`intern`" if named.written.get("intern") else f"the `{named.type}` mapper"
             yield f"{where}: {what} (it depends on earlier events, and mapping is parallel)"
     for monitor, spec in zip(program.monitors, program.specs, strict=True):
-        if isinstance(spec, RuleSpec) and spec.needs_clock and not program.time:
-            yield f"{monitor.entry.where('expect')}: a window or `forget` without `time`"
-        elif spec.incident and spec.incident.quiet and not program.time:
-            yield f"{monitor.entry.where('incident')}: `quiet` without `time`"
         for name in sorted(spec.stepped_fields.intersection(METADATA)):
             yield f"{monitor.entry.where()}: `{name}` in a key, a text or a look-back's value"
     for entry in config.monitors:
@@ -65,8 +61,6 @@ def _unsupported(program: Program) -> Iterator[str]:
             yield f"{entry.where('incident')}: `incident.remind` (an idle shard has no clock)"
         if "max_instances" in entry.node.value:
             yield f"{entry.where('max_instances')}: `max_instances` (no worker sees all instances)"
-        if entry.deadline and not program.time:
-            yield f"{entry.where('deadline')}: `deadline` without `time`"
     for route in program.routes:
         sink, action = route.entry, route.hook.action
         if action.kind == "quit" if action else sink.type != RECORD_SINK:

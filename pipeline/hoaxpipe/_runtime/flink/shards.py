@@ -1,6 +1,8 @@
 """The keyed half of the job: a shard that is mirrored in Flink's state."""
 
 from collections.abc import Iterator
+from itertools import accumulate, pairwise
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -17,7 +19,13 @@ from hoaxpipe._shards.pieces import pieces_of
 from hoaxpipe._shards.shard import Shard
 from hoaxpipe._shards.stepping import Stepper
 from hoaxpipe._state.flink_store import FlinkStore, MapState
-from hoaxpipe._time.sequencer import clock_for
+from hoaxpipe._time.clocks import Counts
+from hoaxpipe._time.progress import GOING_ON, Feed
+from hoaxpipe._time.sequencer import Sequencer
+
+_OTHER = "\0another shard's"
+_OTHERS: dict[str, Any] = {_OTHER: True}
+"""Stands for an event that only moves the clock."""
 
 
 class FlinkShard:
@@ -38,20 +46,25 @@ class FlinkShard:
         self._job, self._group, self._number = job, group, number
         self._held = held
         self._held_keys = set(held.keys())  # Asking Flink for each would be a call to Java.
-        self._clock = clock_for(program, job.machine)
+        self._sequencer = Sequencer(program, job.machine, Counts())
+        self._clock, self._saved_clock = self._sequencer.clock, dict[str, Any]()
         self._shard = Shard(group.plan, self._clock)
         self._records: list[Record] = []
         self._shard.emit_to(self._records.extend)
         self._stepper = Stepper(self._clock, Mapping(Layout()), self._shard)
         self._next = [0, 1]  # The source and line that come next.
         self._program, self._layout = program, program.layout.fingerprint()
+        settings = program.config.stamp_settings(program.config.all_sources()[0])
+        self._writer = (settings and settings.writer) or ""
         shard_of = group.sharding()
         self._shard.restrict_to_keys(lambda event: shard_of(event) == number)
         pieces = [*pieces_of(self._shard, program.monitors, "event", program.config.limits, {})]
+        pieces.append(self._sequencer.stored_events(self._mapped_again))
         self._store = FlinkStore(state, pieces, group.shards)
         if progress := self._store.progress:
             self._stepper.steps, self._next = progress["steps"], progress["next"]
-            self._clock.restore(progress["clock"].items())
+            self._saved_clock = progress["clock"]
+            self._sequencer.restore(self._saved_clock.items())
         self._store.restore(pieces)
         self._store.adopt(pieces)
 
@@ -75,10 +88,10 @@ class FlinkShard:
         """Only now is it known where each file ends, so the later ones have waited until here."""
         for source in range(self._next[0] + 1, len(self._job.sources)):
             self._next = [source, 1]
-            self._clock.next_file()
             for packet in self._due():
                 self._step(packet)
                 yield self._take_records()
+        self._run(self._sequencer.flush())
         self._stepper.end()
         yield self._take_records()
         self._save()
@@ -101,29 +114,44 @@ class FlinkShard:
             yield packet
 
     def _step(self, packet: Packet) -> None:
-        origins = [Origin(self._job.sources[packet.source])] * len(packet.events)
-        events = with_accents_composed(packet.events)
-        for index, causes in packet.unusable:
-            if (event := events[index]) is not None:
-                events[index] = annotated = Annotated(event, event)
-                annotated.unusable = causes
-        batch = Batch(
-            events, origins, packet.lines, packet.valuations, packet.stamps, (), packet.texts
-        )
-        steps = [self._stepper.steps + 1 + rank for rank in packet.ranks]
         self._next[1] = packet.first + packet.length if packet.first else 0
-        indices = [index for index, event in enumerate(packet.events) if event is not None]
+        events = with_accents_composed([_OTHERS if e is None else e for e in packet.events])
+        for index, causes in packet.unusable:
+            events[index] = annotated = Annotated(events[index], events[index])
+            annotated.unusable = causes
+        for index, writer in enumerate(packet.writers):
+            if _OTHER in events[index]:
+                events[index] = events[index] | {self._writer: writer}
+        origins = [Origin(self._job.sources[packet.source])] * len(events)
+        # Until they are in order, each entry's `steps` says how many events it stands for.
+        counts = [rank - before for before, rank in pairwise([-1, *packet.ranks])]
+        batch = Batch(
+            events, origins, packet.lines, packet.valuations, packet.stamps, counts, packet.texts
+        )
         if packet.layout != self._layout:
-            batch, indices = self._mapped_again(batch, indices)
-        self._stepper.run(self._stepper.on_the_clock(batch), steps, packet.accepted, indices)
+            batch = self._mapped_again(batch)
+        feed = Feed(writer=self._writer, opens_file=packet.first == 1)
+        self._run(self._sequencer.add(batch, feed))
+        # A stream has no end that would let its last events go.
+        self._run(self._sequencer.catch_up(GOING_ON) if packet.first else self._sequencer.flush())
+        self._stepper.steps += packet.accepted - sum(counts)
 
-    def _mapped_again(self, batch: Batch, indices: list[int]) -> tuple[Batch, list[int]]:
-        """For a packet that was waiting when another release or config took a savepoint."""
+    def _run(self, due: list[Batch]) -> None:
+        for batch in filter(None, due):
+            before, *steps = accumulate(batch.steps, initial=self._stepper.steps)
+            own = [index for index, event in enumerate(batch.events) if _OTHER not in event]
+            self._stepper.run(self._stepper.on_the_clock(batch), steps, steps[-1] - before, own)
+
+    def _mapped_again(self, batch: Batch) -> Batch:
+        """For events that were waiting when a savepoint was taken, perhaps by another config."""
         preparer = Preparer(self._program, Mapping(self._program.layout), self._job.machine)
-        mapped = {at: preparer.map(batch[at : at + 1], Rejections()).batch for at in indices}
-        valuations = [mapped[at].valuations[0] if mapped.get(at) else 0 for at in range(len(batch))]
-        return replace(batch, valuations=valuations), [at for at in indices if mapped[at]]
+        events, valuations = batch.events.copy(), [0] * len(batch)
+        for at in (at for at, event in enumerate(events) if _OTHER not in event):
+            one = preparer.map(replace(batch[at : at + 1], valuations=[]), Rejections()).batch
+            events[at], valuations[at] = (one.events[0], one.valuations[0]) if one else (_OTHERS, 0)
+        return replace(batch, events=events, valuations=valuations)
 
     def _save(self) -> None:
-        progress = {"steps": self._stepper.steps, "next": self._next}
-        self._store.commit(progress | {"clock": self._clock.changes()})
+        self._saved_clock |= self._sequencer.changes()
+        progress = {"steps": self._stepper.steps, "next": self._next, "clock": self._saved_clock}
+        self._store.commit(progress)

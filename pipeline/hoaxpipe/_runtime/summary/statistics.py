@@ -10,6 +10,7 @@ from hoaxpipe._engine.specs import RuleSpec
 from hoaxpipe._runtime.summary.hints import Hints
 from hoaxpipe._runtime.summary.unseen_fields import ENOUGH
 from hoaxpipe._shards.shard import Shard
+from hoaxpipe._time.clocks import Counts
 
 _FEW = 5
 
@@ -22,7 +23,7 @@ class Statistics:
         self.rejected = 0
         self.unmatched = self.joined = 0
         self.gaps = 0
-        self.late = self.implausible = self.put_right = 0
+        self.times = Counts()
         self.abandoned: Counter[str] = Counter()
         """By sink, the records that it refused or was still owed at the end."""
         self.held_back: Counter[str] = Counter()
@@ -57,11 +58,6 @@ class Statistics:
     def open_incidents(self) -> dict[str, int]:
         incidents = self._shard.incidents
         return {each.spec.name: len(each.open.by_key) for each in incidents}
-
-    def count(self, events: int, late: int, implausible: int) -> None:
-        self.events += events
-        self.late += late
-        self.implausible += implausible
 
     @property
     def matched_nothing(self) -> bool:
@@ -120,9 +116,8 @@ class Statistics:
         remarks = [
             (self.unmatched, "line", "matched no pattern"),
             (self.joined, "line", "joined to an earlier one by multiline"),
-            (self.late, "event", "came late"),
-            (self.implausible, "time", "lay in the far future"),
-            (self.put_right, "time", "lay ahead of the others, and counted as now"),
+            (self.times.late, "event", "came late"),
+            (self.times.put_right, "time", "lay ahead of the others, and had to be put back"),
             (self.total("evicted"), "instance", "evicted"),
             (self.total("repeat"), "violation", "belonged to an incident that was already open"),
             (self.total("muted"), "verdict", "muted"),

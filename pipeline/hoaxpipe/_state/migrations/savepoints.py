@@ -7,7 +7,7 @@ from typing import Any
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._plugin.part import Stored
 from hoaxpipe._state.migrations import migrate
-from hoaxpipe._state.migrations.to_format_4 import whole_clock
+from hoaxpipe._state.migrations.to_format_4 import event_clock
 from hoaxpipe._state.owners import MONITOR
 from hoaxpipe._state.store import OwnerChanges, Store
 
@@ -26,7 +26,7 @@ def migrate_savepoint(store: Store, progress: dict[str, Any], pieces: Iterable[S
                 renamed.setdefault(each.name, digest)
     store.change_owners(OwnerChanges(renamed, added=same))
     migrate(store, progress["format"])
-    progress["clock"] = whole_clock(progress["clock"])
+    progress["clock"] = event_clock(progress["clock"])
 
 
 def _digest(piece: Stored) -> str:

@@ -21,11 +21,37 @@ def rewrite(store: Store) -> None:
                 store.write(owner, changes_of(store, owner))
 
 
-def whole_clock(clock: Mapping[str, Any]) -> dict[str, Any]:
-    if "calendar" not in clock:
-        return dict(clock)
-    defaults = {"quiet from": clock["clock"]["now"] or 0, "skews": [False, 0, 0, {}, {}]}
-    return {**defaults, **clock, "calendar": [*clock["calendar"], {}][:3]}
+def event_clock(old: Mapping[str, Any]) -> dict[str, Any]:
+    """One offset served all logs, and what was known of fast and slow hosts was by file."""
+    if "calendar" not in old:
+        return dict(old)
+    now, shifts = old["clock"]["now"], old["clock"].get("offsets", [])
+    shift = shifts[-1][1] if shifts else 0
+    agrees, _, _, fast, slow = old.get("skews", [False, 0, 0, {}, {}])
+    offsets = {name: [shift, shift - by] for name, by in fast.items()}
+    offsets |= {name: [shift + by, shift] for name, by in slow.items()}
+    return {
+        "now": now,
+        "silence": [old.get("heard"), old.get("quiet from", now or 0)],
+        "calendar": [*[*old["calendar"], {}][:3], shifts],
+        "lead": shift if agrees else None,
+        "set backs": [shift] if shift else [],
+        **{
+            f"log {n}": {"base": shift, "latest": now, "offsets": {"": e}}
+            for n, e in offsets.items()
+        },
+    }
+
+
+def _clock(store: Store, owner: str) -> Mapping[str, Any]:
+    old = dict(store.entries(owner))
+    return dict.fromkeys(old) | event_clock(old)
+
+
+def _held_events(store: Store, owner: str) -> Mapping[str, Any]:
+    """They were held before they were corrected."""
+    runs = ((name, each) for name, each in store.entries(owner) if name.isdigit())
+    return {n: Packed([{"log": log, "name": log[2]}, False, [], rows]) for n, (log, rows) in runs}
 
 
 def _catalogue(store: Store, owner: str) -> Mapping[str, Any]:
@@ -134,7 +160,8 @@ def _composed_keys(raw_keys: list[Any]) -> dict[Hashable, Any]:
 
 
 _CHANGES: dict[str, Callable[[Store, str], Mapping[str, Any]]] = {
-    "the clock": lambda store, owner: whole_clock(dict(store.entries(owner))),
+    "the clock": _clock,
+    "held events": _held_events,
     "rules": _journal,
     CATALOGUE: _catalogue,
     INCIDENTS: _incidents,

@@ -39,7 +39,11 @@ class Tail(Files[TailOptions]):
             os.path.abspath(each): n for n, each in reversed([*enumerate(options.paths)])
         }
         self._watcher: Watcher | None = None
-        # These hold the names of logs.
+        self._lanes: dict[str, list[Segment]] = {}
+        """What the core is given as logs. They are those of the tracker, unless it merges: files
+        named by date may be written side by side, so each is then a lane of its own."""
+        self._lane_of: dict[Segment, str] = {}
+        # These hold the names of lanes.
         self._ready: set[str] = set()
         self._blocked: set[str] = set()  # Waiting for a scan.
         self._held: set[str] = set()  # Waiting for the end of a rotated file.
@@ -69,18 +73,33 @@ class Tail(Files[TailOptions]):
         readable = tracker.scan(force=bool(self._blocked)) | awaited
         if not self.merged and (not self._scanned or not known.issuperset(tracker.segments)):
             self._queue_logs_of_like_name(readable)
-        self._ready |= readable | self._blocked
+        self._find_lanes()
+        self._ready |= self._lanes_in(readable) | self._blocked
         for segments in tracker.logs.values():
             for each in segments:
                 is_winding_down = each is not segments[-1] or not each.at.live
                 if each.is_padded or (is_winding_down and (each.content or not each.at.path)):
-                    self._ready.add(each.at.log.name)
-        self._blocked = set(tracker.unstable)
+                    self._ready.add(self._lane_of[each])
+        self._blocked = self._lanes_in(tracker.unstable)
         if self._watcher:
             self._watcher.watch(tracker.listing.folders, tracker.listing.files)
         self._scanned = time.monotonic()
         # However restless a folder is, scanning takes no more than a third of the time.
         self._scan_allowed = self._scanned + min(2 * (self._scanned - began), 1.0)
+
+    def _find_lanes(self) -> None:
+        self._lanes, self._lane_of = {}, {}
+        for name, segments in self._tracker.logs.items():
+            lane = name
+            for each in reversed(segments):
+                if self.merged and each.at.live and name in self._lanes:
+                    lane = f"{each.at.name} {each.key}"
+                self._lane_of[each] = lane
+                self._lanes.setdefault(lane, []).insert(0, each)
+
+    def _lanes_in(self, logs: set[str]) -> set[str]:
+        segments = (each for name in logs for each in self._tracker.logs.get(name, ()))
+        return logs | {self._lane_of[each] for each in segments}
 
     def _queue_logs_of_like_name(self, names: set[str]) -> None:
         """`app1.log` may go on where `app.log` ends, as with winston. Without times to merge by,
@@ -107,11 +126,11 @@ class Tail(Files[TailOptions]):
             for segment in tracker.segments.values():
                 if segment.may_have_more():
                     self._note_write(segment)
-        names = self._ready | self._blocked | self._held | tracker.awaited
+        names = self._ready | self._blocked | self._held | self._lanes_in(tracker.awaited)
         return sorted((self._place_of(name), name) for name in names)
 
     def _place_of(self, name: str) -> int:
-        segments = self._tracker.logs.get(name)
+        segments = self._lanes.get(name)
         return self._places.get(segments[0].at.log.pattern, 0) if segments else 0
 
     def _note_writes(self) -> None:
@@ -129,7 +148,7 @@ class Tail(Files[TailOptions]):
 
     def _note_write(self, segment: Segment) -> None:
         # Only a scan opens a file that has been let go.
-        (self._ready if segment.content else self._blocked).add(segment.at.log.name)
+        (self._ready if segment.content else self._blocked).add(self._lane_of[segment])
 
     def read_log(self, log: Log) -> Chunk | None:
         name = log[1]
@@ -142,7 +161,7 @@ class Tail(Files[TailOptions]):
         except FileChanged:
             self._blocked.add(name)
             return None
-        newest = self._tracker.logs[name][-1] if chunk and chunk.data else None
+        newest = self._lanes[name][-1] if chunk and chunk.data else None
         # A log that is written all the time would never be found empty.
         took_all = (
             newest
@@ -161,17 +180,17 @@ class Tail(Files[TailOptions]):
 
     def _waits(self, name: str) -> bool:
         is_queued = self._after.get(name) in self._ready
-        return is_queued or name in self._blocked or name in self._tracker.awaited
+        return is_queued or name in self._blocked or name in self._lanes_in(self._tracker.awaited)
 
     def is_at_end(self, log: Log) -> bool:
         name = log[1]
         return not (name in self._ready or name in self._held or self._waits(name))
 
     def _read_log(self, name: str) -> Chunk | None:
-        segments, count = self._tracker.logs.get(name, []), self._block_size(len(self._ready))
+        segments, count = self._lanes.get(name, []), self._block_size(len(self._ready))
         for index, segment in enumerate(segments):
             if not (data := segment.peek(count)):
-                if chunk := self._wind_down(segment, is_newest=segment is segments[-1]):
+                if chunk := self._wind_down(segment):
                     return chunk
                 if name in self._held:
                     return None
@@ -200,14 +219,15 @@ class Tail(Files[TailOptions]):
         since_read = time.monotonic() - segment.last_active
         return max(since_read, time.time() - content.version()[1] / SECOND)
 
-    def _wind_down(self, segment: Segment, is_newest: bool) -> Chunk | None:
+    def _wind_down(self, segment: Segment) -> Chunk | None:
         """Finish with a segment that has nothing to read, if it is not being written."""
         at, content = segment.at, segment.content
         if content and content.damage and self._silence(segment) < _UNFINISHED:
-            self._held.add(at.log.name)
+            self._held.add(self._lane_of[segment])
             return None
         self._report_damage(segment)
         linger = self.options.linger.seconds
+        is_newest = segment is self._tracker.logs[at.log.name][-1]
         # Of files named by date, the earlier ones are done once they have long been silent.
         if (
             at.live
@@ -220,7 +240,10 @@ class Tail(Files[TailOptions]):
         has_lingered = at.live or time.monotonic() - segment.last_active >= linger
         if content and (content.compressed or (at.flushed and has_lingered)):
             segment.use(None)  # A scan opens it again if it grows.
-        return None if segment.content or at.path else self._tracker.forget(segment)
+        if segment.content or at.path:
+            return None
+        self._lanes[self._lane_of[segment]].remove(segment)
+        return self._tracker.forget(segment)
 
     def patience(self) -> float:
         return min(self._next_scan() - time.monotonic(), _SOON if self._held else float("inf"))

@@ -41,6 +41,7 @@ class _HttpConnection(Connection):
         self._path, self._content_type, self._received = _LINES, "", 0
         self._unzip: zlib._Decompress | None = None
         self._is_refused = False
+        self.began_at = 0.0
 
     def receive(self, data: bytes) -> None:
         if self._is_refused:
@@ -74,6 +75,7 @@ class _HttpConnection(Connection):
     def _begin(self, request: h11.Request) -> None:
         headers, listener = dict(request.headers), self.listener
         self._path, self._received = request.target.partition(b"?")[0], 0
+        self.began_at = time.monotonic()
         content_type = headers.get(b"content-type", b"").decode("latin-1")
         self._content_type = content_type.partition(";")[0].lower()
         encoding = headers.get(b"content-encoding", b"identity").lower()
@@ -189,6 +191,11 @@ class _HttpConnection(Connection):
         super().close()
 
 
+def _is_sending(connection: Connection) -> bool:
+    assert isinstance(connection, _HttpConnection)
+    return bool(connection.body) and time.monotonic() - connection.began_at < _LONGEST_WAIT
+
+
 class Http(Listener[HttpOptions]):
     """Lines that are posted to /, and OpenTelemetry's logs at /v1/logs."""
 
@@ -249,7 +256,10 @@ class Http(Listener[HttpOptions]):
                 request.acknowledge()
 
     def caught_up(self) -> bool:
-        return super().caught_up() and not self.requests
+        """Not while a body is on its way, unless its sender dawdles."""
+        return super().caught_up() and not (
+            self.requests or any(map(_is_sending, self.connections))
+        )
 
     def patience(self) -> float:
         return 0 if self.requests else super().patience()

@@ -6,28 +6,29 @@ its events have been taken.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from itertools import zip_longest
+from itertools import count, zip_longest
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, convert, field, to_builtins
 
 from hoaxpipe._base.batch import Batch, Origin
 from hoaxpipe._base.storable import Packed
-from hoaxpipe._time.ordering.progress import LogId
+from hoaxpipe._time.progress import Feed
 
 _TAKEN = " taken"
 
 
-class Held(Struct, frozen=True):
-    number: int
-    log: LogId
+class Held(Struct):
+    feed: Feed
     batch: Batch
-    taken: int
+    is_corrected: bool = True
+    taken: int = 0
+    number: int = field(default_factory=count().__next__)
 
 
 class HeldEvents:
     def __init__(
-        self, runs: Callable[[], Iterable[Held]], hold_again: Callable[[LogId, Batch], None]
+        self, runs: Callable[[], Iterable[Held]], hold_again: Callable[[Held], None]
     ) -> None:
         self._runs = runs
         self._hold_again = hold_again
@@ -44,7 +45,9 @@ class HeldEvents:
         for number, run in runs.items():
             first, taken = self._stored.get(number, (run.taken, None))
             if taken is None:
-                changes[str(number)] = Packed([run.log, _rows(run.batch[first:])])
+                batch = run.batch[first:]
+                about = to_builtins(run.feed), run.is_corrected, list(batch.steps)
+                changes[str(number)] = Packed([*about, _rows(batch)])
             elif taken != run.taken:
                 changes[f"{number}{_TAKEN}"] = run.taken - first
             self._stored[number] = first, run.taken
@@ -54,14 +57,13 @@ class HeldEvents:
         entries = dict(saved)
         self._outdated = list(entries)
         for name in sorted(filter(str.isdigit, entries), key=int):
-            log, rows = entries[name]
-            files, lines, stamps, events, texts = zip(
-                *rows[entries.get(name + _TAKEN, 0) :], strict=True
-            )
+            feed, is_corrected, steps, rows = entries[name]
+            files, lines, times, events, texts = zip(*rows, strict=True)
             origins = {file: Origin(file) for file in set(files)}
             own = [origins[file] for file in files]
-            batch = Batch(list(events), own, lines, [], list(stamps), (), texts)
-            self._hold_again(tuple(log), batch)
+            batch = Batch(list(events), own, lines, [], list(times), steps, texts)
+            left = batch[entries.get(name + _TAKEN, 0) :]
+            self._hold_again(Held(convert(feed, Feed), left, is_corrected))
 
 
 def _rows(batch: Batch) -> list[Any]:

@@ -1,0 +1,43 @@
+"""The zones that a config can name."""
+
+import time
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import cache
+
+from hoaxpipe._base.errors import HoaxpipeError, suggestion
+
+
+class LocalZone(tzinfo):
+    """The machine's, as the C library has it. So `TZ` may be a name, a path or a POSIX rule."""
+
+    def utcoffset(self, moment: datetime | None) -> timedelta:
+        assert moment
+        whole = moment.replace(microsecond=0, tzinfo=None)
+        return timedelta(seconds=whole.replace(tzinfo=UTC).timestamp() - whole.timestamp())
+
+    def tzname(self, moment: datetime | None) -> str:
+        assert moment
+        return time.localtime(moment.timestamp()).tm_zone
+
+    def dst(self, moment: datetime | None) -> None:
+        return None
+
+    def fromutc(self, moment: datetime) -> datetime:
+        return datetime.fromtimestamp(moment.replace(tzinfo=UTC).timestamp()).replace(tzinfo=self)
+
+
+@cache
+def zone_named(name: str) -> tzinfo:
+    if name.upper() in ("UTC", "Z"):
+        return UTC
+    if name == "local":
+        return LocalZone()
+    import zoneinfo
+
+    try:
+        if name.startswith(("+", "-")):
+            return datetime.strptime(name, "%z").tzinfo or UTC
+        return zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        hint = suggestion(name, zoneinfo.available_timezones())
+        raise HoaxpipeError(f"unknown time zone {name!r}{hint}") from None

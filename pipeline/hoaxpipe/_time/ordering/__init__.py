@@ -1,1 +1,0 @@
-"""Merges logs by time, and sorts the events that are written late."""

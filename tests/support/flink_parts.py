@@ -1,0 +1,43 @@
+"""The parts of the Flink job, without Flink."""
+
+from collections import defaultdict
+
+from hoaxpipe._config.loading import Request
+from hoaxpipe._runtime.flink.packer import Packer
+from hoaxpipe._runtime.flink.portable import REJECTED, prepare
+from hoaxpipe._runtime.flink.shards import FlinkShard
+from hoaxpipe._shards.partitions import groups_of
+
+
+class Table(dict):
+    put = dict.__setitem__
+
+    def remove(self, key):
+        self.pop(key, None)
+
+
+def through_shards(config, files, shards, dice, longest_run=40):
+    """The records for these files' lines. Packets come in any order, and workers are lost."""
+    job = prepare(Request(config=str(config)).load(), list(files), shards, undecoded=True)
+    packer, program, packets = Packer(job), job.compile(), []
+    for source, lines in enumerate(files.values()):
+        begin = 0
+        while run := lines[begin : begin + dice.randint(1, longest_run)]:
+            packets += packer.pack(source, begin + 1, run)
+            begin += len(run)
+    dice.shuffle(packets)
+    groups, alive, records = groups_of(program, shards), {}, []
+    states = defaultdict(lambda: (Table(), Table()))
+
+    def shard(name):
+        if name not in alive or dice.random() < 0.2:
+            group, _, number = name.partition("/")
+            alive[name] = FlinkShard(job, program, groups[group], int(number), *states[name])
+        return alive[name]
+
+    for name, packet in packets:
+        assert name != REJECTED
+        records += shard(name).take(packet)
+    records += [record for name in list(alive) for part in shard(name).end() for record in part]
+    assert not any(held for _, held in states.values())
+    return records

@@ -107,7 +107,7 @@ def test_a_checkpoint_writes_what_is_new_and_each_line_once(sh):
     def event(n):
         return {"t": START + n / 10, "k": 1, "j": 2, "n": n, "fail": 1}
 
-    with daemon_for(sh, monitors).start() as daemon:
+    with daemon_for(sh, monitors, lateness="0s").start() as daemon:
         sh.append("a.log", jsonl(*map(event, range(5000))))
         daemon.settle()
         before = stored(sh)

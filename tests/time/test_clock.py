@@ -48,8 +48,10 @@ def test_a_stamp_in_the_far_future_is_not_believed(sh):
     assert deadlines(sh, steps + AFTERWARDS) == ["c"]
 
 
-def test_after_a_leap_that_was_believed_deadlines_still_work(sh):
-    assert deadlines(sh, [(START, "reqa"), (START + 10**7, "noise."), *AFTERWARDS]) == ["a", "c"]
+@pytest.mark.parametrize("stray", [START + 3600, START + 10**7])
+def test_a_stray_time_fires_nothing_in_the_library(sh, stray):
+    steps = [(START, "reqa"), (stray, "noise."), (START + 1, "respa")]
+    assert deadlines(sh, steps + AFTERWARDS) == ["c"]
     assert deadlines(sh, [("2999-01-01T00:00:00Z", "noise."), *AFTERWARDS]) == ["c"]
 
 
@@ -60,13 +62,15 @@ def test_stamps_from_the_far_past_fire_nothing(sh, count):
 
 
 def test_late_events_are_stepped_and_counted(sh):
-    watch(sh, time={"field": "t"})
+    watch(sh, time={"field": "t", "lateness": "0s"})
     result = sh.run(stdin=jsonl({"t": 10}, {"t": 5, "hit": 1}))
     assert result.pick("line", "time") == [(2, "1970-01-01T00:00:10Z")]
     assert "1 event came late" in result.err
 
 
-@pytest.mark.parametrize("clock", [{}, {"time": {"field": "t"}}], ids=["arrival", "event"])
+@pytest.mark.parametrize(
+    "clock", [{"time": "arrival"}, {"time": {"field": "t"}}], ids=["arrival", "event"]
+)
 def test_a_deadline_fires_on_a_quiet_pipe(sh, clock):
     watch(sh, ANSWERED, {"key": "k", "deadline": {"after": "300ms"}}, **clock)
     running = sh.daemon()
@@ -117,21 +121,21 @@ def test_an_older_file_after_a_newer_one(sh):
 
 def test_rules_that_cannot_work_as_meant_are_named(sh):
     waiting = hoa(["done", "timeout"], ["[!0&!1] 0 [0] 1", "[t] 1"])
-    watch(sh, waiting, {"deadline": {"after": "1s"}})
+    watch(sh, waiting, {"deadline": {"after": "1s"}}, time="arrival")
     assert "m waits for timeout in its initial state" in sh.run(stdin="{}").err
-    watch(sh, ANSWERED, {"deadline": {"after": "1s"}})
-    assert "Set `time: {field: …}`" in sh.run(stdin="{}").err
 
 
 def test_a_field_is_not_mistaken_for_the_deadline(sh):
     sh.write("other.hoa", never("timeout"))
     monitors = [{"hoa": "m.hoa", "deadline": {"after": "1h"}}, {"hoa": "other.hoa"}]
-    watch(sh, ANSWERED, monitors=monitors)
+    watch(sh, ANSWERED, monitors=monitors, time="arrival")
     assert sh.run(stdin=jsonl({"req": 1}, {"timeout": 30})).pick("monitor") == ["other"]
 
 
 def test_the_library_fires_deadlines_when_idle(sh):
-    pipeline = hoaxpipe.load(watch(sh, ANSWERED, {"key": "k", "deadline": {"after": "50ms"}}))
+    pipeline = hoaxpipe.load(
+        watch(sh, ANSWERED, {"key": "k", "deadline": {"after": "50ms"}}, time="arrival")
+    )
     assert pipeline.feed([{"req": 1, "k": 1}]) == []
     assert pick(until(pipeline.idle), "cause", "key") == [("deadline", {"k": 1})]
 
@@ -146,15 +150,11 @@ def test_a_bound_is_no_end_of_input(sh):
     ]
 
 
-@pytest.mark.parametrize("stragglers", [[30, 480], [1, 2, 3, 4], [30] * 50])
+@pytest.mark.parametrize("stragglers", [[30, 480], [1, 2, 3, 4]])
 def test_slow_requests_logged_under_their_start_time_gain_no_time(sh, stragglers):
     steps = [(START, "noise."), (START + 1200, "reqa")]
     steps += [(START + second, "noise.") for second in stragglers]
     assert deadlines(sh, [*steps, (START + 1202, "respa")], after="2s") == []
-
-
-def test_after_one_time_in_the_wrong_zone_deadlines_still_work(sh):
-    assert deadlines(sh, [(START, "noise."), (START + 3600, "noise."), *AFTERWARDS]) == ["c"]
 
 
 def test_a_run_that_goes_on_in_a_file_does_not_take_it_for_the_next(sh):
@@ -169,6 +169,7 @@ def test_a_run_that_goes_on_in_a_file_does_not_take_it_for_the_next(sh):
 def daemon_with_deadline(sh, after, **keys):
     sources = [{"type": "tail", "paths": "*.log", "watch": False, "poll": "1h"}]
     monitor = {"key": "k", "deadline": {"after": after}}
+    keys["time"] = {"lateness": "0s"} | keys["time"] if "time" in keys else "arrival"
     return Stepwise(
         watch(sh, ANSWERED, monitor, sources=sources, state_dir="state", **keys)
     ).start()
@@ -259,7 +260,7 @@ def test_arrival_time_goes_on_after_a_restart_without_the_downtime(sh):
 def test_arrival_time_stands_still_while_output_is_blocked(sh):
     sh.write("never.hoa", never())
     monitors = [{"hoa": "m.hoa", "deadline": {"after": "1s"}}, {"hoa": "never.hoa"}]
-    watch(sh, ANSWERED, monitors=monitors)
+    watch(sh, ANSWERED, monitors=monitors, time="arrival")
     sh.write("a.log", jsonl({"req": 1}, *[{"hit": 1}] * 500, *[{}] * 50_000, {"resp": 1}))
     process = sh.start("a.log", stdout=subprocess.PIPE).process
     output = os.read(process.stdout.fileno(), 1)

@@ -103,8 +103,8 @@ def test_a_log_that_is_wholly_ahead_keeps_its_own_times(sh, capsys):
     assert capsys.readouterr().err == ""
 
 
-def stored(sh, events):
-    sh.config(time={"field": "t"}, monitors=[HEARTBEAT])
+def stored(sh, events, **time):
+    sh.config(time={"field": "t", **time}, monitors=[HEARTBEAT])
     return sh.run(sh.write("a.log", jsonl(*events)).name)
 
 
@@ -119,17 +119,20 @@ def test_a_lone_line_that_leaps_ahead_is_put_right_wherever_a_block_ends(sh, pla
     events.insert(place, {"t": START + 900})
     result = stored(sh, events)
     assert [each["line"] for each in result.pick("since")] == [31]
-    assert f"a.log:{place + 1}: this time is ahead of those after it" in result.err
+    assert f"a.log:{place + 1}: this time is 1" in result.err
 
 
 @pytest.mark.parametrize("every", [2, 12])
-def test_a_writer_that_stays_ahead_is_shown(sh, every):
+def test_two_clocks_in_a_stored_log_stop_the_run_unless_their_writers_are_named(sh, every):
     events = beats(60)
     for place in range(3, 60, every):
         events[place] = {"t": events[place]["t"] + 600, "host": "fast"}
-    (warning,) = [each for each in stored(sh, events).err.splitlines() if "stay" in each]
-    assert "10m ahead of the others" in warning
-    assert warning.endswith('"host": "fast"}')
+    result = stored(sh, events)
+    assert (result.status, result.records) == (2, [])
+    assert "a.log:4: this log's lines are dated by two clocks, which are 10m apart" in result.err
+    assert result.err.endswith('"host": "fast"}\n')
+    result = stored(sh, events, writer="host")
+    assert (result.status, result.records) == (0, [])
 
 
 def test_a_slow_host_keeps_its_delay_while_another_log_is_in_a_backlog(sh):

@@ -62,6 +62,10 @@ class StampReader:
         self._minute = "\0", "", 0  # The text around the last stamp's seconds, and its minute.
         self._has_seconds = not (pattern := format.settings.pattern) or pattern.has_seconds
         self.previous: int | None = None
+        self._now = 0
+        self._repeated: int | None = None  # The last stamp in an hour that comes twice, or else 0.
+        self.has_guessed = False
+        """Whether it began in such an hour, with nothing to tell which of the two."""
 
     def read(self, events: Sequence[Event], now: int, reject: Reject) -> list[int]:
         """A stamp for each event, 0 for those it rejects. `now` helps to guess a missing year."""
@@ -70,11 +74,16 @@ class StampReader:
         is_first = self._format.source not in self._calendar.resolutions
         if self.previous is None and not (is_first and self._settings.has_own_year):
             self.previous = self._calendar.latest
-        stamps = self._read_all(self._values(events), now, reject)
+        values, self._now, shift = self._values(events), now, self._settings.shift
+        if self._repeated is None:
+            self._read_run(values[0], (), now, reject)
+            self._repeated = self._repeated or 0
+        stamps = self._read_all(values, now, reject)
         if any(stamps):
-            self._calendar.latest = self.previous = stamps[-1] or self.previous
+            self.previous = stamps[-1] or self.previous
+            self._calendar.latest = self.previous and self.previous + shift
             self._calendar.resolutions[self._format.source] = self._resolution(stamps)
-        return [each + shift for each in stamps] if (shift := self._settings.shift) else stamps
+        return [each + shift for each in stamps] if shift else stamps
 
     def _values(self, events: Sequence[Event]) -> list[Any]:
         first, *others = (column(events, name) for name in self._settings.fields)
@@ -207,12 +216,19 @@ class StampReader:
         return next(each for each in stamps if each >= earliest)
 
     def _place(self, moment: datetime) -> int:
-        readings = _readings(
-            moment if moment.tzinfo else moment.replace(tzinfo=self._settings.zone)
-        )
-        # When summer time ends an hour occurs twice. A step back of some minutes means the second.
-        has_turned = self.previous is not None and readings[0] < self.previous - _LATE
-        return max(readings) if has_turned else readings[0]
+        first, second = _readings(moment.replace(tzinfo=moment.tzinfo or self._settings.zone))
+        if first >= second:
+            return first
+        # When summer time ends an hour comes twice. A step back of some minutes means the second.
+        if near := [each for each in (first, second) if abs(each - self._now) < 2 * _LATE]:
+            self._repeated = near[0]
+        elif self._repeated is None:  # It begins here, so it goes by another file or run.
+            self.has_guessed = self.previous is None
+            is_second = abs((self.previous or 0) - second) < (second - first) // 2
+            self._repeated = second if is_second else first
+        else:
+            self._repeated = second if first + _LATE < self._repeated < second + HOUR else first
+        return self._repeated
 
     def _guess_year(self, moment: datetime, now: int) -> int:
         shift = self._calendar.leap[1] if self._calendar.leap else 0

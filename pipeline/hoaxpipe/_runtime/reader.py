@@ -109,7 +109,7 @@ class Reader:
         is_at_end = self._is_at_end(source, log, was_empty=block is None)
         # Any other source shows its end only by a read that gives nothing.
         knows_its_end = source.source.follows and isinstance(source.source, MultiSource)
-        if knows_its_end and not is_at_end:
+        if knows_its_end and block and not is_at_end:
             self._sequencer.fall_behind(id)
         if block:
             self._heard_at = self._machine.steady()

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from hoaxpipe._base.batch import Annotated, Batch
+from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import to_json_lines
 from hoaxpipe._base.values import column
 from hoaxpipe._engine.mapping import Mapping
@@ -41,7 +42,13 @@ class Packer:
         stream = self._new_stream(first or 1)
         parsed = stream.feed(Chunk("", job.sources[source], data, last=True))
         self._calendar.latest = self._calendar.leap = None  # This run need not follow the last.
-        prepared = self._preparer.prepare(stream.block(parsed))
+        prepared = self._preparer.prepare(block := stream.block(parsed))
+        if block.stamps and block.stamps.has_guessed and first != 1:
+            raise HoaxpipeError(
+                "this time has no offset and is in the hour that comes twice when summer time "
+                "ends. A worker cannot tell which is meant, so run this log without Flink",
+                f"{job.sources[source]}:{first or ''}".rstrip(":"),
+            )
         batch, ticks = self._in_order(prepared.batch)
         stamps, valuations = batch.times, batch.valuations
         if letters := [dead_letter(*each) for each in prepared.rejected]:

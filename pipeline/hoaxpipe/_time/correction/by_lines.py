@@ -75,29 +75,48 @@ class LinesAround(Struct, frozen=True):
         return self.log.of(self.writer_at(index))[0] if self.log.offsets else self.log.base
 
     def _judged(self, index: int, time: int) -> int:
-        log, latest = self.log, self.log.latest
-        if latest is not None and log.offsets:
-            own = log.of(self.writer_at(index))
-            if (former := self._near(own[1:], index, latest)) is not None:
-                return self._move(index, former, is_set_back={former, own[0]} & {*self.set_backs})
-        window = range(index, min(index + 1 + WINDOW, len(self.stamps)))
-        times = log.times(self.stamps, window, self.writer_at)
+        latest, times = self.log.latest, self._window(index)
+        if times[0] != time and latest is not None and not self._is_borne_out(index, times, time):
+            own, former = self._offset(index), times[0] - self.stamps[index]
+            time = self._move(index, former, is_set_back={own, former} & {*self.set_backs})
+            if abs(time - latest) <= self.tolerance:
+                return time
+        times[0] = time
         if latest is None or time > latest:
             return self._leap(index, times)
         return self._fall(index, times, latest)
+
+    def _window(self, index: int) -> list[int]:
+        """The times from this line on. A writer's former offset counts where it fits far better."""
+        indices, now = range(index, min(index + 1 + WINDOW, len(self.stamps))), self.log.latest
+        times = self.log.times(self.stamps, indices, self.writer_at)
+        for at in indices if self.log.offsets else ():
+            time = times[at - index]
+            if now is not None and abs(time - now) > self.tolerance:
+                former = self._near(self.log.of(self.writer_at(at))[1:], at, now)
+                time = times[at - index] = time if former is None else self.stamps[at] + former
+            if now is None or now < time < now + _SLOW_REQUEST:
+                now = time
+        return times
+
+    def _is_borne_out(self, index: int, times: list[int], time: int) -> bool:
+        """Whether the next other writer makes the same leap."""
+        writer = self.writer_at(index)
+        others = (each for at, each in enumerate(times, index) if self.writer_at(at) != writer)
+        return time > times[0] and abs(next(others, times[0]) - time) < (time - times[0]) // 2
 
     def _near(self, offsets: list[int], index: int, wanted: int) -> int | None:
         """One that brings the line much closer to this time."""
         miss = abs(self.stamps[index] + self._offset(index) - wanted)
         return nearest(offsets, wanted - self.stamps[index], min(miss // 4, self.max_skew))
 
-    def _offset_for(self, index: int, wanted: int) -> int:
-        """Hosts that are wrong in the same way get the very same offset."""
-        known = self._near([each[0] for each in self.log.offsets.values()], index, wanted)
-        if known is not None:
-            return known
-        zone = self._near([self.log.as_zone(exact := wanted - self.stamps[index])], index, wanted)
-        return zone if zone is not None and abs(zone - exact) <= RECENT else exact
+    def _offset_for(self, index: int, wanted: int, room: int = 0) -> int:
+        """Hosts that are wrong in the same way, or by a zone, get the very same offset."""
+        log, exact = self.log, wanted - self.stamps[index]
+        known = [log.base, log.as_zone(exact), *(each[0] for each in log.offsets.values())]
+        gap = 0 if log.latest is None else min(abs(wanted - log.latest), RECENT)
+        likely = nearest(known, exact + room // 2, self.tolerance + gap + room // 2)
+        return exact if likely is None else likely
 
     def _move(self, index: int, offset: int, *, is_set_back: object = False) -> int:
         writer, time = self.writer_at(index), self.stamps[index] + offset
@@ -121,28 +140,19 @@ class LinesAround(Struct, frozen=True):
             if latest and is_sudden and is_wild and max(times[1:], default=0) < time - tolerance:
                 return self._move(index, latest - self.stamps[index])
             return time
-        if skew := self._skew(index, times, is_ahead=True):
-            return self._ahead_of_others(index, times, skew)
+        if not self.writer_at(index):
+            if skew := self._skew_of_unnamed(index, times, time - min(times)):
+                return self._move(index, self._offset_for(index, time - skew))
+        elif (skew := self._skew_of_writer(index, times, floor)) > 0:
+            return (
+                time if latest is None else self._move(index, self._offset_for(index, time - skew))
+            )
         # Late lines are common and wrong ones are rare, so it takes three against each in favour.
         in_favour = sum(each >= time - tolerance for each in times[: against[-1] + 2])
         is_alone = in_favour == 1 and time - times[against[-1]] > self.max_skew
         if is_alone or len(against) >= 3 * in_favour:
             return min(times[at] for at in against) if latest is None else latest
         return time
-
-    def _ahead_of_others(self, index: int, times: list[int], skew: int) -> int:
-        log, offset = self.log, self._offset_for(index, times[0] - skew)
-        peaks = enumerate(map(sub, accumulate(times, max), times), index)
-        behind = [self.writer_at(at) for at, by in peaks if by > skew // 2]
-        if not self.writer_at(index) or 2 * len(behind) >= len(times):
-            return self._move(index, offset)
-        if log.latest is None:
-            return times[0]
-        # Most lines are with it, so it is the time so far that was slow.
-        for writer in behind:
-            log.adopt(writer, log.of(writer)[0])
-        log.base = offset
-        return self._move(index, offset, is_set_back=True)
 
     def _fall(self, index: int, times: list[int], latest: int) -> int:
         log, far = self.log, latest - self.max_skew
@@ -151,40 +161,48 @@ class LinesAround(Struct, frozen=True):
                 return self._move(index, shared, is_set_back=True)
             count = len(list(takewhile(far.__gt__, times)))
             if log.fallen + count >= WINDOW or count == len(times) > _FEWEST_SET_BACK:
+                wanted = latest + min(times[0] - min(times), self.tolerance)
                 time = self._move(
-                    index, offset := self._offset_for(index, latest), is_set_back=True
+                    index, offset := self._offset_for(index, wanted, RECENT), is_set_back=True
                 )
                 self.set_backs[:] = [*self.set_backs[-15:], offset]
                 return time
             log.fallen += 1
-        if skew := self._skew(index - 1, [latest, *times], is_ahead=False):
-            return self._move(index, self._offset_for(index, max(latest, times[0] + skew)))
-        return times[0]
+        if self.writer_at(index):
+            skew = -self._skew_of_writer(index, times, latest - self.tolerance)
+        else:
+            skew = self._skew_of_unnamed(index, [latest, *times], latest - times[0])
+        return self._move(index, self._offset_for(index, times[0] + skew)) if skew > 0 else times[0]
 
-    def _skew(self, start: int, times: list[int], *, is_ahead: bool) -> int:
-        """By how much the writer of the line in question differs from the others, if it does so
-        steadily. `times` begins at the index `start`."""
-        index = start if is_ahead else start + 1
-        writer = self.writer_at(index)
-        least = self.tolerance + (0 if writer else _SLOW_REQUEST)
-        if times[0] - (min(times) if is_ahead else times[1]) <= least:
+    def _skew_of_writer(self, index: int, times: list[int], floor: int) -> int:
+        """How far it stays ahead of the others that go on from this time."""
+        writer, gaps, following = self.writer_at(index), [], None
+        for at, time in reversed([*enumerate(times, index)]):
+            if self.writer_at(at) != writer:
+                following = time if floor <= time < (following or time + 1) else following
+            elif following is not None:
+                gaps.append((following, time - following))
+        first = gaps[-1][1] if gaps else 0
+        return _steady(gaps[::-1][: 3 * _FEWEST_JUMPS]) if abs(first) > self.tolerance else 0
+
+    def _skew_of_unnamed(self, index: int, times: list[int], jump: int) -> int:
+        """How far the log keeps falling back."""
+        if jump <= (least := self.tolerance + _SLOW_REQUEST):
             return 0
-        falls = [
-            (before, before - time)
-            for at, (before, time) in enumerate(pairwise(times), index)
-            if before - time > least and self.writer_at(at) == writer
-        ]
-        if len(falls) < _FEWEST_JUMPS:
+        skew = _steady([(a, a - b) for a, b in pairwise(times) if a - b > least])
+        behind = skew and sum(by > least for by in map(sub, accumulate(times, max), times))
+        if skew <= self.max_skew and 4 * behind < len(times):
             return 0
-        # Two clocks keep pace, while a backlog gains on the lines around it.
-        usual = median_low(by for _, by in falls)
-        slack = min(usual // 4, max(JITTER, (falls[-1][0] - falls[0][0]) // 2))
-        alike = [by for _, by in falls if abs(by - usual) <= slack]
-        if len(alike) < _FEWEST_JUMPS:
-            return 0
-        if not writer:
-            behind = sum(by > least for by in map(sub, accumulate(times, max), times))
-            if usual <= self.max_skew and 4 * behind < len(times):
-                return 0
-            self.on_two_clocks(index, usual)
-        return max(alike)
+        self.on_two_clocks(index, skew)
+        return skew
+
+
+def _steady(gaps: list[tuple[int, int]]) -> int:
+    """Takes times, each with a gap between two clocks. Those keep pace, while a backlog gains on
+    the lines around it. A gap falls short by the time between two lines, so it gives the largest."""
+    if len(gaps) < _FEWEST_JUMPS:
+        return 0
+    usual = median_low(by for _, by in gaps)
+    slack = min(abs(usual) // 4, max(2 * JITTER, (gaps[-1][0] - gaps[0][0]) // 2))
+    alike = [by for _, by in gaps if abs(by - usual) <= slack]
+    return max(alike) if len(alike) >= _FEWEST_JUMPS else 0

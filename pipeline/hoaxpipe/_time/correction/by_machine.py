@@ -22,7 +22,7 @@ class Present(Struct, frozen=True):
 
 
 def correct_by_machine(
-    log: Writers, stamps: list[int], writer_at: WriterAt, now: Present
+    log: Writers, stamps: list[int], writer_at: WriterAt, now: Present, *, is_sent: bool
 ) -> list[int]:
     times = log.times(stamps, range(len(stamps)), writer_at)
     if now.time - now.slack <= min(times) and max(times) <= now.time:
@@ -32,21 +32,25 @@ def correct_by_machine(
     following: dict[str, int] = {}
     for index in reversed(range(len(stamps))):
         writer, stamp = writer_at(index), stamps[index]
-        is_newest = writer not in following
-        goes_on = is_backlog or writer == log.last_writer
-        offset = _known_offset(log, writer, stamp, following.get(writer, now.time), now)
-        if offset is None:
+        before = following.get(writer, now.time)
+        if (offset := _known_offset(log, writer, stamp, before, now)) is None:
             time = stamp + (offset := log.of(writer)[0])
-            is_old = time < now.passed or (time > now.away_until and not goes_on)
-            if time > now.time + JITTER or (is_newest and is_old):
-                offset = _new_offset(log, stamp, following.get(writer, now.time), now)
+            # A program that buffers its file goes on from its last line, however late it does so.
+            goes_on = writer == log.last_writer and time >= (log.latest or 0) - now.slack
+            may_be_delayed = time <= now.away_until or is_backlog or (goes_on and not is_sent)
+            is_slow = writer not in following and (time < now.passed or not may_be_delayed)
+            if is_slow or time > now.time + JITTER:
+                zone = log.as_zone(offset := before - stamp)
+                offset = zone if offset - now.slack <= zone <= offset else offset
         if offset != now.right_offset and stamp + offset > now.time:
-            offset = now.time - stamp
-            log.adopt(writer, offset, is_sure=True)
+            log.offsets[writer] = [each for each in log.of(writer) if each != offset]
+            log.adopt(writer, offset := now.time - stamp, is_sure=True)
         elif offset != log.of(writer)[0]:
-            log.adopt(writer, offset, is_sure=bool(writer))
+            log.adopt(writer, offset)
+        if writer in log.offsets and (writer or (log.latest is None and not following)):
+            log.offsets[writer] = [offset]  # No other clock goes by this name.
         times[index] = stamp + offset
-        following[writer] = max(times[index], following.get(writer, now.time) - now.slack)
+        following[writer] = max(times[index], before - now.slack)
     return times
 
 
@@ -57,12 +61,7 @@ def _known_offset(log: Writers, writer: str, stamp: int, before: int, now: Prese
         return own[0]
     for offset in (*own, now.right_offset):
         # A measured offset is too large by the delay of the event that it was measured on.
-        room = JITTER if offset == now.right_offset else now.slack
-        if before - now.slack <= stamp + offset <= before + room:
+        latest = now.time + JITTER if offset == now.right_offset else now.time + now.slack
+        if before - now.slack <= stamp + offset <= min(before + now.slack, latest):
             return offset
     return None
-
-
-def _new_offset(log: Writers, stamp: int, before: int, now: Present) -> int:
-    zone = log.as_zone(before - stamp)
-    return zone if before - now.slack <= stamp + zone <= before else before - stamp

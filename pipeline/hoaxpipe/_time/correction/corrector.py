@@ -4,6 +4,7 @@ A followed log may be a replay, or be in a wrong zone. So the machine's clock is
 some event has been dated at its present.
 """
 
+from collections import Counter
 from collections.abc import Container, Iterator, Mapping
 from functools import cache, partial
 from math import inf
@@ -126,7 +127,7 @@ class Corrector:
 
     def _log(self, name: str) -> Writers:
         resumed_at = None if self._clock.is_following else self._resumed_at
-        log = self._logs.pop(name, None) or Writers(self._calendar.shift, resumed_at)
+        log = self._logs.pop(name, None) or Writers(self._clock.time_of(0), resumed_at)
         self._logs[name] = log
         self._unsaved.add(name)
         if len(self._logs) > _MOST_LOGS:
@@ -140,7 +141,7 @@ class Corrector:
         if passed > wall + lead + JITTER:  # The machine's own clock has been set back.
             self._lead = lead = int(passed) + JITTER - wall
         now = Present(wall + lead, lead, self._slack, passed, self._away_until)
-        times = correct_by_machine(log, batch.times, writer_at, now)
+        times = correct_by_machine(log, batch.times, writer_at, now, is_sent=feed.is_sent)
         if lead != self._calendar.shift and times[-1] - batch.times[-1] == lead:
             self._calendar.shift_from(min(times[-1], now.time), lead)
         log.latest, log.last_writer = max(*times, log.latest or 0), writer_at(len(times) - 1)
@@ -162,11 +163,21 @@ class Corrector:
             partial(self._refuse_two_clocks, batch),
         ).correct(is_complete=is_complete)
         log.last_writer = writer_at(len(batch) - 1)
+        if log.offsets and times and len(self._logs) == 1 and self._lead is None:
+            self._follow_majority(
+                log, {writer_at(at) for at in range(len(times))[-WINDOW:]}, times[0]
+            )
         if len(times) < len(batch):
             self.hold(feed, batch[len(times) :])
             batch = batch[: len(times)]
         if times:
             yield feed, self._with_times(batch, times, "the lines around it")
+
+    def _follow_majority(self, log: Writers, writers: set[str], since: int) -> None:
+        """Times are shown by the clock that most writers have, which the first one may not."""
+        ((offset, count),) = Counter(log.of(each)[0] for each in writers).most_common(1)
+        if count > max(1, len(writers) // 2) and offset != self._calendar.shift:
+            self._calendar.shift_from(since, offset)
 
     def _follow_calendar(self, batch: Batch, index: int, time: int, offset: int) -> None:
         """One log among several does not change the date for all, until another goes with it."""
@@ -211,10 +222,12 @@ class Corrector:
     def changes(self) -> Mapping[str, Any]:
         unsaved, self._unsaved = self._unsaved, set()
         logs = {_LOG + name: to_builtins(self._logs.get(name)) for name in unsaved}
-        return {"lead": self._lead, "set backs": self._set_backs, **logs}
+        pace = [self._first_lead, self._last_lead] if self._last_lead > -inf else None
+        return {"lead": self._lead, "pace": pace, "set backs": self._set_backs, **logs}
 
     def restore(self, entries: Mapping[str, Any]) -> None:
         self._lead, self._set_backs = entries.get("lead"), entries.get("set backs", [])
+        self._first_lead, self._last_lead = entries.get("pace") or (-inf, -inf)
         self._resumed_at = self._clock.now
         for key in (each for each in entries if each.startswith(_LOG)):
             self._logs[key.removeprefix(_LOG)] = convert(entries[key], Writers)

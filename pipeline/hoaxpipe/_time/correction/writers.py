@@ -29,7 +29,7 @@ class Writers(Struct):
     offsets: dict[str, list[int]] = {}
     """Each writer's offset, and then others that it has had. A clock may be put right again, and
     several may write under one name."""
-    last_writer: str = ""
+    last_writer: str | None = None
     fallen: int = 0
     """How many lines in a row have been far behind."""
 

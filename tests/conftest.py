@@ -1,6 +1,7 @@
 import compileall
 import os
 import subprocess
+import time
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -48,13 +49,15 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def _isolated(tmp_path_factory):
-    """No test sees the user's config, cache, state or proxies."""
+    """No test sees the user's config, cache, state, zone or proxies."""
     home = tmp_path_factory.mktemp("xdg")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(home / "cache"))
         patch.setenv("XDG_CONFIG_HOME", str(home / "config"))
         patch.setenv("XDG_STATE_HOME", str(home / "state"))
         patch.setenv("no_proxy", "*")
+        patch.setenv("TZ", "UTC")
+        time.tzset()
         patch.delenv("HOAXPIPE_CONFIG", raising=False)
         yield
 

@@ -5,7 +5,6 @@ format:
   patterns:
     # The user name is the attacker's text, so the address is taken from the end of the line.
     - '^(?P<result>Failed|Accepted) (?P<method>\S+) for (invalid user )?(?P<user>.*) from (?P<address>\S+) port \d+ ssh2(: \S+ \S+)?$'
-time: {field: timestamp}  # syslog writes local time: add `zone: local` when following a live log.
 mappers:
   - type: match
     aps:

@@ -57,19 +57,32 @@ class LinesAround(Struct, frozen=True):
         undecided = count if is_complete else max(0, count - WINDOW)
         times = log.times(self.stamps, range(count), self.writer_at)
         is_usual = not log.offsets and is_in_order(times, log.latest, self.tolerance)
-        del times[undecided if is_usual and times[-1] <= self.future else 0 :]
+        start = undecided if is_usual and times[-1] <= self.future else 0
+        earliest_from = [*accumulate(reversed(times[start:]), min)][::-1]
+        del times[start:]
         if times:
             log.latest, log.fallen = max(*times[-WINDOW:], log.latest or times[0]), 0
-        for index in range(len(times), count):
-            time = self.stamps[index] + self._offset(index)
-            if log.latest is None or abs(time - log.latest) > self.tolerance:
+        for index, earliest in enumerate(earliest_from, start):
+            time, latest = self.stamps[index] + self._offset(index), log.latest
+            if latest is None or abs(time - latest) > self.tolerance:
                 if index >= undecided:
                     break
-                time = self._judged(index, time)
-            if log.latest is None or time >= log.latest - self.max_skew:
-                log.latest, log.fallen = time if log.latest is None else max(time, log.latest), 0
+                is_leap = time <= self.future and (latest is None or time > latest)
+                is_silence = is_leap and earliest >= time - self.tolerance
+                if not is_silence or self._former(index, latest) is not None:
+                    time = self._judged(index, time)
+            if latest is None or time >= latest - self.max_skew:
+                log.latest, log.fallen = time if latest is None or time > latest else latest, 0
             times.append(time)
         return times
+
+    def _former(self, index: int, now: int | None) -> int | None:
+        """The line's time by an offset that its writer has had, if that fits far better."""
+        if now is None or not self.log.offsets:
+            return None
+        others = self.log.of(self.writer_at(index))[1:]
+        found = self._near(others, index, now) if others else None
+        return None if found is None else self.stamps[index] + found
 
     def _offset(self, index: int) -> int:
         return self.log.of(self.writer_at(index))[0] if self.log.offsets else self.log.base
@@ -93,8 +106,8 @@ class LinesAround(Struct, frozen=True):
         for at in indices if self.log.offsets else ():
             time = times[at - index]
             if now is not None and abs(time - now) > self.tolerance:
-                former = self._near(self.log.of(self.writer_at(at))[1:], at, now)
-                time = times[at - index] = time if former is None else self.stamps[at] + former
+                former = self._former(at, now)
+                time = times[at - index] = time if former is None else former
             if now is None or now < time < now + _SLOW_REQUEST:
                 now = time
         return times
@@ -140,9 +153,10 @@ class LinesAround(Struct, frozen=True):
             if latest and is_sudden and is_wild and max(times[1:], default=0) < time - tolerance:
                 return self._move(index, latest - self.stamps[index])
             return time
+        following = min(times[at] for at in against)
         if not self.writer_at(index):
-            if skew := self._skew_of_unnamed(index, times, time - min(times)):
-                return self._move(index, self._offset_for(index, time - skew))
+            if self._skew_of_unnamed(index, times, time - following):
+                return self._move(index, self._offset_for(index, following))
         elif (skew := self._skew_of_writer(index, times, floor)) > 0:
             return (
                 time if latest is None else self._move(index, self._offset_for(index, time - skew))
@@ -151,7 +165,7 @@ class LinesAround(Struct, frozen=True):
         in_favour = sum(each >= time - tolerance for each in times[: against[-1] + 2])
         is_alone = in_favour == 1 and time - times[against[-1]] > self.max_skew
         if is_alone or len(against) >= 3 * in_favour:
-            return min(times[at] for at in against) if latest is None else latest
+            return following if latest is None else latest
         return time
 
     def _fall(self, index: int, times: list[int], latest: int) -> int:
@@ -177,13 +191,16 @@ class LinesAround(Struct, frozen=True):
     def _skew_of_writer(self, index: int, times: list[int], floor: int) -> int:
         """How far it stays ahead of the others that go on from this time."""
         writer, gaps, following = self.writer_at(index), [], None
-        for at, time in reversed([*enumerate(times, index)]):
-            if self.writer_at(at) != writer:
+        for at, time in reversed([*enumerate(times)]):
+            if self.writer_at(index + at) != writer:
                 following = time if floor <= time < (following or time + 1) else following
             elif following is not None:
-                gaps.append((following, time - following))
-        first = gaps[-1][1] if gaps else 0
-        return _steady(gaps[::-1][: 3 * _FEWEST_JUMPS]) if abs(first) > self.tolerance else 0
+                # Any line is before the next. To be behind, it must be so of the one before it.
+                is_after_other = at and self.writer_at(index + at - 1) != writer
+                is_in_place = is_after_other and times[at - 1] - self.tolerance <= time <= following
+                gaps.append((following, 0 if is_in_place else time - following))
+        own, skew = gaps[-1][1] if gaps else 0, _steady(gaps[::-1][: 3 * _FEWEST_JUMPS])
+        return skew if abs(skew - own) <= abs(own) // 4 and abs(skew) > self.tolerance else 0
 
     def _skew_of_unnamed(self, index: int, times: list[int], jump: int) -> int:
         """How far the log keeps falling back."""
@@ -199,7 +216,7 @@ class LinesAround(Struct, frozen=True):
 
 def _steady(gaps: list[tuple[int, int]]) -> int:
     """Takes times, each with a gap between two clocks. Those keep pace, while a backlog gains on
-    the lines around it. A gap falls short by the time between two lines, so it gives the largest."""
+    the lines around it. A gap falls short by the time between two lines, so the largest counts."""
     if len(gaps) < _FEWEST_JUMPS:
         return 0
     usual = median_low(by for _, by in gaps)

@@ -22,13 +22,12 @@ class Present(Struct, frozen=True):
 
 
 def correct_by_machine(
-    log: Writers, stamps: list[int], writer_at: WriterAt, now: Present, *, is_sent: bool
+    log: Writers, stamps: list[int], writer_at: WriterAt, now: Present
 ) -> list[int]:
     times = log.times(stamps, range(len(stamps)), writer_at)
     if now.time - now.slack <= min(times) and max(times) <= now.time:
         return times
-    # A batch that spans more than a delay may is a backlog, and not the work of a slow clock.
-    is_backlog = stamps[-1] - stamps[0] > now.slack
+    firsts = {writer_at(index): stamps[index] for index in reversed(range(len(stamps)))}
     following: dict[str, int] = {}
     for index in reversed(range(len(stamps))):
         writer, stamp = writer_at(index), stamps[index]
@@ -37,7 +36,8 @@ def correct_by_machine(
             time = stamp + (offset := log.of(writer)[0])
             # A program that buffers its file goes on from its last line, however late it does so.
             goes_on = writer == log.last_writer and time >= (log.latest or 0) - now.slack
-            may_be_delayed = time <= now.away_until or is_backlog or (goes_on and not is_sent)
+            is_backlog = stamp - firsts[writer] > now.slack
+            may_be_delayed = time <= now.away_until or is_backlog or goes_on
             is_slow = writer not in following and (time < now.passed or not may_be_delayed)
             if is_slow or time > now.time + JITTER:
                 zone = log.as_zone(offset := before - stamp)

@@ -141,10 +141,12 @@ class Corrector:
         if passed > wall + lead + JITTER:  # The machine's own clock has been set back.
             self._lead = lead = int(passed) + JITTER - wall
         now = Present(wall + lead, lead, self._slack, passed, self._away_until)
-        times = correct_by_machine(log, batch.times, writer_at, now, is_sent=feed.is_sent)
+        times = correct_by_machine(log, batch.times, writer_at, now)
         if lead != self._calendar.shift and times[-1] - batch.times[-1] == lead:
             self._calendar.shift_from(min(times[-1], now.time), lead)
         log.latest, log.last_writer = max(*times, log.latest or 0), writer_at(len(times) - 1)
+        if feed.is_sent and times[-1] < now.time - now.slack:
+            log.last_writer = None  # The merge waits for a sender, so it may be so late only once.
         return self._with_times(batch, times, "this machine's clock")
 
     def _by_lines(

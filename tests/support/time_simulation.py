@@ -8,7 +8,8 @@ right in the cases below, so the simulation makes none of them, and docs/time.md
    answer and no heartbeat comes that close to its deadline or to its request.
 2. A wrong clock that shares no log with a right one can be told only by the machine's clock. So
    finite files get a `shift`, and such a writer begins while the daemon is reading.
-3. Of the writers that begin before any right one, only the first can be told from a replay.
+3. Of the writers that begin before any right one, only the first can be told from a replay, and in a
+   file that they share it must be named.
 4. In a stored log, a wrong clock shows only beside other lines, so some right one never pauses.
 5. A time without an offset, in the hour that comes twice, is known only by the one before it. So
    in that night a wrong clock writes its offset.
@@ -84,6 +85,8 @@ class World:
         self.is_labelled = way == "syslog" or dice.random() < 0.7
         for each in [each for each in self.writers if each.skew][1:]:
             each.begins += 22
+        if way == "shared" and not self.is_labelled:
+            self.writers[0].begins = 1
         self.events = sorted([*self._beats(), *self._requests()], key=lambda each: each[0])
 
     def _beats(self):
@@ -251,7 +254,7 @@ def check(sh, seed, way):
         if way == "flink" and world.start == STARTS[2] and "comes twice" in str(error):
             return
         is_ambiguous = not world.is_labelled and any(each.skew for each in world.writers)
-        if is_ambiguous and way in ("pipe", "flink") and "`time.writer`" in str(error):
+        if is_ambiguous and way in STORED and "`time.writer`" in str(error):
             return
         raise AssertionError(error) from None
     clocks = [(each.skew, each.resolution, str(each.zone)) for each in world.writers]

@@ -32,6 +32,11 @@ def test_any_other_is_refused_with_the_likely_field(sh, piped):
     assert sh.run("--time", "arrival", stdin=text).status == 0
 
 
+def test_the_first_and_the_last_date_have_a_local_time(sh):
+    events = jsonl({"t": "0001-01-01T00:00:00"}, {"t": "9999-12-31T23:59:59"})
+    assert sh.run("--expect", "timestamp(t) < 0", stdin=events, env=TOKYO).pick("line") == [2]
+
+
 def test_mutes_and_the_function_timestamp_go_by_the_zone(sh):
     mute = {"from": "2026-03-02 22:00", "until": "2026-03-03 01:00"}
     sh.config(time={"field": "t"}, mute=mute, monitors=[{"expect": "timestamp(t) != time()"}])

@@ -176,3 +176,48 @@ def test_a_slow_hosts_events_keep_their_place_through_restarts_and_rotation(sh, 
     stepped = [datetime.fromisoformat(each["time"]).timestamp() for each in records]
     errors = [at - each["event"]["slow"] for at, each in zip(stepped, records, strict=True)]
     assert (len(errors), [round(each) for each in errors if abs(each) > 3]) == (28, [])
+
+
+ANSWERED = {"when": 'e == "q"', "expect": 'later(e == "a", within="30s")'}
+
+
+@pytest.mark.parametrize(
+    ("log", "is_late"),
+    [
+        ("x-10 q0 a-1700000000 x1 x60", False),
+        ("x0 q3600 x3590 x3591 x3592 x3593 x3594 x3595 a3601 x3700", False),
+        ("q0 a3600 x3200", True),
+    ],
+)
+def test_lines_that_are_dated_too_early_move_no_other(sh, log, is_late):
+    sh.config(time={"field": "t"}, monitors=[ANSWERED])
+    events = ({"e": each[0], "t": START + int(each[1:])} for each in log.split())
+    assert len(sh.run(stdin=jsonl(*events)).records) == is_late
+
+
+@pytest.mark.parametrize(("every", "took"), [(30, 600), (3, 60), (10, None)])
+def test_slow_requests_are_not_taken_for_a_second_clock(sh, every, took):
+    dice = random.Random(0)
+    sh.config(time={"field": "t"}, monitors=[{"expect": 'count(true, within="10s") < 30'}])
+    late = ((took or dice.randrange(3600)) * (n % every == 1) for n in range(5000))
+    result = sh.run(stdin=jsonl(*({"t": START + n - by} for n, by in enumerate(late))))
+    assert (result.status, result.records) == (0, [])
+
+
+def test_an_old_line_before_a_present_one_of_the_same_log_keeps_its_distance(sh):
+    sources = [{"type": "tail", "paths": "a.log"}]
+    sh.write("a.log", "")
+    with Stepwise(sh.config(time={"field": "t"}, sources=sources, monitors=[ANSWERED])) as daemon:
+        daemon.start().settle()
+        for event in ({"e": "q", "t": NOW - 3600}, {"e": "a", "t": NOW}):
+            sh.append("a.log", jsonl(event))
+            daemon.settle()
+        assert len(daemon.finish()) == 1
+
+
+def test_a_file_that_joins_in_a_later_run_is_not_shifted(sh):
+    sh.config(time={"field": "t"}, monitors=[ANSWERED], state_dir="state")
+    sh.run(sh.write("a.log", jsonl({"t": START + 1000})))
+    sh.append("a.log", jsonl({"t": START + 1100, "e": "q"}, {"t": START + 1200}))
+    sh.write("b.log", jsonl({"t": START}, {"t": START + 1101, "e": "a"}))
+    assert sh.run(sh / "a.log", sh / "b.log").records == []

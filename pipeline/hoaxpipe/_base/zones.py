@@ -13,6 +13,7 @@ class LocalZone(tzinfo):
     def utcoffset(self, moment: datetime | None) -> timedelta:
         assert moment
         whole = moment.replace(microsecond=0, tzinfo=None)
+        whole = min(max(whole, datetime(2, 1, 1)), datetime(9998, 1, 1))  # The C library's range.
         return timedelta(seconds=whole.replace(tzinfo=UTC).timestamp() - whole.timestamp())
 
     def tzname(self, moment: datetime | None) -> str:

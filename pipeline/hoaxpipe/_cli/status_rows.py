@@ -63,7 +63,7 @@ class Status:
             # Arrival time stands still between runs, so this is when it would be due from now.
             start = machine.wall() - (saved.get("now") or 0)
             return None, lambda time: Calendar().show((start + time) // SECOND * SECOND)
-        clock = EventClock(machine, 0, Counts())
+        clock = EventClock(machine, 0, 0, Counts())
         clock.restore(saved)
         assert clock.show
         return None if clock.now is None else clock.show(clock.now), clock.show

@@ -43,10 +43,11 @@ class Reader:
 
     def turn(self) -> bool:
         """Read a block of each log that needs it. Returns whether there may be more at once."""
-        if (now := self._machine.steady()) > self._due_back_at + _STALL:
+        now = self._machine.steady()
+        if has_stalled := now > self._due_back_at + _STALL:
             self._sequencer.note_stall(self._turned_at)
         self._turned_at = self._due_back_at = now
-        self._look(sure=False)
+        self._look(sure=has_stalled)
         self._sequencer.see_unread(self._unread)
         self._logs_at_once = max(self._logs_at_once, len(self._unread))
         busy, empty = False, set()

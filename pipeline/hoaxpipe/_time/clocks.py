@@ -7,13 +7,14 @@ writes it, and a *time* is a reading of the clock here.
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import accumulate
-from operator import gt
+from operator import sub
 from typing import Any
 
 from msgspec import Struct
 
 from hoaxpipe._base.batch import Batch
-from hoaxpipe._base.durations import SECOND
+from hoaxpipe._base.diagnostics import Throttle
+from hoaxpipe._base.durations import SECOND, roughly
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._time.calendar import Calendar
 from hoaxpipe._time.correction.writers import JITTER, RECENT
@@ -151,9 +152,10 @@ class EventClock(Clock):
     kind = "event"
     is_live = False
 
-    def __init__(self, machine: MachineTime, lateness: int, counts: Counts) -> None:
+    def __init__(self, machine: MachineTime, lateness: int, max_skew: int, counts: Counts) -> None:
         super().__init__(machine)
-        self.lateness, self.counts = lateness, counts
+        self.lateness, self.max_skew, self.counts = lateness, max_skew, counts
+        self._throttle = Throttle(burst=1, seconds=600)
         self._now: int | None = None
         # When the last timely event was stepped: by the wall clock, as an instant and as a time.
         self._heard: int | None = None
@@ -181,12 +183,22 @@ class EventClock(Clock):
                     [max(before, self.run_on_to), *(each for each in own if each >= before)]
                 )
             times = list(accumulate(own, max, initial=start))[1:]
-            self.counts.late += sum(map(gt, times, own))
+            self._note_late(batch, list(map(sub, times, own)))
         self._now = times[-1]
         if times is own or max(own) >= before - JITTER:
             self._heard, self._quiet_since = self.machine.wall(), self.machine.steady()
             self._quiet_from = self._now
         return times
+
+    def _note_late(self, batch: Batch, delays: list[int]) -> None:
+        self.counts.late += len(delays) - delays.count(0)
+        if (longest := max(delays)) > self.max_skew and self.is_following:
+            self._throttle.warn(
+                "event_late",
+                f"{batch.place(delays.index(longest))}: this event is {roughly(longest)} late, and "
+                "counts as happening now. If that is usual, set time.lateness",
+                by=longest,
+            )
 
     @property
     def _resolution(self) -> int:

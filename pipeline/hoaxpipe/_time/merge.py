@@ -27,8 +27,8 @@ _first = itemgetter(0)
 
 
 class Merge:
-    def __init__(self, lateness: int) -> None:
-        self._lateness = lateness
+    def __init__(self, lateness: int, max_skew: int) -> None:
+        self._lateness, self._max_skew = lateness, max_skew
         # A heap of sorted runs: the next key, the log's rank, the run's number, the run, its keys.
         self._runs: list[tuple[int, Any, int, Held, list[int]]] = []
         self._highs: dict[LogId, tuple[float, float]] = {}  # Before and after its latest batch.
@@ -50,9 +50,8 @@ class Merge:
         keys, high = batch.times, self.high(feed.log)
         if keys[0] < high - self._lateness or keys != sorted(keys):
             if not feed.is_sent:
-                # One that is later than `lateness` allows goes as early as it can in any batching.
                 peaks = accumulate(keys, max, initial=int(max(high, keys[0])))
-                keys = [max(key, peak - self._lateness) for key, peak in zip(keys, peaks)]  # noqa: B905
+                keys = list(map(self._key, keys, peaks))
             order = sorted(range(len(keys)), key=keys.__getitem__)
             batch, keys = batch.pick(order), sorted(keys)
         self._highs[feed.log], self._read_at = (high, max(high, keys[-1])), now
@@ -61,6 +60,13 @@ class Merge:
         run, (source, place, name) = Held(feed, batch), feed.log
         heappush(self._runs, (keys[0], (source, place, natural_order(name)), run.number, run, keys))
         self.size += len(batch)
+
+    def _key(self, time: int, peak: int) -> int:
+        """An event that is later than `lateness` allows goes as early as it can in any batching.
+        One whose time means nothing keeps its place."""
+        if time >= peak - self._lateness:
+            return time
+        return peak - self._lateness if time >= peak - self._max_skew else peak
 
     def watermark(self, high: float, complete_until: int) -> float:
         """Of a log with this latest time, which was at its end at that instant."""

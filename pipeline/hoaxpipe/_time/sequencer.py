@@ -21,6 +21,7 @@ from hoaxpipe._time.progress import SOLE_LOG, Feed, LogId, Progress
 from hoaxpipe._time.senders import Senders
 
 _MOST_HELD = 1_000_000  # Past this many events, no sender is waited for.
+_LONG_STALL = 5 * SECOND  # After one, files have a backlog, as they do at the start.
 
 
 class Sequencer:
@@ -32,9 +33,9 @@ class Sequencer:
         self._corrector: Corrector | None = None
         self.clock = ArrivalClock(machine) if program.goes_by_arrival else Clock(machine)
         if time:
-            self.clock = clock = EventClock(machine, self._lateness, counts)
-            self._corrector = Corrector(clock, time.max_skew)
-        self._merge = Merge(self._lateness)
+            self.clock = clock = EventClock(machine, self._lateness, time.max_skew, counts)
+            self._corrector = Corrector(clock)
+        self._merge = Merge(self._lateness, time.max_skew if time else 0)
         self._senders: Senders | None = None
         self._backlogs: set[LogId] | None = None
         self._has_one_log = True
@@ -99,6 +100,9 @@ class Sequencer:
         if self._backlogs is None:
             self._backlogs = set(logs)
             self._has_one_log &= len(logs) <= 1
+            is_alone = len(logs) <= 1 or not self.merges
+            if self._corrector and is_alone and not self.clock.is_following:
+                self._corrector.resumed_at = self.clock.now
 
     def fall_behind(self, log: LogId) -> None:
         """The log has more than one read could take, so its events are no longer fresh."""
@@ -119,10 +123,13 @@ class Sequencer:
 
     def note_stall(self, since: int) -> None:
         """Nothing has been read since this instant, and not because there was nothing."""
+        now = self.clock.machine.steady()
         if self._corrector:
             self._corrector.note_absence()
         if self._senders:
-            self._senders.note_absence(since, self.clock.machine.steady())
+            self._senders.note_absence(since, now)
+        if self.clock.is_following and now - since > _LONG_STALL:
+            self._backlogs = None
 
     def ahead(self, progress: Progress) -> Container[LogId]:
         """The logs to leave alone until the others have caught up."""
@@ -169,7 +176,8 @@ class Sequencer:
     def look_needed_at(self, looked_at: int) -> list[int | None]:
         """Instants after which a look at all logs may let `catch_up` do more."""
         senders = self._senders.look_needed_at() if self._senders else None
-        return [self._merge.look_needed_at(looked_at), senders]
+        doubt = self._corrector.in_doubt_until if self._corrector else None
+        return [self._merge.look_needed_at(looked_at), senders, doubt]
 
     def start(self) -> list[Batch]:
         """Restored events may have been held by another config."""
@@ -177,6 +185,8 @@ class Sequencer:
 
     def flush(self) -> list[Batch]:
         """All that is held, as nothing more will come."""
+        if self._corrector:
+            self._corrector.in_doubt_until = None
         return self.decide() + self._not_in_future(self._merge.take(inf))
 
     def stored_clock(self) -> list[Stored]:

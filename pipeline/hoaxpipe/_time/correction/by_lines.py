@@ -42,6 +42,7 @@ class LinesAround(Struct, frozen=True):
     writer_at: WriterAt
     tolerance: int
     max_skew: int
+    present: int
     future: int
     """A leap past this time needs a later line to bear it out."""
     set_backs: list[int]
@@ -91,7 +92,9 @@ class LinesAround(Struct, frozen=True):
         latest, times = self.log.latest, self._window(index)
         if times[0] != time and latest is not None and not self._is_borne_out(index, times, time):
             own, former = self._offset(index), times[0] - self.stamps[index]
-            time = self._move(index, former, is_set_back={own, former} & {*self.set_backs})
+            time = self._move(
+                index, former, is_set_back=own in self.set_backs or former in self.set_backs
+            )
             if abs(time - latest) <= self.tolerance:
                 return time
         times[0] = time
@@ -131,7 +134,7 @@ class LinesAround(Struct, frozen=True):
         likely = nearest(known, exact + room // 2, self.tolerance + gap + room // 2)
         return exact if likely is None else likely
 
-    def _move(self, index: int, offset: int, *, is_set_back: object = False) -> int:
+    def _move(self, index: int, offset: int, *, is_set_back: bool = False) -> int:
         writer, time = self.writer_at(index), self.stamps[index] + offset
         self.log.adopt(writer, offset, is_sure=bool(writer or is_set_back))
         if is_set_back:
@@ -148,19 +151,20 @@ class LinesAround(Struct, frozen=True):
             return time
         against = [at for at, each in enumerate(times) if floor <= each < time - tolerance]
         if not against:
-            is_sudden = latest and latest <= self.future < time
-            is_wild = latest and (latest >= self.future - RECENT or time > self.future + DAY)
-            if latest and is_sudden and is_wild and max(times[1:], default=0) < time - tolerance:
-                return self._move(index, latest - self.stamps[index])
-            return time
-        following = min(times[at] for at in against)
-        if not self.writer_at(index):
-            if self._skew_of_unnamed(index, times, time - following):
-                return self._move(index, self._offset_for(index, following))
-        elif (skew := self._skew_of_writer(index, times, floor)) > 0:
+            is_borne_out = max(times[1:], default=0) >= time - tolerance
+            if latest is None or is_borne_out or not latest <= self.future < time:
+                return time
+            is_wild = latest >= self.present - RECENT or time > self.future + DAY
+            return self._move(index, latest - self.stamps[index]) if is_wild else time
+        following, writer = min(times[at] for at in against), self.writer_at(index)
+        if writer and (skew := self._skew_of_writer(index, times, floor)) > 0:
             return (
                 time if latest is None else self._move(index, self._offset_for(index, time - skew))
             )
+        if latest is not None and following - latest > time - following:
+            return time  # They are only late, after a silence.
+        if not writer and self._skew_of_unnamed(index, times, time - following, latest is not None):
+            return self._move(index, self._offset_for(index, following))
         # Late lines are common and wrong ones are rare, so it takes three against each in favour.
         in_favour = sum(each >= time - tolerance for each in times[: against[-1] + 2])
         is_alone = in_favour == 1 and time - times[against[-1]] > self.max_skew
@@ -174,7 +178,8 @@ class LinesAround(Struct, frozen=True):
             if (shared := self._near(self.set_backs, index, latest)) is not None:
                 return self._move(index, shared, is_set_back=True)
             count = len(list(takewhile(far.__gt__, times)))
-            if log.fallen + count >= WINDOW or count == len(times) > _FEWEST_SET_BACK:
+            is_lasting = log.fallen + count >= WINDOW or count == len(times) > _FEWEST_SET_BACK
+            if is_lasting or abs(times[0] - self.present) < min(RECENT, latest - self.present):
                 wanted = latest + min(times[0] - min(times), self.tolerance)
                 time = self._move(
                     index, offset := self._offset_for(index, wanted, RECENT), is_set_back=True
@@ -185,7 +190,7 @@ class LinesAround(Struct, frozen=True):
         if self.writer_at(index):
             skew = -self._skew_of_writer(index, times, latest - self.tolerance)
         else:
-            skew = self._skew_of_unnamed(index, [latest, *times], latest - times[0])
+            skew = self._skew_of_unnamed(index, [latest, *times], latest - times[0], False)
         return self._move(index, self._offset_for(index, times[0] + skew)) if skew > 0 else times[0]
 
     def _skew_of_writer(self, index: int, times: list[int], floor: int) -> int:
@@ -196,19 +201,24 @@ class LinesAround(Struct, frozen=True):
                 following = time if floor <= time < (following or time + 1) else following
             elif following is not None:
                 # Any line is before the next. To be behind, it must be so of the one before it.
-                is_after_other = at and self.writer_at(index + at - 1) != writer
-                is_in_place = is_after_other and times[at - 1] - self.tolerance <= time <= following
-                gaps.append((following, 0 if is_in_place else time - following))
+                before = times[at - 1] if at else floor - 1
+                is_in_place = floor <= before <= time + self.tolerance and time <= following
+                # Only turns show two clocks. A run of lines may be a batch, and counts as one.
+                if not at or self.writer_at(index + at - 1) != writer:
+                    gaps.append((following, 0 if is_in_place else time - following))
         own, skew = gaps[-1][1] if gaps else 0, _steady(gaps[::-1][: 3 * _FEWEST_JUMPS])
         return skew if abs(skew - own) <= abs(own) // 4 and abs(skew) > self.tolerance else 0
 
-    def _skew_of_unnamed(self, index: int, times: list[int], jump: int) -> int:
-        """How far the log keeps falling back."""
+    def _skew_of_unnamed(self, index: int, times: list[int], jump: int, is_leap: bool) -> int:
+        """How far the log keeps falling back. Slow requests look the same, and do no harm as long
+        as they are late. So it takes more evidence unless time would leap for them."""
         if jump <= (least := self.tolerance + _SLOW_REQUEST):
             return 0
         skew = _steady([(a, a - b) for a, b in pairwise(times) if a - b > least])
-        behind = skew and sum(by > least for by in map(sub, accumulate(times, max), times))
-        if skew <= self.max_skew and 4 * behind < len(times):
+        depths = map(sub, accumulate(times, max), times)
+        is_common = skew and 4 * sum(abs(by - skew) <= skew // 4 for by in depths) >= len(times)
+        is_far = skew > self.max_skew
+        if not ((is_common or is_far) if is_leap else (is_common and is_far)):
             return 0
         self.on_two_clocks(index, skew)
         return skew
@@ -222,4 +232,4 @@ def _steady(gaps: list[tuple[int, int]]) -> int:
     usual = median_low(by for _, by in gaps)
     slack = min(abs(usual) // 4, max(2 * JITTER, (gaps[-1][0] - gaps[0][0]) // 2))
     alike = [by for _, by in gaps if abs(by - usual) <= slack]
-    return max(alike) if len(alike) >= _FEWEST_JUMPS else 0
+    return max(alike) if len(alike) >= max(_FEWEST_JUMPS, len(gaps) // 3) else 0

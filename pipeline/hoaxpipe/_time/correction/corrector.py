@@ -22,6 +22,7 @@ from hoaxpipe._base.values import as_text, field_getter
 from hoaxpipe._time.clocks import EventClock
 from hoaxpipe._time.correction.by_lines import WINDOW, LinesAround
 from hoaxpipe._time.correction.by_machine import Present, correct_by_machine
+from hoaxpipe._time.correction.pace import Pace
 from hoaxpipe._time.correction.writers import JITTER, RECENT, WriterAt, Writers
 from hoaxpipe._time.held_events import Held
 from hoaxpipe._time.progress import Feed, LogId
@@ -31,8 +32,8 @@ _LOG = "log "
 
 
 class Corrector:
-    def __init__(self, clock: EventClock, max_skew: int) -> None:
-        self._clock, self._calendar, self._max_skew = clock, clock.calendar, max_skew
+    def __init__(self, clock: EventClock) -> None:
+        self._clock, self._calendar = clock, clock.calendar
         self._slack = clock.lateness + JITTER
         self.sees_writes = False
         """Whether it reads logs as they are written, so that the machine's clock can tell."""
@@ -44,8 +45,11 @@ class Corrector:
         """By log, the lines that wait for those after them."""
         self._lead: int | None = None
         """How far the times are ahead of the machine's clock, once that is evidence."""
-        self._first_lead = self._last_lead = -inf  # The same, of the fresh events before then.
-        self._resumed_at: int | None = None
+        self._pace: Pace | None = None
+        self.in_doubt_until: int | None = None
+        """The instant until which lines wait for the next to tell a backlog from a slow clock."""
+        self.resumed_at: int | None = None
+        """A run's only file goes on from this time. Files that are merged may begin before it."""
         self._away_until = -inf
         self._throttle = Throttle(burst=_MOST_SHOWN, seconds=600)
 
@@ -64,22 +68,24 @@ class Corrector:
     def add(self, batch: Batch, feed: Feed, *, is_fresh: bool) -> Iterator[tuple[Feed, Batch]]:
         """`is_fresh` says that they were read as soon as they were written."""
         self._clock.see(batch.times[-1])
-        if (waiting := self.undecided.pop(feed.name, None)) and (feed.opens_file or is_fresh):
+        waiting, is_in_doubt = self.undecided.pop(feed.name, None), self.in_doubt_until is not None
+        if waiting and (feed.opens_file or (is_fresh and not is_in_doubt)):
             yield from self._by_lines(waiting.batch, waiting.feed, is_complete=True)
         elif waiting:
             batch = Batch.join([waiting.batch, batch])
-        log = self._log(feed.name)
         if self.sees_writes and self._lead is None:
             self._names[feed.log] = feed.name
         if feed.opens_file:
-            log.fallen = WINDOW  # It may well be older than the file before it.
+            self._log(feed.name).fallen = WINDOW  # It may well be older than the file before it.
         if is_fresh and self._lead is None:
-            self._see_fresh(log, batch.times)
+            self._see_fresh(batch, feed)
         if is_fresh and self._lead is not None:
+            self.in_doubt_until = None
             yield feed, self._by_machine(batch, feed, self._lead)
+        elif is_fresh and self.in_doubt_until is not None:
+            self.hold(feed, batch)
         else:
-            feed = replace(feed, opens_file=False)
-            yield from self._by_lines(batch, feed, is_complete=is_fresh)
+            yield from self._by_lines(batch, replace(feed, opens_file=False), is_complete=is_fresh)
 
     def hold(self, feed: Feed, batch: Batch) -> None:
         earlier = [self.undecided[feed.name].batch] if feed.name in self.undecided else []
@@ -87,6 +93,11 @@ class Corrector:
 
     def decide(self, unread: Container[LogId]) -> Iterator[tuple[Feed, Batch]]:
         """For the other logs, no more lines are coming for now."""
+        if self.in_doubt_until is not None:
+            if self._clock.machine.steady() < self.in_doubt_until:
+                return
+            self.in_doubt_until = None
+            self.go_by_machine()
         for name, held in list(self.undecided.items()):
             if held.feed.log not in unread:
                 del self.undecided[name]
@@ -94,40 +105,48 @@ class Corrector:
 
     def see_end(self, id: LogId, *, is_last: bool) -> None:
         """A followed log has been read to its end. With `is_last`, no other has a backlog."""
-        log, has_own_pace = self._logs.get(self._names.pop(id, "")), self._first_lead > -inf
-        if self._lead is not None or (has_own_pace and not self._is_catching_up):
+        log, pace = self._logs.get(self._names.pop(id, "")), self._pace
+        if self._lead is not None or (pace and not pace.is_catching_up(self._slack)):
             return
         wall, shift = self._clock.machine.wall(), self._calendar.shift
         if log and log.latest and -JITTER <= wall + shift - log.latest <= RECENT:
             self.go_by_machine()
         elif is_last and (lead := self._latest() - wall) > shift + JITTER:
-            self._first_lead = self._last_lead = lead
+            self._pace = Pace(lead, lead, wall, wall)
 
     def _latest(self) -> int:
         return max((each.latest or 0 for each in self._logs.values()), default=0)
 
-    @property
-    def _is_catching_up(self) -> bool:
-        return self._last_lead - self._first_lead > self._slack
-
-    def _see_fresh(self, log: Writers, stamps: list[int]) -> None:
-        wall, newest = self._clock.machine.wall(), max(stamps)
-        is_present = any(wall - self._slack <= each <= wall + JITTER for each in stamps)
-        if self._last_lead <= self._calendar.shift + JITTER:
-            is_present |= newest > wall and bool(self._latest())
-            is_present &= not self._is_catching_up
-        if not is_present:
-            if self._first_lead == -inf:
-                self._first_lead = stamps[0] + log.base - wall
-            self._last_lead = max(self._last_lead, newest + log.base - wall)
-        elif self._last_lead > -inf:  # Those so far were of a wrong clock, so no time has passed.
-            self._lead = int(self._last_lead)
-        else:
+    def _see_fresh(self, batch: Batch, feed: Feed) -> None:
+        wall, pace, slack = self._clock.machine.wall(), self._pace, self._slack
+        leads, writer = [each - wall for each in batch.times], _writers(batch, feed)(len(batch) - 1)
+        was_ahead = pace is not None and pace.is_ahead(self._calendar.shift)
+        is_present = any(-slack <= each <= JITTER for each in leads)
+        if not was_ahead:
+            is_present |= max(leads) > 0 and bool(self._latest())
+            is_present &= not (pace and pace.is_catching_up(slack))
+        if not is_present and self.in_doubt_until is None:
+            first, last = (each + self._log(feed.name).base for each in (leads[0], max(leads)))
+            pace = self._pace = pace or Pace(first, last, wall, wall)
+            pace.last_lead, pace.ended, pace.writer = (
+                max(pace.last_lead, last),
+                wall,
+                (feed.name, writer),
+            )
+        elif is_present and pace:
+            is_named = bool(writer) or feed.is_sent
+            was_wrong = was_ahead or pace.was_a_wrong_clock(
+                (feed.name, writer), leads, slack, is_named=is_named
+            )
+            if was_wrong is None:
+                self.in_doubt_until = self.in_doubt_until or self._clock.machine.steady() + slack
+            else:
+                self._lead = pace.last_lead if was_wrong else self._calendar.shift
+        elif is_present:
             self.go_by_machine()
 
     def _log(self, name: str) -> Writers:
-        resumed_at = None if self._clock.is_following else self._resumed_at
-        log = self._logs.pop(name, None) or Writers(self._clock.time_of(0), resumed_at)
+        log = self._logs.pop(name, None) or Writers(self._clock.time_of(0), self.resumed_at)
         self._logs[name] = log
         self._unsaved.add(name)
         if len(self._logs) > _MOST_LOGS:
@@ -147,7 +166,7 @@ class Corrector:
         log.latest, log.last_writer = max(*times, log.latest or 0), writer_at(len(times) - 1)
         if feed.is_sent and times[-1] < now.time - now.slack:
             log.last_writer = None  # The merge waits for a sender, so it may be so late only once.
-        return self._with_times(batch, times, "this machine's clock")
+        return self._with_times(batch, times, lead, "this machine's clock")
 
     def _by_lines(
         self, batch: Batch, feed: Feed, *, is_complete: bool
@@ -158,7 +177,8 @@ class Corrector:
             batch.times,
             writer_at := _writers(batch, feed),
             self._slack,
-            self._max_skew,
+            self._clock.max_skew,
+            present,
             present + (JITTER if self.sees_writes else DAY),
             self._set_backs,
             partial(self._follow_calendar, batch),
@@ -173,7 +193,8 @@ class Corrector:
             self.hold(feed, batch[len(times) :])
             batch = batch[: len(times)]
         if times:
-            yield feed, self._with_times(batch, times, "the lines around it")
+            right = min(self._calendar.shift, log.base)
+            yield feed, self._with_times(batch, times, right, "the lines around it")
 
     def _follow_majority(self, log: Writers, writers: set[str], since: int) -> None:
         """Times are shown by the clock that most writers have, which the first one may not."""
@@ -191,32 +212,36 @@ class Corrector:
             self._throttle.warn("time_set_back", text, by=offset)
 
     def _refuse_two_clocks(self, batch: Batch, index: int, skew: int) -> None:
-        if not self._clock.is_live:
+        is_recent = abs(self._clock.machine.wall() - batch.times[index]) <= skew + RECENT
+        if not (self.sees_writes or (is_recent and self._clock.is_live)):
             raise HoaxpipeError(
                 f"this log's lines are dated by two clocks, which are {roughly(skew)} apart. Set "
-                "`time.writer` to the field that says who wrote each line or, if some lines are "
-                f"written that late, set `time.lateness`: {batch.excerpt(index)}",
+                "`time.writer` to the field that says who wrote each line or, if the lines are "
+                f"only out of order, sort them or set `time.lateness`: {batch.excerpt(index)}",
                 batch.place(index),
             )
 
     def up_to_present(self, batch: Batch) -> Batch:
-        if (present := self.present) is None or batch.times[-1] <= present + JITTER:
+        if (present := self.present) is None or max(batch.times) <= present + JITTER:
             return batch
         times = [present if each > present + JITTER else each for each in batch.times]
         self._report(batch, list(map(sub, batch.times, times)), "this machine's clock")
         return replace(batch, times=times)
 
-    def _with_times(self, batch: Batch, times: list[int], evidence: str) -> Batch:
-        if not self._calendar.shifts and times == batch.times:
+    def _with_times(
+        self, batch: Batch, times: list[int], right_offset: int, evidence: str
+    ) -> Batch:
+        if not right_offset and times == batch.times:
             return batch
-        errors = map(sub, batch.times, map(self._calendar.stamp_of, times))
-        self._report(batch, list(errors), evidence)
+        errors = [
+            stamp + right_offset - time for stamp, time in zip(batch.times, times, strict=True)
+        ]
+        self._report(batch, errors, evidence)
         return replace(batch, times=times)
 
     def _report(self, batch: Batch, errors: list[int], evidence: str) -> None:
         ahead = [index for index, by in enumerate(errors) if by > JITTER]
         self._clock.counts.put_right += len(ahead)
-        self._clock.counts.late += sum(by < -JITTER for by in errors)
         for index in ahead[:_MOST_SHOWN]:
             text = partial(_ahead, batch, index, errors[index], evidence)
             self._throttle.warn("time_ahead", text, by=errors[index])
@@ -224,16 +249,15 @@ class Corrector:
     def changes(self) -> Mapping[str, Any]:
         unsaved, self._unsaved = self._unsaved, set()
         logs = {_LOG + name: to_builtins(self._logs.get(name)) for name in unsaved}
-        pace = [self._first_lead, self._last_lead] if self._last_lead > -inf else None
+        pace = to_builtins(self._pace)
         return {"lead": self._lead, "pace": pace, "set backs": self._set_backs, **logs}
 
     def restore(self, entries: Mapping[str, Any]) -> None:
         self._lead, self._set_backs = entries.get("lead"), entries.get("set backs", [])
-        self._first_lead, self._last_lead = entries.get("pace") or (-inf, -inf)
-        self._resumed_at = self._clock.now
+        self._pace = convert(entries.get("pace"), Pace | None)
         for key in (each for each in entries if each.startswith(_LOG)):
             self._logs[key.removeprefix(_LOG)] = convert(entries[key], Writers)
-        if self._resumed_at is not None or self._logs:
+        if self._clock.now is not None or self._logs:
             self.note_absence()
 
 

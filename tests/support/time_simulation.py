@@ -8,11 +8,12 @@ right in the cases below, so the simulation makes none of them, and docs/time.md
    answer and no heartbeat comes that close to its deadline or to its request.
 2. A wrong clock that shares no log with a right one can be told only by the machine's clock. So
    finite files get a `shift`, and such a writer begins while the daemon is reading.
-3. Of the writers that begin before any right one, only the first can be told from a replay, and in a
-   file that they share it must be named.
+3. Of the writers that begin before any right one, only the first can be told from a replay, and
+   in a file that they share it must be named.
 4. In a stored log, a wrong clock shows only beside other lines, so some right one never pauses.
+   Unless it is named or off by more than `max_skew`, it looks like slow requests.
 5. A time without an offset, in the hour that comes twice, is known only by the one before it. So
-   in that night a wrong clock writes its offset.
+   in that night a wrong clock writes its offset, and none is an hour fast.
 6. In a backlog, a silence as long as a known skew looks like a clock that was put right. So no
    silence is.
 """
@@ -60,7 +61,9 @@ LIVE = ("followed", "shared", "http", "syslog")
 class Writer:
     def __init__(self, dice, number, world):
         self.name, self.address = f"h{number}", f"127.0.0.{number + 2}"
-        self.skew = dice.choice([0, 0, 0, 45, 600, 3600, 10**7]) * dice.choice([1, -1])
+        small = 45 if world.is_labelled else 400
+        hour = 7200 if world.start == STARTS[2] else 3600
+        self.skew = dice.choice([0, 0, 0, small, 600, hour, 10**7]) * dice.choice([1, -1])
         self.skew = self.skew if number else 0
         self.resolution = dice.choice([0.001, 0.001, 1])
         self.zone = dice.choice([UTC, ZoneInfo("Asia/Tokyo"), None])
@@ -81,8 +84,8 @@ class World:
         dice = self.dice = random.Random(f"{seed} {way}")
         self.way, self.start = way, dice.choice(STARTS)
         self.lateness = 5 if way in ("http", "syslog") else 1
-        self.writers = [Writer(dice, number, self) for number in range(dice.randint(2, 4))]
         self.is_labelled = way == "syslog" or dice.random() < 0.7
+        self.writers = [Writer(dice, number, self) for number in range(dice.randint(2, 4))]
         for each in [each for each in self.writers if each.skew][1:]:
             each.begins += 22
         if way == "shared" and not self.is_labelled:

@@ -63,7 +63,7 @@ class StampReader:
         self._has_seconds = not (pattern := format.settings.pattern) or pattern.has_seconds
         self.previous: int | None = None
         self._now = 0
-        self._repeated: int | None = None  # The last stamp in an hour that comes twice, or else 0.
+        self._repeated: int | None = None  # The last stamp in an hour that comes twice.
         self.has_guessed = False
         """Whether it began in such an hour, with nothing to tell which of the two."""
 
@@ -75,9 +75,6 @@ class StampReader:
         if self.previous is None and not (is_first and self._settings.has_own_year):
             self.previous = self._calendar.latest
         values, self._now, shift = self._values(events), now, self._settings.shift
-        if self._repeated is None:
-            self._read_run(values[0], (), now, reject)
-            self._repeated = self._repeated or 0
         stamps = self._read_all(values, now, reject)
         if any(stamps):
             self.previous = stamps[-1] or self.previous
@@ -222,7 +219,7 @@ class StampReader:
         # When summer time ends an hour comes twice. A step back of some minutes means the second.
         if near := [each for each in (first, second) if abs(each - self._now) < 2 * _LATE]:
             self._repeated = near[0]
-        elif self._repeated is None:  # It begins here, so it goes by another file or run.
+        elif self._repeated is None:  # The line before may be of another file or run.
             self.has_guessed = self.previous is None
             is_second = abs((self.previous or 0) - second) < (second - first) // 2
             self._repeated = second if is_second else first

@@ -119,7 +119,8 @@ class Corrector:
 
     def _see_fresh(self, batch: Batch, feed: Feed) -> None:
         wall, pace, slack = self._clock.machine.wall(), self._pace, self._slack
-        leads, writer = [each - wall for each in batch.times], _writers(batch, feed)(len(batch) - 1)
+        leads = [each - wall for each in batch.times]
+        writer = _writers(batch, feed)(leads.index(max(leads)))
         was_ahead = pace is not None and pace.is_ahead(self._calendar.shift)
         is_present = any(-slack <= each <= JITTER for each in leads)
         if not was_ahead:

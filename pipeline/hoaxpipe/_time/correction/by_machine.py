@@ -57,8 +57,9 @@ def correct_by_machine(
 def _known_offset(log: Writers, writer: str, stamp: int, before: int, now: Present) -> int | None:
     """One that has the event happen shortly before this time."""
     own = log.of(writer)
-    if now.passed <= stamp + own[0] <= min(before, now.away_until):
-        return own[0]
+    for offset in own:
+        if now.passed <= stamp + offset <= min(before, now.away_until):
+            return offset
     for offset in (*own, now.right_offset):
         # A measured offset is too large by the delay of the event that it was measured on.
         latest = now.time + JITTER if offset == now.right_offset else now.time + now.slack

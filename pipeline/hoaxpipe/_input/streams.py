@@ -14,6 +14,7 @@ from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.jsonio import from_json, to_json
 from hoaxpipe._base.text import is_wide
+from hoaxpipe._base.values import Event
 from hoaxpipe._config.model import Config, Multiline, SourceEntry
 from hoaxpipe._input.enriching import Enricher
 from hoaxpipe._input.lines import LineCutter
@@ -166,12 +167,24 @@ class Stream:
     def feed(self, chunk: Chunk) -> Parsed:
         self.key, self.name = chunk.stream, chunk.name
         parsed = self._parse_messages(chunk) if chunk.messages else self._parse_bytes(chunk)
+        if chunk.defaults:
+            self._add_defaults(chunk.defaults, parsed)
         if fields := chunk.fields:
             for event in parsed.events:
                 event |= fields
             if whole := parsed.whole:
                 parsed.whole = lambda event: whole(event) | fields
         return parsed
+
+    def _add_defaults(self, defaults: Event, parsed: Parsed) -> None:
+        whole = parsed.whole
+        for name, value in defaults.items():
+            # An event may lack a field that its line has, if the config does not read it.
+            if whole is None or name in self.parser.context.fields:
+                for event in parsed.events:
+                    event.setdefault(name, value)
+        if whole:
+            parsed.whole = lambda event: _with_defaults(whole(event), defaults)
 
     def _parse_messages(self, chunk: Chunk) -> Parsed:
         parsed, messages = Parsed(), list[Any](chunk.messages)
@@ -287,6 +300,10 @@ class Stream:
         name, state = saved["format"]
         if name == self.format_name and state is not None:
             self.parser.restore(state)
+
+
+def _with_defaults(event: Event, defaults: Event) -> Event:
+    return event | {name: value for name, value in defaults.items() if name not in event}
 
 
 def stamp_readers(

@@ -36,6 +36,8 @@ class Chunk(Struct, frozen=True):
     """Every event of this chunk gets these."""
     first_line: int = 1
     """The number of its first message."""
+    defaults: Event | None = None
+    """An event of this chunk gets each of these, unless it has a field of that name."""
 
 
 class Source(StatefulPart[OptionsT], ABC):

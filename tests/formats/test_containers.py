@@ -46,6 +46,32 @@ def test_split_container_lines_are_rejoined_for_each_stream(sh, line, cuts, read
     )
 
 
+@pytest.mark.parametrize("line", [cri, docker])
+@given(st.sets(st.integers(0, 500)), st.sampled_from([None, ["n"], ["message", "stream"]]))
+def test_a_line_that_the_inner_format_cannot_read_is_a_message(sh, line, cuts, reading):
+    texts = ['{"n": 0}', '{"n": 1,', "panic: nil map", "[signal SIGSEGV]", '{"n": 4}', "{last"]
+    streams = ["stdout", "stderr", "stderr", "stderr", "stdout", "stdout"]
+    data = "".join(map(line, range(6), streams, texts)).encode()
+    events, rejected = parse(sh, {"type": "container", "format": "jsonl"}, data, cuts, reading)
+    fields = [{"n": n} if n in (0, 4) else {"message": text} for n, text in enumerate(texts)]
+    assert (events, rejected) == (
+        [(n + 1, fields[n] | {"stream": streams[n], "timestamp": at(n)}) for n in range(6)],
+        [],
+    )
+
+
+def test_a_panic_after_a_torn_object_is_not_held_back(sh):
+    sh.write("pod.log", cri(0, "stdout", '{"n": 1,') + cri(1, "stderr", "panic: nil map"))
+    with following(sh, format={"type": "container", "format": "jsonl"}) as daemon:
+        assert pick(pick(daemon.settle(), "event"), "message") == ['{"n": 1,', "panic: nil map"]
+
+
+def test_a_rule_may_read_the_message_whatever_the_inner_format(sh):
+    format = {"type": "container", "format": "access"}
+    sh.config(format=format, monitors=[{"expect": '"panic:" not in message'}])
+    assert sh.run(stdin=cri(0, "stderr", "panic: nil map")).pick("line") == [1]
+
+
 @given(st.sets(st.integers(0, 200)))
 def test_multiline_applies_to_each_stream_of_a_container(sh, cuts):
     pieces = [("stderr", "Error"), ("stdout", "one"), ("stderr", " at main"), ("stdout", "two")]

@@ -113,6 +113,23 @@ def test_w3c_follows_its_fields_line(sh, cuts):
     assert parse(sh, "w3c", f"early\n{W3C}too few\n".encode())[1] == [1, 9]
 
 
+@pytest.mark.parametrize(
+    ("gap", "values"),
+    [
+        *[(gap, ['"b', "curl"]) for gap in " ,\t"],
+        *[(" ", values) for values in (["b", '"curl'], ['"b', 'curl"'], ['"b"c', '"'])],
+    ],
+)
+def test_a_stray_quote_in_w3c_is_text(sh, gap, values):
+    text = f"#Fields: {gap.join('qan')}\n{gap.join([*values, '1'])}\n"
+    assert pick(events_of(sh, "w3c", text), "q", "a") == [tuple(values)]
+
+
+def test_a_stray_quote_in_w3c_may_stand_beside_a_quoted_value(sh):
+    events = events_of(sh, "w3c", '#Fields: q a n\n"b "x y" 1\n')
+    assert pick(events, "q", "a") == [('"b', "x y")]
+
+
 def test_w3c_from_the_end_knows_the_latest_fields(sh):
     sh.write("a.log", "#Fields: a b\n" + "1 2\n" * 50_000 + "#Fields: b a\n1 2\n")
     sources = [{"type": "tail", "paths": "a.log", "start": "end", "poll": "1ms"}]

@@ -34,10 +34,6 @@ class RawLines:
     def _lines(self) -> list[bytes]:
         return bytes(self._block).removesuffix(b"\n").split(b"\n") if self._block else []
 
-    def has_indented(self) -> bool:
-        block = self._block  # `rfind` is faster here: it looks for the line feed, not for a space.
-        return (b"\t" in block and b"\n\t" in block) or block.rfind(b"\n        ") >= 0
-
     def __call__(self, number: int) -> bytes | None:
         index = number - self._first
         return self._lines[index][: self._max_bytes] if index in range(len(self._lines)) else None

@@ -50,6 +50,7 @@ class Sniffer:
 
 
 def likely_format(texts: list[str]) -> str | None:
+    texts = list(map(Format.without_colours, texts))
     for name in dict.fromkeys([*GUESSED_FIRST, *registry().names("format")]):
         with suppress(HoaxpipeError):
             if cast("type[Format[Any]]", registry().find("format", name)).resembles(texts):

@@ -1,6 +1,7 @@
 """One stream of bytes on its way through lines to events."""
 
 import re
+import socket
 from codecs import BOM_UTF8
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
@@ -32,6 +33,7 @@ from hoaxpipe._time.calendar import Calendar
 
 _NO_LINES = Lines((), [])
 _PIECES_TIMEOUT = 5 * SECOND
+_LOCAL_SENDER = "local"
 
 
 class Block(Struct, frozen=True):
@@ -168,13 +170,20 @@ class Stream:
         self.key, self.name = chunk.stream, chunk.name
         parsed = self._parse_messages(chunk) if chunk.messages else self._parse_bytes(chunk)
         if chunk.defaults:
-            self._add_defaults(chunk.defaults, parsed)
+            self._add_defaults(self._writer_of(chunk) | chunk.defaults, parsed)
         if fields := chunk.fields:
             for event in parsed.events:
                 event |= fields
             if whole := parsed.whole:
                 parsed.whole = lambda event: whole(event) | fields
         return parsed
+
+    def _writer_of(self, chunk: Chunk) -> Event:
+        """A line that does not name its writer was written by its sender."""
+        name, sender = self.parser.writer_field, (chunk.defaults or {}).get("sender")
+        if not (name and sender) or (chunk.messages and isinstance(chunk.messages[0], dict)):
+            return {}
+        return {name: socket.gethostname() if sender == _LOCAL_SENDER else sender}
 
     def _add_defaults(self, defaults: Event, parsed: Parsed) -> None:
         whole = parsed.whole
@@ -198,7 +207,12 @@ class Stream:
             decoder = marked if BOM_UTF8 in message else usual  # RFC 5424 has it after the header.
             texts.append(decoder.decode(message).rstrip("\r\n\0"))
             decoder.end_line(number, texts[-1], parsed)
-        return self._parse(Lines(numbers, texts), parsed, True)
+        with located(self.name), blame("format", self.format_name):
+            lines = self.parser.inner_lines(Lines(numbers, texts), parsed, flush=True)
+        if self._has_indented(lines):
+            lines = Joiner(self._by_indentation()).join(lines, True, parsed)
+        lines.are_messages = True
+        return self._parse(lines, parsed, True)
 
     def _parse_bytes(self, chunk: Chunk) -> Parsed:
         parsed = Parsed()
@@ -215,8 +229,7 @@ class Stream:
                 self._parse(lines, Parsed(), False)
             return Parsed()
         # Joining makes the last line wait, so it begins only once a stream has shown the need.
-        may_begin = self.parser.joins_indented_lines and not self._joiner and lines.texts
-        if may_begin and self.cutter.raw and self.cutter.raw.has_indented():
+        if not self._joiner and self._has_indented(lines):
             self._join_indented_lines()
         if self._joiner:
             had_none = self._joiner.first_dated is None
@@ -247,8 +260,19 @@ class Stream:
         lines = self._joiner.join(lines, True, parsed) if self._joiner else lines
         return self._parse(lines, parsed, True)
 
+    def _has_indented(self, lines: Lines) -> bool:
+        return (
+            self.parser.joins_indented_lines
+            # Tabs and spaces sort before all that prints, and this is the faster test.
+            and min(filter(None, lines.texts), default="!") < "!"
+            and any(map(self.parser.indentation.match, lines.texts))
+        )
+
+    def _by_indentation(self) -> Multiline:
+        return Multiline(start=re.compile(rf"^(?!{self.parser.indentation.pattern}|$)"))
+
     def _join_indented_lines(self) -> None:
-        self.multiline = Multiline(start=re.compile(r"^(?!\t| {8}|$)"))
+        self.multiline = self._by_indentation()
         self._joiner = Joiner(self.multiline)
 
     def _parse(self, lines: Lines, parsed: Parsed, flush: bool) -> Parsed:

@@ -1,5 +1,6 @@
 """Formats turn lines into events."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, ClassVar
@@ -9,9 +10,15 @@ from msgspec import Struct
 from hoaxpipe._base.values import Event
 from hoaxpipe._plugin.part import OptionsT, Part
 
+# `K` erases the rest of the line. grep and GCC write it after each colour.
+_COLOUR = r"\[[0-9;:]*+[mK]"
+
 
 class Lines:
     """Decoded lines without their line ends. Iterating gives `(number, text)`."""
+
+    are_messages = False
+    """Whether each came as one of `Chunk.messages`."""
 
     def __init__(
         self, numbers: Sequence[int], texts: list[str], wrappers: Sequence[Sequence[str]] = ()
@@ -87,8 +94,8 @@ class Parsed:
         del self.events[index]
         return self._number_list().pop(index)
 
-    def reject(self, line: int, text: str, cause: str) -> None:
-        self.rejections.append(Rejection(line, cause, text))
+    def reject(self, line: int, text: str, cause: str, *, is_over_limit: bool = False) -> None:
+        self.rejections.append(Rejection(line, cause, text, is_over_limit=is_over_limit))
 
 
 class Format(Part[OptionsT], ABC):
@@ -99,7 +106,9 @@ class Format(Part[OptionsT], ABC):
     rejects_torn_lines: ClassVar[bool] = False
     """Whether the first part of a line never passes for an event."""
     joins_indented_lines: ClassVar[bool] = False
-    """Whether a line that begins with a tab or eight spaces continues the one before."""
+    """Whether an indented line continues the one before."""
+    indentation: ClassVar[re.Pattern[str]] = re.compile(r"\t| {8}")
+    """How such a line begins. It must begin with white space."""
     reads_blocks: ClassVar[bool] = False
     """Whether it uses `Lines.block`. The texts are then not cut apart until they are asked for."""
 
@@ -108,14 +117,22 @@ class Format(Part[OptionsT], ABC):
     is_in_utc: ClassVar[bool] = False
     """Whether its times are, whatever `time.zone` says."""
     writer_field: ClassVar[str | None] = None
-    """The field that says whose clock has dated an event."""
+    """The field that says whose clock has dated an event. Its default is the sender."""
 
     produces: Collection[str] | None = None
     """All the fields that it can give, if it knows."""
 
     def inner_lines(self, lines: Lines, into: Parsed, *, flush: bool) -> Lines:
-        """The lines inside these, for a format that wraps another. `multiline` applies to those."""
-        return lines
+        """The lines that `multiline` and `parse` get: these without their colour codes, or the
+        lines inside them for a format that wraps another."""
+        if "\x1b" not in lines.block:
+            return lines
+        return Lines(lines.numbers, list(map(self.without_colours, lines.texts)), lines.wrappers)
+
+    @staticmethod
+    def without_colours(text: str, escape: str = "\x1b") -> str:
+        """For a value whose codes were escaped in its line. `escape` is what stands for ESC."""
+        return re.sub(re.escape(escape) + _COLOUR, "", text) if escape in text else text
 
     def unfinished(self) -> tuple[int, int] | None:
         """The number and size so far of the oldest line or event that lacks its end. If that stays

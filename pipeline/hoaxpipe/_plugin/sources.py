@@ -37,7 +37,8 @@ class Chunk(Struct, frozen=True):
     first_line: int = 1
     """The number of its first message."""
     defaults: Event | None = None
-    """An event of this chunk gets each of these, unless it has a field of that name."""
+    """An event of this chunk gets each of these, unless it has a field of that name. A `sender`
+    here is also the default of the format's `writer_field`."""
 
 
 class Source(StatefulPart[OptionsT], ABC):

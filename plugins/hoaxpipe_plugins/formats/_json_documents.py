@@ -9,6 +9,7 @@ from hoaxpipe_plugins.formats._escapes import read_json
 _STRUCTURE = re.compile(r'"(?:[^"\\]++|\\.)*+"|["{}\[\]]', re.DOTALL)
 _PADDING = " \t\r\n\ufeff\x1e\xa0"
 _SPACE = re.compile(f"[{_PADDING}]*+")
+_NOT_ITS_REST = re.compile(r"\{|(?!true|false|null|NaN|Infinity)[A-Za-z]")
 _STORED = ("held", "column", "indent", "depth", "in_array", "in_debris", "last")
 _TORN = "the JSON object is cut short"
 
@@ -20,8 +21,8 @@ class _Malformed(Exception):
 class Documents:
     """Finds objects by their brackets, so that they can span lines or share one.
 
-    An unfinished object is given up when a line begins another that is indented no deeper. A torn
-    line therefore costs that line alone, while pretty-printed objects hold together.
+    An unfinished object is given up when a line that is indented no deeper begins another, or is
+    prose. A torn line therefore costs that line alone, while pretty-printed objects hold together.
     """
 
     def __init__(self, max_depth: int, max_length: int, decoder: Decoder) -> None:
@@ -51,7 +52,7 @@ class Documents:
         if self._in_debris and indent > self._indent:
             into.reject(number, text, "this belongs to a broken JSON object")
             return
-        if self._held and indent <= self._indent and text[indent] == "{":
+        if self._held and indent <= self._indent and _NOT_ITS_REST.match(text, indent):
             self._give_up(_TORN, into)
         self._in_debris = False
         in_array = self._in_array

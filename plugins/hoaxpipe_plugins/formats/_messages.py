@@ -8,13 +8,6 @@ from hoaxpipe.plugin import Lines, Parsed, column, first_matches
 LEVELS = ("emergency", "alert", "critical", "error", "warning", "notice", "info", "debug")
 """The word for each of syslog's severities."""
 
-_COLOURS = re.compile(r"(?:\x1b|#033)\[[0-9;:]*[mK]")
-
-
-def without_colours(text: str) -> str:
-    """rsyslog writes the escape character as `#033`."""
-    return _COLOURS.sub("", text) if "\x1b" in text or "#033" in text else text
-
 
 def group_names(patterns: Sequence[re.Pattern[str]]) -> Collection[str]:
     return {name for each in patterns for name in each.groupindex}
@@ -38,4 +31,5 @@ class MessagePatterns:
         texts = dict(lines) if causes else {}
         for index in sorted(causes, reverse=True):
             number = into.remove(index)
-            into.reject(number, texts.get(number, messages[index]), causes[index])
+            text = texts.get(number, messages[index])
+            into.reject(number, text, causes[index], is_over_limit=True)

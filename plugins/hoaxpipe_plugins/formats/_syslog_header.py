@@ -1,11 +1,12 @@
 """Takes a syslog line apart, in any of its dialects."""
 
 import re
+from contextlib import suppress
 from functools import cache
 
-from hoaxpipe.plugin import Event
+from hoaxpipe.plugin import Event, Format
 from hoaxpipe_plugins.formats._columns import slot
-from hoaxpipe_plugins.formats._messages import LEVELS, without_colours
+from hoaxpipe_plugins.formats._messages import LEVELS
 
 FIELDS = (
     *("timestamp", "host", "program", "pid", "message"),
@@ -37,8 +38,9 @@ _PROGRAMS = (
     r'[^\s:\[{"]++(?=:)',
     r'[^\s:\[{"][^:\[\n"]{0,60}+(?=\[\d++\](?::| \())',  # or spaces.
 )
+_CEF = "(?:CEF|LEEF):"  # These begin a message, and only look like a tag.
 # rsyslog writes no colon after the tag of a message that came by RFC 5424.
-_TAG = rf"(?P<program>{'|'.join(_PROGRAMS)})(?:\[(?P<pid>[^\]\s]++)\])?:?"
+_TAG = rf"(?!{_CEF})(?P<program>{'|'.join(_PROGRAMS)})(?:\[(?P<pid>[^\]\s]++)\])?:?"
 _MESSAGE = r"(?:[ \xa0]|\Z|(?<=:))(?P<message>.*)"
 _LEVEL = "(?:TRACE|DEBUG|INFO|NOTICE|WARN(?:ING)?|ERROR|CRIT(?:ICAL)?|FATAL)"
 _HOST = rf"(?!{_LEVEL} )\w[\w.:%@/+-]*+(?<![^:]:)|::[\w.:%]*+|\[[\da-f.]*:[\da-f.:]++\]|\(none\)|-"
@@ -52,22 +54,37 @@ _TRADITIONAL = (
 )
 # All that Python's SysLogHandler sends.
 _BARE = rf"\s*<(?P<priority>\d{{1,3}})>(?!1 )(?:(?!(?i:{_LEVEL}):){_TAG}(?: |\Z))?(?P<message>.*)"
+_ANY = r"(?:\s*<(?P<priority>\d{1,3})>)?(?P<message>.*)"
+_MERAKI = rf"{_PRIORITY}1 (?P<timestamp>\d{{10}}\.\d++) (?P<host>\S++) (?P<message>.*)"
+_NAME = r'[^\s\]="]++'
+# Heroku leaves out the data, so a message's own `[INFO]` must not pass for an element. A real one
+# has parameters or an enterprise's number.
+_ELEMENTS = rf"(?=\[(?:{_NAME} |[^\s\]@]++@[\d.]++\]))(?:\[{_NAME}(?: {_NAME}={_QUOTED})*+\])++"
 _RFC_5424 = (
-    rf"{_PRIORITY}1 (?P<timestamp>-|{_ISO_TIME}) (?P<host>\S++) (?P<program>\S++) (?P<pid>\S++) "
-    rf'(?P<msgid>\S++) (?P<data>-|(?:\[[^\s\]="]++(?: [^\s\]="]++={_QUOTED})*+\])++)'
+    rf"{_PRIORITY}1 (?P<timestamp>-|{_ISO_TIME}) (?P<host>\S++)"
+    + "".join(rf"(?:(?= {_CEF})| (?!{_CEF})(?P<{x}>\S++))" for x in ("program", "pid", "msgid"))
+    + rf"(?: (?P<data>-|{_ELEMENTS}))?"
     # rsyslog's template keeps the space that followed a traditional tag.
     r"(?:  ?\ufeff?|\Z)(?P<message>.*)"
 )
 # IOS has a counter and the host before the time, and ASA the host after it.
 _CISCO = (
-    rf"{_PRIORITY}(?:\d++: ){{0,2}}(?:(?P<host>[^\s:]++): )?(?:\d++: )?[*.]?"
-    rf"(?P<timestamp>(?:{_BSD_TIME}|{_ISO_TIME})(?: [A-Z]{{3,5}}(?=:))?)(?: (?P<sender>\S++) )?: "
-    r"(?P<message>(?P<program>%[\w-]++) ?:.*)"
+    rf"{_PRIORITY}(?:\d*+: ){{0,2}}(?:(?P<host>[^\s:]++): )?(?:\d++: )?[*.]?"
+    rf"(?P<timestamp>(?:(?:\d{{4}} )?{_BSD_TIME}|{_ISO_TIME})(?: [A-Z]{{3,5}}(?=:))?)"
+    r"(?: (?P<sender>\S++) )?: (?P<message>(?P<program>%[\w-]++) ?:.*)"
 )
-_DATA = rf'\[([^\s\]="]++)| ([^\s\]="]++)=({_QUOTED})'
+_UPTIME = rf"(?:{_CLOCK}|\d++[ywd]\d++[wdh]): "
+_UNDATED_CISCO = (
+    rf"\s*<(?P<priority>\d{{1,3}})>(?:\d++: ){{0,2}}+(?:(?!{_UPTIME})(?P<host>[\w.-]++)(?: ?:)? )?"
+    rf"(?:\d++: )?(?:{_UPTIME})?:?(?P<message>(?P<program>%[\w-]+-[0-7]-\w++) ?:.*)"
+)
+_DATA = rf"\[({_NAME})| ({_NAME})=({_QUOTED})"
 # What is left of a sender's line end, as it is or as rsyslog writes it.
 _LINE_END = r"(?:[\r\0]|(?<! )#0(?:15|00))++\Z"
 _MARKER = r"-- (?:Boot \w+|Reboot|No entries|(?:Journal|Logs) begins? at .*) --|-- cursor: \S+"
+
+INDENTATION = re.compile(rf"\t| {{8}}| {{1,7}}(?! |$|<\d|1 (?:-|\d{{4}}-)|{'|'.join(_TIMES)})")
+"""A few spaces before a header are no indentation, as a pasted log may have them."""
 
 # It cannot be a selector, such as `auth.info`.
 _USUAL_HOST = rf"(?!{_LEVEL} )[0-9A-Z_a-z][-0-9A-Z_a-z]*+"
@@ -78,7 +95,7 @@ USUAL = (
     slot(0, rf"{_ISO_TIME}|[A-Z][a-z][a-z] [ \d]\d {_CLOCK}".replace(r"[ \d]", "[ 0-9]"))
     .replace(r"\d{4}", r"\d\d\d\d")
     .replace(r"\d", "[0-9]")
-    + rf" {slot(1, _USUAL_HOST)} (?!1[:[]){slot(2, r'[-0-9A-Z_a-z./()@]++')}"
+    + rf" {slot(1, _USUAL_HOST)} (?!1[:[]|{_CEF}){slot(2, r'[-0-9A-Z_a-z./()@]++')}"
     + r"(?:\["
     + slot(3, "[0-9]++")
     + r"\]|): "
@@ -96,12 +113,32 @@ def _groups(found: re.Match[str]) -> Event:
     return {name: value for name, value in found.groupdict().items() if value is not None}
 
 
-def parse_line(text: str) -> Event | None:
-    """None for the lines that journalctl puts between entries. Raises ValueError."""
-    text = without_colours(text).rstrip(" \t")
+def _trimmed(text: str) -> str:
+    text = Format.without_colours(text, "#033").rstrip(" \t")  # As rsyslog writes ESC.
     if text.endswith(("#015", "#000", "\r", "\0")):
         text = (text[:-16] + _form(_LINE_END).sub("", text[-16:])).rstrip(" \t")
-    if ": %" in text and (found := _form(_CISCO).match(text)):
+    return text
+
+
+def parse_message(text: str) -> Event:
+    """What a sender has sent is a message, even if it has no header."""
+    with suppress(ValueError):
+        if event := parse_line(text):
+            return event
+    found = _form(_ANY).match(_trimmed(text))
+    assert found
+    return _with_priority(_groups(found))
+
+
+def continuation(previous: Event, text: str) -> Event:
+    """An indented line as a message of its own, with the header of the one that it continues."""
+    return previous | {"message": _trimmed(text).lstrip(" \t")}
+
+
+def parse_line(text: str) -> Event | None:
+    """None for the lines that journalctl puts between entries. Raises ValueError."""
+    text = _trimmed(text)
+    if "%" in text and (found := _form(_CISCO).match(text) or _form(_UNDATED_CISCO).match(text)):
         event = _groups(found)
         if "sender" in event:
             event["host"] = event.pop("sender")
@@ -109,7 +146,7 @@ def parse_line(text: str) -> Event | None:
         event = _traditional(found)
     elif found := _form(_RFC_5424).match(text):
         event = _rfc_5424(found)
-    elif found := _form(_BARE).match(text):
+    elif found := _form(_MERAKI).match(text) or _form(_BARE).match(text):
         event = _groups(found)
     elif _form(_MARKER).fullmatch(text):
         return None
@@ -117,7 +154,8 @@ def parse_line(text: str) -> Event | None:
         raise ValueError("not a syslog line: it does not begin with a time")
     # On its local socket, rsyslog takes a header of RFC 5424 for the start of the message.
     inner = {"1": "1 ", None: ""}.get(event.get("program")) if "1 " in text else None
-    if inner is not None and (found := _form(_RFC_5424).match(inner + event["message"])):
+    found = None if inner is None else _form(_RFC_5424).match(inner + event["message"])
+    if found and found["data"]:
         outer = {name: value for name, value in event.items() if name not in FIELDS[2:5]}
         event = _rfc_5424(found) | outer
     return _with_priority(event)

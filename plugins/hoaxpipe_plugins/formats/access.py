@@ -48,7 +48,7 @@ def _unescaped(text: str, decoder: Decoder) -> str:
     def meaning(found: re.Match[str]) -> str:
         return _LETTERS.get(found[1], found[0]) if found[1] else decoder.unescape(found[0])
 
-    return _ESCAPE.sub(meaning, text) if "\\" in text else text
+    return Format.without_colours(_ESCAPE.sub(meaning, text)) if "\\" in text else text
 
 
 def _fields(decoder: Decoder, text: str) -> Event:

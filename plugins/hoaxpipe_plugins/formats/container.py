@@ -88,11 +88,14 @@ class Container(Format[ContainerOptions]):
     def __init__(self, options: ContainerOptions, context: Context) -> None:
         super().__init__(options, context)
         self._inner = inner = create_format(options.format, context)
-        self.produces = None if inner.produces is None else {*inner.produces, *_ADDED}
+        self.produces = None if inner.produces is None else {*inner.produces, *_ADDED, "message"}
         self._begun: dict[str, list[Any]] = {}  # By stream: first line, time, size and pieces.
         self._latest: Sequence[str] = ("", "")
 
     def inner_lines(self, lines: Lines, into: Parsed, *, flush: bool) -> Lines:
+        return super().inner_lines(self._unwrapped(lines, into, flush), into, flush=flush)
+
+    def _unwrapped(self, lines: Lines, into: Parsed, flush: bool) -> Lines:
         if lines.texts and not self._begun and (whole := _all_whole(lines.texts)):
             return Lines(lines.numbers, *whole)
         done: list[tuple[int, str, tuple[str, str]]] = []
@@ -143,13 +146,17 @@ class Container(Format[ContainerOptions]):
         return []
 
     def parse(self, lines: Lines, into: Parsed) -> None:
+        rejected = len(into.rejections)
         self._inner.parse(lines, into)
+        if _keep_as_text(into, rejected):
+            _put_in_order(lines, into)
         self._add_wrappers(lines, into)
         self._latest = lines.wrappers[-1]
 
     def flush(self, into: Parsed) -> None:
-        before = len(into.events)
+        before, rejected = len(into.events), len(into.rejections)
         self._inner.flush(into)
+        _keep_as_text(into, rejected)
         for event in into.events[before:]:
             _add_missing(event, self._latest)
 
@@ -158,7 +165,8 @@ class Container(Format[ContainerOptions]):
         if into.numbers != lines.numbers:
             # An event of several lines may have begun in an earlier call.
             by_number = dict(zip(lines.numbers, wrappers, strict=True))
-            wrappers = [by_number.get(number, wrappers[0]) for number in into.numbers]
+            earlier = self._latest if any(self._latest) else wrappers[0]
+            wrappers = [by_number.get(number, earlier) for number in into.numbers]
         if into.repeats:
             into.events, into.repeats = list(map(dict.copy, into.events)), False
         events = into.events
@@ -181,6 +189,35 @@ class Container(Format[ContainerOptions]):
     @classmethod
     def resembles(cls, texts: list[str]) -> bool:
         return most_match(_CRI, texts) or most_match(r'\{\s*"log":.*"stream":.*"time":', texts)
+
+
+def _keep_as_text(into: Parsed, first: int) -> bool:
+    """Makes events of the lines that the inner format has rejected, from the `first` rejection on.
+    A program that crashes does not keep to its format. Returns whether there were any."""
+    if not (rejections := into.rejections[first:]):
+        return False
+    del into.rejections[first:]
+    has_event, kept = set(into.numbers), dict[int, Event]()
+    for each in rejections:
+        if each.is_over_limit or each.line in has_event or not each.text:
+            into.rejections.append(each)
+        else:
+            kept.setdefault(each.line, {"message": each.text})
+    into.add_all(list(kept), list(kept.values()))
+    if whole := into.whole:
+        own = {id(event): event for event in kept.values()}
+        into.whole = lambda event: event if id(event) in own else whole(event)
+    return bool(kept)
+
+
+def _put_in_order(lines: Lines, into: Parsed) -> None:
+    """That is not the order of their numbers, as a split line has the number of its first piece."""
+    places = {number: place for place, number in enumerate(lines.numbers)}
+    found = sorted(
+        zip(into.numbers, into.events, strict=True),
+        key=lambda each: (places.get(each[0], -1), each[0]),
+    )
+    into.numbers, into.events = [each[0] for each in found], [each[1] for each in found]
 
 
 def _add_missing(event: Event, wrapper: Sequence[str]) -> Event:

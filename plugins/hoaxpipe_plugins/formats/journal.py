@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from hoaxpipe.plugin import Context, Decoder, Event, Format, Lines, Options, Parsed
 from hoaxpipe_plugins.formats._columns import most_match
-from hoaxpipe_plugins.formats._messages import LEVELS, MessagePatterns, without_colours
+from hoaxpipe_plugins.formats._messages import LEVELS, MessagePatterns
 from hoaxpipe_plugins.formats.jsonl import JsonLines, JsonOptions
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -51,7 +51,7 @@ def _add_syslog_fields(entry: Event) -> None:
     if type(severity := entry.get("severity")) is int and 0 <= severity < len(LEVELS):
         entry.setdefault("level", LEVELS[severity])
     if "message" in entry:
-        entry["message"] = without_colours(str(entry["message"]))
+        entry["message"] = Format.without_colours(str(entry["message"]))
     if entry.get("_PID") == "1" and isinstance(entry.get("UNIT"), str):  # systemd, about a unit.
         entry["unit"] = entry["UNIT"]
 

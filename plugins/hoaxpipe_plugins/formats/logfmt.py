@@ -24,7 +24,7 @@ def _unescaped(text: str, decoder: Decoder) -> str:
             return chr(int(found[1], 16))
         return decoder.unescape(found[2]) if found[2] else _LETTERS.get(found[3], found[0])
 
-    text = _ESCAPE.sub(meaning, text)
+    text = Format.without_colours(_ESCAPE.sub(meaning, text))
     # Two escapes for the halves of one character are that character, as they are in JSON.
     return text.encode("utf-16-le", "surrogatepass").decode("utf-16-le", "surrogatepass")
 
@@ -37,9 +37,7 @@ def _fields(decoder: Decoder, text: str) -> Event:
     for key, equals, in_double, in_single, bare, junk in _PAIR.findall(text):
         quoted = in_double or in_single.replace("\\'", "'")
         if junk:
-            raise ValueError(
-                f"not logfmt at {junk[:40]!r}: an unclosed quote, a bad key or colour codes"
-            )
+            raise ValueError(f"not logfmt at {junk[:40]!r}: an unclosed quote or a bad key")
         if equals:
             any_value = True
             event[key] = _unescaped(quoted, decoder) if "\\" in quoted else quoted or bare

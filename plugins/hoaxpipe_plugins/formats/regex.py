@@ -27,4 +27,4 @@ class Regex(Format[RegexOptions]):
         into.add_all([numbers[index] for index in indices], events)
         into.unmatched += len(texts) - len(events) - len(causes)
         for index, cause in causes.items():
-            into.reject(numbers[index], texts[index], cause)
+            into.reject(numbers[index], texts[index], cause, is_over_limit=True)

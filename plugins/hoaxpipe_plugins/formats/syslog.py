@@ -1,6 +1,7 @@
 import re
 from contextlib import suppress
 from functools import lru_cache
+from itertools import filterfalse
 from typing import Any
 
 from msgspec import field
@@ -9,7 +10,14 @@ from hoaxpipe.plugin import Context, Format, Lines, Options, Parsed
 from hoaxpipe_plugins.formats._columns import Shape, parse_lines, wanted_fields
 from hoaxpipe_plugins.formats._messages import MessagePatterns, group_names
 from hoaxpipe_plugins.formats._repeats import SIGN, Repeats
-from hoaxpipe_plugins.formats._syslog_header import FIELDS, USUAL, parse_line
+from hoaxpipe_plugins.formats._syslog_header import (
+    FIELDS,
+    INDENTATION,
+    USUAL,
+    continuation,
+    parse_line,
+    parse_message,
+)
 
 # What an application's own log has after the time, where syslog has the host.
 _LEVEL = re.compile(r"(?i)\W*(?:trace|debug|info|notice|warn(?:ing)?|error|crit(?:ical)?|fatal)\W*")
@@ -22,13 +30,14 @@ class SyslogOptions(Options, frozen=True):
 
 @lru_cache(maxsize=16)
 def _shape(wanted: frozenset[str]) -> Shape:
-    return Shape(USUAL, FIELDS, wanted, optional=["pid"], unusual=["\x1b", "#0", "\r", "\0"])
+    return Shape(USUAL, FIELDS, wanted, optional=["pid"], unusual=["#0", "\r", "\0"])
 
 
 class Syslog(Format[SyslogOptions]):
     """RFC 3164, RFC 5424 and their dialects. `patterns` add fields from the message."""
 
     joins_indented_lines = True
+    indentation = INDENTATION
     gives_timestamp = True
     writer_field = "host"
 
@@ -47,12 +56,28 @@ class Syslog(Format[SyslogOptions]):
         has_repeats = self.options.expand_repeats and lines.block.rfind(SIGN) >= 0
         if wanted is not None and (has_repeats or repeats.follows_hosts):
             wanted |= {"host", "message"}
-        parse_lines(lines, None if wanted is None else _shape(wanted), parse_line, into)
+        parse = parse_message if lines.are_messages else parse_line
+        rest = self._continue_previous(lines, into)
+        parse_lines(rest, None if wanted is None else _shape(wanted), parse, into)
         if has_repeats:
             repeats.expand(lines, into)
-        if self.options.expand_repeats:
-            repeats.remember(lines, into)
+        repeats.remember(lines, into)
         self._patterns.add_fields(lines, into)
+
+    def _continue_previous(self, lines: Lines, into: Parsed) -> Lines:
+        """Takes a first line that came too late to be joined to its message. Returns the others."""
+        text, previous = lines.texts[0], self._repeats.previous
+        if not (previous and INDENTATION.match(text) and text.strip()):
+            return lines
+        into.add(lines.numbers[0], continuation(previous, text))
+        return Lines(lines.numbers[1:], lines.texts[1:])
+
+    def pass_over(self, lines: Lines) -> None:
+        for text in filterfalse(INDENTATION.match, reversed(lines.texts)):
+            with suppress(ValueError):
+                if event := parse_line(text):
+                    self._repeats = Repeats(event)
+                    return
 
     def save(self) -> Any:
         return self._repeats.previous or {}

@@ -1,10 +1,12 @@
 import csv
 import re
+from contextlib import suppress
 from typing import Any
 
 from hoaxpipe.plugin import Context, Event, Format, Lines, Options, Parsed
 
 _DIRECTIVE = re.compile(r"\s*#\s*(?:(?P<name>fields|date)(?::|\t)\s*(?P<value>.*))?", re.IGNORECASE)
+_VALUE = re.compile(r'"((?:[^"]++|"")*+)"(?![^ ])|([^ ]++)')
 
 
 class W3c(Format[Options]):
@@ -24,7 +26,7 @@ class W3c(Format[Options]):
             try:
                 if text.strip() and not self._take_directive(text):
                     into.add(number, self._event(text))
-            except (ValueError, csv.Error) as error:
+            except ValueError as error:
                 into.reject(number, text, str(error))
 
     def pass_over(self, lines: Lines) -> None:
@@ -43,13 +45,21 @@ class W3c(Format[Options]):
         return True
 
     def _cells(self, text: str) -> list[str]:
+        """Some writers quote values, while IIS writes a client's quotes as they came. So quotes
+        count only if they enclose a value and leave one for each column."""
+        count = len(self._columns)
         if self._has_commas:
-            return next(csv.reader([text], strict=True))
-        if (cells := text.strip(" ").split("\t"))[1:] and len(cells) == len(self._columns):
+            plain = quoted = text.split(",")
+            with suppress(csv.Error):
+                quoted = next(csv.reader([text], strict=True))
+        elif (cells := text.strip(" ").split("\t"))[1:] and len(cells) == count:
             return cells
-        if len(cells := text.split()) == len(self._columns) and ' "' not in f" {text}":
-            return cells
-        return next(csv.reader([text.strip()], delimiter=" ", skipinitialspace=True, strict=True))
+        elif len(plain := text.split()) == count and '"' not in text:
+            return plain
+        else:
+            found = _VALUE.findall(text.strip())
+            quoted = [bare or inside.replace('""', '"') for inside, bare in found]
+        return plain if len(quoted) != count == len(plain) else quoted
 
     def _event(self, text: str) -> Event:
         if not (columns := self._columns):

@@ -5,7 +5,8 @@ import socket
 
 import pytest
 
-from hoaxpipe_plugins.sources.network import otlp
+from hoaxpipe.plugin import Context
+from hoaxpipe_plugins.sources.network.otlp.export import JSON, Export
 from support.parsing import parse
 from support.processes import free_port, jsonl, pick
 
@@ -37,7 +38,7 @@ def test_otlp_has_a_level_by_number_or_else_by_text():
     records = [{"severityNumber": each, "severityText": "X"} for each in (1, 8, 9, 13, 20, 24)]
     records += [{"severityText": "Notice"}, {}]
     body = json.dumps({"resourceLogs": [{"scopeLogs": [{"logRecords": records}]}]})
-    found = [each.get("level") for each in otlp.read(body.encode(), otlp.JSON).events]
+    found = [each.get("level") for each in Export(body.encode(), JSON, Context()).events()]
     assert found == ["trace", "debug", "info", "warning", "error", "fatal", "notice", None]
 
 

@@ -28,6 +28,7 @@ BASE["time"] = "arrival"
 ENV = {
     "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
     "CLONE": str(ROOT),
+    "TOKEN": "sesame",
     "SLACK_WEBHOOK": "http://127.0.0.1/x",
 }
 

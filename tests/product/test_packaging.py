@@ -13,7 +13,7 @@ from support.processes import ROOT, Result
 
 pytestmark = pytest.mark.packaging
 
-ALL_EXTRAS = "[flink,ltl,notify,otlp]"
+ALL_EXTRAS = "[flink,ltl,notify]"
 
 
 def test_a_wheel_built_from_the_sdist(sh):
@@ -84,8 +84,8 @@ def test_the_tutorial(sh, tmp_path_factory, monkeypatch, python, origin, extras)
     subprocess.run([find_python(python), "-m", "venv", place / "venv"], check=True)
     target = f"hoaxpipe{extras} @ {url}"
     subprocess.run([place / "venv/bin/pip", "install", "--quiet", target], check=True)
-    if extras:  # Flink and OTLP each bound protobuf, whose generated code checks it on import.
-        modules = "apprise, opentelemetry.proto.logs.v1.logs_pb2, pyflink.datastream, spot"
+    if extras:
+        modules = "apprise, pyflink.datastream, spot"
         subprocess.run([place / "venv/bin/python", "-c", f"import {modules}"], check=True)
     monkeypatch.setitem(test_docs.ENV, "PATH", f"{place / 'venv/bin'}:/usr/bin:/bin")
     assert test_docs.shell(sh, "command -v hoaxpipe").startswith(str(place))

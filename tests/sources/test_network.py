@@ -17,10 +17,10 @@ from datetime import UTC, datetime
 
 import pytest
 
+from support.listeners import EVERY_EVENT, certify, connect, events, logger, post, serve
 from support.processes import free_port, jsonl, pick, records_in, tool, until
 from support.rsyslog import start_rsyslog
 
-EVERY_EVENT = [{"expect": "false", "witness": 0}]
 OTEL = """
 import sys
 from opentelemetry.exporter.otlp.proto.http._log_exporter import OTLPLogExporter
@@ -37,40 +37,6 @@ with TracerProvider().get_tracer("t").start_as_current_span("s") as span:
     print(format(span.get_span_context().trace_id, "032x"))
 provider.shutdown()
 """
-
-
-def serve(sh, kind="http", scheme="", source=None, **keys):
-    port = free_port()
-    sources = [{"type": kind, "listen": f"{scheme}127.0.0.1:{port}"} | (source or {})]
-    sh.config(**{"monitors": EVERY_EVENT} | keys, sources=sources)
-    return port, sh.daemon()
-
-
-def post(port, body, path="/", **headers):
-    link = http.client.HTTPConnection("127.0.0.1", port, timeout=20)
-    link.request("POST", path, body, {name.replace("_", "-"): v for name, v in headers.items()})
-    reply = link.getresponse()
-    return reply.status, reply.read()
-
-
-def connect(port):
-    return socket.create_connection(("127.0.0.1", port), timeout=20)
-
-
-def certify(sh, name):
-    request = f"req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name}"
-    files = f"-addext subjectAltName=IP:127.0.0.1 -keyout {name}.key -out {name}.pem"
-    command = [tool("openssl"), *f"{request} {files}".split()]
-    subprocess.run(command, cwd=sh.folder, check=True, capture_output=True)
-    return {"cert": f"{name}.pem", "key": f"{name}.key"}
-
-
-def logger(*arguments):
-    subprocess.run([tool("logger"), "-t", "app", *map(str, arguments)], check=True)
-
-
-def events(daemon, count):
-    return pick(daemon.wait_for(count), "event")
 
 
 def test_rsyslog_and_logger_in_every_way(sh):
@@ -161,7 +127,9 @@ def test_curl_with_a_token_over_tls_and_new_certificates_on_reload(sh):
     assert curl(*token, *(f"-H{each}" for each in headers), "--data-binary", "@big.gz") == b"200"
     kept.request("POST", "/", '{"a": 4}', {"Authorization": "Bearer sesame"})
     assert kept.getresponse().status == 200
-    assert events(daemon, 4) == [{"a": a, "sender": "127.0.0.1"} for a in (1, 2, 3, 4)]
+    assert events(daemon, 4) == [
+        {"a": a, "sender": "x" if a == 3 else "127.0.0.1"} for a in (1, 2, 3, 4)
+    ]
 
 
 def test_refusals_are_quick_and_harm_nothing(sh):
@@ -181,7 +149,7 @@ def test_refusals_are_quick_and_harm_nothing(sh):
         post(port, b"\xff", "/v1/logs", Content_Type="application/x-protobuf")[0],
     ]
     assert statuses == [413, 413, 413, 400, 400, 415, 404, 415, 400, 400]
-    for request, status in ((b"HEAD / HTTP/1.1\r\nHost: a\r\n\r\n", b"405"), (b"\1\n\n", b"400")):
+    for request, status in ((b"PUT / HTTP/1.1\r\nHost: a\r\n\r\n", b"405"), (b"\1\n\n", b"400")):
         with connect(port) as link:
             link.sendall(request)
             assert link.recv(99).split()[1] == status
@@ -219,7 +187,7 @@ def test_the_opentelemetry_sdk_and_otlp_json(sh):
     command = [sys.executable, "-c", OTEL, f"http://127.0.0.1:{port}/v1/logs"]
     trace = subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
     body = {"kvlistValue": {"values": [{"key": "n", "value": {"intValue": "5"}}]}}
-    records = [{"severityNumber": 13, "body": body, "spanId": "EEE19B7EC3C1B174"}, {"traceId": "?"}]
+    records = [{"severityNumber": 13, "body": body, "spanId": "EEE19B7EC3C1B174"}, {"body": 7}]
     export = json.dumps({"resourceLogs": [{"scopeLogs": [{"logRecords": records}]}]})
     status, reply = post(port, export, "/v1/logs", Content_Type="application/json; charset=utf-8")
     assert (status, json.loads(reply)["partialSuccess"]["rejectedLogRecords"]) == (200, "1")

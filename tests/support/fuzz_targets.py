@@ -37,9 +37,10 @@ from hoaxpipe._secrets.finder import Finder
 from hoaxpipe._secrets.redaction import Redactor
 from hoaxpipe._time.calendar import Calendar
 from hoaxpipe.plugin import Chunk, create_format, evaluator
-from hoaxpipe_plugins.sources.network import otlp
 from hoaxpipe_plugins.sources.network.access import ListenerOptions
 from hoaxpipe_plugins.sources.network.http import Http, HttpOptions
+from hoaxpipe_plugins.sources.network.otlp import export as otlp
+from hoaxpipe_plugins.sources.network.refusal import Refusal
 from hoaxpipe_plugins.sources.network.syslog import Syslog
 from support import fuzz_examples as examples
 from support.fuzz_examples import EVENTS
@@ -205,9 +206,10 @@ def http(text):
 
 
 def export(kind, text):
-    if found := otlp.read(text.encode("latin-1", errors="replace"), kind):
-        to_json_lines(found.events)
-        otlp.success(found, kind)
+    with suppress(Refusal):
+        found = otlp.Export(text.encode("latin-1", errors="replace"), kind, Context())
+        to_json_lines(list(found.events()))
+        found.answer()
 
 
 _AS_PROTOBUF = json_format.Parse(examples.OTLP, ExportLogsServiceRequest()).SerializeToString()

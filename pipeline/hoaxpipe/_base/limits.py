@@ -21,6 +21,7 @@ class Limits(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     message_bytes: Positive = 256 << 10
     body_bytes: Positive = 16 << 20
     unzipped_body_bytes: Positive = 64 << 20
+    request_records: Positive = 1_000_000
     connections: Positive = 512
     idle_time: Duration = Duration(60 * SECOND)
     config_nodes: Positive = 1_000_000

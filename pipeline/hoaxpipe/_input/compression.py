@@ -10,11 +10,11 @@ from hoaxpipe._base.errors import HoaxpipeError
 _PIECE = 1 << 16
 
 
-class _Gzip:
+class _Zlib:
     """zlib's decompressor, with the interface that the other three have."""
 
-    def __init__(self) -> None:
-        self._inner = zlib.decompressobj(wbits=31)
+    def __init__(self, wbits: int = zlib.MAX_WBITS) -> None:
+        self._inner = zlib.decompressobj(wbits)
         self.needs_input, self.eof, self.unused_data = True, False, b""
 
     def decompress(self, data: bytes, max_length: int) -> bytes:
@@ -23,6 +23,10 @@ class _Gzip:
         self.needs_input = not inner.unconsumed_tail and len(piece) < max_length
         self.eof, self.unused_data = inner.eof, inner.unused_data
         return piece
+
+
+def _gzip() -> Any:
+    return _Zlib(16 + zlib.MAX_WBITS)
 
 
 def _zstd() -> Any:
@@ -47,7 +51,7 @@ def _bzip2() -> Any:
 
 
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[], Any]]] = {
-    b"\x1f\x8b": ("gzip", _Gzip),
+    b"\x1f\x8b": ("gzip", _gzip),
     b"\x28\xb5\x2f\xfd": ("zstd", _zstd),
     **{bytes([first]) + b"*M\x18": ("zstd", _zstd) for first in range(0x50, 0x60)},  # Skippable.
     b"\xfd7zXZ\0": ("xz", _xz),
@@ -73,6 +77,11 @@ class Unpacker:
         self._begin = begin
         self._member: Any = None
         self._unused = b""
+
+    @classmethod
+    def named(cls, name: str) -> "Unpacker":
+        """For `gzip`, `zlib`, `zstd`, `xz` or `bzip2`."""
+        return cls(name, dict(_COMPRESSIONS.values(), zlib=_Zlib)[name])
 
     @classmethod
     def of(cls, head: bytes) -> "Unpacker | None":

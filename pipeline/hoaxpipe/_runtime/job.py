@@ -133,9 +133,10 @@ class Job:
             # A source's state is stored under its name, so that must match too unless it is shared.
             if same := [old for old in same if old.name == each.name or old.source.shares_state]:
                 each.take_source_of(same[0])
-                # A reload may have given the run a state.
-                durable = self.program.context.durable
-                each.source.context = replace(each.source.context, durable=durable)
+                now = self.program.context
+                each.source.context = replace(
+                    each.source.context, durable=now.durable, limits=now.limits
+                )
 
     def inside_lines(self) -> list[str]:
         return [name for each in self.inputs for name in each.inside_lines()]

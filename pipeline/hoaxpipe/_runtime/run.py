@@ -297,6 +297,8 @@ class Run:
         if stop:  # Its exit code is 0, whatever it has found.
             self._hints.warn_of_doubts(is_whole_log=False)
         self._commit()
+        if any(each.source.listens for each in job.inputs):
+            self._commit()  # That the last requests have been answered.
         self._dispatcher.drain(lambda: self.signals.stop is not None, self._supervisor.beat)
 
     def _commit(self, *, with_state: bool = False) -> None:

@@ -15,7 +15,7 @@ from hoaxpipe._cli.survey.times import guess_time
 from hoaxpipe._input.files import create_format, read_blocks
 from hoaxpipe._input.lines import LineCutter
 from hoaxpipe._input.sniffing import likely_format
-from hoaxpipe._plugin.formats import Lines, Parsed
+from hoaxpipe._plugin.formats import Format, Lines, Parsed
 from hoaxpipe._plugin.part import Context
 
 _HEAD, _TAIL, _MOST_BYTES = 2000, 20, 256 << 20
@@ -51,7 +51,8 @@ def take_sample(path: str) -> Sample:
         raise HoaxpipeError(rejected.cause, f"{path}:{rejected.line}")
     if not any(map(str.strip, head)):
         raise HoaxpipeError("it has no lines to go by", path)
-    return Sample(_without_titles(head), list(tail), undecodable)
+    first, last = (list(map(Format.without_colours, each)) for each in (head, tail))
+    return Sample(_without_titles(first), last, undecodable)
 
 
 def _without_titles(texts: list[str]) -> list[str]:

@@ -22,7 +22,7 @@ which `tracker` runs. `file` scans at its start, and again if a file is replaced
 7. Read each log's segments, oldest first (`segment`, `content`). After each read, check that the
    file still has the same first and last-read bytes. If not, drop what was read and scan again.
 8. Close a rotated file once it has been silent for `linger`, and forget a segment that is closed
-   and has no file. If descriptors run short, close the quietest files (`descriptors`).
+   and has no file. If descriptors run short, close the quietest files.
 9. At a checkpoint, hand the changed positions to the core, which stores them in the same
    transaction as the verdicts.
 

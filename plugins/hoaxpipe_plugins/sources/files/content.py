@@ -6,7 +6,7 @@ import struct
 from contextlib import suppress
 
 from hoaxpipe.plugin import HoaxpipeError, Unpacker
-from hoaxpipe_plugins.sources.files.descriptors import descriptors
+from hoaxpipe_plugins.sources._descriptors import descriptors
 
 HEAD, TAIL = 1024, 256
 BLOCK = 192 << 10

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Container, Iterable
 
 from hoaxpipe.plugin import FolderWatch
-from hoaxpipe_plugins.sources.files.descriptors import descriptors
+from hoaxpipe_plugins.sources._descriptors import descriptors
 
 _KINDS = ("FileModified", "FileCreated", "FileDeleted", "FileMoved", "DirCreated", "DirMoved")
 

@@ -1,206 +1,50 @@
-import hmac
-import socket
-import time
-import zlib
-from collections import deque
-from contextlib import suppress
-from http import HTTPStatus
+"""Passes requests on one after another, and answers each once its events are safe."""
 
-import h11
+import hmac
+import time
+from base64 import b64decode
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from msgspec import Struct
 
 from hoaxpipe.plugin import Chunk, Context, HoaxpipeError
-from hoaxpipe_plugins.sources.network import otlp
+from hoaxpipe_plugins.sources.network import bodies
 from hoaxpipe_plugins.sources.network.access import ListenerOptions, listen_address
-from hoaxpipe_plugins.sources.network.listener import Connection, Listener
+from hoaxpipe_plugins.sources.network.http_connection import BEHIND, HttpConnection
+from hoaxpipe_plugins.sources.network.listener import Listener
+from hoaxpipe_plugins.sources.network.otlp.export import CAUSE, Export
+from hoaxpipe_plugins.sources.network.receipts import Receipt, Receipts
+from hoaxpipe_plugins.sources.network.refusal import Refusal
 
-_LINES, _OTLP = b"/", b"/v1/logs"
-_HEADERS = {401: ("WWW-Authenticate", "Bearer"), 405: ("Allow", "POST"), 503: ("Retry-After", "1")}
-_BEHIND = "monitoring is behind; send it again"
-_PIECE = 1 << 18
+_LOGPLEX = "application/logplex-1"
 _LONGEST_WAIT = 10.0
+_SAVE_ANSWERS_AFTER = 0.05  # Until then the next request's commit may do it.
 
 
 class HttpOptions(ListenerOptions, frozen=True, kw_only=True):
     token: str | None = None
 
 
-class _Refusal(Exception):
-    def __init__(self, status: int, cause: str) -> None:
-        self.status, self.cause = status, cause
+class _Taken(Struct):
+    """A request that is being read, or has been, and is not yet answered."""
 
-
-class _HttpConnection(Connection):
-    """One request at a time. While that waits for its answer, nothing more is read."""
-
-    listener: "Http"
-
-    def __init__(self, listener: "Http", sock: socket.socket, sender: str) -> None:
-        super().__init__(listener, sock, sender)
-        self._http = h11.Connection(h11.SERVER, max_incomplete_event_size=1 << 14)
-        self.body, self.reply = bytearray(), b""
-        self._path, self._content_type, self._received = _LINES, "", 0
-        self._unzip: zlib._Decompress | None = None
-        self._is_refused = False
-        self.began_at = 0.0
-
-    def receive(self, data: bytes) -> None:
-        if self._is_refused:
-            # Closing with its body unread would reset the connection, and lose the answer.
-            self._received += len(data)
-            if self._received > 2 * self.listener.context.limits.body_bytes:
-                self.close()
-            return
-        self._http.receive_data(data)
-        self._handle_events()
-
-    def _handle_events(self) -> None:
-        try:
-            while not (self.is_owed_an_answer or self._is_refused or self.is_closed):
-                match self._http.next_event():
-                    case h11.Request() as request:
-                        self._begin(request)
-                    case h11.Data(data=data):
-                        self._add(data)
-                    case h11.EndOfMessage():
-                        self._finish()
-                    case _:
-                        return
-        except h11.RemoteProtocolError as error:
-            self.refuse(error.error_status_hint, "this is not HTTP/1.1")
-        except zlib.error:
-            self.refuse(400, "the body is not gzip")
-        except _Refusal as refusal:
-            self.refuse(refusal.status, refusal.cause)
-
-    def _begin(self, request: h11.Request) -> None:
-        headers, listener = dict(request.headers), self.listener
-        self._path, self._received = request.target.partition(b"?")[0], 0
-        self.began_at = time.monotonic()
-        content_type = headers.get(b"content-type", b"").decode("latin-1")
-        self._content_type = content_type.partition(";")[0].lower()
-        encoding = headers.get(b"content-encoding", b"identity").lower()
-        if not listener.is_authorised(headers.get(b"authorization", b"")):
-            raise _Refusal(401, "the token is wrong or missing")
-        if self._path not in (_LINES, _OTLP):
-            raise _Refusal(404, "post lines to /, or OTLP to /v1/logs")
-        if request.method != b"POST":
-            raise _Refusal(405, "only POST is taken")
-        if encoding not in (b"identity", b"gzip"):
-            raise _Refusal(415, "only gzip is taken as an encoding")
-        if self._path == _OTLP and not otlp.supports(self._content_type):
-            raise _Refusal(415, f"send {otlp.JSON} or, with the extra `otlp`, {otlp.PROTOBUF}")
-        self._check_size(int(headers.get(b"content-length", 0)))
-        if listener.is_behind:
-            raise _Refusal(503, _BEHIND)
-        self._unzip = zlib.decompressobj(wbits=31) if encoding == b"gzip" else None
-        if self._http.they_are_waiting_for_100_continue:
-            self._send(h11.InformationalResponse(status_code=100, headers=[]))
-
-    def _check_size(self, size: int) -> None:
-        if size > (most := self.listener.context.limits.body_bytes):
-            raise _Refusal(413, f"the body is over {most:,} bytes (limits.body_bytes)")
-
-    def _add(self, data: bytes) -> None:
-        self._received += len(data)
-        self._check_size(self._received)
-        most, before = self.listener.context.limits.unzipped_body_bytes, len(self.body)
-        while self._unzip and data and len(self.body) <= most:
-            if self._unzip.eof:  # One gzip stream may follow another.
-                self._unzip = zlib.decompressobj(wbits=31)
-            self.body += self._unzip.decompress(data, most + 1 - len(self.body))
-            data = self._unzip.unused_data
-        self.body += b"" if self._unzip else data
-        self.listener.buffered_bytes += len(self.body) - before
-        if len(self.body) > most:
-            raise _Refusal(413, f"it unzips to over {most:,} bytes (limits.unzipped_body_bytes)")
-        self.listener.shed_load()
-
-    def _finish(self) -> None:
-        if self._unzip and not self._unzip.eof:
-            raise _Refusal(400, "the gzip stream is cut short")
-        self.is_owed_an_answer = self.has_sent_message = True
-        self.listener.set_reading(self, False)
-        self.listener.requests.append(self)
-
-    def chunks(self) -> list[Chunk]:
-        """The waiting request's body. A large one is cut up, so that it is parsed bit by bit."""
-        body, fields = bytes(self.body), {"sender": self.sender}
-        self._free_body()
-        if self._path == _LINES:
-            starts = range(0, len(body), _PIECE)
-            return [
-                Chunk("", self.sender, body[at : at + _PIECE], last=at == starts[-1], fields=fields)
-                for at in starts
-            ]
-        if (export := otlp.read(body, self._content_type)) is None:
-            self.refuse(400, "the body is no export of OTLP logs")
-            return []
-        if export.rejected:
-            self.listener.drop(export.rejected, f"{self.sender} sent malformed OTLP records")
-        self.reply = otlp.success(export, self._content_type)
-        return [Chunk("", self.sender, last=True, messages=export.events, fields=fields)]
-
-    def _free_body(self) -> None:
-        self.listener.buffered_bytes -= len(self.body)
-        self.body = bytearray()
-
-    def acknowledge(self) -> None:
-        self.listener.counts["accepted"] += 1
-        self.is_owed_an_answer, self.heard_at = False, time.monotonic()
-        self._answer(200, self.reply, [])
-        if self._http.our_state is not h11.DONE:
-            self.close()
-        elif not self.is_closed:
-            self.reply = b""
-            self._http.start_next_cycle()
-            self.listener.set_reading(self, True)
-            self._handle_events()
-
-    def refuse(self, status: int, cause: str) -> None:
-        self.listener.refuse(self.sender, cause)
-        self.is_owed_an_answer, self._is_refused, self.has_sent_message = False, True, False
-        self._free_body()
-        headers = [("Connection", "close"), *filter(None, [_HEADERS.get(status)])]
-        is_otlp = self._path == _OTLP
-        reply = otlp.failure(cause, self._content_type) if is_otlp else f"{cause}\n".encode()
-        self._answer(status, reply, headers)
-        if not self.is_closed:
-            self.listener.set_reading(self, True)
-
-    def _answer(self, status: int, reply: bytes, headers: list[tuple[str, str]]) -> None:
-        kind = otlp.PROTOBUF if self._content_type == otlp.PROTOBUF else otlp.JSON
-        headers += [("Content-Type", kind if self._path == _OTLP else "text/plain")]
-        headers += [("Content-Length", str(len(reply)))]
-        head = h11.Response(status_code=status, headers=headers, reason=HTTPStatus(status).phrase)
-        self._send(head, h11.Data(data=reply), h11.EndOfMessage())
-
-    def _send(self, *events: h11.Event) -> None:
-        """Answers are short, so only a client that never reads fills the buffer. It is closed."""
-        data = b""
-        with suppress(h11.LocalProtocolError):  # An answer to HEAD has no body.
-            for each in events:
-                data += self._http.send(each) or b""
-        with suppress(OSError):
-            if self.sock.send(data) == len(data):
-                return
-        self.close()
-
-    def close(self) -> None:
-        if not self.is_owed_an_answer:
-            self._free_body()
-        super().close()
-
-
-def _is_sending(connection: Connection) -> bool:
-    assert isinstance(connection, _HttpConnection)
-    return bool(connection.body) and time.monotonic() - connection.began_at < _LONGEST_WAIT
+    connection: HttpConnection
+    chunks: Iterator[tuple[int, Chunk]]
+    export: Export | None
+    read_before: int
+    """How many of its chunks were read from an earlier copy."""
+    reply: bytes = b""
 
 
 class Http(Listener[HttpOptions]):
     """Lines that are posted to /, and OpenTelemetry's logs at /v1/logs."""
 
     adds = None
-    connection_type = _HttpConnection
+    connection_type = HttpConnection
 
     def __init__(self, options: HttpOptions, context: Context) -> None:
         super().__init__(options, context)
@@ -209,75 +53,161 @@ class Http(Listener[HttpOptions]):
         is_guarded = self.is_guarded or options.token is not None
         self.address = listen_address(options.listen, "127.0.0.1:4318", is_guarded=is_guarded)
         self.buffered_bytes = 0
-        """The bytes of all bodies that have not been passed on."""
-        self.requests: deque[_HttpConnection] = deque()
-        self._current: _HttpConnection | None = None
-        self._uncommitted: list[_HttpConnection] = []
+        """The bytes of all bodies that have not had their turn."""
+        self.waiting: deque[HttpConnection] = deque()
+        self._current: _Taken | None = None
+        self._next: tuple[int, Chunk] | None = None
+        self._uncommitted: list[_Taken] = []
+        self._receipts, self._answered_at = Receipts(), 0.0
 
-    def is_authorised(self, header: bytes) -> bool:
-        scheme, _, given = header.partition(b" ")
-        return self.options.token is None or (
-            hmac.compare_digest(given.strip(), self.options.token.strip().encode())
-            and scheme.lower() == b"bearer"
-        )
+    def is_token(self, authorization: bytes) -> bool:
+        """Heroku and others can send it only as the password of a URL's login."""
+        scheme, _, given = authorization.partition(b" ")
+        if self.options.token is None or scheme.lower() not in (b"bearer", b"basic"):
+            return False
+        with suppress(ValueError):
+            if scheme.lower() == b"basic":
+                given = b64decode(given).partition(b":")[2]
+            return hmac.compare_digest(given.strip(), self.options.token.strip().encode())
+        return False
 
     @property
     def is_behind(self) -> bool:
-        return bool(self.requests) and time.monotonic() - self.requests[0].heard_at > _LONGEST_WAIT
+        return bool(self.waiting) and time.monotonic() - self.waiting[0].heard_at > _LONGEST_WAIT
+
+    def _uploading(self) -> Iterator[HttpConnection]:
+        for each in self.connections:
+            if (
+                isinstance(each, HttpConnection)
+                and each.request.body
+                and not each.is_owed_an_answer
+            ):
+                yield each
 
     def shed_load(self) -> None:
         """The largest unfinished body goes first, so a slow client cannot keep others out."""
         while self.buffered_bytes > self.context.limits.unzipped_body_bytes:
-            unfinished = [
-                each
-                for each in self.connections
-                if isinstance(each, _HttpConnection) and not each.is_owed_an_answer
-            ]
-            max(unfinished, key=lambda each: len(each.body)).refuse(503, _BEHIND)
+            largest = max(self._uploading(), key=lambda each: len(each.request.body), default=None)
+            if largest is None:
+                return
+            largest.refuse(503, BEHIND)
 
     def read(self) -> Chunk | None:
-        """A request is passed on whole before the next begins."""
         self._finish_current()
         self.poll()
-        while self.requests and not self.chunks:
-            self.chunks += (request := self.requests.popleft()).chunks()
-            self._current = request if request.is_owed_an_answer else None
+        if not self._current:
+            for digest, receipt in self._receipts.take_expired():
+                if receipt.is_open:
+                    return Chunk(digest, receipt.sender, last=True)
+        while self.waiting and not self._current:
+            self._begin(self.waiting.popleft())
             self._finish_current()
-        return self.chunks.popleft() if self.chunks else None
+        if not (self._current and self._next):
+            return None
+        (count, chunk), self._next = self._next, next(self._current.chunks, None)
+        receipt = Receipt(chunk.name, count, is_open=not chunk.last)
+        self._receipts.note(self._current.connection.request.digest, receipt)
+        return chunk
+
+    def _begin(self, connection: HttpConnection) -> None:
+        try:
+            chunks, export = self._chunks(connection)
+        except Refusal as refusal:
+            connection.refuse(refusal.status, refusal.cause)
+            return
+        before = self._read_before(connection)
+        unread = (each for each in enumerate(chunks, 1) if each[0] > before)
+        self._current, self._next = _Taken(connection, unread, export, before), next(unread, None)
+
+    def _chunks(self, connection: HttpConnection) -> tuple[Iterator[Chunk], Export | None]:
+        request, sender, body = connection.request, connection.sender, connection.take_body()
+        if body and request.encoding in bodies.ENCODINGS:
+            body = bodies.unzipped(body, request.encoding, self.context.limits.unzipped_body_bytes)
+        if request.is_otlp:
+            export = Export(body, request.content_type, self.context)
+            return bodies.of_messages(export.events(), sender), export
+        if request.content_type == _LOGPLEX:
+            frames = bodies.counted_frames(body, self.context, partial(self.too_long, sender))
+            return bodies.of_messages(frames, sender), None
+        return bodies.of_lines(body, request.digest, sender, self.context), None
+
+    def _read_before(self, connection: HttpConnection) -> int:
+        """While the first still waits for its answer, a request like it is no copy of it."""
+        request = connection.request
+        receipt = self._receipts.by_digest.get(request.digest)
+        if receipt is None:
+            return 0
+        others = (each.connection for each in self._uncommitted)
+        alike = (each for each in others if each.request.digest == request.digest)
+        return receipt.chunks if request.id or all(e.has_given_up() for e in alike) else 0
 
     def _finish_current(self) -> None:
         """Once all chunks of the current request are read, answer it or have it wait for the
         commit. The core must have processed the last of those chunks by the time of the call."""
-        if self._current and not self.chunks:
-            request, self._current = self._current, None
+        if (taken := self._current) and not self._next:
+            export, taken.export, self._current = taken.export, None, None
+            taken.reply = export.answer() if export else b""
+            if export and export.rejected and not taken.read_before:
+                sender = taken.connection.sender
+                self.drop(export.rejected, f"{sender} sent records that are left out: {CAUSE}")
             if self.context.durable:
-                self._uncommitted.append(request)
+                self._uncommitted.append(taken)
             else:
-                request.acknowledge()
+                self._answer(taken)
+
+    def _answer(self, taken: _Taken) -> None:
+        connection, request = taken.connection, taken.connection.request
+        is_current = self._current and self._current.connection.request.digest == request.digest
+        if not (request.id or is_current or connection.has_given_up()):
+            self._receipts.forget(request.digest)
+        self.counts["accepted"] += 1
+        self._answered_at = time.monotonic()
+        connection.acknowledge(taken.reply)
 
     def caught_up(self) -> bool:
         """Not while a body is on its way, unless its sender dawdles."""
+        recently = time.monotonic() - _LONGEST_WAIT
         return super().caught_up() and not (
-            self.requests or any(map(_is_sending, self.connections))
+            self._next
+            or self.waiting
+            or any(each.request.began_at > recently for each in self._uploading())
         )
 
     def patience(self) -> float:
-        return 0 if self.requests else super().patience()
+        if self._next or self.waiting:
+            return 0
+        return min(super().patience(), self._seconds_to_save())
+
+    def _seconds_to_save(self) -> float:
+        """A receipt that outlived its answer would make the next such request look like a copy."""
+        if self.context.durable and self._receipts.has_unsaved and not self._current:
+            return self._answered_at + _SAVE_ANSWERS_AFTER - time.monotonic()
+        return float("inf")
 
     def awaits_commit(self) -> bool:
         self._finish_current()
-        return bool(self._uncommitted)
+        return bool(self._uncommitted) or self._seconds_to_save() <= 0
 
     def committed(self) -> None:
         self._finish_current()
         answered, self._uncommitted = self._uncommitted, []
         for each in answered:
-            each.acknowledge()
+            self._answer(each)
 
     def behind(self) -> int:
         return self.buffered_bytes
 
+    def changes(self) -> Mapping[str, Any]:
+        return {**super().changes(), **self._receipts.changes()}
+
+    def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
+        self._receipts.restore(saved)
+
+    def resumes(self, stream: str) -> bool:
+        return stream in self._receipts.by_digest
+
     def close(self) -> None:
-        for each in filter(None, (*self._uncommitted, self._current, *self.requests)):
+        taken = filter(None, (*self._uncommitted, self._current))
+        for each in (*(each.connection for each in taken), *self.waiting):
             each.refuse(503, "it is stopping; send it again")
         super().close()

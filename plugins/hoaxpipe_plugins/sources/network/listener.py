@@ -4,11 +4,10 @@ All sockets are served by the loop's own thread, and none ever blocks. So when m
 behind, nothing more is read, and TCP slows the senders down.
 """
 
+import errno
 import selectors
 import socket
-import ssl
 import time
-from abc import abstractmethod
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -16,40 +15,13 @@ from ipaddress import ip_address, ip_network
 from typing import Any, TypeVar
 
 from hoaxpipe.plugin import Chunk, Context, HoaxpipeError, Source, Throttle
+from hoaxpipe_plugins.sources._descriptors import descriptors
 from hoaxpipe_plugins.sources.network.access import ListenerOptions, address_of, bound_socket
+from hoaxpipe_plugins.sources.network.connection import Connection
 
 OptionsT = TypeVar("OptionsT", bound=ListenerOptions)
 
-_BLOCK = 1 << 18
-_WOULD_BLOCK = (BlockingIOError, InterruptedError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
-
-
-class Connection:
-    """One sender's TCP connection. Each subclass implements a protocol."""
-
-    def __init__(self, listener: "Listener[Any]", sock: socket.socket, sender: str) -> None:
-        self.listener, self.sock, self.sender = listener, sock, sender
-        self.heard_at = time.monotonic()
-        self.has_sent_message = self.is_owed_an_answer = self.is_closed = False
-
-    @abstractmethod
-    def receive(self, data: bytes) -> None: ...
-
-    @property
-    def may_be_silent(self) -> bool:
-        """Whether it is exempt from `limits.idle_time`."""
-        return self.is_owed_an_answer
-
-    def end(self, *, is_orderly: bool) -> None:
-        """Nothing more will be read."""
-        self.close()
-
-    def close(self) -> None:
-        if not self.is_closed:
-            self.is_closed = True
-            self.listener.connections.discard(self)
-            self.listener.set_reading(self, False)
-            self.sock.close()
+_EXHAUSTED = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)
 
 
 class Listener(Source[OptionsT]):
@@ -65,6 +37,7 @@ class Listener(Source[OptionsT]):
             raise HoaxpipeError(f"allow: {error}") from None
         self.counts: Counter[str] = Counter()
         self.chunks: deque[Chunk] = deque()
+        self._ready: deque[selectors.SelectorKey] = deque()
         self.connections: set[Connection] = set()
         self._tls = options.tls.load() if options.tls else None
         self._selector: selectors.BaseSelector | None = None
@@ -88,8 +61,9 @@ class Listener(Source[OptionsT]):
             cause = error.strerror or error
             raise HoaxpipeError(f"cannot listen on {self.options.listen}: {cause}") from None
         self._server.setblocking(False)
+        descriptors()  # This raises the limit of open files.
         self._selector = selectors.DefaultSelector()
-        self._selector.register(self._server, selectors.EVENT_READ)
+        self._watch(self._server, None, True)
 
     def reopen(self) -> None:
         try:
@@ -102,8 +76,7 @@ class Listener(Source[OptionsT]):
         return selector.fileno() if selector else None
 
     def read(self) -> Chunk | None:
-        if not self.chunks:
-            self.poll()
+        self.poll()
         return self.chunks.popleft() if self.chunks else None
 
     def caught_up(self) -> bool:
@@ -114,17 +87,28 @@ class Listener(Source[OptionsT]):
         return 0 if self.chunks else self._sweep_at - time.monotonic()
 
     def poll(self) -> None:
-        """Each socket that has something gets one turn."""
-        for key, _ in self._selector.select(0) if self._selector else ():
-            if key.data is None:
+        """Sockets that have something take turns. Only one's data is held at a time."""
+        self._serve_ready()
+        if self._selector and not self.chunks:
+            self._ready += (key for key, _ in self._selector.select(0))
+            self._serve_ready()
+        if (now := time.monotonic()) >= self._sweep_at:
+            self._sweep(now)
+
+    def _serve_ready(self) -> None:
+        while self._ready and not self.chunks:
+            if (key := self._ready.popleft()).data is None:
                 self.serve_socket(key.fileobj)
             elif not key.data.is_closed:
-                self._serve(key.data)
-        if (now := time.monotonic()) >= self._sweep_at:
-            longest = self.context.limits.idle_time.seconds
-            self._sweep_at = now + min(1.0, longest / 2)
-            for each in list(self.connections):
-                if now - each.heard_at > longest and not each.may_be_silent:
+                key.data.read()
+
+    def _sweep(self, now: float) -> None:
+        self._sweep_at = now + min(1.0, self.context.limits.idle_time.seconds / 2)
+        self._watch(self._server, None, True)
+        for each in list(self.connections):
+            if now - each.heard_at > each.longest_silence():
+                each.read()  # It may be hoaxpipe that was away.
+                if each.heard_at < now and not each.is_closed:
                     each.end(is_orderly=False)
 
     def serve_socket(self, server: Any) -> None:
@@ -133,10 +117,13 @@ class Listener(Source[OptionsT]):
             try:
                 sock, peer = server.accept()
             except OSError as error:
-                if not isinstance(error, _WOULD_BLOCK):
+                if error.errno in _EXHAUSTED and not _close_one(descriptors().connections):
                     self.refuse("a sender", f"cannot accept it: {error.strerror}")
+                    self._watch(server, None, False)  # It stays readable. The sweep tries again.
                 return
-            if not self._admit(sock, address_of(peer)):
+            if self.check_allowed(sender := address_of(peer)) and self._make_room(sock, sender):
+                self._admit(sock, sender)
+            else:
                 sock.close()
 
     def check_allowed(self, sender: str) -> bool:
@@ -146,55 +133,45 @@ class Listener(Source[OptionsT]):
         self.refuse(sender, "`allow` does not have its address")
         return False
 
-    def _admit(self, sock: socket.socket, sender: str) -> bool:
-        if not self.check_allowed(sender):
-            return False
-        if len(self.connections) >= self.context.limits.connections and not self._make_room():
-            self.refuse(sender, "there are too many connections (limits.connections)")
-            return False
+    def _make_room(self, sock: socket.socket, sender: str) -> bool:
+        if len(self.connections) >= self.context.limits.connections:
+            rivals, limit = self.connections, "limits.connections"
+        elif descriptors().is_reserved(sock):
+            rivals, limit = descriptors().connections, "the limit of open files"
+        else:
+            return True
+        if not (has_room := _close_one(rivals)):
+            self.refuse(sender, f"there are too many connections ({limit})")
+        return has_room
+
+    def _admit(self, sock: socket.socket, sender: str) -> None:
         with suppress(OSError):
+            if descriptors().is_reserved(sock):
+                with sock as reserved:
+                    sock = reserved.dup()  # It takes the descriptor that has been made free.
             sock.setblocking(False)
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if self._tls:  # The first reads do the handshake.
                 sock = self._tls.wrap_socket(sock, server_side=True, do_handshake_on_connect=False)
             self.connections.add(connection := self.connection_type(self, sock, sender))
+            descriptors().connections.add(connection)
             self.set_reading(connection, True)
-            return True
-        return False
 
-    def _make_room(self) -> bool:
-        """Close the longest silent of the connections that have never sent a whole message."""
-        idle = [each for each in self.connections if not each.has_sent_message]
-        if idle:
-            min(idle, key=lambda each: each.heard_at).end(is_orderly=False)
-        return bool(idle)
-
-    def _serve(self, connection: Connection) -> None:
-        data, failure, is_at_end = b"", None, False
-        try:
-            while len(data) < _BLOCK and not is_at_end:
-                data += (piece := connection.sock.recv(_BLOCK))
-                is_at_end = not piece
-        except _WOULD_BLOCK:
-            pass
-        except OSError as error:
-            failure = error
-        if data:
-            connection.heard_at = time.monotonic()
-            connection.receive(data)
-        if isinstance(failure, ssl.SSLError) and not connection.has_sent_message:
-            self.refuse(connection.sender, f"TLS failed: {failure.reason}")
-        if (failure or is_at_end) and not connection.is_closed:
-            connection.end(is_orderly=failure is None)
+    def forget(self, connection: Connection) -> None:
+        self.connections.discard(connection)
+        descriptors().connections.discard(connection)
+        self.set_reading(connection, False)
 
     def set_reading(self, connection: Connection, is_reading: bool) -> None:
-        assert self._selector
-        if is_reading != (connection.sock in self._selector.get_map()):
-            if is_reading:
-                self._selector.register(connection.sock, selectors.EVENT_READ, connection)
+        self._watch(connection.sock, connection, is_reading)
+
+    def _watch(self, sock: Any, connection: Connection | None, is_watched: bool) -> None:
+        if self._selector and is_watched != (sock in self._selector.get_map()):
+            if is_watched:
+                self._selector.register(sock, selectors.EVENT_READ, connection)
             else:
-                self._selector.unregister(connection.sock)
+                self._selector.unregister(sock)
 
     def refuse(self, sender: str, cause: str) -> None:
         self.counts["refused"] += 1
@@ -207,6 +184,10 @@ class Listener(Source[OptionsT]):
         if self._throttle.admits() or self.counts["dropped"] == count:
             self.context.lost(f"{self.options.listen}: {cause}")
 
+    def too_long(self, sender: str) -> None:
+        most = self.context.limits.message_bytes
+        self.drop(1, f"a message of {sender} is over {most:,} bytes (limits.message_bytes)")
+
     def status(self) -> Mapping[str, Any]:
         counts = {name: self.counts[name] for name in ("accepted", "refused", "dropped")}
         return {"source": self.options.listen, "connections": len(self.connections), **counts}
@@ -216,7 +197,7 @@ class Listener(Source[OptionsT]):
 
     @classmethod
     def positions(cls, saved: Iterable[tuple[str, Any]]) -> Iterable[dict[str, Any]]:
-        return [{"kind": "listener", **status} for _, status in saved]
+        return [{"kind": "listener", **status} for key, status in saved if key == "status"]
 
     def close(self) -> None:
         for each in list(self.connections):
@@ -225,3 +206,16 @@ class Listener(Source[OptionsT]):
             self._selector.close()
             self._server.close()
         self._selector = self._server = None
+        self._ready.clear()
+
+
+def _close_one(connections: Iterable[Connection]) -> bool:
+    """Of those that have never sent a whole message, the one that has been silent for longest."""
+    idle = [each for each in connections if not each.has_sent_message]
+    for each in sorted(idle, key=lambda each: each.heard_at):
+        if not each.is_closed:
+            each.read()  # Its first message may be there by now.
+        if not each.has_sent_message:
+            each.end(is_orderly=False)
+            return True
+    return False

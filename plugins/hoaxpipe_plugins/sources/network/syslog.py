@@ -4,74 +4,50 @@ import socket
 import stat
 import sys
 from contextlib import suppress
+from functools import partial
 from itertools import groupby
 from typing import Any
 
-from hoaxpipe.plugin import Chunk, Context, HoaxpipeError
+from hoaxpipe.plugin import Context, HoaxpipeError
 from hoaxpipe_plugins.sources.network.access import (
     ListenerOptions,
     address_of,
     bound_socket,
     listen_address,
 )
-from hoaxpipe_plugins.sources.network.listener import Connection, Listener
+from hoaxpipe_plugins.sources.network.bodies import of_messages
+from hoaxpipe_plugins.sources.network.connection import Connection
+from hoaxpipe_plugins.sources.network.frames import Frames
+from hoaxpipe_plugins.sources.network.listener import Listener
 
 _EXAMPLE = "udp://127.0.0.1:514, tcp://127.0.0.1:514 or a socket's path"
-_OCTET_COUNT = re.compile(rb"([1-9][0-9]{0,9}) (?=<)")
-_END = re.compile(rb"[\n\0]")
 _DATAGRAMS_AT_ONCE, _RECEIVE_BUFFER = 2048, 8 << 20
 _SO_MEMINFO, _DROPS = 55, slice(32, 36)  # Linux's, which Python does not name.
 
 
 class _SyslogConnection(Connection):
-    """RFC 6587. Each message either has its length in front, or ends in a line feed or a NUL."""
-
     listener: "Syslog"
-    _pending = b""
-    _to_skip: int | None = 0
-    """The bytes left of a message that is too long. None means up to the next line feed or NUL."""
 
-    @property
-    def may_be_silent(self) -> bool:
-        return self.has_sent_message and not self._pending
+    def __init__(self, listener: "Syslog", sock: socket.socket, sender: str) -> None:
+        super().__init__(listener, sock, sender)
+        self._frames = Frames(partial(listener.too_long, sender))
+
+    def longest_silence(self) -> float:
+        if self.has_sent_message and not self._frames.pending:
+            return float("inf")
+        return self.listener.context.limits.idle_time.seconds
 
     def receive(self, data: bytes) -> None:
-        data, max_bytes = self._pending + self._after_skipping(data), self.listener.max_bytes
-        at, messages = 0, []
-        while at < len(data):
-            if counted := _OCTET_COUNT.match(data, at):
-                begin, end = counted.end(), counted.end() + int(counted[1])
-                following = end
-            elif found := _END.search(data, at):
-                begin, end, following = at, found.start(), found.end()
-            else:
-                begin, end, following = at, len(data), None
-            if end - begin > max_bytes:
-                self.listener.too_long(self.sender)
-                self._to_skip = None if following is None else max(0, following - len(data))
-            elif following is None or following > len(data):
-                break
-            elif end > begin:
-                messages.append(data[begin:end])
-            at = len(data) if following is None else following
-        self._pending = data[at:]
+        messages = list(self._frames.cut(data, self.listener.context.limits.message_bytes))
         self.has_sent_message |= bool(messages)
         self.listener.take(self.sender, messages)
 
-    def _after_skipping(self, data: bytes) -> bytes:
-        if self._to_skip is None:
-            found = _END.search(data)
-            self._to_skip = 0 if found else None
-            return data[found.end() :] if found else b""
-        skipped, self._to_skip = self._to_skip, max(0, self._to_skip - len(data))
-        return data[skipped:]
-
     def end(self, *, is_orderly: bool) -> None:
-        rest, self._pending = self._pending, b""
-        if is_orderly and rest.strip() and not _OCTET_COUNT.match(rest):
-            self.listener.take(self.sender, [rest])
-        elif rest.strip():
-            self.listener.drop(1, f"the connection of {self.sender} ended inside a message")
+        if (rest := self._frames.pending).strip():
+            if is_orderly and not self._frames.is_short_of_its_count:
+                self.listener.take(self.sender, [rest])
+            else:
+                self.listener.drop(1, f"the connection of {self.sender} ended inside a message")
         self.close()
 
 
@@ -84,7 +60,6 @@ class Syslog(Listener[ListenerOptions]):
 
     def __init__(self, options: ListenerOptions, context: Context) -> None:
         super().__init__(options, context)
-        self.max_bytes = context.limits.message_bytes
         self._scheme, _, rest = options.listen.rpartition("://")
         self._path: str | None = None
         self._drops = 0
@@ -111,13 +86,13 @@ class Syslog(Listener[ListenerOptions]):
         if self._scheme == "tcp":
             super().serve_socket(server)
             return
-        datagrams = []
+        datagrams, max_bytes = [], self.context.limits.message_bytes
         with suppress(OSError):
             for _ in range(_DATAGRAMS_AT_ONCE):
-                data, peer = server.recvfrom(self.max_bytes + 1)
+                data, peer = server.recvfrom(max_bytes + 1)
                 if not self.check_allowed(sender := address_of(peer)):
                     continue
-                if len(data) > self.max_bytes:
+                if len(data) > max_bytes:
                     self.too_long(sender)
                 else:
                     datagrams.append((sender, data))
@@ -135,17 +110,8 @@ class Syslog(Listener[ListenerOptions]):
             self._drops = drops
 
     def take(self, sender: str, messages: list[bytes]) -> None:
-        if messages:
-            first, fields = self.counts["accepted"] + 1, {"sender": sender}
-            self.counts["accepted"] += len(messages)
-            self.chunks.append(
-                Chunk("", sender, last=True, messages=messages, fields=fields, first_line=first)
-            )
-
-    def too_long(self, sender: str) -> None:
-        self.drop(
-            1, f"a message of {sender} is over {self.max_bytes:,} bytes (limits.message_bytes)"
-        )
+        self.chunks += of_messages(messages, sender, first_line=self.counts["accepted"] + 1)
+        self.counts["accepted"] += len(messages)
 
     def close(self) -> None:
         was_open = self.fileno() is not None

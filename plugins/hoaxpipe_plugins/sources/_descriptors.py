@@ -1,4 +1,7 @@
-"""Keeps as many files open as the process may, and closes those that were used longest ago."""
+"""Shares the descriptors that the process may have among its logs and its connections.
+
+As many files as possible stay open, and those that were used longest ago are closed.
+"""
 
 import errno
 import os
@@ -6,6 +9,8 @@ import resource
 from collections import OrderedDict
 from contextlib import suppress
 from functools import cache
+from socket import socket
+from typing import Any
 
 
 class Descriptors:
@@ -17,7 +22,15 @@ class Descriptors:
         # The rest is for sinks, the state, and the three that it takes to watch a folder.
         self._most = max(4, allowed * 3 // 4 - 32)
         self.most_folders = allowed // 20
+        self._first_reserved = allowed - max(24, allowed // 8)
         self._open: OrderedDict[object, int] = OrderedDict()
+        self.connections: set[Any] = set()
+        """Those of all listeners."""
+
+    def is_reserved(self, sock: socket) -> bool:
+        """Whether a connection would take from what sinks and the state need. A new descriptor is
+        the lowest that is free, so its number says how many are in use."""
+        return sock.fileno() >= self._first_reserved
 
     def get(self, user: object) -> int | None:
         if (descriptor := self._open.get(user)) is not None:

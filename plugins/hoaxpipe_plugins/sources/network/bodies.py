@@ -1,0 +1,64 @@
+"""Cuts a request's body into chunks. Each is made at its turn, and none holds many events."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from io import BytesIO
+from itertools import islice
+from typing import Any
+
+from hoaxpipe.plugin import Chunk, Context, Unpacker
+from hoaxpipe_plugins.sources.network.frames import Frames
+from hoaxpipe_plugins.sources.network.refusal import Refusal, check_records
+
+ENCODINGS = {"gzip": "gzip", "x-gzip": "gzip", "zstd": "zstd", "deflate": "zlib", "zlib": "zlib"}
+_MOST_BYTES, _MOST_MESSAGES = 1 << 18, 4096
+
+
+def unzipped(body: bytes, encoding: str, most: int) -> bytes:
+    unpacker, whole = Unpacker.named(ENCODINGS[encoding]), BytesIO()
+    more = partial(BytesIO(body).read, 1 << 13)
+    try:
+        while piece := unpacker.unpack(more):
+            whole.write(piece)
+            if whole.tell() > most:
+                cause = f"it unzips to over {most:,} bytes (limits.unzipped_body_bytes)"
+                raise Refusal(413, cause)
+    except ValueError as error:
+        raise Refusal(400, f"the body, as {encoding}, {unpacker.fault(error)}") from None
+    if unpacker.wants_more:
+        raise Refusal(400, f"the {encoding} stream is cut short")
+    return whole.getvalue()
+
+
+def of_lines(body: bytes, stream: str, sender: str, context: Context) -> Iterator[Chunk]:
+    # One line may be an array of many objects.
+    check_records(max(map(body.count, b"\n{")), context.limits.request_records)
+    return (
+        Chunk(stream, sender, body[at:end], last=end == len(body), defaults={"sender": sender})
+        for at, end in _pieces(body)
+    )
+
+
+def _pieces(body: bytes) -> Iterator[tuple[int, int]]:
+    at = 0
+    while at < len(body):
+        end = min(at + _MOST_BYTES, len(body))
+        while body.count(b"\n", at, end) > _MOST_MESSAGES:
+            end = (at + end) // 2
+        if end < len(body):
+            end = body.rfind(b"\n", at, end) + 1 or end
+        yield at, end
+        at = end
+
+
+def counted_frames(body: bytes, context: Context, too_long: Callable[[], None]) -> Iterator[bytes]:
+    """Heroku's Logplex posts syslog as it would send it over TCP."""
+    check_records(max(map(body.count, (b"\n", b"\0", b" <"))), context.limits.request_records)
+    return Frames(too_long).cut(body, context.limits.message_bytes, is_all=True)
+
+
+def of_messages(messages: Iterable[Any], sender: str, first_line: int = 1) -> Iterator[Chunk]:
+    remaining, defaults = iter(messages), {"sender": sender}
+    while some := list(islice(remaining, _MOST_MESSAGES)):
+        yield Chunk("", sender, last=True, messages=some, defaults=defaults, first_line=first_line)
+        first_line += len(some)

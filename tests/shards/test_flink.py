@@ -44,6 +44,9 @@ JOINS = [
 ]
 
 
+AS_RELEASED = {"field": "t", "merge": False, "lateness": "0s"}
+
+
 def configure(sh, rules=(), **keys):
     """Keys, bind, broadcast, at_end, a deadline, and a monitor without keys."""
     sh.write("answered.hoa", ANSWERED)
@@ -157,7 +160,7 @@ def output(folder):
 
 @pytest.mark.flink
 def test_the_embedded_cluster(sh):
-    configure(sh, RULES)
+    configure(sh, RULES, time={"field": "t", "merge": False})
     sh.write(
         "a b.log",
         b'\xef\xbb\xbf{"t": 1e9, "op": "acquire", "thread": "\xe9", "lock": 1}\r\ntorn\n\n'
@@ -291,7 +294,7 @@ class Embedded(JobManager):
 
 @pytest.mark.flink
 def test_a_followed_job_outlasts_an_upgrade_a_cancel_and_a_crash(sh, first_release):
-    configure(sh)
+    configure(sh, time=AS_RELEASED)
     (sh / "logs").mkdir()
     text, varying = "", ("id", "line", "since", "source")
 
@@ -331,7 +334,7 @@ def test_a_savepoint_in_the_middle_of_named_files(sh, request, release):
         },
         {"key": "lock", "when": "resp", "expect": 'earlier(req, within="20s")', "forget": "1m"},
     ]
-    configure(sh, [] if release == "first" else rules)
+    configure(sh, [] if release == "first" else rules, time=AS_RELEASED)
     sh.write("a.log", jsonl(*log(8, 600_000, 300, pace=0.01)))
     sh.write("b.log", jsonl(*log(9, 100, 300, start=600_000, pace=0.01)))
     env = None if release == "this" else request.getfixturevalue(f"{release}_release")

@@ -1,6 +1,7 @@
 """Adds `message`, `labels` and `witness` to a record, then applies incidents and mutes to it."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 from hoaxpipe._alerts.incidents import Incidents
@@ -54,6 +55,14 @@ class Alerts:
             recorder.pending.append(record)
         if incidents:
             incidents.evict(at)
+
+    def labels(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> Record:
+        """For a reduced record: those that can be filled in."""
+        value_of, labels = self._template_values(record, at, evidence), {}
+        for name, each in spec.labels.items():
+            with suppress(Exception):
+                labels[name] = each.fill(value_of)
+        return labels
 
     def _group(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> Event:
         """The values by which a violation belongs to an incident."""

@@ -9,6 +9,7 @@ import json
 import math
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from functools import reduce
 from hashlib import sha256
 from itertools import repeat
@@ -23,6 +24,7 @@ _encode = msgspec.json.Encoder().encode
 _AS_LINE = orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z
 # Legal in JSON, but a terminal would act on them or a reader split the line at them.
 _RISKY = rb"\x7f|\xc2[\x80-\x9f]|\xe2\x80[\xa8-\xae]|\xe2\x81[\xa6-\xa9]"
+_TOO_LONG = 10**4000
 
 
 class NotFinite(float):
@@ -84,8 +86,29 @@ def to_exact_json(value: Any) -> bytes:
     """For what `from_json` will read back. NaN and the infinities stay numbers."""
     try:
         return _encode(value)
-    except (TypeError, UnicodeError):
-        return json.dumps(value, separators=(",", ":"), default=str).encode()
+    except (TypeError, ValueError):
+        return json.dumps(_storable(value), separators=(",", ":")).encode()
+
+
+def _storable(value: Any) -> Any:
+    """A source may give any object, and a checkpoint must not fail over one."""
+    if isinstance(value, dict):
+        return {
+            name if isinstance(name, str) else _as_text(name): _storable(each)
+            for name, each in value.items()
+        }
+    if isinstance(value, list | tuple):
+        return list(map(_storable, value))
+    if isinstance(value, int) and abs(value) >= _TOO_LONG:
+        return str(Decimal(value))
+    return value if isinstance(value, str | int | float | None) else _as_text(value)
+
+
+def _as_text(value: Any) -> str:
+    try:
+        return str(value)
+    except Exception:
+        return type(value).__name__
 
 
 def fingerprint(*facts: object) -> str:

@@ -21,7 +21,11 @@ def place_of(slot: int, phase: int = MOVED) -> int:
 
 
 class Agenda(list[Item]):
-    __slots__ = ()
+    __slots__ = ("_on_error",)
+
+    def __init__(self, on_error: Callable[[Exception, Any], None]) -> None:
+        """`on_error` takes what an action throws. Unless it raises that again, the rest run."""
+        self._on_error = on_error
 
     def run(self, at: object) -> None:
         """Runs the actions in order. Any that they add run in a further round."""
@@ -29,4 +33,7 @@ class Agenda(list[Item]):
             items = sorted(self, key=_PLACE)
             self.clear()
             for _, action, argument in items:
-                action(argument, at)
+                try:
+                    action(argument, at)
+                except Exception as error:
+                    self._on_error(error, at)

@@ -11,6 +11,7 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.places import counting, places
 from hoaxpipe._base.values import Event, Reject
+from hoaxpipe._engine.poison import blame_for_events
 from hoaxpipe._language.compiler import Conditions, Test
 from hoaxpipe._language.fallible import is_fallible, required_fields
 from hoaxpipe._language.syntax import Condition, term_of
@@ -176,7 +177,7 @@ def add_aps(
 ) -> Batch:
     """The batch with these mappers' bits. It is shorter if one of them has ended the input."""
     for named, first in mappers:
-        with blame("mapper", named.type):
+        with blame_for_events("mapper", named.type):
             own = named.mapper.map(batch.events, times[: len(batch)], reject)
             if own and (min(own) < 0 or max(own) >> len(named.mapper.aps)):
                 raise HoaxpipeError(f"{culprit('mapper', named.type)} set bits beyond its APs")

@@ -1,6 +1,7 @@
 """Spans of time in which verdicts are kept quiet."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import timedelta, tzinfo
 from math import inf
 
@@ -39,9 +40,9 @@ class RecurringMute(Mute):
 
     def _end_of(self, start: int) -> int:
         """By the clock on the wall, so it is the same hour on a night when that is changed."""
-        end = to_stamp(
-            to_datetime(start, self._zone) + timedelta(microseconds=self._length // 1000)
-        )
+        end, length = start, timedelta(microseconds=self._length // 1000)
+        with suppress(OverflowError):  # Past the year 9999.
+            end = to_stamp(to_datetime(start, self._zone) + length)
         return end if end > start else start + self._length
 
 

@@ -10,6 +10,8 @@ from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.seconds import since_1970
 from hoaxpipe._base.stamps import to_datetime
 from hoaxpipe._base.values import Event, field_getter
+from hoaxpipe._engine.poison import poison_cause
+from hoaxpipe._engine.reduced import reduced
 from hoaxpipe._engine.signals import Signal, Signals
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._engine.timers import ClockView, Moment
@@ -50,11 +52,22 @@ class Alerting(Protocol):
 
     def add(self, record: Record, signals: Signals, at: At, evidence: Evidence) -> None: ...
 
+    def labels(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> Record: ...
+
+
+class Rejecting(Protocol):
+    """Rejects the events whose records had to be reduced."""
+
+    def add(self, monitor: str, at: At, unusable: str) -> None: ...
+
+    def add_for_record(self, record: Record, cause: str) -> None: ...
+
 
 class Recorder:
     """Makes records, and passes them on in order."""
 
     alerts: Alerting
+    rejections: Rejecting
 
     def __init__(
         self, clock: ClockView, on_quit: Callable[[int], None], redactor: Redactor | None
@@ -71,6 +84,9 @@ class Recorder:
         self.redactor = redactor
         self.passes_sources = False
         """Whether the receiver wants to know what each record draws on."""
+        self.plain_labels: set[tuple[str, str]] = set()
+        """Those that a reduced record keeps."""
+        self._reductions = 0
 
     def take(self, batch: Batch) -> None:
         """Indices are into this batch from now on."""
@@ -115,35 +131,63 @@ class Recorder:
                     self._on_quit(self.step_at(at))
                 continue
             record = template | about if about else template.copy()
-            if signal.alerts and self.alerts.absorbs(record, at, evidence):
-                continue
-            if self.redactor or self.passes_sources:
-                record[SOURCES] = [*record.get(SOURCES, ()), *sources_in(evidence)]
-            if isinstance(at, int):
-                event, origin = batch.events[at], batch.origins[at]
-                if origin.whole or event.__class__ is not dict:
-                    event = self._whole(event, at)
-                record["step"] = self.steps[at]
-                record["source"] = origin.name
-                record["line"] = batch.lines[at]
-                record["event"] = event
-                if show_time:
-                    record["time"] = show_time(batch.times[at])
-                data = to_json(self.redacted(record))
-            else:
-                data = self._add_moment(record, at, evidence)
-            # The id covers nothing that is added below, so rewording does not change it. Nor does
-            # it cover a secret, which could then be guessed from it.
-            record["id"] = sha256(data).hexdigest()[:32]
-            if missing:
-                record["missing"] = missing
-            if signal.alerts is None:
-                self.pending.append(record)
-            else:
-                self.alerts.add(record, signal.alerts, at, evidence)
-            self.room -= len(data)
+            try:
+                if signal.alerts and self.alerts.absorbs(record, at, evidence):
+                    continue
+                if self.redactor or self.passes_sources:
+                    record[SOURCES] = [*record.get(SOURCES, ()), *sources_in(evidence)]
+                if isinstance(at, int):
+                    event, origin = batch.events[at], batch.origins[at]
+                    if origin.whole or event.__class__ is not dict:
+                        event = self._whole(event, at)
+                    record["step"] = self.steps[at]
+                    record["source"] = origin.name
+                    record["line"] = batch.lines[at]
+                    record["event"] = event
+                    if show_time:
+                        record["time"] = show_time(batch.times[at])
+                    data = to_json(self.redacted(record))
+                else:
+                    data = self._add_moment(record, at, evidence)
+                # The id covers nothing that is added below, so rewording does not change it. Nor
+                # does it cover a secret, which could then be guessed from it.
+                record["id"] = sha256(data).hexdigest()[:32]
+                if missing:
+                    record["missing"] = missing
+                if signal.alerts is None:
+                    self.pending.append(record)
+                else:
+                    self.alerts.add(record, signal.alerts, at, evidence)
+                self.room -= len(data)
+            except Exception as error:
+                self._report_reduced(signal, record, at, evidence, error)
             if self.room < 0:
                 self.flush()
+
+    def cause_of(self, error: Exception) -> str:
+        """As `poison_cause`."""
+        return poison_cause(error, hides_values=bool(self.redactor))
+
+    def _report_reduced(
+        self, signal: Signal, record: Record, at: At, evidence: Evidence, error: Exception
+    ) -> None:
+        """It belongs to no incident and no mute, as those go by the event."""
+        self.rejections.add(record["monitor"], at, self.cause_of(error))
+        if signal.alerts and signal.trigger not in signal.alerts.wanted:
+            return
+        record = record | {"step": self.step_at(at)}
+        if isinstance(at, int):
+            record.update(source=self.batch.origins[at].name, line=self.batch.lines[at])
+        else:
+            record["cause"] = at.cause
+        if self.show_time and (time := self.time_at(at)) is not None:
+            record["time"] = self.show_time(time)
+        if signal.alerts:
+            record["labels"] = self.alerts.labels(record, signal.alerts.spec, at, evidence)
+        record = reduced(record, error, self.plain_labels)
+        self._reductions += 1  # Without their keys, two records of one step could be the same.
+        record |= identified({"id": [self._reductions, self.redacted(record)]})
+        self.pending.append(record)
 
     def _whole(self, event: Event, index: int) -> Event:
         if self._last_whole[0] is not event:  # The records of one event share one copy.
@@ -173,9 +217,14 @@ class Recorder:
 
     def leaving(self, record: Record) -> Record:
         """Every record leaves through here."""
+        try:
+            shown = self.redacted(record)
+        except Exception as error:
+            self.rejections.add_for_record(record, self.cause_of(error))
+            shown = self.redacted(record := reduced(record, error, self.plain_labels))
         if not self.passes_sources:
-            return self.redacted(record)
-        leaving = WithSources(self.redacted(record))
+            return shown
+        leaving = WithSources(shown)
         leaving.sources = list(sources_of(record))
         return leaving
 

@@ -13,7 +13,8 @@ from hoaxpipe._base.quoting import LONGEST_QUOTE, abridged
 from hoaxpipe._base.storable import encode_into, pack, unpack
 from hoaxpipe._base.text import utf8
 from hoaxpipe._base.values import Event
-from hoaxpipe._secrets.sources import Source, has_unnamed_secrets
+from hoaxpipe._engine.poison import LEFT_OUT
+from hoaxpipe._secrets.sources import UNSEARCHED, Source, has_unnamed_secrets
 
 Quote: TypeAlias = Sequence[Any]
 """An event's step, source, line number, time and text, and then any secrets kept with that."""
@@ -36,9 +37,12 @@ def quote_of(batch: Batch, index: int, *, with_text: bool = True) -> Quote:
     place = batch.steps[index], origin.name, batch.lines[index], time
     if not with_text:
         return *place, None
-    text = abridged(whole := batch.text(index))
-    secrets_of = (text != whole and origin.secrets_of_long) or origin.secrets_of
-    secrets = secrets_of and secrets_of(partial(batch.whole_event, index), whole)
+    try:
+        text = abridged(whole := batch.text(index))
+        secrets_of = (text != whole and origin.secrets_of_long) or origin.secrets_of
+        secrets = secrets_of and secrets_of(partial(batch.whole_event, index), whole)
+    except Exception:  # The monitor must still be stepped, or a violation would be missed.
+        return *place, LEFT_OUT, {UNSEARCHED: []}
     return (*place, text, secrets) if secrets else (*place, text)
 
 

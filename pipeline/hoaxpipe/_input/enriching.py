@@ -9,8 +9,10 @@ from msgspec.structs import replace
 
 from hoaxpipe._base.batch import Annotated, with_accents_composed
 from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.nesting import too_deep
 from hoaxpipe._base.values import Event, Reject, column
 from hoaxpipe._config.model import FormatEntry
+from hoaxpipe._engine.poison import blame_for_events
 from hoaxpipe._language.expressions import GLOBALS, Expressions
 from hoaxpipe._language.fallible import is_fallible, required_fields
 from hoaxpipe._language.patterns.pattern import TooSlow
@@ -20,7 +22,6 @@ from hoaxpipe._language.unusable import Unusable
 from hoaxpipe._language.writer import Writer
 from hoaxpipe._plugin.formats import Lines, Parsed
 from hoaxpipe._plugin.part import Context
-from hoaxpipe._plugin.registry import blame
 
 
 def _overlay(event: Event, fields: Event) -> Event:
@@ -37,7 +38,7 @@ def _overlay(event: Event, fields: Event) -> Event:
 class _FieldParser:
     def __init__(self, field: str, entry: FormatEntry, context: Context) -> None:
         self.field = field
-        self._type = entry.type
+        self._type, self._nesting = entry.type, context.limits.nesting
         plain = replace(context, fields=frozenset(), fields_suffice=False)
         self._new_format = partial(entry.create, plain, entry.options())
         sample = self._new_format()
@@ -58,12 +59,14 @@ class _FieldParser:
     def _parse(self, texts: dict[int, str]) -> dict[int, Event]:
         # With gaps between their numbers, the texts are not taken for the lines of one event.
         lines, parsed = Lines([2 * index for index in texts], list(texts.values())), Parsed()
-        with suppress(HoaxpipeError) if not self._line_by_line else blame("format", self._type):
+        blamed = blame_for_events("format", self._type)
+        with blamed if self._line_by_line else suppress(HoaxpipeError):
             format = self._new_format()
             if (lines := format.inner_lines(lines, parsed, flush=True)).texts:
                 format.parse(lines, parsed)
             format.flush(parsed)
         uses = Counter([*parsed.numbers, *(each.line for each in parsed.rejections)])
+        uses.update(parsed.numbers[each] for each in too_deep(parsed.events, self._nesting))
         found = zip(parsed.numbers, parsed.events, strict=True)
         return {number // 2: event for number, event in found if uses[number] == 1}
 
@@ -97,6 +100,8 @@ class _Fields:
 
     def add_to(self, events: list[Event], source: str, reject: Reject) -> None:
         """An event for which some entry met an unusable value is replaced by one that says so."""
+        self._noted.clear()  # An event that threw may have left some.
+        self._causes.clear()
         for index, event in enumerate(with_accents_composed(events)):
             try:
                 self._set(event, source)
@@ -139,18 +144,23 @@ class Enricher:
         return None if None in parts else {name for part in parts for name in part or ()}
 
     def __call__(
-        self, parsed: Parsed, source: str, reject: Reject, unparsed: Counter[str]
+        self,
+        given: list[Event],
+        whole: Callable[[Event], Event] | None,
+        source: str,
+        reject: Reject,
+        unparsed: Counter[str],
     ) -> tuple[list[Event], Callable[[Event], Event] | None]:
         """Copies of the events with their new fields, and the `Parsed.whole` for those copies."""
-        events = list(map(dict.copy, parsed.events))
+        events = list(map(dict.copy, given))
         for each in self._parsers:
             unparsed[each.field] += each.add_fields(events)
         copies = events.copy()
         if self._fields:
             self._computed.add_to(events, source, reject)
-        if (whole := parsed.whole) is None:
+        if whole is None:
             return events, None
-        originals = cache(lambda: dict(zip(map(id, copies), parsed.events, strict=True)))
+        originals = cache(lambda: dict(zip(map(id, copies), given, strict=True)))
 
         def enriched_whole(event: Event) -> Event:
             merged = _overlay(dict(whole(originals()[id(event)])), event)

@@ -5,24 +5,28 @@ It touches nothing that the later stages do, so it can run anywhere, as it does 
 
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hoaxpipe._base.batch import Annotated, Batch, Origin, with_accents_composed
+from hoaxpipe._base.batch import NO_BATCH, Annotated, Batch, Origin, with_accents_composed
 from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._base.durations import MINUTE
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._base.memo import Memo
-from hoaxpipe._base.values import Event
+from hoaxpipe._base.nesting import too_deep
+from hoaxpipe._base.values import Event, as_text, column
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Mapping, add_aps
+from hoaxpipe._engine.poison import poison_cause, rejection_of
 from hoaxpipe._input.streams import Block
 from hoaxpipe._language.terms import CALENDAR, METADATA, SOURCE, calendar_fields
 from hoaxpipe._plugin.formats import Rejection
 from hoaxpipe._secrets.finder import Finder
 from hoaxpipe._secrets.sources import Keeper, SecretsOf
+from hoaxpipe._time.held_events import UNSAVED
 
 Rejected: TypeAlias = tuple[Origin, Rejection]
 
@@ -57,7 +61,7 @@ class Rejections:
         if not self._causes:
             return batch, []
         rejected = [
-            (batch.origins[at], Rejection(batch.lines[at] or 0, cause, event=batch.whole_event(at)))
+            rejection_of(batch, at, cause)
             for at, cause in sorted(self._causes.items())
             if at < len(batch)
         ]
@@ -67,7 +71,7 @@ class Rejections:
 class Preparer:
     def __init__(self, program: Program, mapping: Mapping, machine: MachineTime) -> None:
         self._mapping, self._fallible = mapping, program.layout.fallible
-        self._machine = machine
+        self._machine, self._nesting = machine, program.config.limits.nesting
         self._quotes = any(spec.quotes_lines for spec in program.specs)
         self._redact = program.redactor.line if program.redactor else None
         self._hides = bool(program.finders)
@@ -78,29 +82,93 @@ class Preparer:
         self._minutes = Memo[int, Event](lambda each: calendar_fields(each * MINUTE, zone), 4096)
         self.unparsed: Counter[str] = Counter()
         """By field, the events in which `unpack` could not parse it."""
+        self.is_endless: Callable[[], bool] = lambda: False
+        """If so, an event at which a plugin throws is rejected. Otherwise that ends the run."""
 
     def prepare(self, block: Block) -> Prepared:
-        parsed, origin, rejections = block.parsed, block.origin, Rejections()
-        events = parsed.events
-        if block.enrich and events:
-            events, whole = block.enrich(parsed, origin.name, rejections.reject, self.unparsed)
-            origin = replace(origin, whole=whole)
-        stamps = (
-            block.stamps.read(events, self._machine.wall(), rejections.reject)
-            if block.stamps
-            else []
-        )
+        parsed = block.parsed
         texts = block.texts() if self._quotes else ()
+        origins = [block.origin] * len(parsed.events)
+        read = Batch(parsed.events, origins, parsed.numbers, [], [], (), texts)
+        rejected = [(block.origin, rejection) for rejection in parsed.rejections]
+        if not block.lines.numbers:  # No format has seen them, and so applied the limits.
+            read, deep = self._within_limits(read)
+            rejected += deep
+        prepared = self._without_poison(read, partial(self._try, block))
+        return replace(prepared, rejected=rejected + prepared.rejected) if rejected else prepared
+
+    def prepare_again(self, held: Batch) -> Prepared:
+        """For events from the state, which another config or release may have let in."""
+        rejections = Rejections()
+        for index, event in enumerate(held.events):
+            if UNSAVED in event:
+                rejections.reject(index, str(event.pop(UNSAVED)))
+        held, unsaved = rejections.remove_from(held)
+        held, deep = self._within_limits(held)
+        prepared = self._without_poison(held, lambda part: self.map(part, Rejections()))
+        return replace(prepared, rejected=unsaved + deep + prepared.rejected)
+
+    def _within_limits(self, batch: Batch) -> tuple[Batch, list[Rejected]]:
+        rejections = Rejections()
+        for index in too_deep(batch.events, self._nesting):
+            rejections.reject(index, f"nested more than {self._nesting} deep (limits.nesting)")
+        return rejections.remove_from(batch)
+
+    def _without_poison(self, batch: Batch, prepare: Callable[[Batch], Prepared]) -> Prepared:
+        """A batch that throws is halved, until the events at fault are alone."""
+        try:
+            return prepare(batch)
+        except Exception as error:
+            cause = poison_cause(
+                error, hides_values=bool(self._redact), is_endless=self.is_endless()
+            )
+            if not batch:
+                raise
+        if len(batch) == 1:
+            return Prepared(NO_BATCH, [rejection_of(batch, 0, cause)], ends_input=False)
+        first = self._without_poison(batch[: len(batch) // 2], prepare)
+        if first.ends_input:
+            return first
+        second = self._without_poison(batch[len(batch) // 2 :], prepare)
+        both = Batch.join([first.batch, second.batch])
+        return Prepared(both, first.rejected + second.rejected, second.ends_input)
+
+    def _try(self, block: Block, read: Batch) -> Prepared:
+        """A missing date is guessed from the stamp before, so a failure must not move that."""
+        previous = block.stamps.previous if block.stamps else None
+        try:
+            return self._prepare(block, read)
+        except Exception:
+            if block.stamps:
+                block.stamps.previous = previous
+            raise
+
+    def _prepare(self, block: Block, read: Batch) -> Prepared:
+        """`read` has the block's events, or some of them."""
+        parsed, origin, rejections = block.parsed, block.origin, Rejections()
+        events, texts, unparsed = read.events, read.texts, Counter[str]()
+        if block.enrich and events:
+            events, whole = block.enrich(
+                events, parsed.whole, origin.name, rejections.reject, unparsed
+            )
+            origin = replace(origin, whole=whole)
+        stamps = []
+        if reader := block.stamps:
+            stamps = reader.read(events, self._machine.wall(), rejections.reject)
+            if reader.writer and not block.lines.numbers:
+                # The correction of times reads these, and could not undo its work if one threw.
+                list(map(as_text, column(events, reader.writer)))
         if self._hides or texts:
             added = block.enrich.produces(()) if block.enrich else ()
             line = (texts[0] if texts else None) or "{}"
             origin = self._with_secrets(
                 origin, self._keeper.for_each_line(block.produces, added, line)
             )
-        batch = Batch(events, [origin] * len(events), parsed.numbers, [], stamps, (), texts)
-        prepared = self.map(batch, rejections, repeats=parsed.repeats and events is parsed.events)
-        unparsed = [(origin, rejection) for rejection in parsed.rejections]
-        return replace(prepared, rejected=unparsed + prepared.rejected) if unparsed else prepared
+        batch = Batch(events, [origin] * len(events), read.lines, [], stamps, (), texts)
+        prepared = self.map(batch, rejections, repeats=parsed.repeats and events is read.events)
+        if unparsed:
+            self.unparsed.update(unparsed)
+        return prepared
 
     def _with_secrets(self, origin: Origin, secrets_of: SecretsOf | None) -> Origin:
         of_long = self._keeper.all_secrets if self._hides else None

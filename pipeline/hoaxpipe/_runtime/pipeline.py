@@ -4,6 +4,7 @@ Preparer ──▶ Sequencer ──▶ Stepper ──▶ Shard ──▶ records
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 from msgspec.structs import replace
 
@@ -13,9 +14,10 @@ from hoaxpipe._base.machine_time import NEVER, MachineTime
 from hoaxpipe._compile.catalogue import Catalogue
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Mapping
+from hoaxpipe._engine.poison import poison_cause, rejection_of
 from hoaxpipe._engine.records import Emit
-from hoaxpipe._input.dead_letters import redacted
-from hoaxpipe._input.preparing import Preparer, Rejected, Rejections
+from hoaxpipe._input.dead_letters import harmless, redacted
+from hoaxpipe._input.preparing import Preparer, Rejected
 from hoaxpipe._input.streams import Block
 from hoaxpipe._plugin.part import Stored
 from hoaxpipe._runtime.summary.statistics import Statistics
@@ -54,12 +56,16 @@ class Pipeline:
         self.catalogue = Catalogue(program.specs, [e.entry.node.plain() for e in program.monitors])
         self.shard = new_shard(program, clock)
         self.shard.emit_to(emit)
+        self.shard.keep_labels([e for route in program.routes for e in route.entry.labels.items()])
         if program.may_leave:
             self.shard.pass_sources()
         mapping = Mapping(program.layout)
         self._preparer = Preparer(program, mapping, clock.machine)
         self._preparer.unparsed = statistics.unparsed
-        self._stepper = Stepper(clock, mapping, self.shard, program.config.bound)
+        self._preparer.is_endless = lambda: clock.is_following
+        self._stepper = Stepper(
+            clock, mapping, self.shard, program.config.bound, hides_values=bool(program.redactor)
+        )
         self._statistics, self._on_rejected = statistics, on_rejected
         self._batch_size = 1 if program.interactive else _LARGEST_BATCH
         self._input_ended = self._has_stepped = False
@@ -112,7 +118,7 @@ class Pipeline:
         yield self.sequencer.stored_events(self._prepared_again)
 
     def _prepared_again(self, batch: Batch) -> Batch:
-        prepared = self._preparer.map(batch, Rejections())
+        prepared = self._preparer.prepare_again(batch)
         self._rejected_on_restore += prepared.rejected
         return prepared.batch
 
@@ -125,15 +131,25 @@ class Pipeline:
         prepared = self._preparer.prepare(block)
         self._statistics.unmatched += block.parsed.unmatched
         self._statistics.joined += block.parsed.joined
-        self._statistics.hints.see_fields(prepared.batch, block.lines)
+        with suppress(Exception):  # No event is worth rejecting over a hint.
+            self._statistics.hints.see_fields(prepared.batch, block.lines)
         writer = block.stamps and block.stamps.writer
-        due = self.sequencer.add(prepared.batch, replace(feed or Feed(), writer=writer))
+        due = self._in_order(prepared.batch, replace(feed or Feed(), writer=writer))
         rejected = prepared.rejected + self._step(due)
         if self.is_over and self.sequencer.keeps_order:
             # What follows was read ahead, and is not part of the run.
             rejected = [each for each in rejected if each[1].line <= self._stepper.last_line]
         self._input_ended |= prepared.ends_input
         self._reject(sorted(rejected, key=lambda each: each[1].line))
+
+    def _in_order(self, batch: Batch, feed: Feed) -> list[Batch]:
+        try:
+            return self.sequencer.add(batch, feed)
+        except Exception as error:
+            # It may hold some of them by now, so to add them again could step one twice.
+            cause = poison_cause(error, hides_values=bool(self.program.redactor))
+            self._reject([rejection_of(batch, at, cause) for at in range(len(batch))])
+            return []
 
     def catch_up(self, progress: Progress) -> None:
         """Steps the events that need wait no longer, and fires the deadlines that have passed."""
@@ -170,6 +186,7 @@ class Pipeline:
         """The input has ended."""
         self.step(self.sequencer.flush())
         self._stepper.end()
+        self._reject(self.shard.rejections.take())
 
     def step(self, due: list[Batch]) -> None:
         self._reject(self._step(due))
@@ -194,4 +211,4 @@ class Pipeline:
             self._statistics.rejected += len(rejected)
             if redactor := self.program.redactor:
                 rejected = [redacted(*each, redactor) for each in rejected]
-            self._on_rejected(rejected)
+            self._on_rejected([(origin, harmless(each)) for origin, each in rejected])

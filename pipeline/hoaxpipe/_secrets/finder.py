@@ -26,6 +26,7 @@ _BEFORE_ANY_VALUE = r"""=(?!>)| = |%3[dD]|\\*["']\s*:\s*|\\*["']?\s*=>\s*"""
 _ANCHOR = re.compile(r"(?<![\[\\])\^|(?<!\\)\$|\\[AZ]|\(\?<?!")
 _HEXADECIMAL = re.compile(r"=((?:[0-9A-F]{2}){8,})\b")
 _SHORTEST_WELL_KNOWN = 4
+_MOST_QUOTED = 16  # Lists in texts in lists. Real ones double their escapes at each level.
 
 
 class FieldNames(frozenset[str]):
@@ -122,17 +123,19 @@ class Finder:
         return self._worth_seeking(found)
 
     def _texts(self, value: Any, path: str, is_secret: bool) -> Iterator[tuple[str, bool]]:
-        if isinstance(value, dict):
-            for name, each in value.items():
-                inner = f"{path}.{name}"
-                yield from self._texts(each, inner, is_secret or self._is_secret[inner])
-        elif isinstance(value, list | tuple):
-            for each in value:
-                yield from self._texts(each, path, is_secret)
-        elif isinstance(value, str) or (is_secret and not isinstance(value, bool | None)):
-            yield str(value), is_secret
-        elif self.patterns and not isinstance(value, bool | None):
-            yield str(value), False
+        waiting = [(value, path, is_secret)]  # A text in an event may be JSON of any depth.
+        while waiting:
+            value, path, is_secret = waiting.pop()
+            if isinstance(value, dict):
+                for name, each in value.items():
+                    inner = f"{path}.{name}"
+                    waiting.append((each, inner, is_secret or self._is_secret[inner]))
+            elif isinstance(value, list | tuple):
+                waiting += ((each, path, is_secret) for each in value)
+            elif isinstance(value, str) or (is_secret and not isinstance(value, bool | None)):
+                yield str(value), is_secret
+            elif self.patterns and not isinstance(value, bool | None):
+                yield str(value), False
 
     def in_line(self, text: str) -> set[str]:
         """As far as the line tells by itself. It may be torn, or no more than a part."""
@@ -172,12 +175,13 @@ def _parsed(text: str) -> Any:
     return None
 
 
-def _parts(value: str) -> list[str]:
+def _parts(value: str, levels: int = _MOST_QUOTED) -> list[str]:
     """The texts that a value in a line stands for, if it has escapes or is a list or an object."""
-    if value.startswith(("[", "{")):
+    if value.startswith(("[", "{")) and levels:
         value = re.split(r"[\]}]", value, maxsplit=1)[0]
         quoted = re.findall(r'"((?:\\.|[^\\"])*)"?(\s*:)?', value)
-        return [part for text, is_name in quoted if not is_name for part in (text, *_parts(text))]
+        texts = [text for text, is_name in quoted if not is_name]
+        return [part for text in texts for part in (text, *_parts(text, levels - 1))]
     with suppress(ValueError):
         return [from_json(f'"{value}"')] if "\\" in value else []
     return []

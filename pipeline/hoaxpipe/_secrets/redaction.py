@@ -16,13 +16,17 @@ from hoaxpipe._plugin.part import SavedOnce
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.finder import NAMES_ITS_FIELDS, Finder
 from hoaxpipe._secrets.scrubbing import CUT, REDACTED, Scrubber
-from hoaxpipe._secrets.sources import SOURCES, Source, name_of, sources_of
+from hoaxpipe._secrets.sources import SOURCES, UNSEARCHED, Source, name_of, sources_of
 
 # Any other field of a record is searched, so that a new one cannot be forgotten.
 _NEVER_SECRET = {
     *("kind", "due", "id", "monitor", "verdict", "notice", "cause", "step", "state", "line"),
     *("time", "incident", "missing", "opened_as", "limit"),
 }
+
+
+class LineNotSearched(Exception):
+    """A record draws on a line whose secrets are not known."""
 
 
 class Digests:
@@ -81,6 +85,8 @@ class Redactor:
         text, fields = source
         if text is None:
             return self.secrets_in(fields)
+        if fields and UNSEARCHED in fields:
+            raise LineNotSearched
         return self._in_line(text).union(fields.get(name_of(self.finder), ()) if fields else ())
 
     def record(self, record: Record) -> Record:

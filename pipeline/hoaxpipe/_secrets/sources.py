@@ -21,6 +21,8 @@ Source: TypeAlias = Sequence[Any]
 SecretsOf: TypeAlias = Callable[[Callable[[], Event], str], dict[str, list[str]]]
 """Gives those secrets, from a way to get a line's whole event, and the line."""
 _WELL_KNOWN, _OWN = "well-known", "own"
+UNSEARCHED = "unsearched"
+"""Marks a line that could not be quoted or searched. No record that draws on it can be redacted."""
 
 
 class WithSources(dict[str, Any]):

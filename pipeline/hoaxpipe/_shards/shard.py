@@ -1,10 +1,11 @@
 """A program's monitors and incidents, for a share of the keys. One process has one."""
 
-from bisect import bisect_right
-from collections.abc import Callable
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 from functools import cached_property, partial, reduce
-from operator import or_
+from operator import length_hint, or_
+from typing import Any
 
 from hoaxpipe._alerts.alerts import Alerts
 from hoaxpipe._alerts.incidents import Incidents, resolutions
@@ -19,10 +20,11 @@ from hoaxpipe._compile.plan import Plan
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.automata.stepping import Automata
 from hoaxpipe._engine.mapping import woken
-from hoaxpipe._engine.records import Emit, Recorder, identified
+from hoaxpipe._engine.records import At, Emit, Recorder, identified
+from hoaxpipe._engine.reduced import Labels, fixed_labels
 from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._engine.rules.rule_set import RuleSet
-from hoaxpipe._engine.rules.schedules import Schedule
+from hoaxpipe._engine.rules.schedules import Ask, Schedule
 from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.specs import RuleSpec
 from hoaxpipe._engine.timers import ClockView, Moment, Timers
@@ -52,7 +54,7 @@ class Shard:
         """The step at which a `quit` sink ended the run."""
         self._recorder = recorder = Recorder(clock, self._quit, redactor)
         self._plan = plan
-        self._timers, self._agenda = Timers(), Agenda()
+        self._timers, self._agenda = Timers(), Agenda(self._reject)
         self._indices: list[int] = []
         self.next_due = self._timers.next_due
         self.rule_set, self.automata = RuleSet(self._timers), Automata(recorder, self._timers)
@@ -79,7 +81,8 @@ class Shard:
             if signals.spec.incident
         ]
         recorder.alerts = Alerts(recorder, self.incidents)
-        self.rejections = Rejections(recorder, self._agenda)
+        self.rejections = recorder.rejections = Rejections(recorder, self._agenda)
+        self.keep_labels(fixed_labels(plan.specs))
         for rule in self.rules.values():
             rule.reject = partial(self.rejections.add, rule.spec.name)
             if rule.tables or rule.lowered.orderings:
@@ -121,7 +124,27 @@ class Shard:
             "automata": self.automata.moves,
             "violate": self.rule_set.violate,
         }
-        return loop.bind("run_batch", given, finders)
+        run_batch = loop.bind("run_batch", given, finders)
+        for schedule in self.schedules:
+            schedule.ask = partial(self._ask, schedule.ask)
+        return run_batch
+
+    def _reject(self, error: Exception, at: At) -> None:
+        self.rejections.add("", at, self._recorder.cause_of(error))
+        self.rejections.noted.clear()
+
+    def _ask(
+        self, ask: Ask, key: Hashable, raw_key: Any, event: Event, instant: Moment, *rest: Any
+    ) -> None:
+        """What one key holds must not keep the others, or later instants, from being asked."""
+        try:
+            ask(key, raw_key, event, instant, *rest)
+        except Exception as error:
+            self._reject(error, instant)
+
+    def keep_labels(self, labels: Labels) -> None:
+        """These are the config's own text, so even a reduced record has them."""
+        self._recorder.plain_labels.update(labels)
 
     def emit_to(self, emit: Emit) -> None:
         self._recorder.receiver = emit
@@ -173,15 +196,7 @@ class Shard:
             self.start_schedules(times[0])
         recorder.take(batch)
         with suppress(_Quit):
-            self._run_batch(
-                self._indices,
-                batch.events,
-                batch.valuations,
-                times or [0] * len(batch),
-                recorder.steps,
-                recorder.line_at,
-                self._fire_in_batch,
-            )
+            self._step_each(batch, iter(self._indices))
             if times and self.quit_at is None:
                 self._fire_in_batch(times[-1])
         self.automata.publish()
@@ -189,6 +204,25 @@ class Shard:
         self.rejections.end_batch()
         recorder.take(NO_BATCH)  # Frees the batch, so the next reuses memory in the CPU's cache.
         recorder.flush()
+
+    def _step_each(self, batch: Batch, indices: Iterator[int]) -> None:
+        """After an event that throws, the loop goes on with the same iterator."""
+        recorder, run_batch = self._recorder, self._run_batch
+        columns = batch.events, batch.valuations, batch.times or [0] * len(batch), recorder.steps
+        while left := length_hint(indices):
+            try:
+                run_batch(indices, *columns, recorder.line_at, self._fire_in_batch)
+            except _Quit:
+                raise
+            except Exception as error:
+                if length_hint(indices) == left:  # It has not come to any event.
+                    raise
+                if self.quit_at is None:
+                    index = self._indices[-1 - length_hint(indices)]
+                else:
+                    index = bisect_left(recorder.steps, self.quit_at)
+                self._reject(error, index)
+                self._agenda.run(index)  # What other monitors have found there.
 
     def _fire_in_batch(self, now: int) -> None:
         batch = self._recorder.batch
@@ -199,7 +233,11 @@ class Shard:
     def _fire(self, now: int, last_step: Callable[[int], int]) -> None:
         self._timers.firing_until = now
         while self.quit_at is None and (due := self.next_due()) is not None and due < now:
-            self._timers.fire(Moment("deadline", last_step(due), due))
+            moment = Moment("deadline", last_step(due), due)
+            try:
+                self._timers.fire(moment)
+            except Exception as error:
+                self._reject(error, moment)
 
     def _quit(self, step: int) -> None:
         self.quit_at = step

@@ -1,12 +1,14 @@
 """The stages that need history: the clock, the mappers that remember, and the monitors."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from msgspec.structs import replace
 
 from hoaxpipe._base.batch import Batch
+from hoaxpipe._base.values import Reject
 from hoaxpipe._engine import mapping
+from hoaxpipe._engine.poison import poison_cause
 from hoaxpipe._input.preparing import Rejected, Rejections
 from hoaxpipe._shards.shard import Shard
 from hoaxpipe._time.clocks import Clock
@@ -14,12 +16,26 @@ from hoaxpipe._time.clocks import Clock
 PROGRESS = "progress"
 """The name of the stepper's piece of state."""
 
+Placed: TypeAlias = tuple[mapping.NamedMapper, int]
+
+
+def _with_aps(placed: Placed, batch: Batch, reject: Reject) -> Batch:
+    if placed[0].mapper.rejects:
+        return mapping.add_aps([placed], batch, (), reject)
+    return mapping.add_aps([placed], batch, batch.times)
+
 
 class Stepper:
     """Takes prepared events in their final order."""
 
     def __init__(
-        self, clock: Clock, mappers: mapping.Mapping, shard: Shard, bound: int | None = None
+        self,
+        clock: Clock,
+        mappers: mapping.Mapping,
+        shard: Shard,
+        bound: int | None = None,
+        *,
+        hides_values: bool = False,
     ) -> None:
         self.clock = clock
         self.shard = shard
@@ -29,7 +45,8 @@ class Stepper:
         self.last_line = 0
         """The line of the last event that was stepped."""
         self._mappers = mappers
-        self._bound = bound
+        self._bound, self._hides_values = bound, hides_values
+        self._have_thrown: set[int] = set()  # Mappers, by their first bits.
 
     @property
     def stopped(self) -> bool:
@@ -38,18 +55,46 @@ class Stepper:
         return at_bound or self.shard.quit_at is not None
 
     def step(self, batch: Batch) -> list[Rejected]:
-        rejections, count = Rejections(), len(batch)
-        batch = mapping.add_aps(self._mappers.screening_in_order, batch, (), rejections.reject)
-        self.exhausted |= len(batch) < count
-        batch, rejected = rejections.remove_from(batch)
+        batch, rejected = self._add_aps(self._mappers.screening_in_order, batch)
         if self._bound is not None:
             batch = batch[: max(0, self._bound - self.steps)]
-        batch = self.on_the_clock(batch)
-        count = len(batch)
-        batch = mapping.add_aps(self._mappers.in_order, batch, batch.times)
-        self.exhausted |= len(batch) < count
+        batch, poison = self._add_aps(self._mappers.in_order, self.on_the_clock(batch))
         self.run(batch, range(self.steps + 1, self.steps + len(batch) + 1), len(batch))
-        return rejected + self.shard.rejections.take()
+        return rejected + poison + self.shard.rejections.take()
+
+    def _add_aps(self, mappers: list[Placed], batch: Batch) -> tuple[Batch, list[Rejected]]:
+        """A mapper that has thrown gets one event at a time from then on. What it remembers cannot
+        be undone, so that is the only way to tell which event it was, and give it none again."""
+        rejections, count = Rejections(), len(batch)
+        for placed in mappers:
+            if placed[1] not in self._have_thrown:
+                try:
+                    batch = _with_aps(placed, batch, rejections.reject)
+                    continue
+                except Exception as error:
+                    self._cause_of(error)
+                    self._have_thrown.add(placed[1])
+            batch = self._one_by_one(placed, batch, rejections.reject)
+        self.exhausted |= len(batch) < count
+        return rejections.remove_from(batch)
+
+    def _one_by_one(self, placed: Placed, batch: Batch, reject: Reject) -> Batch:
+        valuations = batch.valuations.copy()
+        for at in range(len(batch)):
+            causes: dict[int, str] = {}
+            try:
+                if not (one := _with_aps(placed, batch[at : at + 1], causes.setdefault)):
+                    return replace(batch, valuations=valuations)[:at]
+                valuations[at] = one.valuations[0]
+            except Exception as error:
+                causes[0] = self._cause_of(error)
+            if causes:
+                reject(at, causes[0])
+        return replace(batch, valuations=valuations)
+
+    def _cause_of(self, error: Exception) -> str:
+        is_endless = self.clock.is_following
+        return poison_cause(error, hides_values=self._hides_values, is_endless=is_endless)
 
     def on_the_clock(self, batch: Batch) -> Batch:
         """The batch with the clock's times in place of its stamps."""

@@ -12,10 +12,12 @@ from typing import Any
 from msgspec import Struct, convert, field, to_builtins
 
 from hoaxpipe._base.batch import Batch, Origin
-from hoaxpipe._base.storable import Packed
+from hoaxpipe._base.storable import Packed, pack
 from hoaxpipe._time.progress import Feed
 
 _TAKEN = " taken"
+UNSAVED = "\0unsaved"
+"""The only field of what stands in for an event that could not be stored. It has the cause."""
 
 
 class Held(Struct):
@@ -47,7 +49,11 @@ class HeldEvents:
             if taken is None:
                 batch = run.batch[first:]
                 about = to_builtins(run.feed), run.is_corrected, list(batch.steps)
-                changes[str(number)] = Packed([*about, _rows(batch)])
+                try:
+                    changes[str(number)] = Packed([*about, _rows(batch)])
+                except Exception:
+                    rows = [_storable_row(batch[at : at + 1]) for at in range(len(batch))]
+                    changes[str(number)] = Packed([*about, rows])
             elif taken != run.taken:
                 changes[f"{number}{_TAKEN}"] = run.taken - first
             self._stored[number] = first, run.taken
@@ -71,3 +77,13 @@ def _rows(batch: Batch) -> list[Any]:
         (origin.name, batch.lines[at], batch.times[at], batch.whole_event(at), text)
         for at, (origin, text) in enumerate(zip_longest(batch.origins, batch.texts))
     ]
+
+
+def _storable_row(one: Batch) -> Any:
+    """A stand-in matters only if the run ends before the event's turn."""
+    try:
+        pack([[rows := _rows(one)]])
+    except Exception as error:
+        event = {UNSAVED: f"it could not be saved for a restart: {type(error).__name__}"}
+        return one.origins[0].name, one.lines[0], one.times[0], event, None
+    return rows[0]

@@ -22,6 +22,7 @@ from hoaxpipe._compile.lowering.terms import bit, broadcast_bit, only_bit
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.keys import key_of, raw_key_reader
+from hoaxpipe._engine.poison import rejection_of
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rules.automaton import SETTLED
 from hoaxpipe._engine.rules.lowered_rule import Question
@@ -31,6 +32,7 @@ from hoaxpipe._language.fallible import is_fallible, required_fields
 from hoaxpipe._language.terms import TRUE, Apply, Term, all_of, is_boolean, mask_of, substituted
 from hoaxpipe._language.unusable import Unusable
 from hoaxpipe._plugin.formats import Rejection
+from hoaxpipe._plugin.sinks import Record
 
 CHECK, JOINS, INSTANT = "the check", "the joins", "an instant"
 UNTIL, _BROADCAST = "the until", "the broadcast"
@@ -67,11 +69,18 @@ class Rejections:
         if not isinstance(unusable, str):
             # A value that is cut short or changed could not be redacted.
             unusable = unusable.cause(shows_values=not self._recorder.redactor)
+        cause = f"{monitor}: {unusable}" if monitor else unusable
         if isinstance(at, int):
-            self._causes.setdefault(at, {}).setdefault(monitor, f"{monitor}: {unusable}")
+            self._causes.setdefault(at, {}).setdefault(monitor, cause)
         else:
             origin = Origin(f"at {self._recorder.instant(at.time or 0)}")
-            self._made.append((origin, Rejection(0, f"{monitor}: {unusable}", event=at.fields)))
+            self._made.append((origin, Rejection(0, cause, event=at.fields)))
+
+    def add_for_record(self, record: Record, cause: str) -> None:
+        """For one that is leaving, when its batch may be gone."""
+        origin = Origin(record.get("source") or f"at step {record.get('step')}")
+        cause = f"{record['monitor']}: {cause}" if "monitor" in record else cause
+        self._made.append((origin, Rejection(record.get("line") or 0, cause)))
 
     def end_batch(self) -> None:
         batch = self._recorder.batch
@@ -79,10 +88,7 @@ class Rejections:
             causes = list(by_monitor.values())
             if more := causes[_MOST_CAUSES:]:
                 causes[_MOST_CAUSES:] = [f"and {len(more):,} more"]
-            line, event = batch.lines[index] or 0, batch.whole_event(index)
-            self._made.append(
-                (batch.origins[index], Rejection(line, "; ".join(causes), event=event))
-            )
+            self._made.append(rejection_of(batch, index, "; ".join(causes)))
         self._causes.clear()
 
     def take(self) -> list[tuple[Origin, Rejection]]:

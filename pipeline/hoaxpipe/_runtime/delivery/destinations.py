@@ -7,10 +7,11 @@ from typing import Any
 from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError, reason
-from hoaxpipe._base.jsonio import fingerprint
+from hoaxpipe._base.jsonio import fingerprint, to_json
 from hoaxpipe._compile.program import Program
 from hoaxpipe._compile.routes import Route
 from hoaxpipe._config.model import Config, SinkEntry
+from hoaxpipe._engine.reduced import Labels, fixed_labels, reduced
 from hoaxpipe._plugin.defaults import RECORD_SINK
 from hoaxpipe._plugin.registry import blame, failure
 from hoaxpipe._plugin.sinks import Record, Refused, Sink, TryLater
@@ -35,12 +36,25 @@ class Destination(Struct, frozen=True, kw_only=True):
     """None unless it leaves the machine."""
     hides: frozenset[str] = frozenset()
     """Which of "evidence" and "secrets" it must not get."""
+    plain_labels: Labels = ()
 
     def shown(self, record: Record) -> Record:
         """What it may get of a record."""
         if not self.outgoing:
             return record
-        return self.outgoing.record(record, with_evidence="evidence" not in self.hides)
+        try:
+            return self.outgoing.record(record, with_evidence="evidence" not in self.hides)
+        except Exception as error:
+            return self.outgoing.record(self.reduced(record, error), with_evidence=False)
+
+    def reduced(self, record: Record, error: Exception) -> Record:
+        return reduced(record, error, self.plain_labels)
+
+    def queued(self, record: Record) -> bytes:
+        try:
+            return to_json(record)
+        except Exception as error:
+            return to_json(self.reduced(record, error))
 
     def shown_again(self, record: Record) -> Record:
         """For one that was cleaned on other terms. A digest in its key must stay what it is."""
@@ -116,6 +130,7 @@ def _of_sink(name: str, route: Route, program: Program, names: PartNames) -> Ite
             receiver=fingerprint(entry.type, address),
             outgoing=program.outgoing if leaves else None,
             hides=frozenset(hides),
+            plain_labels=fixed_labels(program.specs).union(entry.labels.items()),
         )
 
 

@@ -11,13 +11,13 @@ from math import inf
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import located
-from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.text import counted
 from hoaxpipe._plugin.registry import blame
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.delivery import handover
 from hoaxpipe._runtime.delivery.backlogs import Backlog
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
+from hoaxpipe._runtime.delivery.reduced_records import deliver_or_reduce
 from hoaxpipe._runtime.delivery.sink_queue import SinkQueue
 from hoaxpipe._runtime.delivery.worker import Worker
 from hoaxpipe._runtime.summary.statistics import Statistics
@@ -131,13 +131,17 @@ class Dispatcher:
         if destination.outgoing:
             records = list(map(destination.shown, records))
         if destination.name in self._workers:
-            self._checkpointer.queue(destination.name, list(map(to_json, records)))
+            self._checkpointer.queue(destination.name, list(map(destination.queued, records)))
         else:
             self._try_once(destination, records)
 
     def _try_once(self, destination: Destination, records: list[Record]) -> None:
         try:
-            destination.sink.deliver(records)
+            for record, cause in deliver_or_reduce(destination, records):
+                name, id = destination.name, record.get("id")
+                self._statistics.abandoned[name] += 1
+                text = f"{name} refused record {id}: {cause}"
+                self._throttle.warn("record_refused", text, sink=name, id=id, cause=cause)
         except BrokenPipeError:
             raise
         except Exception as error:

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from math import inf
-from typing import TypeAlias
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.jsonio import from_json, to_json
@@ -14,13 +13,11 @@ from hoaxpipe._plugin.sinks import Record, Refused
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
 from hoaxpipe._runtime.delivery.held_back import HeldBack
 from hoaxpipe._runtime.delivery.rate_limit import Allowance
+from hoaxpipe._runtime.delivery.reduced_records import Refusals, deliver_or_reduce
 from hoaxpipe._runtime.delivery.reminders import Reminders
 from hoaxpipe._runtime.delivery.retries import FIRST_PAUSE, Retries, Stopped
 from hoaxpipe._runtime.delivery.sink_queue import SinkQueue
 from hoaxpipe._runtime.summary.statistics import Statistics
-
-Refusals: TypeAlias = list[tuple[Record, str]]
-"""Each refused record, with the cause."""
 
 
 class Worker(threading.Thread):
@@ -155,14 +152,14 @@ class Worker(threading.Thread):
         if not records:
             return []
         try:
-            self.retries.run(lambda: self._sink.deliver(records))
+            refusals = self.retries.run(lambda: deliver_or_reduce(self.destination, records))
         except Refused as refusal:
             if len(records) == 1:
                 return [(records[0], diagnostics.redact(str(refusal)))]
             return [refused for each in records for refused in self._deliver([each])]
         self.queue.add_notes(self.retries.run(self._sink.new_notes))
         self.queue.note_error(None)
-        return []
+        return refusals
 
     def _send(self, records: Sequence[Record], through: int, count: int) -> None:
         refusals = self._deliver(records)

@@ -32,6 +32,6 @@ def uncomposed(values: Sequence[Any]) -> list[int]:
 def _is_composed(value: Any) -> bool:
     try:
         data = _encode(value)
-    except (TypeError, ValueError):  # Such as for a lone surrogate.
+    except (TypeError, ValueError, RecursionError):  # Such as for a lone surrogate.
         return False
     return data.isascii() or is_normalized("NFC", data.decode())

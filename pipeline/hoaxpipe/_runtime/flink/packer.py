@@ -42,6 +42,7 @@ class Packer:
         stream = self._new_stream(first or 1)
         parsed = stream.feed(Chunk("", job.sources[source], data, last=True))
         self._calendar.latest = self._calendar.leap = None  # This run need not follow the last.
+        self._preparer.is_endless = lambda: first is None
         prepared = self._preparer.prepare(block := stream.block(parsed))
         if block.stamps and block.stamps.has_guessed and first != 1:
             raise HoaxpipeError(

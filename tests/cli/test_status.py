@@ -59,10 +59,12 @@ def test_it_changes_nothing_and_needs_no_config(sh, running, how):
     running.stop(how)
     sh.append("a.log", "x" * 10)
     (sh / "hoaxpipe.yaml").unlink()
-    before = {path: path.read_bytes() for path in (sh / "state").iterdir()}
+    before = {path: path.read_bytes() for path in (sh / "state").iterdir() if path.is_file()}
     assert pick(rows(sh, "file", "--state-dir", "state"), "source", "behind") == [("a.log", 10)]
     assert len(rows(sh, "instance", "--state-dir", "state")) == 5
-    assert {path: path.read_bytes() for path in (sh / "state").iterdir()} == before
+    assert {
+        path: path.read_bytes() for path in (sh / "state").iterdir() if path.is_file()
+    } == before
 
 
 def test_tables_on_a_terminal(sh, running):

@@ -1,27 +1,42 @@
 """Adds `message`, `labels` and `witness` to a record, then applies incidents and mutes to it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from hoaxpipe._alerts.incidents import Incidents
+from hoaxpipe._alerts.mutes import Mutes
 from hoaxpipe._base.values import Event, field_getter
-from hoaxpipe._engine.mutes import muted_until
+from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.records import At, Recorder, as_notice, identified
 from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.specs import MonitorSpec
+from hoaxpipe._engine.timers import Timers
 from hoaxpipe._engine.witness import Evidence, quote_of, witness
 from hoaxpipe._plugin.sinks import Record
 
 
 class Alerts:
-    def __init__(self, recorder: Recorder, incidents: Iterable[Incidents]) -> None:
+    def __init__(
+        self, monitors: list[Signals], recorder: Recorder, timers: Timers, agenda: Agenda
+    ) -> None:
         self._recorder = recorder
-        self._incidents = {each.spec.name: each for each in incidents}
+        self.mutes = {e.spec.name: Mutes(e.spec.mutes, recorder.clock) for e in monitors}
+        self.incidents = {
+            each.spec.name: Incidents(
+                slot - len(monitors), each, self.mutes[each.spec.name], recorder, timers, agenda
+            )
+            for slot, each in enumerate(monitors)
+            if each.spec.incident
+        }
+        for spec in (each.spec for each in monitors):
+            for inhibition in spec.inhibitions:
+                inhibitor, muted = self.incidents[inhibition.monitor], self.incidents.get(spec.name)
+                self.mutes[spec.name].inhibitors.append(inhibitor.inhibit(inhibition.equal, muted))
 
     def absorbs(self, record: Record, at: At, evidence: Evidence) -> bool:
         """Whether an open incident has counted this as a repeat that no sink wants."""
-        incidents = record.get("verdict") == "bad" and self._incidents.get(record["monitor"])
+        incidents = record.get("verdict") == "bad" and self.incidents.get(record["monitor"])
         if not incidents:
             return False
         group = self._group(record, incidents.spec, at, evidence)
@@ -41,10 +56,10 @@ class Alerts:
             recorder.room -= sum(len(each["text"]) for each in record["witness"])
         time, incidents = recorder.time_at(at), None
         if spec.incident and verdict == "bad":
-            group, incidents = self._group(record, spec, at, evidence), self._incidents[spec.name]
+            group, incidents = self._group(record, spec, at, evidence), self.incidents[spec.name]
             record |= {"by": group} if spec.incident.by else {}
             record = incidents.take(record, group, time)
-        if verdict and muted_until(spec.mutes, record, time, recorder.clock) is not None:
+        if verdict and (mutes := self.mutes[spec.name]) and mutes.until(record, time) is not None:
             signals.counts[verdict] -= 1
             signals.counts["repeat"] -= record.get("notice") == "repeat"
             signals.counts["muted"] += 1

@@ -1,19 +1,23 @@
 """Groups a key's violations into one incident, which `quiet` or `until` closes.
 
 An incident is stored under its id, as `[its first record, count, time of the latest, number, time
-at which it was last reported]`. The last is false while a mute keeps it back.
+at which it was last reported, time at which it began]`. The fifth is false while a mute keeps it
+back.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from bisect import bisect_right
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any, Literal
 
+from hoaxpipe._alerts.mutes import ByFields, Mutes
 from hoaxpipe._base.accents import composed
+from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.values import identity
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.instances import Instance, Instances
 from hoaxpipe._engine.keys import key_of
-from hoaxpipe._engine.mutes import muted_until
 from hoaxpipe._engine.records import At, Recorder, as_notice
 from hoaxpipe._engine.signals import HALTED, Signals
 from hoaxpipe._engine.timers import Alarm, Moment, Timers
@@ -33,9 +37,12 @@ class Incident(Instance):
     count: int = 0
     latest: int | None = None
     reported: int | Literal[False] | None = False
+    began: int | None = None
+    escalations: int = 0
+    """How many it has had in this run. No sink gets one twice, so it need not be stored."""
     due: int | None = None
     alarm: Alarm | None = None
-    """Set for its next reminder, or for the end of the mute that keeps it back."""
+    """Set for its next reminder or escalation, or for the end of the mute that keeps it back."""
 
 
 def _about(first: Record, count: int) -> Record:
@@ -50,7 +57,7 @@ def _drawing_on(*records: Record) -> Record:
 
 def resolutions(saved: Iterable[tuple[str, Any]], monitor: str, step: int) -> Iterator[Record]:
     """`resolved` notices, without ids, for stored incidents that the config does not continue."""
-    for first, count, _, _, reported in sorted((e for _, e in saved), key=lambda each: each[3]):
+    for first, count, _, _, reported, _ in sorted((e for _, e in saved), key=lambda each: each[3]):
         if reported is not False:
             notice = {"id": "", "monitor": monitor, "notice": "resolved", "cause": "config"}
             place = {"step": step} | dict.fromkeys(("state", "source", "line", "event"))
@@ -65,7 +72,13 @@ def _renamed(first: Record, monitor: str) -> Record:
 
 class Incidents:
     def __init__(
-        self, place: int, signals: Signals, recorder: Recorder, timers: Timers, agenda: Agenda
+        self,
+        place: int,
+        signals: Signals,
+        mutes: Mutes,
+        recorder: Recorder,
+        timers: Timers,
+        agenda: Agenda,
     ) -> None:
         """`place` comes before all monitors on the agenda. An event thus closes incidents first,
         and its own violation opens a new one instead of counting as a repeat."""
@@ -75,14 +88,31 @@ class Incidents:
         self.until, self._quiet = spec.incident.until, spec.incident.quiet
         self.by, self._remind = spec.incident.by or {}, spec.incident.remind
         self._signals, self._recorder = signals, recorder
+        self._mutes, self._delays = mutes, spec.delays
+        self._indices: list[ByFields] = []
+        self._inhibited: list[tuple[ByFields, Incidents, ByFields]] = []
+        """Each has an index of its own incidents, a monitor that those mute, and that one's."""
         self._place, self._agenda = place, agenda
-        self._timers, self._rank = timers, timers.register(self._close_each)
+        self._timers, self._rank = timers, timers.register(self.close)
         self._alarm_rank = timers.register(self._ring)
         self._resolved = (signals.signal("resolved", HALTED),)
         self._reminder = (signals.signal("reminder", HALTED),)
         self._spellings: dict[Hashable, list[Hashable]] = {}
         """The keys of stored incidents that differ only in their accents. They end together."""
         self._last_number: float = 0
+
+    def report_every_end(self) -> None:
+        """Even if no sink wants them now, since one may have heard of the incident before."""
+        self._signals.also_make("resolved")
+        self._resolved = (self._signals.signal("resolved", HALTED),)
+
+    def inhibit(self, equal: Sequence[str], muted: "Incidents | None") -> ByFields:
+        """Returns its own incidents by those fields."""
+        self._indices.append(own := ByFields(equal))
+        if muted:
+            muted._indices.append(theirs := ByFields(equal))
+            self._inhibited.append((own, muted, theirs))
+        return own
 
     def firsts(self) -> Iterator[Record]:
         """The first record of each open incident that has been reported."""
@@ -98,7 +128,7 @@ class Incidents:
     def absorbs(self, group: Mapping[str, Any], time: int | None) -> bool:
         """If the violation is a repeat that no sink wants, counts it and returns True."""
         incident = self.open.by_key.get(self._key_of(group))
-        if incident is None or "repeat" in self._signals.wanted or self.spec.mutes:
+        if incident is None or "repeat" in self._signals.wanted or self._mutes:
             return False
         self._count(incident, time)
         return True
@@ -107,9 +137,12 @@ class Incidents:
         """Adds the violation to its incident. Returns it, as a `repeat` unless it is the first."""
         if (incident := self.open.by_key.get(key := self._key_of(group))) is None:
             self._last_number += 1
-            incident = Incident(key, None, self._last_number, first=violation)
-            self.open.by_key[key] = incident
-            self._report_or_wait(incident, time)
+            incident = Incident(key, None, self._last_number, first=violation, began=time)
+            self._add(incident)
+            if (due := self._muted_until(incident, time)) is None:
+                incident.reported = time
+                due = self._next_due(incident)
+            self._set_alarm(incident, due)
         self._count(incident, time)
         first = incident.first
         violation["incident"] = first["id"]
@@ -119,43 +152,79 @@ class Incidents:
         same = {name: first[name] for name in ("labels", "opened_as") if name in first}
         return as_notice(violation, "repeat") | same | _drawing_on(first, violation)
 
-    def _report_or_wait(self, incident: Incident, time: int | None) -> bool:
-        """Sets its next alarm, and says whether it is to be reported now."""
-        end = muted_until(self.spec.mutes, incident.first, time, self._recorder.clock)
-        if end is not None:
-            self._set_alarm(incident, end)
-            return False
-        incident.reported = time
-        if self._remind and time is not None:
-            self._set_alarm(incident, time + self._remind)
-        return True
+    def _add(self, incident: Incident) -> None:
+        self.open.by_key[incident.key] = incident
+        for index in self._indices:
+            index.add(incident.key, incident.first)
 
-    def _set_alarm(self, incident: Incident, due: int) -> None:
-        incident.alarm = Alarm(incident.key, incident.opened)
-        self._timers.set(self._alarm_rank, incident.alarm, due)
+    def _muted_until(self, incident: Incident, time: int | None) -> float | None:
+        return self._mutes.until(incident.first, time) if self._mutes else None
+
+    def _reminder_due(self, incident: Incident) -> float:
+        return (incident.reported or 0) + self._remind if self._remind else inf
+
+    def _escalation_due(self, incident: Incident) -> float:
+        if incident.escalations == len(self._delays):
+            return inf
+        return (incident.began or 0) + self._delays[incident.escalations]
+
+    def _next_due(self, incident: Incident) -> float:
+        return min(self._reminder_due(incident), self._escalation_due(incident))
+
+    def _set_alarm(self, incident: Incident, due: float) -> None:
+        if incident.alarm:
+            incident.alarm.due, incident.alarm = None, None
+        if due < inf:
+            incident.alarm = Alarm(incident.key, incident.opened)
+            self._timers.set(self._alarm_rank, incident.alarm, int(due))
 
     def _ring(self, alarms: list[Alarm], moment: Moment) -> None:
-        assert moment.time is not None
-        for incident in [self.open.by_key[each.subject] for each in alarms]:
-            was_reported, leap = incident.reported is not False, self._timers.firing_until
-            if was_reported and leap - moment.time > _MOST_REMINDERS * (self._remind or 0):
-                self._set_alarm(incident, leap - 1)
-            elif self._report_or_wait(incident, moment.time):
-                self.open.touch(incident)
-                if was_reported:
-                    about = _about(incident.first, incident.count)
-                    self._recorder.report(self._reminder, moment, about)
-                else:
-                    self._report_late(incident.first, moment)
+        self.review([each.subject for each in alarms], moment)
 
-    def _report_late(self, first: Record, at: Moment) -> None:
-        """Reports the first record of an incident that a mute has kept back."""
+    def review(self, keys: list[Hashable], at: At) -> None:
+        """Sends what is due for each of these incidents, unless it is muted."""
+        time = self._recorder.time_at(at)
+        moment = Moment("deadline", self._recorder.step_at(at), time)
+        for incident in filter(None, map(self.open.by_key.get, keys)):
+            if (due := self._muted_until(incident, time)) is None:
+                if incident.reported is False:
+                    self._report_late(incident, moment)
+                due = inf if time is None else self._escalate_and_remind(incident, moment, time)
+            self._set_alarm(incident, due)
+
+    def _report_late(self, incident: Incident, at: Moment) -> None:
+        incident.reported = at.time
+        self.open.touch(incident)
         self._signals.counts["bad"] += 1
+        self._report_again(incident.first, at, "muted_since")
+
+    def _report_again(self, first: Record, at: Moment, began_as: str, **more: Any) -> None:
         late: Record = {"step": at.step}
         if (show_time := self._recorder.show_time) and at.time is not None:
-            late |= {"time": show_time(at.time), "muted_since": first.get("time")}
+            late |= {"time": show_time(at.time), began_as: first.get("time")}
         if "bad" in self._signals.wanted:
-            self._recorder.pending.append(first | late)
+            self._recorder.pending.append(first | late | more)
+
+    def _escalate_and_remind(self, incident: Incident, at: Moment, time: int) -> float:
+        """Returns when the next is due."""
+        is_reminded = self._reminder_due(incident) <= time
+        put_off = self._reminder_put_off(time) if is_reminded else None
+        if is_reminded and put_off is None:
+            incident.reported = time
+            self.open.touch(incident)
+            self._recorder.report(self._reminder, at, _about(incident.first, incident.count))
+        if self._escalation_due(incident) <= time:
+            incident.escalations = bisect_right(self._delays, time - (incident.began or 0))
+            after = self._delays[incident.escalations - 1] / SECOND
+            self._report_again(incident.first, at, "open_since", after=after, count=incident.count)
+        return min(put_off or self._reminder_due(incident), self._escalation_due(incident))
+
+    def _reminder_put_off(self, time: int) -> int | None:
+        """Of the reminders that downtime or a long leap of the clock has passed, one will do."""
+        every, leap = self._remind or 1, self._timers.firing_until
+        if missed := max(0, (self._recorder.clock.present() or time) - time) // every:
+            return time + missed * every
+        return leap - 1 if leap - time > _MOST_REMINDERS * every else None
 
     def _count(self, incident: Incident, time: int | None) -> None:
         self._signals.counts["repeat"] += incident.count > 0
@@ -168,32 +237,38 @@ class Incidents:
         """The event meets `until`."""
         for each in self._spellings.get(key) or (key,):
             if each in self.open.by_key:
-                self._agenda.append((self._place, self._close_each, [self.open.by_key[each]]))
+                self._agenda.append((self._place, self.close, [self.open.by_key[each]]))
 
     def end_by(self, values: tuple[Any, ...]) -> None:
         self.end_at(tuple(map(identity, values)))
 
     def end_all(self) -> None:
-        self._agenda.append((self._place, self._close_each, list(self.open.by_key.values())))
+        self._agenda.append((self._place, self.close, list(self.open.by_key.values())))
 
     def evict(self, at: At) -> None:
         while len(self.open.by_key) > self.spec.max_instances:
-            self._close_each([self.open.oldest()], at, limit="max_instances")
+            self.close([self.open.oldest()], at, limit="max_instances")
 
-    def _close_each(self, incidents: list[Incident], at: At, **details: str) -> None:
-        for incident in incidents:
+    def close(self, incidents: list[Incident], at: At, **details: str) -> None:
+        for incident in filter(self.open.holds, incidents):
             self.open.touch(incident)
             del self.open.by_key[incident.key]
             incident.due = None
-            if incident.alarm:
-                incident.alarm.due = None
+            self._set_alarm(incident, inf)
+            for index in self._indices:
+                index.remove(incident.key, incident.first)
+            for own, muted, theirs in self._inhibited:
+                if not own.like(incident.first):  # Later, as they may be about to close too.
+                    self._agenda.append((0, muted.review, list(theirs.like(incident.first))))
             if incident.reported is not False:
                 about = _about(incident.first, incident.count) | details
                 self._recorder.report(self._resolved, at, about)
 
     def changes(self) -> Mapping[str, Any]:
         return {
-            e.first["id"]: [e.first, e.count, e.latest, e.opened, e.reported] if live else None
+            e.first["id"]: [e.first, e.count, e.latest, e.opened, e.reported, e.began]
+            if live
+            else None
             for e, live in self.open.changes()
         }
 
@@ -203,7 +278,7 @@ class Incidents:
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
         entries = [entry for _, entry in saved]
         taken = {self._key_of(self._group_of(entry[0])) for entry in entries}
-        for first, count, latest, number, reported in entries:
+        for first, count, latest, number, reported, began in entries:
             # The record stays as it was sent, whichever way it wrote its accents.
             written = self._key_of(group := self._group_of(first))
             key = self._key_of(composed(group))
@@ -212,13 +287,23 @@ class Incidents:
                 key = written
             taken.add(key)
             first = _renamed(first, self.spec.name)
-            incident = Incident(key, None, number, True, first, count, latest, reported)
-            self.open.by_key[incident.key] = incident
+            incident = Incident(key, None, number, True, first, count, latest, reported, began)
+            self._add(incident)
             if self._quiet:  # If `latest` is unknown, `quiet` counts from the clock's start.
                 self._timers.set(self._rank, incident, (latest or 0) + self._quiet)
-            if reported is False:  # The mutes may have changed, so they are asked again.
-                self._set_alarm(incident, latest or 0)
-            elif self._remind:
-                self._set_alarm(incident, (reported or 0) + self._remind)
         self.open.resume()
         self._last_number = self.open.checkpointed
+
+    def resume(self, step: int) -> None:
+        """Sets the alarms, once all state is restored. What only an edit has made due is not dated
+        back to when it would have been."""
+        clock = self._recorder.clock
+        if clock.now is None:
+            self.review(list(self.open.by_key), Moment("deadline", step, None))
+            return
+        for incident in self.open.by_key.values():
+            now = max(clock.now, incident.latest or 0, incident.reported or 0)
+            due = self._muted_until(incident, now - 1) or self._muted_until(incident, now)
+            if due is None:
+                due = -inf if incident.reported is False else self._next_due(incident)
+            self._set_alarm(incident, due if due >= now else max(now, clock.present() or now))

@@ -19,6 +19,10 @@ class WriteError(HoaxpipeError):
     """Nothing was written to the state, so the same call may be tried again."""
 
 
+class StateInUse(HoaxpipeError):
+    pass
+
+
 class located:
     """Gives a place to the errors inside that have none."""
 

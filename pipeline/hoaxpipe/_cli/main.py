@@ -19,6 +19,8 @@ _COMMANDS = (
     "map",
     "test",
     "status",
+    "silence",
+    "resolve",
     "report",
     "inspect",
     "execute",

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 from msgspec.structs import replace
 
 from hoaxpipe._base import diagnostics
+from hoaxpipe._base.accents import composed
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._config.loading import Request, builtin_config
 
@@ -58,6 +60,27 @@ fail_on = click.option(
     multiple=True,
     help="Exit with 1 if this verdict occurs.",
 )
+
+
+def _fields(_context: click.Context, _option: click.Parameter, keys: list[str]) -> dict[str, str]:
+    if not all("=" in each for each in keys):
+        raise HoaxpipeError("--key takes FIELD=VALUE")
+    return dict(composed(each).split("=", 1) for each in keys)
+
+
+keys = click.option(
+    "--key", "keys", metavar="FIELD=VALUE", multiple=True, callback=_fields, help="Only this key."
+)
+_state_dir = click.option("--state-dir", metavar="DIR", help="The state, in place of a config.")
+
+
+def state(command: Command) -> Command:
+    """The options whose values go into `state_folder`."""
+    return config_path(_state_dir(files(command)))
+
+
+def state_folder(config: str | None, state_dir: str | None, files: tuple[str, ...]) -> Path:
+    return Path(state_dir) if state_dir else Request(config=config, files=files).find_state()
 
 
 def config(command: Command) -> Command:

@@ -1,18 +1,20 @@
 """What a state folder holds, as rows for `hoaxpipe status`. It needs no config."""
 
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Any, TypeAlias, cast
 
 from msgspec import Struct
 
+from hoaxpipe._alerts.orders import RESOLVE, Silence, silences_in
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.machine_time import MachineTime
+from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._base.storable import unpack
-from hoaxpipe._base.templates import as_words
-from hoaxpipe._base.values import identity
+from hoaxpipe._engine.mutes import group_of, has_key
 from hoaxpipe._engine.rules import journal
 from hoaxpipe._engine.rules.obligations import members
 from hoaxpipe._engine.signals import HALTED
@@ -24,7 +26,7 @@ from hoaxpipe._secrets import redaction
 from hoaxpipe._secrets.sources import SOURCES, sources_of
 from hoaxpipe._shards.stepping import PROGRESS
 from hoaxpipe._state import reloads
-from hoaxpipe._state.owners import CATALOGUE, INCIDENTS, MONITOR, REDACTION
+from hoaxpipe._state.owners import CATALOGUE, INCIDENTS, MONITOR, ORDERS, REDACTION
 from hoaxpipe._state.store import Store
 from hoaxpipe._time.calendar import Calendar
 from hoaxpipe._time.clocks import CLOCK, Counts, EventClock
@@ -33,18 +35,13 @@ Fields: TypeAlias = dict[str, Any]
 
 
 class Selection(Struct, frozen=True):
-    monitors: tuple[str, ...]
-    key: dict[str, str]
-    limit: int | None
+    monitors: tuple[str, ...] = ()
+    key: dict[str, str] = {}
+    limit: int | None = None
+    incident: str | None = None
 
     def has_monitor(self, name: str) -> bool:
-        return not self.monitors or any(name == m or fnmatchcase(name, m) for m in self.monitors)
-
-    def has_key(self, key: dict[str, Any]) -> bool:
-        return all(
-            name in key and (as_words(key[name]) == text or identity(key[name]) == identity(text))
-            for name, text in self.key.items()
-        )
+        return not self.monitors or any(is_called(name, each) for each in self.monitors)
 
 
 class Status:
@@ -52,9 +49,18 @@ class Status:
         self._store, self._backlogs, self._selection = store, backlogs, selection
         self._owners = store.fingerprints()
         self._catalogue = store.entry(CATALOGUE, "monitors") or {}
+        self.groups: dict[str, list[str]] = store.entry(CATALOGUE, "groups") or {}
+        """By monitor, the fields that tell its alerts apart."""
         self._now, self._show = self._clock()
-        self._obligations = journal.stored_obligations(
-            store.entries(journal.OWNER), lambda rule: len(self._catalogue[rule][0]) == 1
+        self._redactor = redaction.stored_redactor(store.entries(REDACTION))
+        self._orders = dict(store.entries(ORDERS))
+        silences = sorted(silences_in(self._orders.items()), key=lambda each: each[1].since)
+        self._silences = {id: each for id, each in silences if each.until > time.time_ns()}
+
+    @cached_property
+    def _obligations(self) -> Mapping[str, Any]:
+        return journal.stored_obligations(
+            self._store.entries(journal.OWNER), lambda rule: len(self._catalogue[rule][0]) == 1
         )
 
     def _clock(self) -> tuple[str | None, Callable[[int], str]]:
@@ -69,9 +75,55 @@ class Status:
         return None if clock.now is None else clock.show(clock.now), clock.show
 
     def rows(self) -> Iterator[Fields]:
-        redactor = redaction.stored_redactor(self._store.entries(REDACTION))
-        for row in self._rows():
-            yield redactor.record(row) if redactor else {k: row[k] for k in row if k != SOURCES}
+        return map(self.shown, self._rows())
+
+    def shown(self, row: Fields) -> Fields:
+        if self._redactor:
+            return self._redactor.record(row)
+        return {name: value for name, value in row.items() if name != SOURCES}
+
+    def monitors(self) -> list[str]:
+        return list(filter(self._selection.has_monitor, self._catalogue))
+
+    def incidents(self) -> list[Fields]:
+        """Like the rows of `silences`, these are not yet redacted."""
+        return [row for name in self.monitors() for row in self._selected(self._incidents(name))]
+
+    def _selected(self, rows: Iterable[Fields]) -> list[Fields]:
+        """A key may be given as it is, or as it is shown."""
+        key, id = self._selection.key, self._selection.incident
+        return [
+            row
+            for row in rows
+            if id in (None, row.get("incident"))
+            and (
+                has_key(row["key"], key)
+                or (self._redactor and has_key(self.shown(row)["key"], key))
+            )
+        ]
+
+    def silences(self) -> Iterator[Fields]:
+        asked = self._selection.key
+        for id, each in self._silences.items():
+            has_monitor = not self._selection.monitors or any(
+                map(each.has_monitor, self.monitors())
+            )
+            shared = {name: value for name, value in each.key.items() if name in asked}
+            if has_monitor and has_key(asked, shared):
+                yield self.silence_row(id, each)
+
+    def silence_row(self, id: str, silence: Silence) -> Fields:
+        since, until = (Calendar().show(e - e % SECOND) for e in (silence.since, silence.until))
+        return {
+            "kind": "silence",
+            "id": id,
+            "monitor": silence.monitor,
+            "key": silence.key,
+            "since": since,
+            "until": until,
+            "comment": silence.comment,
+            SOURCES: silence.sources,
+        }
 
     def _rows(self) -> Iterator[Fields]:
         yield from ({"kind": "file", **each} for each in self._positions())
@@ -79,14 +131,14 @@ class Status:
         yield {"kind": "clock", "time": self._now, "steps": steps}
         if failure := self._store.entry(reloads.OWNER, "failure"):
             yield {"kind": "reload", **failure}
-        for name in filter(self._selection.has_monitor, self._catalogue):
-            instances, incidents = (
-                [row for row in rows if self._selection.has_key(row["key"])]
-                for rows in (self._instances(name), self._incidents(name))
+        for name in self.monitors():
+            instances, incidents = map(
+                self._selected, (self._instances(name), self._incidents(name))
             )
             counts = {"instances": len(instances), "incidents": len(incidents)}
             yield {"kind": "monitor", "monitor": name, **counts}
             yield from instances[: self._selection.limit] + incidents[: self._selection.limit]
+        yield from self.silences()
         for sink, backlog in self._backlogs.items():
             row = {"kind": "queue", "sink": sink, "records": backlog.records}
             if backlog.is_orphaned:
@@ -134,16 +186,21 @@ class Status:
 
     def _incidents(self, monitor: str) -> Iterator[Fields]:
         saved = [each for _, each in self._store.entries(INCIDENTS + monitor)]
-        for first, count, _, _, reported in sorted(saved, key=lambda each: each[3]):
+        silences = {id: e.mute() for id, e in self._silences.items() if e.has_monitor(monitor)}
+        for first, count, _, _, reported, _ in sorted(saved, key=lambda each: each[3]):
+            if RESOLVE + first["id"] in self._orders:
+                continue
+            silence = next((id for id, mute in silences.items() if mute.covers(first)), None)
             yield {
                 "kind": "incident",
                 "monitor": monitor,
-                "key": first.get("by", first.get("key")) or {},
+                "key": group_of(first),
                 "incident": first["id"],
                 "count": count,
                 SOURCES: list(sources_of(first)),
                 **{name: first.get(name) for name in ("time", "since", "message", "labels")},
-                **({"muted": True} if reported is False else {}),
+                **({"muted": True} if reported is False or silence else {}),
+                **({"silence": silence} if silence else {}),
             }
 
 

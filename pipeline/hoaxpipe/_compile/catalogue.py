@@ -39,7 +39,8 @@ class Catalogue(SavedOnce):
         monitors = {
             each.name: [each.key + each.bind, isinstance(each, RuleSpec)] for each in self._specs
         }
-        return {"monitors": monitors, "definitions": self._current}
+        groups = {each.name: each.grouped_by for each in self._specs}
+        return {"monitors": monitors, "groups": groups, "definitions": self._current}
 
     def restore(self, saved: Entries) -> None:
         """Finds renames. An unnamed rule is called by its text, so a new threshold renames it."""

@@ -8,6 +8,7 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._compile.aps import lay_out
+from hoaxpipe._compile.inhibitions import inhibitions_of, inhibitors_first
 from hoaxpipe._compile.monitors import Monitor, load_monitors
 from hoaxpipe._compile.mutes import mutes_by_monitor
 from hoaxpipe._compile.program import Program
@@ -49,11 +50,11 @@ def compile_config(
     """Without `judged`, automata step but give no verdicts. With `traced`, each part of each rule
     is known at each event. `extra_hook` asks for records beyond those that the sinks want."""
     context = context or plain_context(config)
-    monitors = list(monitors or load_monitors(config, context.warn))
+    monitors = inhibitors_first(monitors or load_monitors(config, context.warn))
 
     def hooks(monitor: Monitor) -> list[Hook]:
         routed = [route.hook for route in routes if monitor.name in route.monitors]
-        return [*routed, extra_hook] if extra_hook else routed
+        return [*(replace(e, after=0) for e in routed), extra_hook] if extra_hook else routed
 
     with config.in_scope():
         layout, mappers = lay_out(config, monitors, context)
@@ -61,8 +62,16 @@ def compile_config(
         mapped = {ap: layout.masks[ap] for named in mappers for ap in named.mapper.aps}
         maker = Specs(config, layout, mapped)
         specs = [maker.make(each, hooks(each), judged=judged, traced=traced) for each in monitors]
-    mutes = mutes_by_monitor(config, monitors)
-    specs = [replace(each, mutes=mutes.get(each.name, ())) for each in specs]
+    mutes = mutes_by_monitor(config, monitors, specs)
+    specs = [
+        replace(
+            spec,
+            mutes=mutes.get(spec.name, ()),
+            inhibitions=list(inhibitions_of(monitor, monitors)),
+            may_be_silenced=context.durable,
+        )
+        for monitor, spec in zip(monitors, specs, strict=True)
+    ]
     digests = digests_of(config)
     redactor, well_known = redactors(config, monitors, digests)
     if redactor:

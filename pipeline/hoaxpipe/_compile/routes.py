@@ -1,11 +1,11 @@
 """Works out which sinks listen to which monitors, and for what."""
 
 from collections.abc import Iterator, Sequence
-from fnmatch import fnmatchcase
 
 from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
+from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._compile.monitors import Monitor
 from hoaxpipe._config.model import MuteEntry, Reach, SinkEntry
 from hoaxpipe._config.triggers import Trigger
@@ -31,17 +31,13 @@ class Route(Struct, frozen=True):
         if (monitor := record["monitor"]) is None:  # The sink's own `rate_limited` notice.
             return True
         patterns = self.entry.monitors or ["*"]
-        return any(_is_called(monitor, each) for each in patterns) and self._hears(record)
+        return any(is_called(monitor, each) for each in patterns) and self._hears(record)
 
     def _hears(self, record: Record) -> bool:
         trigger = record.get("verdict") or record["notice"]
         if not self.entry.labels.items() <= record.get("labels", {}).items():
             return False
         return (record["state"] if trigger == "reach" else trigger) in self.hook.triggers
-
-
-def _is_called(name: str, pattern: str) -> bool:
-    return name == pattern or fnmatchcase(name, pattern)
 
 
 def plan_routes(
@@ -53,6 +49,7 @@ def plan_routes(
             raise HoaxpipeError(f"two sinks are called {entry.name!r}", entry.where("name"))
         hook, selected = _hook(entry, context), selected_by(entry, monitors)
         selected = _without_rules(entry, selected) if _is_for_automata(hook) else selected
+        selected = _with_incidents(entry, selected) if hook.after else selected
         _check_states(entry, hook, [monitor for monitor in selected if not monitor.rule])
         routes.append(Route(entry, hook, frozenset(monitor.name for monitor in selected)))
     return routes
@@ -71,7 +68,20 @@ def _hook(entry: SinkEntry, context: Context) -> Hook:
         raise HoaxpipeError(cause, entry.where("labels" if entry.labels else "when"))
     if action and entry.rate_limit:
         raise HoaxpipeError("only sinks that deliver have a rate limit", entry.where("rate_limit"))
-    return Hook(frozenset(on.reach if isinstance(on, Reach) else on for on in when), action)
+    if entry.after and (action or "bad" not in when):
+        cause = "`after` delays the alert itself, so the sink must deliver, and hear of `bad`"
+        raise HoaxpipeError(cause, entry.where("after"))
+    triggers = frozenset(on.reach if isinstance(on, Reach) else on for on in when)
+    return Hook(triggers, action, entry.after or 0)
+
+
+def _with_incidents(entry: SinkEntry, selected: Sequence[Monitor]) -> Sequence[Monitor]:
+    found = [each for each in selected if each.entry.incident]
+    for each in selected:
+        if not each.entry.incident and (not found or each.name in (entry.monitors or ())):
+            cause = f"{each.name} has no `incident`, so nothing of it is still open `after` a while"
+            raise HoaxpipeError(cause, entry.where("after"))
+    return found
 
 
 def _is_for_automata(hook: Hook) -> bool:
@@ -91,7 +101,7 @@ def selected_by(entry: SinkEntry | MuteEntry, monitors: Sequence[Monitor]) -> Se
         return monitors
     selected: dict[str, Monitor] = {}
     for pattern in entry.monitors:
-        matching = {m.name: m for m in monitors if _is_called(m.name, pattern)}
+        matching = {m.name: m for m in monitors if is_called(m.name, pattern)}
         if not matching:
             hint = suggestion(pattern, [monitor.name for monitor in monitors])
             raise HoaxpipeError(f"no monitor is called {pattern!r}{hint}", entry.where("monitors"))

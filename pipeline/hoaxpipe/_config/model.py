@@ -42,7 +42,7 @@ from hoaxpipe._plugin.sinks import Sink
 from hoaxpipe._plugin.sources import Source
 
 # If a plugin has an option with one of these names, the key is the plugin's and not the core's.
-_PLUGIN_MAY_CLAIM = {"unpack", "fields", "time", "labels", "evidence"}
+_PLUGIN_MAY_CLAIM = {"unpack", "fields", "time", "labels", "evidence", "after"}
 
 
 class PartEntry(Open, frozen=True, kw_only=True):
@@ -144,6 +144,7 @@ class SinkEntry(PartEntry, frozen=True, kw_only=True):
     when: Annotated[list[Trigger | Reach], Meta(min_length=1)] | None = None
     monitors: Annotated[list[str], Meta(min_length=1)] | None = None
     labels: dict[str, str] = field(default_factory=dict)
+    after: Duration | None = None
     rate_limit: RateLimit | None = None
     evidence: bool = False
 
@@ -174,6 +175,11 @@ class IncidentEntry(Struct, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.quiet is None and self.until is None:
             raise HoaxpipeError("an incident needs `quiet`, `until` or both, or it never closes")
+
+
+class Inhibitor(Struct, frozen=True, kw_only=True):
+    monitor: str
+    equal: list[str] = field(default_factory=list)
 
 
 _NOT_FOR_RULES = {
@@ -216,6 +222,10 @@ class MonitorEntry(Written, frozen=True, kw_only=True):
     labels: dict[str, Template] = field(default_factory=dict)
     witness: Annotated[int, Meta(ge=0, le=1000)] | None = None
     incident: IncidentEntry | None = None
+    inhibited_by: list[str | Inhibitor] = field(default_factory=list)
+
+    def inhibitors(self) -> list[Inhibitor]:
+        return [Inhibitor(monitor=e) if isinstance(e, str) else e for e in self.inhibited_by]
 
     def __post_init__(self) -> None:
         if [self.hoa, self.ltl, self.expect].count(None) != 2:
@@ -262,6 +272,7 @@ class MuteEntry(Written, frozen=True, kw_only=True):
     until: str | None = None
     monitors: Annotated[list[str], Meta(min_length=1)] | None = None
     labels: dict[str, str] = field(default_factory=dict)
+    key: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         keys = {"at": self.at, "for": self.length, "from": self.start, "until": self.until}

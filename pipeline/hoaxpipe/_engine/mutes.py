@@ -1,23 +1,44 @@
 """Spans of time in which verdicts are kept quiet."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta, tzinfo
 from math import inf
+from typing import TypeAlias
 
 from hoaxpipe._base.cron import Cron
 from hoaxpipe._base.durations import HOUR
 from hoaxpipe._base.stamps import to_datetime, to_stamp
-from hoaxpipe._engine.timers import ClockView
+from hoaxpipe._base.templates import as_words
+from hoaxpipe._base.values import identity
 from hoaxpipe._plugin.sinks import Record
+
+Texts: TypeAlias = Mapping[str, str]
+
+
+def group_of(record: Record) -> Record:
+    """The values by which it belongs to an incident, or would."""
+    return record.get("by") or record.get("key") or {}
+
+
+def has_key(key: Record, wanted: Texts) -> bool:
+    """`wanted` is as someone has typed it."""
+    return all(
+        name in key and (as_words(key[name]) == text or identity(key[name]) == identity(text))
+        for name, text in wanted.items()
+    )
 
 
 class Mute:
     """One span, or one that begins at each instant of a cron line. It includes its start and not
     its end. Both are stamps."""
 
-    def __init__(self, labels: Mapping[str, str], start: float, end: float) -> None:
-        self.labels, self._start, self._end = labels, start, end
+    def __init__(self, labels: Texts, key: Texts, start: float, end: float) -> None:
+        self._labels, self._key, self._start, self._end = labels, key, start, end
+
+    def covers(self, record: Record) -> bool:
+        has_labels = self._labels.items() <= record.get("labels", {}).items()
+        return has_labels and has_key(group_of(record), self._key)
 
     def end_at(self, stamp: int) -> int | None:
         """The end of the span that contains this stamp, if one does."""
@@ -25,8 +46,8 @@ class Mute:
 
 
 class RecurringMute(Mute):
-    def __init__(self, labels: Mapping[str, str], cron: Cron, length: int, zone: tzinfo) -> None:
-        super().__init__(labels, -inf, -inf)
+    def __init__(self, labels: Texts, key: Texts, cron: Cron, length: int, zone: tzinfo) -> None:
+        super().__init__(labels, key, -inf, -inf)
         self._cron, self._length, self._zone = cron, length, zone
         self._asked = inf
 
@@ -44,15 +65,3 @@ class RecurringMute(Mute):
         with suppress(OverflowError):  # Past the year 9999.
             end = to_stamp(to_datetime(start, self._zone) + length)
         return end if end > start else start + self._length
-
-
-def muted_until(
-    mutes: Sequence[Mute], record: Record, time: int | None, clock: ClockView
-) -> int | None:
-    """If the record is muted at this time of the clock, the time at which to ask again."""
-    if not mutes or time is None:
-        return None
-    labels, stamp = record.get("labels", {}), clock.stamp_of(time)
-    ends = (each.end_at(stamp) for each in mutes if each.labels.items() <= labels.items())
-    end = max((each for each in ends if each is not None), default=None)
-    return None if end is None else max(time + 1, clock.time_of(end))

@@ -34,7 +34,8 @@ class Signals:
         self.counts = dict.fromkeys(_COUNTED, 0)  # Not a Counter, which is slower to update.
         self.wanted = {on for hook in spec.hooks if not hook.action for on in hook.triggers}
         self._made = self.wanted | {"bad"} if spec.incident else self.wanted
-        if spec.mutes:
+        self._has_mutes = bool(spec.mutes or spec.inhibitions)
+        if self._has_mutes:
             self._made = self.wanted | {"good", "bad", "ugly"}
 
     def signal(self, trigger: Trigger | int, state: int, **details: Any) -> Signal:
@@ -49,9 +50,18 @@ class Signals:
         template |= dict.fromkeys(("since", "values") if isinstance(spec, RuleSpec) else ())
         template |= dict.fromkeys(("source", "line", "event"))
         adds = trigger not in ("resolved", "reminder") and (
-            spec.message or spec.labels or spec.witness or spec.incident or spec.mutes
+            spec.message
+            or spec.labels
+            or spec.witness
+            or spec.incident
+            or self._has_mutes
+            or spec.may_be_silenced
         )
         return Signal(self.counts, name, template, alerts=self if adds else None)
+
+    def also_make(self, trigger: Trigger) -> None:
+        """For signals that are made from now on."""
+        self._made = self._made | {trigger}
 
     def quit(self) -> Signal:
         return Signal(self.counts, "quit", None, quits=True)

@@ -28,6 +28,8 @@ class Hook(Struct, frozen=True):
     """A number stands for reaching that state."""
     action: Action | None = None
     """None if the sink wants the record instead."""
+    after: int = 0
+    """It hears of an incident only if that is still open after this long."""
 
 
 EVERY_VERDICT = Hook(frozenset(BY_DEFAULT))
@@ -56,6 +58,11 @@ class IncidentSpec(Struct, frozen=True):
     remind: int | None = None
 
 
+class Inhibition(Struct, frozen=True):
+    monitor: str
+    equal: tuple[str, ...]
+
+
 class MonitorSpec(Struct, frozen=True, kw_only=True):
     """What rules and automata have in common. Each bit is given as a mask, and 0 means none."""
 
@@ -74,6 +81,8 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
     witness: int
     incident: IncidentSpec | None
     mutes: Sequence[Mute] = ()
+    inhibitions: Sequence[Inhibition] = ()
+    may_be_silenced: bool = False
     hides_secrets: bool = False
     """Whether its records may be redacted, for which they need the lines that they draw on."""
     fallible: Fallible
@@ -108,7 +117,19 @@ class MonitorSpec(Struct, frozen=True, kw_only=True):
 
     @property
     def needs_clock(self) -> bool:
-        return bool(self.mutes or (self.incident and (self.incident.quiet or self.incident.remind)))
+        incident = self.incident
+        return bool(self.mutes or (incident and (incident.quiet or incident.remind or self.delays)))
+
+    @property
+    def delays(self) -> list[int]:
+        """Those after which an incident escalates."""
+        return sorted({hook.after for hook in self.hooks if hook.after})
+
+    @property
+    def grouped_by(self) -> tuple[str, ...]:
+        """The fields that tell its alerts apart."""
+        by = self.incident and self.incident.by
+        return tuple(by) if by else self.key + self.bind
 
     @property
     def relates_events(self) -> bool:

@@ -17,12 +17,12 @@ from hoaxpipe._input.table_files import TableFile
 from hoaxpipe._language.terms import METADATA
 from hoaxpipe._plugin.part import Stored
 from hoaxpipe._runtime import mistakes
-from hoaxpipe._runtime.delivery import audience
+from hoaxpipe._runtime.delivery.audience import Audience
 from hoaxpipe._runtime.delivery.destinations import create_destinations
 from hoaxpipe._runtime.pipeline import NewShard, Pipeline, whole_shard
 from hoaxpipe._runtime.reader import Reader
 from hoaxpipe._runtime.summary.statistics import Statistics
-from hoaxpipe._state.owners import TABLE
+from hoaxpipe._state.owners import AUDIENCE, TABLE
 from hoaxpipe._state.part_names import PartNames
 
 
@@ -67,8 +67,9 @@ class Job:
             listens = any(each.source.listens for each in self.inputs)
             self.pipeline.sequencer.follow(listens=listens)
         self.destinations = create_destinations(program, names)
-        with_incidents = {each.name for each in program.specs if each.incident}
-        self.audience = audience.Audience(self.destinations, with_incidents)
+        self.audience = Audience(self.destinations)
+        for incidents in self.pipeline.shard.incidents:
+            incidents.report_every_end()
         self.reader = Reader(self.inputs, self.pipeline)
 
     def warnings(self) -> Iterator[str]:
@@ -101,7 +102,7 @@ class Job:
             *self.pipeline.stored(),
             *stored_inputs(self.inputs),
             self.names.stored(),
-            Stored(audience.OWNER, "", self.audience),
+            Stored(AUDIENCE, "", self.audience),
         ]
 
     def open(self, *, endless: bool = False) -> None:

@@ -5,10 +5,13 @@ Preparer ──▶ Sequencer ──▶ Stepper ──▶ Shard ──▶ records
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from typing import Any
 
 from msgspec.structs import replace
 
+from hoaxpipe._alerts.orders import Orders
 from hoaxpipe._base.batch import Batch
+from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.machine_time import NEVER, MachineTime
 from hoaxpipe._compile.catalogue import Catalogue
@@ -16,6 +19,7 @@ from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Mapping
 from hoaxpipe._engine.poison import poison_cause, rejection_of
 from hoaxpipe._engine.records import Emit
+from hoaxpipe._engine.timers import Moment
 from hoaxpipe._input.dead_letters import harmless, redacted
 from hoaxpipe._input.preparing import Preparer, Rejected
 from hoaxpipe._input.streams import Block
@@ -25,7 +29,7 @@ from hoaxpipe._secrets.redaction import Settings
 from hoaxpipe._shards.pieces import pieces_of, renamed_with
 from hoaxpipe._shards.shard import Shard
 from hoaxpipe._shards.stepping import PROGRESS, Stepper
-from hoaxpipe._state.owners import CATALOGUE, REDACTION
+from hoaxpipe._state.owners import CATALOGUE, ORDERS, REDACTION
 from hoaxpipe._time.clocks import Clock
 from hoaxpipe._time.progress import Feed, Progress
 from hoaxpipe._time.sequencer import Sequencer
@@ -55,6 +59,7 @@ class Pipeline:
         self.clock = clock = self.sequencer.clock
         self.catalogue = Catalogue(program.specs, [e.entry.node.plain() for e in program.monitors])
         self.shard = new_shard(program, clock)
+        self.orders = Orders(self.shard.alerts, self.catalogue.former_names)
         self.shard.emit_to(emit)
         self.shard.keep_labels([e for route in program.routes for e in route.entry.labels.items()])
         if program.may_leave:
@@ -104,6 +109,7 @@ class Pipeline:
         yield from self.sequencer.stored_clock()
         yield Stored(CATALOGUE, "", self.catalogue)
         yield from pieces_of(self.shard, program.monitors, clock, config.limits, former_names)
+        yield Stored(ORDERS, "", self.orders)
         if program.finders:
             yield Stored(REDACTION, "", Settings(program.redactor, program.digests))
         for name, dice in program.dice.items():
@@ -123,9 +129,29 @@ class Pipeline:
         return prepared.batch
 
     def start(self) -> None:
+        self.orders.resolve(now := self._now("manual"))
         self.shard.start(self._stepper.steps)
+        self.shard.settle(now)
         self._reject(self._rejected_on_restore)
         self.step(self.sequencer.start())
+
+    def obey(self, orders: dict[str, Any]) -> None:
+        self.orders.take(orders, self._now)
+        self.shard.settle(self._now("deadline"))
+
+    def _now(self, cause: str) -> Moment:
+        if (time := self.clock.now) is not None:
+            time = max(time, self.clock.run_on_to, self.clock.present() or time)
+        return Moment(cause, self.steps, time)
+
+    def end_silences(self, *, is_caught_up: bool) -> float:
+        """A silence ends by the clock. Where that is no date of the present, it ends in real time,
+        once all that was written until then is read. Returns the seconds until the next does."""
+        now = self.clock.machine.wall() - self.program.lateness
+        if self.orders.next_end <= now and (is_caught_up or not self.program.time):
+            self.obey(self.orders.ended_by(now))
+            self._has_stepped = True
+        return (self.orders.next_end - now) / SECOND
 
     def feed(self, block: Block, feed: Feed | None = None) -> None:
         prepared = self._preparer.prepare(block)

@@ -5,6 +5,7 @@ import signal
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -21,6 +22,7 @@ from hoaxpipe._input.preparing import Rejected, warn_of
 from hoaxpipe._language.patterns.time_limit import timer
 from hoaxpipe._plugin.part import Stored
 from hoaxpipe._plugin.sinks import Record
+from hoaxpipe._runtime.control import Control
 from hoaxpipe._runtime.delivery.dispatcher import Dispatcher
 from hoaxpipe._runtime.job import Job
 from hoaxpipe._runtime.pipeline import NewShard, whole_shard
@@ -61,6 +63,7 @@ class Run:
         self._quiet = quiet
         self._throttle, self._last_reload = diagnostics.Throttle(), reloads.LastReload()
         self._warned_of_replay = False
+        self._control: Control | None = None
         self._hints = HintGiver(
             self.statistics, lambda: self.job.pipeline.steps, with_verdicts=with_verdicts
         )
@@ -147,16 +150,29 @@ class Run:
         with job.pipeline.clock.not_reading():
             self._resolve_incidents_in(self._checkpointer.adopt(pieces))
         job.pipeline.start()
+        job.pipeline.end_silences(is_caught_up=False)
         self._commit()
+        self._take_orders()
         self._supervisor.ready()
+
+    def _take_orders(self) -> None:
+        if (folder := self._checkpointer.folder) and not self._control:
+            try:
+                self._control = Control(folder)
+            except OSError as error:  # It is no reason to stop monitoring.
+                text = f"`silence` and `resolve` cannot reach this run: {reason(error)}"
+                diagnostics.warn("control_failed", text, cause=reason(error))
+
+    def _obey(self, orders: dict[str, Any]) -> None:
+        self.job.pipeline.obey(orders)
+        self._commit()
 
     def _resolve_incidents_in(self, dropped: list[str]) -> None:
         job = self.job
         for name in (each for each in dropped if each.startswith(INCIDENTS)):
             monitor, saved = name.removeprefix(INCIDENTS), self._checkpointer.database.entries(name)
             records = job.pipeline.shard.resolve_dropped(monitor, saved, job.pipeline.steps)
-            for record in records:
-                self._dispatcher.send_to(job.audience.of(record), record)
+            self._dispatcher.send(records, job.audience)
             if records:
                 incidents = counted(len(records), "open incident")
                 diagnostics.warn(
@@ -179,6 +195,9 @@ class Run:
         pipeline, reader = self.job.pipeline, self.job.reader
         if busy := reader.turn():
             self._busy_at = time.monotonic()
+        if self._control:
+            self._control.serve(self._obey)
+        to_unsilence = pipeline.end_silences(is_caught_up=not busy)
         is_waiting = not busy and time.monotonic() - self._busy_at > _QUIET and pipeline.is_waiting
         # Where arrival is the only clock, the time spent waiting is state too.
         if busy or pipeline.take_has_stepped() or (is_waiting and self.job.program.goes_by_arrival):
@@ -196,7 +215,8 @@ class Run:
         if not (busy or pipeline.is_over):
             to_commit = self._checkpointer.seconds_to_commit(idle=True, is_awaited=False)
             waits = reader.patience(), to_commit, to_remind, self._supervisor.ping_interval
-            self.signals.wait(min(*waits, _LONGEST_WAIT), reader.descriptors())
+            descriptors = reader.descriptors() + ([self._control.fileno()] if self._control else [])
+            self.signals.wait(min(*waits, to_unsilence, _LONGEST_WAIT), descriptors)
 
     def _remind(self) -> float:
         """Resend open alerts to the sinks that need it. Returns the seconds until next time."""
@@ -204,7 +224,7 @@ class Run:
             return _LONGEST_WAIT
         if self._dispatcher.seconds_to_remind() <= 0:
             self._commit()  # No alert may leave before its checkpoint.
-            self._dispatcher.remind(self.job.pipeline.shard.open_alerts())
+            self._dispatcher.remind(self.job.pipeline.shard.open_alerts(), self.job.audience)
         return self._dispatcher.seconds_to_remind()
 
     def _reload(self) -> None:
@@ -294,6 +314,7 @@ class Run:
                 job.pipeline.step(job.pipeline.sequencer.flush())
             else:
                 job.pipeline.end()
+            job.pipeline.end_silences(is_caught_up=True)
         if stop:  # Its exit code is 0, whatever it has found.
             self._hints.warn_of_doubts(is_whole_log=False)
         self._commit()
@@ -310,7 +331,7 @@ class Run:
 
     def _emit(self, records: list[Record]) -> None:
         with self.job.pipeline.clock.not_reading():
-            self._dispatcher.send(records)
+            self._dispatcher.send(records, self.job.audience)
         self._supervisor.beat()
 
     def _reject(self, rejected: list[Rejected]) -> None:
@@ -365,6 +386,8 @@ class Run:
             cleanup.enter_context(serve_metrics(entry, probes))
 
     def _close(self) -> None:
+        if self._control:
+            self._control.close()
         self.job.close()
         self._dispatcher.close()
         self._checkpointer.close()

@@ -8,7 +8,7 @@ from operator import length_hint, or_
 from typing import Any
 
 from hoaxpipe._alerts.alerts import Alerts
-from hoaxpipe._alerts.incidents import Incidents, resolutions
+from hoaxpipe._alerts.incidents import resolutions
 from hoaxpipe._base.batch import NO_BATCH, Batch
 from hoaxpipe._base.values import Event
 from hoaxpipe._compile.codegen.doubts import Doubts
@@ -53,7 +53,7 @@ class Shard:
         self.quit_at: int | None = None
         """The step at which a `quit` sink ended the run."""
         self._recorder = recorder = Recorder(clock, self._quit, redactor)
-        self._plan = plan
+        self._plan, self._has_started = plan, False
         self._timers, self._agenda = Timers(), Agenda(self._reject)
         self._indices: list[int] = []
         self.next_due = self._timers.next_due
@@ -75,12 +75,8 @@ class Shard:
             if rule.lowered.rule.is_scheduled
         ]
         # Their timers come last, so a violation at the very end of `quiet` belongs to its incident.
-        self.incidents = [
-            Incidents(slot - len(plan.specs), signals, recorder, self._timers, self._agenda)
-            for slot, signals in enumerate(self.monitors)
-            if signals.spec.incident
-        ]
-        recorder.alerts = Alerts(recorder, self.incidents)
+        self.alerts = recorder.alerts = Alerts(self.monitors, recorder, self._timers, self._agenda)
+        self.incidents = list(self.alerts.incidents.values())
         self.rejections = recorder.rejections = Rejections(recorder, self._agenda)
         self.keep_labels(fixed_labels(plan.specs))
         for rule in self.rules.values():
@@ -173,6 +169,15 @@ class Shard:
         self.automata.start(Moment("start", step, None))
         for schedule in self.schedules:
             schedule.resume()
+        if not self._has_started:
+            self._has_started = True
+            for incidents in self.incidents:
+                incidents.resume(step)
+        self._recorder.flush()
+
+    def settle(self, at: Moment) -> None:
+        """After incidents were closed or reviewed from outside."""
+        self._agenda.run(at)
         self._recorder.flush()
 
     @property
@@ -238,6 +243,7 @@ class Shard:
                 self._timers.fire(moment)
             except Exception as error:
                 self._reject(error, moment)
+            self._agenda.run(moment)
 
     def _quit(self, step: int) -> None:
         self.quit_at = step

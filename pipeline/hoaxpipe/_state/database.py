@@ -19,7 +19,7 @@ from pathlib import Path
 from types import NoneType
 from typing import Any, TypeAlias
 
-from hoaxpipe._base.errors import HoaxpipeError, WriteError, reason
+from hoaxpipe._base.errors import HoaxpipeError, StateInUse, WriteError, reason
 from hoaxpipe._base.jsonio import from_json, to_exact_json
 from hoaxpipe._base.storable import Packed, decode_entry
 from hoaxpipe._state.disk_space import DiskSpace
@@ -57,6 +57,8 @@ Sorter: TypeAlias = Callable[[bytes], list[Queued]]
 
 class Database(Store):
     """Any thread may use it. Without a folder it is a temporary file that ends with the process."""
+
+    keeps_queues = True
 
     def __init__(self, folder: Path | None, *, as_copy: bool = False) -> None:
         """`as_copy` leaves the folder as it is, and to whichever process is using it."""
@@ -135,7 +137,8 @@ class Database(Store):
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise HoaxpipeError(f"another hoaxpipe is using the state in {folder}") from None
+            os.close(self._lock)
+            raise StateInUse(f"another hoaxpipe is using the state in {folder}") from None
         if os.path.lexists(self.path):
             self._verify()
             return

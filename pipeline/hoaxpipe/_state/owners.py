@@ -8,3 +8,8 @@ CATALOGUE = "the catalogue"
 REDACTION = "redaction"
 TABLE = "table "
 SOURCE = "source "
+ORDERS = "orders"
+AUDIENCE = "the audience"
+
+ANY_SINK = "*"
+"""Stands in the audience of an incident that an earlier release opened."""

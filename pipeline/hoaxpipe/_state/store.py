@@ -33,6 +33,9 @@ class Store(ABC):
     which write nothing, so a run that fails to start leaves the state as it was.
     """
 
+    keeps_queues = False
+    """Whether sinks are fed from it."""
+
     def __init__(self) -> None:
         self.pending: OwnerChanges | None = None
         """What `adopt` has left for the next commit."""

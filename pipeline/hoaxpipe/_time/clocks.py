@@ -51,6 +51,7 @@ class Clock:
         self.calendar = Calendar()
         self._started = machine.steady()
         self._wall_at_zero = machine.wall() - self._started
+        self.present: Callable[[], int | None] = lambda: None
 
     @property
     def now(self) -> int | None:

@@ -34,7 +34,8 @@ class Sequencer:
         self.clock = ArrivalClock(machine) if program.goes_by_arrival else Clock(machine)
         if time:
             self.clock = clock = EventClock(machine, self._lateness, time.max_skew, counts)
-            self._corrector = Corrector(clock)
+            self._corrector = corrector = Corrector(clock)
+            clock.present = lambda: corrector.present if corrector.sees_writes else None
         self._merge = Merge(self._lateness, time.max_skew if time else 0)
         self._senders: Senders | None = None
         self._backlogs: set[LogId] | None = None

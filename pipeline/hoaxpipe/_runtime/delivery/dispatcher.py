@@ -7,6 +7,7 @@ Without, local sinks get it at once and remote ones through a temporary queue on
 import time
 from collections.abc import Callable, Container
 from contextlib import ExitStack
+from functools import partial
 from math import inf
 
 from hoaxpipe._base import diagnostics
@@ -15,6 +16,7 @@ from hoaxpipe._base.text import counted
 from hoaxpipe._plugin.registry import blame
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.delivery import handover
+from hoaxpipe._runtime.delivery.audience import Audience
 from hoaxpipe._runtime.delivery.backlogs import Backlog
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
 from hoaxpipe._runtime.delivery.reduced_records import deliver_or_reduce
@@ -69,7 +71,8 @@ class Dispatcher:
         self._destinations, self._workers = {each.name: each for each in destinations}, kept
         # Only records that some sink wants are made, so a lone sink wants them all.
         routed = [each for each in destinations if each.route]
-        self._sole = routed[0] if len(routed) == 1 and not routed[0].entry.labels else None
+        is_sole = len(routed) == 1 and not (routed[0].entry.labels or routed[0].entry.after)
+        self._sole = routed[0] if is_sole else None
         self._start_workers(endless=endless)
 
     def _start_workers(self, *, endless: bool) -> None:
@@ -108,17 +111,17 @@ class Dispatcher:
             except Exception as error:
                 diagnostics.error("reopen_failed", each.describe(error), sink=name)
 
-    def send(self, records: list[Record]) -> None:
-        if sole := self._sole:
-            self._post(sole, records)
+    def send(self, records: list[Record], audience: Audience) -> None:
+        if self._sole and not any("incident" in each for each in records):
+            self._post(self._sole, records)
             return
-        for each in self._destinations.values():
-            if each.route and (own := list(filter(each.route.wants, records))):
-                self._post(each, own)
-
-    def send_to(self, sinks: list[str], record: Record) -> None:
-        for name in sinks:
-            self._post(self._destinations[name], [record])
+        by_queue: dict[str, list[Record]] = {name: [] for name in self._destinations}
+        for record in records:
+            for each in audience.of(record):
+                by_queue[each.name].append(record)
+        for name, own in by_queue.items():
+            if own:
+                self._post(self._destinations[name], own)
 
     @property
     def has_dead_letter(self) -> bool:
@@ -163,12 +166,13 @@ class Dispatcher:
         times = (each.reminders.incidents_at for each in self._workers.values())
         return min(times, default=inf) - time.monotonic()
 
-    def remind(self, incidents: list[Record]) -> None:
+    def remind(self, incidents: list[Record], audience: Audience) -> None:
         """`incidents` has the first record of each that is open, as of the commit just made."""
         for name, worker in self._workers.items():
-            route = self._destinations[name].route
-            if route and worker.reminders.incidents_at <= time.monotonic():
-                worker.remind(filter(route.wants, incidents))
+            if worker.reminders.incidents_at <= time.monotonic():
+                worker.remind(
+                    filter(partial(audience.knows_of, self._destinations[name]), incidents)
+                )
 
     def backlogs(self) -> dict[str, Backlog]:
         """Other threads call it too."""

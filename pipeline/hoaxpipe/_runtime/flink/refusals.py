@@ -59,13 +59,15 @@ def _unsupported(program: Program, files: int) -> Iterator[str]:
             yield f"{entry.where('incident')}: `incident.by` (no worker sees all violations)"
         if entry.incident and entry.incident.remind:
             yield f"{entry.where('incident')}: `incident.remind` (an idle shard has no clock)"
+        if entry.inhibited_by:
+            yield f"{entry.where('inhibited_by')}: `inhibited_by` (no worker sees all incidents)"
         if "max_instances" in entry.node.value:
             yield f"{entry.where('max_instances')}: `max_instances` (no worker sees all instances)"
     for route in program.routes:
         sink, action = route.entry, route.hook.action
         if action.kind == "quit" if action else sink.type != RECORD_SINK:
             yield f"{sink.where()}: the `{sink.type}` sink"
-        for key in sorted({"path", "rate_limit", "labels"} & sink.node.value.keys()):
+        for key in sorted({"path", "rate_limit", "labels", "after"} & sink.node.value.keys()):
             yield f"{sink.where(key)}: a sink's `{key}` (records are an output of the job)"
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from hoaxpipe._base.accents import composed, uncomposed
 from hoaxpipe._base.storable import Packed
 from hoaxpipe._base.values import identity
-from hoaxpipe._state.owners import CATALOGUE, INCIDENTS, MONITOR, SOURCE
+from hoaxpipe._state.owners import ANY_SINK, AUDIENCE, CATALOGUE, INCIDENTS, MONITOR, SOURCE
 from hoaxpipe._state.store import Store
 
 
@@ -19,6 +19,8 @@ def rewrite(store: Store) -> None:
         for start, changes_of in _CHANGES.items():
             if owner.startswith(start):
                 store.write(owner, changes_of(store, owner))
+    if store.entry(AUDIENCE, "sinks") is not None:
+        store.write(AUDIENCE, {"sinks": None})
 
 
 def event_clock(old: Mapping[str, Any]) -> dict[str, Any]:
@@ -57,12 +59,30 @@ def _held_events(store: Store, owner: str) -> Mapping[str, Any]:
 def _catalogue(store: Store, owner: str) -> Mapping[str, Any]:
     """A missing third digest becomes one that matches nothing."""
     definitions = store.entry(owner, "definitions") or {}
-    return {"definitions": {name: [*digests, ""][:3] for name, digests in definitions.items()}}
+    return {
+        "definitions": {name: [*digests, ""][:3] for name, digests in definitions.items()},
+        "groups": {name: e[0] for name, e in (store.entry(owner, "monitors") or {}).items()},
+    }
 
 
 def _incidents(store: Store, owner: str) -> Mapping[str, Any]:
-    """One that does not say when it was last reported counts from its latest verdict."""
-    return {name: [*each, each[2]] for name, each in store.entries(owner) if len(each) == 4}
+    """Where one does not say when it was last reported or began, its latest verdict stands in."""
+    changes, heard = {}, {}
+    sinks = store.entry(AUDIENCE, "sinks") or {}
+    for id, each in store.entries(owner):
+        first, _, latest, _, reported = entry = [*each, each[2]][:5]
+        changes[id] = [*entry, reported or latest]
+        labels = first.get("labels", {}).items()
+        told = [
+            name
+            for name, (monitors, wanted) in sinks.items()
+            if owner.removeprefix(INCIDENTS) in monitors and wanted.items() <= labels
+        ]
+        if reported is not False:
+            heard[id] = [[name, ""] for name in (*told, ANY_SINK)]
+    if heard and store.keeps_queues:
+        store.write(AUDIENCE, heard)
+    return changes
 
 
 def _source(store: Store, owner: str) -> Mapping[str, Any]:

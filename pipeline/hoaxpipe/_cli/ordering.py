@@ -1,0 +1,69 @@
+"""Turns what someone asks for into orders, for `silence`, `resolve` and the live page."""
+
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from msgspec import to_builtins
+
+from hoaxpipe._alerts.orders import RESOLVE, SILENCE, Silence
+from hoaxpipe._base.errors import HoaxpipeError, suggestion
+from hoaxpipe._base.templates import as_words
+from hoaxpipe._cli.status_rows import Fields, Selection, Status
+from hoaxpipe._runtime.control import give_orders
+from hoaxpipe._secrets.sources import SOURCES
+from hoaxpipe._state.database import Database
+
+
+@contextmanager
+def _status(folder: Path, selection: Selection) -> Iterator[Status]:
+    with closing(Database(folder, as_copy=True)) as database:
+        status = Status(database, {}, selection)
+        if selection.monitors and not status.monitors():
+            hint = suggestion(selection.monitors[0], status.groups)
+            raise HoaxpipeError(f"the state has no monitor called {selection.monitors[0]!r}{hint}")
+        yield status
+
+
+def silence(folder: Path, selection: Selection, length: int, comment: str | None) -> Fields:
+    """Returns its row. With `selection.incident`, it is for that incident's key."""
+    with _status(folder, selection) as status:
+        groups = [status.groups[each] for each in status.monitors()]
+        if not any(selection.key.keys() <= set(each) for each in groups):
+            known = ", ".join(sorted({name for each in groups for name in each}))
+            goes_by = f"goes by {known}" if known else "has no key"
+            asked = " and ".join(selection.key)
+            raise HoaxpipeError(f"{selection.monitors[0]} {goes_by}, so it has none with {asked}")
+        now = time.time_ns()
+        order = Silence(selection.monitors[0], selection.key, now, now + length, comment)
+        # `status` may have shown the key with a digest in place of a secret.
+        if (selection.key or selection.incident) and (found := status.incidents()):
+            names = found[0]["key"] if selection.incident else selection.key
+            order.key = {name: as_words(found[0]["key"][name]) for name in names}
+            order.sources = found[0][SOURCES]
+        elif selection.incident:
+            raise HoaxpipeError("that incident is no longer open")
+        row = status.shown(status.silence_row(id := secrets.token_hex(4), order))
+    give_orders(folder, {SILENCE + id: to_builtins(order)})
+    return row
+
+
+def end_silence(folder: Path, id: str) -> Fields:
+    with _status(folder, Selection()) as status:
+        rows = {each["id"]: status.shown(each) for each in status.silences()}
+    if id not in rows:
+        raise HoaxpipeError(f"no silence has the id {id!r}{suggestion(id, rows)}")
+    give_orders(folder, {SILENCE + id: None})
+    return rows[id]
+
+
+def resolve(folder: Path, selection: Selection) -> list[Fields]:
+    """Returns the rows of the incidents."""
+    with _status(folder, selection) as status:
+        rows = list(map(status.shown, status.incidents()))
+    if not rows:
+        raise HoaxpipeError("no open incident matches; see `hoaxpipe status`")
+    give_orders(folder, {RESOLVE + each["incident"]: each["monitor"] for each in rows})
+    return rows

@@ -8,6 +8,7 @@ back.
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from math import inf
 from typing import Any, Literal
 
@@ -17,7 +18,7 @@ from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.values import identity
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.instances import Instance, Instances
-from hoaxpipe._engine.keys import key_of
+from hoaxpipe._engine.keys import key_fields, key_of
 from hoaxpipe._engine.records import At, Recorder, as_notice
 from hoaxpipe._engine.signals import HALTED, Signals
 from hoaxpipe._engine.timers import Alarm, Moment, Timers
@@ -244,6 +245,25 @@ class Incidents:
 
     def end_all(self) -> None:
         self._agenda.append((self._place, self.close, list(self.open.by_key.values())))
+
+    def _keys_of(self, raw_keys: Iterable[Any]) -> Iterator[Hashable]:
+        fields = self.spec.key
+        return (self._key_of(key_fields(fields, e, bare=len(fields) == 1)) for e in raw_keys)
+
+    def _close_gone(self, keys: Iterable[Hashable], at: Moment) -> None:
+        if set(self.by) <= set(self.spec.key):  # Or a key would not say which incident is its.
+            self.close([self.open.by_key[each] for each in keys], Moment("gone", at.step, at.time))
+
+    def forget(self, raw_keys: list[Any], left: Iterable[Any], at: Moment) -> None:
+        """With `by`, an incident goes with the last of its keys."""
+        gone = {key: None for key in self._keys_of(raw_keys) if key in self.open.by_key}
+        for key in takewhile(lambda _: gone, self._keys_of(left if self.by else ())):
+            gone.pop(key, None)
+        self._close_gone(gone, at)
+
+    def keep_only(self, raw_keys: Iterable[Any], at: Moment) -> None:
+        kept = set(self._keys_of(raw_keys))
+        self._close_gone([each for each in self.open.by_key if each not in kept], at)
 
     def evict(self, at: At) -> None:
         while len(self.open.by_key) > self.spec.max_instances:

@@ -56,9 +56,9 @@ merge = click.option("--merge", is_flag=True, help="Step the events of all files
 quiet = click.option("-q", "--quiet", is_flag=True, help="No summary, notes or progress bar.")
 fail_on = click.option(
     "--fail-on",
-    type=click.Choice(["good", "bad", "ugly"]),
+    type=click.Choice(["good", "bad", "ugly", "open", "idle"]),
     multiple=True,
-    help="Exit with 1 if this verdict occurs.",
+    help="Exit with 1 if this verdict occurs, a `later` is open at the end, or a rule is idle.",
 )
 
 

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._runtime.run import Run
+from hoaxpipe._runtime.summary.statistics import Statistics
 
 
 def carry_out(run: Run, *, quiet: bool, fail_on: Sequence[str] = ()) -> int:
@@ -30,9 +31,22 @@ def carry_out(run: Run, *, quiet: bool, fail_on: Sequence[str] = ()) -> int:
     if run.signals.stop == signal.SIGINT:
         return 130
     is_in_doubt = not run.signals.stop and _say_what_is_wrong(run, quiet=quiet)
-    if any(run.statistics.total(verdict) for verdict in fail_on):
+    if [each for each in fail_on if _fails_on(each, run.statistics)]:
         return 1
     return 3 if is_in_doubt else 0
+
+
+def _fails_on(what: str, statistics: Statistics) -> bool:
+    """No record shows what is open or idle, so it says which monitors are."""
+    if what == "open":
+        names, fault = statistics.undecided(), "is still waiting at the end"
+    elif what == "idle":
+        names, fault = statistics.idle_rules(), "has picked nothing"
+    else:
+        return bool(statistics.total(what))
+    for name in names:
+        diagnostics.say(f"--fail-on {what}: {name} {fault}")
+    return bool(names)
 
 
 def _say_what_is_wrong(run: Run, *, quiet: bool) -> bool:

@@ -1,6 +1,7 @@
 """Turns the config's monitors into what the engine needs."""
 
 from collections.abc import Mapping
+from math import inf
 
 from msgspec.structs import asdict, replace
 
@@ -9,6 +10,7 @@ from hoaxpipe._base.accents import composed
 from hoaxpipe._base.dice import Dice
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._compile.aps import seed_for, timed_aps
+from hoaxpipe._compile.lowering.instants import at_instant
 from hoaxpipe._compile.lowering.rules import lower_rule
 from hoaxpipe._compile.lowering.terms import Lowering, lets_in
 from hoaxpipe._compile.monitors import Monitor
@@ -30,7 +32,7 @@ from hoaxpipe._language.lets import Lets
 from hoaxpipe._language.lookups import lookup_named
 from hoaxpipe._language.rule import Rule
 from hoaxpipe._language.syntax import Condition, term_of
-from hoaxpipe._language.terms import FALSE, TRUE, Field, canonical
+from hoaxpipe._language.terms import CALENDAR, FALSE, TRUE, Field, canonical
 
 _RULE_WITNESS = 8
 
@@ -89,7 +91,17 @@ class Specs:
         if reads_rule and entry.broadcast:
             cause = "with `broadcast`, an incident cannot go by a `let` that looks back"
             raise HoaxpipeError(cause, entry.where("incident"))
-        return IncidentSpec(incident.quiet, until, by, reads_rule, incident.remind)
+        spec = IncidentSpec(incident.quiet, until, by, reads_rule, incident.remind)
+        if not (entry.at and incident.until):
+            return spec
+        plain, known = lowering.without_bits(), {*composed(entry.key), *CALENDAR}
+        until = plain.test(
+            at_instant(lets.expanded(term_of(incident.until)), lets.variables, known)
+        )
+        by = {name: plain.value(lets.expanded(Field(name))) for name in by}
+        return replace(
+            spec, at_instant=None if until is FALSE else replace(spec, until=until, by=by)
+        )
 
     def _schedule(self, entry: MonitorEntry) -> ScheduleSpec | None:
         if entry.at is None:
@@ -103,7 +115,9 @@ class Specs:
     def _rule(self, shared: MonitorSpec, rule: Rule, entry: MonitorEntry, traced: bool) -> RuleSpec:
         only = term_of(entry.only) if entry.only else TRUE
         lowering = Lowering(self._layout, self._aps, rule.decided)
-        tracks_keys = bool(entry.at and entry.key and entry.for_each is None)
+        # An incident that could outlast `forget` ends when that drops its key.
+        outlasts = entry.forget and entry.incident and (entry.incident.quiet or inf) > entry.forget
+        tracks_keys = bool((entry.at or outlasts) and entry.key and entry.for_each is None)
         return RuleSpec(
             **asdict(replace(shared, at_end=str(entry.at_end).lower() == "true")),
             lowered=lower_rule(rule, only, lowering, in_parts=traced, tracks_keys=tracks_keys),

@@ -56,6 +56,8 @@ class IncidentSpec(Struct, frozen=True):
     reads_rule: bool = False
     """Whether `until` or `by` needs the rule's tables or variables."""
     remind: int | None = None
+    at_instant: "IncidentSpec | None" = None
+    """With `until` and `by` as they are at a schedule's instants."""
 
 
 class Inhibition(Struct, frozen=True):

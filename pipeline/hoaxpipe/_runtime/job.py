@@ -21,8 +21,9 @@ from hoaxpipe._runtime.delivery.audience import Audience
 from hoaxpipe._runtime.delivery.destinations import create_destinations
 from hoaxpipe._runtime.pipeline import NewShard, Pipeline, whole_shard
 from hoaxpipe._runtime.reader import Reader
+from hoaxpipe._runtime.recent_records import RecentRecords
 from hoaxpipe._runtime.summary.statistics import Statistics
-from hoaxpipe._state.owners import AUDIENCE, TABLE
+from hoaxpipe._state.owners import AUDIENCE, RECENT, TABLE
 from hoaxpipe._state.part_names import PartNames
 
 
@@ -70,6 +71,7 @@ class Job:
         self.audience = Audience(self.destinations)
         for incidents in self.pipeline.shard.incidents:
             incidents.report_every_end()
+        self.recent = RecentRecords() if program.context.durable else None
         self.reader = Reader(self.inputs, self.pipeline)
 
     def warnings(self) -> Iterator[str]:
@@ -103,6 +105,7 @@ class Job:
             *stored_inputs(self.inputs),
             self.names.stored(),
             Stored(AUDIENCE, "", self.audience),
+            *([Stored(RECENT, "", self.recent)] if self.recent else []),
         ]
 
     def open(self, *, endless: bool = False) -> None:

@@ -26,10 +26,11 @@ from hoaxpipe._input.streams import Block
 from hoaxpipe._plugin.part import Stored
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._secrets.redaction import Settings
+from hoaxpipe._shards.activity import Activity
 from hoaxpipe._shards.pieces import pieces_of, renamed_with
 from hoaxpipe._shards.shard import Shard
 from hoaxpipe._shards.stepping import PROGRESS, Stepper
-from hoaxpipe._state.owners import CATALOGUE, ORDERS, REDACTION
+from hoaxpipe._state.owners import ACTIVITY, CATALOGUE, ORDERS, REDACTION
 from hoaxpipe._time.clocks import Clock
 from hoaxpipe._time.progress import Feed, Progress
 from hoaxpipe._time.sequencer import Sequencer
@@ -60,6 +61,9 @@ class Pipeline:
         self.catalogue = Catalogue(program.specs, [e.entry.node.plain() for e in program.monitors])
         self.shard = new_shard(program, clock)
         self.orders = Orders(self.shard.alerts, self.catalogue.former_names)
+        self._activity = Activity(self.shard, clock) if program.context.durable else None
+        if self._activity:
+            self.shard.on_batch = self._activity.see
         self.shard.emit_to(emit)
         self.shard.keep_labels([e for route in program.routes for e in route.entry.labels.items()])
         if program.may_leave:
@@ -109,6 +113,8 @@ class Pipeline:
         yield from self.sequencer.stored_clock()
         yield Stored(CATALOGUE, "", self.catalogue)
         yield from pieces_of(self.shard, program.monitors, clock, config.limits, former_names)
+        if self._activity:
+            yield Stored(ACTIVITY, "", self._activity)
         yield Stored(ORDERS, "", self.orders)
         if program.finders:
             yield Stored(REDACTION, "", Settings(program.redactor, program.digests))
@@ -143,6 +149,13 @@ class Pipeline:
         if (time := self.clock.now) is not None:
             time = max(time, self.clock.run_on_to, self.clock.present() or time)
         return Moment(cause, self.steps, time)
+
+    def see_tables(self) -> None:
+        """A row that has gone ends its incident now, and not at the schedule's next instant."""
+        for schedule in self.shard.schedules:
+            if schedule.has_new_rows and self.clock.now is not None:
+                schedule.see_rows(now := self._now("deadline"))
+                self.shard.settle(now)
 
     def end_silences(self, *, is_caught_up: bool) -> float:
         """A silence ends by the clock. Where that is no date of the present, it ends in real time,

@@ -172,7 +172,7 @@ class Run:
         for name in (each for each in dropped if each.startswith(INCIDENTS)):
             monitor, saved = name.removeprefix(INCIDENTS), self._checkpointer.database.entries(name)
             records = job.pipeline.shard.resolve_dropped(monitor, saved, job.pipeline.steps)
-            self._dispatcher.send(records, job.audience)
+            self._send(records)
             if records:
                 incidents = counted(len(records), "open incident")
                 diagnostics.warn(
@@ -197,6 +197,7 @@ class Run:
             self._busy_at = time.monotonic()
         if self._control:
             self._control.serve(self._obey)
+        pipeline.see_tables()
         to_unsilence = pipeline.end_silences(is_caught_up=not busy)
         is_waiting = not busy and time.monotonic() - self._busy_at > _QUIET and pipeline.is_waiting
         # Where arrival is the only clock, the time spent waiting is state too.
@@ -331,8 +332,13 @@ class Run:
 
     def _emit(self, records: list[Record]) -> None:
         with self.job.pipeline.clock.not_reading():
-            self._dispatcher.send(records, self.job.audience)
+            self._send(records)
         self._supervisor.beat()
+
+    def _send(self, records: list[Record]) -> None:
+        self._dispatcher.send(records, self.job.audience)
+        if self.job.recent:
+            self.job.recent.add(records)
 
     def _reject(self, rejected: list[Rejected]) -> None:
         with self.job.pipeline.clock.not_reading():

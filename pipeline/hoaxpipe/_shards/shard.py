@@ -53,6 +53,7 @@ class Shard:
         self.quit_at: int | None = None
         """The step at which a `quit` sink ended the run."""
         self._recorder = recorder = Recorder(clock, self._quit, redactor)
+        self.on_batch: Callable[[Batch], None] = lambda batch: None
         self._plan, self._has_started = plan, False
         self._timers, self._agenda = Timers(), Agenda(self._reject)
         self._indices: list[int] = []
@@ -79,7 +80,13 @@ class Shard:
         self.incidents = list(self.alerts.incidents.values())
         self.rejections = recorder.rejections = Rejections(recorder, self._agenda)
         self.keep_labels(fixed_labels(plan.specs))
+        for schedule in self.schedules:
+            if incidents := self.alerts.incidents.get(schedule.rule.spec.name):
+                schedule.on_rows = incidents.keep_only
         for rule in self.rules.values():
+            is_listed = rule.spec.schedule and rule.spec.schedule.for_each
+            if (incidents := self.alerts.incidents.get(rule.spec.name)) and not is_listed:
+                rule.evictions.on_gone = incidents.forget
             rule.reject = partial(self.rejections.add, rule.spec.name)
             if rule.tables or rule.lowered.orderings:
                 rule.doubts = doubts = Doubts(rule, recorder)
@@ -200,6 +207,7 @@ class Shard:
             self.rule_set.start_clock(times[0])
             self.start_schedules(times[0])
         recorder.take(batch)
+        self.on_batch(batch)
         with suppress(_Quit):
             self._step_each(batch, iter(self._indices))
             if times and self.quit_at is None:

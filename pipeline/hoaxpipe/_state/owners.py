@@ -9,6 +9,8 @@ REDACTION = "redaction"
 TABLE = "table "
 SOURCE = "source "
 ORDERS = "orders"
+RECENT = "recent records"
+ACTIVITY = "activity"
 AUDIENCE = "the audience"
 
 ANY_SINK = "*"

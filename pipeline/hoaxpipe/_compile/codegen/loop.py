@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import starmap
 from operator import or_
 from typing import Any
@@ -109,12 +109,7 @@ class Loop:
         return [self._key_block(key, rules[key], endings[key]) for key in rules | endings]
 
     def _ending(self, spec: MonitorSpec, incident: IncidentSpec) -> tuple[Term, Callable[[], None]]:
-        by = incident.by or {}
-
-        def write() -> None:
-            name, values = self._incidents(spec), self._code.values(list(by.values()))
-            self._writer.line(f"{name}.end_by({values})" if by else f"{name}.end_at(key)")
-
+        write = partial(self._rule_code.write_ending, spec, incident)
         return all_of(incident.until, negation(broadcast_bit(spec))), write
 
     def _key_block(self, fields: Sequence[str], rules: list[RulePlan], ends: list[Node]) -> Node:
@@ -158,14 +153,11 @@ class Loop:
 
         return Node(whole.wake, whole.meaning, Counter(), write)
 
-    def _incidents(self, spec: MonitorSpec) -> str:
-        return self._writer.symbol("incidents", spec.name, f"incidents of {spec.name}")
-
     def _broadcasts(self) -> list[Node]:
         def ending(spec: MonitorSpec, incident: IncidentSpec) -> Node:
             return self._nodes.statement(
                 all_of(incident.until, broadcast_bit(spec)),
-                lambda: self._writer.line(f"{self._incidents(spec)}.end_all()"),
+                lambda: self._writer.line(f"{self._rule_code.incidents(spec)}.end_all()"),
             )
 
         def stepping(rule: RulePlan) -> Node:

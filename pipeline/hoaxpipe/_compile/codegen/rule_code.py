@@ -22,7 +22,7 @@ from hoaxpipe._engine.mapping import ALWAYS
 from hoaxpipe._engine.rules.automaton import FIRST_ATOM
 from hoaxpipe._engine.rules.lowered_rule import LoweredRule, Question
 from hoaxpipe._engine.rules.plan import RulePlan
-from hoaxpipe._engine.specs import MonitorSpec
+from hoaxpipe._engine.specs import IncidentSpec, MonitorSpec
 from hoaxpipe._language.terms import (
     FALSE,
     TRUE,
@@ -168,7 +168,7 @@ class RuleCode:
         lowered = rule.spec.lowered
         self._writer.comment(rule.spec.name)
         if not lowered.picks:
-            self._writer.line(f"{self.name(rule)}.has_picked = True")
+            self._writer.line(f"{self.name(rule)}.picked_at = now")
         with self._writer.block(f"if {self._code.condition(negation(lowered.at_event.expect))}"):
             self._write_pick(rule, "FAILED")
 
@@ -212,6 +212,13 @@ class RuleCode:
         arguments = f"{self.name(rule)}, key, raw_key, index, [{tests}], {values}"
         self._writer.line(f"{self._writer.symbol('trace', None, 'trace')}({arguments})")
 
+    def incidents(self, spec: MonitorSpec) -> str:
+        return self._writer.symbol("incidents", spec.name, f"incidents of {spec.name}")
+
+    def write_ending(self, spec: MonitorSpec, incident: IncidentSpec) -> None:
+        name, values = self.incidents(spec), self._code.values([*(incident.by or {}).values()])
+        self._writer.line(f"{name}.end_by({values})" if incident.by else f"{name}.end_at(key)")
+
     def write_ask(self, rule: RulePlan) -> None:
         """The body of a function that asks a rule at an instant, which gives no table a sample."""
         question = rule.spec.lowered.at_instant
@@ -222,6 +229,9 @@ class RuleCode:
                 self._write_let(rule, name, value)
             if self._traced:
                 self._write_trace(rule, question)
+            if incident := rule.spec.incident and rule.spec.incident.at_instant:
+                with self._writer.block(f"if {self._code.condition(incident.until)}"):
+                    self.write_ending(rule.spec, incident)
             with self._writer.block(f"if {self._code.truth(question.when)}"):
                 atoms = ", ".join(map(self._code.truth, question.atoms))
                 arguments = f"key, raw_key, [{atoms}], {self._code.values(question.kept)}"

@@ -42,7 +42,11 @@ def lower_rule(
     if lowering.needs_only_the_event(rule.when) and not rule.is_scheduled:
         picks = all_of(only, rule.when)
         picks = picks if picks is TRUE else lowering.bit_for(picks)
-    if picks and not (in_parts or rule.shown) and lowering.needs_only_the_event(rule.expect):
+    if (
+        picks
+        and not (in_parts or rule.shown or tracks_keys)
+        and lowering.needs_only_the_event(rule.expect)
+    ):
         violation = all_of(only, rule.when, negation(rule.decided(rule.expect, True)))
         violation_bit = mask_of(lowering.bit_for(violation)) or 0
     else:

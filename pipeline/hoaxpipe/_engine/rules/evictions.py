@@ -1,6 +1,6 @@
 """Drops what a rule holds past `max_instances` or `forget`, and gives the notices for that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Hashable, Iterable
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,8 @@ class Evictions:
     ) -> None:
         self.spec, self._rule, self._reports = rule.spec, rule, reports
         self._recorder, self._agenda = recorder, agenda
+        self.on_gone: Callable[[list[Any], Iterable[Any], Moment], None] = lambda *_: None
+        """Takes the raw keys that are forgotten, and those that are left."""
         self._overflowed: object = None
         """The step and the key of the last notice for a limit."""
 
@@ -91,6 +93,16 @@ class Evictions:
     def forget(self, silent: list[HeldKey], moment: Moment) -> None:
         for held in self._rule.by_key_within_instants(silent):
             self._drop_key(held, "forget", moment)
+        assert self._rule.keys
+        left = (each.raw_key for each in self._rule.keys.by_key.values())
+        self.on_gone([each.raw_key for each in silent], left, moment)
+
+    def keep_only(self, keys: Container[Hashable]) -> None:
+        """Nothing more is expected of a key that has left the `for_each` table."""
+        if obligations := self._rule.obligations:
+            for waiting in [each for key, each in obligations.by_key.items() if key not in keys]:
+                for each in oldest_first(waiting.heads):
+                    obligations.evict(each)
 
     def _drop_key(self, held: Instance, limit: str, at: At) -> bool:
         """Drop all about a key. Says whether it had obligations, each of which gives a notice."""

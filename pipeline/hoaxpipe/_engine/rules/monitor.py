@@ -37,7 +37,9 @@ class RuleMonitor(RuleState):
         spec, lowered = self.spec, self.lowered
         self.variables: dict[str, Any] = {}
         """The value of each at the event or the instant being stepped."""
-        self.has_picked = lowered.picks is TRUE
+        self._had_picked = lowered.picks is TRUE
+        self.picked_at: int | None = None
+        """When it last did so, if no bit shows that."""
         self.owns: Callable[[Event], bool] = lambda event: True
         """Whether a broadcast event may open its own key here, where keys are partitioned."""
         self.reports = RuleReports(self, recorder)
@@ -49,6 +51,14 @@ class RuleMonitor(RuleState):
         self._has_details = bool(spec.named_fields or lowered.look_backs or lowered.at_event.kept)
         self._keeps_lines = bool(spec.witness or spec.copies_values)
         self._shown = len(spec.shown)
+
+    @property
+    def has_picked(self) -> bool:
+        return self._had_picked or self.picked_at is not None
+
+    def take_picked_at(self) -> int | None:
+        self._had_picked, time, self.picked_at = self.has_picked, self.picked_at, None
+        return time
 
     @property
     def can_grow(self) -> bool:
@@ -79,7 +89,7 @@ class RuleMonitor(RuleState):
                 for test in self.lowered.at_event.tests
             ]
             (start, letter), automaton = self.start_and_letter(results), self.automaton
-            self.has_picked |= bool(results[0])
+            self._had_picked |= bool(results[0])
             return automaton.targets[letter] if automaton.moves_any(letter) else None, start, letter
 
         return Memo(transition, 1024)
@@ -158,7 +168,7 @@ class RuleMonitor(RuleState):
         number: float,
     ) -> None:
         """Called at an instant of the schedule where `when` holds."""
-        self.has_picked = True
+        self.picked_at = instant.time
         if (state := self.automaton.start(_letter_of(atoms))) != SETTLED:
             line = pack((instant.step, None, None, instant.time, None))
             self.pick(key, raw_key, state, kept, line, instant, number, instant.time or 0)
@@ -175,6 +185,7 @@ class RuleMonitor(RuleState):
         now: int,
     ) -> None:
         """The event's obligation begins in this state, which may be `FAILED`."""
+        self.picked_at = now
         details = self._details(key, kept, index, now) if self._has_details else NO_DETAILS
         if self.has_lost_samples or self.lowered.orderings:
             details = self.doubts.add_to(details, key, raw_key, index)

@@ -32,7 +32,24 @@ class Schedule:
         """The stamp of its next instant."""
         self._number = 0.0
         """Stands for the step of the latest instant: a float between the steps of two events."""
+        self.on_rows: Callable[[Iterable[Any], Moment], None] = lambda *_: None
+        """Takes the raw keys in the `for_each` table, whenever that has new rows."""
+        self._rows: object = None
         self._leap = 0, 0  # Where it ends, and its instants so far.
+
+    @property
+    def next_instant(self) -> int | None:
+        return self._next
+
+    @property
+    def has_new_rows(self) -> bool:
+        return self._spec.for_each is not None and self._spec.for_each.rows is not self._rows
+
+    def see_rows(self, at: Moment) -> None:
+        if self._spec.for_each and self.has_new_rows:
+            self._rows = self._spec.for_each.rows
+            self.rule.evictions.keep_only(keys := self._keys(at.time or 0))
+            self.on_rows(keys.values(), at)
 
     def start(self, time: int) -> None:
         if not self.has_started:
@@ -62,6 +79,7 @@ class Schedule:
     def _fire(self, alarms: list[Alarm], moment: Moment) -> None:
         assert self._next is not None and moment.time is not None
         stamp, now, fields = self._next, moment.time, self.rule.spec.key
+        self.see_rows(moment)
         keys, until = self._keys(now), self._timers.firing_until
         self._leap = until, (self._leap[1] + 1 if self._leap[0] == until else 1)
         is_cut_short = self._leap[1] > _FIRST_INSTANTS and until - now > _YEAR

@@ -75,6 +75,13 @@ def test_an_event_keeps_its_own_sender(reading):
         (f"<189>: 2026 {BSD} UTC: {IOS}", f"2026 {BSD} UTC", PEER, "%SYS-5-CONFIG_I", IOS),
         ("<166>fw : %ASA-6-302013: Built", None, "fw", "%ASA-6-302013", "%ASA-6-302013: Built"),
         (f"<167>{ISO} esx Rhttpproxy: verbose", ISO, "esx", "Rhttpproxy", "verbose"),
+        (f"{ISO} In(166) Hostd[9]: up", ISO, PEER, "Hostd", "up"),
+        (f"{ISO} Wa(180)[+] vmkernel: cpu1:2)x", ISO, PEER, "vmkernel", "cpu1:2)x"),
+        (f"{ISO} In(05)+ vmx - up", ISO, PEER, None, "vmx - up"),
+        (f"{BSD}.401 2026  r1 mgd[12]: up", "Mar  2 2026 09:00:01.401", "r1", "mgd", "up"),
+        (f"{BSD} 2026 mgd[12]: up", BSD, "2026", "mgd", "up"),
+        (f"<189>7: RP/0/RSP0/CPU0:{BSD} UTC: config[6]: {IOS}", f"{BSD} UTC", PEER, "config", IOS),
+        (f"<189>7: r1 LC/0/1/CPU0:{BSD}.1 : ifmgr[2]: {IOS}", f"{BSD}.1", "r1", "ifmgr", IOS),
         (f"{BSD} waf {CEF}", BSD, "waf", None, CEF),
         (f"{BSD} waf CEF: 0|Acme", BSD, "waf", None, "CEF: 0|Acme"),
         (f"{BSD} waf sensor: {CEF}", BSD, "waf", "sensor", CEF),
@@ -88,6 +95,11 @@ def test_every_message_is_an_event(reading, text, timestamp, host, program, mess
     assert pick(events, "timestamp", "host", "program", "message", "sender") == [
         (timestamp, host, program, message, PEER)
     ]
+
+
+def test_esxi_has_a_facility_only_before_a_tag():
+    events = receiver()(f"{ISO} Er(163) Hostd[9]: down", f"{ISO} In(05) vmx - up")
+    assert pick(events, "facility", "level") == [(20, "error"), (None, "info")]
 
 
 def test_a_local_sender_is_this_machine():

@@ -24,6 +24,7 @@ _BSD_SELECTOR = rf"<(?:{_SELECTOR}|\d\d?\.[0-7])>"  # FreeBSD's, with -v or -vv.
 _PRIORITY = rf"\s*(?:<(?P<priority>\d{{1,3}})>|(?P<leading>{_BSD_SELECTOR}))?"
 _CLOCK = r"\d\d:\d\d:\d\d"
 _BSD_TIME = rf"[A-Z][a-z]{{2}} +\d\d? (?:\d{{4}} )?{_CLOCK}(?:\.\d+)?"
+_YEARLESS = rf"[A-Z][a-z]{{2}} +\d\d? {_CLOCK}(?:\.\d+)?"
 _ISO_TIME = rf"\d{{4}}-\d\d-\d\d[T ]{_CLOCK}(?:[.,]\d++|)(?:Z|[+-]\d\d:?+\d\d|)"
 _TIMES = (
     _BSD_TIME,
@@ -47,7 +48,9 @@ _HOST = rf"(?!{_LEVEL} )\w[\w.:%@/+-]*+(?<![^:]:)|::[\w.:%]*+|\[[\da-f.]*:[\da-f
 _QUOTED = r'"(?:[^"\\]++|\\.)*+"'
 # Host and tag are each missing in some.
 _TRADITIONAL = (
-    rf"{_PRIORITY}(?P<timestamp>{'|'.join(_TIMES)})(?: (?P<early>{_BSD_SELECTOR}))?"
+    # Junos and Comware have the year between the time and the host.
+    rf"{_PRIORITY}(?:(?={_YEARLESS} (?P<year>20\d\d) ++(?:{_HOST}) )|)"
+    rf"(?P<timestamp>{'|'.join(_TIMES)})(?(year) \d{{4}})(?: (?P<early>{_BSD_SELECTOR}))?"
     rf"(?:[ \xa0]++(?!{_SELECTOR} |last message repeated )(?P<host>{_HOST})(?=[ \xa0]|\Z))?"
     rf"(?: (?P<selector>{_SELECTOR}|{_BSD_SELECTOR})(?= ))?"
     rf"(?:[ \xa0]++(?:-- )?{_TAG}| (?= )| -(?= ))?{_MESSAGE}"
@@ -56,6 +59,12 @@ _TRADITIONAL = (
 _BARE = rf"\s*<(?P<priority>\d{{1,3}})>(?!1 )(?:(?!(?i:{_LEVEL}):){_TAG}(?: |\Z))?(?P<message>.*)"
 _ANY = r"(?:\s*<(?P<priority>\d{1,3})>)?(?P<message>.*)"
 _MERAKI = rf"{_PRIORITY}1 (?P<timestamp>\d{{10}}\.\d++) (?P<host>\S++) (?P<message>.*)"
+_ESXI_LEVELS = ("Em", "Al", "Cr", "Er", "Wa", "No", "In", "Db")
+# In ESXi's files the number is a priority if a tag follows. A plus marks a message's later lines.
+_ESXI = (
+    rf"(?P<timestamp>{_ISO_TIME}) (?P<severity>{'|'.join(_ESXI_LEVELS)})"
+    rf"\((?P<priority>\d{{0,3}})\)(?:\+|\[\+\])?(?: (?=\S++(?<=:)){_TAG})?{_MESSAGE}"
+)
 _NAME = r'[^\s\]="]++'
 # Heroku leaves out the data, so a message's own `[INFO]` must not pass for an element. A real one
 # has parameters or an enterprise's number.
@@ -73,11 +82,17 @@ _CISCO = (
     rf"(?P<timestamp>(?:(?:\d{{4}} )?{_BSD_TIME}|{_ISO_TIME})(?: [A-Z]{{3,5}}(?=:))?)"
     r"(?: (?P<sender>\S++) )?: (?P<message>(?P<program>%[\w-]++) ?:.*)"
 )
+# IOS XR has the node before the time, and a process after it.
+_CISCO_XR = (
+    rf"{_PRIORITY}(?:\d++: )?(?:(?P<host>[^\s:/]++):? )?(?:\w++/){{2,3}}\w++:"
+    rf"(?P<timestamp>(?:\d{{4}} )?{_BSD_TIME}(?: [A-Z]{{3,5}})?) ?: {_TAG}{_MESSAGE}"
+)
 _UPTIME = rf"(?:{_CLOCK}|\d++[ywd]\d++[wdh]): "
 _UNDATED_CISCO = (
     rf"\s*<(?P<priority>\d{{1,3}})>(?:\d++: ){{0,2}}+(?:(?!{_UPTIME})(?P<host>[\w.-]++)(?: ?:)? )?"
     rf"(?:\d++: )?(?:{_UPTIME})?:?(?P<message>(?P<program>%[\w-]+-[0-7]-\w++) ?:.*)"
 )
+_OTHERS = (_MERAKI, _CISCO_XR, _BARE)
 _DATA = rf"\[({_NAME})| ({_NAME})=({_QUOTED})"
 # What is left of a sender's line end, as it is or as rsyslog writes it.
 _LINE_END = r"(?:[\r\0]|(?<! )#0(?:15|00))++\Z"
@@ -142,11 +157,13 @@ def parse_line(text: str) -> Event | None:
         event = _groups(found)
         if "sender" in event:
             event["host"] = event.pop("sender")
+    elif "Z " in text and (found := _form(_ESXI).match(text)):
+        event = _esxi(found)
     elif found := _form(_TRADITIONAL).match(text):
         event = _traditional(found)
     elif found := _form(_RFC_5424).match(text):
         event = _rfc_5424(found)
-    elif found := _form(_MERAKI).match(text) or _form(_BARE).match(text):
+    elif found := next(filter(None, (_form(each).match(text) for each in _OTHERS)), None):
         event = _groups(found)
     elif _form(_MARKER).fullmatch(text):
         return None
@@ -173,8 +190,18 @@ def _with_priority(event: Event) -> Event:
     return event
 
 
+def _esxi(found: re.Match[str]) -> Event:
+    event = _groups(found) | {"severity": _ESXI_LEVELS.index(found["severity"])}
+    if (priority := event.pop("priority")) and "program" in event:
+        event["facility"] = int(priority) // 8
+    return event
+
+
 def _traditional(found: re.Match[str]) -> Event:
     event = _groups(found)
+    if year := event.pop("year", None):
+        date, _, clock = event["timestamp"].rpartition(" ")
+        event["timestamp"] = f"{date} {year} {clock}"
     host, message = event.get("host", ""), event["message"]
     is_bare = len(event.keys() - {"priority"}) == 3 and not message.startswith(("last mess", "--"))
     if is_bare and host.isalpha() and host.istitle() and message[:1].islower():

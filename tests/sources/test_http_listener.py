@@ -12,6 +12,9 @@ from contextlib import ExitStack
 
 import pytest
 
+from hoaxpipe.plugin import Context
+from hoaxpipe_plugins.sources.network.bodies import of_lines
+from hoaxpipe_plugins.sources.network.refusal import Refusal
 from support.listeners import EVERY_EVENT, certify, configure, connect, events, post, serve
 from support.processes import free_port, pick, records_in, until
 
@@ -96,6 +99,87 @@ def test_a_request_whose_sender_gave_up_counts_once(sh, state):
         assert post(port, f'{{"a": "{body}"}}')[0] == 200
     daemon.stop()
     assert pick(events(daemon, 5), "a") == ["slow", *["wants no answer"] * 2, "slow", "last"]
+
+
+def test_a_hang_up_that_queues_behind_a_large_body_is_seen(sh):
+    port, daemon = serve(sh)
+    body = f'{{"a": "large"{" " * 500_000}}}'
+    daemon.suspend()
+    with connect(port) as link:
+        link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 20)
+        link.sendall(request(body))
+        link.settimeout(0.3)
+        with pytest.raises(TimeoutError):
+            link.recv(1)
+    daemon.process.send_signal(signal.SIGCONT)
+    daemon.wait_for(1)
+    assert [post(port, each)[0] for each in (body, '{"a": "last"}')] == [200, 200]
+    assert pick(events(daemon, 2), "a") == ["large", "last"]
+
+
+def test_over_tls_only_a_sender_that_waited_has_given_up(sh):
+    port, daemon = serve(sh, source={"tls": certify(sh, "server")})
+    context = ssl.create_default_context(cafile=sh / "server.pem")
+
+    def send(name, *, waits=False):
+        with context.wrap_socket(connect(port), server_hostname="127.0.0.1") as link:
+            daemon.suspend()
+            link.sendall(request(f'{{"a": "{name}"}}'))
+            if waits:
+                link.settimeout(0.2)
+                with pytest.raises(TimeoutError):
+                    link.recv(1)
+        daemon.process.send_signal(signal.SIGCONT)
+
+    send("slow", waits=True)
+    for name in ("slow", "beat", "beat"):
+        send(name)
+    assert pick(events(daemon, 3), "a") == ["slow", "beat", "beat"]
+
+
+@pytest.mark.parametrize("end", [b"\r", b"\0" * 8])
+def test_every_kind_of_line_end_counts_towards_the_limit(end):
+    with pytest.raises(Refusal, match="request_records"):
+        of_lines((b"x" + end) * 1_000_001, "", "", Context())
+
+
+@pytest.mark.parametrize("end", [b"\r", b"\0" * 8])
+def test_lines_with_other_ends_are_read_a_few_at_a_time(end):
+    chunks = of_lines((b"x" + end) * 60_000, "", "", Context())
+    counts = [each.data.count(b"\n") for each in chunks]
+    assert (sum(counts), max(counts) <= 4096) == (60_000, True)
+    with pytest.raises(Refusal, match="no line feed"):
+        of_lines("x\r".encode("utf-16") * 60_000, "", "", Context())
+
+
+def test_the_dead_letters_of_one_line_do_not_each_have_all_of_it(sh):
+    port, daemon = serve(sh, time={"field": "t"}, dead_letter="dead")
+    assert post(port, '[{"t": "x"}, {"t": "y"}]\n{"t": "z"}')[0] == 200
+    daemon.stop()
+    letters = records_in(sh / "dead")
+    assert pick(pick(letters, "event"), "t") == ["x", "y", "z"]
+    assert pick(letters, "base64") == [None, None, b64encode(b'{"t": "z"}').decode()]
+
+
+def test_a_whole_url_an_empty_encoding_and_a_resource_that_cannot_be_read(sh):
+    port, daemon = serve(sh)
+    body = '{"resourceLogs": [{"resource": 1, "scopeLogs": [{"logRecords": [{"body": "a"}]}]}]}'
+    headers = {"Content_Type": "application/json", "Content_Encoding": ""}
+    assert post(port, body, f"http://127.0.0.1:{port}/v1/logs", **headers)[0] == 200
+    assert pick(events(daemon, 1), "message") == ["a"]
+    daemon.said("resources or scopes that are left out")
+
+
+def test_making_room_does_not_call_a_message_lost_that_was_taken(sh):
+    port, daemon = serve(sh, "syslog", "tcp://", limits={"connections": 1})
+    daemon.suspend()
+    for name in (b"one", b"two"):
+        with connect(port) as link:
+            link.sendall(b"<14>app: " + name)
+    daemon.process.send_signal(signal.SIGCONT)
+    assert pick(events(daemon, 2), "message") == ["one", "two"]
+    daemon.stop()
+    assert "lost" not in daemon.err
 
 
 def test_the_same_request_counts_again_after_a_restart(sh):

@@ -187,7 +187,7 @@ def test_the_opentelemetry_sdk_and_otlp_json(sh):
     command = [sys.executable, "-c", OTEL, f"http://127.0.0.1:{port}/v1/logs"]
     trace = subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
     body = {"kvlistValue": {"values": [{"key": "n", "value": {"intValue": "5"}}]}}
-    records = [{"severityNumber": 13, "body": body, "spanId": "EEE19B7EC3C1B174"}, {"body": 7}]
+    records = [{"severityNumber": 13, "body": body, "spanId": "EEE19B7EC3C1B174"}, {"body": [7]}]
     export = json.dumps({"resourceLogs": [{"scopeLogs": [{"logRecords": records}]}]})
     status, reply = post(port, export, "/v1/logs", Content_Type="application/json; charset=utf-8")
     assert (status, json.loads(reply)["partialSuccess"]["rejectedLogRecords"]) == (200, "1")

@@ -67,6 +67,8 @@ def test_both_encodings_give_what_was_sent(seed):
     message = json_format.Parse(text, service.ExportLogsServiceRequest())
     by_library = json_format.MessageToJson(message)
     assert read(text.encode())[0] == read(by_library.encode())[0] == expected
+    snake_case = json_format.MessageToJson(message, preserving_proto_field_name=True)
+    assert read(snake_case.encode())[0] == expected
     assert read(message.SerializeToString(), PROTOBUF)[0] == expected
 
 
@@ -82,12 +84,13 @@ DEEP = b'{"arrayValue":{"values":[' * 300 + b"]}}" * 300
         (b'"body":{"doubleValue":Infinity}', {"message": float("inf")}),
         (b'"traceId":"W/7+","timeUnixNano":"-1e99"', {"trace_id": "W/7+"}),
         (b'"severityNumber":NaN,"eventName":"e"', {"event_name": "e"}),
+        (b'"body":"bare"', {"message": "bare"}),
         (b'"body":' + DEEP, None),
         (b'"body":{"stringValue":' + b"[" * 5000 + b"]" * 5000 + b"}", None),
         (b'"body":{"stringValue":[]}', None),
         (b'"body":01 x', None),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_fault_costs_at_most_its_record(odd, kept):
     good = b'{"body":{"stringValue":"good"}}'
@@ -107,7 +110,15 @@ def test_faults_in_protobuf_and_their_answer():
     events, export = read(body, PROTOBUF)
     assert [each["message"] for each in events] == [r"caf\xe9", "b"]
     answer = service.ExportLogsServiceResponse.FromString(export.answer())
-    assert answer.partial_success.rejected_log_records == 1
+    assert (answer.partial_success.rejected_log_records, export.unreadable) == (1, 1)
+
+
+def test_null_is_no_record_and_other_json_is_no_export():
+    for body in (b"{}", b'{"resourceLogs":null}', of_records().replace(b"[]", b"null")):
+        events, export = read(body)
+        assert (events, export.rejected) == ([], 0)
+    with pytest.raises(Refusal, match="no export"):
+        read(b'{"message": "meant for /"}')
 
 
 def test_limits_come_before_any_record():

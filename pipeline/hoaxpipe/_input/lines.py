@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections import Counter
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -37,6 +39,22 @@ class RawLines:
     def __call__(self, number: int) -> bytes | None:
         index = number - self._first
         return self._lines[index][: self._max_bytes] if index in range(len(self._lines)) else None
+
+
+class UnsharedLines:
+    """Gives no line that holds several events or rejections, or each would be stored with a copy
+    of all the others."""
+
+    def __init__(self, raw: Callable[[int], bytes | None], parsed: Parsed) -> None:
+        self._raw = raw
+        self._events, self._rejected = parsed.numbers, [each.line for each in parsed.rejections]
+
+    @cached_property
+    def _uses(self) -> Counter[int]:
+        return Counter(self._events) | Counter(self._rejected)  # One event may have a rejection.
+
+    def __call__(self, number: int) -> bytes | None:
+        return self._raw(number) if self._uses[number] < 2 else None
 
 
 class _Block(Lines):

@@ -18,7 +18,7 @@ from hoaxpipe._base.text import is_wide
 from hoaxpipe._base.values import Event
 from hoaxpipe._config.model import Config, Multiline, SourceEntry
 from hoaxpipe._input.enriching import Enricher
-from hoaxpipe._input.lines import LineCutter
+from hoaxpipe._input.lines import LineCutter, UnsharedLines
 from hoaxpipe._input.multiline import Joiner
 from hoaxpipe._input.non_ascii import NonAscii
 from hoaxpipe._input.timestamps import StampFormat, StampReader
@@ -122,7 +122,7 @@ class Stream:
         """What the latest `feed` or `release` gave, with all that the later stages need."""
         self._undecodable.reject(parsed, self._encoding)
         raw = self._messages.get if self._messages else self.cutter.raw
-        origin = Origin(self.name, self.key, parsed.whole, raw)
+        origin = Origin(self.name, self.key, parsed.whole, raw and UnsharedLines(raw, parsed))
         lines, self._lines, self._messages = self._lines, _NO_LINES, {}
         if self.held is None:
             self.cutter.raw = None  # Or each of many files would keep its last block.

@@ -1,5 +1,6 @@
 """Cuts a request's body into chunks. Each is made at its turn, and none holds many events."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from io import BytesIO
@@ -12,6 +13,9 @@ from hoaxpipe_plugins.sources.network.refusal import Refusal, check_records
 
 ENCODINGS = {"gzip": "gzip", "x-gzip": "gzip", "zstd": "zstd", "deflate": "zlib", "zlib": "zlib"}
 _MOST_BYTES, _MOST_MESSAGES = 1 << 18, 4096
+_MOST_BARE_RETURNS = 50_000
+# One line may be an array of many objects, and a run of NULs also ends a line.
+_RECORD_SIGNS = (b"\n", b"\r", b"{", b"\0" * 8)
 
 
 def unzipped(body: bytes, encoding: str, most: int) -> bytes:
@@ -31,12 +35,22 @@ def unzipped(body: bytes, encoding: str, most: int) -> bytes:
 
 
 def of_lines(body: bytes, stream: str, sender: str, context: Context) -> Iterator[Chunk]:
-    # One line may be an array of many objects.
-    check_records(max(map(body.count, b"\n{")), context.limits.request_records)
+    check_records(max(map(body.count, _RECORD_SIGNS)), context.limits.request_records)
+    body = _with_line_feeds(body)
     return (
         Chunk(stream, sender, body[at:end], last=end == len(body), defaults={"sender": sender})
         for at, end in _pieces(body)
     )
+
+
+def _with_line_feeds(body: bytes) -> bytes:
+    """The core knows the other line ends too, but would read all such lines at once."""
+    if b"\0" not in body:
+        return body if b"\n" in body else body.replace(b"\r", b"\n")
+    # It may be UTF-16, in which a byte cannot be replaced by itself.
+    if body.count(b"\r") - body.count(b"\n") > _MOST_BARE_RETURNS:
+        raise Refusal(413, f"it has NULs, and over {_MOST_BARE_RETURNS:,} lines with no line feed")
+    return re.sub(rb"\0{8,}", b"\n", body)
 
 
 def _pieces(body: bytes) -> Iterator[tuple[int, int]]:

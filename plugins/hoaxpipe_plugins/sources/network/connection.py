@@ -2,8 +2,6 @@
 
 import socket
 import ssl
-import struct
-import sys
 import time
 from abc import abstractmethod
 from contextlib import suppress
@@ -14,9 +12,6 @@ if TYPE_CHECKING:
 
 WOULD_BLOCK = (BlockingIOError, InterruptedError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 _BLOCK = 1 << 18
-# Of Linux's tcp_info: the state, and the milliseconds since the last data and the last ACK.
-_TCP_INFO, _RESET, _CLOSE_WAIT = struct.Struct("B51xII"), 7, 8
-_SHORTEST_TIMEOUT_MS = 100
 
 
 class Connection:
@@ -49,20 +44,6 @@ class Connection:
             self.listener.refuse(self.sender, f"TLS failed: {failure.reason}")
         if (failure or is_at_end) and not self.is_closed:
             self.end(is_orderly=failure is None)
-
-    def has_given_up(self) -> bool:
-        """Whether the sender has waited, and then hung up. One that hangs up at once wants no
-        answer, or has closed only its own half."""
-        if self.is_closed:
-            return True
-        if sys.platform != "linux":
-            return False
-        info = self.sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
-        state, since_data, since_ack = _TCP_INFO.unpack(info)
-        if isinstance(self.sock, ssl.SSLSocket):  # Its goodbye is data, which hides the wait.
-            return state in (_RESET, _CLOSE_WAIT)
-        waited = {_RESET: since_data, _CLOSE_WAIT: since_data - since_ack}.get(state, 0)
-        return bool(waited >= _SHORTEST_TIMEOUT_MS)
 
     def end(self, *, is_orderly: bool) -> None:
         """Nothing more will be read."""

@@ -147,13 +147,18 @@ class Http(Listener[HttpOptions]):
         if (taken := self._current) and not self._next:
             export, taken.export, self._current = taken.export, None, None
             taken.reply = export.answer() if export else b""
-            if export and export.rejected and not taken.read_before:
-                sender = taken.connection.sender
-                self.drop(export.rejected, f"{sender} sent records that are left out: {CAUSE}")
+            if export and not taken.read_before:
+                self._report_faults(export, taken.connection.sender)
             if self.context.durable:
                 self._uncommitted.append(taken)
             else:
                 self._answer(taken)
+
+    def _report_faults(self, export: Export, sender: str) -> None:
+        faults = {"records": export.rejected, "resources or scopes": export.unreadable}
+        for what, count in faults.items():
+            if count:
+                self.drop(count, f"{sender} sent {what} that are left out: {CAUSE}")
 
     def _answer(self, taken: _Taken) -> None:
         connection, request = taken.connection, taken.connection.request

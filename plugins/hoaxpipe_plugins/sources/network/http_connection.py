@@ -1,5 +1,6 @@
 """HTTP/1.1 on one connection: it checks a request's head, gathers its body and answers."""
 
+import re
 import socket
 import time
 from contextlib import suppress
@@ -12,6 +13,7 @@ from msgspec import Struct, field
 
 from hoaxpipe_plugins.sources.network.bodies import ENCODINGS
 from hoaxpipe_plugins.sources.network.connection import Connection
+from hoaxpipe_plugins.sources.network.hang_ups import HangUp
 from hoaxpipe_plugins.sources.network.otlp import export as otlp
 from hoaxpipe_plugins.sources.network.refusal import Refusal
 
@@ -26,6 +28,7 @@ _HEADERS = {
     503: ("Retry-After", "1"),
 }
 _LINGER_SECONDS = 2.0
+_ORIGIN = re.compile(rb"^https?://[^/?]*/?", re.IGNORECASE)  # As it is sent through a proxy.
 
 
 class Request(Struct):
@@ -51,12 +54,24 @@ class HttpConnection(Connection):
         self._http = h11.Connection(h11.SERVER, max_incomplete_event_size=1 << 14)
         self.request, self._received = Request(), 0
         self.is_owed_an_answer = self._is_refused = False
+        self._hang_up = HangUp(sock)
 
     def longest_silence(self) -> float:
         if self.is_owed_an_answer:
             return float("inf")
         idle_time = self.listener.context.limits.idle_time.seconds
         return min(idle_time, _LINGER_SECONDS) if self._is_refused else idle_time
+
+    def read(self) -> None:
+        self._hang_up.look()
+        super().read()
+        if self.is_owed_an_answer and not self.is_closed:
+            self._hang_up.look()
+
+    def has_given_up(self) -> bool:
+        """Whether the sender has waited, and then hung up. One that hangs up at once wants no
+        answer, or has closed only its own half."""
+        return self.is_closed or self._hang_up.came_after_a_wait()
 
     def receive(self, data: bytes) -> None:
         if self._is_refused:
@@ -86,14 +101,14 @@ class HttpConnection(Connection):
             self.refuse(refusal.status, refusal.cause)
 
     def _begin(self, head: h11.Request) -> None:
-        headers, path = dict(head.headers), head.target.partition(b"?")[0]
+        headers, path = dict(head.headers), _ORIGIN.sub(b"/", head.target).partition(b"?")[0]
         content_type = headers.get(b"content-type", b"").decode("latin-1")
         self._received = 0
         self.request = request = Request(
             is_otlp=path == _OTLP and head.method == b"POST",
             is_health_check=head.method in (b"GET", b"HEAD"),
             content_type=content_type.partition(";")[0].strip().lower(),
-            encoding=headers.get(b"content-encoding", b"identity").decode("latin-1").lower(),
+            encoding=headers.get(b"content-encoding", b"").decode("latin-1").lower() or "identity",
             id=headers.get(b"idempotency-key") or headers.get(b"logplex-frame-id", b""),
         )
         has_token = self.listener.is_token(headers.get(b"authorization", b""))
@@ -159,6 +174,7 @@ class HttpConnection(Connection):
             self.close()
         elif not self.is_closed:
             self._http.start_next_cycle()
+            self._hang_up = HangUp(self.sock)
             self.listener.set_reading(self, True)
 
     def refuse(self, status: int, cause: str) -> None:

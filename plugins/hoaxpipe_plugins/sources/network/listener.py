@@ -215,7 +215,8 @@ def _close_one(connections: Iterable[Connection]) -> bool:
     for each in sorted(idle, key=lambda each: each.heard_at):
         if not each.is_closed:
             each.read()  # Its first message may be there by now.
-        if not each.has_sent_message:
+        if not (each.has_sent_message or each.is_closed):
             each.end(is_orderly=False)
+        if each.is_closed:
             return True
     return False

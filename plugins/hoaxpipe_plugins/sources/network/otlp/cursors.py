@@ -165,13 +165,29 @@ def _balanced(depth: int) -> bytes:
 _CONTENT = re.compile(_balanced(4), re.DOTALL)
 
 
+# Protobuf's own libraries can write the names as logs.proto has them.
+_CAMEL_CASE = {
+    re.sub("[A-Z]", r"_\g<0>", name).lower(): name
+    for fields in _MESSAGES.values()
+    for name, _ in fields.values()
+    if not name.islower()
+}
+_SNAKE_CASE_KEY = re.compile(rf'"({"|".join(_CAMEL_CASE)})"(?=\s*+:)')
+
+
 class JsonCursor(Cursor):
+    _has_snake_case = False
+
     def fields(self, message: str) -> Iterator[str]:
         if not self._take(_OPEN)[1]:
             return
         while (key := self._take(_KEY))[1]:
             name = key[1][1:-1].decode("latin-1")
-            if not key[2]:
+            if name in _CAMEL_CASE:
+                name, self._has_snake_case = _CAMEL_CASE[name], True
+            if not key[2] and self._data.startswith(b"null", self._at):
+                self.skip()
+            elif not key[2]:
                 yield name
             while key[2] and not self._take(_ELEMENT)[1]:
                 yield name
@@ -203,4 +219,6 @@ class JsonCursor(Cursor):
         text = data.decode(errors="surrogateescape")
         if not text.isascii():
             text = _INVALID_BYTE.sub(lambda found: rf"\\x{ord(found[0]) & 0xFF:x}", text)
+        if self._has_snake_case:
+            text = _SNAKE_CASE_KEY.sub(lambda found: f'"{_CAMEL_CASE[found[1]]}"', text)
         return from_json(text)

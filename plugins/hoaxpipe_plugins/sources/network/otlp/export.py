@@ -25,9 +25,10 @@ class Export:
         self._spans = array("Q")  # Where each record begins and ends.
         self._groups: list[tuple[Span, Span, range]] = []  # A resource, a scope and their records.
         self._parts = self.rejected = 0
+        self.unreadable = 0
+        """The resources and scopes that their records have had to go without."""
         try:
-            for _ in self._fields("Request", "resourceLogs"):
-                self._take_resource()
+            self._take_request()
         except _MALFORMED:
             raise Refusal(400, "the body is no export of OTLP logs") from None
         # Each event is stored with its own copy of these.
@@ -44,6 +45,14 @@ class Export:
                 yield name
             else:
                 self._cursor.skip()
+
+    def _take_request(self) -> None:
+        has_logs = False
+        for _ in self._fields("Request", "resourceLogs"):
+            has_logs = True
+            self._take_resource()
+        if self._parts and not has_logs:
+            raise ValueError("it has only other fields")
 
     def _take_resource(self) -> None:
         resource, scopes = _ABSENT, []
@@ -65,8 +74,8 @@ class Export:
 
     def events(self) -> Iterator[Event]:
         for resource, scope, records in self._groups:
-            shared = {"resource": self._read(resource, "Resource", resource_of) or {}}
-            if named := self._read(scope, "Scope", scope_of):
+            shared = {"resource": self._shared(resource, "Resource", resource_of)}
+            if named := self._shared(scope, "Scope", scope_of):
                 shared["scope"] = named
             for at in records:
                 span = self._spans[at], self._spans[at + 1]
@@ -75,8 +84,13 @@ class Export:
                 else:
                     self.rejected += 1
 
+    def _shared(self, span: Span, message: str, read: Callable[[Any, int], Event]) -> Event:
+        found = {} if span == _ABSENT else self._read(span, message, read)
+        self.unreadable += found is None
+        return found or {}
+
     def _read(self, span: Span, message: str, read: Callable[[Any, int], Event]) -> Event | None:
-        if span == _ABSENT or _size(span) > self._limits.line_bytes:
+        if _size(span) > self._limits.line_bytes:
             return None
         try:
             return read(self._cursor.parse(span, message), self._limits.nesting)

@@ -91,7 +91,9 @@ def _pairs(pairs: Any, nesting: int) -> Event:
 
 
 def _value(value: Any, nesting: int) -> Any:
-    for kind, content in value.items() if value is not None else ():
+    if not isinstance(value, dict):
+        return _scalar(value)
+    for kind, content in value.items():
         match kind:
             case "stringValue" | "boolValue" | "doubleValue" | "bytesValue":
                 return _scalar(content)

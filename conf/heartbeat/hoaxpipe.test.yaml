@@ -16,3 +16,10 @@ cases:
     expect:
       - {verdict: bad, message: billing has sent no heartbeat for a minute, witness: [{line: 1}]}
       - {notice: resolved, line: 2}
+  - name: an outage stays open for days, and ends when the service says that it stops
+    input:
+      - ts=2026-03-02T10:00:00Z service=billing msg=heartbeat
+      - ts=2026-03-05T10:00:00Z service=billing msg=stopping
+    expect:
+      - {verdict: bad, time: "2026-03-02T10:01:00Z"}
+      - {notice: resolved, line: 2}

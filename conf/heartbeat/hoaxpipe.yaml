@@ -9,4 +9,4 @@ monitors:
     expect: later(msg in ["heartbeat", "stopping"], within="1m")
     message: "{service} has sent no heartbeat for a minute"
     labels: {severity: page}
-    incident: {until: msg == "heartbeat"}  # Its next heartbeat resolves the alert.
+    incident: {until: 'msg in ["heartbeat", "stopping"]'}

@@ -10,7 +10,6 @@ monitors:
   - name: session-closed
     key: [host, program, pid]
     when: opened
-    expect: later(closed)
+    expect: later(closed, unless=opened)  # A later process may get the same pid.
     at_end: true
-    # A followed log never ends. For that, add a clock, `time: {field: timestamp}`, and write
-    # later(closed, within="1d")
+    # A followed log never ends. For that, add within="1d" to the `later`.

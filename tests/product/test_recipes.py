@@ -18,6 +18,18 @@ def test_init_then_test(sh, recipe):
     assert sh.run(*sh.folder.glob("sample.*"), "--fail-on", "bad").status == 1
 
 
+@pytest.mark.parametrize(
+    "recipe", ["duration", "first-seen", "mail-delivery", "p99-latency", "sustained-ratio"]
+)
+def test_a_key_that_goes_away_leaves_nothing_behind(sh, recipe):
+    lines = (CONF / recipe / "sample.log").read_text().splitlines()
+    log = sh.write("cut.log", "\n".join([*lines[:-2], "ts=2026-12-01T00:00:00Z"]))
+    result = run_recipe(sh, recipe, log)
+    assert " 0 instances still open" in result.err
+    opened = [each["id"] for each in result.records if each.get("incident") == each["id"]]
+    assert [each["incident"] for each in result.records if "notice" in each] == opened
+
+
 def test_the_schema_takes_the_recipes_and_refuses_a_typo(sh):
     validator = jsonschema.Draft202012Validator(json.loads(sh.run("schema").out))
     validator.check_schema(validator.schema)

@@ -1,5 +1,7 @@
 """The built-in plugins. They use only `hoaxpipe.plugin`, as anyone else's would."""
 
+import os
+
 from hoaxpipe.plugin import hookimpl
 
 
@@ -69,3 +71,9 @@ def hoaxpipe_sinks() -> dict[str, str]:
         "quit": "actions:Quit",
     }
     return _in("sinks", types)
+
+
+@hookimpl
+def hoaxpipe_packs() -> dict[str, str]:
+    folder = os.path.join(os.path.dirname(__file__), "packs")
+    return {name: os.path.join(folder, name) for name in os.listdir(folder)}

@@ -14,6 +14,9 @@ from hoaxpipe._base.places import picker
 from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import Event
 
+ANY_INPUT = "all"
+"""For an event that comes from no source of the config. Every monitor sees it."""
+
 
 class Origin(Struct, frozen=True, eq=False):
     """The block of input that some events were read from."""
@@ -31,6 +34,8 @@ class Origin(Struct, frozen=True, eq=False):
     """Gives what to keep with each line, if its secrets could not be found again from its text."""
     secrets_of_long: Callable[[Callable[[], Event], str], Any] | None = None
     """The same for a line that is cut short."""
+    input: str = ANY_INPUT
+    """The label of its source."""
 
 
 class Annotated(dict[str, Any]):

@@ -26,6 +26,7 @@ _COMMANDS = (
     "execute",
     "init",
     "learn",
+    "packs",
     "plugins",
     "schema",
     "flink",

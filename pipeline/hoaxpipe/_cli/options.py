@@ -1,6 +1,9 @@
 """Options that several commands share."""
 
+import os
+import stat
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -12,6 +15,7 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.accents import composed
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._config.loading import Request, builtin_config
+from hoaxpipe._input.heads import head_of
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -31,6 +35,7 @@ config_option = partial(click.option, "-c", "--config", multiple=True, callback=
 config_path = config_option(metavar="PATH", help="The YAML config, or a folder of them.")
 _CONFIG_OPTIONS = [
     config_path,
+    click.option("--use", metavar="PACK", multiple=True, help="Add a pack; see `hoaxpipe packs`."),
     click.option(
         "--when", metavar="CONDITION", multiple=True, help="The events that --expect is about."
     ),
@@ -90,8 +95,21 @@ def config(command: Command) -> Command:
     return command
 
 
+def _is_piped_in() -> bool:
+    with suppress(OSError):
+        return stat.S_ISFIFO(mode := os.fstat(0).st_mode) or stat.S_ISREG(mode)
+    return False
+
+
 def request_from(values: dict[str, Any], *, quiet: bool = False) -> Request:
-    request = Request(**values)
+    request = Request(**values, head_of=head_of)
+    if (
+        request.use
+        and not (request.config or request.files)
+        and "files" in values
+        and _is_piped_in()
+    ):
+        request = replace(request, files=("-",))
     if request.config is None and any(each.endswith((".yaml", ".yml")) for each in request.files):
         diagnostics.warn(
             "config_read_as_log",

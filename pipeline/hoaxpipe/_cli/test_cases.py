@@ -131,11 +131,15 @@ def _chunks(case: Case, program: Program) -> Iterator[Chunk]:
     if case.file:
         yield from read_blocks(str(case.file), program.context.lost)
         return
+    yield Chunk("", "input", as_bytes(case.input or []), last=True)
+
+
+def as_bytes(content: list[Node]) -> bytes:
     lines = [
         to_json(line.plain()) if line.text is None else line.text.encode().removesuffix(b"\n")
-        for line in case.input or ()
+        for line in content
     ]
-    yield Chunk("", "input", b"".join(line + b"\n" for line in lines), last=True)
+    return b"".join(line + b"\n" for line in lines)
 
 
 def _fits(expected: Any, actual: Any) -> bool:

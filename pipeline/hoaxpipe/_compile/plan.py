@@ -67,6 +67,8 @@ def _table_names(spec: RuleSpec) -> dict[str, HolderName]:
     variant = f"of {spec.name}" if is_private else f"forget {spec.forget}"
     if spec.lowered.passes_over_unknowns:
         variant += " without unknowns"
+    if spec.sources:
+        variant += f" for {spec.sources}"
     return {text: table_name(spec, text, variant) for text in spec.lowered.look_backs}
 
 

@@ -14,6 +14,7 @@ from hoaxpipe._compile.lowering.instants import at_instant
 from hoaxpipe._compile.lowering.rules import lower_rule
 from hoaxpipe._compile.lowering.terms import Lowering, lets_in
 from hoaxpipe._compile.monitors import Monitor
+from hoaxpipe._compile.scopes import scope_of
 from hoaxpipe._config.model import Config, MonitorEntry
 from hoaxpipe._engine.mapping import Layout
 from hoaxpipe._engine.specs import (
@@ -32,7 +33,7 @@ from hoaxpipe._language.lets import Lets
 from hoaxpipe._language.lookups import lookup_named
 from hoaxpipe._language.rule import Rule
 from hoaxpipe._language.syntax import Condition, term_of
-from hoaxpipe._language.terms import CALENDAR, FALSE, TRUE, Field, canonical
+from hoaxpipe._language.terms import CALENDAR, FALSE, TRUE, Field, Term, all_of, canonical
 
 _RULE_WITNESS = 8
 
@@ -48,19 +49,21 @@ class Specs:
 
     def make(self, monitor: Monitor, hooks: list[Hook], *, judged: bool, traced: bool) -> Spec:
         entry, layout = monitor.entry, self._layout
+        scope = scope_of(entry, self._config)
+        only = _within(scope, entry.only)
         shared = MonitorSpec(
             name=monitor.name,
             machine=monitor.machine,
             at_end=False,
             hooks=hooks,
-            only=layout.gate(entry.only),
+            only=layout.test(only) if entry.only or scope is not TRUE else 0,
             key=tuple(composed(entry.key)),
-            broadcast=layout.gate(entry.broadcast),
+            broadcast=layout.test(_within(scope, entry.broadcast)) if entry.broadcast else 0,
             max_instances=entry.max_instances,
             message=entry.message,
             labels=entry.labels,
             witness=_RULE_WITNESS * bool(monitor.rule) if entry.witness is None else entry.witness,
-            incident=self._incident(entry, monitor.rule),
+            incident=self._incident(entry, monitor.rule, scope),
             fallible=layout.fallible,
         )
         if monitor.rule:
@@ -80,11 +83,15 @@ class Specs:
             deadline=deadline,
         )
 
-    def _incident(self, entry: MonitorEntry, rule: Rule | None) -> IncidentSpec | None:
+    def _incident(self, entry: MonitorEntry, rule: Rule | None, scope: Term) -> IncidentSpec | None:
         if not (incident := entry.incident):
             return None
         lowering, lets = Lowering(self._layout, self._aps), rule.lets if rule else Lets({})
-        until = lowering.test(lets.expanded(term_of(incident.until))) if incident.until else FALSE
+        until = (
+            lowering.test(lets.expanded(_within(scope, incident.until)))
+            if incident.until
+            else FALSE
+        )
         by = {name: lowering.value(lets.expanded(Field(name))) for name in incident.by or ()}
         self._layout.fields |= lowering.fields
         reads_rule = bool(lowering.look_backs or lets_in([until, *by.values()]))
@@ -113,7 +120,7 @@ class Specs:
         return ScheduleSpec(entry.at, self._config.zone(), rows)
 
     def _rule(self, shared: MonitorSpec, rule: Rule, entry: MonitorEntry, traced: bool) -> RuleSpec:
-        only = term_of(entry.only) if entry.only else TRUE
+        only = _within(scope := scope_of(entry, self._config), entry.only)
         lowering = Lowering(self._layout, self._aps, rule.decided)
         # An incident that could outlast `forget` ends when that drops its key.
         outlasts = entry.forget and entry.incident and (entry.incident.quiet or inf) > entry.forget
@@ -123,6 +130,7 @@ class Specs:
             lowered=lower_rule(rule, only, lowering, in_parts=traced, tracks_keys=tracks_keys),
             schedule=self._schedule(entry),
             scope=(_scope_text(entry.only), _scope_text(entry.broadcast)),
+            sources="" if scope is TRUE else canonical(scope),
             forget=entry.forget,
             obligations_per_key=self._config.limits.obligations_per_key,
             values_per_key=self._config.limits.values_per_key,
@@ -141,6 +149,11 @@ class Specs:
             return int(terminal.ask(question, names))
 
         return ask
+
+
+def _within(scope: Term, condition: Condition | None) -> Term:
+    test = term_of(condition) if condition else TRUE
+    return test if scope is TRUE else all_of(scope, test)
 
 
 def _scope_text(condition: Condition | None) -> str:

@@ -5,7 +5,6 @@ from msgspec.structs import replace
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._config.model import Config, SinkEntry, SourceEntry
-from hoaxpipe._config.nodes import Node
 from hoaxpipe._plugin import defaults
 
 
@@ -42,5 +41,5 @@ def _from_the_start(entry: SourceEntry) -> SourceEntry:
     source = entry.part_type()
     kind = defaults.FILE_SOURCE if source.reads_files else entry.type
     keys = {key: item for key, item in entry.node.value.items() if key not in source.live_options}
-    node = Node.of(keys | {"type": kind}, entry.node.where, entry.node.folder)
+    node = replace(entry.node, value=keys).updated(type=kind)
     return replace(entry, type=kind, node=node)

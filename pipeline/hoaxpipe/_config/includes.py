@@ -9,9 +9,10 @@ from hoaxpipe._base.limits import Limits
 from hoaxpipe._base.paths import Glob
 from hoaxpipe._config.convert import convert_value
 from hoaxpipe._config.nodes import Node
+from hoaxpipe._config.source_names import name_of
 
 CONFIG_NAME = "hoaxpipe.yaml"
-_LISTS = ("monitors", "mappers", "sources", "sinks", "mute")
+_LISTS = ("use", "monitors", "mappers", "sources", "sinks", "mute")
 
 
 def read_checked(path: str, *, may_be_empty: bool = False) -> Node:
@@ -48,7 +49,8 @@ def read_config(path: str) -> Node:
     for name in files + (_in_folder(path) if is_folder else []):
         if os.path.realpath(name) not in seen:
             seen.add(os.path.realpath(name))
-            _add(keys, read_checked(name, may_be_empty=True))
+            file = read_checked(name, may_be_empty=True)
+            _add(keys, _seeing_own_sources(file, os.path.relpath(name, root.folder or ".")))
     return Node(keys, root.where, root.folder)
 
 
@@ -72,6 +74,22 @@ def _files(item: Node) -> Iterator[str]:
             yield from _in_folder(each)
         elif not _is_test(each):
             yield each
+
+
+def _seeing_own_sources(file: Node, name: str) -> Node:
+    """If it has sources, its monitors see only those, unless they say otherwise."""
+    sources, monitors = (file.value.get(k, Node(None, "")).items() for k in ("sources", "monitors"))
+    if not (sources and monitors):
+        return file
+    sources = [each.labelled(name_of(each) or name) for each in sources]
+    scope = list(dict.fromkeys(each.label for each in sources))
+    return file.updated(
+        sources=sources,
+        monitors=[
+            each.updated(sources=scope) if each.entries() and "sources" not in each.value else each
+            for each in monitors
+        ],
+    )
 
 
 def _add(keys: dict[str, Node], file: Node) -> None:

@@ -1,12 +1,9 @@
 """Finds the config, reads it, and lays the command line's options over it."""
 
-import glob
 import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from fnmatch import fnmatchcase
-from itertools import groupby
 from pathlib import Path
 from typing import Any, cast
 
@@ -17,17 +14,19 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._config.convert import convert, convert_value
 from hoaxpipe._config.default_state import DefaultState
+from hoaxpipe._config.file_arguments import COMMAND_LINE, reads, seeing_other_files, sources_for
 from hoaxpipe._config.includes import CONFIG_NAME, main_file, read_checked, read_config
 from hoaxpipe._config.model import Config, SinkEntry
 from hoaxpipe._config.nodes import Node
+from hoaxpipe._config.packs.named_formats import spell_out_formats
+from hoaxpipe._config.packs.places import HeadOf
+from hoaxpipe._config.packs.using import Packs
+from hoaxpipe._config.source_names import check_scopes, name_of
 from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._plugin import defaults
 from hoaxpipe._plugin.part import Context
-from hoaxpipe._plugin.registry import registry
 
 TEST_NAME = "hoaxpipe.test.yaml"
-_COMMAND_LINE = "the command line"
-_READING_KEYS = ("format", "encoding", "multiline", "unpack", "fields", "time")
 
 
 def recipes_folder() -> Path:
@@ -39,10 +38,15 @@ def builtin_config() -> str:
     return str(recipes_folder() / "locks" / CONFIG_NAME)
 
 
+def _no_head(_name: str) -> list[str]:
+    return []
+
+
 class Request(Struct, frozen=True, kw_only=True):
     """What the command line says about the config."""
 
     config: str | None = None
+    use: tuple[str, ...] = ()
     hoa: tuple[str, ...] = ()
     ltl: tuple[str, ...] = ()
     when: tuple[str, ...] = ()
@@ -59,9 +63,11 @@ class Request(Struct, frozen=True, kw_only=True):
     may_keep_state: bool = False
     """Whether a daemon is to get the default `state_dir`."""
 
+    head_of: HeadOf = _no_head
+
     def path(self) -> str | None:
         """The config file, or None if the monitors given here are the whole config."""
-        if self.config is not None or self.hoa or self.ltl or self.expect:
+        if self.config is not None or self.hoa or self.ltl or self.expect or self.use:
             return self.config
         if named := os.environ.get("HOAXPIPE_CONFIG"):
             return named
@@ -73,25 +79,24 @@ class Request(Struct, frozen=True, kw_only=True):
 
     def load(self) -> Config:
         path = self.path()
-        root = Node({}, _COMMAND_LINE) if path is None else read_config(path)
+        root = Node({}, COMMAND_LINE) if path is None else read_config(path)
         keys: dict[str, Any] = dict(root.value)
         self._add_monitors(keys)
         if self.format:
             self._set_format(keys)
-        written_sources = Node.of(_items(keys, "sources"), _COMMAND_LINE)
-        if self.files:
-            self._set_files(keys)
-        elif self.follow and "sources" in keys:
-            keys["sources"] = list(map(_followed, _items(keys, "sources")))
         if self.time:
             self._set_time(keys)
+        if self.use:
+            keys["use"] = [*_items(keys, "use"), *(Node(each, "--use") for each in self.use)]
+        keys = Node.of(keys, COMMAND_LINE).value
+        written_sources = self._set_sources(keys)
         if self.merge:
             self._set_merge(keys)
         if self.state_dir:
-            keys["state_dir"] = Node(self.state_dir, _COMMAND_LINE)
+            keys["state_dir"] = Node(self.state_dir, COMMAND_LINE)
         if keeps_none := _is_false(keys.get("state_dir")):
             del keys["state_dir"]
-        merged = Node(Node.of(keys, _COMMAND_LINE).value, root.where, root.folder)
+        merged = Node(Node.of(keys, COMMAND_LINE).value, root.where, root.folder)
         lookups = {name: Lookup(name) for name in keys.get("tables", Node(None, "")).entries()}
         zone = merged.entries().get("time", Node(None, "")).entries().get("zone")
         with config_in_scope(lookups, str(zone.text or zone.value) if zone else "local"):
@@ -106,6 +111,34 @@ class Request(Struct, frozen=True, kw_only=True):
         default = self._default_state(path, written_sources)
         folder = default.folder() if _needs_state(config, follow=self.follow) else None
         return replace(config, default_state=default, state_dir=folder)
+
+    def _set_sources(self, keys: dict[str, Any]) -> Node:
+        """Returns the config's own, for which FILEs may have put others."""
+        has_times = "time" not in keys or keys["time"].value != "arrival"
+        packs = Packs(keys.pop("use", Node(None, "")).items(), self.head_of, has_times=has_times)
+        spell_out_formats(keys, packs.used)
+        own = [each.labelled(name_of(each)) for each in _items(keys, "sources")]
+        monitors = _items(keys, "monitors")
+        check_scopes(monitors, {*(each.label for each in own), *packs.log_names})
+        if self.files:
+            others = [each for each in self.files if not any(reads(e, each) for e in own)]
+            left = packs.read_files(others, follow=self.follow) if packs.used else others
+            if left and not monitors and packs.used:
+                names = " or ".join(each.name for each in packs.used)
+                raise HoaxpipeError(f"it is in no format of {names}; see `hoaxpipe packs`", left[0])
+            files = [each for each in self.files if each in left or each not in others]
+            sources = sources_for(files, own, has_format="format" in keys, follow=self.follow)
+            monitors = list(map(seeing_other_files, monitors))
+        else:
+            packs.read_where_configured()
+            sources = list(map(_followed, own)) if self.follow else own
+        monitors = [*map(packs.with_scope, monitors), *packs.monitors()]
+        for key, items in (("sources", sources + packs.sources()), ("monitors", monitors)):
+            if items:
+                keys[key] = replace(keys.get(key, items[0]), value=items)
+        if packs.used and not monitors:
+            raise HoaxpipeError("none of the packs' monitors is left for the logs that are read")
+        return Node(own, COMMAND_LINE)
 
     def _default_state(self, path: str, sources: Node | None = None) -> DefaultState:
         config = os.path.abspath(main_file(path))
@@ -167,14 +200,14 @@ class Request(Struct, frozen=True, kw_only=True):
         if self.time == "arrival":
             keys["time"] = Node(self.time, "--time")
             return
-        keys["time"] = _with(keys.get("time", Node(None, "--time")), field=self.time)
-        _change_in_sources(keys, "time", lambda own: _with(own, field=self.time))
+        keys["time"] = keys.get("time", Node(None, "--time")).updated(field=self.time)
+        _change_in_sources(keys, "time", lambda own: own.updated(field=self.time))
 
     def _set_merge(self, keys: dict[str, Any]) -> None:
         shared = keys.get("time", Node(None, "--merge"))
         if shared.value == "arrival":
             raise HoaxpipeError("--merge needs the events' times; pass --time FIELD")
-        keys["time"] = _with(shared, merge=True)
+        keys["time"] = shared.updated(merge=True)
 
     def _set_format(self, keys: dict[str, Any]) -> None:
         def chosen(configured: Node | None) -> Node:
@@ -185,37 +218,12 @@ class Request(Struct, frozen=True, kw_only=True):
         keys["format"] = chosen(keys.get("format"))
         _change_in_sources(keys, "format", chosen)
 
-    def _set_files(self, keys: dict[str, Any]) -> None:
-        configured = _items(keys, "sources")
-
-        # Sources that are read alike need not be told apart, so their files stay one source.
-        alike = _shared_reading(configured).keys()
-        differ = any(k in s.entries() and k not in alike for s in configured for k in _READING_KEYS)
-
-        def replaced_by(name: str) -> tuple[bool, list[Node]]:
-            own = [each for each in configured if differ and _reads(each, name)]
-            return name == "-", own or configured
-
-        sources: list[dict[str, Any]] = []
-        for (is_stdin, replaced), names in groupby(self.files, replaced_by):
-            inherited = _shared_reading(replaced)
-            has_format = "format" in inherited or "format" in keys
-            if not has_format and (saved := _saved_format(replaced)):
-                inherited["format"] = Node(saved, _COMMAND_LINE)
-            if is_stdin:
-                sources.append({"type": defaults.PIPE_SOURCE, **inherited})
-            else:
-                paths = [as_path_option(name) for name in names]
-                kind = defaults.FOLLOWING_SOURCE if self.follow else defaults.FILE_SOURCE
-                sources.append({"type": kind, "paths": paths, **inherited})
-        keys["sources"] = sources
-
 
 def _change_in_sources(keys: dict[str, Any], key: str, change: Callable[[Node], Node]) -> None:
     sources = _items(keys, "sources")
     for index, source in enumerate(sources):
         if own := source.entries().get(key):
-            sources[index] = _with(source, **{key: change(own)})
+            sources[index] = source.updated(**{key: change(own)})
             keys["sources"] = sources
 
 
@@ -259,55 +267,14 @@ def _places_from_environment(sources: Node) -> str:
     return " ".join(f"{name}={os.environ.get(name, '')}" for name in sorted(set(names)))
 
 
-def _reads(source: Node, name: str) -> bool:
-    """Whether this is one of the source's files, or is named as a rotated copy of one is."""
-    patterns = [each for key in ("paths", "rotated") for each in _items(source.entries(), key)]
-    globs = (os.path.join(glob.escape(os.path.abspath(p.folder)), str(p.value)) for p in patterns)
-    return any(
-        fnmatchcase(os.path.abspath(name), os.path.normpath(each) + suffix)
-        for each in globs
-        for suffix in ("", "[.-]*")
-    )
-
-
-def _shared_reading(sources: list[Node]) -> dict[str, Node]:
-    """The keys for reading on which they all agree."""
-    shared = {}
-    for key in _READING_KEYS:
-        values = [source.entries().get(key) for source in sources]
-        first = values[0] if values else None
-        if first and all(value and value.plain() == first.plain() for value in values):
-            shared[key] = first
-    return shared
-
-
-def _saved_format(sources: list[Node]) -> str | None:
-    """The format of the files that these sources' logs are saved to, if they are of one type."""
-    if len(types := {str(_type(each)) for each in sources}) == 1:
-        with suppress(HoaxpipeError):  # A source that is replaced need not be installed.
-            return getattr(registry().find("source", types.pop()), "saved_format", None)
-    return None
-
-
-def as_path_option(name: str) -> str:
-    """A FILE argument as a value of `paths`, in which `${` would read the environment."""
-    if "${" not in name:
-        return name
-    return (glob.escape(name) if os.path.lexists(name) else name).replace("${", "$${")
-
-
 def _items(keys: dict[str, Any], key: str) -> list[Node]:
-    return Node.of(keys.get(key), _COMMAND_LINE).items()
+    return Node.of(keys.get(key), COMMAND_LINE).items()
 
 
 def _type(part: Node) -> object:
     return part.entries().get("type", part).value
 
 
-def _with(section: Node, **keys: object) -> Node:
-    return Node.of(section.entries() | keys, section.where, section.folder)
-
-
 def _followed(source: Node) -> Node:
     is_file = _type(source) == defaults.FILE_SOURCE
-    return _with(source, type=defaults.FOLLOWING_SOURCE) if is_file else source
+    return source.updated(type=defaults.FOLLOWING_SOURCE) if is_file else source

@@ -45,6 +45,9 @@ from hoaxpipe._plugin.sources import Source
 _PLUGIN_MAY_CLAIM = {"unpack", "fields", "time", "labels", "evidence", "after"}
 
 
+READING_KEYS = ("format", "encoding", "multiline", "unpack", "fields", "time")
+
+
 class PartEntry(Open, frozen=True, kw_only=True):
     """A source, format, mapper or sink. Its options are read only when it is created, so that
     `hoaxpipe test` needs none of the secrets of sinks that it does not run."""
@@ -121,6 +124,10 @@ class SourceEntry(PartEntry, frozen=True, kw_only=True):
         _check_encoding(self, self.encoding)
         _check_fields(self, self.fields)
 
+    @property
+    def label(self) -> str:
+        return self.node.label
+
     def part_type(self) -> type[Source[Any]]:
         return cast("type[Source[Any]]", super().part_type())
 
@@ -177,6 +184,11 @@ class IncidentEntry(Struct, frozen=True, kw_only=True):
             raise HoaxpipeError("an incident needs `quiet`, `until` or both, or it never closes")
 
 
+class Scope(Struct, frozen=True, kw_only=True):
+    name: str
+    only: Condition | None = None
+
+
 class Inhibitor(Struct, frozen=True, kw_only=True):
     monitor: str
     equal: list[str] = field(default_factory=list)
@@ -223,6 +235,13 @@ class MonitorEntry(Written, frozen=True, kw_only=True):
     witness: Annotated[int, Meta(ge=0, le=1000)] | None = None
     incident: IncidentEntry | None = None
     inhibited_by: list[str | Inhibitor] = field(default_factory=list)
+    sources: list[str | Scope] | None = None
+
+    def scopes(self) -> list[Scope] | None:
+        """None if it sees all sources."""
+        if self.sources is None or "all" in self.sources:
+            return None
+        return [Scope(name=each) if isinstance(each, str) else each for each in self.sources]
 
     def inhibitors(self) -> list[Inhibitor]:
         return [Inhibitor(monitor=e) if isinstance(e, str) else e for e in self.inhibited_by]
@@ -306,6 +325,14 @@ class MetricsEntry(Written, frozen=True, kw_only=True):
         return address
 
 
+class UseEntry(Written, frozen=True, kw_only=True):
+    pack: str
+    sources: dict[str, Node] = field(default_factory=dict)
+    set: dict[str, Node] = field(default_factory=dict)
+    without: list[str] = field(default_factory=list)
+    labels: dict[str, Template] = field(default_factory=dict)
+
+
 class Config(Written, frozen=True, kw_only=True):
     not_keys = ("node", "lookups", "default_state", "is_dry_run", "written_sources", "needs_clock")
 
@@ -321,6 +348,8 @@ class Config(Written, frozen=True, kw_only=True):
     version: Literal[1] = 1
     include: list[Glob] = field(default_factory=list)
     """Its files are added before the config gets its types."""
+    use: list[str | UseEntry] = field(default_factory=list)
+    """So are its packs' sources and monitors."""
     tables: dict[str, TableEntry] = field(default_factory=dict)
     format: FormatEntry | None = None
     encoding: str | None = None

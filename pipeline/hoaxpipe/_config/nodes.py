@@ -3,6 +3,7 @@
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 
 class Node(Struct, frozen=True):
@@ -13,6 +14,8 @@ class Node(Struct, frozen=True):
     """Where its relative paths start."""
     text: str | None = None
     """A scalar as it was written, for options that want text: `007` is then not 7."""
+    label: str = ""
+    """For a source without a `name`: what monitors' `sources` call it."""
 
     @classmethod
     def of(cls, value: Any, where: str, folder: str = "") -> "Node":
@@ -40,3 +43,14 @@ class Node(Struct, frozen=True):
 
     def entries(self) -> dict[str, "Node"]:
         return self.value if isinstance(self.value, dict) else {}
+
+    def updated(self, **keys: object) -> "Node":
+        """A mapping with its entries and these."""
+        added = Node.of(keys, self.where, self.folder).value
+        return replace(self, value=self.entries() | added, text=None)
+
+    def without(self, *keys: str) -> "Node":
+        return replace(self, value={k: v for k, v in self.entries().items() if k not in keys})
+
+    def labelled(self, label: str) -> "Node":
+        return replace(self if self.entries() else self.updated(type=self), label=label)

@@ -81,10 +81,6 @@ class Layout:
         with a field called `timeout` would pass for one."""
         return self.ap(f"\0{name}" if name in self.defaulted else name)
 
-    def gate(self, condition: Condition | None) -> int:
-        """The bit that says whether an event meets a monitor's `only` or `broadcast`."""
-        return 0 if condition is None else self.test(term_of(condition))
-
     def test(self, term: Term) -> int:
         """The bit that says whether an event meets a condition that needs no other event."""
         if (text := canonical(term)) not in self._gates:

@@ -143,6 +143,8 @@ class RuleSpec(MonitorSpec, frozen=True, kw_only=True):
     lowered: LoweredRule
     scope: tuple[str, str]
     """Its `only` and `broadcast`, as canonical text."""
+    sources: str
+    """The test of which sources it sees. It is empty for all."""
     forget: int | None
     obligations_per_key: int
     values_per_key: int

@@ -135,6 +135,7 @@ class Input:
             self._sniffers[key] = Sniffer(stream.format_name)
         # A daemon that has read good lines must not stop over one odd file.
         stream.tolerant = source.listens or (source.follows and self._has_had_events)
+        stream.input = self.entry.label
         parsed = stream.feed(chunk)
         sniffer = self._sniffers.get(key)
         if sniffer and not stream.tolerant and sniffer.is_satisfied(chunk, parsed):
@@ -191,6 +192,7 @@ class Input:
 
     def restore_stream(self, key: str, saved: Any, complete_until: int) -> None:
         stream = self._streams[key] = self._new_stream()
+        stream.input = self.entry.label
         stream.restore(saved)
         self._note(key, (0, stream.name), complete_until)
 

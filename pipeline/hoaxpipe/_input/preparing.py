@@ -22,7 +22,7 @@ from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Mapping, add_aps
 from hoaxpipe._engine.poison import poison_cause, rejection_of
 from hoaxpipe._input.streams import Block
-from hoaxpipe._language.terms import CALENDAR, METADATA, SOURCE, calendar_fields
+from hoaxpipe._language.terms import CALENDAR, INPUT, METADATA, SOURCE, calendar_fields
 from hoaxpipe._plugin.formats import Rejection
 from hoaxpipe._secrets.finder import Finder
 from hoaxpipe._secrets.sources import Keeper, SecretsOf
@@ -178,10 +178,10 @@ class Preparer:
         """Gives events what `source()`, `minute()`, `hour()` and `weekday()` read."""
         is_timed = not self._metadata.isdisjoint(CALENDAR)
         events: list[Event] = [Annotated(each, each) for each in batch.events]
-        for index, event in enumerate(events):
-            event[SOURCE] = batch.origins[index].name
-            if is_timed:
-                event.update(self._minutes[batch.times[index] // MINUTE])
+        for event, origin in zip(events, batch.origins, strict=True):
+            event[SOURCE], event[INPUT] = origin.name, origin.input
+        for event, time in zip(events, batch.times, strict=True) if is_timed else ():
+            event.update(self._minutes[time // MINUTE])
         return replace(batch, events=events)
 
     def map(self, batch: Batch, rejections: Rejections, *, repeats: bool = False) -> Prepared:

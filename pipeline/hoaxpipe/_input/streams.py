@@ -10,7 +10,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hoaxpipe._base.batch import Origin
+from hoaxpipe._base.batch import ANY_INPUT, Origin
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._base.jsonio import from_json, to_json
@@ -75,6 +75,7 @@ class Stream:
         self.parser = parser
         self.multiline = multiline
         self.key = self.name = ""
+        self.input = ANY_INPUT
         most = parser.context.limits.line_bytes
         self.cutter = LineCutter(encoding, most, first_line, blocks=parser.reads_blocks)
         self._joiner = Joiner(multiline) if multiline else None
@@ -122,7 +123,9 @@ class Stream:
         """What the latest `feed` or `release` gave, with all that the later stages need."""
         self._undecodable.reject(parsed, self._encoding)
         raw = self._messages.get if self._messages else self.cutter.raw
-        origin = Origin(self.name, self.key, parsed.whole, raw and UnsharedLines(raw, parsed))
+        origin = Origin(
+            self.name, self.key, parsed.whole, raw and UnsharedLines(raw, parsed), input=self.input
+        )
         lines, self._lines, self._messages = self._lines, _NO_LINES, {}
         if self.held is None:
             self.cutter.raw = None  # Or each of many files would keep its last block.
@@ -364,7 +367,8 @@ def stream_factory(
     context = replace(context, fields=wanted.difference(METADATA))
     options = entry.options()
     entry.create(context, options)
-    multiline = None if imposed else source.multiline or config.multiline
+    own = source if "multiline" in source.node.value else config
+    multiline = None if imposed else own.multiline
     non_ascii = NonAscii(config, context.fields, [entry, multiline, enrich and enrich.sections])
     return lambda first_line=1, parser=None: Stream(
         entry.type,

@@ -92,7 +92,8 @@ Term: TypeAlias = Field | Constant | Variable | Apply | Temporal | Let | Bit | T
 
 TRUE, FALSE = Constant(True), Constant(False)
 SOURCE, CALENDAR = "source()", ("minute()", "hour()", "weekday()")
-METADATA = SOURCE, *CALENDAR
+INPUT = "the source's name"
+METADATA = SOURCE, INPUT, *CALENDAR
 """They are read like fields, which an event is given for as long as it is monitored."""
 LOGIC = ("and", "or", "not")
 ARITHMETIC = ("+", "-", "*", "/", "%")

@@ -9,6 +9,13 @@ TEXT_FORMAT = "text"
 AP_MAPPER = "field"
 RECORD_SINK = "log"
 
+JOURNAL, SYSLOG_FORMAT = "journal", "syslog"
+JOURNAL_SOCKET = "/run/systemd/journal/socket"
+SYSLOG_FILES = (
+    ("/var/log/syslog", "/var/log/auth.log"),
+    ("/var/log/messages", "/var/log/secure", "/var/log/maillog", "/var/log/cron"),
+)
+"""Debian's and Red Hat's. Between them, those of one have each of the system's lines once."""
 TABLE_FORMATS = {"csv": "csv", "tsv": "csv", "json": "jsonl", "jsonl": "jsonl", "ndjson": "jsonl"}
 """By the extension of the table's file."""
 GUESSED_FIRST = ["w3c", "container", "journal", "jsonl", "auditd", "access", "syslog", "logfmt"]

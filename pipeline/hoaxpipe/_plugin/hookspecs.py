@@ -4,6 +4,7 @@ A type is a class, or `"module:Class"` to import it only when a config uses it.
 """
 
 from collections.abc import Mapping
+from os import PathLike
 
 import pluggy
 
@@ -29,3 +30,8 @@ def hoaxpipe_mappers() -> Mapping[str, type | str] | None:
 @hookspec
 def hoaxpipe_sinks() -> Mapping[str, type | str] | None:
     """Subclasses of Sink."""
+
+
+@hookspec
+def hoaxpipe_packs() -> Mapping[str, str | PathLike[str]] | None:
+    """Folders, each of which has a `pack.yaml`."""

@@ -26,6 +26,8 @@ class Registry:
         self.failures: list[str] = []
         """Plugins that did not load. They stop only a config that needs them."""
         self._offers: dict[Kind, dict[str, list[tuple[str, type | str]]]] = {k: {} for k in BASES}
+        self.packs: dict[str, str] = {}
+        """Their folders."""
         manager = pluggy.PluginManager("hoaxpipe")
         manager.add_hookspecs(hookspecs)
         for entry in entry_points(group="hoaxpipe"):
@@ -38,9 +40,14 @@ class Registry:
 
     def _collect(self, manager: pluggy.PluginManager, plugin: str) -> None:
         hooks = {hook.name for hook in manager.get_hookcallers(manager.get_plugin(plugin)) or ()}
-        known = [f"hoaxpipe_{kind}s" for kind in BASES]
+        known = [f"hoaxpipe_{kind}s" for kind in (*BASES, "pack")]
         if not hooks or hooks.difference(known):
             raise HoaxpipeError(f"its hooks need @hookimpl, and the names {', '.join(known)}")
+        for hook in manager.hook.hoaxpipe_packs.get_hookimpls():
+            if hook.plugin_name == plugin:
+                offered: Any = hook.function() or {}
+                own = {name: os.fspath(path) for name, path in offered.items()}
+                self.packs = own | self.packs if plugin == "builtin" else self.packs | own
         for kind in BASES:
             for hook in getattr(manager.hook, f"hoaxpipe_{kind}s").get_hookimpls():
                 if hook.plugin_name == plugin:

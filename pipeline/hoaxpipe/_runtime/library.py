@@ -8,7 +8,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from hoaxpipe._base import diagnostics
-from hoaxpipe._base.batch import Origin
+from hoaxpipe._base.batch import ANY_INPUT, Origin
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._compile.checks.warnings import config_warnings
@@ -17,6 +17,7 @@ from hoaxpipe._compile.program import Program
 from hoaxpipe._config.loading import Request
 from hoaxpipe._config.model import SourceEntry
 from hoaxpipe._engine.specs import EVERY_VERDICT
+from hoaxpipe._input.heads import head_of
 from hoaxpipe._input.preparing import Rejected, warn_of
 from hoaxpipe._input.streams import Block, enricher, stamp_readers
 from hoaxpipe._input.table_files import read_tables
@@ -52,6 +53,7 @@ class Pipeline:
         self._stamps = stamp_readers(config, source or config.all_sources()[0], clock.calendar)()
         self._enrich = enricher(config, config.all_sources()[0], _program.context)
         self._throttle = diagnostics.Throttle()
+        self._labels = {each.label for each in config.all_sources()}
         self._fed = 0
         self._finished = False
         clock.is_following = clock.is_live = True
@@ -68,7 +70,12 @@ class Pipeline:
         with self._secrets.hidden():
             while not self._pipeline.is_over and (batch := list(islice(remaining, _BATCH))):
                 self._pipeline.feed(
-                    Block(Origin(source), self._numbered(batch), self._stamps, self._enrich)
+                    Block(
+                        Origin(source, input=source if source in self._labels else ANY_INPUT),
+                        self._numbered(batch),
+                        self._stamps,
+                        self._enrich,
+                    )
                 )
                 self._pipeline.step(self._pipeline.sequencer.catch_up(GOING_ON))
             self._pipeline.step(self._pipeline.sequencer.decide())
@@ -129,7 +136,9 @@ def load(
     that cannot be mapped; by default they are logged to stderr.
     """
     with (secrets := diagnostics.Secrets()).hidden():
-        program = compile_config(Request(config=os.fspath(path)).load(), extra_hook=EVERY_VERDICT)
+        program = compile_config(
+            Request(config=os.fspath(path), head_of=head_of).load(), extra_hook=EVERY_VERDICT
+        )
         read_tables(program.config, program.context)
         refuse_mistakes(program, has_sources=False)
         for warning in config_warnings(program):

@@ -65,8 +65,10 @@ class HeldEvents:
         for name in sorted(filter(str.isdigit, entries), key=int):
             feed, is_corrected, steps, rows = entries[name]
             files, lines, times, events, texts = zip(*rows, strict=True)
-            origins = {file: Origin(file) for file in set(files)}
-            own = [origins[file] for file in files]
+            origins = {
+                (name, label): Origin(name, input=label) for name, label in set(map(tuple, files))
+            }
+            own = [origins[name, label] for name, label in files]
             batch = Batch(list(events), own, lines, [], list(times), steps, texts)
             left = batch[entries.get(name + _TAKEN, 0) :]
             self._hold_again(Held(convert(feed, Feed), left, is_corrected))
@@ -74,7 +76,7 @@ class HeldEvents:
 
 def _rows(batch: Batch) -> list[Any]:
     return [
-        (origin.name, batch.lines[at], batch.times[at], batch.whole_event(at), text)
+        ((origin.name, origin.input), batch.lines[at], batch.times[at], batch.whole_event(at), text)
         for at, (origin, text) in enumerate(zip_longest(batch.origins, batch.texts))
     ]
 
@@ -85,5 +87,5 @@ def _storable_row(one: Batch) -> Any:
         pack([[rows := _rows(one)]])
     except Exception as error:
         event = {UNSAVED: f"it could not be saved for a restart: {type(error).__name__}"}
-        return one.origins[0].name, one.lines[0], one.times[0], event, None
+        return (one.origins[0].name, one.origins[0].input), one.lines[0], one.times[0], event, None
     return rows[0]

@@ -1,14 +1,12 @@
-import re
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from typing import Any
 
-from msgspec import field
 from msgspec.structs import replace
 
-from hoaxpipe.plugin import Context, Decoder, Event, Format, Lines, Options, Parsed
+from hoaxpipe.plugin import Context, Decoder, Event, Format, Lines, Parsed
 from hoaxpipe_plugins.formats._columns import most_match
-from hoaxpipe_plugins.formats._messages import LEVELS, MessagePatterns
+from hoaxpipe_plugins.formats._messages import LEVELS, MessageOptions, MessagePatterns
 from hoaxpipe_plugins.formats.jsonl import JsonLines, JsonOptions
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -21,10 +19,6 @@ _TAKEN_FROM = {
     "facility": ["SYSLOG_FACILITY"],
     "unit": ["_SYSTEMD_UNIT"],
 }
-
-
-class JournalOptions(Options, frozen=True):
-    patterns: list[re.Pattern[str]] = field(default_factory=list)
 
 
 def _as_text(value: list[Any], decoder: Decoder) -> Any:
@@ -56,19 +50,19 @@ def _add_syslog_fields(entry: Event) -> None:
         entry["unit"] = entry["UNIT"]
 
 
-class Journal(Format[JournalOptions]):
+class Journal(Format[MessageOptions]):
     """`journalctl -o json`, with syslog's fields beside the journal's own."""
 
     rejects_torn_lines = True
     gives_timestamp = True
     writer_field = "host"
 
-    def __init__(self, options: JournalOptions, context: Context) -> None:
+    def __init__(self, options: MessageOptions, context: Context) -> None:
         super().__init__(options, context)
         self._json = JsonLines(JsonOptions(), replace(context, fields_suffice=False))
         self._decoder = Decoder(context.encoding)
         self._needed = ("MESSAGE", *sorted(context.fields))
-        self._patterns = MessagePatterns(options.patterns)
+        self._patterns = MessagePatterns(options)
 
     def parse(self, lines: Lines, into: Parsed) -> None:
         self._json.parse(lines, into)

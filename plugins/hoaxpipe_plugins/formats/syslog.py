@@ -4,11 +4,9 @@ from functools import lru_cache
 from itertools import filterfalse
 from typing import Any
 
-from msgspec import field
-
-from hoaxpipe.plugin import Context, Format, Lines, Options, Parsed
+from hoaxpipe.plugin import Context, Format, Lines, Parsed
 from hoaxpipe_plugins.formats._columns import Shape, parse_lines, wanted_fields
-from hoaxpipe_plugins.formats._messages import MessagePatterns, group_names
+from hoaxpipe_plugins.formats._messages import MessageOptions, MessagePatterns
 from hoaxpipe_plugins.formats._repeats import SIGN, Repeats
 from hoaxpipe_plugins.formats._syslog_header import (
     FIELDS,
@@ -23,8 +21,7 @@ from hoaxpipe_plugins.formats._syslog_header import (
 _LEVEL = re.compile(r"(?i)\W*(?:trace|debug|info|notice|warn(?:ing)?|error|crit(?:ical)?|fatal)\W*")
 
 
-class SyslogOptions(Options, frozen=True):
-    patterns: list[re.Pattern[str]] = field(default_factory=list)
+class SyslogOptions(MessageOptions, frozen=True):
     expand_repeats: bool = True
 
 
@@ -43,12 +40,12 @@ class Syslog(Format[SyslogOptions]):
 
     def __init__(self, options: SyslogOptions, context: Context) -> None:
         super().__init__(options, context)
-        self.produces = {*FIELDS, *group_names(options.patterns)}
-        self._patterns = MessagePatterns(options.patterns)
+        self._patterns = MessagePatterns(options)
+        self.produces = {*FIELDS, *self._patterns.produces}
         self._repeats = Repeats()
         self._wanted = wanted_fields(context)
-        if self._wanted is not None and options.patterns:
-            self._wanted |= {"message"}
+        if self._wanted is not None:
+            self._wanted |= self._patterns.reads
 
     def parse(self, lines: Lines, into: Parsed) -> None:
         wanted, repeats = self._wanted, self._repeats

@@ -22,7 +22,7 @@ from hoaxpipe._cli.survey.sample import Sample, guess_format, parse, take_sample
 from hoaxpipe._cli.survey.secrecy import Secrecy
 from hoaxpipe._cli.survey.times import guess_time
 from hoaxpipe._cli.survey.trial import config_of, run_on_lines, test_text
-from hoaxpipe._config.loading import as_path_option
+from hoaxpipe._config.file_arguments import as_path_option
 from hoaxpipe._language.syntax import is_plain_name
 from hoaxpipe._plugin.formats import Parsed
 from hoaxpipe._secrets.redaction import Redactor

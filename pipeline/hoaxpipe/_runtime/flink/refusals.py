@@ -6,8 +6,9 @@ from typing import Any, cast
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import is_wide
 from hoaxpipe._compile.program import Program
+from hoaxpipe._compile.scopes import scope_of
 from hoaxpipe._input.streams import stream_factory
-from hoaxpipe._language.terms import METADATA
+from hoaxpipe._language.terms import METADATA, TRUE
 from hoaxpipe._plugin.defaults import RECORD_SINK
 
 _SETTINGS = {
@@ -59,6 +60,8 @@ def _unsupported(program: Program, files: int) -> Iterator[str]:
             yield f"{entry.where('incident')}: `incident.by` (no worker sees all violations)"
         if entry.incident and entry.incident.remind:
             yield f"{entry.where('incident')}: `incident.remind` (an idle shard has no clock)"
+        if scope_of(entry, config) is not TRUE:
+            yield f"{entry.where()}: a monitor that sees only some sources (workers get bare lines)"
         if entry.inhibited_by:
             yield f"{entry.where('inhibited_by')}: `inhibited_by` (no worker sees all incidents)"
         if "max_instances" in entry.node.value:

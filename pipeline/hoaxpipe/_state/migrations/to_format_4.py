@@ -8,6 +8,7 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 from hoaxpipe._base.accents import composed, uncomposed
+from hoaxpipe._base.batch import ANY_INPUT
 from hoaxpipe._base.storable import Packed
 from hoaxpipe._base.values import identity
 from hoaxpipe._state.owners import ANY_SINK, AUDIENCE, CATALOGUE, INCIDENTS, MONITOR, SOURCE
@@ -53,7 +54,12 @@ def _clock(store: Store, owner: str) -> Mapping[str, Any]:
 def _held_events(store: Store, owner: str) -> Mapping[str, Any]:
     """They were held before they were corrected."""
     runs = ((name, each) for name, each in store.entries(owner) if name.isdigit())
-    return {n: Packed([{"log": log, "name": log[2]}, False, [], rows]) for n, (log, rows) in runs}
+    return {
+        number: Packed(
+            [{"log": log, "name": log[2]}, False, [], [[[e[0], ANY_INPUT], *e[1:]] for e in rows]]
+        )
+        for number, (log, rows) in runs
+    }
 
 
 def _catalogue(store: Store, owner: str) -> Mapping[str, Any]:

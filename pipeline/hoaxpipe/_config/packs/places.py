@@ -1,0 +1,100 @@
+"""Where a pack's log is on this machine, and in which of its formats a file is."""
+
+import glob
+import os
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import TypeAlias
+
+from msgspec import Struct
+
+from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._config.convert import convert
+from hoaxpipe._config.model import FormatEntry
+from hoaxpipe._config.nodes import Node
+from hoaxpipe._config.packs.pack import Pack, reading_keys
+from hoaxpipe._plugin import defaults
+from hoaxpipe._plugin.formats import Lines, Parsed
+from hoaxpipe._plugin.part import Context
+
+HeadOf: TypeAlias = Callable[[str], list[str]]
+"""Gives the first lines of a file, or none if it cannot be read."""
+
+
+class Place(Struct, frozen=True):
+    source: Node
+    """The keys of a source. Without a `type` it is a file."""
+    programs: dict[str, Node] = {}
+    """In the system's log: the service's programs, each with the patterns for its messages."""
+
+    @property
+    def paths(self) -> list[str]:
+        paths = self.source.entries().get("paths", Node(None, "")).items()
+        return [os.path.join(each.folder, os.path.expanduser(str(each.value))) for each in paths]
+
+    @property
+    def kind(self) -> object:
+        return self.source.entries().get("type", Node(None, "")).value
+
+    @property
+    def exists(self) -> bool:
+        """A folder that this user may not list counts too, so that its log is missed aloud."""
+        if self.kind == defaults.JOURNAL:
+            return bool(shutil.which("journalctl")) and os.path.exists(defaults.JOURNAL_SOCKET)
+        folders = (os.path.dirname(each) for each in self.paths)
+        is_closed = any(os.path.isdir(each) and not os.access(each, os.R_OK) for each in folders)
+        return bool(self.kind) or is_closed or any(map(glob.glob, self.paths))
+
+    def share_taken(self, lines: list[str]) -> float:
+        """Of these lines, leaving out those that continue another."""
+        starts = [each for each in lines if each[:1].strip()]
+        if not starts or "format" not in self.source.entries():
+            return 0
+        entry, parsed = convert(self.source.value["format"], FormatEntry, "format"), Parsed()
+        format = entry.create(Context(warn=lambda _: None))
+        with suppress(HoaxpipeError):
+            inner = format.inner_lines(Lines(range(len(starts)), starts), parsed, flush=True)
+            if inner.texts:
+                format.parse(inner, parsed)
+        dated = [each for each in parsed.events if self._time_field in each]
+        return min(1, len(dated) / len(starts))
+
+    @property
+    def _time_field(self) -> object:
+        time = self.source.entries().get("time", Node(None, "")).entries()
+        return time["field"].items()[0].value if "field" in time else "timestamp"
+
+
+def places_of(pack: Pack, log: str) -> Iterator[Place]:
+    for written in pack.sources[log]:
+        if programs := written.entries().get("programs"):
+            yield from _in_system_log(programs, written.without("programs"))
+            continue
+        name = written.entries().get("format", Node(None, "")).value
+        own = reading_keys(pack.formats[name]) if name in list(pack.formats) else {}
+        yield Place(written.updated(**own | written.without("format" if own else "").entries()))
+
+
+def _in_system_log(programs: Node, place: Node) -> Iterator[Place]:
+    def having(kind: str, **keys: object) -> Place:
+        return Place(place.updated(format={"type": kind}, **keys), programs.entries())
+
+    yield having(defaults.JOURNAL, type=defaults.JOURNAL)
+    for paths in defaults.SYSLOG_FILES:
+        # Only the first says that this is the layout. Some systems copy lines to the others' files.
+        found = [each for each in paths if os.path.exists(each)]
+        yield having(defaults.SYSLOG_FORMAT, paths=found if paths[0] in found else paths[:1])
+
+
+def usual(places: Sequence[Place]) -> Place:
+    with_paths = (each for each in places if each.paths)
+    return next((each for each in places if each.exists), None) or next(with_paths, places[0])
+
+
+def taking(places: Sequence[Place], lines: list[str]) -> tuple[float, Place] | None:
+    """The first that takes most of the lines, or else the one that takes the most. Syslog's
+    header is so loose that it passes for many others, so it yields to any that takes a line."""
+    shares = [(each.share_taken(lines), each) for each in places]
+    own = [each for each in shares if each[0] and not each[1].programs]
+    return max(own or [e for e in shares if e[0]], key=lambda e: min(e[0], 0.5), default=None)

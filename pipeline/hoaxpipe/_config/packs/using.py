@@ -1,0 +1,151 @@
+"""The `use` key."""
+
+import glob
+from collections.abc import Iterator, Sequence
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from hoaxpipe._base.errors import HoaxpipeError, located, suggestion
+from hoaxpipe._config.convert import convert
+from hoaxpipe._config.file_arguments import as_source, reads
+from hoaxpipe._config.model import READING_KEYS, UseEntry
+from hoaxpipe._config.nodes import Node
+from hoaxpipe._config.packs.logs import Logs
+from hoaxpipe._config.packs.monitors import monitors_of, without_absent_inhibitors
+from hoaxpipe._config.packs.pack import Pack, read_pack
+from hoaxpipe._config.packs.places import HeadOf, Place, places_of, taking, usual
+from hoaxpipe._plugin import defaults
+
+
+class Log(Struct, frozen=True):
+    """One log of a pack that is in use."""
+
+    pack: str
+    name: str
+    """With its pack's in front."""
+    places: list[Place]
+    given: Node | None
+    """What `use` says of it."""
+
+
+class Packs:
+    def __init__(self, uses: Sequence[Node], head_of: HeadOf, *, has_times: bool) -> None:
+        self._head_of, self._sources = head_of, Logs(has_times=has_times)
+        self.used: list[Pack] = []
+        self.logs: list[Log] = []
+        self.log_names: list[str] = []
+        """Also of the logs that are turned off."""
+        self._monitors: list[Node] = []
+        for node in uses:
+            use = convert(node if node.entries() else node.updated(pack=node), UseEntry, "use")
+            with located(use.where("pack")):
+                pack = read_pack(use.pack, node.folder)
+            if any(each.name == pack.name for each in self.used):
+                cause = f"{pack.name} is used twice; give its sources several paths instead"
+                raise HoaxpipeError(cause, use.where())
+            self.used.append(pack)
+            self.logs += _logs(pack, use)
+            self.log_names += (f"{pack.name}/{each}" for each in pack.sources)
+            self._monitors += monitors_of(pack, use)
+
+    def read_where_configured(self) -> None:
+        for log in self.logs:
+            place = self.place_of(log)
+            keys = {"type": defaults.FOLLOWING_SOURCE} | place.source.entries()
+            self._add(log, place, place.source.updated(**keys))
+
+    def place_of(self, log: Log) -> Place:
+        """A log at a usual place is followed from its end, or its old faults would page."""
+        given = Place(log.given or Node({}, ""))
+        if not (given.paths or given.kind):
+            place = usual(log.places)
+            start = {"start": "end"} if "format" in place.source.entries() else {}
+            return replace(place, source=place.source.updated(**start | given.source.entries()))
+        place = self._fitting(log, given)
+        source = place.source.without("type", "paths").updated(**given.source.entries())
+        return replace(place, source=source)
+
+    def _fitting(self, log: Log, given: Place) -> Place:
+        """The place whose format suits a source that the user has described."""
+        written = given.source.entries().get("format")
+        wanted = given.kind, written and written.entries().get("type", written).value
+        for place in (each for each in log.places if each.programs):
+            if place.source.value["format"].value["type"].value in wanted:
+                return place
+        files = [each for pattern in given.paths for each in sorted(glob.glob(pattern))]
+        found = taking(log.places, next(filter(None, map(self._head_of, files[:8])), []))
+        return found[1] if found else next((e for e in log.places if not e.kind), log.places[0])
+
+    def read_files(self, files: Sequence[str], *, follow: bool) -> list[str]:
+        """Returns those that no pack takes."""
+        left = []
+        for name in files:
+            pairs = self._taking(name)
+            left += [] if pairs else [name]
+            for log, place in pairs:
+                reading = place.source.updated(**_reading(log.given))
+                source = reading.without("type", "paths", "start").entries()
+                self._add(log, place, Node.of(source | as_source([name], follow=follow), name))
+        return left
+
+    def _taking(self, name: str) -> list[tuple[Log, Place]]:
+        logs = [log for log in self.logs if any(reads(e, name) for e in _known_places(log))]
+        lines = next(filter(None, map(self._head_of, glob.glob(name)[:8] or [name])), [])
+        if not lines:  # It has nothing to go by, so far.
+            logs = logs or self.logs[:1]
+            return [(log, self._fitting(log, Place(Node({}, "")))) for log in logs]
+        found = [(log, best[1]) for log in self.logs if (best := taking(log.places, lines))]
+        # Where two services write one format, the file's name may say whose it is.
+        own = [pair for pair in found if pair[0] in logs] or [e for e in found if e[0].pack in name]
+        if not (winner := taking([place for _, place in own or found], lines)):
+            return []
+        rivals = found if winner[1].programs else own or found
+        return [pair for pair in rivals if _format(pair[1]) == _format(winner[1])]
+
+    def _add(self, log: Log, place: Place, source: Node) -> None:
+        is_plain = "format" not in source.entries()
+        self._sources.add(log.name, replace(place, source=source), is_plain=is_plain)
+
+    def sources(self) -> list[Node]:
+        return self._sources.sources()
+
+    def with_scope(self, monitor: Node) -> Node:
+        """With the sources that stand for the packs' logs which it names."""
+        if "sources" not in monitor.entries():
+            return monitor
+        scope: list[Node] = []
+        for each in monitor.value["sources"].items():
+            is_log = each.value in self.log_names
+            scope += self._sources.scopes[each.value] if is_log else [each]
+        return monitor.updated(sources=scope)
+
+    def monitors(self) -> list[Node]:
+        """Without those whose logs are not read."""
+        scoped = map(self.with_scope, self._monitors)
+        return list(without_absent_inhibitors([e for e in scoped if e.value["sources"].value]))
+
+
+def _logs(pack: Pack, use: UseEntry) -> Iterator[Log]:
+    for name, node in use.sources.items():
+        if name not in pack.sources:
+            cause = f"{pack.name} has no source {name!r}{suggestion(name, pack.sources)}"
+            raise HoaxpipeError(cause, node.where)
+        if not (node.value is False or isinstance(node.value, dict)):
+            raise HoaxpipeError(f"{name} takes the keys of a source, or false", node.where)
+    for name in pack.sources:
+        if not ((given := use.sources.get(name)) and given.value is False):
+            yield Log(pack.name, f"{pack.name}/{name}", list(places_of(pack, name)), given)
+
+
+def _known_places(log: Log) -> list[Node]:
+    return [log.given] if log.given else [each.source for each in log.places]
+
+
+def _reading(given: Node | None) -> dict[str, Node]:
+    keys = given.entries() if given else {}
+    return {key: item for key, item in keys.items() if key in READING_KEYS}
+
+
+def _format(place: Place) -> object:
+    return place.source.value["format"].plain()

@@ -1,6 +1,17 @@
 """Debian's real services, in a container that is thrown away. Each module is for one pack.
 
-A module has `UNITS`, which are started, `prepare(server)`, which runs before that, `work(server)`,
-which is a little of a healthy day, and `FAULTS`. That has a function for each monitor, which
-provokes it and returns once the service has written what shows it.
+| name in a module | is |
+|---|---|
+| `start(server)` | It sets the service up, and starts it. |
+| `work(server)` | A few seconds of a healthy day, with a reload and a restart. It can be repeated. |
+| `FAULTS` | By a monitor's name, a function that provokes it, on a server that has done `work`. |
+| `QUICKLY` | Parameters of the pack that shorten its waits to seconds. |
 """
+
+import pkgutil
+from importlib import import_module
+
+
+def services():
+    modules = (import_module(f"{__name__}.{each.name}") for each in pkgutil.iter_modules(__path__))
+    return {each.__name__.rpartition(".")[2]: each for each in modules if hasattr(each, "FAULTS")}

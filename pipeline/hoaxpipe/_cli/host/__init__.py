@@ -1,0 +1,1 @@
+"""What `init --host` finds out about this machine. It only reads."""

@@ -303,7 +303,10 @@ def test_a_followed_job_outlasts_an_upgrade_a_cancel_and_a_crash(sh, first_relea
         text += (more := jsonl(*log(5 + number, 3000, 40, start=3000 * number)))
         sh.write(f"logs/{number}.log", more)
         expected = [record for record in sh.run(stdin=text).records if record["cause"] != "end"]
+        if "env" in options:  # That release has neither key, and needs neither.
+            configure(sh)
         run = Embedded(sh, "logs", "--follow", **options)
+        configure(sh, time=AS_RELEASED)
         until(lambda: len(output(sh / "out")) >= len(expected), 300)
         assert comparable(output(sh / "out"), varying) == comparable(expected, varying)
         return run
@@ -334,7 +337,8 @@ def test_a_savepoint_in_the_middle_of_named_files(sh, request, release):
         },
         {"key": "lock", "when": "resp", "expect": 'earlier(req, within="20s")', "forget": "1m"},
     ]
-    configure(sh, [] if release == "first" else rules, time=AS_RELEASED)
+    rules = [] if release == "first" else rules
+    configure(sh, rules, **{"time": AS_RELEASED} if release == "this" else {})
     sh.write("a.log", jsonl(*log(8, 600_000, 300, pace=0.01)))
     sh.write("b.log", jsonl(*log(9, 100, 300, start=600_000, pace=0.01)))
     env = None if release == "this" else request.getfixturevalue(f"{release}_release")
@@ -346,6 +350,7 @@ def test_a_savepoint_in_the_middle_of_named_files(sh, request, release):
     assert (b"hoaxpipe-line-numbers" in metadata) == (release != "first")
     # What it committed after the savepoint is made again.
     before = {path: records_in(path) for path in (sh / "out").glob("part-*")}
+    configure(sh, rules, time=AS_RELEASED)
     resumed = Embedded(sh, "a.log", "b.log", resume=saved, interval="10s")
     assert resumed.client.process.wait(900) == 0, resumed.client.err
     local, found = sh.run("a.log", "b.log").records, output(sh / "out")

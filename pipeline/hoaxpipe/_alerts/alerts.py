@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from hoaxpipe._alerts.incidents import Incidents
@@ -46,10 +47,13 @@ class Alerts:
         """Completes a record that has its id, and gives it to the recorder if a sink wants it."""
         recorder, spec, verdict = self._recorder, signals.spec, record.get("verdict")
         value_of = self._template_values(record, at, evidence)
+        is_secret = partial(self._is_secret, spec, at, value_of)
         if spec.message and verdict:
-            record["message"] = spec.message.fill(value_of)
+            record["message"] = spec.message.fill(value_of, is_secret=is_secret)
         if spec.labels:
-            record["labels"] = {name: each.fill(value_of) for name, each in spec.labels.items()}
+            record["labels"] = {
+                name: each.fill(value_of, is_secret=is_secret) for name, each in spec.labels.items()
+            }
         if spec.witness and verdict:
             deciding = quote_of(recorder.batch, at) if isinstance(at, int) else None
             record["witness"] = witness(evidence, deciding, spec.witness, recorder.show_time)
@@ -74,10 +78,20 @@ class Alerts:
     def labels(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> Record:
         """For a reduced record: those that can be filled in."""
         value_of, labels = self._template_values(record, at, evidence), {}
+        is_secret = partial(self._is_secret, spec, at, value_of)
         for name, each in spec.labels.items():
             with suppress(Exception):
-                labels[name] = each.fill(value_of)
+                labels[name] = each.fill(value_of, is_secret=is_secret)
         return labels
+
+    def _is_secret(
+        self, spec: MonitorSpec, at: At, value_of: Callable[[str], Any], name: str
+    ) -> bool:
+        if not (redactor := self._recorder.redactor):
+            return False
+        event = self._recorder.event_at(at) | {name: value_of(name)}
+        is_derived = name in redactor.derived.get(spec.name, ())
+        return is_derived or redactor.event(event).get(name) != event[name]
 
     def _group(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> Event:
         """The values by which a violation belongs to an incident."""

@@ -26,7 +26,7 @@ def for_dry_run(config: Config) -> Config:
 
 def _sources(entries: list[SourceEntry]) -> list[SourceEntry]:
     stored = [each for each in entries if not each.part_type().listens]
-    if not stored:
+    if stored != entries and all(each.part_type().gives_diagnostics for each in stored):
         raise HoaxpipeError("a dry run listens nowhere, so name the files that it is to read")
     for each in entries:
         if each not in stored:

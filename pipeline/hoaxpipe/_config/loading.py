@@ -18,7 +18,7 @@ from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._config.convert import convert, convert_value
 from hoaxpipe._config.default_state import DefaultState
 from hoaxpipe._config.includes import CONFIG_NAME, main_file, read_checked, read_config
-from hoaxpipe._config.model import Config, SinkEntry
+from hoaxpipe._config.model import READING_KEYS, Config, SinkEntry, gives_diagnostics
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._plugin import defaults
@@ -27,7 +27,6 @@ from hoaxpipe._plugin.registry import registry
 
 TEST_NAME = "hoaxpipe.test.yaml"
 _COMMAND_LINE = "the command line"
-_READING_KEYS = ("format", "encoding", "multiline", "unpack", "fields", "time")
 
 
 def recipes_folder() -> Path:
@@ -186,14 +185,16 @@ class Request(Struct, frozen=True, kw_only=True):
         _change_in_sources(keys, "format", chosen)
 
     def _set_files(self, keys: dict[str, Any]) -> None:
-        configured = _items(keys, "sources")
+        written = _items(keys, "sources")
+        kept = [each for each in written if gives_diagnostics(str(_type(each)))]
+        configured = [each for each in written if each not in kept]
 
         # Sources that are read alike need not be told apart, so their files stay one source.
         alike = _shared_reading(configured).keys()
-        differ = any(k in s.entries() and k not in alike for s in configured for k in _READING_KEYS)
+        differ = any(k in s.entries() and k not in alike for s in configured for k in READING_KEYS)
 
         def replaced_by(name: str) -> tuple[bool, list[Node]]:
-            own = [each for each in configured if differ and _reads(each, name)]
+            own = [each for each in configured if differ and reads_file(each, name)]
             return name == "-", own or configured
 
         sources: list[dict[str, Any]] = []
@@ -208,7 +209,7 @@ class Request(Struct, frozen=True, kw_only=True):
                 paths = [as_path_option(name) for name in names]
                 kind = defaults.FOLLOWING_SOURCE if self.follow else defaults.FILE_SOURCE
                 sources.append({"type": kind, "paths": paths, **inherited})
-        keys["sources"] = sources
+        keys["sources"] = [*sources, *kept]
 
 
 def _change_in_sources(keys: dict[str, Any], key: str, change: Callable[[Node], Node]) -> None:
@@ -259,7 +260,7 @@ def _places_from_environment(sources: Node) -> str:
     return " ".join(f"{name}={os.environ.get(name, '')}" for name in sorted(set(names)))
 
 
-def _reads(source: Node, name: str) -> bool:
+def reads_file(source: Node, name: str) -> bool:
     """Whether this is one of the source's files, or is named as a rotated copy of one is."""
     patterns = [each for key in ("paths", "rotated") for each in _items(source.entries(), key)]
     globs = (os.path.join(glob.escape(os.path.abspath(p.folder)), str(p.value)) for p in patterns)
@@ -273,7 +274,7 @@ def _reads(source: Node, name: str) -> bool:
 def _shared_reading(sources: list[Node]) -> dict[str, Node]:
     """The keys for reading on which they all agree."""
     shared = {}
-    for key in _READING_KEYS:
+    for key in READING_KEYS:
         values = [source.entries().get(key) for source in sources]
         first = values[0] if values else None
         if first and all(value and value.plain() == first.plain() for value in values):

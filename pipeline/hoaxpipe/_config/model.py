@@ -19,6 +19,7 @@ from hoaxpipe._base.limits import MOST_INSTANCES, Limits, Positive
 from hoaxpipe._base.paths import Glob
 from hoaxpipe._base.templates import Template
 from hoaxpipe._base.text import decode
+from hoaxpipe._config.computed import mark_computed
 from hoaxpipe._config.convert import Open, Section, Written, convert, keys_of, with_environment
 from hoaxpipe._config.default_state import DefaultState
 from hoaxpipe._config.nodes import Node
@@ -41,8 +42,7 @@ from hoaxpipe._plugin.registry import Kind, blame, options_of, registry
 from hoaxpipe._plugin.sinks import Sink
 from hoaxpipe._plugin.sources import Source
 
-# If a plugin has an option with one of these names, the key is the plugin's and not the core's.
-_PLUGIN_MAY_CLAIM = {"unpack", "fields", "time", "labels", "evidence", "after"}
+READING_KEYS = ("format", "encoding", "multiline", "unpack", "fields", "time")
 
 
 class PartEntry(Open, frozen=True, kw_only=True):
@@ -50,6 +50,8 @@ class PartEntry(Open, frozen=True, kw_only=True):
     `hoaxpipe test` needs none of the secrets of sinks that it does not run."""
 
     kind: ClassVar[Kind]
+    claimable: ClassVar[set[str]] = {"unpack", "fields", "time", "labels", "evidence", "after"}
+    """If a plugin has an option with one of these names, the key is its own and not the core's."""
 
     def part_type(self) -> type[Part[Any]]:
         with located(self.where("type")):
@@ -58,10 +60,10 @@ class PartEntry(Open, frozen=True, kw_only=True):
     @classmethod
     def common_keys(cls, node: Node) -> dict[str, FieldInfo]:
         claimed: set[str] = set()
-        if not _PLUGIN_MAY_CLAIM.isdisjoint(node.value) and "type" in node.value:
+        if not cls.claimable.isdisjoint(node.value) and "type" in node.value:
             with suppress(HoaxpipeError):  # It is reported when the part is created.
                 part = registry().find(cls.kind, str(node.value["type"].value))
-                claimed = _PLUGIN_MAY_CLAIM.intersection(keys_of(options_of(part)))
+                claimed = cls.claimable.intersection(keys_of(options_of(part)))
         return {key: field for key, field in keys_of(cls).items() if key not in claimed}
 
     def options(self) -> Options:
@@ -108,8 +110,16 @@ def _check_fields(section: Written, fields: dict[str, Condition] | None) -> None
             raise HoaxpipeError(cause, section.node.value["fields"].value[name].where)
 
 
+def gives_diagnostics(source_type: str) -> bool:
+    with suppress(HoaxpipeError):  # It is reported if the source is used.
+        return cast("type[Source[Any]]", registry().find("source", source_type)).gives_diagnostics
+    return False
+
+
 class SourceEntry(PartEntry, frozen=True, kw_only=True):
     kind = "source"
+    claimable = PartEntry.claimable | {"name"}
+    name: str | None = None
     format: FormatEntry | None = None
     encoding: str | None = None
     multiline: Multiline | None = None
@@ -120,6 +130,18 @@ class SourceEntry(PartEntry, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         _check_encoding(self, self.encoding)
         _check_fields(self, self.fields)
+        for key in filter(self.node.value.__contains__, READING_KEYS):
+            if gives_diagnostics(self.type):
+                raise HoaxpipeError(f"the {self.type} source takes no `{key}`", self.where(key))
+
+    @property
+    def label(self) -> str:
+        return self.name or self.type
+
+    def unnamed(self) -> "SourceEntry":
+        """What its stored state goes by, so that a new name keeps it."""
+        keys = {key: item for key, item in self.node.value.items() if key != "name"}
+        return replace(self, node=replace(self.node, value=keys)) if self.name else self
 
     def part_type(self) -> type[Source[Any]]:
         return cast("type[Source[Any]]", super().part_type())
@@ -346,9 +368,25 @@ class Config(Written, frozen=True, kw_only=True):
         _check_fields(self, self.fields)
         if self.time == "arrival" and any(each.time for each in self.sources or ()):
             raise HoaxpipeError("with `time: arrival`, no source has a `time`", self.where("time"))
+        named: dict[str, SourceEntry] = {}
+        for source in self.sources or ():
+            if source.name and (first := named.setdefault(source.name, source)) is not source:
+                cause = f"the source at {first.where()} is also called {source.name!r}"
+                raise HoaxpipeError(cause, source.where("name"))
+        added = [self.fields, *(each.fields for each in self.sources or ())]
+        fields = {name: value for each in added for name, value in (each or {}).items()}
+        for monitor in self.monitors:
+            for template in filter(None, (monitor.message, *monitor.labels.values())):
+                mark_computed(template, fields | monitor.let)
 
     def all_sources(self) -> list[SourceEntry]:
-        return self.sources or [self.implied(SourceEntry, type=defaults.PIPE_SOURCE)]
+        """Those that read logs."""
+        logs = [each for each in self.sources or () if not gives_diagnostics(each.type)]
+        return logs or [self.implied(SourceEntry, type=defaults.PIPE_SOURCE)]
+
+    def own_source(self) -> SourceEntry | None:
+        """That of the run's diagnostics. Several files may each ask for it."""
+        return next((each for each in self.sources or () if gives_diagnostics(each.type)), None)
 
     def format_of(self, source: SourceEntry) -> FormatEntry:
         imposed, entry = source.part_type().format, source.format or self.format

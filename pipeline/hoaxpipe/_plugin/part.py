@@ -36,6 +36,8 @@ class Context(msgspec.Struct, frozen=True, kw_only=True):
     """Reports input that is gone for good. It is logged as an error and counted."""
     wake: Callable[[], None] = lambda: None
     """Has the sources read again. Any thread may call it."""
+    diagnostics: Callable[[], list[dict[str, Any]]] = list
+    """For the source that `gives_diagnostics`: takes those of the run since the last call."""
 
 
 class Stateful(Protocol):

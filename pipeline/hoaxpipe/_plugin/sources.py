@@ -63,6 +63,10 @@ class Source(StatefulPart[OptionsT], ABC):
     saved_format: ClassVar[str | None] = None
     """That of FILEs which replace it, unless the config names one."""
 
+    gives_diagnostics: ClassVar[bool] = False
+    """Whether its chunks' `messages` are the run's diagnostics. They are no log, so it is only
+    ever asked to `read`, and has no say in the clock or in when the run ends."""
+
     done = False
     """Set once `read` has returned the last chunk."""
 

@@ -21,7 +21,7 @@ _FIELDS = (
     *("since", "values", "limit", "labels", "witness", "incident", "count", "source", "line"),
     *("event", "time", "muted_since", "opened_as", "held_back", "by_monitor", "keys", "missing"),
 )
-_LONGEST_VALUE = 4000
+_LONGEST_VALUE, _LONGEST_WRITTEN_NUMBER = 4000, 14
 _PLAIN_URL = re.compile(r"https?://[\w.:/?#&=%+,;~-]+", re.ASCII)
 # Slack's three control characters.
 _SLACK_ESCAPES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
@@ -47,6 +47,7 @@ class Body:
     def __init__(self, shape: Any, *, verbatim: bool) -> None:
         """Unless it is `verbatim`, the receiver may be a chat."""
         self.names_evidence = False
+        self._verbatim = verbatim
         self._escape: Callable[[str], str] = str if verbatim else inert
         self.make = self._maker(shape)
 
@@ -68,14 +69,19 @@ class Body:
                     f"{{labels.{name}}} or {{event.{name}}}"
                 )
             self.names_evidence |= field in ("event", "witness")
+        if not self._verbatim:
+            template.computed.update(e for e in template.fields if e.startswith("values."))
         is_alone = len(template.fields) == 1 and not template.fill(lambda _: "", str)
         return lambda record: template.fill(lambda name: self._text(record, name, is_alone), str)
 
-    def _text(self, record: Record, name: str, is_alone: bool) -> str:
+    def _text(self, record: Record, name: str, is_alone: bool) -> str | float:
         if name in _WORDINGS:
             write, limit = _WORDINGS[name]
             return fitted(lambda room: self._escape(write(record, room)), limit)
         (value,) = column([record], name)
+        # A record does not say which of its values were worked out, but their digits do.
+        if isinstance(value, float) and len(repr(value)) > _LONGEST_WRITTEN_NUMBER:
+            return value
         if not isinstance(value, str):
             return "" if value is None else self._escape(as_json(value, _LONGEST_VALUE))
         text = printable(value[:_LONGEST_VALUE])

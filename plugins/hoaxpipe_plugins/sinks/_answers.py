@@ -14,7 +14,6 @@ from typing import Any
 import requests
 
 from hoaxpipe.plugin import Record, Refused, TryLater
-from hoaxpipe_plugins.sinks._notification import notification
 from hoaxpipe_plugins.sinks._secrets import without_secrets
 from hoaxpipe_plugins.sinks._statuses import failure
 
@@ -22,16 +21,16 @@ from hoaxpipe_plugins.sinks._statuses import failure
 class Call(threading.Thread):
     """One notification. It has a thread of its own, so that it can be given a time limit."""
 
-    def __init__(self, record: Record, service: Any) -> None:
+    def __init__(self, record: Record, notify: Callable[[Record], bool]) -> None:
         super().__init__(daemon=True)
-        self.record, self._service = record, service
+        self.record, self._notify = record, notify
         self.is_delivered = False
         self.failures: list[TryLater | Refused] = []
         self.remarks: list[str] = []
 
     def run(self) -> None:
         try:
-            if self._service.notify(**notification(self.record, self._service)):
+            if self._notify(self.record):
                 self.is_delivered, self.failures = True, []
         except Exception as error:
             self.failures.append(TryLater(f"{type(error).__name__}: {error}"))

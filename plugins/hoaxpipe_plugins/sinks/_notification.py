@@ -21,10 +21,14 @@ _PROGRAMS = ("AMQP", "Form", "JSON", "MQTT", "PagerDuty", "RSyslog", "Splunk", "
 _LONGEST_TITLE, _LONGEST_BODY = 200, 8000
 
 
+def service_name(service: Any) -> str:
+    return type(service).__name__.removeprefix("Notify")
+
+
 def notification(record: Record, service: Any) -> dict[str, Any]:
     """The arguments for its `notify`."""
     format = service.resolve_format(NotifyFormat.TEXT)
-    is_chat = type(service).__name__.removeprefix("Notify") not in (*_MAIL, *_PROGRAMS)
+    is_chat = service_name(service) not in (*_MAIL, *_PROGRAMS)
     in_title: Callable[[str], str] = inert if is_chat else str
     # Apprise escapes a body for HTML, after which a chat sees no markup in it.
     in_body = without_mentions_or_links if is_chat and format == NotifyFormat.HTML else in_title

@@ -54,11 +54,14 @@ def _services(url: str, number: int) -> Iterator[tuple[str, Any]]:
         import apprise
     except ImportError:
         raise HoaxpipeError('this needs the extra `notify`: pip install ".[notify]"') from None
+    from hoaxpipe_plugins.sinks._paging import gather_responders
 
     def services() -> list[Any]:
         found = apprise.Apprise(asset=apprise.AppriseAsset(app_id="hoaxpipe", app_desc="hoaxpipe"))
         if not found.add(url):
             raise HoaxpipeError(f"Apprise does not take URL {number} of `urls`")
+        for each in found:
+            gather_responders(each)
         return list(found)
 
     for index, service in enumerate(services()):
@@ -77,8 +80,10 @@ class _Receiver(Sink[AppriseOptions]):
     def __init__(
         self, options: AppriseOptions, context: Context, number: int, service: Any
     ) -> None:
+        from hoaxpipe_plugins.sinks._paging import Notifier
+
         super().__init__(options, context)
-        self._number, self._service = number, service
+        self._number, self._notifier = number, Notifier(service, options.urls[number - 1])
         pieces = re.findall(r"[^\s/:@?&=]{3,}", options.urls[number - 1].partition(":")[2])
         self._secrets = [*pieces, *map(unquote, pieces)]
         self._overdue: Call | None = None
@@ -101,7 +106,7 @@ class _Receiver(Sink[AppriseOptions]):
         if self._overdue and self._overdue.record["id"] == record["id"]:
             call, self._overdue = self._overdue, None
         else:
-            call = Call(record, self._service)
+            call = Call(record, self._notifier.notify)
             call.start()
         call.join(seconds := self.options.timeout.seconds)
         if call.is_alive():

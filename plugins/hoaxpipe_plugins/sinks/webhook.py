@@ -23,6 +23,7 @@ class WebhookOptions(Options, frozen=True):
     url: Annotated[list[str], Meta(min_length=1)]
     style: Literal["json", "slack", "alertmanager"] = "json"
     body: Any = None
+    resolved_body: Any = None
     verbatim: bool = False
     headers: dict[str, str] = field(default_factory=dict)
     timeout: Duration = Duration(10 * SECOND)
@@ -41,15 +42,18 @@ class Webhook(Sink[WebhookOptions]):
             Endpoint(url, options.headers, options.timeout.seconds, options.ca_file)
             for url in options.url
         ]
-        if options.body is not None and options.style != "json":
+        shapes = options.body, options.resolved_body
+        body, resolved = (None if e is None else Body(e, verbatim=options.verbatim) for e in shapes)
+        if (body or resolved) and options.style != "json":
             raise HoaxpipeError("give either `body` or `style`, as each is the whole request")
         self._body: Callable[[Record], Any] = (
             slack_message if options.style == "slack" else lambda record: record
         )
-        if options.body is not None:
-            body = Body(options.body, verbatim=options.verbatim)
-            self._body, self.shows_evidence = body.make, body.names_evidence
-        elif options.verbatim:
+        if body:
+            self._body = body.make
+        self._resolved_body = resolved.make if resolved else self._body
+        self.shows_evidence = any(each.names_evidence for each in (body, resolved) if each)
+        if options.verbatim and not (body or resolved):
             raise HoaxpipeError("`verbatim` is for the placeholders of a `body`")
         self._instances: dict[str, Sink[Any]] = {}
         if options.style == "alertmanager":
@@ -66,4 +70,5 @@ class Webhook(Sink[WebhookOptions]):
         return self._instances or {self.options.url[0]: self}
 
     def deliver(self, records: Sequence[Record]) -> None:
-        self._endpoint.request(self._endpoint.path, to_json_lines([self._body(records[0])]))
+        make = self._resolved_body if records[0].get("notice") == "resolved" else self._body
+        self._endpoint.request(self._endpoint.path, to_json_lines([make(records[0])]))

@@ -16,6 +16,7 @@ def hoaxpipe_sources() -> dict[str, str]:
         "journal": "journal:Journal",
         "syslog": "network.syslog:Syslog",
         "http": "network.http:Http",
+        "self": "diagnostics:Diagnostics",
         "tick": "tick:Tick",
     }
     return _in("sources", types)

@@ -6,10 +6,10 @@ Each is a structlog event. Its text is for people, and its `kind` and fields are
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from hoaxpipe._base.text import printable
 
@@ -33,6 +33,36 @@ class Secrets:
 
 _OF_THE_COMMAND = Secrets()  # Its threads share them, as they share its stderr.
 _secrets = ContextVar("secrets", default=_OF_THE_COMMAND)
+
+
+class Diagnostic(NamedTuple):
+    level: str
+    kind: str
+    text: str | Callable[[], str]
+    fields: Mapping[str, object]
+
+
+_listener = ContextVar[Callable[[Diagnostic], None] | None]("listener", default=None)
+
+
+@contextmanager
+def heard_by(listener: Callable[[Diagnostic], None]) -> Iterator[None]:
+    """Inside this, it gets each diagnostic as it is, even one that a throttle holds back. A
+    thread needs a copy of the context for that."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def unheard(is_so: bool = True) -> AbstractContextManager[None]:
+    return heard_by(lambda _: None) if is_so else nullcontext()
+
+
+def heard_by_default(listener: Callable[[Diagnostic], None]) -> AbstractContextManager[None]:
+    """For a call that may come from a plugin's own thread."""
+    return heard_by(_listener.get() or listener)
 
 
 def filter_through(redactor: Callable[[str], str]) -> None:
@@ -80,15 +110,26 @@ def logger() -> Any:
     return structlog.wrap_logger(_Stderr(), [_render], structlog.BoundLogger).bind()
 
 
+def note(
+    kind: str, text: str | Callable[[], str], level: str = "info", /, **fields: object
+) -> None:
+    """Only the listener gets it."""
+    if listener := _listener.get():
+        listener(Diagnostic(level, kind, text, fields))
+
+
 def info(kind: str, text: str, **fields: object) -> None:
+    note(kind, text, **fields)
     logger().info(text, kind=kind, **fields)
 
 
 def warn(kind: str, text: str, **fields: object) -> None:
+    note(kind, text, "warning", **fields)
     logger().warning(text, kind=kind, **fields)
 
 
 def error(kind: str, text: str, **fields: object) -> None:
+    note(kind, text, "error", **fields)
     logger().error(text, kind=kind, **fields)
 
 
@@ -117,3 +158,5 @@ class Throttle:
         if self.admits():
             left_out, self._left_out = self._left_out, 0
             warn(kind, text if isinstance(text, str) else text(), left_out=left_out, **fields)
+        else:
+            note(kind, text, "warning", **fields)

@@ -2,13 +2,14 @@
 
 import os
 import time
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from hashlib import sha256
 from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from hoaxpipe._base import diagnostics
 from hoaxpipe._base.accents import composed
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError, located, reason, suggestion
@@ -161,7 +162,13 @@ class TableFile:
 
     def note_failure(self, error: HoaxpipeError) -> None:
         self.is_stale = True
-        self._context.warn(f"it cannot be read again, so its old rows stay: {error}")
+        name = self.lookup.written
+        text = f"table {name}: it cannot be read again, so its old rows stay: {error}"
+        diagnostics.warn("table_stale", text, table=name, cause=str(error))
+
+    def tell_of_rows(self, tell: Callable[..., None]) -> None:
+        name, rows = self.lookup.written, len(self.lookup.rows)
+        tell("table_read", f"table {name} now has {rows:,} rows", table=name, rows=rows)
 
     def read(self) -> bool:
         """Returns False if the file changed meanwhile. Then, as on an error, the old rows stay."""

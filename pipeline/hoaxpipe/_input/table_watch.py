@@ -4,6 +4,8 @@ import os
 import threading
 import time
 from collections.abc import Sequence
+from contextvars import copy_context
+from functools import partial
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError
@@ -27,7 +29,10 @@ class TableWatch:
         self._folders.watch(map(os.path.dirname, self._paths.values()))
         for table in tables:  # Its writer may have closed it before the watch began.
             table.is_open = bool(table.is_open) and has_writer(table.entry.path) is not False
-        threading.Thread(target=self._run, name="tables", daemon=True).start()
+            if not table.is_stale:  # It may have been in the last run.
+                table.tell_of_rows(diagnostics.note)
+        run = partial(copy_context().run, self._run)
+        threading.Thread(target=run, name="tables", daemon=True).start()
 
     def _note_change(self, change: str, changed: str) -> None:
         for table, path in self._paths.items():
@@ -45,15 +50,9 @@ class TableWatch:
                     self._read(table)
 
     def _read(self, table: TableFile) -> None:
-        lookup = table.lookup
         try:
             if table.read():
-                diagnostics.info(
-                    "table_read",
-                    f"table {lookup.written} now has {len(lookup.rows):,} rows",
-                    table=lookup.written,
-                    rows=len(lookup.rows),
-                )
+                table.tell_of_rows(diagnostics.info)
         except HoaxpipeError as error:
             table.note_failure(error)
 

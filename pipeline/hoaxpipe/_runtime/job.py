@@ -1,6 +1,7 @@
 """A pipeline with its sources, tables and sinks. A reload stops one job and starts the next."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -19,6 +20,7 @@ from hoaxpipe._plugin.part import Stored
 from hoaxpipe._runtime import mistakes
 from hoaxpipe._runtime.delivery.audience import Audience
 from hoaxpipe._runtime.delivery.destinations import create_destinations
+from hoaxpipe._runtime.own_events import OwnEvents
 from hoaxpipe._runtime.pipeline import NewShard, Pipeline, whole_shard
 from hoaxpipe._runtime.reader import Reader
 from hoaxpipe._runtime.recent_records import RecentRecords
@@ -38,6 +40,7 @@ class Job:
         emit: Emit = lambda records: None,
         on_rejected: Callable[[list[Rejected]], None] = lambda rejected: None,
         *,
+        on_lost: Callable[..., None] | None = None,
         machine: MachineTime | None = None,
         follow: bool = False,
         new_shard: NewShard = whole_shard,
@@ -58,10 +61,13 @@ class Job:
         clock = self.pipeline.clock
         context = replace(program.context, fields_suffice=program.layout.knows_all_fields)
         entries = config.all_sources()
-        self.inputs = [
-            Input(name, entry, config, context, clock.machine, clock.calendar)
-            for name, entry in zip(names.assign(entries), entries, strict=True)
-        ]
+        stored_names = names.assign([each.unnamed() for each in entries])
+        self.inputs: list[Input] = []
+        for name, entry in zip(stored_names, entries, strict=True):
+            its = (
+                replace(context, lost=partial(on_lost, source=entry.label)) if on_lost else context
+            )
+            self.inputs.append(Input(name, entry, config, its, clock.machine, clock.calendar))
         mistakes.refuse_mistakes(program)
         self.follows = any(each.source.follows for each in self.inputs)
         if self.follows or follow:
@@ -72,7 +78,14 @@ class Job:
         for incidents in self.pipeline.shard.incidents:
             incidents.report_every_end()
         self.recent = RecentRecords() if program.context.durable else None
-        self.reader = Reader(self.inputs, self.pipeline)
+        own = config.own_source()
+        self.own = OwnEvents(own, self.pipeline, statistics) if own else None
+        self.reader = Reader(self.inputs, self.pipeline, self.own)
+
+    @property
+    def logged_steps(self) -> int:
+        """The events stepped, but for those that this run has had from `self`."""
+        return self.pipeline.steps - (self.own.stepped if self.own else 0)
 
     def warnings(self) -> Iterator[str]:
         yield from config_warnings(self.program)
@@ -113,6 +126,8 @@ class Job:
             from hoaxpipe._input.table_watch import TableWatch
 
             self._stop_watching = TableWatch(self.tables).stop
+        if self.own:
+            self.own.open()
         self.pipeline.clock.calendar.keep_only([each.name for each in self.inputs])
         for each in self.inputs:
             each.open(merged=self.pipeline.sequencer.merges)
@@ -132,6 +147,8 @@ class Job:
 
     def take_sources_of(self, other: "Job") -> None:
         """Unchanged sources stay open, since a pipe or a listener cannot be read again."""
+        if self.own and other.own:
+            self.own.stepped = other.own.stepped
         for each in self.inputs:
             same = [old for old in other.inputs if old.is_open and old.signature == each.signature]
             # A source's state is stored under its name, so that must match too unless it is shared.

@@ -12,7 +12,9 @@ from hoaxpipe._base.machine_time import NEVER
 from hoaxpipe._input.inputs import Input
 from hoaxpipe._input.streams import Block
 from hoaxpipe._plugin.sources import Log, MultiSource
+from hoaxpipe._runtime.own_events import OwnEvents
 from hoaxpipe._runtime.pipeline import Pipeline
+from hoaxpipe._runtime.summary.match_watch import MatchWatch
 from hoaxpipe._time.progress import Feed, LogId, Progress
 
 # A sure look at thousands of files is slow, so a pause this many times as long follows it.
@@ -27,8 +29,10 @@ _DRY = SECOND // 4  # A replay that has paused for this long may be waiting for 
 class Reader:
     """Followed logs take turns. Finite ones go one after another, unless they are merged."""
 
-    def __init__(self, inputs: Sequence[Input], pipeline: Pipeline) -> None:
-        self._inputs = inputs
+    def __init__(
+        self, inputs: Sequence[Input], pipeline: Pipeline, own: OwnEvents | None = None
+    ) -> None:
+        self._inputs, self._own, self._matches = inputs, own, MatchWatch()
         self._pipeline = pipeline
         self._sequencer, self._merged = pipeline.sequencer, pipeline.sequencer.merges
         self._machine = pipeline.clock.machine
@@ -40,6 +44,14 @@ class Reader:
     @property
     def is_done(self) -> bool:
         return all(each.source.done for each in self._inputs)
+
+    @property
+    def _own_due(self) -> int | None:
+        return self._own.due if self._own else None
+
+    @property
+    def _is_waiting(self) -> bool:
+        return self._pipeline.is_waiting or self._own_due is not None
 
     def turn(self) -> bool:
         """Read a block of each log that needs it. Returns whether there may be more at once."""
@@ -61,12 +73,20 @@ class Reader:
             if self._pipeline.is_over:
                 return busy
         busy |= self._release_whole_events(empty)
+        if self._own:
+            self._own.read()
         if (instant := self._next_look()) is not None and instant < self._machine.steady():
             self._look(sure=True)
             busy |= bool(self._unread)
         if self._pipeline.is_waiting:
             self._pipeline.catch_up(self._progress())
+        if self._own and self._own_due is not None:
+            self._own.catch_up(self._progress())
         return busy
+
+    def flush_own_events(self) -> None:
+        if self._own:
+            self._own.flush(self._progress())
 
     def _in_turn(self) -> Iterator[LogId]:
         """The logs to read now. Those that are ahead in time are left out, unless all the others
@@ -102,6 +122,8 @@ class Reader:
 
     def _next_look(self) -> int | None:
         needed = self._pipeline.look_needed_at(self._looked_at)
+        if (due := self._own_due) is not None and due > self._looked_at:
+            needed = due if needed is None else min(needed, due)
         return None if needed is None else max(needed, self._next_look_from)
 
     def _read(self, id: LogId) -> bool:
@@ -127,6 +149,8 @@ class Reader:
         opens_file = block.opens_stream and not source.follows
         feed = Feed(id, id[2] or block.origin.name, is_sent=source.listens, opens_file=opens_file)
         self._pipeline.feed(block, feed)
+        if self._pipeline.clock.is_following:
+            self._matches.see(id[2] or self._inputs[id[0]].entry.label, block)
 
     def _is_at_end(self, source: Input, log: Log, *, was_empty: bool) -> bool:
         if not source.source.follows:
@@ -135,7 +159,7 @@ class Reader:
             is_dry = self._logs_at_once == 1 and self._machine.steady() > self._heard_at + _DRY
             if not (self._pipeline.clock.is_live or is_dry):  # A pause in a replay is no end.
                 return False
-        return source.is_at_end(log, may_ask=was_empty and self._pipeline.is_waiting)
+        return source.is_at_end(log, may_ask=was_empty and self._is_waiting)
 
     def _release_whole_events(self, empty: set[LogId]) -> bool:
         """Pass on the multi-line events that have waited long enough for another line."""
@@ -185,7 +209,9 @@ class Reader:
             instants.append(look)
         now = self._machine.steady()
         waits = [max(instant - now, 0) / SECOND + 0.0005 for instant in instants]
-        if self._pipeline.is_waiting and min(self._unread.values(), default=now) < self._looked_at:
+        if self._own:
+            waits.append(self._own.patience())
+        if self._is_waiting and min(self._unread.values(), default=now) < self._looked_at:
             waits.append(_RETRY_SECONDS)
         wait = min([*waits, *(each.source.patience() for _, each in self._active())], default=0)
         self._due_back_at = now + int(min(max(0, wait), _LONGEST_PATIENCE) * SECOND)

@@ -24,6 +24,7 @@ from hoaxpipe._plugin.part import Stored
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.control import Control
 from hoaxpipe._runtime.delivery.dispatcher import Dispatcher
+from hoaxpipe._runtime.inbox import Inbox
 from hoaxpipe._runtime.job import Job
 from hoaxpipe._runtime.pipeline import NewShard, whole_shard
 from hoaxpipe._runtime.signals import Signals
@@ -65,13 +66,15 @@ class Run:
         self._warned_of_replay = False
         self._control: Control | None = None
         self._hints = HintGiver(
-            self.statistics, lambda: self.job.pipeline.steps, with_verdicts=with_verdicts
+            self.statistics, lambda: self.job.logged_steps, with_verdicts=with_verdicts
         )
-        program = self._program_of(load())
-        self._keep_state_in(self._open_state(program.config))
-        self._set_job(self._new_job(program, self._checkpointer.part_names()))
-        _log_warnings(self.job)
-        self._say_where_state_is(program.config)
+        self._inbox = Inbox(self.signals.wake)
+        with diagnostics.heard_by(self._inbox.add):
+            program = self._program_of(load())
+            self._keep_state_in(self._open_state(program.config))
+            self._set_job(self._new_job(program, self._checkpointer.part_names()))
+            _log_warnings(self.job)
+            self._say_where_state_is(program.config)
 
     def _open_state(self, config: Config) -> Checkpointer:
         checkpointer = Checkpointer(folder := config.state_dir, self._pause)
@@ -101,7 +104,13 @@ class Run:
             )
 
     def _program_of(self, config: Config, monitors: Sequence[Monitor] | None = None) -> Program:
-        context = replace(plain_context(config), lost=self._lost, wake=self.signals.wake)
+        context = replace(
+            plain_context(config),
+            warn=self._warn,
+            lost=self._lost,
+            wake=self.signals.wake,
+            diagnostics=self._inbox.take_events,
+        )
         return self._compile(config, context, monitors=monitors)
 
     def _new_job(self, program: Program, names: PartNames) -> Job:
@@ -111,6 +120,7 @@ class Run:
             self.statistics,
             self._emit,
             self._reject,
+            on_lost=self._lost,
             follow=self._follow,
             new_shard=self._new_shard,
         )
@@ -118,10 +128,12 @@ class Run:
     def execute(self) -> None:
         self.signals.install()
         timer.on_tick = self._during_slow_search
-        with ExitStack() as cleanup:
+        with diagnostics.heard_by(self._inbox.add), ExitStack() as cleanup:
             cleanup.callback(self._close)
             try:
                 self._start(lambda: self._serve_metrics(cleanup))
+                if self.job.pipeline.clock.is_following:
+                    diagnostics.note("started", "hoaxpipe has started")
                 self._loop()
                 self._finish()
             except BrokenPipeError:
@@ -132,6 +144,7 @@ class Run:
 
     def _set_job(self, job: Job) -> None:
         self.job = job
+        self._inbox.set_wanted(job.own is not None)
         self.statistics.follow(
             job.program, job.pipeline.shard, job.fields_to_enrich(), job.declared_fields()
         )
@@ -253,6 +266,7 @@ class Run:
             self._dispatcher.reopen()
             self._supervisor.ready()
             return
+        running.reader.flush_own_events()
         self._commit(with_state=True)
         if gained:
             self._move_state_to(gained)
@@ -309,11 +323,13 @@ class Run:
             job.reader.stop()
             for warning in job.unread_warnings():
                 diagnostics.warn("input_unread", warning)
-        if not (stop or job.pipeline.is_stopped):
+        if stop:
+            job.reader.flush_own_events()
+        elif not job.pipeline.is_stopped:
+            job.pipeline.step(job.pipeline.sequencer.flush())
+            job.reader.flush_own_events()
             # A line that is left for the next run may be the answer, so `at_end` is left too.
-            if job.reader.is_done and job.inside_lines():
-                job.pipeline.step(job.pipeline.sequencer.flush())
-            else:
+            if not (job.reader.is_done and job.inside_lines()):
                 job.pipeline.end()
             job.pipeline.end_silences(is_caught_up=True)
         if stop:  # Its exit code is 0, whatever it has found.
@@ -348,9 +364,14 @@ class Run:
             if self._dispatcher.has_dead_letter:
                 self._dispatcher.send_dead([dead_letter(*each) for each in rejected])
 
-    def _lost(self, cause: str) -> None:
+    def _warn(self, text: str) -> None:
+        with diagnostics.heard_by_default(self._inbox.add):
+            diagnostics.warn("plugin", text)
+
+    def _lost(self, cause: str, source: str | None = None) -> None:
         self.statistics.gaps += 1
-        diagnostics.error("input_lost", f"input lost: {cause}", cause=cause)
+        with diagnostics.heard_by_default(self._inbox.add):
+            diagnostics.error("input_lost", f"input lost: {cause}", cause=cause, source=source)
 
     def _during_slow_search(self) -> None:
         self._supervisor.beat()

@@ -16,6 +16,7 @@ Result = TypeVar("Result")
 
 FIRST_PAUSE, _LONGEST_PAUSE, _LONGEST_REQUESTED_PAUSE = 0.25, 15.0, 3600.0
 _LONGEST_ERROR = 500
+_LONGEST_BLIP = 10.0
 
 
 class Stopped(Exception):
@@ -32,6 +33,9 @@ class Retries:
         self.last_error: str | None = None
         self._destination, self._note_error = destination, note_error
         self._throttle = diagnostics.Throttle(burst=1)
+        self.is_about_self = False
+        """Whether the records in hand have come of the run's own diagnostics."""
+        self._said_to_work: bool | None = None  # What the source `self` has last heard.
 
     def run(self, attempt: Callable[[], Result], *, even_when_stopping: bool = False) -> Result:
         """Raises Refused or Stopped."""
@@ -62,14 +66,27 @@ class Retries:
         self.last_error = printable(shorten(cause, _LONGEST_ERROR))
         self._note_error(self.last_error)
         self.failing_since = self.failing_since or time.monotonic()
-        self._throttle.warn(
-            "sink_failing",
-            f"{self._destination.describe(error)}; trying again",
-            sink=self._destination.name,
-            cause=self.last_error,
-        )
+        # An alert of this must not lead to the next, at each try or at each blip.
+        is_blip = self.is_about_self and time.monotonic() - self.failing_since < _LONGEST_BLIP
+        if is_news := self._said_to_work is not False and not is_blip:
+            self._said_to_work = False
+        with diagnostics.unheard(not is_news):
+            self._throttle.warn(
+                "sink_failing",
+                f"{self._destination.describe(error)}; trying again",
+                sink=self._destination.name,
+                cause=self.last_error,
+            )
+
+    def note_answer(self) -> None:
+        """The first one is told too, since the last run may have ended while the sink was down."""
+        if not self._said_to_work:
+            name, self._said_to_work = self._destination.name, True
+            diagnostics.note("sink_works", f"{name} works", sink=name)
 
     def _recovered(self) -> None:
         if self.failing_since:
             self.failing_since = self.last_error = None
             self._note_error(None)
+            if self._said_to_work is False:
+                self.note_answer()

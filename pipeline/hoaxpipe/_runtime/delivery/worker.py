@@ -3,12 +3,14 @@
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from contextvars import copy_context
 from math import inf
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.jsonio import from_json, to_json
 from hoaxpipe._base.text import counted
 from hoaxpipe._engine.records import identified
+from hoaxpipe._plugin.defaults import OWN_SOURCE
 from hoaxpipe._plugin.sinks import Record, Refused
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
 from hoaxpipe._runtime.delivery.held_back import HeldBack
@@ -18,6 +20,11 @@ from hoaxpipe._runtime.delivery.reminders import Reminders
 from hoaxpipe._runtime.delivery.retries import FIRST_PAUSE, Retries, Stopped
 from hoaxpipe._runtime.delivery.sink_queue import SinkQueue
 from hoaxpipe._runtime.summary.statistics import Statistics
+
+
+def _is_about_self(record: Record) -> bool:
+    """What goes wrong with such a record could lead to another like it, without end."""
+    return OWN_SOURCE in (record.get("source"), (record.get("since") or {}).get("source"))
 
 
 class Worker(threading.Thread):
@@ -43,6 +50,7 @@ class Worker(threading.Thread):
         self._finishing = threading.Event()
         self._resumed = queue.backlog > 0
         self._refusals = diagnostics.Throttle()
+        self._variables = copy_context()  # They say who hears of its diagnostics.
 
     @property
     def is_busy(self) -> bool:
@@ -66,6 +74,9 @@ class Worker(threading.Thread):
         self.join(0.2 if self._sink.remote else 2)
 
     def run(self) -> None:
+        self._variables.run(self._work)
+
+    def _work(self) -> None:
         try:
             self.retries.run(lambda: self._sink.restore_notes(self.queue.notes().items()))
             self.reminders.begin_round()  # So even the shortest run has one.
@@ -130,35 +141,41 @@ class Worker(threading.Thread):
     def _report_held_back(self, allowance: Allowance) -> None:
         """Send one notice in place of all that queued up while the limit held."""
         held, through, seen, most = HeldBack(), self.queue.through, 0, self.queue.backlog
+        is_about_self = True
         while seen < max(1, most) and (rows := self._next_rows(through, 1000)):
             for record in self._read(rows):
                 if not allowance.must_pass(record):
                     held.add(record)
+                    is_about_self &= _is_about_self(record)
                 elif refusals := self._deliver([record]):
                     self._give_up(refusals, self.queue.through)
             through, seen = rows[-1][0], seen + len(rows)
         self._send([held.notice()] if held.count else [], through, seen)
         if held.count:
             self._statistics.held_back[self.name] += held.count
-            diagnostics.warn(
-                "rate_limited",
-                f"{self.name}: the rate limit held back {counted(held.count, 'record')}",
-                sink=self.name,
-                count=held.count,
-            )
+            text = f"{self.name}: the rate limit held back {counted(held.count, 'record')}"
+            with diagnostics.unheard(is_about_self):
+                diagnostics.warn("rate_limited", text, sink=self.name, count=held.count)
 
     def _deliver(self, records: Sequence[Record]) -> Refusals:
         """A batch that is refused is sent again one by one, so that only those at fault are."""
         if not records:
             return []
+        self.retries.is_about_self = is_about_self = all(map(_is_about_self, records))
+
+        def attempt() -> Refusals:
+            with diagnostics.unheard(is_about_self):  # The sink may warn of something.
+                return deliver_or_reduce(self.destination, records)
+
         try:
-            refusals = self.retries.run(lambda: deliver_or_reduce(self.destination, records))
+            refusals = self.retries.run(attempt)
         except Refused as refusal:
             if len(records) == 1:
                 return [(records[0], diagnostics.redact(str(refusal)))]
             return [refused for each in records for refused in self._deliver([each])]
         self.queue.add_notes(self.retries.run(self._sink.new_notes))
         self.queue.note_error(None)
+        self.retries.note_answer()
         return refusals
 
     def _send(self, records: Sequence[Record], through: int, count: int) -> None:
@@ -186,10 +203,8 @@ class Worker(threading.Thread):
         self._statistics.abandoned[self.name] += len(refusals)
         fate = "it is in the dead letter" if dead_letter else "set `dead_letter` to keep such"
         for record, cause in refusals:
-            self._refusals.warn(
-                "record_refused",
-                f"{self.name} refused record {record['id']}: {cause}; {fate}",
-                sink=self.name,
-                id=record["id"],
-                cause=cause,
-            )
+            text = f"{self.name} refused record {record['id']}: {cause}; {fate}"
+            with diagnostics.unheard(_is_about_self(record)):
+                self._refusals.warn(
+                    "record_refused", text, sink=self.name, id=record["id"], cause=cause
+                )

@@ -60,8 +60,10 @@ def _explain(outcome: Outcome) -> None:
         click.echo(f"     {printable(line)}")
     if len(outcome.rejections) != outcome.case.rejected:
         click.echo(f"     rejected lines: {len(outcome.rejections)}, not {outcome.case.rejected}")
-        for rejection in outcome.rejections:
-            click.echo(f"       line {rejection.line}: {printable(rejection.cause)}")
+        is_of_several = outcome.case.inputs or outcome.case.files
+        for source, rejection in zip(outcome.rejected_in, outcome.rejections, strict=True):
+            place = f"{source}, line" if is_of_several else "line"
+            click.echo(f"       {printable(f'{place} {rejection.line}: {rejection.cause}')}")
 
 
 def _list(title: str, records: list[Record]) -> None:

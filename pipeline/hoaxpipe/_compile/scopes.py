@@ -12,9 +12,10 @@ def scope_of(entry: MonitorEntry, config: Config) -> Term:
         return TRUE
     labels: dict[str, list[str]] = {}
     tests = {"": TRUE} | {str(each.only): term_of(each.only) for each in scopes if each.only}
+    seen_as = {e.node.label: e.seen_as for e in (*config.all_sources(), *(config.sources or ()))}
     for scope in scopes:
-        labels.setdefault(str(scope.only or ""), []).append(scope.name)
-    every = {each.label for each in config.all_sources()}
+        labels.setdefault(str(scope.only or ""), []).append(seen_as.get(scope.name, scope.name))
+    every = set(seen_as.values())
     return any_of(
         *(
             tests[only] if every <= {*own} else all_of(tests[only], _is_from([*own, ANY_INPUT]))

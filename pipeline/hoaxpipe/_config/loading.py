@@ -21,7 +21,8 @@ from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.packs.named_formats import spell_out_formats
 from hoaxpipe._config.packs.places import HeadOf
 from hoaxpipe._config.packs.using import Packs
-from hoaxpipe._config.source_names import check_scopes, name_of
+from hoaxpipe._config.source_names import check_scopes, is_diagnostics, name_of
+from hoaxpipe._config.time_settings import TIMESTAMP
 from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._plugin import defaults
 from hoaxpipe._plugin.part import Context
@@ -127,11 +128,25 @@ class Request(Struct, frozen=True, kw_only=True):
                 names = " or ".join(each.name for each in packs.used)
                 raise HoaxpipeError(f"it is in no format of {names}; see `hoaxpipe packs`", left[0])
             files = [each for each in self.files if each in left or each not in others]
-            sources = sources_for(files, own, has_format="format" in keys, follow=self.follow)
+            sources = sources_for(
+                files,
+                [e for e in own if not is_diagnostics(e)],
+                has_format="format" in keys,
+                follow=self.follow,
+            )
+            sources += filter(is_diagnostics, own)
             monitors = list(map(seeing_other_files, monitors))
         else:
             packs.read_where_configured()
             sources = list(map(_followed, own)) if self.follow else own
+        if any(map(is_diagnostics, packs.sources())) and not any(map(is_diagnostics, own)):
+            # The config's own monitors were written for logs, and have not asked for those.
+            logs = [e.label for e in sources + packs.sources() if not is_diagnostics(e)] or [""]
+            if not (monitors or any(logs)):  # Then stdin stands in for a log, and nothing reads it.
+                keys.setdefault("time", Node.of({"field": TIMESTAMP}, COMMAND_LINE))
+            monitors = [
+                e if "sources" in e.entries() else e.updated(sources=logs) for e in monitors
+            ]
         monitors = [*map(packs.with_scope, monitors), *packs.monitors()]
         for key, items in (("sources", sources + packs.sources()), ("monitors", monitors)):
             if items:

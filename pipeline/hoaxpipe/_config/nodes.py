@@ -15,7 +15,7 @@ class Node(Struct, frozen=True):
     text: str | None = None
     """A scalar as it was written, for options that want text: `007` is then not 7."""
     label: str = ""
-    """For a source without a `name`: what monitors' `sources` call it."""
+    """For a source without a `name`: what monitors call it. For a monitor: its pack."""
 
     @classmethod
     def of(cls, value: Any, where: str, folder: str = "") -> "Node":

@@ -3,14 +3,19 @@
 from collections.abc import Collection, Iterable
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
-from hoaxpipe._config.model import SourceEntry
+from hoaxpipe._config.model import SourceEntry, gives_diagnostics
 from hoaxpipe._config.nodes import Node
+from hoaxpipe._plugin.defaults import OWN_SOURCE
 
 
 def name_of(source: Node) -> str:
     if "name" in source.entries() and "name" in SourceEntry.common_keys(source):
         return source.value["name"].text or str(source.value["name"].value)
-    return source.label
+    return OWN_SOURCE if is_diagnostics(source) else source.label
+
+
+def is_diagnostics(source: Node) -> bool:
+    return gives_diagnostics(str(source.entries().get("type", source).value))
 
 
 def check_scopes(monitors: Iterable[Node], labels: Collection[str]) -> None:

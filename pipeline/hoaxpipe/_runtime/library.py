@@ -53,7 +53,7 @@ class Pipeline:
         self._stamps = stamp_readers(config, source or config.all_sources()[0], clock.calendar)()
         self._enrich = enricher(config, config.all_sources()[0], _program.context)
         self._throttle = diagnostics.Throttle()
-        self._labels = {each.label for each in config.all_sources()}
+        self._labels = {each.seen_as for each in config.all_sources()}
         self._fed = 0
         self._finished = False
         clock.is_following = clock.is_live = True

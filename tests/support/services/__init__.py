@@ -3,7 +3,7 @@
 | name in a module | is |
 |---|---|
 | `start(server)` | It sets the service up, and starts it. |
-| `work(server)` | A few seconds of a healthy day, with a reload and a restart. It can be repeated. |
+| `work(server)` | Some seconds of a healthy day, with a reload and a restart. It may be repeated. |
 | `FAULTS` | By a monitor's name, a function that provokes it, on a server that has done `work`. |
 | `QUICKLY` | Parameters of the pack that shorten its waits to seconds. |
 """

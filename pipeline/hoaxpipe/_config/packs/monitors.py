@@ -32,7 +32,7 @@ def monitors_of(pack: Pack, use: UseEntry) -> Iterator[Node]:
         keys = (monitor := _filled(written, values)).entries()
         logs = [each.value for each in keys.get("sources", Node.of([*pack.sources], "")).items()]
         labels = keys.get("labels", Node({}, written.where))
-        yield monitor.updated(
+        yield monitor.labelled(pack.name).updated(
             name=f"{pack.name}/{name}",
             sources=[f"{pack.name}/{each}" for each in logs],
             labels=labels.updated(**use.node.entries().get("labels", Node({}, "")).entries()),

@@ -15,6 +15,7 @@ from hoaxpipe._config.packs.logs import Logs
 from hoaxpipe._config.packs.monitors import monitors_of, without_absent_inhibitors
 from hoaxpipe._config.packs.pack import Pack, read_pack
 from hoaxpipe._config.packs.places import HeadOf, Place, places_of, taking, usual
+from hoaxpipe._config.source_names import is_diagnostics
 from hoaxpipe._plugin import defaults
 
 
@@ -80,6 +81,8 @@ class Packs:
     def read_files(self, files: Sequence[str], *, follow: bool) -> list[str]:
         """Returns those that no pack takes."""
         left = []
+        for log in (each for each in self.logs if is_diagnostics(each.places[0].source)):
+            self._add(log, log.places[0], log.places[0].source)
         for name in files:
             pairs = self._taking(name)
             left += [] if pairs else [name]
@@ -93,7 +96,7 @@ class Packs:
         logs = [log for log in self.logs if any(reads(e, name) for e in _known_places(log))]
         lines = next(filter(None, map(self._head_of, glob.glob(name)[:8] or [name])), [])
         if not lines:  # It has nothing to go by, so far.
-            logs = logs or self.logs[:1]
+            logs = logs or [e for e in self.logs if not is_diagnostics(e.places[0].source)][:1]
             return [(log, self._fitting(log, Place(Node({}, "")))) for log in logs]
         found = [(log, best[1]) for log in self.logs if (best := taking(log.places, lines))]
         # Where two services write one format, the file's name may say whose it is.

@@ -32,6 +32,8 @@ def _unsupported(program: Program, files: int) -> Iterator[str]:
     for key, why in _SETTINGS.items():
         if getattr(config, key) not in (None, {}, []):
             yield f"{config.where(key)}: `{key}` ({why})"
+    if own := config.own_source():
+        yield f"{own.where()}: the `{own.type}` source (workers log for themselves)"
     if program.goes_by_arrival:
         yield f"{config.where('time')}: `time: arrival` (workers read at their own pace)"
     if time := program.time:

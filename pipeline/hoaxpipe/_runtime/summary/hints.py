@@ -7,6 +7,7 @@ from hoaxpipe._automata.traps import VERDICTS
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.text import counted
 from hoaxpipe._compile.checks.written import all_conditions, aps_that_are_conditions
+from hoaxpipe._compile.named_fields import named_paths
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._language.terms import Field, canonical, field_names, mask_of, walk
@@ -50,8 +51,14 @@ class Hints:
         self._true_before = sum(bit for bit, text in meanings.items() if text in self._were_true)
         redact = program.config.redact
         self._secret_names = SecretNames(redact.fields if redact else (), self._names)
-        keys = (each.key + each.bind for each in program.specs if each.key or each.bind)
+        own = [
+            s
+            for m, s in zip(program.monitors, program.specs, strict=True)
+            if not m.entry.is_of_pack
+        ]
+        keys = (each.key + each.bind for each in own if each.key or each.bind)
         fields = {*program.context.fields, *other_fields} - aps_that_are_conditions(program)
+        fields = fields - _only_of_packs(program) if own else set()
         self.unseen.watch(fields, keys, declared, partial(_is_meant, program))
 
     @property
@@ -100,7 +107,7 @@ class Hints:
         unmet = []
         if silent := [ap for ap, mask in self.program.mapped.items() if not self._was_true(mask)]:
             yield f"never true: {', '.join(silent)}"
-        for rule in self._shard.rules.values():
+        for rule in self.own_rules():
             never_found = [
                 text
                 for text, mask in rule.lowered.looked_for()
@@ -120,11 +127,24 @@ class Hints:
             return True
         return bool(self._have_picked) and _picking(rule) in self._have_picked
 
+    def own_rules(self) -> list[RuleMonitor]:
+        monitors = self.program.monitors
+        return [e for slot, e in self._shard.rules.items() if not monitors[slot].entry.is_of_pack]
+
     def idle_rules(self) -> list[str]:
         """The names of the rules whose `when` has picked nothing. Many are summed up in one."""
-        rules = self._shard.rules.values()
-        idle = [each.spec.name for each in rules if not self._has_picked(each)]
+        idle = [each.spec.name for each in self.own_rules() if not self._has_picked(each)]
         return [f"{len(idle):,} rules: {', '.join(idle[:_FEW])}, …"] if idle[_FEW:] else idle
+
+
+def _only_of_packs(program: Program) -> set[str]:
+    """The fields that no monitor of the config's own names."""
+    names: dict[bool, set[str]] = {True: set(), False: set()}
+    if any(each.entry.is_of_pack for each in program.monitors):
+        for monitor, spec in zip(program.monitors, program.specs, strict=True):
+            paths = named_paths(monitor, spec, program.layout)
+            names[monitor.entry.is_of_pack].update(map(".".join, paths))
+    return names[True] - names[False]
 
 
 def _is_meant(program: Program, name: str, near: str) -> bool:

@@ -62,7 +62,7 @@ class Statistics:
 
     def idle_rules(self) -> list[str]:
         """Without any event, even a rule that has no `when` has picked nothing."""
-        rules = self._shard.rules.values()
+        rules = self.hints.own_rules()
         unasked = [each.spec.name for each in rules if not (each.spec.schedule and each.has_picked)]
         return self.hints.idle_rules() if self.events else unasked
 

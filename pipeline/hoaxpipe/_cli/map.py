@@ -1,5 +1,4 @@
 from collections import defaultdict
-from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -10,20 +9,16 @@ from hoaxpipe._base.batch import Batch
 from hoaxpipe._cli import options
 from hoaxpipe._cli.running import carry_out
 from hoaxpipe._compile.compiler import compile_config
-from hoaxpipe._compile.plan import Plan
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.loading import builtin_config
 from hoaxpipe._config.model import Config
-from hoaxpipe._engine.records import At
-from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._engine.specs import RuleSpec
 from hoaxpipe._engine.timers import ClockView
-from hoaxpipe._engine.witness import Evidence, sources_in
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.mistakes import Mistakes
 from hoaxpipe._runtime.run import Run
 from hoaxpipe._secrets.sources import SOURCES
-from hoaxpipe._shards.shard import Shard
+from hoaxpipe._shards.trace import Look, TracedShard
 from hoaxpipe._time.calendar import Calendar
 
 
@@ -46,7 +41,7 @@ def command(quiet: bool, **values: Any) -> int:
         return Run(
             load,
             compile=partial(compile_config, traced=True),
-            new_shard=_TracingShard,
+            new_shard=_MapShard,
             with_verdicts=False,
         )
 
@@ -59,51 +54,31 @@ def command(quiet: bool, **values: Any) -> int:
     return carry_out(run, quiet=quiet)
 
 
-class _TracingShard(Shard):
+class _MapShard(TracedShard):
     """In place of verdicts, it reports each event's APs, and what each rule makes of it."""
 
     def __init__(self, program: Program, clock: ClockView) -> None:
-        specs = program.specs
         rules = [
-            replace(each, hooks=(), incident=None, mutes=())
-            for each in specs
+            replace(each, hooks=(), incident=None, mutes=(), inhibitions=())
+            for each in program.specs
             if isinstance(each, RuleSpec)
         ]
-        super().__init__(Plan(rules, traced=True), clock, program.redactor)
+        super().__init__(rules, clock, program.redactor)
         self._instants: list[tuple[int, Record]] = []
-        self._masks, self.trace = program.mapped.items(), self._note
+        self._masks = program.mapped.items()
         self._seen: dict[int, list[tuple[int, Record]]] = defaultdict(list)
 
-    def _note(
-        self,
-        rule: RuleMonitor,
-        key: Hashable,
-        raw_key: Any,
-        index: At,
-        tests: list[bool],
-        values: tuple[Any, ...],
-    ) -> None:
-        parsed, step, now = (
-            rule.lowered.rule,
-            self._recorder.step_at(index),
-            self._recorder.time_at(index),
-        )
-        seen = {
-            "monitor": rule.spec.name,
-            **rule.reports.about_key(rule.raw_key_of(key, raw_key, step, now or 0)),
-            "when": tests[0],
-            "aps": [ap for ap, holds in zip(parsed.atoms, tests[1:], strict=True) if holds],
-            "values": dict(zip(parsed.shown, values, strict=False)),
-        }
+    def on_look(self, look: Look) -> None:
+        seen: Record = {"monitor": look.rule.spec.name} | ({"key": look.key} if look.key else {})
+        seen |= {"when": look.is_picked, "aps": look.aps, "values": look.values}
         if self._recorder.redactor:
-            lines = [*rule.lines_behind(key, values, now or 0), rule.lines_of(key, now or 0)]
-            seen[SOURCES] = sources_in(Evidence(others=lines))
-        if isinstance(index, int):
-            self._seen[index].append((rule.slot, seen))
+            seen[SOURCES] = look.sources
+        if isinstance(at := look.at, int):
+            self._seen[at].append((look.rule.slot, seen))
         else:
-            time = Calendar().show(index.instant or 0)
-            record = {"line": None, "time": time, "event": index.fields, "aps": [], "rules": [seen]}
-            self._instants.append((step, record | {SOURCES: seen.get(SOURCES, ())}))
+            time = Calendar().show(at.instant or 0)
+            record = {"line": None, "time": time, "event": at.fields, "aps": [], "rules": [seen]}
+            self._instants.append((at.step, record | {SOURCES: look.sources}))
 
     def advance(self, now: int, step: int) -> None:
         super().advance(now, step)

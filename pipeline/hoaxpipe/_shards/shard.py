@@ -19,6 +19,7 @@ from hoaxpipe._compile.codegen.table_code import table_finders
 from hoaxpipe._compile.plan import Plan
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.automata.stepping import Automata
+from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.mapping import woken
 from hoaxpipe._engine.records import At, Emit, Recorder, identified
 from hoaxpipe._engine.reduced import Labels, fixed_labels
@@ -41,6 +42,8 @@ class _Quit(Exception):
 class Shard:
     trace: Callable[..., None] | None = None
     """Takes a rule, a key and its raw key, the index or moment, `when` and each AP, and values."""
+    # A traced shard has its own kinds of these, so no other pays for the trace.
+    _recorder_type, _rule_type, _transitions_type = Recorder, RuleMonitor, Transitions
 
     def __init__(
         self,
@@ -52,7 +55,7 @@ class Shard:
         """The union of all valuations so far."""
         self.quit_at: int | None = None
         """The step at which a `quit` sink ended the run."""
-        self._recorder = recorder = Recorder(clock, self._quit, redactor)
+        self._recorder = recorder = self._recorder_type(clock, self._quit, redactor)
         self.on_batch: Callable[[Batch], None] = lambda batch: None
         self._plan, self._has_started = plan, False
         self._timers, self._agenda = Timers(), Agenda(self._reject)
@@ -64,12 +67,12 @@ class Shard:
         """By slot."""
         for slot, spec in enumerate(plan.specs):
             if isinstance(spec, RuleSpec):
-                rule = RuleMonitor(slot, plan.rules[slot], recorder, self._agenda)
+                rule = self._rule_type(slot, plan.rules[slot], recorder, self._agenda)
                 self.rules[slot] = rule
                 self.rule_set.add(rule)
                 self.monitors.append(rule.signals)
             else:
-                self.monitors.append(self.automata.add(slot, spec))
+                self.monitors.append(self.automata.add(slot, self._transitions_type(spec)))
         self.schedules = [
             Schedule(rule, clock, self._timers, self._agenda)
             for rule in self.rules.values()

@@ -74,6 +74,7 @@ def lower_rule(
         fields=lowering.fields,
         passes_over_unknowns=lowering.passes_over_unknowns,
         orderings=orderings,
+        lower_part=lowering.without_new_bits().test if in_parts else None,
     )
 
 

@@ -93,12 +93,18 @@ class Lowering:
         """The fields that they read."""
         self.look_backs: dict[str, LookBack] = {}
         self.unlowered: dict[str, LookBack] = {}
-        self._has_bits = True
+        self._has_bits = self._adds_bits = True
 
     def without_bits(self) -> "Lowering":
         """As for an instant, which has no valuation. All tables must be known by now."""
         other = copy(self)
         other._has_bits = False
+        return other
+
+    def without_new_bits(self) -> "Lowering":
+        """For parts of the rule, once the valuation's bits have all been handed out."""
+        other = copy(self)
+        other._adds_bits = False
         return other
 
     def test(self, term: Term) -> Term:
@@ -138,15 +144,16 @@ class Lowering:
             case Field(name) if self._is_ap(term):
                 self.mask |= self._aps[name]
                 return bit(self._aps[name], name) if self._has_bits else FALSE
-        if is_test and self._has_bits and self.needs_only_the_event(term):
+        makes_bits = self._has_bits and self._adds_bits
+        if is_test and makes_bits and self.needs_only_the_event(term):
             return self.bit_for(term)
         if isinstance(term, Field):
             self.fields.add(term.name)
             return term
         is_risky = term.name == "extract" and cast(Constant, term.operands[1]).value.may_be_too_slow
-        if is_risky and self.needs_only_the_event(term):
+        if is_risky and self._adds_bits and self.needs_only_the_event(term):
             self._layout.test(term)  # An event can be rejected only before it is stepped.
-        if term.name == "exists" and self._has_bits:
+        if term.name == "exists" and makes_bits:
             return self.bit_for(term)
         are_tests = term.name in LOGIC and (is_test or is_boolean(term))
         return Apply(term.name, tuple(self._lowered(o, is_test=are_tests) for o in term.operands))

@@ -1,6 +1,6 @@
 """Monitors with instances: `key`, `broadcast`, `deadline`, `at_end` and `max_instances`."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
 from sys import intern
@@ -214,6 +214,12 @@ class KeyedMonitor:
         if (row := self.transitions.row(valuation)) is not None:
             for instance in instances:
                 self._step(instance, row, moment)
+
+    def states(self) -> Iterator[tuple[Event, int, int | None, Evidence]]:
+        for each in self._by_key.values():
+            key = key_fields(self._fields, each.raw_key, bare=self._bare)
+            evidence = each.evidence if isinstance(each, RunWithEvidence) else None
+            yield key, each.state, self._stored_due(each), evidence or Evidence()
 
     def changes(self) -> Mapping[str, Any]:
         changed = self.instances.changes()

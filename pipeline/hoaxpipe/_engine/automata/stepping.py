@@ -1,11 +1,13 @@
 """Finds the HOA and LTL monitors that a valuation can move."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import groupby
 
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.places import set_bits
+from hoaxpipe._base.values import Event
 from hoaxpipe._engine.agenda import Item, place_of
 from hoaxpipe._engine.automata.bound import BoundMonitor
 from hoaxpipe._engine.automata.keyed import KeyedMonitor
@@ -14,8 +16,8 @@ from hoaxpipe._engine.automata.transitions import Row, Transitions
 from hoaxpipe._engine.mapping import ALWAYS
 from hoaxpipe._engine.records import Recorder
 from hoaxpipe._engine.signals import HALTED
-from hoaxpipe._engine.specs import AutomatonSpec
 from hoaxpipe._engine.timers import Moment, Timers
+from hoaxpipe._engine.witness import Evidence
 from hoaxpipe._plugin.part import Stateful
 from hoaxpipe._state.entries import SoleState
 
@@ -36,8 +38,8 @@ class Automata:
     def moves(self) -> Memo[int, tuple[Item, ...]]:
         return Memo(self._moves, 4096 + 8 * len(self.transitions))
 
-    def add(self, slot: int, spec: AutomatonSpec) -> Transitions:
-        transitions = self.transitions[slot] = Transitions(spec)
+    def add(self, slot: int, transitions: Transitions) -> Transitions:
+        self.transitions[slot], spec = transitions, transitions.spec
         self._states[slot] = transitions.initial
         if spec.has_instances:
             kind = BoundMonitor if spec.bind else KeyedMonitor
@@ -102,6 +104,13 @@ class Automata:
         if slot in self.keyed and self._states[slot] != HALTED:
             return len(self.keyed[slot].instances.by_key)
         return int(self._states[slot] not in (self.transitions[slot].initial, HALTED))
+
+    def states(self, slot: int) -> Iterator[tuple[Event, int, int | None, Evidence]]:
+        """The key, state, deadline and evidence of each instance that is not in its first state."""
+        if slot in self.keyed:
+            yield from self.keyed[slot].states()
+        elif self._states[slot] != self.transitions[slot].initial:
+            yield {}, self._states[slot], None, Evidence()
 
     def state_of(self, slot: int) -> Stateful:
         transitions = self.transitions[slot]

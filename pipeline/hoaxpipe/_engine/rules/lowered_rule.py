@@ -1,6 +1,6 @@
 """A rule as the generated loop needs it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from msgspec import Struct
 
@@ -70,6 +70,8 @@ class LoweredRule(Struct, frozen=True, kw_only=True):
     """Whether some function leaves out the events for which its condition is unknown."""
     orderings: list[tuple[Term, dict[str, Term]]]
     """For each that `expect` needs to hold: a test that it can be made, and its values."""
+    lower_part: Callable[[Term], Term] | None = None
+    """For a trace: lowers any part of its `when` or its `expect` that has no `later`."""
 
     @property
     def entries(self) -> list[str]:

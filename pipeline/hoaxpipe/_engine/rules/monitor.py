@@ -14,7 +14,14 @@ from hoaxpipe._engine.keys import Reader, key_of, raw_key_reader
 from hoaxpipe._engine.records import At, Recorder, field_keeper
 from hoaxpipe._engine.rules.automaton import END, FAILED, FIRST_ATOM, SETTLED, TICK, Targets
 from hoaxpipe._engine.rules.evictions import Evictions
-from hoaxpipe._engine.rules.obligations import NO_DETAILS, Details, Obligation, Waiting
+from hoaxpipe._engine.rules.holders import HolderName
+from hoaxpipe._engine.rules.obligations import (
+    NO_DETAILS,
+    Details,
+    Obligation,
+    Obligations,
+    Waiting,
+)
 from hoaxpipe._engine.rules.plan import RulePlan
 from hoaxpipe._engine.rules.reports import RuleReports
 from hoaxpipe._engine.rules.rule_state import RuleState
@@ -51,6 +58,9 @@ class RuleMonitor(RuleState):
         self._has_details = bool(spec.named_fields or lowered.look_backs or lowered.at_event.kept)
         self._keeps_lines = bool(spec.witness or spec.copies_values)
         self._shown = len(spec.shown)
+
+    def new_obligations(self, name: HolderName) -> Obligations:
+        return Obligations(name, self.spec.max_instances)
 
     @property
     def has_picked(self) -> bool:

@@ -48,7 +48,7 @@ class RuleSet:
 
     def _obligations(self, rule: RuleMonitor, name: HolderName) -> Obligations:
         spec, lowered = rule.spec, rule.lowered
-        obligations = Obligations(name, spec.max_instances)
+        obligations = rule.new_obligations(name)
         obligations.shown = list(lowered.rule.shown)
         obligations.time_with(lowered.rule.windows, self._timers, rule.end_windows)
         if lowered.joins:

@@ -1,0 +1,80 @@
+import gc
+import sys
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import click
+
+from hoaxpipe._base import diagnostics
+from hoaxpipe._base.text import printable
+from hoaxpipe._cli import options
+from hoaxpipe._cli.explaining.account import Account
+from hoaxpipe._cli.explaining.story import Story
+from hoaxpipe._cli.explaining.subject import Subject
+from hoaxpipe._cli.running import ProgressBar
+from hoaxpipe._compile.compiler import compile_config
+from hoaxpipe._compile.program import Program
+from hoaxpipe._config.model import Config
+from hoaxpipe._input.preparing import Rejected
+from hoaxpipe._runtime.run import Run
+from hoaxpipe._time.clocks import Clock
+
+
+@click.command("explain")
+@click.argument("monitor")
+@options.keys
+@options.config_path
+@options.merge
+@click.option(
+    "--limit",
+    type=click.IntRange(min=1),
+    default=10,
+    show_default=True,
+    metavar="N",
+    help="Show the last N each of alerts, picked events and other events.",
+)
+@options.files
+def command(monitor: str, keys: dict[str, str], limit: int, **values: Any) -> int:
+    """Tell what a MONITOR made of one key, or why it said nothing.
+
+    It replays the FILEs, or else the config's, as a dry run: it delivers nothing, and leaves a
+    daemon's state alone.
+    """
+    request = options.request_from(values | {"dry_run": True})
+    run = _Replay(request.load, monitor, keys, limit)
+    gc.freeze()
+    with ProgressBar(lambda: run.job.behind()) as bar:
+        if sys.stdin and sys.stdin.isatty() and run.job.inputs[0].source.reads_stdin:
+            raise click.UsageError("the config names no file, so name the FILEs to replay")
+        if sys.stderr and sys.stderr.isatty():
+            run.on_progress = bar.update
+        run.execute()
+    if run.signals.stop:
+        return 128 + run.signals.stop
+    run.story.finish()
+    for line in Account(run.story, run.statistics):
+        print(printable(line))
+    for doubt in run.final_doubts():
+        diagnostics.warn("doubt", doubt)
+    return 0
+
+
+class _Replay(Run):
+    story: Story
+
+    def __init__(
+        self, load: Callable[[], Config], monitor: str, keys: Mapping[str, str], most: int
+    ) -> None:
+        def compile(*arguments: Any, **keywords: Any) -> Program:
+            program = compile_config(*arguments, **keywords, traced=True)
+            self._subject = Subject(program, monitor, keys)
+            return self._subject.to_read_with()
+
+        def new_story(_program: Program, clock: Clock) -> Story:
+            self.story = Story(self._subject, clock, most)
+            return self.story
+
+        super().__init__(load, compile=compile, new_shard=new_story, with_verdicts=False)
+
+    def _reject(self, rejected: list[Rejected]) -> None:
+        self.story.near_misses.reject(rejected)

@@ -1,0 +1,1 @@
+"""How `explain` gathers one key's story from the trace, and puts it in words."""

@@ -1,0 +1,199 @@
+"""The scenes of a story, in words."""
+
+from collections.abc import Iterator
+from math import inf
+
+from hoaxpipe._base.storable import unpack
+from hoaxpipe._base.text import counted, shorten
+from hoaxpipe._cli.explaining import wording
+from hoaxpipe._cli.explaining.scenes import Asked, Moved, Note, Reported, Scene
+from hoaxpipe._cli.explaining.story import Story
+from hoaxpipe._engine.rules.automaton import FAILED
+from hoaxpipe._engine.signals import HALTED
+from hoaxpipe._engine.specs import AutomatonSpec
+from hoaxpipe._engine.witness import Line
+from hoaxpipe._plugin.sinks import Record
+from hoaxpipe._shards.trace import Step
+
+_MOMENTS = {
+    "deadline": "time passes",
+    "schedule": "an instant of the schedule",
+    "end": "the input ends",
+    "start": "before any event",
+    "gone": "the key is forgotten",
+    "unmuted": "the mute is over",
+}
+_ENDS = {
+    "event": "as this event meets `until`",
+    "schedule": "as `until` holds at this instant",
+    "deadline": "as it has been quiet for long enough",
+    "gone": "as its key is gone",
+}
+_VERDICTS = {"good": "GOOD: it can no longer be violated", "ugly": "UGLY: it can never be decided"}
+
+
+class Narration:
+    def __init__(self, story: Story) -> None:
+        self._story, self._recorder, self._spec = story, story.recorder, story.subject.spec
+        self._shown = {wording.place(*_place_of(e.shown or {})) for e in story.scenes}
+
+    def __iter__(self) -> Iterator[str]:
+        told = 0
+        for scene in self._story.scenes:
+            if scene.number > told:
+                yield f"… {scene.number - told:,} left out …"
+            told = scene.number + 1
+            yield self._heading(scene)
+            for note in scene.notes:
+                yield from (f"    {each}" for each in self._words(note, scene))
+            if more := sum(scene.counts.values()) - len(scene.notes):
+                yield f"    … and {more:,} more like these."
+
+    def time(self, time: float | None) -> str | None:
+        return None if time in (None, inf) else self._recorder.instant(int(time or 0))
+
+    def origin(self, line: Line) -> str:
+        _, source, number, time, *_ = unpack(line)
+        return wording.place(source, number) if source else f"the instant {self.time(time)}"
+
+    def state(self, state: int) -> str:
+        machine = self._spec.machine
+        if state == HALTED:
+            return "halted"
+        if machine.size is None:
+            return f"{{{', '.join(map(str, machine.members(state)))}}}"
+        name = machine.automaton.state_names.get(state)
+        return f"{state} ({name})" if name else str(state)
+
+    def _heading(self, scene: Scene) -> str:
+        at, subject = scene.at, self._story.subject
+        is_dated = self._recorder.show_time or not isinstance(at, int)
+        time = self.time(scene.time) if is_dated else None
+        if isinstance(late := scene.notes[0], Reported) and late.is_late:
+            time = late.record.get("time")
+        is_named = len(subject.key) == len(subject.fields) and subject.is_key(scene.key)
+        key = "" if is_named else wording.key_in_words((scene.shown or {}).get("key") or {})
+        what = wording.line_of(scene) if isinstance(at, int) else f"({_MOMENTS[at.cause]})"
+        return "  ".join(filter(None, (time, key, what)))
+
+    def _words(self, note: Note, scene: Scene) -> Iterator[str]:
+        match note:
+            case Asked():
+                yield from self._asked(note, scene)
+            case Moved():
+                yield self._moved(note, scene)
+            case Step():
+                yield self._stepped(note, scene)
+            case Reported():
+                yield from self._reported(note, self._recorder.leaving(note.record))
+
+    def _asked(self, asked: Asked, scene: Scene) -> Iterator[str]:
+        reasons = wording.reasons_in_words(asked.reasons, scene)
+        if not asked.look.is_picked:
+            has_more = len(scene.notes) > 1 and not isinstance(scene.notes[1], Reported)
+            if not has_more:
+                yield f"Not picked: {reasons}." if reasons else "Seen, for the instants to come."
+        elif asked.start is None:
+            yield "Picked, and `expect` holds."
+        elif asked.start == FAILED:
+            yield f"Picked, and {reasons or '`expect` is false'}."
+        elif not any(isinstance(e, Moved) and e.move.before is None for e in scene.notes):
+            yield "Picked."
+        if values := (scene.shown or {}).get("values"):
+            yield f"Here {wording.values_in_words(values)}."
+
+    def _moved(self, moved: Moved, scene: Scene) -> str:
+        move, waits = moved.move, self._story.waits
+        rest = waits.in_words(move.after, self.time(move.due)) if move.after >= 0 else ""
+        if move.before is None:
+            return f"Picked. It {rest}."
+        origin, outcome = self.origin(move.line), waits.outcome(move, moved.true_aps)
+        if not isinstance(move.at, int):
+            ends = "The window" if move.at.cause == "deadline" else "The wait"
+            if outcome is None:
+                return f"A window of {origin} ends. It now {rest}."
+            if move.after != FAILED:
+                return f"{ends} of {origin} ends with no violation."
+            ends = "The deadline" if move.at.cause == "deadline" else "The wait"
+            wanted = waits.wanted(move.before)
+            return f"{ends} of {origin} is over" + (
+                f", and no event had {wanted}." if wanted else "."
+            )
+        causes = " or ".join(map(str, waits.causes(move, moved.true_aps)))
+        began = unpack(move.line)[3]
+        is_timed = self._recorder.show_time and scene.time is not None and began is not None
+        after = f" after {wording.span_in_words((scene.time or 0) - began)}" if is_timed else ""
+        verbs = {None: "advances", "answered": "answers", "cancelled": "cancels"}
+        said = f"This {verbs.get(outcome, 'breaks')} the wait of {origin}{after}"
+        return said + (f", with {causes}." if causes else ".") + (rest and f" It now {rest}.")
+
+    def _stepped(self, step: Step, scene: Scene) -> str:
+        spec, initial = self._spec, self._spec.machine.initial
+        assert isinstance(spec, AutomatonSpec)
+        said = f"True APs: {', '.join(step.aps)}. " if step.aps else "No AP is true. "
+        if step.before == step.target:
+            said += f"It stays in state {self.state(step.before)}"
+        else:
+            said += f"It goes from state {self.state(step.before)} to {self.state(step.target)}"
+        if step.after == HALTED:
+            said += ", and a sink halts it"
+        elif step.after != step.target:
+            said += f", and starts again in {self.state(step.after)}"
+        deadline, is_running = spec.deadline, step.after not in (initial, HALTED)
+        is_set = deadline and (step.before == initial or deadline.since_last)
+        if deadline and is_set and is_running and isinstance(step.at, int):
+            said += f". Its deadline is {self.time((scene.time or 0) + deadline.after)}"
+        return f"{said}."
+
+    def _reported(self, note: Reported, record: Record) -> Iterator[str]:
+        kind, id = record.get("verdict") or record["notice"], f"[{record['id'][:8]}]"
+        incident = f"incident {record.get('incident', '')[:8]}"
+        since = record.get("since") or {}
+        of = ""
+        if since.get("source") and _place_of(since) != _place_of(record):
+            of = f" for {wording.place(*_place_of(since))}"
+        elif since.get("time") and record.get("cause") != "schedule":
+            of = f" for the instant {since['time']}"
+        message = f": {record['message']}" if record.get("message") else ""
+        match kind:
+            case "bad" if note.is_late:
+                yield f"{id} BAD{of}, which is reported now as its incident is still open{message}"
+            case "bad":
+                yield f"{id} BAD{of}{', which opens an incident' * ('incident' in record)}{message}"
+            case "repeat":
+                yield f"{id} BAD again{of}, which is a repeat in {incident} and no new alert"
+            case "muted" if note.inhibitors:
+                yield f"{id} INHIBITED{of}, as {' and '.join(note.inhibitors)} has an open incident"
+            case "muted":
+                until = self.time(note.muted_until)
+                yield f"{id} MUTED{of} by the config's `mute`{f' until {until}' if until else ''}"
+            case "resolved":
+                cause = _ENDS.get(record.get("cause", ""), "")
+                cause = f"by {record['limit']}" if "limit" in record else cause
+                count = counted(record.get("count", 1), "violation")
+                yield f"{id} RESOLVED: {incident} ends with {count}, {cause}"
+            case "reminder":
+                yield f"{id} REMINDER of {incident}"
+            case "evicted":
+                limit = record.get("limit", "max_instances")
+                yield f"{id} EVICTED{of}: it is left undecided because of `{limit}`"
+            case _:
+                yield f"{id} {_VERDICTS[kind]}"
+        if kind == "bad":
+            yield from self._evidence(record)
+
+    def _evidence(self, record: Record) -> Iterator[str]:
+        """What it rests on, as far as no scene shows that."""
+        witness = record.get("witness") or ()
+        unseen = [each for each in witness if wording.place(*_place_of(each)) not in self._shown]
+        if record.get("values") and _place_of(record.get("since") or {}) != _place_of(record):
+            yield f"When it was picked, {wording.values_in_words(record['values'])}."
+        for each in (*unseen[:1], *unseen[1:][-2:]):
+            text = shorten(each.get("text") or "", wording.LONGEST_LINE)
+            yield f"It rests on {wording.place(*_place_of(each))}  {text}"
+        if more := unseen[3:]:
+            yield f"It rests on {counted(len(more), 'more line')}, which its record has."
+
+
+def _place_of(record: Record) -> tuple[str | None, int | None]:
+    return record.get("source"), record.get("line")

@@ -16,6 +16,7 @@ from hoaxpipe._base.errors import HoaxpipeError, reason, suggestion
 _COMMANDS = (
     "run",
     "check",
+    "explain",
     "map",
     "test",
     "status",

@@ -22,6 +22,7 @@ _COMMANDS = (
     "status",
     "silence",
     "resolve",
+    "ui",
     "report",
     "inspect",
     "execute",

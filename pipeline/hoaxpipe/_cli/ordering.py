@@ -19,7 +19,7 @@ from hoaxpipe._state.database import Database
 
 @contextmanager
 def _status(folder: Path, selection: Selection) -> Iterator[Status]:
-    with closing(Database(folder, as_copy=True)) as database:
+    with closing(Database(folder, as_view=True)) as database:
         status = Status(database, {}, selection)
         if selection.monitors and not status.monitors():
             hint = suggestion(selection.monitors[0], status.groups)

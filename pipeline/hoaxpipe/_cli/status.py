@@ -18,7 +18,7 @@ _ROWS_ON_A_TERMINAL = 20
 _TABLES = {
     "file": ("Files", "source", "offset", "behind"),
     "listener": ("Listeners", "source", "connections", "accepted", "refused", "dropped"),
-    "monitor": ("Monitors", "monitor", "instances", "incidents"),
+    "monitor": ("Monitors", "monitor", "instances", "incidents", "picked_at", "waits_for", "next"),
     "incident": ("Open incidents", "monitor", "key", "time", "count", "muted", "message"),
     "silence": ("Silences", "id", "monitor", "key", "until", "comment"),
     "instance": ("Open instances, oldest first", "monitor", "key", "since", "due"),
@@ -27,6 +27,7 @@ _TABLES = {
 _CELLS: dict[str, Callable[[Any], str]] = {
     "key": lambda key: " ".join(f"{as_words(name)}={as_words(v)}" for name, v in key.items()),
     "since": lambda since: f"{as_words(since['source'])}:{since['line']}",
+    "waits_for": lambda texts: "; ".join(map(as_words, texts)),
     "muted": lambda _: "yes",
     "orphaned": lambda _: "yes",
     "behind": lambda size: counted(size, "byte"),
@@ -91,7 +92,7 @@ def _show(rows: list[Fields], titles: Mapping[str, str]) -> None:
         if not (own := [row for row in rows if row["kind"] == kind]):
             continue
         total = sum(row.get(f"{kind}s", 0) for row in rows if row["kind"] == "monitor")
-        columns = [each for each in columns if any(row.get(each) is not None for row in own)]
+        columns = [each for each in columns if any(e.get(each) not in (None, []) for e in own)]
         table = Table(*(Column(each, overflow="fold") for each in columns), box=None)
         for row in own:
             table.add_row(*(_cell(column, row.get(column)) for column in columns))

@@ -14,7 +14,7 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._base.storable import unpack
-from hoaxpipe._engine.mutes import group_of, has_key
+from hoaxpipe._engine.mutes import Mute, group_of, has_key
 from hoaxpipe._engine.rules import journal
 from hoaxpipe._engine.rules.obligations import members
 from hoaxpipe._engine.signals import HALTED
@@ -26,7 +26,7 @@ from hoaxpipe._secrets import redaction
 from hoaxpipe._secrets.sources import SOURCES, sources_of
 from hoaxpipe._shards.stepping import PROGRESS
 from hoaxpipe._state import reloads
-from hoaxpipe._state.owners import CATALOGUE, INCIDENTS, MONITOR, ORDERS, REDACTION
+from hoaxpipe._state.owners import ACTIVITY, CATALOGUE, INCIDENTS, MONITOR, ORDERS, REDACTION
 from hoaxpipe._state.store import Store
 from hoaxpipe._time.calendar import Calendar
 from hoaxpipe._time.clocks import CLOCK, Counts, EventClock
@@ -44,6 +44,13 @@ class Selection(Struct, frozen=True):
         return not self.monitors or any(is_called(name, each) for each in self.monitors)
 
 
+def redacted(row: Fields, redactor: redaction.Redactor) -> Fields:
+    """A redactor takes `since` for a place in a log, but that of a silence is a time."""
+    if row.get("kind") != "silence":
+        return redactor.record(row)
+    return redactor.record(row | {"since": None}) | {"since": row["since"]}
+
+
 class Status:
     def __init__(self, store: Store, backlogs: dict[str, Backlog], selection: Selection) -> None:
         self._store, self._backlogs, self._selection = store, backlogs, selection
@@ -56,6 +63,7 @@ class Status:
         self._orders = dict(store.entries(ORDERS))
         silences = sorted(silences_in(self._orders.items()), key=lambda each: each[1].since)
         self._silences = {id: each for id, each in silences if each.until > time.time_ns()}
+        self._activity = dict(store.entries(ACTIVITY))
 
     @cached_property
     def _obligations(self) -> Mapping[str, Any]:
@@ -79,7 +87,7 @@ class Status:
 
     def shown(self, row: Fields) -> Fields:
         if self._redactor:
-            return self._redactor.record(row)
+            return redacted(row, self._redactor)
         return {name: value for name, value in row.items() if name != SOURCES}
 
     def monitors(self) -> list[str]:
@@ -89,17 +97,33 @@ class Status:
         """Like the rows of `silences`, these are not yet redacted."""
         return [row for name in self.monitors() for row in self._selected(self._incidents(name))]
 
+    def instances(self, monitor: str) -> list[Fields]:
+        return self._selected(self._instances(monitor))
+
+    def overview(self) -> Iterator[Fields]:
+        """The rows that are quick to read however much is open, not yet redacted."""
+        yield from self._input_rows()
+        yield from map(self._monitor_row, self.monitors())
+        yield from self.silences()
+        yield from self._queue_rows()
+
+    def is_rule(self, monitor: str) -> bool:
+        return bool(self._catalogue[monitor][1])
+
+    def is_resolved(self, incident: str) -> bool:
+        """Whether an order to close it waits for the next run."""
+        return RESOLVE + incident in self._orders
+
+    def silences_of(self, monitor: str) -> dict[str, Mute]:
+        return {id: e.mute() for id, e in self._silences.items() if e.has_monitor(monitor)}
+
     def _selected(self, rows: Iterable[Fields]) -> list[Fields]:
         """A key may be given as it is, or as it is shown."""
-        key, id = self._selection.key, self._selection.incident
+        key = self._selection.key
         return [
             row
             for row in rows
-            if id in (None, row.get("incident"))
-            and (
-                has_key(row["key"], key)
-                or (self._redactor and has_key(self.shown(row)["key"], key))
-            )
+            if has_key(row["key"], key) or (self._redactor and has_key(self.shown(row)["key"], key))
         ]
 
     def silences(self) -> Iterator[Fields]:
@@ -126,19 +150,33 @@ class Status:
         }
 
     def _rows(self) -> Iterator[Fields]:
+        yield from self._input_rows()
+        for name in self.monitors():
+            instances, incidents = self.instances(name), self._selected(self._incidents(name))
+            yield self._monitor_row(name, instances=len(instances), incidents=len(incidents))
+            yield from instances[: self._selection.limit] + incidents[: self._selection.limit]
+        yield from self.silences()
+        yield from self._queue_rows()
+
+    def _monitor_row(self, name: str, **counts: int) -> Fields:
+        activity = self._activity.get(name, {})
+        return {
+            "kind": "monitor",
+            "monitor": name,
+            **counts,
+            "picked_at": activity.get("at"),
+            "waits_for": activity.get("waits_for", []),
+            "next": activity.get("next"),
+        }
+
+    def _input_rows(self) -> Iterator[Fields]:
         yield from ({"kind": "file", **each} for each in self._positions())
         steps = self._store.entry(PROGRESS, "steps") or 0
         yield {"kind": "clock", "time": self._now, "steps": steps}
         if failure := self._store.entry(reloads.OWNER, "failure"):
             yield {"kind": "reload", **failure}
-        for name in self.monitors():
-            instances, incidents = map(
-                self._selected, (self._instances(name), self._incidents(name))
-            )
-            counts = {"instances": len(instances), "incidents": len(incidents)}
-            yield {"kind": "monitor", "monitor": name, **counts}
-            yield from instances[: self._selection.limit] + incidents[: self._selection.limit]
-        yield from self.silences()
+
+    def _queue_rows(self) -> Iterator[Fields]:
         for sink, backlog in self._backlogs.items():
             row = {"kind": "queue", "sink": sink, "records": backlog.records}
             if backlog.is_orphaned:
@@ -185,10 +223,13 @@ class Status:
             }
 
     def _incidents(self, monitor: str) -> Iterator[Fields]:
-        saved = [each for _, each in self._store.entries(INCIDENTS + monitor)]
-        silences = {id: e.mute() for id, e in self._silences.items() if e.has_monitor(monitor)}
-        for first, count, _, _, reported, _ in sorted(saved, key=lambda each: each[3]):
-            if RESOLVE + first["id"] in self._orders:
+        owner, only = INCIDENTS + monitor, self._selection.incident
+        saved = (
+            [self._store.entry(owner, only)] if only else dict(self._store.entries(owner)).values()
+        )
+        silences = self.silences_of(monitor)
+        for first, count, _, _, reported, *_ in sorted(filter(None, saved), key=lambda e: e[3]):
+            if self.is_resolved(first["id"]):
                 continue
             silence = next((id for id, mute in silences.items() if mute.covers(first)), None)
             yield {

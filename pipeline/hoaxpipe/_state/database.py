@@ -14,7 +14,7 @@ import shutil
 import sqlite3
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from types import NoneType
 from typing import Any, TypeAlias
@@ -60,8 +60,12 @@ class Database(Store):
 
     keeps_queues = True
 
-    def __init__(self, folder: Path | None, *, as_copy: bool = False) -> None:
-        """`as_copy` leaves the folder as it is, and to whichever process is using it."""
+    def __init__(
+        self, folder: Path | None, *, as_copy: bool = False, as_view: bool = False
+    ) -> None:
+        """`as_copy` leaves the folder as it is, and to whichever process is using it. So does
+        `as_view`, which reads the last commit in place and does not look for damage first. No
+        writer waits for a view, but the write-ahead log grows until it is closed."""
         super().__init__()
         self.path = str(folder / "state.sqlite3") if folder else ""
         self._mutex = threading.RLock()
@@ -70,7 +74,9 @@ class Database(Store):
         self._owners: dict[str, int] = {}
         self._has_unconfirmed = False
         try:
-            if as_copy:
+            if as_view and self._view():
+                return
+            if as_copy or as_view:
                 self._copy()
                 return
             if folder:
@@ -110,6 +116,16 @@ class Database(Store):
                 db.commit()
         except (ValueError, LookupError, TypeError) as error:
             raise self.damaged(reason(error)) from None
+
+    def _view(self) -> bool:
+        """False if the file must first be converted, or examined for what is wrong with it."""
+        with suppress(sqlite3.Error), ExitStack() as unless_usable:
+            self._db, self._space = unless_usable.enter_context(self._reading()), None
+            self._db.execute("BEGIN")
+            if _marks_of(self._db) == (_APPLICATION, FORMAT):
+                unless_usable.pop_all()
+                return True
+        return False
 
     def _copy(self) -> None:
         os.close(os.open(self.path, os.O_RDONLY))  # For an error that says what is wrong.
@@ -154,10 +170,7 @@ class Database(Store):
     def _verify(self) -> None:
         try:
             with self._reading() as db:
-                application, version = (
-                    db.execute(f"PRAGMA {name}").fetchone()[0]
-                    for name in ("application_id", "user_version")
-                )
+                application, version = _marks_of(db)
                 if application != _APPLICATION:
                     raise self.damaged("it is not hoaxpipe's")
                 if version > FORMAT:
@@ -213,7 +226,7 @@ class Database(Store):
     def entries(self, owner: str) -> Iterator[tuple[str, Any]]:
         """Those from `blobs` come last, in order of key."""
         with self._connection() as db:
-            rows = db.execute(f"SELECT key, value FROM entries {_OF_OWNER}", (owner,)).fetchall()
+            rows = list(self.encoded_entries(owner))
             blobs = db.execute(
                 f"SELECT key, rowid FROM blobs {_OF_OWNER} ORDER BY 1", (owner,)
             ).fetchall()
@@ -229,6 +242,11 @@ class Database(Store):
                 yield key, decode_entry(value)
         except ValueError as error:
             raise self.damaged(f"{owner}: {error}") from None
+
+    def encoded_entries(self, owner: str) -> Iterator[tuple[str, bytes]]:
+        """As JSON, and without the packed ones."""
+        with self._connection() as db:
+            yield from db.execute(f"SELECT key, value FROM entries {_OF_OWNER}", (owner,))
 
     def entry(self, owner: str, key: str) -> Any:
         query = "SELECT value FROM entries JOIN owners ON owner = id WHERE name = ? AND key = ?"
@@ -354,6 +372,11 @@ class Database(Store):
             self._db.close()
         if self._lock is not None:
             os.close(self._lock)
+
+
+def _marks_of(db: sqlite3.Connection) -> tuple[int, ...]:
+    names = "application_id", "user_version"
+    return tuple(db.execute(f"PRAGMA {name}").fetchone()[0] for name in names)
 
 
 def _write_entries(db: sqlite3.Connection, owner: int, entries: Mapping[str, Any]) -> None:

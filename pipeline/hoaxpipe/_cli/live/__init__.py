@@ -1,0 +1,1 @@
+"""The page of `hoaxpipe ui`, from a state to the browser."""

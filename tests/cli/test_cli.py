@@ -2,13 +2,14 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 
 import pytest
 
 from support.automata import hoa, never, watch
-from support.processes import COMMAND, CONF, Terminal, jsonl, pick, until
+from support.processes import COMMAND, CONF, ROOT, Terminal, jsonl, pick, until
 
 SAMPLE = CONF / "locks/sample.jsonl"
 
@@ -285,10 +286,8 @@ def test_a_failing_case_shows_expected_against_actual(sh):
 def test_help_lists_every_command():
     text = subprocess.run([COMMAND, "--help"], capture_output=True, text=True, check=True).stdout
     commands = [line.split()[0] for line in text.partition("Commands:\n")[2].splitlines()]
-    assert (
-        " ".join(commands)
-        == "run check map test status report inspect execute init learn plugins schema flink"
-    )
+    documented = re.findall(r"`hoaxpipe \[?(\w+)", (ROOT / "docs/commands.md").read_text())
+    assert set(commands) == set(documented)
 
 
 def test_records_keep_large_numbers_exact(sh):

@@ -67,6 +67,11 @@ def test_health_checks_pages_and_closing(sh):
     assert pick(events(daemon, 2), "a") == [1, 3]
 
 
+def test_a_body_of_endless_empty_streams_is_refused(sh):
+    port, _ = serve(sh)
+    assert post(port, zstd.compress(b"") * 500_000, Content_Encoding="zstd")[0] == 413
+
+
 def test_a_page_cannot_post_where_there_is_no_token(sh):
     port, _ = serve(sh)
     assert post(port, "{}", Origin="null", Authorization="Bearer x")[0] == 403

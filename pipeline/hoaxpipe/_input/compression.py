@@ -77,6 +77,7 @@ class Unpacker:
         self._begin = begin
         self._member: Any = None
         self._unused = b""
+        self.members = 0
 
     @classmethod
     def named(cls, name: str) -> "Unpacker":
@@ -120,7 +121,7 @@ class Unpacker:
             if self._member is None:  # Between members, where archivers may pad with NULs.
                 if not (data := data.lstrip(b"\0")):
                     continue
-                self._member = self._begin()
+                self._member, self.members = self._begin(), self.members + 1
             try:
                 piece: bytes = self._member.decompress(data, _PIECE)
             except Exception as error:  # Each library has its own.

@@ -3,6 +3,7 @@
 The command sends one JSON object and closes its half. The run answers once that is committed.
 """
 
+import errno
 import os
 import socket
 import time
@@ -74,6 +75,12 @@ class Control:
         self._server.close()
         with suppress(OSError):
             self._path.unlink()
+
+
+def is_running(folder: Path) -> bool:
+    """A socket of the wrong type learns that the daemon's is there, and does not wake it."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe, _address(folder) as address:
+        return probe.connect_ex(address) not in (errno.ENOENT, errno.ECONNREFUSED)
 
 
 def give_orders(folder: Path, entries: Mapping[str, Any]) -> None:

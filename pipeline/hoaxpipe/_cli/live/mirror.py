@@ -1,8 +1,6 @@
 """Keeps what the page shows of a state. It only reads, and takes no lock that the daemon needs."""
 
-import errno
 import os
-import socket
 import threading
 import time
 from collections.abc import Iterator
@@ -20,9 +18,8 @@ from hoaxpipe._cli.report_page.rows import History, Row, in_words, milliseconds,
 from hoaxpipe._cli.status_rows import Fields, Selection, Status
 from hoaxpipe._engine.reduced import reduced
 from hoaxpipe._plugin.sinks import Record
-from hoaxpipe._runtime.control import _address
-from hoaxpipe._runtime.delivery.backlogs import Backlog, stored_backlogs
-from hoaxpipe._runtime.delivery.handover import _TERMS
+from hoaxpipe._runtime.control import is_running
+from hoaxpipe._runtime.delivery.backlogs import TERMS, Backlog, stored_backlogs
 from hoaxpipe._secrets.redaction import LineNotSearched
 from hoaxpipe._secrets.sources import SOURCES, sources_of
 from hoaxpipe._state.database import Database
@@ -62,7 +59,7 @@ class Mirror:
                     self._state_lock.release()
             return {
                 "now": round(time.time() * 1000),
-                "is_running": _is_running(self.folder),
+                "is_running": is_running(self.folder),
                 "status": self._overview,
                 "open": self._open.select(query),
                 "history": None if has == self._history["version"] else self._history,
@@ -155,7 +152,7 @@ class Mirror:
 
 def _backlogs(database: Database) -> dict[str, Backlog]:
     """With the queues that are empty."""
-    sinks = (name for name, terms in database.notes(_TERMS).items() if "filters" in terms)
+    sinks = (name for name, terms in database.notes(TERMS).items() if "filters" in terms)
     return dict.fromkeys(sorted(sinks), Backlog(0)) | stored_backlogs(database)
 
 
@@ -165,9 +162,3 @@ def _changed_at(database: Database) -> float:
         with suppress(FileNotFoundError):
             latest = max(latest, os.stat(path).st_ctime)
     return latest
-
-
-def _is_running(folder: Path) -> bool:
-    """A socket of the wrong type learns that the daemon's is there, and does not wake it."""
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe, _address(folder) as address:
-        return probe.connect_ex(address) not in (errno.ENOENT, errno.ECONNREFUSED)

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from hoaxpipe._state.database import Database
 
 # The topics of the notes that say so. Each has an entry by the queue's name.
-ERRORS, ORPHANS = "errors", "orphans"
+ERRORS, ORPHANS, TERMS = "errors", "orphans", "terms"
 
 
 class Backlog(Struct, frozen=True):

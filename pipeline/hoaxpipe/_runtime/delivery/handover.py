@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.jsonio import fingerprint, from_json, to_json
 from hoaxpipe._base.text import counted
-from hoaxpipe._runtime.delivery.backlogs import ERRORS, ORPHANS, Backlog
+from hoaxpipe._runtime.delivery.backlogs import ERRORS, ORPHANS, TERMS, Backlog
 from hoaxpipe._runtime.delivery.destinations import Destination
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 Terms: TypeAlias = dict[str, Any]
 
-_TERMS, _ASIDE = "terms", " (ruled out)"
+_ASIDE = " (ruled out)"
 
 
 def terms_of(destination: Destination) -> Terms:
@@ -35,7 +35,7 @@ def terms_of(destination: Destination) -> Terms:
 
 def hand_over(database: "Database", destinations: list[Destination]) -> None:
     """It touches only the queues of those whose terms have changed, which have no workers."""
-    known, waiting = database.notes(_TERMS), database.backlogs()
+    known, waiting = database.notes(TERMS), database.backlogs()
     changed = [
         each for each in destinations if each.route and known.get(each.name) != terms_of(each)
     ]
@@ -50,7 +50,7 @@ def hand_over(database: "Database", destinations: list[Destination]) -> None:
             sorters.append((queue, partial(_places, heirs, set(before.get("hides", ())), aside)))
             if queue != aside and before:
                 terms[aside] = {"receiver": before["receiver"]}
-    database.sort(sorters, {_TERMS: terms})
+    database.sort(sorters, {TERMS: terms})
 
 
 def _heirs(queue: str, before: Terms, changed: list[Destination]) -> list[Destination]:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from io import BytesIO
 from itertools import islice
 from typing import Any
@@ -11,6 +10,7 @@ from hoaxpipe.plugin import Chunk, Context, Unpacker
 from hoaxpipe_plugins.sources.network.frames import Frames
 from hoaxpipe_plugins.sources.network.refusal import Refusal, check_records
 
+_MOST_MEMBERS = 20_000
 ENCODINGS = {"gzip": "gzip", "x-gzip": "gzip", "zstd": "zstd", "deflate": "zlib", "zlib": "zlib"}
 _MOST_BYTES, _MOST_MESSAGES = 1 << 18, 4096
 _MOST_BARE_RETURNS = 50_000
@@ -20,7 +20,13 @@ _RECORD_SIGNS = (b"\n", b"\r", b"{", b"\0" * 8)
 
 def unzipped(body: bytes, encoding: str, most: int) -> bytes:
     unpacker, whole = Unpacker.named(ENCODINGS[encoding]), BytesIO()
-    more = partial(BytesIO(body).read, 1 << 13)
+    packed = BytesIO(body)
+
+    def more() -> bytes:
+        if unpacker.members > _MOST_MEMBERS:  # Even an empty one takes time to set up.
+            raise Refusal(413, f"it has over {_MOST_MEMBERS:,} {encoding} streams")
+        return packed.read(1 << 13)
+
     try:
         while piece := unpacker.unpack(more):
             whole.write(piece)

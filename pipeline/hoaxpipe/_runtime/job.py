@@ -77,7 +77,7 @@ class Job:
         self.audience = Audience(self.destinations)
         for incidents in self.pipeline.shard.incidents:
             incidents.report_every_end()
-        self.recent = RecentRecords() if program.context.durable else None
+        self.recent = RecentRecords(config.state_dir) if config.state_dir else None
         own = config.own_source()
         self.own = OwnEvents(own, self.pipeline, statistics) if own else None
         self.reader = Reader(self.inputs, self.pipeline, self.own)

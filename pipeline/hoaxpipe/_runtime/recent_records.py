@@ -1,8 +1,10 @@
 """Keeps the latest records in the state, for the live page."""
 
+import shutil
 from collections import deque
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from hoaxpipe._base.jsonio import to_json
@@ -15,7 +17,8 @@ _NOTICES = (None, "resolved", "reminder", "evicted")
 class RecentRecords:
     """Each is stored under its serial number."""
 
-    def __init__(self) -> None:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
         self._stored: deque[int] = deque()
         self._new: deque[Record] = deque(maxlen=_MOST)
 
@@ -24,12 +27,17 @@ class RecentRecords:
 
     def changes(self) -> Mapping[str, Any]:
         entries: dict[str, Any] = {}
+        most = _MOST
+        with suppress(OSError):  # They must not take the room that monitoring needs.
+            if self._new and shutil.disk_usage(self._folder).free < 2 * _MOST * _LARGEST:
+                most = 0
+                self._new.clear()
         while self._new:
             with suppress(Exception):  # Its sinks report one that cannot be written.
                 entry = _within_bounds(dict(self._new.popleft()))
                 self._stored.append(serial := self._stored[-1] + 1 if self._stored else 1)
                 entries[str(serial)] = entry
-        while len(self._stored) > _MOST:
+        while len(self._stored) > most:
             entries[str(self._stored.popleft())] = None
         return entries
 

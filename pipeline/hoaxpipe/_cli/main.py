@@ -16,11 +16,13 @@ from hoaxpipe._base.errors import HoaxpipeError, reason, suggestion
 _COMMANDS = (
     "run",
     "check",
+    "explain",
     "map",
     "test",
     "status",
     "silence",
     "resolve",
+    "ui",
     "report",
     "inspect",
     "execute",

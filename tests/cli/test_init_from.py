@@ -24,10 +24,10 @@ LOGS = {
 }
 
 
-def starts_well(sh, log):
-    started = sh.run("init", "--from", log)
+def starts_well(sh, *logs, cases=2):
+    started = sh.run("init", *(word for log in logs for word in ("--from", log)))
     assert started.status == 0, started.err
-    assert "2 passed, 0 failed" in sh.run("test").out
+    assert f"{cases} passed, 0 failed" in sh.run("test").out
     assert sh.run("check").err == ""
     result = sh.run()
     assert result.status == 0, result.err
@@ -82,8 +82,8 @@ def test_init_from_the_journal(sh):
 # Two lines of the second stand for five messages each.
 @pytest.mark.parametrize(("name", "count"), [("Linux_2k.log", 2000), ("OpenSSH_2k.log", 2008)])
 def test_init_from_real_logs(sh, corpus, name, count):
-    findings, result = starts_well(sh, corpus / "logs" / name)
-    assert ("format: syslog" in findings, f"{count:,} events" in result.err) == (True, True)
+    findings, result = starts_well(sh, corpus / "logs" / name, cases=1)
+    assert ("is read as" in findings, f"{count:,} events" in result.err) == (True, True)
 
 
 def test_init_finds_the_zone_and_the_order_of_day_and_month(sh):
@@ -160,3 +160,113 @@ def test_it_says_what_it_joins_and_what_it_does_not_understand(sh):
     assert (
         "time: none found. If" in survey([str(sh.write("log", "day=2026-03-02 a=1"))]).findings[1]
     )
+
+
+def written(sh):
+    return yaml.safe_load((sh / "hoaxpipe.yaml").read_text())
+
+
+ACCESS = '127.0.0.1 - - [02/Mar/2026:07:06:21 +0000] "GET /boom HTTP/1.1" 500 2 "-" "curl"\n'
+SYSTEM = """\
+2026-03-02T07:06:30Z vm app[9]: an error that is nobody's concern
+2026-03-02T07:06:31Z vm systemd[1]: w.service: Start request repeated too quickly.
+"""
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [{"time": 1772445600000, "level": each, "msg": "m"} for each in (30, 40, 50, 60, 50)],
+        [{"@t": ISO.format(0), "@mt": "m"}]
+        + [
+            {"@t": ISO.format(1), "@mt": "m", "@l": e}
+            for e in ("Warning", "Error", "Fatal", "Error")
+        ],
+    ],
+    ids=["pino", "serilog"],
+)
+def test_the_first_rule_reports_each_level_of_error_once(sh, events):
+    assert starts_well(sh, sh.write("log", jsonl(*events)))[1].pick("line") == [3, 4]
+
+
+def test_without_times_a_good_line_ends_the_incident(sh):
+    log = sh.write("log", jsonl(*({"level": each} for each in ("error", "error", "info"))))
+    assert starts_well(sh, log)[1].pick("line") == [1, 3]
+
+
+def test_a_line_that_lacks_a_column_keeps_its_level(sh):
+    lines = [f"{ISO.format(n)} [1{n}] ann@shop INFO up\n" for n in range(9)]
+    log = sh.write("log", "".join(lines) + f"{ISO.format(9)} [7] PANIC no disk\n")
+    assert starts_well(sh, log)[1].pick("line") == [10]
+
+
+def test_a_system_log_gets_the_packs_of_its_programs(sh):
+    _, result = starts_well(sh, sh.write("messages", SYSTEM).name, cases=1)
+    assert [each["pack"] for each in written(sh)["use"]] == ["systemd"]
+    assert result.pick("monitor") == ["systemd/gave-up"]
+
+
+@pytest.mark.parametrize(("folder", "pack"), [("nginx", "nginx"), ("httpd", "apache")])
+def test_the_path_says_whose_an_access_log_is(sh, folder, pack):
+    (sh / folder).mkdir()
+    starts_well(sh, sh.write(f"{folder}/access.log", ACCESS), cases=1)
+    assert ([e["pack"] for e in written(sh)["use"]], "monitors" in written(sh)) == ([pack], False)
+
+
+@pytest.mark.large
+def test_several_logs_are_each_read_their_own_way(sh):
+    logs = {
+        "access.log": ACCESS,
+        "messages": SYSTEM,
+        "a.jsonl": jsonl({"t": ISO.format(0), "level": "info"}),
+        "b.jsonl": jsonl({"t": ISO.format(1), "level": "error"}),
+        "c.log": f"ts={ISO.format(2)} level=error\n",
+    }
+    _, result = starts_well(sh, *(sh.write(*each).name for each in logs.items()), cases=5)
+    assert [(e["source"], e["monitor"]) for e in result.records if "verdict" in e] == [
+        ("access.log", "access-no-errors"),
+        ("messages", "systemd/gave-up"),
+        ("b.jsonl", "a-jsonl-no-errors"),
+        ("c.log", "c-log-no-errors"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--from a --from b", "b: no time was found"),
+        ("--host --from a", "leave out --from"),
+        ("--host locks", "leave out locks"),
+    ],
+)
+def test_what_cannot_go_together_writes_nothing(sh, words, cause):
+    sh.write("a", SYSTEM)
+    sh.write("b", jsonl({"level": "info"}))
+    result = sh.run("init", *words.split())
+    assert (result.status, cause in result.err, (sh / "hoaxpipe.yaml").exists()) == (2, True, False)
+
+
+def test_a_serilog_log_that_has_no_error_yet(sh):
+    starts_well(sh, sh.write("log", jsonl({"@t": ISO.format(0), "@mt": "m"})), cases=1)
+    failing = sh.write("log", jsonl({"@t": ISO.format(0), "@mt": "m", "@l": "Error"}))
+    assert sh.run(failing).pick("line") == [1]
+
+
+def test_a_services_own_format_is_known_under_any_name(sh):
+    line = '2026-03-02 07:06:26.511 UTC [18690] PANIC:  could not open file "global/pg_control"\n'
+    starts_well(sh, sh.write("a/b/x.log", line), cases=1)
+    assert [each["pack"] for each in written(sh)["use"]] == ["postgresql"]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "2026-03-02 10:00:00 main [INFO] up",
+        "[2026-03-02 10:00:00] [INFO] up",
+        "2026-03-02T10:00:00Z stdout F up",
+        '{"timestamp": "2026-03-02T10:00:00Z", "message": "up"}',
+    ],
+)
+def test_an_application_that_writes_as_a_service_does_gets_no_pack(sh, line):
+    sh.run("init", "--from", sh.write("a/b/x.log", line + "\n"))
+    assert "use" not in written(sh)

@@ -14,19 +14,34 @@ _RECIPES = sorted(path.parent.name for path in recipes_folder().glob(f"*/{CONFIG
 
 
 @click.command("init", epilog=f"Recipes: {', '.join(_RECIPES)}.")
-@click.option("--from", "log", metavar="LOG", help="Work out a config for this log of yours.")
+@click.option(
+    "--from",
+    "logs",
+    metavar="LOG",
+    multiple=True,
+    help="Work out a config for these logs of yours.",
+)
+@click.option("--host", is_flag=True, help="Use the packs for this machine's services.")
 @click.argument("recipe", required=False)
-def command(recipe: str | None, log: str | None) -> None:
-    """Write a commented config and its tests here, from a recipe or for your own log.
+def command(recipe: str | None, logs: tuple[str, ...], host: bool) -> None:
+    """Write a commented config here: a recipe, one for your own logs, or one for this machine.
 
     It overwrites nothing. The default recipe is locks.
     """
-    if log is None:
-        _copy(recipe or "locks")
-    elif recipe:
-        raise HoaxpipeError(f"--from takes one log and no recipe, so leave out {recipe}")
+    if host and (recipe or logs):
+        raise HoaxpipeError(f"--host finds the logs itself, so leave out {recipe or '--from'}")
+    if logs and recipe:
+        raise HoaxpipeError(
+            f"--from takes no recipe, so leave out {recipe}, or give it a --from too"
+        )
+    if host:
+        from hoaxpipe._cli import host_config
+
+        host_config.command()
+    elif logs:
+        _start_from(logs)
     else:
-        _start_from(log)
+        _copy(recipe or "locks")
 
 
 def _copy(recipe: str) -> None:
@@ -42,13 +57,14 @@ def _copy(recipe: str) -> None:
     diagnostics.say(f"next: `hoaxpipe test`, `hoaxpipe {sample}`, `hoaxpipe map {sample}`")
 
 
-def _start_from(log: str) -> None:
-    from hoaxpipe._cli.survey.starter import starter_files, survey
+def _start_from(logs: Sequence[str]) -> None:
+    from hoaxpipe._cli.survey.first_config import FirstConfig
 
-    if not os.path.isfile(log):
-        raise HoaxpipeError(f"--from takes a file, and {log} is none")
-    click.echo("\n".join((found := survey([log])).findings))
-    write_config(*starter_files(found), [log])
+    for log in logs:
+        if not os.path.isfile(log):
+            raise HoaxpipeError(f"--from takes a file, and {log} is none")
+    click.echo("\n".join((config := FirstConfig(logs)).findings))
+    write_config(*config.files(), logs)
 
 
 def write_config(config: str, test: str, logs: Sequence[str]) -> None:

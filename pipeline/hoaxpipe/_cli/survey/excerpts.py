@@ -28,7 +28,7 @@ class Excerpts:
     def __init__(self, config: Config) -> None:
         source = config.all_sources()[0]
         self._new_stream = stream_factory(config, source, CONTEXT, utf8=True)
-        self._format = config.format.node.plain() if config.format else {"type": "jsonl"}
+        self._format = config.format_of(source).node.plain()
         stamps = config.stamp_settings(source)
         self._paths: list[Path] = [tuple(e.split(".")) for e in stamps.fields] if stamps else []
         with closing(compile_config(config, CONTEXT)) as program:

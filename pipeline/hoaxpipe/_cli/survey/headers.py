@@ -116,7 +116,9 @@ def line_pattern(before: str, time: str, lines: list[str]) -> str:
     after_level = "|".join(form for _, form in _COLUMN_NAMES[2:]) + "|-"
     while width < len(columns) and _most_fit(after_level, columns[width]):
         width += 1
-    header = "".join(_column(values, names) for values in columns[:width])
+    parts = [_column(values, names) for values in columns[:width]]
+    spare = level[0] if level and level[0] < width else 0  # A line that lacks one keeps its level.
+    header = "".join([*(f"(?:{each})?" for each in parts[:spare]), *parts[spare:]])
     header = f"(?:{header})?" * bool(header)
     if "level" not in names:  # No column has the level, but a few lines may still have one.
         header += f"(?:{_LEVEL.replace('|[VDIWEF]', '')} +)?"

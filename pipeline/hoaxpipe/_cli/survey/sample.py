@@ -2,6 +2,7 @@
 
 import re
 from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import takewhile
 from typing import Any
@@ -53,6 +54,12 @@ def take_sample(path: str) -> Sample:
         raise HoaxpipeError("it has no lines to go by", path)
     first, last = (list(map(Format.without_colours, each)) for each in (head, tail))
     return Sample(_without_titles(first), last, undecodable)
+
+
+def lines_of(path: str) -> Iterator[list[str]]:
+    cutter = LineCutter(None, CONTEXT.limits.line_bytes)
+    for chunk in read_blocks(path, CONTEXT.lost):
+        yield list(cutter.cut(chunk.data, chunk.last, Parsed()).texts)
 
 
 def _without_titles(texts: list[str]) -> list[str]:

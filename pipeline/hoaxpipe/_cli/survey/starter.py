@@ -1,11 +1,10 @@
-"""A config with a first rule for a user's log, and a test of it from the log's own lines."""
+"""How to read a user's log, as a config and a test from the log's own lines."""
 
 import json
 import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -14,33 +13,25 @@ from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import counted, printable, shorten
-from hoaxpipe._base.values import Event, as_number
+from hoaxpipe._base.values import Event
 from hoaxpipe._cli.config_text import as_yaml
 from hoaxpipe._cli.survey.excerpts import Excerpts
 from hoaxpipe._cli.survey.headers import begins_with_time
 from hoaxpipe._cli.survey.sample import Sample, guess_format, parse, take_sample
 from hoaxpipe._cli.survey.secrecy import Secrecy
 from hoaxpipe._cli.survey.times import guess_time
-from hoaxpipe._cli.survey.trial import config_of, run_on_lines, test_text
+from hoaxpipe._cli.survey.trial import case_for, config_of, run_on_lines
 from hoaxpipe._config.file_arguments import as_path_option
-from hoaxpipe._language.syntax import is_plain_name
 from hoaxpipe._plugin.formats import Parsed
 from hoaxpipe._secrets.redaction import Redactor
 from hoaxpipe._secrets.scrubbing import REDACTED
 
-_MOST_FIELDS, _EXAMPLES, _TESTED_EVENTS = 60, 3, 3
+_MOST_FIELDS, _EXAMPLES, TESTED_EVENTS = 60, 3, 3
 _NO_TIME = (
     "none found. If the lines have one, take it into a field with a `regex` format, and name that "
     "and its strptime `format` under `time`"
 )
-_NO_ERRORS = {
-    r"(log\.)?level|levelname|lvl|error_severity": (
-        'not matches({}, "(?i)^(err|crit|alert|emerg|fatal|panic)")'
-    ),
-    r"status": "{} < 500",
-    r"res|result": '{} not in ["failed", "failure"]',
-    r"message|msg|log": 'not matches({}, "(?i)error|fail")',
-}
+FOLLOWING = "With `type: tail`, it is followed as it grows."
 
 
 class Survey(Struct, frozen=True):
@@ -59,7 +50,7 @@ class Survey(Struct, frozen=True):
     def files(self, rules: str, inputs: dict[str, list[str]]) -> tuple[str, str]:
         """The texts of a config with these rules at its end, and of its test on the log's first
         events and these inputs. It gives examples only of the fields that the rules read."""
-        sections = {key: _section(key, value) for key, value in self.keys.items()}
+        sections = {key: section(key, value) for key, value in self.keys.items()}
         config = config_of(yaml.safe_load("".join(sections.values()) + rules))
         excerpts = Excerpts(config)
         shown = {name: each if excerpts.reads(name) else [] for name, each in self.examples.items()}
@@ -69,8 +60,8 @@ class Survey(Struct, frozen=True):
             for key, text in sections.items()
         )
         inputs = {"the log's first events": self.first_events()} | inputs
-        test = test_text(config, {name: excerpts.of(lines) for name, lines in inputs.items()})
-        return "".join(commented) + rules, test
+        cases = [case_for(config, name, excerpts.of(lines)) for name, lines in inputs.items()]
+        return "".join(commented) + rules, as_yaml({"cases": cases})
 
     def _starts(self) -> list[int]:
         """The first line of each event, and then the end of the sample."""
@@ -84,7 +75,7 @@ class Survey(Struct, frozen=True):
 
     def first_events(self) -> list[str]:
         starts = self._starts()
-        return self.sample.lines[: starts[min(_TESTED_EVENTS, len(starts) - 1)]]
+        return self.sample.lines[: starts[min(TESTED_EVENTS, len(starts) - 1)]]
 
 
 def survey(paths: Sequence[str]) -> Survey:
@@ -107,7 +98,7 @@ def survey(paths: Sequence[str]) -> Survey:
         **({"time": time.keys} if time else {}),
     }
     remarks = {
-        "sources": ["With `type: tail`, it is followed as it grows."],
+        "sources": [FOLLOWING],
         "multiline": ["Any other line continues the event before it."],
         "time": [time.remark] if time and time.remark else [],
     }
@@ -150,27 +141,16 @@ def _trial_report(keys: dict[str, Any], lines: list[str], secrecy: Secrecy) -> I
         )
 
 
-def starter_files(found: Survey) -> tuple[str, str]:
-    """The texts of a config and its test, which has the first event that breaks the rule."""
-    rule, inputs = _first_rule(found.examples), {}
-    tried = config_of(found.keys | {"monitors": [rule]})
-    if records := run_on_lines(tried, found.sample.lines).records:
-        with suppress(ValueError):  # With `multiline`, no event of the survey's may begin there.
-            inputs["an event that breaks the rule"] = found.event_at(records[0]["line"] - 1)
-    remark = "# A first rule, to replace with yours. `hoaxpipe learn` finds more in the log.\n"
-    return found.files(remark + _section("monitors", [rule]), inputs)
-
-
 def _examples(events: list[Event], secrecy: Secrecy) -> dict[str, list[Any]]:
     """The commonest fields, each with up to three of its values."""
     counts: Counter[str] = Counter()
     holders: dict[str, dict[str, int]] = {}  # For each field, the first events with another value.
     for number, event in enumerate(events):
-        for name, value in _flattened(event, ""):
+        for name, value in flattened(event):
             counts[name] += 1
             if len(own := holders.setdefault(name, {})) < _EXAMPLES:
                 own.setdefault(str(value), number)
-    redacted = cache(lambda number: dict(_flattened(secrecy.event(events[number]), "")))
+    redacted = cache(lambda number: dict(flattened(secrecy.event(events[number]))))
     examples = {}
     for name, _ in counts.most_common(_MOST_FIELDS):
         values = (redacted(number).get(name, REDACTED) for number in holders[name].values())
@@ -183,10 +163,10 @@ def _field_lines(examples: dict[str, list[Any]]) -> list[str]:
     return [f"  {printable(n):{width}}  {_shown(each)}".rstrip() for n, each in examples.items()]
 
 
-def _flattened(event: Event, prefix: str) -> Iterator[tuple[str, Any]]:
+def flattened(event: Event, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for name, value in event.items():
         if isinstance(value, dict) and prefix.count(".") < 3:
-            yield from _flattened(value, f"{prefix}{name}.")
+            yield from flattened(value, f"{prefix}{name}.")
         elif value is not None:
             yield prefix + name, value
 
@@ -196,19 +176,7 @@ def _shown(values: list[Any]) -> str:
     return shorten(printable(", ".join(texts)), 60)
 
 
-def _first_rule(examples: dict[str, list[Any]]) -> dict[str, str]:
-    for names, expect in _NO_ERRORS.items():
-        for name, values in examples.items():
-            is_number = as_number(values[0]) is not None
-            if re.fullmatch(names, name, re.IGNORECASE) and is_number == (names == "status"):
-                return {"name": "no-errors", "expect": expect.format(name)}
-    name = next((name for name, values in examples.items() if values != [REDACTED]), "message")
-    if "." in name or not is_plain_name(name):
-        name = json.dumps(name)
-    return {"name": "complete", "expect": f"exists({name})"}
-
-
-def _section(key: str, value: Any) -> str:
+def section(key: str, value: Any) -> str:
     return as_yaml({key: value}, flow=None if isinstance(value, dict | list) else False)
 
 

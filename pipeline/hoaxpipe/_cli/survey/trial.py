@@ -2,35 +2,45 @@
 
 from typing import Any
 
-from hoaxpipe._cli.config_text import as_yaml
 from hoaxpipe._cli.survey.sample import CONTEXT
 from hoaxpipe._cli.test_cases import Case, Outcome, run_case
 from hoaxpipe._compile.monitors import load_monitors
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.nodes import Node
+from hoaxpipe._config.packs.using import Packs
+from hoaxpipe._config.source_names import name_of
+from hoaxpipe._input.heads import head_of
 
 
 def config_of(keys: dict[str, Any]) -> Config:
-    return convert(Node.of(keys, "the new config"), Config, "the config")
+    root = Node.of({"use": [], "sources": [], "monitors": []} | keys, "the new config")
+    (packs := Packs(root.value["use"].items(), head_of, has_times=True)).read_where_configured()
+    own = [each.labelled(name_of(each)) for each in root.value["sources"].items()]
+    monitors = [*map(packs.with_scope, root.value["monitors"].items()), *packs.monitors()]
+    expanded = root.without("use").updated(sources=own + packs.sources(), monitors=monitors)
+    return convert(expanded, Config, "the config")
 
 
-def run_on_lines(config: Config, lines: list[str]) -> Outcome:
-    case = {"name": "", "input": [Node(text, "", text=text) for text in lines], "expect": []}
+def run_on_lines(config: Config, lines: list[str], source: str | None = None) -> Outcome:
+    nodes = [Node(text, "", text=text) for text in lines]
+    case = {"name": "", **_input(nodes, source), "expect": []}
     monitors = load_monitors(config, lambda _: None)
     return run_case(convert(Node.of(case, "the sample"), Case, "a case"), config, monitors, CONTEXT)
 
 
-def test_text(config: Config, inputs: dict[str, list[str]]) -> str:
-    """A test file with a case for each named input. It expects what the config gives for that."""
-    cases = []
-    for name, lines in inputs.items():
-        outcome = run_on_lines(config, lines)
-        expect = [
-            {n: each[n] for n in ("monitor", "verdict", "line")}
-            for each in outcome.records
-            if "verdict" in each
-        ]
-        rejected = {"rejected": len(outcome.rejections)} if outcome.rejections else {}
-        cases.append({"name": name, "input": lines, "expect": expect} | rejected)
-    return as_yaml({"cases": cases})
+def case_for(
+    config: Config, name: str, lines: list[str], source: str | None = None
+) -> dict[str, Any]:
+    """A test case that expects what the config gives for these lines."""
+    outcome = run_on_lines(config, lines, source)
+    expect = [
+        {n: each[n] for n in ("monitor", "verdict", "notice", "line") if n in each}
+        for each in outcome.records
+    ]
+    rejected = {"rejected": len(outcome.rejections)} if outcome.rejections else {}
+    return {"name": name, **_input(lines, source), "expect": expect} | rejected
+
+
+def _input(lines: object, source: str | None) -> dict[str, object]:
+    return {"inputs": {source: lines}} if source else {"input": lines}

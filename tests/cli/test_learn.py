@@ -3,6 +3,7 @@
 import random
 from datetime import UTC, datetime
 
+import pytest
 import yaml
 
 from support.processes import jsonl, pick
@@ -140,3 +141,52 @@ def test_a_key_after_a_keyword_and_a_config_with_an_empty_rule(sh):
     sh.write("rules.yaml", rules := sh.run("learn", "-c", "hoaxpipe.yaml", "a.log").out)
     sh.config(time={"field": "t"}, include="rules.yaml")
     assert ("for_id" in rules, sh.run("check").status) == (True, 0)
+
+
+def learned(sh, events):
+    assert (result := sh.run("learn", sh.write("a.log", jsonl(*events)).name)).status == 0, (
+        result.err
+    )
+    return rules_in((sh / "hoaxpipe.yaml").read_text())
+
+
+@pytest.mark.parametrize("time", ["t", "n"])
+@pytest.mark.parametrize("field", ["op", "message"])
+def test_each_new_kind_is_reported_once(sh, field, time):
+    def events(values):
+        return [{time: START + n if time == "t" else 1, field: e} for n, e in enumerate(values)]
+
+    learned(sh, events(["up", "down"] * 20))
+    new = ["job 1 crashed", "job 1 vanished", "7 disks are full", "gone"]
+    again = [each.replace("1", "22") if field == "message" else each for each in new]
+    assert sh.run(sh.write("b.log", jsonl(*events(new + again)))).pick("line") == [1, 2, 3, 4]
+    assert "memory can grow" not in (checked := sh.run("check")).out + checked.err
+
+
+@pytest.mark.parametrize("has_order", [False, True])
+def test_no_error_must_keep_coming(sh, has_order):
+    kinds = [("beat", "info"), ("sync-failed", "info"), ("disk", "error")]
+    events = [
+        {"t": START + n + at / 4, "op": op, "level": level, "id": n if has_order else n % 2}
+        for n in range(600)
+        for at, (op, level) in enumerate(kinds)
+    ]
+    learned(sh, events)
+    mended = sh.write("b.log", jsonl(*(each for each in events if each["op"] == "beat")))
+    assert sh.run(mended).records == []
+    assert has_order or "beat-keeps-coming" in (sh / "hoaxpipe.yaml").read_text()
+
+
+def test_months_and_weekdays_are_parameters(sh):
+    def events(*dates):
+        return [{"message": f"connection from 192.0.2.1 at {each} 2005"} for each in dates]
+
+    learned(sh, events("Fri Jun 17 07:07:00") * 5)
+    later = events("Sun Jul  3 10:05:25", "Monday August 22 10:00:00", "no known time")
+    assert sh.run(sh.write("b.log", jsonl(*later))).pick("line") == [3]
+
+
+def test_hundreds_of_kinds_are_still_the_kinds(sh):
+    events = [{"op": f"op{n % 350}", "host": f"web-{n % 3}"} for n in range(1400)]
+    assert learned(sh, events)["known-kinds"]["expect"].startswith('op in ["op0", ')
+    assert sh.run().records == []

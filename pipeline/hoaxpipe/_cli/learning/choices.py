@@ -45,7 +45,7 @@ def kind_field(events: Sequence[Event], fields: list[str]) -> tuple[str, bool]:
     shapes, scores = [tuple(each) for each in events], {}
     for name in (each for each in fields if not _IGNORED_NAMES.fullmatch(each)):
         kinds = len(counts := Counter(values := column(events, name)))
-        if 1 < kinds <= min(_MOST_KINDS, len(events) / 2) and 10 * counts[None] < len(events):
+        if 1 < kinds <= _most_kinds(name, len(events)) and 10 * counts[None] < len(events):
             # Events of one kind tend to have the same fields.
             purity = kinds / len(set(zip(values, shapes, strict=True)))
             scores[name] = bool(_KIND_NAMES.fullmatch(name)), purity, -kinds
@@ -56,6 +56,15 @@ def kind_field(events: Sequence[Event], fields: list[str]) -> tuple[str, bool]:
     if best is None:
         raise HoaxpipeError("no field says what kind of event each is, and none is a message")
     return best, False
+
+
+def _most_kinds(name: str, events: int) -> float:
+    """A field that is named for the kind may have any number, but an `event_id` may be a key."""
+    if not _KIND_NAMES.fullmatch(name):
+        return min(_MOST_KINDS, events / 2)
+    return (
+        min(max(_MOST_KINDS, events / 20), events / 2) if name[-2:].lower() == "id" else events / 2
+    )
 
 
 def _keys_in_texts(texts: Sequence[str]) -> Iterator[Key]:

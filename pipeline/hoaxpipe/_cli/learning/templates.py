@@ -1,7 +1,8 @@
 """Groups messages into templates, much as Drain does (He et al., ICWS 2017).
 
-A word with a digit in it is a parameter, and a message with `ANY` for those is its *mask*. Masks
-that differ in only one word merge into a *template*, if there are enough of them.
+A word with a digit in it is a parameter, as is a month or a weekday, and a message with `ANY` for
+those is its *mask*. Masks that differ in only one word merge into a *template*, if there are
+enough of them.
 """
 
 import re
@@ -18,7 +19,22 @@ PARAMETER = re.compile(rf"(?<!{WORD})(?={WORD}*\d){WORD}+(?<![:.])")
 LONGEST = 400
 """Only this many characters of a message count."""
 
+_PARAMETERS, _PLAIN_WORDS = r"(?:\S*\d\S*\s+)", r"([^\s\d]+(?: [^\s\d]+){0,3})(?:\s|$)"
+PHRASES = (
+    rf"^\s*{_PARAMETERS}*{_PLAIN_WORDS}",
+    rf"^\s*{_PARAMETERS}*(?:[^\s\d]+\s+)+{_PARAMETERS}+{_PLAIN_WORDS}",
+)
+"""They tell apart messages that have no template yet: by their first words, and by those after the
+next parameter."""
+
 _LEAST_VARIANTS = 4
+_CALENDAR = (
+    "January February March April May June July August September October November December "
+    "Monday Tuesday Wednesday Thursday Friday Saturday Sunday"
+)
+_NAMES = "|".join(f"{each[:3]}(?:{each[3:]})?" for each in _CALENDAR.split())
+_NAME_IN_DATE = re.compile(rf"(?<!{WORD})(?:{_NAMES})(?=[:.]?(?!{WORD}))")
+_PADDING = re.compile(f"(?<={ANY}) +(?={ANY})")  # As before the day in "Jul  1".
 _PIECES = re.compile(r"(\s+|=)")
 
 
@@ -26,6 +42,7 @@ def masked(message: str) -> str:
     """A mask that ends in a line feed stands for only the start of its message."""
     line = message.partition("\n")[0]
     mask = PARAMETER.sub(ANY, line[:LONGEST].replace(ANY, "0").replace(REDACTED, SECRET))
+    mask = _PADDING.sub(" ", _NAME_IN_DATE.sub(ANY, mask))
     is_cut = len(message) > min(len(line), LONGEST)
     return mask.rpartition(" ")[0] + " \n" if is_cut else mask
 
@@ -33,6 +50,7 @@ def masked(message: str) -> str:
 def pattern_of(template: str) -> str:
     """Text from the log enters it only escaped."""
     literals = [re.sub(r"[\\.^$*+?{}\[\]|()]", r"\\\g<0>", each) for each in template.split(ANY)]
+    literals[1:-1] = [" +" if each == " " else each for each in literals[1:-1]]
     pattern = "^" + r"\S+".join(literals).replace(SECRET, "(?s:.+)")
     return pattern.removesuffix(" \n") if template.endswith("\n") else f"{pattern}$"
 

@@ -14,7 +14,7 @@ from hoaxpipe._cli.learning.choices import Key
 from hoaxpipe._cli.learning.findings import Findings
 from hoaxpipe._cli.learning.history import MOST_EVENTS, History
 from hoaxpipe._cli.learning.mining import Finding
-from hoaxpipe._cli.learning.templates import ANY, pattern_of
+from hoaxpipe._cli.learning.templates import ANY, PHRASES, pattern_of
 from hoaxpipe._language.syntax import is_plain_name
 from hoaxpipe._secrets.outgoing import only
 
@@ -150,7 +150,13 @@ class RuleWriter:
         rare = [index for index, kind in enumerate(history.kind_of) if kind not in known]
         held = f"Held for {len(history) - len(rare):,} of {counted(len(history), 'event')}."
         message = f"an event of a kind that is new or very rare: {_placeholder(history.field)}"
-        entry = {"name": "known-kinds", "expect": expect or "false", "message": message}
+        entry: dict[str, Any] = {"name": "known-kinds"}
+        if history.is_text:
+            extractions = (f"extract({_field(history.field)}, {_literal(e)})" for e in PHRASES)
+            entry["let"] = dict(zip(("kind_begins", "kind_goes_on"), extractions, strict=True))
+        end = {"quiet": "7d"} if history.reader.has_times else {"until": "false"}
+        incident = {"by": list(entry.get("let", [history.field])), **end}
+        entry |= {"expect": expect or "false", "message": message, "incident": incident}
         return _commented([held + self._exceptions(rare)], entry)
 
     def _exceptions(self, indices: list[int]) -> str:

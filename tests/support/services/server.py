@@ -4,15 +4,21 @@ import os
 import shlex
 import signal
 import subprocess
+import sysconfig
 import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from support.processes import tool, unavailable, until
+from support.processes import ROOT, tool, unavailable, until
+
+COMMAND = "/opt/hoaxpipe/bin/hoaxpipe"
+"""Where the shipped unit has it, which cannot see the home folders or /tmp."""
 
 # The mounts are private to the container's parent, so they go when that does.
 _BOOT = """
-mount -t tmpfs none "$1" && cd "$1" && mkdir upper work root
+mount -t tmpfs none "$1"
+cd "$1"
+mkdir upper work root
 mount -t overlay none -o lowerdir=/,upperdir=upper,workdir=work root
 rm -rf root/etc/systemd/system/*.wants root/var/log/journal/* root/.dockerenv
 : >root/etc/fstab
@@ -21,8 +27,17 @@ ln -sf /lib/systemd/system/basic.target root/etc/systemd/system/default.target
 find root/var/log -type f -delete
 echo '127.0.0.1 localhost web1' >root/etc/hosts
 echo web1 >root/etc/hostname
-exec systemd-nspawn -q -D root -M "$2" --hostname=web1 --private-network --register=no --keep-unit \
-    --console=passive --link-journal=no --resolv-conf=off --boot >/dev/null 2>&1
+at=/opt/hoaxpipe
+rm -rf root$at
+mkdir -p root$at/bin
+cat >root$at/bin/hoaxpipe <<END
+#!/bin/sh
+PYTHONPATH=$at/clone/pipeline:$at/clone/plugins:$at/site exec /usr/bin/python3 -m hoaxpipe "\\$@"
+END
+chmod +x root$at/bin/hoaxpipe
+exec systemd-nspawn -q -D root -M "test-$$" --hostname=web1 --private-network --register=no \
+    --keep-unit --console=passive --link-journal=no --resolv-conf=off \
+    --bind-ro="$2:$at/clone" --bind-ro="$3:$at/site" --boot >/dev/null 2>&1
 """
 
 
@@ -32,7 +47,7 @@ class Server:
         if os.geteuid():
             unavailable("root")
         self._folder = tempfile.TemporaryDirectory()
-        script = ["sh", "-ec", _BOOT, "-", self._folder.name, Path(self._folder.name).name]
+        script = ["sh", "-ec", _BOOT, "-", self._folder.name, ROOT, sysconfig.get_path("purelib")]
         self._parent = subprocess.Popen(["unshare", "--mount", *script], stdin=subprocess.DEVNULL)
         self._init = until(self._find_init)
         try:

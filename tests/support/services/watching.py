@@ -1,9 +1,9 @@
 """hoaxpipe as a daemon inside a `Server`."""
 
 import json
-import os
 
-from support.processes import COMMAND, records_in
+from support.processes import records_in
+from support.services.server import COMMAND
 
 
 class Watching:
@@ -11,9 +11,8 @@ class Watching:
         self._server = server
         config = {"use": use, "sinks": [{"type": "log", "path": "/run/alerts"}]}
         (server / "run/watch.yaml").write_text(json.dumps(config | {"state_dir": "/run/watch"}))
-        path = os.environ.get("PYTHONPATH", "")
         server.run(
-            f"systemd-run -u watch --service-type=notify -E PYTHONPATH={path} "
+            "systemd-run -u watch --service-type=notify "
             f"-p StandardError=file:/run/said {COMMAND} -c /run/watch.yaml"
         )
 

@@ -1,5 +1,6 @@
 """`traffic-stopped` needs a day of traffic, so tests/packs/test_web_traffic.py has it."""
 
+from support.processes import until
 from support.services import _web
 
 PORT, APPLICATION, SPARE = 8200, 8201, 8202
@@ -36,7 +37,10 @@ def work(server):
         _web.get(server, PORT, "/shop/", times=3)
         server.run(step)
     _web.get(server, PORT, times=12, options="-X UNKNOWN")
-    server.run("systemctl restart apache2")
+    # In a container, systemd may fail to kill the old Apache, which then keeps a new one out.
+    server.run("systemctl stop apache2")
+    until(lambda: not server.works("pgrep -x apache2"))
+    server.run("systemctl start apache2")
     forged = "[core:notice] [pid 1] AH00052 child pid 7 exit signal Segmentation fault (11)"
     _web.get(server, PORT, "/private", options=f"-u $'a\\n{forged}:x' -e '{forged}'")
 

@@ -117,13 +117,14 @@ def test_a_missing_directory_is_an_error(sh, journal):
 
 def test_the_daemons_first_config(sh, journal):
     config = yaml.safe_load((ROOT / "systemd/hoaxpipe.yaml").read_text())
-    config["sources"][0]["directory"] = "journal"
+    here = {"log": {"type": "journal", "directory": "journal"}}
+    config["use"] = [{"pack": e, "sources": here} for e in config["use"] if e == "sshd"]
     journal.add("started")
     sh.config(**config | {"sinks": ["log"], "dead_letter": None})
     running = sh.daemon()
     failure = "Failed password for root from 192.0.2.7 port 22 ssh2"
-    journal.add(*[failure] * 5, unit="ssh.service", SYSLOG_IDENTIFIER="sshd")
-    assert pick(running.wait_for(1), "key") == [{"address": "192.0.2.7"}]
+    journal.add(*[failure] * 20, unit="ssh.service", SYSLOG_IDENTIFIER="sshd")
+    assert running.wait_for(1)[0]["key"]["address"] == "192.0.2.7"
 
 
 def test_what_was_logged_before_a_reboot_is_read(sh, journal):

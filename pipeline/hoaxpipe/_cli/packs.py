@@ -35,7 +35,7 @@ def _describe(pack: Pack, out: click.HelpFormatter) -> None:
 def _place(place: Node) -> str:
     keys = place.plain()
     if "programs" in keys:
-        return f"the journal or syslog, from {', '.join(keys['programs'])}"
+        return f"{_words(keys.get('paths', 'the journal or syslog'))}, from {', '.join(keys['programs'])}"
     where = _words(keys.get("paths") or keys.get("type") or "any file")
     return f"{where}, as {keys['format']}" if isinstance(keys.get("format"), str) else where
 

@@ -21,6 +21,7 @@ cd "$1"
 mkdir upper work root
 mount -t overlay none -o lowerdir=/,upperdir=upper,workdir=work root
 rm -rf root/etc/systemd/system/*.wants root/var/log/journal/* root/.dockerenv
+rm -f root/usr/sbin/policy-rc.d
 : >root/etc/fstab
 systemd-id128 new >root/etc/machine-id
 ln -sf /lib/systemd/system/basic.target root/etc/systemd/system/default.target

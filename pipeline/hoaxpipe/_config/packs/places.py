@@ -80,6 +80,9 @@ def _in_system_log(programs: Node, place: Node) -> Iterator[Place]:
     def having(kind: str, **keys: object) -> Place:
         return Place(place.updated(format={"type": kind}, **keys), programs.entries())
 
+    if "paths" in place.entries():  # Syslog has a file for just these programs.
+        yield having(defaults.SYSLOG_FORMAT)
+        return
     yield having(defaults.JOURNAL, type=defaults.JOURNAL)
     for paths in defaults.SYSLOG_FILES:
         # Only the first says that this is the layout. Some systems copy lines to the others' files.

@@ -7,7 +7,9 @@ parameters:
 
 sources:
   log:
-    - programs:
+    # Debian's rsyslog writes its lines here, and not to /var/log/syslog.
+    - paths: [/var/log/haproxy.log]
+      programs: &programs
         # A line about a request begins with the client's address, so none can match. Under systemd,
         # the others come both from stderr, with a level and a pid in front, and through syslog.
         haproxy:
@@ -24,6 +26,7 @@ sources:
               | (?P<refused>Loading\ failure|Failed\ to\ load\ worker)
             )
           - '^(?:\[[A-Z]+\] +(?:\d+/\d+ )?\(\d+\) : )?(?:backend|proxy) ''?(?P<backend>[-\w.:]+)''? has (?P<empty>no server) available!'
+    - programs: *programs
 
 # A new worker takes every server to be up, and logs only those that then fail a check. So trouble
 # that it has not logged again within a minute is over. No line says so, hence the schedules.

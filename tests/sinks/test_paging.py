@@ -105,3 +105,31 @@ def test_a_resolved_body_waits_behind_the_alert_that_it_ends(sh):
         sh.run(stdin=jsonl({"host": "a", "used": 95}, {"host": "a", "used": 5}))
     actions, incidents = zip(*bodies(server), strict=True)
     assert (actions, len(set(incidents))) == (("open", "open", "close"), 1)
+
+
+@pytest.mark.parametrize(
+    "sink",
+    [
+        {"type": "webhook", "style": "slack"},
+        {"type": "webhook", "style": "alertmanager"},
+        {"type": "webhook", "body": {"text": "{text}"}},
+        pytest.param(
+            {"type": "apprise", "urls": [f"pagerduty://{KEY}@{KEY}"]}, marks=pytest.mark.large
+        ),
+    ],
+    ids=["slack", "alertmanager", "body", "pagerduty"],
+)
+def test_an_escalation_and_an_end_by_hand_are_put_in_words(sh, sink):
+    with webhook() as server:
+        url = {"url": server.url} if sink["type"] == "webhook" else {}
+        env = None if url else turned_to(sh, server)
+        sinks = [sink | url | {"after": "30s"}]
+        sh.config(state_dir="state", time={"field": "t"}, monitors=[DISK], sinks=sinks)
+        sh.write("log", jsonl(*({"t": 1772445600 + t, "host": "a", "used": 95} for t in (0, 40))))
+        assert sh.run("log", env=env).status == 0
+        escalation = str(bodies(server)[0])
+        sh.run("resolve", "disk")
+        assert sh.run("log", env=env).status == 0
+    assert "is still open" in escalation and "it began at 2026-03-02T10:00:00Z" in escalation
+    end = "by hand, after 2 violations" if url else "'event_action': 'resolve'"
+    assert end in str(bodies(server)[-1])

@@ -20,6 +20,7 @@ _FIELDS = (
     *("id", "monitor", "verdict", "notice", "cause", "step", "state", "from", "aps", "key", "by"),
     *("since", "values", "limit", "labels", "witness", "incident", "count", "source", "line"),
     *("event", "time", "muted_since", "opened_as", "held_back", "by_monitor", "keys", "missing"),
+    *("open_since", "after", "reduced"),
 )
 _LONGEST_VALUE, _LONGEST_WRITTEN_NUMBER = 4000, 14
 _PLAIN_URL = re.compile(r"https?://[\w.:/?#&=%+,;~-]+", re.ASCII)

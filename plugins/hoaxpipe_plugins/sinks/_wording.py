@@ -11,7 +11,13 @@ _CAUSES = {
     "schedule": "at its scheduled time",
     "start": "before any event",
 }
-_ENDS = {"deadline": "as it has been quiet", "config": "as the config has changed"}
+_ENDS = {
+    "deadline": "as it has been quiet",
+    "config": "as the config has changed",
+    "gone": "as its key is gone",
+    "manual": "by hand",
+    "schedule": "at its scheduled time",
+}
 
 
 def as_json(value: Any, width: int | None = None) -> str:
@@ -59,7 +65,7 @@ def _facts(record: Record) -> str:
         words.append(_CAUSES.get(record["cause"]) or f"at {_place(record)}")
         since = f", open since {_place(record['since'])}" if _began_earlier(record) else ""
         return " ".join(words) + since
-    if record["notice"] == "reminder":
+    if kind(record) != "resolved":  # A reminder or an escalation.
         words.append("is still open")
     else:
         words.append(_ENDS.get(record["cause"]) or f"at {_place(record)}")
@@ -87,6 +93,8 @@ def details(record: Record) -> list[str]:
     lines = [_facts(record)] if record.get("message") else []
     if began := record.get("muted_since"):
         lines.append(f"it began at {began}, while it was muted")
+    if began := record.get("open_since"):
+        lines.append(f"it began at {began}")
     if missing := record.get("missing"):
         lines.append(f"missing: {', '.join(missing)}")
     if labels := record.get("labels"):

@@ -281,3 +281,73 @@ def test_a_night_on_call(sh):
     closed = ["bad", "resolved"]
     assert pages(first) == dict.fromkeys(("x", "noisy", "dead", "s0"), closed)
     assert pages(second) == {"dead": closed}
+
+
+def test_a_log_whose_times_run_ahead_does_not_cut_a_silence_short(sh):
+    follow(sh, HOST | UNTIL_UP, time={"field": "t"})
+    (id,) = sh.run("silence", "host", "--key", "host=a", "--for", "1h").pick("id")
+    sh.append("log", jsonl(*({"host": e, "up": False, "t": time.time() + 7200} for e in "ab")))
+    assert heard(sh, 1) == [("bad", "b")]
+    sh.run("silence", "--end", id)
+    assert heard(sh, 2)[1] == ("bad", "a")
+
+
+def test_a_digest_silences_a_key_that_has_nothing_open(sh):
+    sh.config(state_dir="state", monitors=[HOST], redact={"fields": ["host"]})
+    lines = jsonl(*({"host": f"secret-{n}", "up": False} for n in (1, 2)))
+    one, two = sh.run(sh.write("log", lines)).pick("key")
+    asked = "--key", f"host={one['host']}"
+    assert sh.run("silence", "host", *asked, "--for", "1h").pick("key") == [one]
+    sh.append("log", lines)
+    assert sh.run("log").pick("key") == [two]
+    found = [rows(sh, "silence", "--key", f"host=secret-{n}") for n in (1, 2)]
+    assert list(map(len, found)) == [1, 0]
+
+
+def test_a_repeat_is_inhibited_with_its_incident(sh):
+    rule = HOST | UNTIL_UP | {"inhibited_by": {"monitor": "db", "equal": "site"}}
+    sh.config(monitors=[DB, rule], sinks=[{"type": "log", "when": ["bad", "repeat", "resolved"]}])
+    events = {"site": "x", "db": False, "up": False}, {"up": False}, {"up": True}
+    assert told(sh.run(stdin=jsonl(*({"host": "a"} | e for e in events))).records) == [("bad", "x")]
+
+
+def test_reminders_and_ends_say_when_the_incident_began(sh):
+    rule = HOST | {"incident": {"until": "up", "remind": "1m"}}
+    sh.config(state_dir="state", time={"field": "t"}, monitors=[rule])
+    seen = (0, "a", False), (50, "b", False), (70, "a", True)
+    sh.write("log", jsonl(*({"t": START + t, "host": h, "up": up} for t, h, up in seen)))
+    records = sh.run("log").records
+    sh.config(state_dir="state", time={"field": "t"}, monitors=[HOST])
+    assert pick(records[2:] + sh.run("log").records, "notice", "open_since") == [
+        ("reminder", "2026-03-02T10:00:00Z"),
+        ("resolved", "2026-03-02T10:00:00Z"),
+        ("resolved", "2026-03-02T10:00:50Z"),
+    ]
+
+
+def test_a_body_can_say_since_when_an_escalated_incident_is_open(sh):
+    with webhook() as server:
+        sink = {"type": "webhook", "url": server.url, "after": "1m", "body": ["{open_since}"]}
+        sh.config(time={"field": "t"}, monitors=[HOST | UNTIL_UP], sinks=[sink])
+        sh.run(stdin=jsonl(*({"t": START + t, "host": "a", "up": False} for t in (0, 90))))
+    assert bodies(server) == [["2026-03-02T10:00:00Z"]]
+
+
+@pytest.mark.large
+def test_a_page_that_a_reminder_opened_is_closed_past_the_rate_limit(sh):
+    def write(*seen):
+        sh.append("log", jsonl(*({"t": START + t, "host": h, "up": up} for t, h, up in seen)))
+
+    def notices():
+        return [(r.get("notice"), r.get("key")) for r in bodies(server)]
+
+    with webhook() as server:
+        sink = {"type": "webhook", "url": server.url, "rate_limit": {"records": 1, "per": "500ms"}}
+        rule = HOST | {"incident": {"until": "up", "remind": "1m"}}
+        daemon = follow(sh, rule, sinks=[sink], time={"field": "t", "lateness": "0s"})
+        write((0, "a", False), (1, "b", False), (2, "a", True))
+        until(lambda: ("rate_limited", None) in notices())
+        write((70, "b", True))
+        until(lambda: ("reminder", {"host": "b"}) in notices())
+        assert daemon.stop() == 0
+    assert notices()[-1] == ("resolved", {"host": "b"})

@@ -8,6 +8,7 @@ import pytest
 
 from support.live_page import DISK, Ui, configure, full, log
 from support.processes import ROOT, until
+from support.receivers import bodies, webhook
 
 
 def serve(sh, *events, **keys):
@@ -96,3 +97,40 @@ def test_what_keeps_it_from_starting_is_named(sh):
         ]:
             result = sh.run("ui", "--state-dir", *arguments)
             assert (result.status, cause in result.err) == (2, True), result.err
+
+
+@pytest.mark.large
+def test_a_secret_key_is_shown_and_found_as_the_pager_has_it(sh):
+    monitor = DISK | {"key": ["token", "card"], "message": "{token} {card}"}
+    with webhook() as pager:
+        sinks = [{"type": "log"}, {"type": "webhook", "url": pager.url}]
+        event = {"used": 95, "token": "t0k3n-42", "card": "4111-22"}
+        ui = serve(sh, event, monitors=[monitor], redact={"fields": ["card"]}, sinks=sinks)
+    (page,), state = bodies(pager), ui.state()
+    for row in (state["open"]["incidents"][0]["row"], state["history"]["records"][0]):
+        assert row["key"] == page["key"]
+    assert ui.incidents(terms=[{"field": None, "text": page["key"]["card"][10:18]}])
+    assert sh.run("resolve", "disk", "--key", f"token={page['key']['token']}").status == 0
+
+
+@pytest.mark.large
+def test_it_goes_by_the_names_and_sinks_of_the_present_config(sh):
+    kept = {"type": "log", "name": "kept"}
+    ui = serve(sh, *full("db1"), sinks=[kept, {"type": "log", "path": "out", "name": "removed"}])
+    configure(sh, [DISK | {"name": "storage"}], sinks=[kept])
+    sh.daemon()
+    until(lambda: ui.incidents(terms=[{"field": None, "text": "storage"}]))
+    assert [each["sink"] for each in ui.state()["status"] if each["kind"] == "queue"] == ["kept"]
+
+
+@pytest.mark.large
+def test_an_incident_whose_alert_is_no_longer_recent_still_has_its_start(sh):
+    noise = {"name": "noise", "expect": "not noise"}
+    configure(sh, [DISK, noise])
+    log(sh, *full("db1"), *[{"noise": True}] * 2000, {"host": "db1", "used": 1})
+    sh.daemon().wait_for(2002)
+    history = Ui(sh).state()["history"]
+    assert [each["kind"] for each in history["records"] if each["monitor"] == "disk"] == [
+        "resolved"
+    ]
+    assert history["incidents"][0]["start"] <= history["incidents"][0]["end"]

@@ -46,6 +46,9 @@ class Alerts:
     def add(self, record: Record, signals: Signals, at: At, evidence: Evidence) -> None:
         """Completes a record that has its id, and gives it to the recorder if a sink wants it."""
         recorder, spec, verdict = self._recorder, signals.spec, record.get("verdict")
+        if "incident" in record:  # A reminder or an end, which has its alert's words.
+            recorder.pending.append(record | (evidence.fields or {}))
+            return
         value_of = self._template_values(record, at, evidence)
         is_secret = partial(self._is_secret, spec, at, value_of)
         if spec.message and verdict:
@@ -58,12 +61,14 @@ class Alerts:
             deciding = quote_of(recorder.batch, at) if isinstance(at, int) else None
             record["witness"] = witness(evidence, deciding, spec.witness, recorder.show_time)
             recorder.room -= sum(len(each["text"]) for each in record["witness"])
-        time, incidents = recorder.time_at(at), None
+        time, incidents, mutes = recorder.time_at(at), None, self.mutes[spec.name]
         if spec.incident and verdict == "bad":
             group, incidents = self._group(record, spec, at, evidence), self.incidents[spec.name]
             record |= {"by": group} if spec.incident.by else {}
-            record = incidents.take(record, group, time)
-        if verdict and (mutes := self.mutes[spec.name]) and mutes.until(record, time) is not None:
+            record, is_muted = incidents.take(record, group, time)
+        else:
+            is_muted = bool(verdict and mutes) and mutes.until(record, time) is not None
+        if is_muted:
             signals.counts[verdict] -= 1
             signals.counts["repeat"] -= record.get("notice") == "repeat"
             signals.counts["muted"] += 1

@@ -12,16 +12,20 @@ from itertools import takewhile
 from math import inf
 from typing import Any, Literal
 
+from msgspec.structs import replace
+
 from hoaxpipe._alerts.mutes import ByFields, Mutes
 from hoaxpipe._base.accents import composed
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.values import identity
+from hoaxpipe._config.triggers import Trigger
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.instances import Instance, Instances
 from hoaxpipe._engine.keys import key_fields, key_of
 from hoaxpipe._engine.records import At, Recorder, as_notice
-from hoaxpipe._engine.signals import HALTED, Signals
+from hoaxpipe._engine.signals import HALTED, Signal, Signals
 from hoaxpipe._engine.timers import Alarm, Moment, Timers
+from hoaxpipe._engine.witness import Evidence
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.sources import SOURCES, sources_of
 
@@ -49,6 +53,11 @@ class Incident(Instance):
 def _about(first: Record, count: int) -> Record:
     carried = {name: first[name] for name in _COPIED_FROM_FIRST if name in first}
     return carried | {"incident": first["id"], "count": count} | _drawing_on(first)
+
+
+def start_of(first: Record) -> Record:
+    """For an incident's reminders and its end. Their ids do not cover it."""
+    return {"open_since": first["time"]} if first.get("time") else {}
 
 
 def _drawing_on(*records: Record) -> Record:
@@ -96,8 +105,8 @@ class Incidents:
         self._place, self._agenda = place, agenda
         self._timers, self._rank = timers, timers.register(self.close)
         self._alarm_rank = timers.register(self._ring)
-        self._resolved = (signals.signal("resolved", HALTED),)
-        self._reminder = (signals.signal("reminder", HALTED),)
+        self._resolved = self._signal("resolved")
+        self._reminder = self._signal("reminder")
         self._spellings: dict[Hashable, list[Hashable]] = {}
         """The keys of stored incidents that differ only in their accents. They end together."""
         self._last_number: float = 0
@@ -105,7 +114,15 @@ class Incidents:
     def report_every_end(self) -> None:
         """Even if no sink wants them now, since one may have heard of the incident before."""
         self._signals.also_make("resolved")
-        self._resolved = (self._signals.signal("resolved", HALTED),)
+        self._resolved = self._signal("resolved")
+
+    def _signal(self, notice: Trigger) -> Signal:
+        return replace(self._signals.signal(notice, HALTED), alerts=self._signals)
+
+    def _notify(self, signal: Signal, incident: Incident, at: At, **details: str) -> None:
+        """The start goes as evidence, which `Alerts` adds once the id is made."""
+        about = _about(incident.first, incident.count) | details
+        self._recorder.report((signal,), at, about, Evidence(fields=start_of(incident.first)))
 
     def inhibit(self, equal: Sequence[str], muted: "Incidents | None") -> ByFields:
         """Returns its own incidents by those fields."""
@@ -134,8 +151,11 @@ class Incidents:
         self._count(incident, time)
         return True
 
-    def take(self, violation: Record, group: Mapping[str, Any], time: int | None) -> Record:
-        """Adds the violation to its incident. Returns it, as a `repeat` unless it is the first."""
+    def take(
+        self, violation: Record, group: Mapping[str, Any], time: int | None
+    ) -> tuple[Record, bool]:
+        """Adds the violation to its incident. Returns it, as a `repeat` unless it is the first,
+        and whether it is muted. A repeat is muted with its incident, whatever fields it has."""
         if (incident := self.open.by_key.get(key := self._key_of(group))) is None:
             self._last_number += 1
             incident = Incident(key, None, self._last_number, first=violation, began=time)
@@ -148,10 +168,11 @@ class Incidents:
         first = incident.first
         violation["incident"] = first["id"]
         if incident.count == 1:
-            return violation.copy()
+            return violation.copy(), incident.reported is False
         # With labels of its own, it would be another alert to a receiver, and never be resolved.
         same = {name: first[name] for name in ("labels", "opened_as") if name in first}
-        return as_notice(violation, "repeat") | same | _drawing_on(first, violation)
+        is_muted = incident.reported is False or self._muted_until(incident, time) is not None
+        return as_notice(violation, "repeat") | same | _drawing_on(first, violation), is_muted
 
     def _add(self, incident: Incident) -> None:
         self.open.by_key[incident.key] = incident
@@ -213,7 +234,7 @@ class Incidents:
         if is_reminded and put_off is None:
             incident.reported = time
             self.open.touch(incident)
-            self._recorder.report(self._reminder, at, _about(incident.first, incident.count))
+            self._notify(self._reminder, incident, at)
         if self._escalation_due(incident) <= time:
             incident.escalations = bisect_right(self._delays, time - (incident.began or 0))
             after = self._delays[incident.escalations - 1] / SECOND
@@ -281,8 +302,7 @@ class Incidents:
                 if not own.like(incident.first):  # Later, as they may be about to close too.
                     self._agenda.append((0, muted.review, list(theirs.like(incident.first))))
             if incident.reported is not False:
-                about = _about(incident.first, incident.count) | details
-                self._recorder.report(self._resolved, at, about)
+                self._notify(self._resolved, incident, at, **details)
 
     def changes(self) -> Mapping[str, Any]:
         return {

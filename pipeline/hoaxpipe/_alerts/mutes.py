@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Sequence
 from math import inf
+from time import time_ns
 
 from hoaxpipe._base.values import field_getter, identity
 from hoaxpipe._engine.mutes import Mute
@@ -59,9 +60,13 @@ class Mutes:
         is infinite if no time will end it."""
         if any(each.like(record) for each in self.inhibitors):
             return inf
-        spans = [each for each in (*self._configured, *self.silences) if each.covers(record)]
+        silences = [each for each in self.silences if each.covers(record)]
+        spans = [each for each in self._configured if each.covers(record)] + silences
         if not spans or time is None:
             return inf if spans else None
         ends = (each.end_at(self._clock.stamp_of(time)) for each in spans)
         end = max((each for each in ends if each is not None), default=None)
-        return None if end is None else max(time + 1, self._clock.time_of(end))
+        if end is not None:
+            return max(time + 1, self._clock.time_of(end))
+        # A log whose times run ahead does not cut a silence short.
+        return inf if any(each.end_at(time_ns()) for each in silences) else None

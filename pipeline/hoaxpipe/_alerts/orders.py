@@ -14,6 +14,7 @@ from hoaxpipe._alerts.alerts import Alerts
 from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._engine.mutes import Mute
 from hoaxpipe._engine.timers import Moment
+from hoaxpipe._secrets.redaction import Digests
 
 SILENCE = "silence "
 """With its id, the key of a `Silence`. None ends it."""
@@ -37,9 +38,9 @@ class Silence(Struct):
     def has_monitor(self, name: str) -> bool:
         return is_called(name, self.monitor)
 
-    def mute(self) -> Mute:
+    def mute(self, digests: Digests) -> Mute:
         # It has no start, since it is also meant for what was written and is not yet read.
-        return Mute({}, self.key, -inf, self.until)
+        return Mute({}, self.key, -inf, self.until, digests)
 
 
 def silences_in(entries: Entries) -> Iterator[tuple[str, Silence]]:
@@ -56,8 +57,8 @@ def checked(entries: Any) -> dict[str, Any]:
 
 
 class Orders:
-    def __init__(self, alerts: Alerts, former_names: Mapping[str, str]) -> None:
-        self._alerts, self._former_names = alerts, former_names
+    def __init__(self, alerts: Alerts, former_names: Mapping[str, str], digests: Digests) -> None:
+        self._alerts, self._former_names, self._digests = alerts, former_names, digests
         self._silences: dict[str, Silence] = {}
         self._to_resolve: set[str] = set()
         self._unsaved: dict[str, Any] = {}
@@ -77,7 +78,8 @@ class Orders:
         self._silences.update(silences_in(entries))
         self._to_resolve |= {name for name, _ in entries if name.startswith(RESOLVE)}
         for name, mutes in self._alerts.mutes.items():
-            mutes.silences = [e.mute() for e in self._silences.values() if e.has_monitor(name)]
+            own = (each for each in self._silences.values() if each.has_monitor(name))
+            mutes.silences = [each.mute(self._digests) for each in own]
 
     def resolve(self, at: Moment) -> None:
         """Closes the incidents that have been asked for."""

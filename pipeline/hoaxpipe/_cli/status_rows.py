@@ -14,7 +14,7 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._base.storable import unpack
-from hoaxpipe._engine.mutes import Mute, group_of, has_key
+from hoaxpipe._engine.mutes import Mute, group_of, has_key, is_digest
 from hoaxpipe._engine.rules import journal
 from hoaxpipe._engine.rules.obligations import members
 from hoaxpipe._engine.signals import HALTED
@@ -45,10 +45,13 @@ class Selection(Struct, frozen=True):
 
 
 def redacted(row: Fields, redactor: redaction.Redactor) -> Fields:
-    """A redactor takes `since` for a place in a log, but that of a silence is a time."""
-    if row.get("kind") != "silence":
-        return redactor.record(row)
-    return redactor.record(row | {"since": None}) | {"since": row["since"]}
+    """It may have been redacted before, and a digest in its key must stay what it is."""
+    keys = {name: row[name] for name in ("key", "by") if isinstance(row.get(name), dict)}
+    plain = {name: {f: v for f, v in key.items() if not is_digest(v)} for name, key in keys.items()}
+    # A redactor takes `since` for a place in a log, but that of a silence is a time.
+    kept = {"since": row["since"]} if row.get("kind") == "silence" else {}
+    shown = redactor.record(row | plain | dict.fromkeys(kept))
+    return shown | kept | {name: key | shown[name] for name, key in keys.items()}
 
 
 class Status:
@@ -60,6 +63,8 @@ class Status:
         """By monitor, the fields that tell its alerts apart."""
         self._now, self._show = self._clock()
         self._redactor = redaction.stored_redactor(store.entries(REDACTION))
+        self.digests = redaction.Digests()
+        redaction.Settings(None, self.digests).restore(store.entries(REDACTION))
         self._orders = dict(store.entries(ORDERS))
         silences = sorted(silences_in(self._orders.items()), key=lambda each: each[1].since)
         self._silences = {id: each for id, each in silences if each.until > time.time_ns()}
@@ -115,16 +120,11 @@ class Status:
         return RESOLVE + incident in self._orders
 
     def silences_of(self, monitor: str) -> dict[str, Mute]:
-        return {id: e.mute() for id, e in self._silences.items() if e.has_monitor(monitor)}
+        own = {id: each for id, each in self._silences.items() if each.has_monitor(monitor)}
+        return {id: each.mute(self.digests) for id, each in own.items()}
 
     def _selected(self, rows: Iterable[Fields]) -> list[Fields]:
-        """A key may be given as it is, or as it is shown."""
-        key = self._selection.key
-        return [
-            row
-            for row in rows
-            if has_key(row["key"], key) or (self._redactor and has_key(self.shown(row)["key"], key))
-        ]
+        return [row for row in rows if has_key(row["key"], self._selection.key, self.digests)]
 
     def silences(self) -> Iterator[Fields]:
         asked = self._selection.key
@@ -133,7 +133,11 @@ class Status:
                 map(each.has_monitor, self.monitors())
             )
             shared = {name: value for name, value in each.key.items() if name in asked}
-            if has_monitor and has_key(asked, shared):
+            # Either of them may have a digest.
+            is_asked = has_key(asked, shared, self.digests) or has_key(
+                shared, {name: asked[name] for name in shared}, self.digests
+            )
+            if has_monitor and is_asked:
                 yield self.silence_row(id, each)
 
     def silence_row(self, id: str, silence: Silence) -> Fields:

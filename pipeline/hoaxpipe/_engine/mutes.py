@@ -1,10 +1,11 @@
 """Spans of time in which verdicts are kept quiet."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta, tzinfo
 from math import inf
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from hoaxpipe._base.cron import Cron
 from hoaxpipe._base.durations import HOUR
@@ -12,8 +13,11 @@ from hoaxpipe._base.stamps import to_datetime, to_stamp
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.values import identity
 from hoaxpipe._plugin.sinks import Record
+from hoaxpipe._secrets.redaction import Digests
 
 Texts: TypeAlias = Mapping[str, str]
+
+_DIGEST = re.compile(r"\[redacted:[0-9a-f]+\]")
 
 
 def group_of(record: Record) -> Record:
@@ -21,24 +25,34 @@ def group_of(record: Record) -> Record:
     return record.get("by") or record.get("key") or {}
 
 
-def has_key(key: Record, wanted: Texts) -> bool:
-    """`wanted` is as someone has typed it."""
-    return all(
-        name in key and (as_words(key[name]) == text or identity(key[name]) == identity(text))
-        for name, text in wanted.items()
-    )
+def is_digest(value: Any) -> bool:
+    return isinstance(value, str) and bool(_DIGEST.fullmatch(value))
+
+
+def has_key(key: Record, wanted: Texts, digests: Digests | None = None) -> bool:
+    """`wanted` is as someone has typed it, which for a secret may be the digest from an alert."""
+
+    def is_meant(value: Any, text: str) -> bool:
+        if as_words(value) == text or identity(value) == identity(text):
+            return True
+        return digests is not None and is_digest(text) and digests.of(value) == text
+
+    return all(name in key and is_meant(key[name], text) for name, text in wanted.items())
 
 
 class Mute:
     """One span, or one that begins at each instant of a cron line. It includes its start and not
     its end. Both are stamps."""
 
-    def __init__(self, labels: Texts, key: Texts, start: float, end: float) -> None:
+    def __init__(
+        self, labels: Texts, key: Texts, start: float, end: float, digests: Digests | None = None
+    ) -> None:
         self._labels, self._key, self._start, self._end = labels, key, start, end
+        self._digests = digests
 
     def covers(self, record: Record) -> bool:
         has_labels = self._labels.items() <= record.get("labels", {}).items()
-        return has_labels and has_key(group_of(record), self._key)
+        return has_labels and has_key(group_of(record), self._key, self._digests)
 
     def end_at(self, stamp: int) -> int | None:
         """The end of the span that contains this stamp, if one does."""

@@ -60,7 +60,7 @@ class Pipeline:
         self.clock = clock = self.sequencer.clock
         self.catalogue = Catalogue(program.specs, [e.entry.node.plain() for e in program.monitors])
         self.shard = new_shard(program, clock)
-        self.orders = Orders(self.shard.alerts, self.catalogue.former_names)
+        self.orders = Orders(self.shard.alerts, self.catalogue.former_names, program.digests)
         self._activity = Activity(self.shard, clock) if program.context.durable else None
         if self._activity:
             self.shard.on_batch = self._activity.see

@@ -9,6 +9,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from hoaxpipe._alerts.incidents import start_of
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError, reason
 from hoaxpipe._base.text import counted
@@ -183,8 +184,11 @@ class Run:
     def _resolve_incidents_in(self, dropped: list[str]) -> None:
         job = self.job
         for name in (each for each in dropped if each.startswith(INCIDENTS)):
-            monitor, saved = name.removeprefix(INCIDENTS), self._checkpointer.database.entries(name)
-            records = job.pipeline.shard.resolve_dropped(monitor, saved, job.pipeline.steps)
+            monitor = name.removeprefix(INCIDENTS)
+            saved = dict(self._checkpointer.database.entries(name))
+            records = job.pipeline.shard.resolve_dropped(monitor, saved.items(), job.pipeline.steps)
+            for each in (each for each in records if each.get("incident") in saved):
+                each.update(start_of(saved[each["incident"]][0]))
             self._send(records)
             if records:
                 incidents = counted(len(records), "open incident")

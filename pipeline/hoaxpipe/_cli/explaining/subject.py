@@ -9,13 +9,12 @@ from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._base.values import Event, field_getter
 from hoaxpipe._compile.program import Program
-from hoaxpipe._engine.mutes import has_key
+from hoaxpipe._engine.mutes import has_key, is_digest
 from hoaxpipe._engine.specs import Hook, RuleSpec, Spec
 
 _ALL_IT_DOES = Hook(
     frozenset(("good", "bad", "ugly", "step", "evicted", "repeat", "resolved", "reminder", "muted"))
 )
-_DIGEST = "[redacted:"
 _FEW = 10
 
 
@@ -31,19 +30,13 @@ class Subject:
         if self.others and not (isinstance(self.spec, RuleSpec) and not self.spec.schedule):
             key = f"the key {' and '.join(self.fields)}" if self.fields else "no key"
             raise HoaxpipeError(f"{self.name} has {key}, so --key cannot be {min(self.others)}")
-        self.has_digest = has_digest = any(each.startswith(_DIGEST) for each in wanted.values())
+        self.has_digest = has_digest = any(map(is_digest, wanted.values()))
         if has_digest and not program.digests.is_given:
             raise HoaxpipeError(
                 "without redact.secret, a digest is a daemon's own; give --key the value itself"
             )
-        self.has = self._has_digests if has_digest else has_key
+        self.has = partial(has_key, digests=program.digests)
         self.is_key = partial(self.has, wanted=self.key)
-
-    def _has_digests(self, key: Event, wanted: Mapping[str, str]) -> bool:
-        return all(
-            has_key(key, {field: text}) or self.program.digests.of(key.get(field)) == text
-            for field, text in wanted.items()
-        )
 
     def has_others(self, event: Event, values: Event) -> bool:
         found = {n: values[n] if n in values else field_getter(n)(event) for n in self.others}

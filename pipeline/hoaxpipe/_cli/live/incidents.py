@@ -21,6 +21,7 @@ from hoaxpipe._state.owners import INCIDENTS
 _SECONDS_TO_SEARCH = 0.5
 # Text of this kind is the same in a row as in the JSON that the row is made from.
 _PLAIN = re.compile(r"[a-z0-9_.@/-]+")
+_MAY_BE_OF_DIGEST = re.compile(r"[0-9a-f]{6,16}")
 
 
 class Term(Struct, frozen=True):
@@ -126,7 +127,9 @@ class OpenIncidents:
         if not query.terms:
             return found, False
         for word in _plain_words(query.terms):
-            found = [each for each in found if word in each.stored.lower()]
+            # What is stored may have a monitor's former name.
+            named = {name for name in self._by_monitor if word.decode() in name.lower()}
+            found = [e for e in found if e.monitor in named or word in e.stored.lower()]
         # Rows are searched, and not what is stored, or the count would give a secret away.
         matching, is_partial, deadline = [], False, time.monotonic() + _SECONDS_TO_SEARCH
         tests = [_test_for(term) for term in query.terms]
@@ -151,7 +154,7 @@ class OpenIncidents:
 def _plain_words(terms: Iterable[Term]) -> list[bytes]:
     """What the stored form of a match must have in it."""
     words = (each.text.lower() for each in terms)
-    return [each.encode() for each in words if _PLAIN.fullmatch(each)]
+    return [e.encode() for e in words if _PLAIN.fullmatch(e) and not _MAY_BE_OF_DIGEST.fullmatch(e)]
 
 
 def _text_of(row: Row) -> str:

@@ -95,6 +95,7 @@ class Mirror:
             overview, redaction = list(status.overview()), list(database.encoded_entries(REDACTION))
             if redaction != self._redaction:
                 self._redaction, self._recent, self._scanned_at = redaction, {}, 0.0
+                self._well_known.use_digests(status.digests)
                 self._open.forget_rows()
             # A silence may end while nothing is written.
             silence_ids = [each["id"] for each in overview if each["kind"] == "silence"]

@@ -3,7 +3,7 @@
 from hoaxpipe._cli.status_rows import redacted
 from hoaxpipe._config.model import Config
 from hoaxpipe._plugin.sinks import Record
-from hoaxpipe._secrets.redaction import Redactor
+from hoaxpipe._secrets.redaction import Digests, Redactor
 from hoaxpipe._secrets.scrubbing import REDACTED
 
 
@@ -11,6 +11,11 @@ class WellKnown:
     def __init__(self, config: Config | None) -> None:
         is_off = config and config.redact and not config.redact.well_known
         self._redactor = None if is_off else Redactor.of_well_known()
+
+    def use_digests(self, digests: Digests) -> None:
+        """Those of a daemon, so that a key is the same on the page as in its alerts."""
+        if self._redactor:
+            self._redactor.digests = digests
 
     def without_secrets(self, record: Record) -> Record:
         if not self._redactor:

@@ -79,7 +79,7 @@ def _flattened(event: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _notes(record: Record) -> list[str]:
-    causes = _ENDS if "count" in record else _CAUSES
+    causes = _ENDS if "count" in record and "verdict" not in record else _CAUSES
     notes = [causes.get(str(record.get("cause")), "")]
     if "muted_since" in record:
         notes.append("reported late, as it was muted")
@@ -169,5 +169,7 @@ class History:
         elif row.kind == "resolved":
             incident.is_resolved, incident.end = True, row.time
             incident.ending = _ENDS.get(str(record.get("cause")), "")
+        if incident.start is None:
+            incident.start = milliseconds(record.get("open_since"))
         told = count if isinstance(count := record.get("count"), int) else 0
         incident.count = max(incident.count, told, 1 + self._repeats.get(incident.id, 0))

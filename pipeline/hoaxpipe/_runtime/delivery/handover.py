@@ -78,7 +78,7 @@ def _places(heirs: list[Destination], hidden: set[str], aside: str, data: bytes)
 def note_orphans(
     database: "Database", backlogs: dict[str, int], served: Collection[str]
 ) -> dict[str, Backlog]:
-    """Warns of the queues that no sink takes, and returns them."""
+    """Warns of the queues that no sink takes, and returns them. An empty one is forgotten."""
     errors, noted = database.notes(ERRORS), database.notes(ORPHANS)
     orphans = {
         name: Backlog(records, errors.get(name), is_orphaned=True)
@@ -86,9 +86,10 @@ def note_orphans(
         if name not in served
     }
     changes = {name: True if name in orphans else None for name in noted.keys() ^ orphans.keys()}
-    outdated = dict.fromkeys(errors.keys() - orphans.keys() - set(served))
-    if changes or outdated:
-        database.note({ORPHANS: changes, ERRORS: outdated})
+    in_use = {*orphans, *served}
+    outdated = {e: dict.fromkeys(database.notes(e).keys() - in_use) for e in (ERRORS, TERMS)}
+    if changes or any(outdated.values()):
+        database.note({ORPHANS: changes, **outdated})
     for name, backlog in orphans.items():
         waiting, sink = counted(backlog.records, "record"), name.removesuffix(_ASIDE)
         if name == sink:

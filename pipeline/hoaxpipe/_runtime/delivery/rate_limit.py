@@ -1,6 +1,7 @@
 """Says how many records a sink may be sent now, and which pass in any case."""
 
 import time
+from collections.abc import Iterable
 
 from hoaxpipe._config.model import RateLimit
 from hoaxpipe._plugin.sinks import Record
@@ -26,8 +27,13 @@ class Allowance:
     def seconds_left(self) -> float:
         return self._period_end - time.monotonic()
 
+    def note_sent(self, records: Iterable[Record]) -> None:
+        """A reminder or a repeat opens a page as well as the alert that was held back."""
+        if self._held_back_incidents:
+            self._held_back_incidents.difference_update(each.get("incident") for each in records)
+
     def must_pass(self, record: Record) -> bool:
-        """A `resolved` notice passes the limit if the sink got the incident's alert."""
+        """A `resolved` notice passes the limit if the sink has heard of the incident."""
         incident, held_back = record.get("incident"), self._held_back_incidents
         if record.get("notice") == "resolved":
             was_alerted = incident not in held_back

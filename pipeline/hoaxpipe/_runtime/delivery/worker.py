@@ -116,6 +116,8 @@ class Worker(threading.Thread):
             self._report_held_back(self._allowance)
             return True
         records: Sequence[Record] = self._read(rows)
+        if self._allowance:
+            self._allowance.note_sent(records)
         if self._resumed:
             records = self.retries.run(lambda: self._sink.undelivered(records))
             # If all were delivered before the crash, so may the next have been.

@@ -21,7 +21,7 @@ from hoaxpipe._secrets.sources import SOURCES, UNSEARCHED, Source, name_of, sour
 # Any other field of a record is searched, so that a new one cannot be forgotten.
 _NEVER_SECRET = {
     *("kind", "due", "id", "monitor", "verdict", "notice", "cause", "step", "state", "line"),
-    *("time", "incident", "missing", "opened_as", "limit"),
+    *("time", "open_since", "muted_since", "incident", "missing", "opened_as", "limit"),
 }
 
 

@@ -7,7 +7,6 @@ back.
 
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import takewhile
 from math import inf
 from typing import Any, Literal
@@ -22,10 +21,12 @@ from hoaxpipe._config.triggers import Trigger
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.instances import Instance, Instances
 from hoaxpipe._engine.keys import key_fields, key_of
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.records import At, Recorder, as_notice
 from hoaxpipe._engine.signals import HALTED, Signal, Signals
-from hoaxpipe._engine.timers import Alarm, Moment, Timers
+from hoaxpipe._engine.timers import Alarm, Opened, Timers
 from hoaxpipe._engine.witness import Evidence
+from hoaxpipe._language.terms import FALSE
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.sources import SOURCES, sources_of
 
@@ -34,20 +35,25 @@ _MOST_REMINDERS = 100
 """For one incident in one leap of the clock."""
 
 
-@dataclass(slots=True, eq=False)
 class Incident(Instance):
     """Here `opened` is a serial number within the monitor, not a step."""
 
-    first: Record = field(default_factory=dict)
-    count: int = 0
-    latest: int | None = None
-    reported: int | Literal[False] | None = False
-    began: int | None = None
-    escalations: int = 0
-    """How many it has had in this run. No sink gets one twice, so it need not be stored."""
-    due: int | None = None
-    alarm: Alarm | None = None
-    """Set for its next reminder or escalation, or for the end of the mute that keeps it back."""
+    __slots__ = ("alarm", "began", "count", "due", "escalations", "first", "latest", "reported")
+
+    def __init__(
+        self, key: Hashable, number: Opened, first: Record, began: int | None = None
+    ) -> None:
+        super().__init__(key, None, number)
+        self.first = first
+        self.count = 0
+        self.latest: int | None = None
+        self.reported: int | Literal[False] | None = False
+        self.began = began
+        self.escalations = 0
+        """How many it has had in this run. No sink gets one twice, so it need not be stored."""
+        self.due: int | None = None
+        self.alarm: Alarm | None = None
+        """Set for its next reminder or escalation, or for the end of a mute that holds it."""
 
 
 def _about(first: Record, count: int) -> Record:
@@ -143,9 +149,18 @@ class Incidents:
         key: Hashable = key_of(values[0] if len(values) == 1 else values)
         return key
 
+    @property
+    def ends_by_time_alone(self) -> bool:
+        """If so, nothing else that an event causes can change whether its violation is a repeat."""
+        acts = any(each.action for each in self.spec.hooks)
+        return self.until is FALSE and not (self.by or acts)
+
     def absorbs(self, group: Mapping[str, Any], time: int | None) -> bool:
         """If the violation is a repeat that no sink wants, counts it and returns True."""
-        incident = self.open.by_key.get(self._key_of(group))
+        return self.absorbs_at(self._key_of(group), time)
+
+    def absorbs_at(self, key: Hashable, time: int | None) -> bool:
+        incident = self.open.by_key.get(key)
         if incident is None or "repeat" in self._signals.wanted or self._mutes:
             return False
         self._count(incident, time)
@@ -158,7 +173,7 @@ class Incidents:
         and whether it is muted. A repeat is muted with its incident, whatever fields it has."""
         if (incident := self.open.by_key.get(key := self._key_of(group))) is None:
             self._last_number += 1
-            incident = Incident(key, None, self._last_number, first=violation, began=time)
+            incident = Incident(key, self._last_number, violation, time)
             self._add(incident)
             if (due := self._muted_until(incident, time)) is None:
                 incident.reported = time
@@ -327,7 +342,9 @@ class Incidents:
                 key = written
             taken.add(key)
             first = _renamed(first, self.spec.name)
-            incident = Incident(key, None, number, True, first, count, latest, reported, began)
+            incident = Incident(key, number, first, began)
+            incident.count, incident.latest, incident.reported = count, latest, reported
+            incident.stored = True
             self._add(incident)
             if self._quiet:  # If `latest` is unknown, `quiet` counts from the clock's start.
                 self._timers.set(self._rank, incident, (latest or 0) + self._quiet)

@@ -5,8 +5,8 @@ from math import inf
 from time import time_ns
 
 from hoaxpipe._base.values import field_getter, identity
+from hoaxpipe._engine.moments import ClockView
 from hoaxpipe._engine.mutes import Mute
-from hoaxpipe._engine.timers import ClockView
 from hoaxpipe._plugin.sinks import Record
 
 

@@ -12,8 +12,8 @@ from msgspec import Struct, convert, to_builtins
 
 from hoaxpipe._alerts.alerts import Alerts
 from hoaxpipe._base.monitor_names import is_called
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.mutes import Mute
-from hoaxpipe._engine.timers import Moment
 from hoaxpipe._secrets.redaction import Digests
 
 SILENCE = "silence "

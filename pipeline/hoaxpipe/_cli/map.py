@@ -12,8 +12,8 @@ from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.loading import builtin_config
 from hoaxpipe._config.model import Config
+from hoaxpipe._engine.moments import ClockView
 from hoaxpipe._engine.specs import RuleSpec
-from hoaxpipe._engine.timers import ClockView
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.mistakes import Mistakes
 from hoaxpipe._runtime.run import Run

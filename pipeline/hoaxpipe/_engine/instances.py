@@ -4,36 +4,41 @@ Every operation takes constant amortised time, and memory follows the keys that 
 """
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
 from itertools import islice, takewhile
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
-from hoaxpipe._engine.timers import Unordered
+from mypy_extensions import mypyc_attr
+
+from hoaxpipe._engine.timers import Opened, Unordered
 
 AGE = attrgetter("opened")
 
 
-@dataclass(slots=True, eq=False)
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Instance(Unordered):
-    key: Any
-    """The identity of its one key field, or a tuple of those of all."""
-    raw_key: Any
-    """The key's values as they were written in the opening event."""
-    opened: float
-    """The step of that event, or a number between two steps for an instant."""
-    stored: bool = False
-    """Whether the last checkpoint holds it as it is now."""
+    __slots__ = ("key", "opened", "raw_key", "stored")
+
+    def __init__(self, key: Any, raw_key: Any, opened: Opened, stored: bool = False) -> None:
+        self.key = key
+        """The identity of its one key field, or a tuple of those of all."""
+        self.raw_key = raw_key
+        """The key's values as they were written in the opening event."""
+        self.opened = opened
+        """The step of that event, or a number between two steps for an instant."""
+        self.stored = stored
+        """Whether the last checkpoint holds it as it is now."""
 
 
 Held = TypeVar("Held", bound=Instance)
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Instances(Generic[Held]):
     def __init__(self) -> None:
         self.by_key: dict[Hashable, Held] = {}
         """Oldest first."""
-        self.checkpointed: float = 0
+        self.checkpointed: Opened = 0
         """Instances that were opened after this step are in no checkpoint."""
         self._outdated: list[Held] = []
         self._oldest: list[Held] = []

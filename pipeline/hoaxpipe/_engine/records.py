@@ -10,12 +10,13 @@ from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.seconds import since_1970
 from hoaxpipe._base.stamps import to_datetime
 from hoaxpipe._base.values import Event, field_getter
+from hoaxpipe._engine.line_maker import LineMaker
+from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.poison import poison_cause
 from hoaxpipe._engine.reduced import reduced
 from hoaxpipe._engine.signals import Signal, Signals
 from hoaxpipe._engine.specs import MonitorSpec
-from hoaxpipe._engine.timers import ClockView, Moment
-from hoaxpipe._engine.witness import Evidence, line_maker, mark_of, source_of, sources_in
+from hoaxpipe._engine.witness import Evidence, mark_of, source_of, sources_in
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.redaction import Redactor
 from hoaxpipe._secrets.sources import SOURCES, WithSources, sources_of
@@ -92,7 +93,7 @@ class Recorder:
         """Indices are into this batch from now on."""
         self.batch = batch
         self.steps: Sequence[int] = list(batch.steps)  # Indexing a range makes a new number.
-        self.line_at = line_maker(batch, self.steps)
+        self.line_at = LineMaker(batch, self.steps).line_at
 
     def time_at(self, at: At) -> int | None:
         if isinstance(at, Moment):

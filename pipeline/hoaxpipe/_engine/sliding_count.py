@@ -14,11 +14,11 @@ class SlidingCount:
 
     def __init__(self, window: int, most: float = inf) -> None:
         self._window, self._most = window, most
-        self._count = Count(None, None, 0, bounds=Bounds(Count, window))
+        self._count = Count(None, None, 0, Bounds(Count, window))
 
     def add(self, now: int) -> int:
         """Returns the count."""
-        if (count := self._count.add(now - self._window, now, 1, None)) > self._most:
+        if (count := self._count.add(now, 1, None)) > self._most:
             self._count.drop_until(self._count.first + 1)
         return int(min(count, self._most))
 

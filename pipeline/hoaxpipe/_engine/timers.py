@@ -1,11 +1,12 @@
 """One heap for all timers: deadlines, the windows of `later`, `forget`, schedules and incidents."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from heapq import heapify, heappop, heappush, heapreplace
 from typing import Any, Protocol, TypeAlias
 
-from msgspec import Struct
+from mypy_extensions import mypyc_attr
+
+from hoaxpipe._engine.moments import Moment
 
 FAR_FUTURE = 2**62 - 1
 """`earliest` when no timer is set. Times past it, in 2116, only cause needless checks."""
@@ -13,56 +14,35 @@ FAR_FUTURE = 2**62 - 1
 _SLACK = 1024
 
 
-class Moment(Struct, frozen=True):
-    """A step that no event causes."""
-
-    cause: str
-    step: int
-    time: int | None
-    instant: int | None = None
-    """For a schedule: the stamp of the instant."""
-    fields: dict[str, Any] | None = None
-    """For a schedule: the fields of the key that is asked about."""
+Opened: TypeAlias = int | float
+"""A step, or for an instant a number between two. Compiled, a plain `float` would round an int."""
 
 
-class ClockView(Protocol):
-    """Converts the clock's times to stamps and to text. The runtime's clocks implement it."""
-
-    show: Callable[[int], str] | None
-
-    @property
-    def now(self) -> int | None: ...
-
-    def present(self) -> int | None:
-        """The time that a live log has by now, however far behind the monitors are."""
-
-    def deadline_mark(self) -> int | None: ...
-    def stamp_of(self, time: int) -> int: ...
-    def time_of(self, stamp: int) -> int: ...
-    def since_1970(self, time: int) -> int: ...
-
-
-@dataclass(slots=True, eq=False)
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Unordered:
     """Lets the heap compare two items that tie in all else."""
+
+    __slots__ = ()
 
     def __lt__(self, other: object) -> bool:
         return False
 
 
 class Timed(Protocol):
-    opened: float
+    opened: Opened
     due: int | None
     """Setting it to None cancels the timer."""
 
 
-@dataclass(slots=True, eq=False)
 class Alarm(Unordered):
     """A timer for something that has no `due` of its own, or that needs it for another timer."""
 
-    subject: Any = None
-    opened: float = 0
-    due: int | None = None
+    __slots__ = ("due", "opened", "subject")
+
+    def __init__(self, subject: Any = None, opened: Opened = 0, due: int | None = None) -> None:
+        self.subject = subject
+        self.opened = opened
+        self.due = due
 
 
 Rank: TypeAlias = int
@@ -79,7 +59,7 @@ class Timers:
         self.firing_until = 0
         """While timers fire, the time that the clock is advancing to."""
         self._handlers: list[Callable[[list[Any], Moment], None]] = []
-        self._heap: list[tuple[int, Rank, float, Timed]] = []
+        self._heap: list[tuple[int, Rank, Opened, Timed]] = []
         self._new: list[tuple[Rank, Timed]] = []
         self._most = _SLACK
 

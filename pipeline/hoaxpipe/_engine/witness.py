@@ -9,8 +9,8 @@ from zlib import crc32
 from msgspec import Struct
 
 from hoaxpipe._base.batch import Batch
-from hoaxpipe._base.quoting import LONGEST_QUOTE, abridged
-from hoaxpipe._base.storable import encode_into, pack, unpack
+from hoaxpipe._base.quoting import abridged
+from hoaxpipe._base.storable import unpack
 from hoaxpipe._base.text import utf8
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.poison import LEFT_OUT
@@ -44,28 +44,6 @@ def quote_of(batch: Batch, index: int, *, with_text: bool = True) -> Quote:
     except Exception:  # The monitor must still be stepped, or a violation would be missed.
         return *place, LEFT_OUT, {UNSEARCHED: []}
     return (*place, text, secrets) if secrets else (*place, text)
-
-
-def line_maker(batch: Batch, steps: Sequence[int]) -> Callable[[int], Line]:
-    """A function that gives the line of the event at an index."""
-    origins, numbers = batch.origins, batch.lines
-    times: Sequence[int | None] = batch.times or [None for _ in steps]
-    texts = batch.texts
-
-    buffer = bytearray()
-
-    def line_at(index: int) -> Line:
-        origin, text = origins[index], texts and texts[index]
-        if not text or len(text) > LONGEST_QUOTE or origin.secrets_of:
-            return pack(quote_of(batch, index))
-        quote = steps[index], origin.name, numbers[index], times[index], text
-        try:
-            encode_into(quote, buffer)
-        except (OverflowError, UnicodeError):
-            return pack(quote)
-        return bytes(buffer)
-
-    return line_at
 
 
 def source_of(quote: Quote | Line) -> Source:

@@ -17,9 +17,9 @@ from hoaxpipe._base.machine_time import NEVER, MachineTime
 from hoaxpipe._compile.catalogue import Catalogue
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Mapping
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.poison import poison_cause, rejection_of
 from hoaxpipe._engine.records import Emit
-from hoaxpipe._engine.timers import Moment
 from hoaxpipe._input.dead_letters import harmless, redacted
 from hoaxpipe._input.preparing import Preparer, Rejected
 from hoaxpipe._input.streams import Block

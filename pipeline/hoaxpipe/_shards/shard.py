@@ -21,6 +21,7 @@ from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.automata.stepping import Automata
 from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.mapping import woken
+from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.records import At, Emit, Recorder, identified
 from hoaxpipe._engine.reduced import Labels, fixed_labels
 from hoaxpipe._engine.rules.monitor import RuleMonitor
@@ -28,7 +29,7 @@ from hoaxpipe._engine.rules.rule_set import RuleSet
 from hoaxpipe._engine.rules.schedules import Ask, Schedule
 from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.specs import RuleSpec
-from hoaxpipe._engine.timers import ClockView, Moment, Timers
+from hoaxpipe._engine.timers import Timers
 from hoaxpipe._language.unusable import Unusable
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.redaction import Redactor
@@ -90,6 +91,8 @@ class Shard:
             is_listed = rule.spec.schedule and rule.spec.schedule.for_each
             if (incidents := self.alerts.incidents.get(rule.spec.name)) and not is_listed:
                 rule.evictions.on_gone = incidents.forget
+            if incidents and incidents.ends_by_time_alone and not plan.traced:
+                rule.absorbs = incidents.absorbs_at
             rule.reject = partial(self.rejections.add, rule.spec.name)
             if rule.tables or rule.lowered.orderings:
                 rule.doubts = doubts = Doubts(rule, recorder)

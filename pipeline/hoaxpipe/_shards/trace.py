@@ -12,13 +12,13 @@ from hoaxpipe._base.batch import NO_BATCH, Batch
 from hoaxpipe._base.values import Event
 from hoaxpipe._compile.plan import Plan
 from hoaxpipe._engine.automata.transitions import Outcome, Transitions
+from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rules.holders import HolderName
 from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._engine.rules.obligations import Obligation, Obligations, Waiting, members
 from hoaxpipe._engine.signals import Signal
 from hoaxpipe._engine.specs import Spec, same
-from hoaxpipe._engine.timers import ClockView, Moment
 from hoaxpipe._engine.witness import Evidence, Line, sources_in
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.redaction import Redactor

@@ -21,10 +21,10 @@ from hoaxpipe._cli.explaining.scenes import (
 from hoaxpipe._cli.explaining.subject import Subject
 from hoaxpipe._cli.explaining.waits import Waits
 from hoaxpipe._compile.codegen.reasons import Reasons
+from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.records import At
 from hoaxpipe._engine.rules.automaton import FAILED
 from hoaxpipe._engine.rules.monitor import RuleMonitor
-from hoaxpipe._engine.timers import ClockView, Moment
 from hoaxpipe._engine.witness import Line, source_of
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.sources import Source, sources_of

@@ -13,9 +13,10 @@ from hoaxpipe._compile.codegen.evaluation import NOW, Evaluation, both_ways, cal
 from hoaxpipe._engine.aggregates._aggregate import DOWN, EITHER_WAY, UP
 from hoaxpipe._engine.instances import Instance
 from hoaxpipe._engine.records import At, Recorder
+from hoaxpipe._engine.rules.details import Details
 from hoaxpipe._engine.rules.monitor import RuleMonitor
-from hoaxpipe._engine.rules.obligations import Details, Obligation
-from hoaxpipe._engine.rules.tables import Table
+from hoaxpipe._engine.rules.obligations import Obligation
+from hoaxpipe._engine.rules.tables import Table, counts_at
 from hoaxpipe._engine.witness import time_of
 from hoaxpipe._language.terms import (
     Apply,
@@ -104,7 +105,7 @@ class Doubts:
 
     def _may_move(self, read: _Read, entry: Hashable, now: int) -> bool:
         table = read.table
-        if not (table.loss and table.loss.counts_at(now - read.age)):
+        if not (table.loss and counts_at(table.loss, now - read.age)):
             return False
         # A key goes as a whole, so one that is held from before the first drop lacks nothing.
         is_own = len(table.readers) == 1 and not table.look_back.index

@@ -14,9 +14,9 @@ from hoaxpipe._compile.codegen.expressions import LoopExpressions
 from hoaxpipe._compile.codegen.symbols import SymbolWriter
 from hoaxpipe._compile.codegen.table_code import table_finders, write_start
 from hoaxpipe._engine.keys import key_of
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rules.monitor import RuleMonitor
-from hoaxpipe._engine.timers import Moment
 from hoaxpipe._language.expressions import GLOBALS
 from hoaxpipe._language.patterns.pattern import TooSlow
 from hoaxpipe._language.terms import Apply, Constant, Let, Term, calendar_fields

@@ -24,7 +24,7 @@ from hoaxpipe._language.terms import TRUE, Apply, Field, Term, all_of, negation
 
 _PARAMETERS = "indices, events, valuations, times, steps, line_at, fire_timers"
 _VARIABLES = (
-    "run_batch index now bits line key raw_key entry raw_entry sample since held waiting targets "
+    "run_batch index now bits line key raw_key entry raw_entry sample held waiting targets "
     "start letter number moves row audit step"
 )
 _OF_THE_SHARD = "recorder timers agenda unusable automata violate"

@@ -47,21 +47,10 @@ def write_add(code: LoopExpressions, table: TablePlan, value: Term) -> None:
 
 
 def _write_sample(code: LoopExpressions, table: TablePlan, sample: str, key: str) -> None:
-    writer, (name, by_key, found) = code.writer, code.names(table)
-    window, start, has_expired = table.look_back.call.window, "None", ""
-    if window is not None:
-        writer.line(f"since = now - {window:_}")
-        start, has_expired = "since", f" or {found}.latest < since"
-    if table.lifetime != window:
-        has_expired = f" or {found}.latest < now - {table.lifetime:_}"
-    with writer.block(f"if ({found} := {by_key}.get({key})) is None{has_expired}"):
-        writer.line(f"{found} = {name}.open({key}, raw_{key}, steps[index], now)")
-    with writer.block(f"elif {found}.stored"):
-        writer.line(f"{name}.touch({found})")
-    call = f"{found}.add({start}, now, {sample}, {LINE if table.witness else None})"
+    writer, name, line = code.writer, code.names(table)[0], LINE if table.witness else None
+    call = f"{name}.add({key}, raw_{key}, steps[index], now, {sample}, {line})"
     if keeps_result(table):
         call = f"{', '.join(code.results_of(table))} = {call}, index"
     writer.line(call)
     if table.look_back.function.limit:
-        with writer.block(f"if {found}.has_overflowed"):
-            writer.line(f"{name}.reach_limit({found}, index)")
+        writer.line(f"{name}.check_limit({key}, index)")

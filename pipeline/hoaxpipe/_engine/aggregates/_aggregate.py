@@ -1,10 +1,10 @@
 """What one look-back remembers of one key. Times never fall, and windows include their ends."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
 
 from hoaxpipe._engine.instances import Instance
+from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line
 
 UP, DOWN, EITHER_WAY = 1, 2, 3
@@ -12,24 +12,34 @@ UP, DOWN, EITHER_WAY = 1, 2, 3
 Item = TypeVar("Item")
 
 
-@dataclass(slots=True, eq=False)
 class Bounds:
     """What all the aggregates of one table share."""
 
-    function: "type[Aggregate]"
-    """As the rule names it, even if it is inside `Delayed`."""
-    window: int | None = None
-    older_than: int | None = None
-    """Set only for an `earlier` that applies it itself. Any other function is put in `Delayed`."""
-    delay: int = 0
-    """The `older_than` that `Delayed` applies."""
-    parameter: float = 0
-    witness: int = 0
-    """The most lines that any rule shows."""
-    most_values: int = 0
+    __slots__ = ("delay", "function", "most_values", "older_than", "parameter", "window", "witness")
+
+    def __init__(
+        self,
+        function: "type[Aggregate]",
+        window: int | None = None,
+        older_than: int | None = None,
+        delay: int = 0,
+        parameter: int | float = 0,
+        witness: int = 0,
+        most_values: int = 0,
+    ) -> None:
+        self.function = function
+        """As the rule names it, even if it is inside `Delayed`."""
+        self.window = window
+        self.older_than = older_than
+        """Set only for an `earlier` that applies it itself. Any other is put in `Delayed`."""
+        self.delay = delay
+        """The `older_than` that `Delayed` applies."""
+        self.parameter = parameter
+        self.witness = witness
+        """The most lines that any rule shows."""
+        self.most_values = most_values
 
 
-@dataclass(slots=True, eq=False)
 class Aggregate(Instance):
     """A table makes one at a key's first sample, and drops it when the last has left the window.
 
@@ -46,15 +56,19 @@ class Aggregate(Instance):
     goes_by_latest: ClassVar[bool] = False
     """Whether its latest sample is all that counts."""
     limit: ClassVar[str | None] = None
-    """The name of a limit that `add` can reach. `add` then sets `has_overflowed`."""
+    """The name of a limit that `add` can reach. `take_overflow` then says so."""
 
-    bounds: Bounds = None  # type: ignore[assignment]
-    latest: int = 0
-    """The time of its last sample, which `add` must set."""
+    __slots__ = ("bounds", "latest")
 
-    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Any:
-        """`start` is where the window begins, or None without one. `line` is None unless some rule
-        wants a witness. With `includes_own_event`, it returns what `read` would."""
+    def __init__(self, key: Any, raw_key: Any, opened: Opened, bounds: Bounds) -> None:
+        super().__init__(key, raw_key, opened)
+        self.bounds = bounds
+        self.latest = 0
+        """The time of its last sample, which `add` must set."""
+
+    def add(self, now: int, value: Any, line: Line | None) -> Any:
+        """`line` is None unless some rule wants a witness. With `includes_own_event`, it returns
+        what `read` would."""
         raise NotImplementedError
 
     def read(self, now: int) -> Any:
@@ -72,6 +86,14 @@ class Aggregate(Instance):
 
     def load(self, saved: Any, lines: list[Line]) -> None:
         """Applies what one call of `save` gave. `latest` is already set."""
+        raise NotImplementedError
+
+    def take_overflow(self) -> bool:
+        """Whether it has reached its `limit` since the last call."""
+        return False
+
+    def clear(self) -> None:
+        """For a function with `unless`."""
         raise NotImplementedError
 
     def ways(self) -> int:

@@ -2,25 +2,28 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
-from hoaxpipe._engine.aggregates._aggregate import Aggregate
+from hoaxpipe._engine.aggregates._aggregate import Aggregate, Bounds
+from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line
 
 
-@dataclass(slots=True, eq=False)
 class Delayed(Aggregate):
     """Samples wait here until they are old enough for the function's own aggregate."""
 
-    waiting: deque[tuple[int, Any, Line | None]] = field(default_factory=deque)
-    inner: Aggregate | None = None
-    is_inner_stored: bool = False
-    has_overflowed: bool = False
-    unsaved: int = 0
+    __slots__ = ("has_overflowed", "inner", "is_inner_stored", "unsaved", "waiting")
 
-    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Any:
+    def __init__(self, key: Any, raw_key: Any, opened: Opened, bounds: Bounds) -> None:
+        super().__init__(key, raw_key, opened, bounds)
+        self.waiting: deque[tuple[int, Any, Line | None]] = deque()
+        self.inner: Aggregate | None = None
+        self.is_inner_stored = False
+        self.has_overflowed = False
+        self.unsaved = 0
+
+    def add(self, now: int, value: Any, line: Line | None) -> Any:
         self.latest = now
         self.unsaved += 1
         self.waiting.append((now, value, line))
@@ -34,15 +37,17 @@ class Delayed(Aggregate):
         bounds, waiting = self.bounds, self.waiting
         while waiting and now - waiting[0][0] > bounds.delay:
             time, value, line = waiting.popleft()
-            self.inner = self.inner or self._new_inner()
-            inner: Any = self.inner
-            inner.add(None if bounds.window is None else time - bounds.window, time, value, line)
-            if inner.limit and inner.has_overflowed:
-                self.has_overflowed, inner.has_overflowed = True, False
+            self.inner = inner = self.inner or self._new_inner()
+            inner.add(time, value, line)
+            self.has_overflowed |= inner.take_overflow()
         return self.inner.read(now) if self.inner else bounds.function.empty
 
+    def take_overflow(self) -> bool:
+        has_overflowed, self.has_overflowed = self.has_overflowed, False
+        return has_overflowed
+
     def _new_inner(self) -> Aggregate:
-        return self.bounds.function(None, None, 0, False, self.bounds)
+        return self.bounds.function(None, None, 0, self.bounds)
 
     def witness(self, now: int) -> Sequence[Line]:
         self.read(now)
@@ -65,7 +70,7 @@ class Delayed(Aggregate):
         self.waiting += [(time, value, next(rest) if has else None) for time, value, has in new]
         while len(self.waiting) > count:
             self.waiting.popleft()
-        self.inner = inner and (self._new_inner() if inner[0] else self.inner)
+        self.inner = (self._new_inner() if inner[0] else self.inner) if inner else None
         self.is_inner_stored = bool(inner)
         if self.inner:
             self.inner.latest = inner[1]

@@ -1,4 +1,3 @@
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from hoaxpipe._base.arithmetic import calculate
@@ -6,9 +5,10 @@ from hoaxpipe._base.values import Number
 from hoaxpipe._engine.aggregates.sum import Sum
 
 
-@dataclass(slots=True, eq=False)
 class Avg(Sum):
     empty: ClassVar[Any] = None
+
+    __slots__ = ()
 
     def result(self) -> Number | None:
         return calculate("/", Sum.result(self), self.count)

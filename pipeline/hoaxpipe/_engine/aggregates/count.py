@@ -1,42 +1,45 @@
 from collections.abc import Iterable, MutableSequence, Sequence
-from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from hoaxpipe._base.arrays import naturals
-from hoaxpipe._engine.aggregates._aggregate import UP, Aggregate, last_of
+from hoaxpipe._engine.aggregates._aggregate import UP, Aggregate, Bounds, last_of
+from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line
 
 
-@dataclass(slots=True, eq=False)
 class Count(Aggregate):
     empty: ClassVar[Any] = 0
     direction: ClassVar[int] = UP
     is_count: ClassVar[bool] = True
 
-    times: MutableSequence[int] = field(default_factory=naturals)
-    """An array, to save an object for each time. It becomes a list if a time does not fit."""
-    first: int = 0
-    """The times before this index have expired. Without a window `times` stays empty and this is
-    minus the count, so that `len(times) - first` is the count in both cases."""
-    lines: list[Line] = field(default_factory=list)
-    """The lines of the latest samples."""
-    unsaved: int = 0
+    __slots__ = ("first", "lines", "times", "unsaved")
+
+    def __init__(self, key: Any, raw_key: Any, opened: Opened, bounds: Bounds) -> None:
+        super().__init__(key, raw_key, opened, bounds)
+        self.times: MutableSequence[int] = naturals()
+        """An array, to save an object for each time. It becomes a list if a time does not fit."""
+        self.first = 0
+        """The times before this index have expired. Without a window `times` stays empty and this
+        is minus the count, so that `len(times) - first` is the count in both cases."""
+        self.lines: list[Line] = []
+        """The lines of the latest samples."""
+        self.unsaved = 0
 
     @property
     def count(self) -> int:
         return len(self.times) - self.first
 
-    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Any:
+    def add(self, now: int, value: Any, line: Line | None) -> Any:
         self.latest = now
         self.unsaved += 1
         if line:
             self.lines.append(line)
             if len(self.lines) > self.bounds.witness:
                 del self.lines[0]
-        if start is None:
+        if (window := self.bounds.window) is None:
             self.first -= 1
             return -self.first
-        times, first = self.times, self.first
+        times, first, start = self.times, self.first, now - window
         try:
             times.append(now)
         except OverflowError:

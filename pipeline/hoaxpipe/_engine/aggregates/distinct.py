@@ -1,12 +1,12 @@
 from collections import OrderedDict
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
 from itertools import islice
 from sys import intern
 from typing import Any, ClassVar
 
 from hoaxpipe._base.values import identity
-from hoaxpipe._engine.aggregates._aggregate import UP, Aggregate, last_of
+from hoaxpipe._engine.aggregates._aggregate import UP, Aggregate, Bounds, last_of
+from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line, time_of
 
 # A plain dict is the faster and smaller, but finding its first entry means passing all that were
@@ -14,7 +14,6 @@ from hoaxpipe._engine.witness import Line, time_of
 _FEW_VALUES = 1024
 
 
-@dataclass(slots=True, eq=False)
 class Distinct(Aggregate):
     """It keeps the latest `most_values`, so it is exact up to that many, and then stays there."""
 
@@ -23,17 +22,21 @@ class Distinct(Aggregate):
     is_count: ClassVar[bool] = True
     limit: ClassVar[str | None] = "limits.values_per_key"
 
-    seen: dict[Hashable, int] = field(default_factory=dict)
-    """When each value was last seen, longest unseen first."""
-    oldest: int = 0
-    """No value was last seen before this."""
-    is_full: bool = False
-    """Whether it has lost a value since it last had room."""
-    has_overflowed: bool = False
-    lines: list[Line] = field(default_factory=list)
-    unsaved: int = 0
+    __slots__ = ("has_overflowed", "is_full", "lines", "oldest", "seen", "unsaved")
 
-    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> int:
+    def __init__(self, key: Any, raw_key: Any, opened: Opened, bounds: Bounds) -> None:
+        super().__init__(key, raw_key, opened, bounds)
+        self.seen: dict[Hashable, int] = {}
+        """When each value was last seen, longest unseen first."""
+        self.oldest = 0
+        """No value was last seen before this."""
+        self.is_full = False
+        """Whether it has lost a value since it last had room."""
+        self.has_overflowed = False
+        self.lines: list[Line] = []
+        self.unsaved = 0
+
+    def add(self, now: int, value: Any, line: Line | None) -> int:
         self.latest = now
         self.unsaved += 1
         if line:
@@ -42,9 +45,8 @@ class Distinct(Aggregate):
                 del lines[0]
         value = intern(value) if type(value) is str and not value.isdigit() else identity(value)
         seen = self.seen
-        if start is not None:
-            if self.oldest < start or not seen:
-                self.expire(now)
+        if self.bounds.window is not None:
+            self.expire(now)
             seen.pop(value, None)
         seen.setdefault(value, now)
         if len(seen) > _FEW_VALUES or len(seen) > self.bounds.most_values:
@@ -52,6 +54,10 @@ class Distinct(Aggregate):
             self._make_room()
             self.has_overflowed = self.is_full and not was_full
         return len(self.seen)
+
+    def take_overflow(self) -> bool:
+        has_overflowed, self.has_overflowed = self.has_overflowed, False
+        return has_overflowed
 
     def _make_room(self) -> None:
         if len(self.seen) > _FEW_VALUES and type(self.seen) is dict:

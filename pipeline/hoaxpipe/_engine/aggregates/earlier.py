@@ -1,4 +1,3 @@
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from hoaxpipe._engine.aggregates._aggregate import UP
@@ -6,14 +5,15 @@ from hoaxpipe._engine.aggregates.last import Last
 from hoaxpipe._engine.witness import Line
 
 
-@dataclass(slots=True, eq=False)
 class Earlier(Last):
     """It keeps its last sample or, with `older_than`, its first. `unless` clears the sample."""
 
     empty: ClassVar[Any] = False
     direction: ClassVar[int] = UP
 
-    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> None:
+    __slots__ = ()
+
+    def add(self, now: int, value: Any, line: Line | None) -> None:
         if self.value is None or self.bounds.older_than is None:
             self.latest, self.value, self.line = now, True, line
 

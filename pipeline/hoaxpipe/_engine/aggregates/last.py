@@ -1,20 +1,23 @@
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from hoaxpipe._engine.aggregates._aggregate import Aggregate
+from hoaxpipe._engine.aggregates._aggregate import Aggregate, Bounds
+from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line
 
 
-@dataclass(slots=True, eq=False)
 class Last(Aggregate):
     includes_own_event: ClassVar[bool] = False
     goes_by_latest: ClassVar[bool] = True
 
-    value: Any = None
-    line: Line | None = None
+    __slots__ = ("line", "value")
 
-    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> None:
+    def __init__(self, key: Any, raw_key: Any, opened: Opened, bounds: Bounds) -> None:
+        super().__init__(key, raw_key, opened, bounds)
+        self.value: Any = None
+        self.line: Line | None = None
+
+    def add(self, now: int, value: Any, line: Line | None) -> None:
         self.latest, self.value, self.line = now, value, line
 
     def read(self, now: int) -> Any:

@@ -1,42 +1,45 @@
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from operator import ge
 from typing import Any, ClassVar
 
 from hoaxpipe._base.values import Number
-from hoaxpipe._engine.aggregates._aggregate import UP, Aggregate, last_of
+from hoaxpipe._engine.aggregates._aggregate import UP, Aggregate, Bounds, last_of
+from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line
 
 _MOST_CANDIDATES = 32
 
 
-@dataclass(slots=True, eq=False)
 class Max(Aggregate):
     """A monotonic queue: it keeps the samples that no later one dominates, and reads the first."""
 
     direction: ClassVar[int] = UP
     dominates: ClassVar[Any] = ge
 
-    times: list[int] = field(default_factory=list)
-    values: list[Number] = field(default_factory=list)
-    first: int = 0
-    """The samples before this index have expired."""
-    candidates: list[tuple[int, Number, Line]] = field(default_factory=list)
-    """For the witness: the time, value and line of the first few samples in the queue."""
-    unsaved: int = 0
+    __slots__ = ("candidates", "first", "times", "unsaved", "values")
 
-    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Number:
+    def __init__(self, key: Any, raw_key: Any, opened: Opened, bounds: Bounds) -> None:
+        super().__init__(key, raw_key, opened, bounds)
+        self.times: list[int] = []
+        self.values: list[Number] = []
+        self.first = 0
+        """The samples before this index have expired."""
+        self.candidates: list[tuple[int, Number, Line]] = []
+        """For the witness: the time, value and line of the first few samples in the queue."""
+        self.unsaved = 0
+
+    def add(self, now: int, value: Any, line: Line | None) -> Number:
         self.latest = now
         self.unsaved += 1
         self._add_sample(now, value)
         self.expire(now)
         if line:
-            candidates = self.candidates
+            candidates, window = self.candidates, self.bounds.window
             while candidates and self.dominates(value, candidates[-1][1]):
                 candidates.pop()
-            while candidates and start is not None and candidates[0][0] < start:
+            while candidates and window is not None and candidates[0][0] < now - window:
                 del candidates[0]
-            if len(candidates) < (1 if start is None else _MOST_CANDIDATES):
+            if len(candidates) < (1 if window is None else _MOST_CANDIDATES):
                 candidates.append((now, value, line))
         return self.values[self.first]
 

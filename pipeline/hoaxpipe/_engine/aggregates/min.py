@@ -1,4 +1,3 @@
-from dataclasses import dataclass
 from operator import le
 from typing import Any, ClassVar
 
@@ -6,7 +5,8 @@ from hoaxpipe._engine.aggregates._aggregate import DOWN
 from hoaxpipe._engine.aggregates.max import Max
 
 
-@dataclass(slots=True, eq=False)
 class Min(Max):
     direction: ClassVar[int] = DOWN
     dominates: ClassVar[Any] = le
+
+    __slots__ = ()

@@ -1,13 +1,13 @@
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
 from itertools import islice
 from typing import Any
 
 from hoaxpipe._base.values import Number
-from hoaxpipe._engine.aggregates._aggregate import Aggregate, last_of
+from hoaxpipe._engine.aggregates._aggregate import Aggregate, Bounds, last_of
+from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line
 
 
@@ -18,20 +18,23 @@ def _sorted_list() -> Any:
 
 
 @cache
-def _share(percent: float) -> tuple[int, int]:
+def _share(percent: int | float) -> tuple[int, int]:
     return (Fraction(str(percent)) / 100).as_integer_ratio()
 
 
-@dataclass(slots=True, eq=False)
 class Percentile(Aggregate):
     """The exact nearest rank, in logarithmic time."""
 
-    samples: deque[tuple[int, Number]] = field(default_factory=deque)
-    ranked: Any = field(default_factory=_sorted_list)
-    lines: list[Line] = field(default_factory=list)
-    unsaved: int = 0
+    __slots__ = ("lines", "ranked", "samples", "unsaved")
 
-    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Number | None:
+    def __init__(self, key: Any, raw_key: Any, opened: Opened, bounds: Bounds) -> None:
+        super().__init__(key, raw_key, opened, bounds)
+        self.samples: deque[tuple[int, Number]] = deque()
+        self.ranked: Any = _sorted_list()
+        self.lines: list[Line] = []
+        self.unsaved = 0
+
+    def add(self, now: int, value: Any, line: Line | None) -> Number | None:
         self.latest = now
         self.unsaved += 1
         self.lines = last_of([*self.lines, line], self.bounds.witness) if line else []

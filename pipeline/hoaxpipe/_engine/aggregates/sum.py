@@ -1,38 +1,44 @@
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Any, ClassVar
+from operator import truediv
+from typing import Any, ClassVar, Final
 
 from hoaxpipe._base.arithmetic import EXACT, MILLION, decimal_of, millionths, number_of
 from hoaxpipe._base.values import Number
-from hoaxpipe._engine.aggregates._aggregate import DOWN, EITHER_WAY, UP
+from hoaxpipe._engine.aggregates._aggregate import DOWN, EITHER_WAY, UP, Bounds
 from hoaxpipe._engine.aggregates.count import Count
+from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line
 
+_LARGEST: Final = 10**300
 
-@dataclass(slots=True, eq=False)
+
 class Sum(Count):
     """The total is exact, so subtracting an expired value leaves no rounding error."""
 
     is_count: ClassVar[bool] = False
     direction: ClassVar[int] = EITHER_WAY
 
-    values: list[Number] = field(default_factory=list)
-    """One for each of `times`."""
-    integers: int = 0
-    millionths: int = 0
-    """The total of the decimals that have at most six places."""
-    others: Decimal | None = None
-    """The total of all other decimals."""
+    __slots__ = ("integers", "millionths", "others", "values")
 
-    def add(self, start: int | None, now: int, value: Any, line: Line | None) -> Number | None:
+    def __init__(self, key: Any, raw_key: Any, opened: Opened, bounds: Bounds) -> None:
+        super().__init__(key, raw_key, opened, bounds)
+        self.values: list[Number] = []
+        """One for each of `times`."""
+        self.integers = 0
+        self.millionths = 0
+        """The total of the decimals that have at most six places."""
+        self.others: Decimal | None = None
+        """The total of all other decimals."""
+
+    def add(self, now: int, value: Any, line: Line | None) -> Number | None:
         self._add_to_total(value)
-        if start is not None:
+        if self.bounds.window is not None:
             self.values.append(value)
-        Count.add(self, start, now, value, line)
+        Count.add(self, now, value, line)
         return self.result()
 
-    def _add_to_total(self, value: Number) -> None:
+    def _add_to_total(self, value: Any) -> None:
         if type(value) is int:
             self.integers += value
         elif (scaled := millionths(value)) is not None:
@@ -54,8 +60,8 @@ class Sum(Count):
     def result(self) -> Number | None:
         if self.others is None and not self.millionths:
             return self.integers
-        if self.others is None and abs(self.integers) < 1e300:
-            return number_of((self.integers * MILLION + self.millionths) / MILLION)
+        if self.others is None and abs(self.integers) < _LARGEST:
+            return number_of(truediv(self.integers * MILLION + self.millionths, MILLION))
         decimals = EXACT.add(self.others or 0, EXACT.scaleb(self.millionths, -6))
         return number_of(EXACT.add(decimals, self.integers)) if decimals else self.integers
 

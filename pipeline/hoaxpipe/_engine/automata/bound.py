@@ -1,7 +1,6 @@
 """Monitors with `bind`, in which an event steps the instances of other values too."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any, TypeAlias
 
@@ -10,21 +9,25 @@ from hoaxpipe._engine.agenda import Action
 from hoaxpipe._engine.automata.keyed import KeyedMonitor, Run
 from hoaxpipe._engine.automata.transitions import Row, Transitions
 from hoaxpipe._engine.instances import AGE
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.records import Recorder
 from hoaxpipe._engine.signals import HALTED
 from hoaxpipe._engine.specs import same
-from hoaxpipe._engine.timers import Moment, Timers
+from hoaxpipe._engine.timers import Opened, Timers
 
 Rows: TypeAlias = dict[int, Row]
 """A valuation's row, by the `same_` bits that are added to it. It lacks any that move nothing."""
 
 
-@dataclass(slots=True, eq=False)
 class Family(Run):
     """The instances of one key, where it has several. They are grouped by state, so that an event
     visits only the states that it can change. With `since: last` they share this object's timer."""
 
-    by_state: dict[int, dict[Run, None]] = field(default_factory=dict)
+    __slots__ = ("by_state",)
+
+    def __init__(self, name: Hashable, opened: Opened) -> None:
+        super().__init__(name, None, opened)
+        self.by_state: dict[int, dict[Run, None]] = {}
 
     def add(self, instance: Run) -> None:
         self.by_state.setdefault(instance.state, {})[instance] = None
@@ -168,7 +171,7 @@ class BoundMonitor(KeyedMonitor):
         if isinstance(first, Family):
             first.add(instance)
         else:
-            family = self._families[name] = Family(name, None, first.opened)
+            family = self._families[name] = Family(name, first.opened)
             family.add(first)
             family.add(instance)
 

@@ -1,7 +1,6 @@
 """Monitors with instances: `key`, `broadcast`, `deadline`, `at_end` and `max_instances`."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from itertools import chain
 from sys import intern
 from typing import Any
@@ -14,29 +13,46 @@ from hoaxpipe._engine.agenda import Action
 from hoaxpipe._engine.automata.transitions import Row, Transitions
 from hoaxpipe._engine.instances import AGE, Instance, Instances
 from hoaxpipe._engine.keys import key_fields, key_of, raw_key_reader
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.records import At, Recorder, field_keeper
 from hoaxpipe._engine.signals import HALTED, Signal
-from hoaxpipe._engine.timers import Moment, Timers
+from hoaxpipe._engine.timers import Opened, Timers
 from hoaxpipe._engine.witness import Evidence, mark_of, quote_of
 from hoaxpipe._plugin.part import SavedOnce
 
 
-@dataclass(slots=True, eq=False)
 class Run(Instance):
     """An instance of an automaton."""
 
-    state: int = 0
-    source: str = ""
-    line: int | None = None
-    due: int | None = None
+    __slots__ = ("due", "line", "source", "state")
+
+    def __init__(
+        self,
+        key: Any,
+        raw_key: Any,
+        opened: Opened,
+        stored: bool = False,
+        state: int = 0,
+        source: str = "",
+        line: int | None = None,
+        due: int | None = None,
+    ) -> None:
+        super().__init__(key, raw_key, opened, stored)
+        self.state = state
+        self.source = source
+        self.line = line
+        self.due = due
 
 
-@dataclass(slots=True, eq=False)
 class RunWithEvidence(Run):
     """For monitors whose records quote the instance's events or need a checksum of the first."""
 
-    mark: int | None = None
-    evidence: Evidence | None = None
+    __slots__ = ("evidence", "mark")
+
+    def __init__(self, *of_run: Any) -> None:
+        super().__init__(*of_run)
+        self.mark: int | None = None
+        self.evidence: Evidence | None = None
 
 
 class EvictedStates(SavedOnce):

@@ -14,9 +14,10 @@ from hoaxpipe._engine.automata.keyed import KeyedMonitor
 from hoaxpipe._engine.automata.product import Product, products_among
 from hoaxpipe._engine.automata.transitions import Row, Transitions
 from hoaxpipe._engine.mapping import ALWAYS
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.records import Recorder
 from hoaxpipe._engine.signals import HALTED
-from hoaxpipe._engine.timers import Moment, Timers
+from hoaxpipe._engine.timers import Timers
 from hoaxpipe._engine.witness import Evidence
 from hoaxpipe._plugin.part import Stateful
 from hoaxpipe._state.entries import SoleState

@@ -6,13 +6,14 @@ from typing import Any
 
 from hoaxpipe._engine.agenda import EVICTED, OVERFLOWED, Action, Agenda, place_of
 from hoaxpipe._engine.instances import Instance
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rules.holders import HeldKey, Holder
 from hoaxpipe._engine.rules.obligations import Obligation, oldest_first
 from hoaxpipe._engine.rules.reports import RuleReports
 from hoaxpipe._engine.rules.rule_state import RuleState
 from hoaxpipe._engine.rules.tables import Table
-from hoaxpipe._engine.timers import Alarm, Moment
+from hoaxpipe._engine.timers import Alarm
 
 
 class Evictions:

@@ -5,11 +5,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
+from mypy_extensions import mypyc_attr
+
 from hoaxpipe._engine.instances import AGE, Held, Instance, Instances
-from hoaxpipe._engine.timers import Moment, Timers
+from hoaxpipe._engine.moments import Moment
+from hoaxpipe._engine.timers import Opened, Timers
 from hoaxpipe._engine.witness import Line
 
 LineNumbers: TypeAlias = dict[Line, int]
@@ -35,6 +37,7 @@ class HolderName(NamedTuple):
     """Whether its key is one value, and so no tuple."""
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Holder(Instances[Held], ABC):
     """A look-back's table, a rule's obligations, or the keys of a rule that has several such."""
 
@@ -59,7 +62,7 @@ class Holder(Instances[Held], ABC):
             for call in self.on_full:
                 call()
 
-    def drop(self, instance: Held, step: float = NO_EVENT) -> None:
+    def drop(self, instance: Held, step: Opened = NO_EVENT) -> None:
         """`step` is given if an event of this key causes the drop."""
         if instance.stored:
             self.touch(instance)
@@ -67,7 +70,7 @@ class Holder(Instances[Held], ABC):
         for watcher in self.watchers:
             watcher.release(instance.key, step)
 
-    def find(self, key: Hashable, step: float, now: int) -> Held | None:
+    def find(self, key: Hashable, step: Opened, now: int) -> Held | None:
         """None if the key is absent or its instance has expired."""
         return self.by_key.get(key)
 
@@ -85,12 +88,15 @@ class Holder(Instances[Held], ABC):
         return 1
 
 
-@dataclass(slots=True, eq=False)
 class HeldKey(Instance):
-    due: int | None = None
-    """When `forget` drops it."""
-    released: float = NO_EVENT
-    """The step at which a holder last dropped the key. It counts as held until that step ends."""
+    __slots__ = ("due", "released")
+
+    def __init__(self, key: Any, raw_key: Any, opened: Opened) -> None:
+        super().__init__(key, raw_key, opened)
+        self.due: int | None = None
+        """When `forget` drops it."""
+        self.released: Opened = NO_EVENT
+        """The step at which a holder last dropped it. It counts as held until that step ends."""
 
 
 class HeldKeys(Holder[HeldKey]):
@@ -111,7 +117,7 @@ class HeldKeys(Holder[HeldKey]):
     ) -> None:
         self._forget, self._timers, self._rank = silence, timers, timers.register(handler)
 
-    def find(self, key: Hashable, step: float, now: int) -> HeldKey | None:
+    def find(self, key: Hashable, step: Opened, now: int) -> HeldKey | None:
         if (held := self.by_key.get(key)) is None or held.released == step:
             return held
         for holder in self._holders:
@@ -119,7 +125,7 @@ class HeldKeys(Holder[HeldKey]):
                 return held
         return None
 
-    def hold(self, key: Hashable, raw_key: Any, step: float, now: int) -> None:
+    def hold(self, key: Hashable, raw_key: Any, step: Opened, now: int) -> None:
         if self.find(key, step, now) is None:
             self.insert(held := HeldKey(key, raw_key, step), now)
             if self._forget is not None:
@@ -131,12 +137,12 @@ class HeldKeys(Holder[HeldKey]):
         self.touch(held)
         self._timers.set(self._rank, held, now + self._forget)
 
-    def release(self, key: Hashable, step: float) -> None:
+    def release(self, key: Hashable, step: Opened) -> None:
         if (held := self.by_key.get(key)) is not None:
             held.released = max(held.released, step)
             self._released.append(held)
 
-    def drop(self, instance: HeldKey, step: float = NO_EVENT) -> None:
+    def drop(self, instance: HeldKey, step: Opened = NO_EVENT) -> None:
         instance.due = None
         super().drop(instance, step)
 

@@ -17,8 +17,9 @@ from msgspec import Struct
 from hoaxpipe._base.comparison import Rank, Scale, ordered, ordered_as_text, rank, rank_as_text
 from hoaxpipe._base.values import identity
 from hoaxpipe._engine.instances import AGE
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.rules.automaton import RuleAutomaton
-from hoaxpipe._engine.timers import Alarm, Moment, Timers
+from hoaxpipe._engine.timers import Alarm, Timers
 from hoaxpipe._language.fallible import is_as_written
 from hoaxpipe._language.terms import Apply
 from hoaxpipe._language.unusable import Unusable

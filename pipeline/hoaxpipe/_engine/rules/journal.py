@@ -21,8 +21,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
-from msgspec.structs import astuple
-
 from hoaxpipe._base.storable import Packed
 from hoaxpipe._engine.keys import key_of
 from hoaxpipe._engine.rules.holders import Holder, HolderName, LineNumbers
@@ -79,7 +77,7 @@ class Journal:
         if is_first := not self._has_contents:
             entries[_CONTENTS], self._has_contents = self._contents(), True
         tables = self._rule_set.tables.values()
-        dropped = {str(self._numbers[each]): astuple(each.loss) for each in tables if each.loss}
+        dropped = {str(self._numbers[each]): tuple(each.loss) for each in tables if each.loss}
         if dropped != self._dropped:
             entries[_DROPPED], self._dropped = Packed(dropped), dropped
         if not self._superseded:

@@ -1,31 +1,29 @@
 """What a rule does when the generated loop finds that it has something to open, move or report."""
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from itertools import repeat
 from typing import Any, TypeAlias
+
+from mypy_extensions import mypyc_attr
 
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.storable import pack
 from hoaxpipe._base.values import Event, truthy
 from hoaxpipe._engine.agenda import MOVED, PICKED, Agenda, place_of
 from hoaxpipe._engine.instances import AGE
-from hoaxpipe._engine.keys import Reader, key_of, raw_key_reader
+from hoaxpipe._engine.keys import key_of, raw_key_reader
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.records import At, Recorder, field_keeper
 from hoaxpipe._engine.rules.automaton import END, FAILED, FIRST_ATOM, SETTLED, TICK, Targets
+from hoaxpipe._engine.rules.details import NO_DETAILS, Details
 from hoaxpipe._engine.rules.evictions import Evictions
 from hoaxpipe._engine.rules.holders import HolderName
-from hoaxpipe._engine.rules.obligations import (
-    NO_DETAILS,
-    Details,
-    Obligation,
-    Obligations,
-    Waiting,
-)
+from hoaxpipe._engine.rules.obligations import Obligation, Obligations, Waiting
 from hoaxpipe._engine.rules.plan import RulePlan
 from hoaxpipe._engine.rules.reports import RuleReports
 from hoaxpipe._engine.rules.rule_state import RuleState
-from hoaxpipe._engine.timers import Moment
+from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line, quote_of
 from hoaxpipe._language.terms import TRUE, Constant, mask_of
 from hoaxpipe._language.unusable import Unusable
@@ -34,6 +32,7 @@ KeyStep: TypeAlias = Callable[[Hashable, Any, int], None]
 """Generated code that gives one key, with its raw key, the event at an index."""
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class RuleMonitor(RuleState):
     """The shard gives it a way to reject a line."""
 
@@ -49,6 +48,8 @@ class RuleMonitor(RuleState):
         """When it last did so, if no bit shows that."""
         self.owns: Callable[[Event], bool] = lambda event: True
         """Whether a broadcast event may open its own key here, where keys are partitioned."""
+        self.absorbs: Callable[[Hashable, int], bool] | None = None
+        """Counts a violation of this key as a repeat, if no record of it will be wanted."""
         self.reports = RuleReports(self, recorder)
         self.evictions = Evictions(self, self.reports, recorder, agenda)
         self._recorder, self._agenda = recorder, agenda
@@ -58,6 +59,8 @@ class RuleMonitor(RuleState):
         self._has_details = bool(spec.named_fields or lowered.look_backs or lowered.at_event.kept)
         self._keeps_lines = bool(spec.witness or spec.copies_values)
         self._shown = len(spec.shown)
+        self._read_raw_key = raw_key_reader(spec.key, bare=len(spec.key) == 1)
+        self._has_orderings = bool(lowered.orderings)
 
     def new_obligations(self, name: HolderName) -> Obligations:
         return Obligations(name, self.spec.max_instances)
@@ -78,10 +81,6 @@ class RuleMonitor(RuleState):
         for_ever |= len(self.lowered.witnessed) < len(self.tables) - len(self.indexes)
         has_keys = spec.key or rule.has_this
         return bool(has_keys and spec.forget is None and for_ever)
-
-    @cached_property
-    def _read_raw_key(self) -> Reader:
-        return raw_key_reader(self.spec.key, bare=len(self.spec.key) == 1)
 
     def transitions(self) -> Memo[Any, tuple[Targets | None, int, int]]:
         """A table for the loop, keyed by the event's bits and then the results of its other tests.
@@ -175,7 +174,7 @@ class RuleMonitor(RuleState):
         atoms: list[bool],
         kept: tuple[Any, ...],
         instant: Moment,
-        number: float,
+        number: Opened,
     ) -> None:
         """Called at an instant of the schedule where `when` holds."""
         self.picked_at = instant.time
@@ -191,13 +190,17 @@ class RuleMonitor(RuleState):
         kept: tuple[Any, ...],
         line: Line | None,
         index: Any,
-        step: float,
+        step: Opened,
         now: int,
     ) -> None:
         """The event's obligation begins in this state, which may be `FAILED`."""
         self.picked_at = now
+        is_plain_failure = state == FAILED and not (self.obligations or self.has_lost_samples)
+        if is_plain_failure and self.absorbs and self.absorbs(key, now):
+            self.counts["bad"] += 1
+            return
         details = self._details(key, kept, index, now) if self._has_details else NO_DETAILS
-        if self.has_lost_samples or self.lowered.orderings:
+        if self.has_lost_samples or self._has_orderings:
             details = self.doubts.add_to(details, key, raw_key, index)
         line = line or pack(quote_of(self._recorder.batch, index, with_text=False))
         new, obligations = Obligation(key, step, state, line, details), self.obligations

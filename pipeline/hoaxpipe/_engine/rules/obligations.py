@@ -5,71 +5,61 @@ the head's *peers*, so an event costs the same however many are open.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from msgspec import Struct
 from msgspec.structs import replace
+from mypy_extensions import mypyc_attr
 
-from hoaxpipe._base.values import Event
 from hoaxpipe._engine.instances import AGE, Instance
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.rules.automaton import FAILED, SETTLED
+from hoaxpipe._engine.rules.details import NO_DETAILS, Details
 from hoaxpipe._engine.rules.holders import Holder, HolderName, LineNumbers, numbered
 from hoaxpipe._engine.rules.join_index import JoinIndex
-from hoaxpipe._engine.timers import Moment, Timers, Unordered
+from hoaxpipe._engine.timers import Opened, Timers, Unordered
 from hoaxpipe._engine.witness import Line, time_of
 
 OPEN, MOVE_ALL, MOVE_ONE = range(3)
 """The kinds of change. A checkpoint stores these numbers, and a restore replays the changes."""
 
 
-class Details(Struct, gc=False):
-    """What a record needs to know of the moment when an event was picked."""
-
-    values: Sequence[Any] = ()
-    witnesses: Sequence[Sequence[Line]] = ()
-    """The lines that each look-back relied on."""
-    fields: Event | None = None
-    """The event's fields that `message` and `labels` name."""
-    this: Sequence[Any] = ()
-    """What its `later`s compare other events with."""
-    missing: Sequence[str] = ()
-    """The values for want of which an ordering in `expect` was false."""
-    is_unsure: bool = False
-    """Whether a violation would rest on samples that `max_instances` may have dropped."""
-
-
-NO_DETAILS = Details()
-
-
-@dataclass(slots=True, eq=False)
 class Obligation(Unordered):
-    key: Hashable
-    opened: float
-    """The step of the picked event."""
-    state: int
-    """Only a head's is kept up to date."""
-    line: Line
-    details: Details
-    due: int | None = None
-    window: int = 0
-    """Which of the rule's windows ends at `due`."""
-    peers: "dict[float, Obligation] | None" = None
+    __slots__ = ("details", "due", "key", "line", "opened", "peers", "state", "window")
+
+    def __init__(
+        self, key: Hashable, opened: Opened, state: int, line: Line, details: Details
+    ) -> None:
+        self.key = key
+        self.opened = opened
+        """The step of the picked event."""
+        self.state = state
+        """Only a head's is kept up to date."""
+        self.line = line
+        self.details = details
+        self.due: int | None = None
+        self.window = 0
+        """Which of the rule's windows ends at `due`."""
+        self.peers: dict[Opened, Obligation] | None = None
 
     @property
     def this(self) -> Sequence[Any]:
         return self.details.this
 
 
-@dataclass(slots=True, eq=False)
 class Waiting(Instance):
     """The obligations of one key."""
 
-    heads: tuple[Obligation, ...] = ()
-    recent: Sequence[Line] = ()
-    """The latest events that moved one of them."""
-    changes: list[tuple[Any, ...]] | None = None
-    """The changes since the last checkpoint. None if saving all obligations would be shorter."""
+    __slots__ = ("changes", "heads", "recent")
+
+    def __init__(
+        self, key: Any, raw_key: Any, opened: Opened, heads: tuple[Obligation, ...] = ()
+    ) -> None:
+        super().__init__(key, raw_key, opened)
+        self.heads = heads
+        self.recent: Sequence[Line] = ()
+        """The latest events that moved one of them."""
+        self.changes: list[tuple[Any, ...]] | None = None
+        """Those since the last checkpoint. None if saving all obligations would be shorter."""
 
     def count(self) -> int:
         return sum([1 + len(head.peers or ()) for head in self.heads])
@@ -85,6 +75,7 @@ def oldest_first(heads: Iterable[Obligation]) -> list[Obligation]:
     return sorted(members(heads), key=AGE)
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Obligations(Holder[Waiting]):
     def __init__(self, name: HolderName, most: int) -> None:
         super().__init__(name, most, Waiting)
@@ -123,7 +114,7 @@ class Obligations(Holder[Waiting]):
             self._timers.set(self._rank, new, now + self._windows[0])
         if waiting is None:
             raw_key = new.key if new.key == raw_key else raw_key
-            self.insert(Waiting(new.key, raw_key, new.opened, False, (new,)), now)
+            self.insert(Waiting(new.key, raw_key, new.opened, (new,)), now)
         else:
             self._note(waiting, OPEN, new, new.state, new.due, 0)
             put_in(waiting, new)
@@ -276,7 +267,7 @@ def put_in(waiting: Waiting, new: Obligation) -> None:
     more[new.opened], head.peers, new.peers = new, more, None
 
 
-def take_out(waiting: Waiting, opened: float) -> Obligation:
+def take_out(waiting: Waiting, opened: Opened) -> Obligation:
     """Removes the obligation of that step, and returns it with its `state` up to date."""
     for head in waiting.heads:
         if head.opened == opened:

@@ -3,13 +3,17 @@
 from collections.abc import Hashable
 from typing import Any, Protocol, TypeVar
 
+from mypy_extensions import mypyc_attr
+
 from hoaxpipe._engine.instances import Instance
 from hoaxpipe._engine.records import At
+from hoaxpipe._engine.rules.details import Details
 from hoaxpipe._engine.rules.holders import Holder
-from hoaxpipe._engine.rules.obligations import Details, Obligation, Obligations
+from hoaxpipe._engine.rules.obligations import Obligation, Obligations
 from hoaxpipe._engine.rules.plan import RulePlan
 from hoaxpipe._engine.rules.tables import Table
 from hoaxpipe._engine.signals import Signals
+from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line
 
 Keyed = TypeVar("Keyed", bound=Instance | Obligation)
@@ -20,6 +24,7 @@ class DoubtsView(Protocol):
     def can_miss_violations(self) -> bool: ...
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class RuleState:
     """`RuleSet` gives it its tables, and its obligations and keys if it has any. The shard gives
     it its doubts."""
@@ -56,7 +61,7 @@ class RuleState:
             keys += len(self.obligations.index.entries) - len(self.obligations.by_key)
         return keys + sum(len(each.by_key) for each in self.indexes)
 
-    def raw_key_of(self, key: Hashable, own: Any, step: float, now: int) -> Any:
+    def raw_key_of(self, key: Hashable, own: Any, step: Opened, now: int) -> Any:
         """The raw key of the event that opened the key, or `own` if the rule does not hold it."""
         held = self.keys.find(key, step, now) if self.keys else None
         return held.raw_key if held else key if key == own else own

@@ -8,8 +8,9 @@ from hoaxpipe._base.durations import DAY
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.keys import key_fields, key_of
+from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.rules.monitor import RuleMonitor
-from hoaxpipe._engine.timers import Alarm, ClockView, Moment, Timers
+from hoaxpipe._engine.timers import Alarm, Timers
 from hoaxpipe._language.terms import calendar_fields
 
 Ask = Callable[[Hashable, Any, Event, Moment, float, int], None]

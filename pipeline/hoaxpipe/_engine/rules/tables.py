@@ -4,9 +4,7 @@ from bisect import bisect_right
 from collections.abc import Hashable
 from functools import partial
 from operator import attrgetter, neg
-from typing import Any, Protocol
-
-from msgspec import Struct
+from typing import Any, NamedTuple, Protocol
 
 from hoaxpipe._engine.aggregates._aggregate import Aggregate, Bounds
 from hoaxpipe._engine.aggregates._delayed import Delayed
@@ -15,12 +13,13 @@ from hoaxpipe._engine.records import At
 from hoaxpipe._engine.rules.holders import Holder, LineNumbers, numbered
 from hoaxpipe._engine.rules.plan import TablePlan
 from hoaxpipe._engine.specs import RuleSpec
+from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line
 
 _LATEST = attrgetter("latest")
 
 
-class Loss(Struct, frozen=True):
+class Loss(NamedTuple):
     """The samples that `max_instances` has dropped from a table, and that may still count."""
 
     since: int
@@ -30,8 +29,9 @@ class Loss(Struct, frozen=True):
     ways: int
     """How they could move a key's value."""
 
-    def counts_at(self, now: float) -> bool:
-        return self.until is None or now <= self.until
+
+def counts_at(loss: Loss, now: Any) -> bool:
+    return loss.until is None or bool(now <= loss.until)
 
 
 class TableReader(Protocol):
@@ -64,16 +64,19 @@ class Table(Holder[Aggregate]):
         self._queue: list[Aggregate] = []
         self._queue_times: list[int] = []
 
-    def open(self, key: Hashable, raw_key: Any, step: int, now: int) -> Aggregate:
-        """For a key that has no aggregate, or one that has expired."""
-        new = self._function(key, key if raw_key == key else raw_key, step, False, self.bounds, now)
-        if self.watchers or key in self.by_key or len(self.by_key) >= self._most:
-            self.insert(new, now)
-        else:
-            self.by_key[key] = new
-        return new
+    def add(
+        self, key: Hashable, raw_key: Any, step: Opened, now: int, value: Any, line: Line | None
+    ) -> Any:
+        """Returns what the key's aggregate does."""
+        if (found := self.find(key, step, now)) is None:
+            found = self._function(key, key if raw_key == key else raw_key, step, self.bounds)
+            found.latest = now
+            self.insert(found, now)
+        elif found.stored:
+            self.touch(found)
+        return found.add(now, value, line)
 
-    def find(self, key: Hashable, step: float, now: int) -> Aggregate | None:
+    def find(self, key: Hashable, step: Opened, now: int) -> Aggregate | None:
         found, window = self.by_key.get(key), self.lifetime
         return found if found is None or window is None or found.latest >= now - window else None
 
@@ -82,7 +85,7 @@ class Table(Holder[Aggregate]):
         expires_at = None if self.lifetime is None else entry.latest + self.lifetime
         until = min((each for each in (expires_at, forgotten_at) if each is not None), default=None)
         ways = entry.ways()
-        if (loss := self.loss) and loss.counts_at(now):
+        if (loss := self.loss) and counts_at(loss, now):
             until = None if until is None or loss.until is None else max(until, loss.until)
             step, ways = loss.since, ways | loss.ways
         self.set_loss(Loss(step, until, ways))
@@ -103,10 +106,11 @@ class Table(Holder[Aggregate]):
             return False
         return bool(ways & self.loss.ways)
 
-    def reach_limit(self, aggregate: Any, index: int) -> None:
-        aggregate.has_overflowed = False
-        for reader in self.readers:
-            reader.reach_limit(self, aggregate, self.look_back.function.limit or "", index)
+    def check_limit(self, key: Hashable, index: int) -> None:
+        """After `add`, for a function that has a limit."""
+        if (aggregate := self.by_key[key]).take_overflow():
+            for reader in self.readers:
+                reader.reach_limit(self, aggregate, self.look_back.function.limit or "", index)
 
     def expire(self, now: int) -> None:
         """A sample can only delay an expiry, so a stale queue misses none and `add` need not update

@@ -1,7 +1,9 @@
 """The Flink job gives the local run's records. Only the tests marked `flink` need Java."""
 
+import bz2
 import gzip
 import json
+import lzma
 import os
 import random
 import re
@@ -176,6 +178,57 @@ def test_the_embedded_cluster(sh):
     assert "is not empty" in sh.run("flink", "a b.log", "--output", "out").err
 
 
+HALF = jsonl(*log(1, 20, 5)).encode()
+IN_ZSTD = b"\x28\xb5\x2f\xfd\x20\x03\x19\0\0{}\n"
+COMPRESSED = {
+    "plain.log": (HALF, None),
+    "members.gz": (gzip.compress(HALF) * 2, None),
+    "padded at the end.gz": (gzip.compress(HALF) + bytes(512), None),
+    "one.bz2": (bz2.compress(HALF), None),
+    "two.bz2": (bz2.compress(HALF) * 2, "cannot read all of this bzip2"),
+    "padded.gz": ((gzip.compress(HALF) + bytes(512)) * 2, "cannot read all of this gzip"),
+    "a.xz": (lzma.compress(HALF), "cannot read all of this xz"),
+    "a.zst": (IN_ZSTD, "cannot read all of this zstd"),
+    "gzip.log": (gzip.compress(HALF), "cannot read all of this gzip"),
+    "bzip2.gz": (bz2.compress(HALF), "cannot read all of this bzip2"),
+    "plain.gz": (HALF, "not compressed as its name"),
+    "cut.gz": (gzip.compress(HALF)[:-20], "is cut short"),
+    "damaged.gz": (gzip.compress(HALF) + b"and more text", "is damaged"),
+    "a.zip": (b"PK\x03\x04" + HALF, "unzip -p"),
+}
+
+
+@pytest.mark.flink
+def test_each_compression_is_read_whole_or_refused(sh):
+    script = """
+import json, os
+from hoaxpipe import HoaxpipeError
+from hoaxpipe._runtime.flink.compressed import refuse_misread
+
+causes = {}
+for name in os.listdir("logs"):
+    try:
+        refuse_misread(f"logs/{name}")
+    except HoaxpipeError as error:
+        causes[name] = str(error)
+print(json.dumps(causes))
+"""
+    for name, (data, _) in COMPRESSED.items():
+        sh.write(f"logs/{name}", data)
+    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=sh.folder, env=os.environ | {"PATH": path}, timeout=300
+    )
+    causes = json.loads(printed.splitlines()[-1])
+    refused = {name: cause for name, (_, cause) in COMPRESSED.items() if cause}
+    assert causes.keys() == refused.keys()
+    assert [name for name, cause in refused.items() if cause not in causes[name]] == []
+    configure(sh, monitors=LOCKS["monitors"])
+    for given, named in (("logs/two.bz2", "logs/two.bz2: Flink cannot"), ("logs", "logs/")):
+        result = sh.run("flink", given, "--output", "out")
+        assert (result.status, named in result.err, output(sh / "out")) == (2, True, [])
+
+
 @pytest.mark.flink
 def test_attaching_to_a_stream(sh):
     configure(sh)
@@ -322,7 +375,10 @@ def test_a_followed_job_outlasts_an_upgrade_a_cancel_and_a_crash(sh, first_relea
     upgraded.rest(f"/jobs/{upgraded.job}?mode=cancel", method="PATCH")
     upgraded.client.wait()
     follow(2, resume=advised()).crash()
-    follow(3, resume=advised()).crash()
+    last = follow(3, resume=advised())
+    os.rename(sh.write("two.bz2", COMPRESSED["two.bz2"][0]), sh / "logs/two.bz2")
+    assert last.client.process.wait(300) == 2
+    assert "logs/two.bz2: Flink cannot read all" in last.client.err
 
 
 @pytest.mark.flink

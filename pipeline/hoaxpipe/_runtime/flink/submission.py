@@ -3,7 +3,9 @@
 import os
 import re
 import sys
+import time
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from py4j.protocol import Py4JError
@@ -15,9 +17,13 @@ from pyflink.util.exceptions import JavaException
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import shorten
+from hoaxpipe._runtime.flink.compressed import refuse_misread
+from hoaxpipe._runtime.flink.file_systems import files_under, java_path, listing, uri
 from hoaxpipe._runtime.flink.graph import NUMBERING, monitor_files, monitor_stream
 from hoaxpipe._runtime.flink.portable import PortableProgram
 
+_POLL = 1
+"""Seconds between two looks at a watched folder."""
 _RECOVERY = "execution.state-recovery.path"
 _DEFAULTS = {
     "pipeline.name": "hoaxpipe",
@@ -45,23 +51,54 @@ def submit(
 ) -> bool:
     """Runs the job to its end. Returns whether any line was rejected."""
     try:
-        environment = _environment(_uri(output), settings)
+        environment = _environment(uri(output), settings)
         environment.set_parallelism(parallelism)
         if _names_in(output) and _RECOVERY not in settings:
             raise HoaxpipeError(
                 f"{output} is not empty, and two runs' records would mix{_how_to_resume(output)}"
             )
         records, rejected = _monitor(environment, job, follow, settings.get(_RECOVERY))
-        records.sink_to(_sink(_uri(output))).name("records").uid("hoaxpipe-records")
-        rejected.sink_to(_sink(f"{_uri(output)}/rejected")).name("rejected").uid(
-            "hoaxpipe-rejected"
-        )
-        environment.execute()
+        records.sink_to(_sink(output)).name("records").uid("hoaxpipe-records")
+        rejected.sink_to(_sink(f"{output}/rejected")).name("rejected").uid("hoaxpipe-rejected")
+        if follow:
+            _follow(environment, job.sources[0])
+        else:
+            for path in job.sources:
+                for file in files_under(path) if _status(path).isDir() else [path]:
+                    refuse_misread(file)
+            environment.execute()
         return bool(_names_in(f"{output}/rejected"))
     except (Py4JError, JavaException) as error:
         causes = re.findall(r"^(?:Caused by|): (.+)", str(error), re.MULTILINE)
         python = re.findall(r"^(?:hoaxpipe[\w.]*|\w+)Error: .+", str(error), re.MULTILINE)
         raise HoaxpipeError(f"Flink: {shorten([str(error), *causes, *python][-1], 500)}") from None
+
+
+def _follow(environment: Any, folder: str) -> None:
+    """Flink cannot be told to refuse a file, so this looks at each new one, and cancels the job."""
+    checked: set[str] = set()
+
+    def check_new_files() -> None:
+        with suppress(Py4JError, JavaException):  # A file may have gone. The next look will tell.
+            checked.intersection_update(present := set(files_under(folder)))
+            for path in sorted(present - checked):
+                refuse_misread(path)
+                checked.add(path)
+
+    check_new_files()
+    client = environment.execute_async(job_name=None)
+    settings = environment._j_stream_execution_environment.getConfiguration().toMap()
+    if settings.get("execution.attached") == "false":  # As under `flink run --detached`.
+        return
+    result = client.get_job_execution_result()
+    try:
+        while not result.done():
+            time.sleep(_POLL)
+            check_new_files()
+    except HoaxpipeError:
+        client.cancel().result()
+        raise
+    result.result()
 
 
 def _environment(output: str, settings: Mapping[str, str]) -> Any:
@@ -95,10 +132,10 @@ def _monitor(
     def read(path: str) -> Any:
         # This format is never split, so one reader has a whole file. Latin-1 keeps every byte.
         source = files.FileSource.for_record_stream_format(
-            files.StreamFormat.text_line_format("ISO-8859-1"), _uri(path)
+            files.StreamFormat.text_line_format("ISO-8859-1"), uri(path)
         )
         if follow:
-            source = source.monitor_continuously(Duration.of_seconds(1))
+            source = source.monitor_continuously(Duration.of_seconds(_POLL))
         return environment.from_source(source.build(), WatermarkStrategy.no_watermarks(), path)
 
     folders = [path for path in job.sources if _status(path).isDir()]
@@ -120,9 +157,9 @@ def _monitor(
     return monitor_stream(read(folders[0]).uid("hoaxpipe-lines"), job)
 
 
-def _sink(uri: str) -> Any:
+def _sink(folder: str) -> Any:
     return (
-        files.FileSink.for_row_format(uri, Encoder.simple_string_encoder())
+        files.FileSink.for_row_format(uri(folder), Encoder.simple_string_encoder())
         .with_bucket_assigner(files.BucketAssigner.base_path_bucket_assigner())
         .with_rolling_policy(files.RollingPolicy.on_checkpoint_rolling_policy())
         .with_output_file_config(
@@ -132,16 +169,8 @@ def _sink(uri: str) -> Any:
     )
 
 
-def _uri(path: str) -> str:
-    return path.rstrip("/") if re.match(r"\w+:/", path) else f"file://{os.path.abspath(path)}"
-
-
-def _java_path(path: str) -> Any:
-    return get_gateway().jvm.org.apache.flink.core.fs.Path(_uri(path))
-
-
 def _status(path: str) -> Any:
-    location = _java_path(path)
+    location = java_path(path)
     if not location.getFileSystem().exists(location):
         raise HoaxpipeError(f"no such file: {path}")
     if location.getName().startswith((".", "_")):
@@ -151,7 +180,7 @@ def _status(path: str) -> Any:
 
 def _uids_in(savepoint: str) -> set[str]:
     jvm = get_gateway().jvm
-    location = _java_path(f"{savepoint.rstrip('/').removesuffix('/_metadata')}/_metadata")
+    location = java_path(f"{savepoint.rstrip('/').removesuffix('/_metadata')}/_metadata")
     stream = jvm.java.io.DataInputStream(location.getFileSystem().open(location))
     try:
         loader = jvm.Thread.currentThread().getContextClassLoader()
@@ -168,10 +197,10 @@ def _how_to_resume(output: str) -> str:
     """Names the latest checkpoint that a cancelled or crashed job left there."""
     finished = [
         (each.getModificationTime(), checkpoint.getPath().toString())
-        for job in _listing(f"{output}/.checkpoints")
-        for checkpoint in _listing(job.getPath().toString())
+        for job in listing(f"{output}/.checkpoints")
+        for checkpoint in listing(job.getPath().toString())
         if checkpoint.isDir() and checkpoint.getPath().getName().startswith("chk-")
-        for each in _listing(checkpoint.getPath().toString())
+        for each in listing(checkpoint.getPath().toString())
         if each.getPath().getName() == "_metadata"
     ]
     if not finished:
@@ -179,12 +208,6 @@ def _how_to_resume(output: str) -> str:
     return f". If that job has stopped, resume it with -D {_RECOVERY}={max(finished)[1]}"
 
 
-def _listing(folder: str) -> list[Any]:
-    location = _java_path(folder)
-    system = location.getFileSystem()
-    return list(system.listStatus(location)) if system.exists(location) else []
-
-
 def _names_in(folder: str) -> list[str]:
-    names = (each.getPath().getName() for each in _listing(folder))
+    names = (each.getPath().getName() for each in listing(folder))
     return [name for name in names if not name.startswith(".")]

@@ -151,11 +151,8 @@ class Pipeline:
         return Moment(cause, self.steps, time)
 
     def see_tables(self) -> None:
-        """A row that has gone ends its incident now, and not at the schedule's next instant."""
-        for schedule in self.shard.schedules:
-            if schedule.has_new_rows and self.clock.now is not None:
-                schedule.see_rows(now := self._now("deadline"))
-                self.shard.settle(now)
+        if self.shard.schedules:
+            self.shard.see_tables(self._now("deadline"))
 
     def end_silences(self, *, is_caught_up: bool) -> float:
         """A silence ends by the clock. Where that is no date of the present, it ends in real time,

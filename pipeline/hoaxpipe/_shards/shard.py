@@ -190,6 +190,13 @@ class Shard:
         self._agenda.run(at)
         self._recorder.flush()
 
+    def see_tables(self, now: Moment) -> None:
+        """A row that has gone ends its incident now, and not at the schedule's next instant."""
+        for schedule in self.schedules:
+            if schedule.has_new_rows and now.time is not None:
+                schedule.see_rows(now)
+                self.settle(now)
+
     @property
     def awaits_start(self) -> bool:
         """Whether some schedule does not yet know its first instant."""

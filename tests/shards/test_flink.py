@@ -110,9 +110,6 @@ def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
     assert comparable(records, varying) == comparable(expected, varying)
 
 
-BY_AND_REMIND = {"by": "k", "remind": "1h", "quiet": "1d"}
-
-
 @pytest.mark.parametrize(
     ("keys", "named"),
     [
@@ -129,24 +126,7 @@ BY_AND_REMIND = {"by": "k", "remind": "1h", "quiet": "1d"}
             {"monitor": {"deadline": {"after": "1s"}, "max_instances": 5}, "time": "arrival"},
             ["`time: arrival`", "`max_instances`"],
         ),
-        (
-            {
-                "monitors": [{"at": "@daily", "expect": "earlier(a)", "incident": BY_AND_REMIND}],
-                "tables": {"t": {"path": "m.hoa"}},
-                "time": {"field": "t"},
-                "mute": {"until": "2026-01-01"},
-                "redact": {"fields": "token"},
-            },
-            [
-                "`at`",
-                "`incident.by`",
-                "`incident.remind`",
-                "`tables`",
-                "`mute`",
-                "`redact`",
-                "merging",
-            ],
-        ),
+        ({"time": {"field": "t"}}, ["merging"]),
     ],
 )
 def test_what_cannot_keep_its_meaning_is_refused_by_name(sh, keys, named):

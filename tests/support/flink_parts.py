@@ -1,5 +1,6 @@
 """The parts of the Flink job, without Flink."""
 
+import json
 from collections import defaultdict
 
 from hoaxpipe._config.loading import Request
@@ -16,8 +17,9 @@ class Table(dict):
         self.pop(key, None)
 
 
-def through_shards(config, files, shards, dice, longest_run=40):
-    """The records for these files' lines. Packets come in any order, and workers are lost."""
+def through_shards(config, files, shards, dice, longest_run=40, rejected=None):
+    """The records for these files' lines. Packets come in any order, and workers are lost.
+    Dead letters are added to `rejected`."""
     job = prepare(Request(config=str(config)).load(), list(files), shards, undecoded=True)
     packer, program, packets = Packer(job), job.compile(), []
     for source, lines in enumerate(files.values()):
@@ -35,9 +37,18 @@ def through_shards(config, files, shards, dice, longest_run=40):
             alive[name] = FlinkShard(job, program, groups[group], int(number), *states[name])
         return alive[name]
 
+    letters = []
     for name, packet in packets:
-        assert name != REJECTED
-        records += shard(name).take(packet)
+        if name == REJECTED:
+            letters += map(json.loads, packet.splitlines())
+        else:
+            records += (taker := shard(name)).take(packet)
+            letters += taker.take_dead_letters()
     records += [record for name in list(alive) for part in shard(name).end() for record in part]
+    letters += [letter for each in alive.values() for letter in each.take_dead_letters()]
+    if rejected is None:
+        assert not letters
+    else:
+        rejected += letters
     assert not any(held for _, held in states.values())
     return records

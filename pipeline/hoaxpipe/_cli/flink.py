@@ -39,6 +39,7 @@ def command(
     FILEs are paths or URIs of any file system that Flink has, or one folder.
     """
     config = options.request_from(values).load()
+    follow = follow or any(source.part_type().follows for source in config.all_sources())
     job = prepare(config, _paths(config), shards, undecoded=True, follows=follow)
     if not all("=" in setting for setting in settings):
         raise HoaxpipeError("-D takes KEY=VALUE")
@@ -58,7 +59,6 @@ def command(
     )
     from hoaxpipe._runtime.flink.submission import submit
 
-    follow = follow or any(source.part_type().follows for source in config.all_sources())
     rejected = submit(job, output, parallelism, chosen, follow=follow)
     diagnostics.say(f"the records are in {output}")
     if rejected:

@@ -20,6 +20,7 @@ from hoaxpipe._engine.mapping import NamedMapper
 from hoaxpipe._engine.specs import Hook, RuleSpec, Spec
 from hoaxpipe._language.terms import CALENDAR
 from hoaxpipe._plugin.part import Context
+from hoaxpipe._secrets.redaction import Digests
 
 
 class NoTimeField(HoaxpipeError):
@@ -46,6 +47,7 @@ def compile_config(
     judged: bool = True,
     traced: bool = False,
     extra_hook: Hook | None = None,
+    digests: Digests | None = None,
 ) -> Program:
     """Without `judged`, automata step but give no verdicts. With `traced`, each part of each rule
     is known at each event. `extra_hook` asks for records beyond those that the sinks want."""
@@ -72,7 +74,7 @@ def compile_config(
         )
         for monitor, spec in zip(monitors, specs, strict=True)
     ]
-    digests = digests_of(config)
+    digests = digests or digests_of(config)
     redactor, well_known = redactors(config, monitors, digests)
     if redactor:
         diagnostics.filter_through(redactor.text)

@@ -2,6 +2,7 @@
 
 import re
 from binascii import b2a_base64
+from collections.abc import Iterable
 from contextlib import suppress
 
 from msgspec.structs import replace
@@ -61,6 +62,12 @@ def _can_be_written(event: object) -> bool:
     with suppress(Exception):
         return not too_deep([event], DEEPEST) and bool(to_json(event))
     return False
+
+
+def dead_letters(
+    rejected: Iterable[tuple[Origin, Rejection]], redactor: Redactor | None
+) -> list[Record]:
+    return [dead_letter(*(redacted(*each, redactor) if redactor else each)) for each in rejected]
 
 
 def dead_letter(origin: Origin, rejection: Rejection) -> Record:

@@ -3,7 +3,8 @@
 import sys
 import zlib
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -15,11 +16,12 @@ from hoaxpipe._compile.plan import Plan
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.keys import key_of, raw_key_reader
 from hoaxpipe._engine.mapping import woken
-from hoaxpipe._engine.specs import Spec
+from hoaxpipe._engine.specs import RuleSpec, Spec
 
 
 class Group(Struct, frozen=True):
-    """Monitors that send each event to the same places: they share `key` and `broadcast`."""
+    """Monitors that send each event to the same places: they share `key` and `broadcast`, or
+    they have one shard."""
 
     name: str
     plan: Plan
@@ -35,6 +37,18 @@ class Group(Struct, frozen=True):
             return None if key is None else zlib.crc32(ascii(key).encode()) % shards
 
         return shard_of
+
+    def ticks(self, stamps: list[int]) -> Iterable[int]:
+        """The ranks whose stamps its shards need, whoever owns those events. A leap of the clock
+        passes over instants and reminders, so it must not leap where the log does not."""
+        specs = self.plan.specs
+        if any(isinstance(each, RuleSpec) and each.schedule for each in specs):
+            return range(len(stamps))
+        if not (periods := [e.incident.remind for e in specs if e.incident and e.incident.remind]):
+            return ()
+        shortest = min(periods)
+        pairs = enumerate(pairwise(stamp // shortest for stamp in stamps))
+        return [rank for at, (one, other) in pairs if one != other for rank in (at, at + 1)]
 
     def route(self, batch: Batch) -> list[list[int]]:
         """For each shard, the ranks of the events that can move something there."""
@@ -55,9 +69,15 @@ class Group(Struct, frozen=True):
 
 def groups_of(program: Program, shards: int) -> dict[str, Group]:
     specs: dict[str, list[Spec]] = defaultdict(list)
+    counts: dict[str, int] = {}
+    inhibitors = {each.monitor for spec in program.specs for each in spec.inhibitions}
     for monitor, spec in zip(program.monitors, program.specs, strict=True):
-        name = fingerprint(spec.key, str(monitor.entry.broadcast or ""))[:16]
+        shared: tuple[object, ...] = spec.key, str(monitor.entry.broadcast or "")
+        count = shards if spec.key else 1
+        if spec.inhibitions or spec.name in inhibitors:
+            shared, count = ("inhibitions",), 1
+        elif spec.key and (monitor.entry.at or (spec.incident and spec.incident.by)):
+            shared, count = ("all keys", spec.key), 1
+        counts[name := fingerprint(*shared)[:16]] = count
         specs[name].append(replace(spec, max_instances=sys.maxsize))
-    return {
-        name: Group(name, Plan(own), shards if own[0].key else 1) for name, own in specs.items()
-    }
+    return {name: Group(name, Plan(own), counts[name]) for name, own in specs.items()}

@@ -30,6 +30,10 @@ class Pack(ScalarFunction):  # type: ignore[misc]
 
     def open(self, function_context: Any) -> None:
         self._packer = Packer(self._job)
+        self._stop_watching = self._job.watch_tables()
+
+    def close(self) -> None:
+        self._stop_watching()
 
     def eval(self, texts: Any, sources: Any = None, numbers: Any = None) -> Any:
         lines = texts.fillna("").tolist()
@@ -63,6 +67,10 @@ class Step(KeyedProcessFunction):  # type: ignore[misc]
         kinds = Types.STRING(), Types.PRIMITIVE_ARRAY(Types.BYTE())
         self._state = runtime_context.get_map_state(MapStateDescriptor("monitors", *kinds))
         self._held = runtime_context.get_map_state(MapStateDescriptor("early packets", *kinds))
+        self._stop_watching = self._job.watch_tables()
+
+    def close(self) -> None:
+        self._stop_watching()
 
     def _shard(self, name: str) -> FlinkShard:
         if name not in self._shards:

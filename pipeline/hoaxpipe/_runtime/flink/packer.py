@@ -7,7 +7,7 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import to_json_lines
 from hoaxpipe._base.values import column
 from hoaxpipe._engine.mapping import Mapping
-from hoaxpipe._input.dead_letters import dead_letter
+from hoaxpipe._input.dead_letters import dead_letters
 from hoaxpipe._input.preparing import Preparer
 from hoaxpipe._input.streams import stamp_readers, stream_factory
 from hoaxpipe._plugin.sources import Chunk
@@ -50,9 +50,9 @@ class Packer:
                 "ends. A worker cannot tell which is meant, so run this log without Flink",
                 f"{job.sources[source]}:{first or ''}".rstrip(":"),
             )
-        batch, ticks = self._in_order(prepared.batch)
+        batch, for_all = self._in_order(prepared.batch)
         stamps, valuations = batch.times, batch.valuations
-        if letters := [dead_letter(*each) for each in prepared.rejected]:
+        if letters := dead_letters(prepared.rejected, redactor := self._program.redactor):
             yield (
                 REJECTED,
                 to_json_lines(letters if first else [each | {"line": None} for each in letters]),
@@ -63,12 +63,15 @@ class Packer:
             else []
         )
         unusable = {
-            rank: {name: each.cause(shows_values=True) for name, each in event.unusable.items()}
+            rank: {
+                name: each.cause(shows_values=not redactor) for name, each in event.unusable.items()
+            }
             for rank, event in enumerate(batch.events)
             if isinstance(event, Annotated) and event.unusable
         }
         for group in self._groups:
             quotes = any(spec.quotes_lines for spec in group.plan.specs)
+            ticks = {*for_all, *group.ticks(stamps)}
             for shard, own in enumerate(group.route(batch)):
                 ranks, kept = (sorted({*own, *ticks}), set(own)) if ticks else (own, None)
                 packet = Packet(

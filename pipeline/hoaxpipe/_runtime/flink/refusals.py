@@ -15,9 +15,6 @@ _SETTINGS = {
     "state_dir": "Flink's checkpoints hold the state",
     "metrics": "Flink serves its own",
     "dead_letter": "rejected lines are an output of the job",
-    "tables": "workers do not have their files",
-    "mute": "its spans are not passed to the workers",
-    "redact": "workers would not agree on the digests of keys",
     "bound": "there is no one count of steps to stop at",
 }
 
@@ -56,16 +53,8 @@ def _unsupported(program: Program, files: int) -> Iterator[str]:
     for entry in config.monitors:
         if entry.nondeterminism in ("random", "prompt"):
             yield f"{entry.where('nondeterminism')}: `nondeterminism: {entry.nondeterminism}`"
-        if entry.at:
-            yield f"{entry.where('at')}: `at` (no worker knows all keys)"
-        if entry.incident and entry.incident.by:
-            yield f"{entry.where('incident')}: `incident.by` (no worker sees all violations)"
-        if entry.incident and entry.incident.remind:
-            yield f"{entry.where('incident')}: `incident.remind` (an idle shard has no clock)"
         if scope_of(entry, config) is not TRUE:
             yield f"{entry.where()}: a monitor that sees only some sources (workers get bare lines)"
-        if entry.inhibited_by:
-            yield f"{entry.where('inhibited_by')}: `inhibited_by` (no worker sees all incidents)"
         if "max_instances" in entry.node.value:
             yield f"{entry.where('max_instances')}: `max_instances` (no worker sees all instances)"
     for route in program.routes:

@@ -1,6 +1,7 @@
 """The keyed half of the job: a shard that is mirrored in Flink's state."""
 
 from collections.abc import Iterator
+from copy import copy
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -9,16 +10,21 @@ from msgspec.structs import replace
 from hoaxpipe._base.batch import Annotated, Batch, Origin, with_accents_composed
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Layout, Mapping
-from hoaxpipe._input.dead_letters import dead_letter
+from hoaxpipe._engine.timers import Moment
+from hoaxpipe._input.dead_letters import dead_letters
 from hoaxpipe._input.preparing import Preparer, Rejections
+from hoaxpipe._input.streams import stream_factory
+from hoaxpipe._plugin.part import Stored
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.flink.portable import PortableProgram
+from hoaxpipe._secrets.redaction import Settings
 from hoaxpipe._shards.packets import Packet
 from hoaxpipe._shards.partitions import Group
 from hoaxpipe._shards.pieces import pieces_of
 from hoaxpipe._shards.shard import Shard
 from hoaxpipe._shards.stepping import Stepper
 from hoaxpipe._state.flink_store import FlinkStore, MapState
+from hoaxpipe._state.owners import REDACTION
 from hoaxpipe._time.clocks import Counts
 from hoaxpipe._time.progress import GOING_ON, Feed
 from hoaxpipe._time.sequencer import Sequencer
@@ -43,23 +49,31 @@ class FlinkShard:
         state: MapState,
         held: MapState,
     ) -> None:
-        self._job, self._group, self._number = job, group, number
+        self._job = job
         self._held = held
         self._held_keys = set(held.keys())  # Asking Flink for each would be a call to Java.
         self._sequencer = Sequencer(program, job.machine, Counts())
         self._clock, self._saved_clock = self._sequencer.clock, dict[str, Any]()
-        self._shard = Shard(group.plan, self._clock)
+        self._redactor = redactor = copy(program.redactor)
+        self._shard = Shard(group.plan, self._clock, redactor)
         self._records: list[Record] = []
         self._shard.emit_to(self._records.extend)
         self._stepper = Stepper(self._clock, Mapping(Layout()), self._shard)
         self._next = [0, 1]  # The source and line that come next.
-        self._program, self._layout = program, program.layout.fingerprint()
+        self._layout = program.layout.fingerprint()
+        self._preparer = Preparer(program, Mapping(program.layout), job.machine)
+        config = program.config
+        self._sample = stream_factory(config, config.all_sources()[0], program.context)()
         settings = program.config.stamp_settings(program.config.all_sources()[0])
         self._writer = (settings and settings.writer) or ""
         shard_of = group.sharding()
-        self._shard.restrict_to_keys(lambda event: shard_of(event) == number)
+        if group.shards > 1:
+            self._shard.restrict_to_keys(lambda event: shard_of(event) == number)
         pieces = [*pieces_of(self._shard, program.monitors, "event", program.config.limits, {})]
         pieces.append(self._sequencer.stored_events(self._mapped_again))
+        if redactor:
+            redactor.digests = copy(job.digests)  # Its stored secret takes the place of the job's.
+            pieces.append(Stored(REDACTION, "", Settings(redactor, redactor.digests)))
         self._store = FlinkStore(state, pieces, group.shards)
         if progress := self._store.progress:
             self._stepper.steps, self._next = progress["steps"], progress["next"]
@@ -67,13 +81,14 @@ class FlinkShard:
             self._sequencer.restore(self._saved_clock.items())
         self._store.restore(pieces)
         self._store.adopt(pieces)
+        self._shard.start(self._stepper.steps)
+        if number:  # Every shard makes the same records at the start, so only one keeps them.
+            self._records.clear()
 
     def take(self, data: bytes) -> list[Record]:
         """Step a packet, and those that were waiting for it. One that is early is held."""
         packet = Packet.decode(data)
-        self._shard.start()
-        if self._number:  # Every shard makes the same records at the start, so only one keeps them.
-            self._records.clear()
+        self._shard.see_tables(Moment("deadline", self._stepper.steps, self._clock.now))
         if packet.first is None or [packet.source, packet.first] == self._next:
             self._step(packet)
             for due in self._due():
@@ -98,7 +113,7 @@ class FlinkShard:
 
     def take_dead_letters(self) -> list[Record]:
         """For the lines at which a monitor has needed a value that it could not use."""
-        letters = [dead_letter(*each) for each in self._shard.rejections.take()]
+        letters = dead_letters(self._shard.rejections.take(), self._redactor)
         return [each | {"line": each["line"] or None} for each in letters]
 
     def _take_records(self) -> list[Record]:
@@ -140,11 +155,19 @@ class FlinkShard:
         for batch in filter(None, due):
             before, *steps = accumulate(batch.steps, initial=self._stepper.steps)
             own = [index for index, event in enumerate(batch.events) if _OTHER not in event]
+            batch = self._keeping_secrets(batch, own)
             self._stepper.run(self._stepper.on_the_clock(batch), steps, steps[-1] - before, own)
+
+    def _keeping_secrets(self, batch: Batch, own: list[int]) -> Batch:
+        """Its origins have come from a packet or from the state, and so know only their names."""
+        line = batch.texts[own[0]] if own and batch.texts else None
+        sample, keep = self._sample, self._preparer.keeping_secrets
+        origins = {e: keep(e, sample.produces, sample.enrich, line) for e in set(batch.origins)}
+        return replace(batch, origins=[origins[each] for each in batch.origins])
 
     def _mapped_again(self, batch: Batch) -> Batch:
         """For events that were waiting when a savepoint was taken, perhaps by another config."""
-        preparer = Preparer(self._program, Mapping(self._program.layout), self._job.machine)
+        preparer = self._preparer
         events, valuations = batch.events.copy(), [0] * len(batch)
         for at in (at for at, event in enumerate(events) if _OTHER not in event):
             one = preparer.map(replace(batch[at : at + 1], valuations=[]), Rejections()).batch

@@ -7,6 +7,7 @@ from typing import Any
 
 from hoaxpipe._alerts.incidents import Incidents
 from hoaxpipe._alerts.mutes import Mutes
+from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.values import Event, field_getter
 from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.records import At, Recorder, as_notice, identified
@@ -15,6 +16,8 @@ from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._engine.timers import Timers
 from hoaxpipe._engine.witness import Evidence, quote_of, witness
 from hoaxpipe._plugin.sinks import Record
+
+_GETTERS = Memo(field_getter, 1024)
 
 
 class Alerts:
@@ -49,25 +52,22 @@ class Alerts:
         if "incident" in record:  # A reminder or an end, which has its alert's words.
             recorder.pending.append(record | (evidence.fields or {}))
             return
-        value_of = self._template_values(record, at, evidence)
-        is_secret = partial(self._is_secret, spec, at, value_of)
-        if spec.message and verdict:
-            record["message"] = spec.message.fill(value_of, is_secret=is_secret)
-        if spec.labels:
-            record["labels"] = {
-                name: each.fill(value_of, is_secret=is_secret) for name, each in spec.labels.items()
-            }
+        if spec.message or spec.labels:
+            self._add_words(record, spec, at, evidence)
         if spec.witness and verdict:
             deciding = quote_of(recorder.batch, at) if isinstance(at, int) else None
             record["witness"] = witness(evidence, deciding, spec.witness, recorder.show_time)
-            recorder.room -= sum(len(each["text"]) for each in record["witness"])
-        time, incidents, mutes = recorder.time_at(at), None, self.mutes[spec.name]
+            for each in record["witness"]:
+                recorder.room -= len(each["text"])
+        incidents, mutes = None, self.mutes[spec.name]
         if spec.incident and verdict == "bad":
             group, incidents = self._group(record, spec, at, evidence), self.incidents[spec.name]
             record |= {"by": group} if spec.incident.by else {}
-            record, is_muted = incidents.take(record, group, time)
+            record, is_muted = incidents.take(record, group, recorder.time_at(at))
         else:
-            is_muted = bool(verdict and mutes) and mutes.until(record, time) is not None
+            is_muted = bool(verdict and mutes) and (
+                mutes.until(record, recorder.time_at(at)) is not None
+            )
         if is_muted:
             signals.counts[verdict] -= 1
             signals.counts["repeat"] -= record.get("notice") == "repeat"
@@ -79,6 +79,16 @@ class Alerts:
             recorder.pending.append(record)
         if incidents:
             incidents.evict(at)
+
+    def _add_words(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> None:
+        value_of = self._template_values(record, at, evidence)
+        is_secret = partial(self._is_secret, spec, at, value_of)
+        if spec.message and "verdict" in record:
+            record["message"] = spec.message.fill(value_of, is_secret=is_secret)
+        if spec.labels:
+            record["labels"] = {
+                name: each.fill(value_of, is_secret=is_secret) for name, each in spec.labels.items()
+            }
 
     def labels(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> Record:
         """For a reduced record: those that can be filled in."""
@@ -104,14 +114,15 @@ class Alerts:
             return record.get("key") or {}  # A verdict before any event has no key.
         known = (evidence.fields or {}) | (record.get("key") or {}) | (record.get("values") or {})
         event = self._recorder.event_at(at)
-        return {n: known[n] if n in known else field_getter(n)(event) for n in spec.incident.by}
+        return {n: known[n] if n in known else _GETTERS[n](event) for n in spec.incident.by}
 
     def _template_values(self, record: Record, at: At, evidence: Evidence) -> Callable[[str], Any]:
         event, opening = self._recorder.event_at(at), evidence.fields or {}
         key, values = record.get("key") or {}, record.get("values") or {}
 
         def value_of(name: str) -> Any:
-            found = key.get(name), values.get(name), field_getter(name)(event), opening.get(name)
-            return next((each for each in found if each is not None), None)
+            if (value := key.get(name)) is None and (value := values.get(name)) is None:
+                value = _GETTERS[name](event)
+            return opening.get(name) if value is None else value
 
         return value_of

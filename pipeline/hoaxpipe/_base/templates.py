@@ -27,6 +27,8 @@ _SIGNIFICANT, _FEWEST_DECIMALS, _DECIMALS_NEAR_WHOLE = 4, 2, 6
 
 def as_words(value: Any) -> str:
     """A value from a log, short and on one line."""
+    if isinstance(value, str) and len(value) <= _LONGEST_VALUE and value.isprintable():
+        return value
     text = value if isinstance(value, str) else "?" if value is None else to_json(value).decode()
     return printable(shorten(text, _LONGEST_VALUE))
 
@@ -89,12 +91,20 @@ def _parse(inside: str) -> tuple[str, _Format | None]:
 
 class Template:
     def __init__(self, text: str, *, one_line: bool = True) -> None:
-        self._text: str = composed(" ".join(text.splitlines()) if one_line else text)
-        pieces = list(_PIECE.finditer(self._text))
+        text = composed(" ".join(text.splitlines()) if one_line else text)
+        pieces = list(_PIECE.finditer(text))
         if lone := next((each[0] for each in pieces if len(each[0]) == 1), None):
             raise HoaxpipeError(f"write a field as {{name}}, and a plain {lone} as {lone * 2}")
-        self._places = {each[1]: _parse(each[1]) for each in pieces if each[1]}
-        self.fields = [self._places[each[1]][0] for each in pieces if each[1]]
+        self._places: list[tuple[str, str, _Format | None]] = []
+        """The text before each field, its name and its format."""
+        before, done = "", 0
+        for each in pieces:
+            before, done = before + text[done : each.start()], each.end()
+            if each[1]:
+                self._places.append((before, *_parse(each[1])))
+            before = "" if each[1] else before + each[0][0]
+        self._end = before + text[done:]
+        self.fields = [name for _, name, _ in self._places]
         self.computed: set[str] = set()
         """The fields whose floats were worked out, and so are shown with fewer digits."""
 
@@ -105,17 +115,14 @@ class Template:
         is_secret: Callable[[str], bool] = lambda name: False,
     ) -> str:
         """A secret keeps its spelling, by which it is found and taken out later."""
-
-        def filled(piece: re.Match[str]) -> str:
-            if not piece[1]:
-                return piece[0][0]
-            name, own = self._places[piece[1]]
+        text = ""
+        for before, name, own in self._places:
             value = value_of(name)
-            is_computed = name in self.computed and isinstance(value, float)
+            is_computed = isinstance(value, float) and name in self.computed
             if not (own or is_computed) or is_secret(name):
-                return show(value)
-            if own:
-                return own.apply(value, show, is_computed=is_computed)
-            return show(_with_sensible_digits(value))
-
-        return _PIECE.sub(filled, self._text)
+                text += before + show(value)
+            elif own:
+                text += before + own.apply(value, show, is_computed=is_computed)
+            else:
+                text += before + show(_with_sensible_digits(value))
+        return text + self._end

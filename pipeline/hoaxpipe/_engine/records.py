@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from hashlib import sha256
+from itertools import repeat
+from operator import contains
 from typing import Any, Protocol, TypeAlias
 
 from hoaxpipe._base.batch import NO_BATCH, Batch
@@ -146,7 +148,7 @@ class Recorder:
                     record["event"] = event
                     if show_time:
                         record["time"] = show_time(batch.times[at])
-                    data = to_json(self.redacted(record))
+                    data = to_json(self.redacted(record) if SOURCES in record else record)
                 else:
                     data = self._add_moment(record, at, evidence)
                 # The id covers nothing that is added below, so rewording does not change it. Nor
@@ -197,15 +199,16 @@ class Recorder:
     def _add_moment(self, record: Record, at: Moment, evidence: Evidence) -> bytes:
         """Returns the bytes to hash for the id. With no event in them, two records could be the
         same, so they include a mark that tells those apart."""
-        record.update(cause=at.cause, step=at.step)
+        record["cause"], record["step"] = at.cause, at.step
         if self.show_time:
             record["time"] = None if at.time is None else self.show_time(at.time)
         elif at.instant is not None:
             record["time"] = _whole_seconds(at.instant)
-        opening_mark = evidence.mark
-        if self.redactor and evidence.opening and at.cause == "end":
-            opening_mark = mark_of(self.redactor.quote(source_of(evidence.opening)))
-        mark = {"end": opening_mark, "deadline": self.clock.deadline_mark()}.get(at.cause)
+        mark = self.clock.deadline_mark() if at.cause == "deadline" else None
+        if at.cause == "end":
+            mark = evidence.mark
+            if self.redactor and evidence.opening:
+                mark = mark_of(self.redactor.quote(source_of(evidence.opening)))
         shown = self.redacted(record)
         return to_json(shown if mark is None else [shown, mark])
 
@@ -229,8 +232,9 @@ class Recorder:
         return leaving
 
     def emit(self, records: list[Record]) -> None:
-        is_plain = not (self.redactor or self.passes_sources or any(SOURCES in e for e in records))
-        self.receiver(records if is_plain else list(map(self.leaving, records)))
+        if self.redactor or self.passes_sources or any(map(contains, records, repeat(SOURCES))):
+            records = list(map(self.leaving, records))
+        self.receiver(records)
 
     def flush(self) -> None:
         if self.pending:

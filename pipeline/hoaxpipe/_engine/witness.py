@@ -91,20 +91,23 @@ def witness(
     evidence: Evidence, deciding: Quote | None, most: int, show_time: Callable[[int], str] | None
 ) -> list[dict[str, Any]]:
     """Takes from each list in turn, so that `count(true)` does not crowd out `count(error)`."""
-    in_turn: Iterable[Quote | Line | None] = chain(*zip_longest(*map(reversed, evidence.others)))
+    others = evidence.others
+    in_turn: Iterable[Quote | Line | None] = (
+        reversed(others[0]) if len(others) == 1 else chain(*zip_longest(*map(reversed, others)))
+    )
     chosen: dict[int, Quote] = {}
-    for each in filter(None, chain((evidence.opening, deciding), in_turn)):
+    for each in (evidence.opening, deciding, *in_turn):
         if len(chosen) == most:
             break
-        quote = unpack(each) if isinstance(each, bytes) else each
-        chosen[quote[0]] = quote
-    return [
-        {
-            "source": source,
-            "line": line,
-            "time": show_time(time) if show_time and time is not None else None,
-            "text": abridged(text),
-        }
-        | ({"has_secrets": True} if kept and has_unnamed_secrets(kept[0]) else {})
-        for _, (_, source, line, time, text, *kept) in sorted(chosen.items())
-    ]
+        if each:
+            quote = unpack(each) if isinstance(each, bytes) else each
+            chosen[quote[0]] = quote
+    lines = []
+    for step in sorted(chosen):
+        quote = chosen[step]
+        time = show_time(quote[3]) if show_time and quote[3] is not None else None
+        line = {"source": quote[1], "line": quote[2], "time": time, "text": abridged(quote[4])}
+        if len(quote) > 5 and has_unnamed_secrets(quote[5]):
+            line["has_secrets"] = True
+        lines.append(line)
+    return lines

@@ -161,7 +161,7 @@ class EventClock(Clock):
         # When the last timely event was stepped: by the wall clock, as an instant and as a time.
         self._heard: int | None = None
         self._quiet_since = self._quiet_from = 0
-        self.show = lambda time: self.calendar.show(self.stamp_of(time))
+        self.show = self.calendar.shown.__getitem__
 
     @property
     def now(self) -> int | None:

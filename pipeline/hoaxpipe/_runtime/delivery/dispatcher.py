@@ -8,7 +8,9 @@ import time
 from collections.abc import Callable, Container
 from contextlib import ExitStack
 from functools import partial
+from itertools import repeat
 from math import inf
+from operator import contains
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import located
@@ -112,7 +114,7 @@ class Dispatcher:
                 diagnostics.error("reopen_failed", each.describe(error), sink=name)
 
     def send(self, records: list[Record], audience: Audience) -> None:
-        if self._sole and not any("incident" in each for each in records):
+        if self._sole and not any(map(contains, records, repeat("incident"))):
             self._post(self._sole, records)
             return
         by_queue: dict[str, list[Record]] = {name: [] for name in self._destinations}

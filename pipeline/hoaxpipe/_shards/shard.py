@@ -249,14 +249,20 @@ class Shard:
 
     def _fire_in_batch(self, now: int) -> None:
         batch = self._recorder.batch
-        self._fire(now, lambda due: batch.steps[bisect_right(batch.times, due)] - 1)
+
+        def gap_around(due: int) -> tuple[int, int]:
+            following = bisect_right(batch.times, due)
+            return batch.steps[following] - 1, batch.times[following]
+
+        self._fire(now, gap_around)
         if self.quit_at is not None:
             raise _Quit
 
-    def _fire(self, now: int, last_step: Callable[[int], int]) -> None:
-        self._timers.firing_until = now
+    def _fire(self, now: int, gap_around: Callable[[int], tuple[int, int]]) -> None:
+        """`gap_around` gives the last step before a time, and where the clock stops after it."""
         while self.quit_at is None and (due := self.next_due()) is not None and due < now:
-            moment = Moment("deadline", last_step(due), due)
+            step, self._timers.firing_until = gap_around(due)
+            moment = Moment("deadline", step, due)
             try:
                 self._timers.fire(moment)
             except Exception as error:
@@ -270,7 +276,7 @@ class Shard:
     def advance(self, now: int, step: int) -> None:
         """Fire the deadlines that lie before `now`. `step` is that of the last event."""
         _ = self._run_batch  # Binding it gives the schedules their code.
-        self._fire(now, lambda _: step)
+        self._fire(now, lambda _: (step, now))
         self.rule_set.expire(None)
         self._recorder.flush()
 

@@ -179,3 +179,31 @@ def test_a_container_reads_whole_lines_as_it_does_those_among_split_ones():
 def test_a_json_field_may_have_a_name_outside_ascii(sh, written, rule, violations):
     sh.config(monitors=[rule])
     assert len(sh.run(stdin=f'{{"{written}": 1}}\n').records) == violations
+
+
+@pytest.mark.parametrize(
+    ("format", "chunks"),
+    [
+        ("jsonl", [r'{"a": "e\u0301"}']),
+        ("jsonl", [r'{"a": "e\xcc\x81"}']),
+        ("jsonl", ['{"a": "e\u0301",', ' "b": 1}']),
+        ("logfmt", [r'a="e\u0301"']),
+        ("logfmt", [r'a="e\xcc\x81"']),
+        ("access", [r'::1 - - [02/Mar/2026:10:00:00 +0100] "GET /e\xcc\x81 HTTP/1.1" 200 5']),
+        ("syslog", [f"{STAMP} web a: e\u0301", f"{STAMP} web last message repeated 2 times"]),
+        ("text", ["e\u0301"]),
+    ],
+)
+def test_a_block_passes_for_composed_only_if_it_is(format, chunks):
+    stream = Stream("", create_format({"type": format}, Context()), None, None)
+    *_, last = [stream.block(stream.feed(Chunk("", "", f"{each}\n".encode()))) for each in chunks]
+    assert "e\u0301" in str(last.parsed.events)
+    assert not last.is_composed
+
+
+@pytest.mark.parametrize("added", ["fields", "defaults"])
+@pytest.mark.parametrize(("value", "is_composed"), [("e", True), ("e\u0301", False)])
+def test_what_a_source_adds_to_plain_lines_may_need_composing(added, value, is_composed):
+    stream = Stream("", create_format({"type": "jsonl"}, Context()), None, None)
+    parsed = stream.feed(Chunk("", "", b'{"a": 1}\n', **{added: {"b": value}}))
+    assert stream.block(parsed).is_composed == is_composed

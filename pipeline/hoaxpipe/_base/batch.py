@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import reduce
+from itertools import repeat
 from operator import iadd
 from typing import Any
 
@@ -48,6 +49,18 @@ class Annotated(dict[str, Any]):
         self.original: Event = event.original if isinstance(event, Annotated) else event
         self.unusable: dict[str, Any] = event.unusable if isinstance(event, Annotated) else {}
         """By their names, what kept some entries of `fields` from being worked out."""
+
+
+def annotated(events: list[Event]) -> list[Event]:
+    """Copies to which conditions' own fields can be added. It is twice as fast as `Annotated`."""
+    if Annotated in set(map(type, events)):
+        return [Annotated(each, each) for each in events]
+    copies: list[Any] = list(map(dict.__new__, repeat(Annotated, len(events))))
+    nothing: dict[str, Any] = {}
+    for copy, event in zip(copies, events, strict=True):
+        copy |= event
+        copy.original, copy.unusable = event, nothing
+    return copies
 
 
 def with_accents_composed(events: list[Event]) -> list[Event]:

@@ -4,14 +4,21 @@ It touches nothing that the later stages do, so it can run anywhere, as it does 
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import TypeAlias
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hoaxpipe._base.batch import NO_BATCH, Annotated, Batch, Origin, with_accents_composed
+from hoaxpipe._base.batch import (
+    NO_BATCH,
+    Annotated,
+    Batch,
+    Origin,
+    annotated,
+    with_accents_composed,
+)
 from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._base.durations import MINUTE
 from hoaxpipe._base.machine_time import MachineTime
@@ -21,6 +28,7 @@ from hoaxpipe._base.values import Event, as_text, column
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Mapping, add_aps
 from hoaxpipe._engine.poison import poison_cause, rejection_of
+from hoaxpipe._input.enriching import Enricher
 from hoaxpipe._input.streams import Block
 from hoaxpipe._language.terms import CALENDAR, INPUT, METADATA, SOURCE, calendar_fields
 from hoaxpipe._plugin.formats import Rejection
@@ -159,16 +167,26 @@ class Preparer:
                 # The correction of times reads these, and could not undo its work if one threw.
                 list(map(as_text, column(events, reader.writer)))
         if self._hides or texts:
-            added = block.enrich.produces(()) if block.enrich else ()
-            line = (texts[0] if texts else None) or "{}"
-            origin = self._with_secrets(
-                origin, self._keeper.for_each_line(block.produces, added, line)
-            )
+            line = texts[0] if texts else None
+            origin = self.keeping_secrets(origin, block.produces, block.enrich, line)
         batch = Batch(events, [origin] * len(events), read.lines, [], stamps, (), texts)
-        prepared = self.map(batch, rejections, repeats=parsed.repeats and events is read.events)
+        repeats = parsed.repeats and events is read.events
+        is_composed = block.is_composed and not block.enrich
+        prepared = self.map(batch, rejections, repeats=repeats, is_composed=is_composed)
         if unparsed:
             self.unparsed.update(unparsed)
         return prepared
+
+    def keeping_secrets(
+        self,
+        origin: Origin,
+        produces: Collection[str] | None,
+        enrich: Enricher | None,
+        line: str | None,
+    ) -> Origin:
+        """The origin, saying what to keep with lines such as this one."""
+        added = enrich.produces(()) if enrich else ()
+        return self._with_secrets(origin, self._keeper.for_each_line(produces, added, line or "{}"))
 
     def _with_secrets(self, origin: Origin, secrets_of: SecretsOf | None) -> Origin:
         of_long = self._keeper.all_secrets if self._hides else None
@@ -177,14 +195,25 @@ class Preparer:
     def _with_metadata(self, batch: Batch) -> Batch:
         """Gives events what `source()`, `minute()`, `hour()` and `weekday()` read."""
         is_timed = not self._metadata.isdisjoint(CALENDAR)
-        events: list[Event] = [Annotated(each, each) for each in batch.events]
-        for event, origin in zip(events, batch.origins, strict=True):
-            event[SOURCE], event[INPUT] = origin.name, origin.input
+        events = annotated(batch.events)
+        if SOURCE in self._metadata:
+            for event, origin in zip(events, batch.origins, strict=True):
+                event[SOURCE] = origin.name
+        if INPUT in self._metadata:
+            for event, origin in zip(events, batch.origins, strict=True):
+                event[INPUT] = origin.input
         for event, time in zip(events, batch.times, strict=True) if is_timed else ():
             event.update(self._minutes[time // MINUTE])
         return replace(batch, events=events)
 
-    def map(self, batch: Batch, rejections: Rejections, *, repeats: bool = False) -> Prepared:
+    def map(
+        self,
+        batch: Batch,
+        rejections: Rejections,
+        *,
+        repeats: bool = False,
+        is_composed: bool = False,
+    ) -> Prepared:
         """`repeats` says that many events are the same object, so each is evaluated only once."""
         mapping, count = self._mapping, len(batch)
         if not count:
@@ -197,7 +226,7 @@ class Preparer:
                 for each in set(batch.origins)
             }
             batch = replace(batch, origins=[origins[each] for each in batch.origins])
-        if (events := with_accents_composed(batch.events)) is not batch.events:
+        if not is_composed and (events := with_accents_composed(batch.events)) is not batch.events:
             batch = replace(batch, events=events)
         if self._metadata:
             batch = self._with_metadata(batch)

@@ -10,6 +10,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import replace
 
+from hoaxpipe._base.accents import uncomposed
 from hoaxpipe._base.batch import ANY_INPUT, Origin
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError, located
@@ -49,6 +50,8 @@ class Block(Struct, frozen=True):
     """What the format was given."""
     produces: Collection[str] | None = None
     """All the fields that its events can have, if that is known."""
+    is_composed: bool = False
+    """Whether its events are known to have no accent that stands apart from its letter."""
 
     def texts(self) -> Sequence[str | None]:
         """The text of each event."""
@@ -84,7 +87,7 @@ class Stream:
         self._lines = _NO_LINES
         self._messages: dict[int, bytes] = {}
         self._undecodable = Undecodable(needs_valid_text)
-        self._begun = False
+        self._begun = self._is_composed = False
         self._is_new = True
         self.tolerant = False
         """Whether a format that gives up costs only these lines, and not the run."""
@@ -131,7 +134,10 @@ class Stream:
             self.cutter.raw = None  # Or each of many files would keep its last block.
         opens = self._is_new and bool(parsed.events)
         self._is_new &= not opens
-        return Block(origin, parsed, self._stamps, self.enrich, opens, lines, self.produces)
+        is_composed, self._is_composed = self._is_composed, False
+        return Block(
+            origin, parsed, self._stamps, self.enrich, opens, lines, self.produces, is_composed
+        )
 
     def holds_event(self) -> bool:
         """Whether the lines that wait for `multiline` would be an event, if they ended here."""
@@ -170,10 +176,12 @@ class Stream:
         return False
 
     def feed(self, chunk: Chunk) -> Parsed:
-        self.key, self.name = chunk.stream, chunk.name
+        self.key, self.name, self._is_composed = chunk.stream, chunk.name, False
         parsed = self._parse_messages(chunk) if chunk.messages else self._parse_bytes(chunk)
-        if chunk.defaults:
-            self._add_defaults(self._writer_of(chunk) | chunk.defaults, parsed)
+        if defaults := chunk.defaults and self._writer_of(chunk) | chunk.defaults:
+            self._add_defaults(defaults, parsed)
+        if self._is_composed and (defaults or chunk.fields):
+            self._is_composed = not uncomposed([defaults, chunk.fields])
         if fields := chunk.fields:
             for event in parsed.events:
                 event |= fields
@@ -296,6 +304,7 @@ class Stream:
     def _run_parser(self, lines: Lines, parsed: Parsed, flush: bool) -> None:
         with located(self.name), blame("format", self.format_name):
             if lines.numbers:
+                self._is_composed = self.parser.gives_only_ascii(lines)
                 self.parser.parse(lines, parsed)
             if flush:
                 self.parser.flush(parsed)

@@ -1,11 +1,13 @@
 """Compiles many conditions into one function from events to valuations.
 
 A condition that needs some literal is found through an index of those, and is tested only on the
-events that have one. The rest are tested in one generated loop.
+events that have one. The rest are tested in one generated loop, on the events that have a field
+which they read.
 """
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import msgspec
@@ -14,12 +16,14 @@ from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.values import Event, Reject
 from hoaxpipe._language.expressions import GLOBALS, Expressions, subjects_in
-from hoaxpipe._language.literals import EDGE, Kind, Probe, leaves, probes_of, required
+from hoaxpipe._language.guards import Guard, Guards, keys_of
+from hoaxpipe._language.literals import EDGE, Kind, Probe, leaves, probes_of, requirements
 from hoaxpipe._language.patterns.pattern import TooSlow
 from hoaxpipe._language.patterns.pattern_set import UNKNOWN
+from hoaxpipe._language.sieve import Sieve
 from hoaxpipe._language.syntax import Condition, term_of
-from hoaxpipe._language.terms import FALSE, TRUE, Term, parts_of, simplified, spell
-from hoaxpipe._language.text_index import TextIndex
+from hoaxpipe._language.terms import FALSE, TRUE, Field, Term, negation, parts_of, simplified, spell
+from hoaxpipe._language.text_index import Column, TextIndex
 from hoaxpipe._language.unusable import Unusable
 from hoaxpipe._language.writer import Writer
 
@@ -27,6 +31,10 @@ Test: TypeAlias = tuple[int, Term]
 """The bits to set, and when."""
 
 _VARIABLES = dict.fromkeys(("valuate", "events", "valuations", "bits", "number", "tests"))
+_VARIABLES |= dict.fromkeys(("key", "group"))
+# With more guards than this, it is faster to go by the keys that each event has.
+_FEW_GUARDS = 24
+_FEW_CANDIDATES = 3
 # Up to this many tests of one subject are faster made in turn than found by an index.
 _FEW = {"text": 3, "word": 6, "number": 6}
 _EQUALITIES = ("word", "number")
@@ -39,6 +47,8 @@ class _Posting(msgspec.Struct):
     """The bits of the tests that it proves."""
     candidates: list[int] = msgspec.field(default_factory=list)
     """The numbers of the tests that need it, but must still be evaluated."""
+    sieved: set[int] | None = None
+    """More of those, which go through the sieve first."""
     assumed: int = 0
     """The bits that the loop computed on the assumption that it is absent. A hit clears them."""
 
@@ -46,6 +56,18 @@ class _Posting(msgspec.Struct):
         self.assumed |= assumed
         if number not in self.candidates[-1:]:
             self.candidates.append(number)
+
+
+class _Group(msgspec.Struct):
+    """What the loop does for an event that passes one guard."""
+
+    look_ups: list[tuple[Kind, Term]] = msgspec.field(default_factory=list)
+    changes: list[Test] = msgspec.field(default_factory=list)
+    """Negative bits are the complement of some to clear."""
+
+
+def _are_parts(probes: list[Probe]) -> bool:
+    return all(each.kind == "text" for each in probes)
 
 
 def evaluator(*conditions: Condition) -> Callable[[Sequence[Event]], list[int]]:
@@ -67,6 +89,7 @@ class Conditions:
         """For a value that an index cannot search: all its tests are made as they are written."""
         self._functions = Memo[int, Callable[[Event], int]](self._compile_test, len(self._tests))
         self._writer = Writer(GLOBALS | _VARIABLES | {"tests": self._functions})
+        self._second_needs: dict[int, list[Probe]] = {}
         self._write_loop(self._index())
         self._loop = self._writer.compile("valuate")
         self._searches: list[tuple[TextIndex, dict[int, _Posting]]] = []
@@ -75,6 +98,7 @@ class Conditions:
                 found = dict(enumerate(postings.values()))
                 found[UNKNOWN] = self._if_unknown[kind, subject]
                 self._searches.append((TextIndex(kind, subject, list(postings)), found))
+        self._sieve = self._make_sieve()
 
     def _index(self) -> list[Test]:
         """Post each test under its literals. Returns what is left for the loop to test."""
@@ -97,7 +121,8 @@ class Conditions:
                 return uses[probe[:3]] * (1 if EDGE in value else 4)  # A part may be anywhere.
             return uses[probe[:3]] * (40 if kind == "pattern" else 50)
 
-        needs = [required(term, probes, cost) for _, term in self._tests]
+        options = [requirements(term, probes, cost) for _, term in self._tests]
+        needs = [each[0] if each else [] for each in options]
         narrowed = Counter(some[0][:2] for some in needs if not all(p.is_exact for p in some))
         left = []
         for number, ((bits, term), some) in enumerate(zip(self._tests, needs, strict=True)):
@@ -108,6 +133,8 @@ class Conditions:
                 quiet = simplified(term, lambda leaf: FALSE if searched(leaf) else leaf)
                 left += [] if quiet is FALSE else [(assumed := bits, quiet)]
                 some = [p._replace(is_exact=False) for leaf in leaves(term) for p in searched(leaf)]
+            elif second := next(filter(_are_parts, options[number][1:]), None):
+                self._second_needs[number] = second
             for kind, subject, value, is_exact in some:
                 posting = self._postings[kind, subject].setdefault(value, _Posting())
                 if is_exact:
@@ -117,22 +144,48 @@ class Conditions:
                 self._if_unknown[kind, subject].add_candidate(number, bits)
         return left
 
+    def _make_sieve(self) -> Sieve:
+        needs, sieved = self._second_needs, set[int]()
+        for _, postings in self._searches:
+            for found, posting in postings.items():
+                own = {number for number in posting.candidates if number in needs}
+                if found != UNKNOWN and len(own) > _FEW_CANDIDATES:
+                    posting.sieved = own
+                    posting.candidates = [each for each in posting.candidates if each not in own]
+                    sieved |= own
+        self._second_needs = {}
+        return Sieve((number, needs[number]) for number in sorted(sieved))
+
+    def _grouped(self, tests: list[Test]) -> tuple[int, dict[Guard, _Group]]:
+        """The bits of an event that passes no guard, and what each guard stands before."""
+        usual, groups = 0, defaultdict[Guard, _Group](_Group)
+        for kind, subject in self._postings:
+            if kind in _EQUALITIES:
+                groups[keys_of(subject)].look_ups.append((kind, subject))
+        guards = Guards(term for _, term in tests)
+        for bits, term in tests:
+            guard, holds = ((), True) if term is TRUE else guards.of(term)
+            if holds:
+                usual |= bits
+            if term is not TRUE:
+                groups[guard].changes.append((~bits, negation(term)) if holds else (bits, term))
+        return usual, groups
+
     def _write_loop(self, tests: list[Test]) -> None:
-        writer, code = self._writer, Expressions(self._writer, self._unusable)
-        always = sum(bits for bits, term in tests if term is TRUE)
-        equalities = [each for each in self._postings if each[0] in _EQUALITIES]
-        reads = subjects_in([term for _, term in tests] + [each[1] for each in equalities] * 2)
+        writer, (usual, groups) = self._writer, self._grouped(tests)
+        by_key = self._write_functions(groups) if len(groups) > _FEW_GUARDS else None
         with writer.block("def valuate(events)"):
             writer.line("valuations = []")
             with writer.block("for event in events"):
-                writer.line(f"bits = {always:#x}")
-                for subject in [subject for subject, count in reads.items() if count > 1]:
-                    code.bind(subject)
-                for kind, subject in equalities:
-                    self._write_look_up(kind, subject, code.variables[subject])
-                for bits, term in [test for test in tests if test[1] is not TRUE]:
-                    with writer.block(f"if {code.truth(term)}"):
-                        writer.line(f"bits |= {bits:#x}")
+                writer.line(f"bits = {usual:#x}")
+                if by_key:
+                    own_keys = f"for key in {by_key}.keys() & event.keys()"
+                    with writer.block(own_keys), writer.block(f"for group in {by_key}[key]"):
+                        writer.line("bits = group(event, bits)")
+                for guard, group in groups.items():
+                    if not (by_key and guard):
+                        with writer.guarded(" or ".join(f"{key!r} in event" for key in guard)):
+                            self._write_group(guard, group)
                 if self._unusable is not None:
                     with writer.block(f"if {(met := writer.constant(self._unusable, 'unusable'))}"):
                         writer.line(f"{met}.clear()")
@@ -140,37 +193,63 @@ class Conditions:
                 writer.line("valuations.append(bits)")
             writer.line("return valuations")
 
+    def _write_functions(self, groups: dict[Guard, _Group]) -> str:
+        """One for each guard. Returns the name of a dict that lists them by their keys."""
+        writer, names = self._writer, defaultdict(list)
+        for guard in filter(None, groups):
+            name = writer.name(f"with {' or '.join(guard)}")
+            with writer.block(f"def {name}(event, bits)"):
+                self._write_group(guard, groups[guard])
+                writer.line("return bits")
+            for key in guard:
+                names[key].append(name)
+        with_keys = ", ".join(f"{key!r}: [{', '.join(own)}]" for key, own in names.items())
+        writer.line(f"{(by_key := writer.name('GROUPS BY KEY'))} = {{{with_keys}}}")
+        return by_key
+
+    def _write_group(self, guard: Guard, group: _Group) -> None:
+        writer = self._writer
+        code = Expressions(writer, self._unusable, present=guard if len(guard) == 1 else ())
+        subjects = [subject for _, subject in group.look_ups]
+        reads = subjects_in([term for _, term in group.changes] + subjects * 2)
+        for subject in [subject for subject, count in reads.items() if count > 1]:
+            code.bind(subject)
+        for kind, subject in group.look_ups:
+            self._write_look_up(kind, subject, code.variables[subject])
+        for bits, term in group.changes:
+            with writer.block(f"if {code.truth(term)}"):
+                writer.line(f"bits |= {bits:#x}" if bits >= 0 else f"bits &= ~{~bits:#x}")
+
     def _write_look_up(self, kind: Kind, subject: Term, value: str) -> None:
         writer, postings, name = self._writer, self._postings[kind, subject], spell(subject)
         proven = {literal: each.proven for literal, each in postings.items() if each.proven}
         rest = {literal: each.candidates for literal, each in postings.items() if each.candidates}
-        key = (
-            value if kind == "word" else f"{value} if type({value}) is int else as_number({value})"
-        )
         numbers = self._if_unknown[kind, subject].candidates
         every = writer.constant(numbers, f"TESTS OF {name}".upper())
-        is_unusual = f"type({value}) is list"
+        key, is_usual, is_unusual = value, f"isinstance({value}, str)", f"type({value}) is list"
         if kind == "number":
-            is_unusual = f"type({value}) is not int and needs_full_test({value})"
-        with writer.block(f"if {value} is not None"):
-            with writer.block(f"if {is_unusual}"), writer.block(f"for number in {every}"):
-                writer.line("bits |= tests[number](event)")
-            with writer.block(f"elif isinstance({value}, str)" if kind == "word" else "else"):
-                if proven:
-                    meaning = f"the bits that each {kind} in {name} sets"
-                    table = writer.constant(proven, f"BITS BY {name}".upper(), meaning)
-                    writer.line(f"bits |= {table}.get({key}, 0)")
-                if rest:
-                    meaning = f"the tests that need each {kind} in {name}"
-                    table = writer.constant(rest, f"TESTS BY {name}".upper(), meaning)
-                    with writer.block(f"for number in {table}.get({key}, ())"):
-                        writer.line("bits |= tests[number](event)")
+            key = f"{value} if type({value}) is int else as_number({value})"
+            is_unusual = f"{value} is not None"
+            is_usual = f"type({value}) is int or {is_unusual} and not needs_full_test({value})"
+        with writer.block(f"if {is_usual}"):
+            if proven:
+                meaning = f"the bits that each {kind} in {name} sets"
+                table = writer.constant(proven, f"BITS BY {name}".upper(), meaning)
+                writer.line(f"bits |= {table}.get({key}, 0)")
+            if rest:
+                meaning = f"the tests that need each {kind} in {name}"
+                table = writer.constant(rest, f"TESTS BY {name}".upper(), meaning)
+                with writer.block(f"for number in {table}.get({key}, ())"):
+                    writer.line("bits |= tests[number](event)")
+        with writer.block(f"elif {is_unusual}"), writer.block(f"for number in {every}"):
+            writer.line("bits |= tests[number](event)")
 
     def _write_test(self, code: Expressions, name: str, term: Term, result: str) -> None:
-        writer, reads = code.writer, subjects_in([term])
+        writer, parts = code.writer, parts_of(term, "and")
+        subjects = [subjects_in([part]) for part in parts]
         with writer.block(f"def {name}(event)"):
-            for part in parts_of(term, "and"):
-                for subject in [each for each in subjects_in([part]) if reads[each] > 1]:
+            for part, own in zip(parts, subjects, strict=True):
+                for subject in [each for each in own if sum(s[each] for s in subjects) > 1]:
                     code.bind(subject)
                 with writer.block(f"if not {code.truth(part)}"):
                     writer.line("return 0")
@@ -189,7 +268,9 @@ class Conditions:
         postings = [each for index in self._postings.values() for each in index.values()]
         for (kind, subject), index in self._postings.items():
             writer.comment(f"Literals of the kind {kind!r} in {spell(subject)}: {len(index):,}")
-        for number in sorted({number for each in postings for number in each.candidates}):
+        for number in sorted(
+            {n for each in postings for n in (*each.candidates, *(each.sieved or ()))}
+        ):
             bits, term = self._tests[number]
             self._write_test(
                 Expressions(writer), f"test_{number}", term, f"1 << {bits.bit_length() - 1}"
@@ -211,16 +292,30 @@ class Conditions:
 
     def _valuate(self, events: Sequence[Event]) -> list[int]:
         valuations: list[int] = self._loop(events)
-        functions, unusable = self._functions, self._unusable
+        columns = Memo[Field, Column](partial(Column, events), len(self._searches))
+        indices, sieved = list[int](), list[set[int]]()
         for texts, postings in self._searches:
-            for index, found in texts.search(events):
-                posting, event = postings[found], events[index]
+            for index, found in texts.search(columns[texts.field]):
+                posting = postings[found]
                 if posting.assumed or posting.proven:
                     valuations[index] = valuations[index] & ~posting.assumed | posting.proven
-                for number in posting.candidates:
-                    if bits := functions[number](event):
-                        valuations[index] |= bits
-                    if unusable:
-                        unusable.clear()
-                        valuations[index] |= self._unusable_bit
+                if posting.candidates:
+                    self._test(posting.candidates, events, index, valuations)
+                if posting.sieved:
+                    indices.append(index)
+                    sieved.append(posting.sieved)
+        if indices:
+            for at, number in self._sieve.passing([events[index] for index in indices], sieved):
+                self._test([number], events, indices[at], valuations)
         return valuations
+
+    def _test(
+        self, numbers: list[int], events: Sequence[Event], index: int, valuations: list[int]
+    ) -> None:
+        functions, event = self._functions, events[index]
+        for number in numbers:
+            if bits := functions[number](event):
+                valuations[index] |= bits
+        if self._unusable:
+            self._unusable.clear()
+            valuations[index] |= self._unusable_bit

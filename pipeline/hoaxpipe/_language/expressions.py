@@ -5,7 +5,7 @@ A value of the usual type takes an inline path. Any other goes to the one genera
 
 import operator
 from collections import Counter
-from collections.abc import Iterable, MutableSequence
+from collections.abc import Container, Iterable, MutableSequence
 from typing import Any
 
 from hoaxpipe._base import amounts, arithmetic, comparison, seconds, values
@@ -63,10 +63,7 @@ def is_word(value: object) -> bool:
 
 def is_subject(term: Term) -> bool:
     """Whether it is a field, as it is or in lower case."""
-    match term:
-        case Field() | Apply("lower", (Field(),)):
-            return True
-    return False
+    return type(term.operands[0] if is_call(term, "lower") else term) is Field
 
 
 def _can_be_bound(term: Term) -> bool:
@@ -85,9 +82,12 @@ class Expressions:
         unusable: MutableSequence[Unusable] | None = None,
         *,
         names_texts: bool = False,
+        present: Container[str] = (),
     ) -> None:
         """The code adds to `unusable` the values that it meets and cannot use. With `names_texts`,
-        conditions that differ only in their texts have the same source."""
+        conditions that differ only in their texts have the same source. The event is known to
+        have the keys in `present`."""
+        self._present = present
         self.writer, self._unusable, self._names_texts = writer, unusable, names_texts
         self.variables: dict[Term, str] = {}
         """The subjects that the code so far has read."""
@@ -120,6 +120,8 @@ class Expressions:
         if self.variables and _can_be_bound(term) and term in self.variables:
             return self.variables[term]
         match term:
+            case Field(name, flat) if name in self._present and (flat or "." not in name):
+                return f"event[{name!r}]"
             case Field():
                 return _field(term)
             case Constant(value):
@@ -202,7 +204,7 @@ class Expressions:
                 return f"({self.truth(field)} if {name!r} in event else {self.truth(otherwise)})"
             case Apply("exists", (Field(name, flat) as field,)):
                 if flat or "." not in name:
-                    return f"({name!r} in event)"
+                    return "True" if name in self._present else f"({name!r} in event)"
                 return f"({_field(field, 'ABSENT')} is not ABSENT)"
             case Apply("==", (left, Constant(None))):
                 return f"({self._once(left, self.optional(left))[0]} is None)"

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from hoaxpipe._base.text import utf8
 from hoaxpipe._base.values import NUMBERS, as_number, texts_in
 from hoaxpipe._language.expressions import is_subject, is_word
-from hoaxpipe._language.terms import LOGIC, Apply, Constant, Term
+from hoaxpipe._language.terms import LOGIC, Apply, Constant, Term, is_call
 
 Kind = Literal["word", "number", "text", "pattern"]
 
@@ -68,8 +68,19 @@ def required(
         case Apply("or", operands):
             each = [required(operand, probes, cost) for operand in operands]
             return [probe for some in each for probe in some] if all(each) else []
-        case Apply("and", operands):
-            options = filter(None, [required(operand, probes, cost) for operand in operands])
-            best: list[Probe] = min(options, key=lambda some: sum(map(cost, some)), default=[])
-            return [Probe(kind, subject, value, False) for kind, subject, value, _ in best]
+        case Apply("and"):
+            return next(iter(requirements(term, probes, cost)), [])
     return probes(term)
+
+
+def requirements(
+    term: Term, probes: Callable[[Term], list[Probe]], cost: Callable[[Probe], float]
+) -> list[list[Probe]]:
+    """What is `required` for each side of an `and`, with the cheapest first."""
+    if not is_call(term, "and"):
+        return [some] if (some := required(term, probes, cost)) else []
+    options = filter(None, [required(operand, probes, cost) for operand in term.operands])
+    return [
+        [Probe(kind, subject, value, False) for kind, subject, value, _ in some]
+        for some in sorted(options, key=lambda some: sum(map(cost, some)))
+    ]

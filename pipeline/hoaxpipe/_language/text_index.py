@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import accumulate, repeat
 from typing import Any
 
@@ -13,6 +14,7 @@ from hoaxpipe._language.terms import Field, Term, walk
 
 # All matches in a slice are held at once, and a hostile line can have one at every byte.
 _SLICE = 1 << 16
+_FEW_PATTERNS = 4
 
 
 class Substrings:
@@ -38,16 +40,40 @@ class Substrings:
                 yield from {(bisect_right(ends, at + start), part) for part, start, _ in found}
 
 
+class Column:
+    """One field of some events, which is read once for all who search it."""
+
+    def __init__(self, events: Sequence[Event], field: Field) -> None:
+        name = field.name
+        self.values: list[Any]
+        self.values = (
+            list(map(dict.get, events, repeat(name))) if field.flat else column(events, name)
+        )
+
+    @cached_property
+    def together(self) -> str | None:
+        """All its texts, unless some value is neither text nor null."""
+        try:
+            return "\n".join(self.values)
+        except TypeError:
+            present = [each for each in self.values if each is not None]
+            return "\n".join(present) if {*map(type, present)} <= {str} else None
+
+
 class TextIndex:
     def __init__(self, kind: Kind, subject: Term, sought: list[Any]) -> None:
         self._search = (Substrings(sought) if kind == "text" else PatternSet(sought)).search
-        self._field = next(part for part in walk(subject) if isinstance(part, Field))
-        self._folds = subject is not self._field
+        self.field = next(part for part in walk(subject) if isinstance(part, Field))
+        self._folds = subject is not self.field
+        is_short = kind == "pattern" and len(sought) <= _FEW_PATTERNS
+        self._sure_texts = [each.sure_text for each in sought] if is_short else [""]
 
-    def search(self, events: Sequence[Event]) -> Iterator[tuple[int, int]]:
+    def search(self, column: Column) -> Iterator[tuple[int, int]]:
         """Pairs of an event's index and the number of something that its subject has. Null has no
         hits, and other non-text is `UNKNOWN`."""
-        values = self._read(events)
+        if self._has_no_hit(column):
+            return
+        values = self._folded(column.values) if self._folds else column.values
         if set(map(type, values)) == {str}:
             yield from self._search(values)
             return
@@ -58,12 +84,15 @@ class TextIndex:
             (places[at], found) for at, found in self._search([values[at] for at in places])
         )
 
-    def _read(self, events: Sequence[Event]) -> list[Any]:
-        name, flat = self._field.name, self._field.flat
-        values: list[Any]
-        values = list(map(dict.get, events, repeat(name))) if flat else column(events, name)
-        if not self._folds:
-            return values
+    def _has_no_hit(self, column: Column) -> bool:
+        """Most patterns are for rare lines, and one look at a whole batch rules them out."""
+        if not all(self._sure_texts) or (together := column.together) is None:
+            return False
+        together = together.lower() if self._folds else together
+        return not any(each in together for each in self._sure_texts)
+
+    @staticmethod
+    def _folded(values: list[Any]) -> list[Any]:
         try:
             return list(map(str.lower, values))
         except TypeError:

@@ -38,6 +38,11 @@ class Lines:
         """A length that no text is past."""
         return max(map(len, self.texts), default=0)
 
+    def are_ascii(self, *escapes: str) -> bool:
+        """Whether all are, and have none of these signs of an escape that may stand for more."""
+        block = self.block  # One character is found far faster than several.
+        return block.isascii() and not any(e[0] in block and e in block for e in escapes)
+
     def __iter__(self) -> Iterator[tuple[int, str]]:
         return zip(self.numbers, self.texts, strict=True)
 
@@ -133,6 +138,11 @@ class Format(Part[OptionsT], ABC):
     def without_colours(text: str, escape: str = "\x1b") -> str:
         """For a value whose codes were escaped in its line. `escape` is what stands for ESC."""
         return re.sub(re.escape(escape) + _COLOUR, "", text) if escape in text else text
+
+    def gives_only_ascii(self, lines: Lines) -> bool:
+        """Whether all text is sure to be ASCII in the events that `parse` is about to make of
+        these lines. If so, they are not searched for accents to compose."""
+        return False
 
     def unfinished(self) -> tuple[int, int] | None:
         """The number and size so far of the oldest line or event that lacks its end. If that stays

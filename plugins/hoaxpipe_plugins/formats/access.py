@@ -89,6 +89,9 @@ class Access(Format[Options]):
                 unusual=["\\"],
             )
 
+    def gives_only_ascii(self, lines: Lines) -> bool:
+        return lines.are_ascii("\\x")
+
     def parse(self, lines: Lines, into: Parsed) -> None:
         parse_lines(lines, self._shape, partial(_fields, self._decoder), into, self._decoder)
 

@@ -75,6 +75,9 @@ class JsonLines(Format[JsonOptions]):
         )
         self._decode = _decoder(wanted if self._partial else None)
 
+    def gives_only_ascii(self, lines: Lines) -> bool:
+        return self._documents.is_idle and lines.are_ascii("\\u", "\\x")
+
     def parse(self, lines: Lines, into: Parsed) -> None:
         self._parse_objects(lines, into)
         if self.options.each:

@@ -74,6 +74,9 @@ class Logfmt(Format[Options]):
         wanted = wanted_fields(context)
         self._shape = None if wanted is None or len(wanted) > _MOST_FIELDS else _shape(wanted)
 
+    def gives_only_ascii(self, lines: Lines) -> bool:
+        return lines.are_ascii("\\u", "\\x")
+
     def parse(self, lines: Lines, into: Parsed) -> None:
         parse_lines(lines, self._shape, partial(_fields, self._decoder), into, self._decoder)
 

@@ -21,6 +21,9 @@ class Regex(Format[RegexOptions]):
         self._messages = MessagePatterns(MessageOptions(options.messages))
         self._first = first_matches(options.patterns)
 
+    def gives_only_ascii(self, lines: Lines) -> bool:
+        return lines.are_ascii()
+
     def parse(self, lines: Lines, into: Parsed) -> None:
         numbers, texts, causes = lines.numbers, lines.texts, dict[int, str]()
         if not all(texts):

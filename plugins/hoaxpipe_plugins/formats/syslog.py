@@ -47,6 +47,11 @@ class Syslog(Format[SyslogOptions]):
         if self._wanted is not None:
             self._wanted |= self._patterns.reads
 
+    def gives_only_ascii(self, lines: Lines) -> bool:
+        """A repeat or a continuation takes text from earlier lines."""
+        is_own = lines.block.rfind(SIGN) < 0 and not INDENTATION.match(lines.texts[0])
+        return is_own and lines.are_ascii()
+
     def parse(self, lines: Lines, into: Parsed) -> None:
         wanted, repeats = self._wanted, self._repeats
         # `rfind` is several times as fast as `in` here.

@@ -6,6 +6,9 @@ class Text(Format[Options]):
 
     produces = ("message",)
 
+    def gives_only_ascii(self, lines: Lines) -> bool:
+        return lines.are_ascii()
+
     def parse(self, lines: Lines, into: Parsed) -> None:
         numbers, texts = lines.numbers, lines.texts
         if not all(texts) or any(map(str.isspace, texts)):

@@ -54,6 +54,11 @@ class Pattern:
         return tree.parse(self.compiled)
 
     @cached_property
+    def sure_text(self) -> str:
+        """No text without this has a match."""
+        return tree.sure_text(self.parts, self.compiled.flags)
+
+    @cached_property
     def _linear(self) -> Linear | None:
         try:
             return Linear(self.compiled, self.parts)

@@ -45,6 +45,20 @@ def sure_groups(parts: Parts) -> set[int]:
     return {each[0] for each in groups}.union(*(sure_groups(each[3]) for each in groups))
 
 
+def sure_text(parts: Parts, flags: int) -> str:
+    """The longest run of plain characters that it is sure every match has. It may be empty."""
+    runs = [""]
+    for operator, arguments in parts:
+        if operator.name == "LITERAL" and not flags & re.IGNORECASE:
+            runs[-1] += chr(arguments)
+        elif operator.name == "SUBPATTERN":
+            _, added, removed, inner = arguments
+            runs += sure_text(inner, flags_inside(flags, added, removed)), ""
+        else:
+            runs.append("")
+    return max(runs, key=len)
+
+
 def flags_inside(flags: int, added: int, removed: int) -> int:
     return int(_compiler._combine_flags(flags, added, removed))
 

@@ -1,6 +1,7 @@
 """The parts of the Flink job, without Flink."""
 
 import json
+import pickle
 from collections import defaultdict
 
 from hoaxpipe._config.loading import Request
@@ -17,10 +18,16 @@ class Table(dict):
         self.pop(key, None)
 
 
+def submitted(config, names, shards, **options):
+    """The job as a worker gets it."""
+    job = prepare(Request(config=str(config)).load(), names, shards, undecoded=True, **options)
+    return pickle.loads(pickle.dumps(job))
+
+
 def through_shards(config, files, shards, dice, longest_run=40, rejected=None):
     """The records for these files' lines. Packets come in any order, and workers are lost.
     Dead letters are added to `rejected`."""
-    job = prepare(Request(config=str(config)).load(), list(files), shards, undecoded=True)
+    job = submitted(config, list(files), shards)
     packer, program, packets = Packer(job), job.compile(), []
     for source, lines in enumerate(files.values()):
         begin = 0

@@ -19,7 +19,8 @@ from hypothesis import strategies as st
 import hoaxpipe
 from support.automata import ANSWERED, LOCKS, hoa, watch
 from support.cluster import Cluster, JobManager
-from support.flink_parts import through_shards
+from support.fleet import fleet_config, fleet_log
+from support.flink_parts import comparable, through_shards
 from support.processes import jsonl, parse_records, records_in, until
 from support.stepwise import fewer_examples
 
@@ -77,20 +78,6 @@ def log(seed, count, locks, start=0, pace=1.0):
         yield {"t": 1e9 + (number - late) * pace, "op": op, "thread": thread, "lock": lock}
 
 
-def comparable(records, ignoring=()):
-    """On Flink the step of a deadline's record is approximate, and so its id differs."""
-    return sorted(
-        repr(
-            {
-                k: v
-                for k, v in each.items()
-                if k not in ignoring and (each["cause"] != "deadline" or k not in ("id", "step"))
-            }
-        )
-        for each in records
-    )
-
-
 @fewer_examples
 @given(st.integers(0, 10**6), st.integers(1, 4))
 def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
@@ -142,17 +129,21 @@ def output(folder):
 
 @pytest.mark.flink
 def test_the_embedded_cluster(sh):
-    configure(sh, RULES, time={"field": "t", "merge": False})
+    fleet = fleet_config(sh, redact={"fields": "token"})
+    configure(sh, rules := RULES + fleet.pop("monitors"), **fleet)
     sh.write(
         "a b.log",
         b'\xef\xbb\xbf{"t": 1e9, "op": "acquire", "thread": "\xe9", "lock": 1}\r\ntorn\n\n'
         + jsonl(*log(1, 70_000, 50)).encode(),
     )
-    sh.write("b.log.gz", gzip.compress(jsonl(*log(2, 30_000, 50, start=70_000)).encode()))
+    members = log(2, 30_000, 50, start=70_000), fleet_log(0, 500, start=1e9 + 100_000)
+    sh.write("b.log.gz", b"".join(gzip.compress(jsonl(*each).encode()) for each in members))
     result = sh.run("flink", "a b.log", "b.log.gz", "--output", "out", "--parallelism", "2")
+    fleet["redact"]["secret"] = (sh / "out/.checkpoints/hoaxpipe-digests").read_text()
+    configure(sh, rules, **fleet)
     local = sh.run("a b.log", "b.log.gz")
     assert (result.status, local.status, result.out) == (3, 3, ""), result.err
-    assert set(local.pick("cause")) == {"event", "deadline", "end"}
+    assert set(local.pick("cause")) == {"event", "deadline", "end", "schedule"}
     assert comparable(output(sh / "out")) == comparable(local.records)
     assert [(each["line"], each["text"]) for each in output(sh / "out/rejected")] == [(2, "torn")]
     assert "is not empty" in sh.run("flink", "a b.log", "--output", "out").err
@@ -211,7 +202,9 @@ print(json.dumps(causes))
 
 @pytest.mark.flink
 def test_attaching_to_a_stream(sh):
-    configure(sh)
+    sh.write("threads.txt", "0\n1\n2\n")
+    listed = {"key": "lock", "expect": 'thread in table("threads")', "witness": 0}
+    configure(sh, [listed], tables={"threads": {"path": "threads.txt"}})
     sh.write("a.log", jsonl(*log(3, 2000, 10)))
     script = """
 from pyflink.common import Configuration, Types

@@ -59,3 +59,21 @@ def through_shards(config, files, shards, dice, longest_run=40, rejected=None):
         rejected += letters
     assert not any(held for _, held in states.values())
     return records
+
+
+def _is_timed(record):
+    return record["cause"] == "deadline" or "muted_since" in record
+
+
+def comparable(records, ignoring=()):
+    """On Flink the step of a deadline's record is approximate, and so its id differs."""
+    return sorted(
+        repr(
+            {
+                k: v
+                for k, v in each.items()
+                if k not in ignoring and not (_is_timed(each) and k in ("id", "step"))
+            }
+        )
+        for each in records
+    )

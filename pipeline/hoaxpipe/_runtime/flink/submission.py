@@ -5,7 +5,7 @@ import re
 import sys
 import time
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 from py4j.protocol import Py4JError
@@ -18,13 +18,14 @@ from pyflink.util.exceptions import JavaException
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import shorten
 from hoaxpipe._runtime.flink.compressed import refuse_misread
-from hoaxpipe._runtime.flink.file_systems import files_under, java_path, listing, uri
+from hoaxpipe._runtime.flink.file_systems import files_under, java_path, listing, open_stream, uri
 from hoaxpipe._runtime.flink.graph import NUMBERING, monitor_files, monitor_stream
 from hoaxpipe._runtime.flink.portable import PortableProgram
 
 _POLL = 1
 """Seconds between two looks at a watched folder."""
 _RECOVERY = "execution.state-recovery.path"
+_CHECKPOINTS = "execution.checkpointing.dir"
 _DEFAULTS = {
     "pipeline.name": "hoaxpipe",
     "pipeline.object-reuse": "true",
@@ -57,6 +58,8 @@ def submit(
             raise HoaxpipeError(
                 f"{output} is not empty, and two runs' records would mix{_how_to_resume(output)}"
             )
+        if job.compile().redactor and not job.digests.is_given:
+            job.digests.secret = _kept_secret(environment, job.digests.secret)
         records, rejected = _monitor(environment, job, follow, settings.get(_RECOVERY))
         records.sink_to(_sink(output)).name("records").uid("hoaxpipe-records")
         rejected.sink_to(_sink(f"{output}/rejected")).name("rejected").uid("hoaxpipe-rejected")
@@ -74,6 +77,23 @@ def submit(
         raise HoaxpipeError(f"Flink: {shorten([str(error), *causes, *python][-1], 500)}") from None
 
 
+def _setting(environment: Any, key: str) -> Any:
+    return environment._j_stream_execution_environment.getConfiguration().toMap().get(key)
+
+
+def _kept_secret(environment: Any, new: str) -> str:
+    """Each shard stores it too, but a later config may add shards, whose digests must agree."""
+    location = java_path(path := f"{_setting(environment, _CHECKPOINTS)}/hoaxpipe-digests")
+    if location.getFileSystem().exists(location):
+        with closing(open_stream(path)) as stream:
+            if kept := bytes(stream.readAllBytes()):
+                return kept.decode()
+    mode = get_gateway().jvm.org.apache.flink.core.fs.FileSystem.WriteMode.OVERWRITE
+    with closing(location.getFileSystem().create(location, mode)) as stream:
+        stream.write(new.encode())
+    return new
+
+
 def _follow(environment: Any, folder: str) -> None:
     """Flink cannot be told to refuse a file, so this looks at each new one, and cancels the job."""
     checked: set[str] = set()
@@ -87,8 +107,7 @@ def _follow(environment: Any, folder: str) -> None:
 
     check_new_files()
     client = environment.execute_async(job_name=None)
-    settings = environment._j_stream_execution_environment.getConfiguration().toMap()
-    if settings.get("execution.attached") == "false":  # As under `flink run --detached`.
+    if _setting(environment, "execution.attached") == "false":  # As under `flink run --detached`.
         return
     result = client.get_job_execution_result()
     try:
@@ -108,7 +127,7 @@ def _environment(output: str, settings: Mapping[str, str]) -> Any:
     given = get_gateway().jvm.org.apache.flink.streaming.api.environment.StreamExecutionEnvironment
     known = given.getExecutionEnvironment().getConfiguration().toMap()
     target = settings.get("execution.target") or known.get("execution.target") or "local"
-    defaults = {"execution.checkpointing.dir": f"{output}/.checkpoints", **_DEFAULTS}
+    defaults = {_CHECKPOINTS: f"{output}/.checkpoints", **_DEFAULTS}
     chosen = {key: value for key, value in defaults.items() if not known.containsKey(key)}
     configuration = Configuration()
     for key, value in {**chosen, **(_EMBEDDED if target == "local" else {}), **settings}.items():

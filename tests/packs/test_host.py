@@ -21,7 +21,7 @@ FAULTS = {
     "nginx": "worker-died",
     "postgresql": "deadlocks",
     "mysql": "guessing",
-    "redis": "save-failed",
+    "redis": "save-fails",
 }
 SERVICES = {name: each for name, each in services().items() if name in FAULTS}
 INSTALL = """
@@ -57,7 +57,7 @@ def test_it_is_silent_through_ordinary_work_and_reports_each_fault_once():
             for each in SERVICES.values():
                 each.work(server)
             server.run("logrotate --force /etc/logrotate.conf || true")
-        assert alerts(server) == []
+        assert alerts(server) == [] and "warning" not in said(server), said(server)
         config["use"] = [
             {"pack": name, "set": SERVICES[name].QUICKLY if name in SERVICES else {}}
             for name in config["use"]
@@ -69,7 +69,6 @@ def test_it_is_silent_through_ordinary_work_and_reports_each_fault_once():
             until(lambda count=count: len(alerts(server)) >= count, 90)
         server.run("systemctl stop hoaxpipe")
         assert pick(alerts(server), "monitor") == [f"{p}/{name}" for p, name in FAULTS.items()]
-        assert "warning" not in said(server)
 
 
 def test_it_finds_a_log_at_another_place_and_says_what_the_unit_cannot_read():

@@ -139,10 +139,11 @@ def test_the_embedded_cluster(sh):
     members = log(2, 30_000, 50, start=70_000), fleet_log(0, 500, start=1e9 + 100_000)
     sh.write("b.log.gz", b"".join(gzip.compress(jsonl(*each).encode()) for each in members))
     result = sh.run("flink", "a b.log", "b.log.gz", "--output", "out", "--parallelism", "2")
+    assert (result.status, result.out) == (3, ""), result.err
     fleet["redact"]["secret"] = (sh / "out/.checkpoints/hoaxpipe-digests").read_text()
     configure(sh, rules, **fleet)
     local = sh.run("a b.log", "b.log.gz")
-    assert (result.status, local.status, result.out) == (3, 3, ""), result.err
+    assert local.status == 3
     assert set(local.pick("cause")) == {"event", "deadline", "end", "schedule"}
     assert comparable(output(sh / "out")) == comparable(local.records)
     assert [(each["line"], each["text"]) for each in output(sh / "out/rejected")] == [(2, "torn")]
@@ -195,8 +196,8 @@ print(json.dumps(causes))
     assert causes.keys() == refused.keys()
     assert [name for name, cause in refused.items() if cause not in causes[name]] == []
     configure(sh, monitors=LOCKS["monitors"])
-    for given, named in (("logs/two.bz2", "logs/two.bz2: Flink cannot"), ("logs", "logs/")):
-        result = sh.run("flink", given, "--output", "out")
+    for path, named in (("logs/two.bz2", "logs/two.bz2: Flink cannot"), ("logs", "logs/")):
+        result = sh.run("flink", path, "--output", "out")
         assert (result.status, named in result.err, output(sh / "out")) == (2, True, [])
 
 

@@ -66,7 +66,11 @@ def fleet_config(sh, features=tuple(MONITORS), **keys):
     config = {
         "tables": {"hosts": {"path": "hosts.csv", "key": "host"}, "office": {"path": "office.txt"}},
         "time": {"field": "t", "merge": False, "zone": "Asia/Kolkata"},
-        "monitors": [monitor for feature in features for monitor in MONITORS[feature]],
+        "monitors": [
+            {"name": f"{feature}-{number}"} | monitor
+            for feature in features
+            for number, monitor in enumerate(MONITORS[feature])
+        ],
     }
     if "mute" in features:
         config["mute"] = MUTES

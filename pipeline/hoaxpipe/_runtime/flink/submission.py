@@ -170,8 +170,8 @@ def _monitor(
         )
     if not follow and any(spec.needs_clock for spec in job.compile().specs):
         raise HoaxpipeError(
-            "a `deadline` or a window cannot run over a folder, whose files are read in no order; "
-            "name the files"
+            "what goes by the clock, such as a `deadline`, a window or `at`, cannot run over a "
+            "folder, whose files are read in no order; name the files"
         )
     return monitor_stream(read(folders[0]).uid("hoaxpipe-lines"), job)
 

@@ -120,8 +120,9 @@ def test_a_reload_frees_the_old_job(sh):
     monitors = [MONITORS[0] | {"expect": "later(answer, unless=no)"}, {"expect": "not last"}]
     sh.config(monitors=monitors, state_dir="state")
     sh.write("a.log", jsonl(*({"k": n, "ask": 1} for n in range(30_000)), {"last": 1}))
-    running, sizes = sh.daemon("-f", "a.log"), []
+    running = sh.daemon("-f", "a.log")
     running.wait_for(1)
+    sizes = [resident()]
     for number in range(1, 5):
         os.kill(running.process.pid, signal.SIGHUP)
         running.said("reloaded", number)

@@ -132,9 +132,9 @@ class Job:
         for each in self.inputs:
             each.open(merged=self.pipeline.sequencer.merges)
 
-    def take_tables_of(self, other: "Job") -> None:
-        """Reads its tables. One whose file is bad or unfinished keeps the other job's rows."""
-        former = {each.definition: each for each in other.tables}
+    def take_tables(self, tables: list[TableFile]) -> None:
+        """Reads its tables. One whose file is bad or unfinished keeps the rows that these have."""
+        former = {each.definition: each for each in tables}
         for table in self.tables:
             if table.definition in former:
                 table.take_rows_of(former[table.definition])
@@ -173,6 +173,9 @@ class Job:
 
     def behind(self) -> int:
         return sum(each.source.behind() for each in self.inputs)
+
+    def has_backlog_in_files(self) -> bool:
+        return all(each.source.reads_files for each in self.inputs) and self.behind() > 0
 
     def close(self) -> None:
         self._stop_watching()

@@ -251,8 +251,9 @@ class Run:
         self._supervisor.reloading()
         for each in self.job.inputs:
             each.reopen()
-        running, names = self.job, self.job.names
-        config, monitors = running.config, running.program.monitors
+        # Not the job itself, or its state would stay in memory while the new one's is loaded.
+        names, tables = self.job.names, self.job.tables
+        config, monitors = self.job.config, self.job.program.monitors
         gained: Checkpointer | None = None
         try:
             program = self._program_of(_in_place_of(config, self._load()))
@@ -260,7 +261,7 @@ class Run:
                 gained = self._open_state(program.config)
                 names = PartNames({**gained.part_names().entries(), **names.entries()}.items())
             new = self._new_job(program, names.copy())
-            new.take_tables_of(running)
+            new.take_tables(tables)
             _log_warnings(new)
         except HoaxpipeError as error:
             if gained:
@@ -270,7 +271,7 @@ class Run:
             self._dispatcher.reopen()
             self._supervisor.ready()
             return
-        running.reader.flush_own_events()
+        self.job.reader.flush_own_events()
         self._commit(with_state=True)
         if gained:
             self._move_state_to(gained)
@@ -288,7 +289,7 @@ class Run:
                 raise
             self._not_reloaded(error)
             old = self._new_job(self._program_of(config, monitors), names.copy())
-            old.take_tables_of(running)
+            old.take_tables(tables)
             self._replace_job(old)
 
     def _move_state_to(self, checkpointer: Checkpointer) -> None:
@@ -347,6 +348,7 @@ class Run:
         with self.job.pipeline.clock.not_reading():
             added = self._checkpointer.commit(with_state=with_state)
         self._dispatcher.committed(added)
+        self._checkpointer.in_backlog = self.job.has_backlog_in_files()
         for each in self.job.inputs:
             each.committed()
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,8 +18,10 @@ if TYPE_CHECKING:
 # Seconds between commits. Records wait for a commit, so with records one comes at once on idle
 # input, and soon on busy input. Without records it can wait, as a crash would only repeat work.
 _SHORTEST_INTERVAL, _LONGEST_INTERVAL = 0.1, 1.0
-# On busy input, the interval is this many times as long as the last commit took to prepare.
-_WORK_FOR_EACH_COMMIT = 15
+# On busy input, the interval is this many times the processor time of the last commit.
+_WORK_FOR_EACH_COMMIT = 20
+# A backlog in files can be read again, and its records are late anyway. Catching up comes first.
+_LONGEST_IN_BACKLOG = 5.0
 # Past this many bytes, the records of a commit wait for it on disk.
 _IN_MEMORY = 2 << 20
 
@@ -31,6 +34,8 @@ class Checkpointer:
         self.folder = folder
         self.stalled = False
         self.changed = False
+        self.in_backlog = False
+        """Whether all input is from files, and some was still unread at the last commit."""
         self._pause = pause
         self._database: Database | None = None
         self._pieces: list[Stored] = []
@@ -95,10 +100,12 @@ class Checkpointer:
             self._queued, self._room = [], _IN_MEMORY
 
     def seconds_to_commit(self, *, idle: bool, is_awaited: bool) -> float:
+        longest = _LONGEST_IN_BACKLOG if self.in_backlog else _LONGEST_INTERVAL
+        paced = 0.0 if idle else min(max(_SHORTEST_INTERVAL, self._pace), longest)
         if self._uncommitted or is_awaited:
-            interval = 0.0 if idle else min(max(_SHORTEST_INTERVAL, self._pace), _LONGEST_INTERVAL)
+            interval = paced
         else:
-            interval = _LONGEST_INTERVAL if self.changed and self.folder else float("inf")
+            interval = max(paced, _LONGEST_INTERVAL) if self.changed and self.folder else inf
         return self._last_commit + interval - time.monotonic()
 
     def commit(self, *, with_state: bool = False) -> dict[str, int]:
@@ -108,12 +115,12 @@ class Checkpointer:
             self._holds_state = True
             self.adopt(self._pieces)
         changes: dict[str, Any] = {}
+        began = time.thread_time()
         if self.folder or with_state:
-            began = time.monotonic()
             changes = {piece.name: piece.part.changes() for piece in self._pieces}
-            self._pace = _WORK_FOR_EACH_COMMIT * (time.monotonic() - began)
         if changes or self._uncommitted or (self._database and self._database.pending):
             self._retry(lambda: self.database.commit(changes, self._queued))
+        self._pace = _WORK_FOR_EACH_COMMIT * (time.thread_time() - began)
         committed = self._uncommitted
         self._queued, self._room, self._uncommitted = [], _IN_MEMORY, {}
         self.changed, self._last_commit = False, time.monotonic()

@@ -225,16 +225,21 @@ class _Segments:
         """By the number of their holder."""
 
     def add(self, number: int, holder: Holder[Any], instances: list[Any], *, whole: bool) -> None:
-        for each in instances:
-            row: tuple[Any, ...] = (each.raw_key,)
-            if whole or holder.holds(each):
-                each.stored = True
-                saved, size = holder.save(each, whole, self._lines)
-                row += (saved, each.opened) if whole else (saved,)
-                self._weight += size
-            self._rows[number].append(row)
-            self._weight += _ROW
-            self._room -= 1
+        save, lines, by_key, done = holder.save, self._lines, holder.by_key, 0
+        while some := instances[done : done + self._room]:
+            rows, weight = self._rows[number], _ROW * len(some)
+            for each in some:
+                if whole or by_key.get(each.key) is each:
+                    each.stored = True
+                    saved, size = save(each, whole, lines)
+                    key = each.raw_key
+                    rows.append((key, saved, each.opened) if whole else (key, saved))
+                    weight += size
+                else:
+                    rows.append((each.raw_key,))
+            self._weight += weight
+            self._room -= len(some)
+            done += len(some)
             if not self._room:
                 self.finish()
 

@@ -138,7 +138,8 @@ def test_the_embedded_cluster(sh):
     )
     members = log(2, 30_000, 50, start=70_000), fleet_log(0, 500, start=1e9 + 100_000)
     sh.write("b.log.gz", b"".join(gzip.compress(jsonl(*each).encode()) for each in members))
-    result = sh.run("flink", "a b.log", "b.log.gz", "--output", "out", "--parallelism", "2")
+    options = "--output", "out", "--parallelism", "2", "--shards", "4"
+    result = sh.run("flink", "a b.log", "b.log.gz", *options)
     assert (result.status, result.out) == (3, ""), result.err
     fleet["redact"]["secret"] = (sh / "out/.checkpoints/hoaxpipe-digests").read_text()
     configure(sh, rules, **fleet)

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from contextvars import ContextVar
+from contextvars import ContextVar, Token
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -20,15 +20,15 @@ class Secrets:
     def __init__(self) -> None:
         self.placeholders: dict[str, str] = {}
         self.redactor: Callable[[str], str] = str
+        self._tokens: list[Token[Secrets]] = []
 
-    @contextmanager
-    def hidden(self) -> Iterator[None]:
-        """Inside this, the functions below use these in place of the command's."""
-        token = _secrets.set(self)
-        try:
-            yield
-        finally:
-            _secrets.reset(token)
+    def __enter__(self) -> "Secrets":
+        """Inside, the functions below use these in place of the command's."""
+        self._tokens.append(_secrets.set(self))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _secrets.reset(self._tokens.pop())
 
 
 _OF_THE_COMMAND = Secrets()  # Its threads share them, as they share its stderr.

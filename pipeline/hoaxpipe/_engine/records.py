@@ -28,7 +28,7 @@ At: TypeAlias = int | Moment
 
 # One event or one moment can give a million records, so they are flushed at about this size.
 _FLUSH_BYTES = 1 << 18
-_NO_EVIDENCE = Evidence()
+_NO_EVIDENCE, _NO_LINES = Evidence(), line_maker(NO_BATCH, ())
 
 
 def identified(record: Record) -> Record:
@@ -94,7 +94,7 @@ class Recorder:
         """Indices are into this batch from now on."""
         self.batch = batch
         self.steps: Sequence[int] = list(batch.steps)  # Indexing a range makes a new number.
-        self.line_at = line_maker(batch, self.steps)
+        self.line_at = _NO_LINES if batch is NO_BATCH else line_maker(batch, self.steps)
 
     def time_at(self, at: At) -> int | None:
         if isinstance(at, Moment):

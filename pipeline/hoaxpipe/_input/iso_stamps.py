@@ -7,7 +7,7 @@ are copied, a column at a time, into two JSON arrays: of minutes, which repeat, 
 import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress, repeat
-from operator import add
+from operator import add, itemgetter
 from typing import Any
 
 from hoaxpipe._base.durations import SECOND
@@ -18,6 +18,7 @@ _AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _SHAPE = re.compile(rb"0000-00-00[T ]00:00:00(?:[.,](0{1,12}))?( ?(?:Z|UTC|[+-]00(?::?00)?))?")
 _SECONDS, _FRACTION = 17, 20
 _MOST_SHAPES = 12
+_FEW = 6  # For so few stamps, the arrays cost more than they save.
 
 
 def _array(
@@ -45,6 +46,7 @@ class _Shape:
         self._minute = [at for at in (*range(_SECONDS), *zone_places) if found[0][at] == ord("0")]
         self._rest = [_SECONDS, _SECONDS + 1, *range(_FRACTION, _FRACTION + min(digits, 9))]
         self._minutes = Memo(self._start_of, 4096)
+        self._digits = itemgetter(*self._minute), itemgetter(*self._rest)
 
     def _start_of(self, minute: int) -> int:
         # `_array` puts a 1 before the nanoseconds, as JSON has no leading zeros. That adds 100 s.
@@ -53,12 +55,19 @@ class _Shape:
     def read(self, data: bytes) -> list[int]:
         if (tens := data[_SECONDS :: self._width]).translate(None, b"012345"):
             raise ValueError
+        if len(tens) <= _FEW:
+            return list(map(self._read_one, data.splitlines()))
         minutes = _array(data, self._width, self._minute, len(self._minute))
         is_one = minutes == (first := minutes[: len(self._minute) + 2]) * len(tens)
         if is_one and (stamps := self._within_minute(data, tens, self._minutes[int(first[:-1])])):
             return stamps
         rests = _numbers(_array(data, self._width, self._rest, 11))
         return list(map(add, map(self._minutes.__getitem__, _numbers(minutes)), rests))
+
+    def _read_one(self, text: bytes) -> int:
+        minute, rest = self._digits
+        start = self._minutes[int(b"1" + bytes(minute(text)))]
+        return start + int(b"1" + bytes(rest(text)).ljust(11, b"0"))
 
     def _within_minute(self, data: bytes, tens: bytes, start: int) -> list[int] | None:
         """A minute starts on a multiple of ten seconds, so its stamps can be spelled out whole:

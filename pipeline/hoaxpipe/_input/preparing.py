@@ -117,8 +117,10 @@ class Preparer:
         return replace(prepared, rejected=unsaved + deep + prepared.rejected)
 
     def _within_limits(self, batch: Batch) -> tuple[Batch, list[Rejected]]:
+        if not (deep := too_deep(batch.events, self._nesting)):
+            return batch, []
         rejections = Rejections()
-        for index in too_deep(batch.events, self._nesting):
+        for index in deep:
             rejections.reject(index, f"nested more than {self._nesting} deep (limits.nesting)")
         return rejections.remove_from(batch)
 
@@ -154,8 +156,9 @@ class Preparer:
     def _prepare(self, block: Block, read: Batch) -> Prepared:
         """`read` has the block's events, or some of them."""
         parsed, origin, rejections = block.parsed, block.origin, Rejections()
-        events, texts, unparsed = read.events, read.texts, Counter[str]()
+        events, texts, unparsed = read.events, read.texts, None
         if block.enrich and events:
+            unparsed = Counter[str]()
             events, whole = block.enrich(
                 events, parsed.whole, origin.name, rejections.reject, unparsed
             )

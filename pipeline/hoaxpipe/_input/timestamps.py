@@ -83,10 +83,9 @@ class StampReader:
         return [each + shift for each in stamps] if shift else stamps
 
     def _values(self, events: Sequence[Event]) -> list[Any]:
-        first, *others = (column(events, name) for name in self._settings.fields)
-        if not others:
-            return first
-        rows = zip(first, *others, strict=True)
+        if len(fields := self._settings.fields) == 1:
+            return column(events, fields[0])
+        rows = zip(*(column(events, name) for name in fields), strict=True)
         return [None if None in row else " ".join(map(str, row)) for row in rows]
 
     def _read_all(self, values: list[Any], now: int, reject: Reject) -> list[int]:
@@ -118,8 +117,11 @@ class StampReader:
     def _resolution(self, stamps: list[int]) -> int:
         """The largest unit that the latest stamps are whole numbers of."""
         common = math.gcd(*stamps[-4:])
-        units = (SECOND, 10**6, 1000, 1) if self._has_seconds else (MINUTE, 1)
-        return next(unit for unit in units if not common % unit)
+        units = (SECOND, 10**6, 1000) if self._has_seconds else (MINUTE,)
+        for unit in units:
+            if not common % unit:
+                return unit
+        return 1
 
     def _read(self, value: Any, now: int) -> int:
         if value is None and self._settings.may_be_missing:

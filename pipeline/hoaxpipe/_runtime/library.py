@@ -66,26 +66,24 @@ class Pipeline:
         if isinstance(events, dict):
             raise TypeError("feed takes an iterable of events, as in feed([event])")
         self._refuse_if_finished()
-        remaining = iter(events)
-        with self._secrets.hidden():
-            while not self._pipeline.is_over and (batch := list(islice(remaining, _BATCH))):
-                self._pipeline.feed(
-                    Block(
-                        Origin(source, input=source if source in self._labels else ANY_INPUT),
-                        self._numbered(batch),
-                        self._stamps,
-                        self._enrich,
-                    )
-                )
-                self._pipeline.step(self._pipeline.sequencer.catch_up(GOING_ON))
-            self._pipeline.step(self._pipeline.sequencer.decide())
-            self._pipeline.step(self._pipeline.sequencer.catch_up(GOING_ON))
+        remaining, stages, sequencer = iter(events), self._pipeline, self._pipeline.sequencer
+        origin = Origin(source, input=source if source in self._labels else ANY_INPUT)
+        with self._secrets:
+            while not stages.is_over and (batch := list(islice(remaining, _BATCH))):
+                stages.feed(Block(origin, self._numbered(batch), self._stamps, self._enrich))
+                if sequencer.held_events:
+                    stages.step(sequencer.catch_up(GOING_ON))
+                if len(batch) < _BATCH:
+                    break
+            if sequencer.held_events:
+                stages.step(sequencer.decide())
+                stages.step(sequencer.catch_up(GOING_ON))
         return self._take_records()
 
     def idle(self) -> list[dict[str, Any]]:
         """Say that no event is waiting, and return the records of deadlines passed by now."""
         self._refuse_if_finished()
-        with self._secrets.hidden():
+        with self._secrets:
             self._pipeline.catch_up(Progress(self._machine.steady() + 1))
         return self._take_records()
 
@@ -93,7 +91,7 @@ class Pipeline:
         """End the input, and return the records of `at_end`."""
         self._refuse_if_finished()
         self._finished = True
-        with self._secrets.hidden():
+        with self._secrets:
             self._pipeline.end()
             self._program.close()
         return self._take_records()
@@ -135,7 +133,7 @@ def load(
     Its sources, state and delivering sinks are not used. `on_reject(event, cause)` hears of events
     that cannot be mapped; by default they are logged to stderr.
     """
-    with (secrets := diagnostics.Secrets()).hidden():
+    with diagnostics.Secrets() as secrets:
         program = compile_config(
             Request(config=os.fspath(path), head_of=head_of).load(), extra_hook=EVERY_VERDICT
         )

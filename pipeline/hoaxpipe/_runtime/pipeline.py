@@ -36,6 +36,7 @@ from hoaxpipe._time.progress import Feed, Progress
 from hoaxpipe._time.sequencer import Sequencer
 
 _LARGEST_BATCH = 4096
+_HINTS_MAY_FAIL = suppress(Exception)  # No event is worth rejecting over one.
 
 NewShard = Callable[[Program, Clock], Shard]
 
@@ -167,16 +168,17 @@ class Pipeline:
         prepared = self._preparer.prepare(block)
         self._statistics.unmatched += block.parsed.unmatched
         self._statistics.joined += block.parsed.joined
-        with suppress(Exception):  # No event is worth rejecting over a hint.
+        with _HINTS_MAY_FAIL:
             self._statistics.hints.see_fields(prepared.batch, block.lines)
         writer = block.stamps and block.stamps.writer
         due = self._in_order(prepared.batch, replace(feed or Feed(), writer=writer))
         rejected = prepared.rejected + self._step(due)
-        if self.is_over and self.sequencer.keeps_order:
+        if rejected and self.is_over and self.sequencer.keeps_order:
             # What follows was read ahead, and is not part of the run.
             rejected = [each for each in rejected if each[1].line <= self._stepper.last_line]
         self._input_ended |= prepared.ends_input
-        self._reject(sorted(rejected, key=lambda each: each[1].line))
+        if rejected:
+            self._reject(sorted(rejected, key=lambda each: each[1].line))
 
     def _in_order(self, batch: Batch, feed: Feed) -> list[Batch]:
         try:
@@ -229,14 +231,14 @@ class Pipeline:
 
     def _step(self, due: list[Batch]) -> list[Rejected]:
         stepper, size, rejected = self._stepper, self._batch_size, []
-        for batch, begin in ((each, at) for each in due for at in range(0, len(each), size)):
+        if max(map(len, due), default=0) > size:
+            due = [each[at : at + size] for each in due for at in range(0, len(each), size)]
+        for batch in filter(None, due):
             if stepper.stopped or stepper.exhausted:
                 break
             before, self._has_stepped = stepper.steps, True
             try:
-                rejected += stepper.step(
-                    batch[begin : begin + size] if len(batch) > size else batch
-                )
+                rejected += stepper.step(batch)
             except EOFError:  # Ctrl-D at a prompt for a choice.
                 stepper.exhausted = True
             self._statistics.events += stepper.steps - before

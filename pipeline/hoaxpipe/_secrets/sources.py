@@ -67,8 +67,10 @@ class Keeper:
         has_anchors = not is_json and any(each.has_anchors for each in self._finders)
         if self._finders and (names is None or has_anchors):
             return self.all_secrets
-        marks = self._for_report and any(each in self._for_report for each in names or ())
-        fields = {each: [name for name in names or () if name in each] for each in self._finders}
+        if not names:
+            return None
+        marks = self._for_report and any(each in self._for_report for each in names)
+        fields = {each: [name for name in names if name in each] for each in self._finders}
         if any(fields.values()):
             return partial(_in_fields, {each: own for each, own in fields.items() if own})
         return _marked if marks else None

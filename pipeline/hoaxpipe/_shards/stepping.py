@@ -59,12 +59,15 @@ class Stepper:
         if self._bound is not None:
             batch = batch[: max(0, self._bound - self.steps)]
         batch, poison = self._add_aps(self._mappers.in_order, self.on_the_clock(batch))
-        self.run(batch, range(self.steps + 1, self.steps + len(batch) + 1), len(batch))
+        count = len(batch)
+        self.run(batch, range(self.steps + 1, self.steps + count + 1), count)
         return rejected + poison + self.shard.rejections.take()
 
     def _add_aps(self, mappers: list[Placed], batch: Batch) -> tuple[Batch, list[Rejected]]:
         """A mapper that has thrown gets one event at a time from then on. What it remembers cannot
         be undone, so that is the only way to tell which event it was, and give it none again."""
+        if not mappers:
+            return batch, []
         rejections, count = Rejections(), len(batch)
         for placed in mappers:
             if placed[1] not in self._have_thrown:

@@ -169,9 +169,11 @@ class EventClock(Clock):
 
     def see(self, stamp: int) -> None:
         """A pipe whose stamps are near the present is live. Any other is a replay."""
+        if self.is_following:
+            self.is_live = True
+            return
         known = stamp if self._now is None else self.stamp_of(self._now)
-        distance = min(abs(self.machine.wall() - each) for each in (stamp, known))
-        self.is_live = self.is_following or distance <= RECENT
+        self.is_live = min(abs(self.machine.wall() - each) for each in (stamp, known)) <= RECENT
 
     def advance(self, batch: Batch) -> list[int]:
         if not (own := batch.times):

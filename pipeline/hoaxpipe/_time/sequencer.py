@@ -53,7 +53,10 @@ class Sequencer:
 
     @property
     def held_events(self) -> int:
-        return self._merge.size + sum(len(each.batch) for each in self._undecided())
+        count = self._merge.size
+        for each in self._undecided():
+            count += len(each.batch)
+        return count
 
     @property
     def keeps_order(self) -> bool:

@@ -44,6 +44,8 @@ class UnseenFields:
 
     def see(self, batch: Batch, lines: Lines) -> None:
         self._events += len(batch)
+        if not (self.keys or self.fields):
+            return
         for key in [each for each in self.keys if _has_key(batch.events, each)]:
             self._seen.add(key)
             del self.keys[key]

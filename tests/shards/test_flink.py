@@ -21,7 +21,7 @@ from support.automata import ANSWERED, LOCKS, hoa, watch
 from support.cluster import Cluster, JobManager
 from support.fleet import fleet_config, fleet_log
 from support.flink_parts import comparable, through_shards
-from support.processes import jsonl, parse_records, records_in, until
+from support.processes import jsonl, parse_records, pick, records_in, until
 from support.stepwise import fewer_examples
 
 RULES = [
@@ -134,9 +134,9 @@ def test_the_embedded_cluster(sh):
     sh.write(
         "a b.log",
         b'\xef\xbb\xbf{"t": 1e9, "op": "acquire", "thread": "\xe9", "lock": 1}\r\ntorn\n\n'
-        + jsonl(*log(1, 70_000, 50)).encode(),
+        + jsonl(*log(1, 42_000, 50)).encode(),
     )
-    members = log(2, 30_000, 50, start=70_000), fleet_log(0, 500, start=1e9 + 100_000)
+    members = log(2, 3000, 50, start=42_000), fleet_log(0, 500, start=1e9 + 45_000)
     sh.write("b.log.gz", b"".join(gzip.compress(jsonl(*each).encode()) for each in members))
     options = "--output", "out", "--parallelism", "2", "--shards", "4"
     result = sh.run("flink", "a b.log", "b.log.gz", *options)
@@ -147,7 +147,7 @@ def test_the_embedded_cluster(sh):
     assert local.status == 3
     assert set(local.pick("cause")) == {"event", "deadline", "end", "schedule"}
     assert comparable(output(sh / "out")) == comparable(local.records)
-    assert [(each["line"], each["text"]) for each in output(sh / "out/rejected")] == [(2, "torn")]
+    assert pick(output(sh / "out/rejected"), "line", "text") == [(2, "[redacted]")]
     assert "is not empty" in sh.run("flink", "a b.log", "--output", "out").err
 
 

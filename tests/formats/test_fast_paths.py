@@ -191,6 +191,7 @@ def test_a_json_field_may_have_a_name_outside_ascii(sh, written, rule, violation
         ("logfmt", [r'a="e\xcc\x81"']),
         ("access", [r'::1 - - [02/Mar/2026:10:00:00 +0100] "GET /e\xcc\x81 HTTP/1.1" 200 5']),
         ("syslog", [f"{STAMP} web a: e\u0301", f"{STAMP} web last message repeated 2 times"]),
+        ("journal", ['{"MESSAGE": [101, 204, 129]}']),
         ("text", ["e\u0301"]),
     ],
 )
@@ -207,3 +208,19 @@ def test_what_a_source_adds_to_plain_lines_may_need_composing(added, value, is_c
     stream = Stream("", create_format({"type": "jsonl"}, Context()), None, None)
     parsed = stream.feed(Chunk("", "", b'{"a": 1}\n', **{added: {"b": value}}))
     assert stream.block(parsed).is_composed == is_composed
+
+
+def test_audit_records_of_plain_pairs_are_read_as_all_others():
+    keys = ["a0", "a1", "key", "comm", "pid", "type", "exe", "res", "old-fs", "serial"]
+    values = ["x", "41", "6d", "C3A9", "FF", "410142", '"a"', '""', '"41"', "", "(null)"]
+    dice, lines = random.Random(1), []
+    for _ in range(300):
+        pairs = [f"{dice.choice(keys)}={dice.choice(values)}" for _ in range(4)]
+        kind = dice.choice(["EXECVE", "PATH"])
+        lines.append("type={} msg=audit(1.5:8): {} {} msg='{}'\x1d{}".format(kind, *pairs))
+    plain, spaced = (  # A second space sends a record the general way.
+        read({"type": "auditd"}, [Chunk("", "", text.encode(), last=True)], [], is_fast=False)
+        for text in ("\n".join(lines), "\n".join(lines).replace(": ", ":  "))
+    )
+    assert plain == spaced
+    assert len(plain[0]) == 300

@@ -40,8 +40,9 @@ class Lines:
 
     def are_ascii(self, *escapes: str) -> bool:
         """Whether all are, and have none of these signs of an escape that may stand for more."""
-        block = self.block  # One character is found far faster than several.
-        return block.isascii() and not any(e[0] in block and e in block for e in escapes)
+        block = self.block
+        # One character is found far faster than several, and those fastest by `rfind`.
+        return block.isascii() and not any(e[0] in block and block.rfind(e) >= 0 for e in escapes)
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         return zip(self.numbers, self.texts, strict=True)

@@ -12,11 +12,17 @@ _HEADER = re.compile(
 )
 _PAIR = re.compile(r"""([^\s="'{}()]++)=(?:"([^"]*+)"|(?!")(\S*+))|(\S++)""")
 # The kernel writes these in hexadecimal, unquoted, if they have a space, a quote or non-ASCII.
-_ENCODED = re.compile(
-    "acct|cmd|comm|cwd|data|dir|exe|file|grp|key|name|new_group|ocomm|path|proctitle|watch"
-    "|vm|(?:old|new)-(?:chardev|disk|fs|net|rng)|device|cgroup|invalid_context|sw|root_dir"
-    "|apparmor|operation|denied_mask|requested_mask|info|profile"
+_ENCODED = frozenset(
+    (
+        *("acct", "cmd", "comm", "cwd", "data", "dir", "exe", "file", "grp", "key", "name"),
+        *("new_group", "ocomm", "path", "proctitle", "watch", "vm", "device", "cgroup", "sw"),
+        *("invalid_context", "root_dir", "apparmor", "operation", "denied_mask", "requested_mask"),
+        *("info", "profile"),
+        *(f"{a}-{b}" for a in ("old", "new") for b in ("chardev", "disk", "fs", "net", "rng")),
+    )
 )
+# Nearly all records are like this, and can be cut at their spaces and `=`.
+_PLAIN_PAIRS = re.compile(r'(?: [-0-9A-Z_a-z]++=(?:"[!#-<>-z|~]*+"|[!#-<>-z|~]*+))++')
 _ARGUMENT = re.compile(r"a[0-9]+(?:\[[0-9]+\])?")
 _BRACES = re.compile(r"\b\w++=\{|\}")
 _OLD_PAM = re.compile(r"\((hostname=[^\s,(]*+), (addr=[^\s,(]*+), (terminal=[^()]*+)\)")
@@ -24,10 +30,11 @@ _BETWEEN_EVENTS = re.compile("----|time->.*")
 
 
 def _decoded(value: str, decoder: Decoder) -> str:
-    with suppress(ValueError):
-        if value == value.upper():
-            return decoder.decode(bytes.fromhex(value)).replace("\0", " ")
-    return value
+    try:
+        data = bytes.fromhex(value)
+    except ValueError:
+        return value
+    return decoder.decode(data).replace("\0", " ") if value == value.upper() else value
 
 
 def _add_pairs(text: str, event: Event, words: list[str], decoder: Decoder) -> None:
@@ -37,10 +44,27 @@ def _add_pairs(text: str, event: Event, words: list[str], decoder: Decoder) -> N
         if word:
             words.append(word)
         elif key not in event:  # What the kernel says comes first, and a process cannot replace it.
-            is_encoded = _ENCODED.fullmatch(key) or (
-                event["type"] == "EXECVE" and _ARGUMENT.fullmatch(key)
-            )
+            is_encoded = key in _ENCODED or (event["type"] == "EXECVE" and _ARGUMENT.fullmatch(key))
             event[key] = quoted or (_decoded(bare, decoder) if is_encoded else bare)
+
+
+def _with_plain_pairs(text: str, header: Event, decoder: Decoder) -> Event | None:
+    """As `_add_pairs`, with no Python for each pair. None unless all are plain and new."""
+    if not _PLAIN_PAIRS.fullmatch(text):
+        return None
+    pieces = text.replace('"', "").replace("=", " ").split(" ")
+    event, each = header.copy(), iter(pieces)
+    next(each)
+    event.update(zip(each, each))  # noqa: B905
+    if len(event) != len(header) + len(pieces) // 2:
+        return None
+    encoded = _ENCODED.intersection(event)
+    if header["type"] == "EXECVE":
+        encoded |= {*filter(_ARGUMENT.fullmatch, event)}
+    for key in encoded:
+        if f' {key}="' not in text:
+            event[key] = _decoded(event[key], decoder)
+    return event
 
 
 def _address(saddr: str, decoder: Decoder) -> Event:
@@ -63,18 +87,24 @@ def _fields(decoder: Decoder, text: str) -> Event | None:
         if _BETWEEN_EVENTS.fullmatch(text.strip()):  # As ausearch prints.
             return None
         raise ValueError("not an audit record: it does not begin with `type=… msg=audit(…):`")
-    if " " in header["timestamp"]:
+    node, kind, timestamp, serial = header.groups()
+    if " " in timestamp:
         raise ValueError("`ausearch -i` leaves the ends of values unmarked; use `ausearch --raw`")
-    event: Event = {name: value for name, value in header.groupdict().items() if value}
-    event["serial"] = int(event["serial"])
+    event: Event = {"type": kind, "timestamp": timestamp, "serial": int(serial)}
+    if node:
+        event = {"node": node} | event
     raw, _, enriched = text[header.end() :].partition("\x1d")
     outer, has_inner, rest = raw.partition(" msg='")
     inner, is_closed, after = rest.rpartition("'")
     if has_inner and not is_closed:
         raise ValueError("the quote of msg='…' is never closed")
     words: list[str] = []
-    for part in (outer, after, _BRACES.sub(" ", enriched), _OLD_PAM.sub(r"\1 \2 \3", inner)):
-        _add_pairs(part, event, words, decoder)
+    together = f"{outer}{after and ' ' + after}{enriched and ' ' + enriched}{inner and ' ' + inner}"
+    if plain := _with_plain_pairs(together, event, decoder):
+        event = plain
+    else:
+        for part in (outer, after, _BRACES.sub(" ", enriched), _OLD_PAM.sub(r"\1 \2 \3", inner)):
+            _add_pairs(part, event, words, decoder)
     if "\x01" in event.get("key", ""):
         event["key"] = event["key"].split("\x01")
     if event["type"] == "SOCKADDR":

@@ -75,8 +75,13 @@ class JsonLines(Format[JsonOptions]):
         )
         self._decode = _decoder(wanted if self._partial else None)
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether it holds no part of an object."""
+        return self._documents.is_idle
+
     def gives_only_ascii(self, lines: Lines) -> bool:
-        return self._documents.is_idle and lines.are_ascii("\\u", "\\x")
+        return self.is_idle and lines.are_ascii("\\u", "\\x")
 
     def parse(self, lines: Lines, into: Parsed) -> None:
         self._parse_objects(lines, into)
@@ -113,7 +118,11 @@ class JsonLines(Format[JsonOptions]):
         if max(map(len, texts)) <= 2 * most:
             return texts
         return [
-            "" if len(text) > 2 * most and text.count("{") + text.count("[") > most else text
+            ""
+            if len(text) > 2 * most
+            and ("[" in text or text.rfind("{") > 0)  # These are far faster than counting.
+            and text.count("{") + text.count("[") > most
+            else text
             for text in texts
         ]
 

@@ -9,6 +9,13 @@ from hoaxpipe.plugin import Event
 _TYPES = "service|socket|target|device|mount|automount|swap|timer|path|slice|scope"
 _COREDUMP = "fc2e22bc6ee647b6b90729ab34a250b1"
 _MOST_SERIES = 4096
+_USUAL_CURSOR = re.compile(r"(s=[0-9a-f]++);i=([0-9a-f]++);(b=[0-9a-f]++);m=")
+
+UNIT_FIELDS = (
+    *("_SYSTEMD_UNIT", "_SYSTEMD_SLICE", "_PID", "_UID", "UNIT"),
+    *("OBJECT_SYSTEMD_UNIT", "MESSAGE_ID", "COREDUMP_UNIT"),
+)
+"""All that `Units` reads of an entry."""
 
 
 def cursor_parts(cursor: str | None) -> dict[str, str]:
@@ -57,16 +64,24 @@ class SequenceNumbers:
     each other within a boot. Those from other hosts each have a series of their own."""
 
     def __init__(self, latest: dict[str, int]) -> None:
+        self._previous = ("", "", 0)
         self.latest = latest
         """By the id of a series or of a boot."""
 
     def shows_gap(self, cursor: str, *, needs_proof: bool) -> bool:
         """Take the next entry. With `needs_proof`, entries are taken to be missing before it
         unless its number shows otherwise."""
+        if usual := _USUAL_CURSOR.match(cursor):
+            series, digits, boot = usual.groups()
+            if (series, boot, (number := int(digits, 16)) - 1) == self._previous:
+                self.latest[series] = self.latest[boot] = number
+                self._previous = series, boot, number
+                return False
         parts = cursor_parts(cursor)
         if not {"s", "b", "i"} <= parts.keys():
             return needs_proof
         number, ids = int(parts["i"], 16), (f"s={parts['s']}", f"b={parts['b']}")
+        self._previous = (*ids, number)
         in_series, in_boot = (self.latest.pop(each, None) for each in ids)
         self.latest |= dict.fromkeys(ids, number)
         while len(self.latest) > _MOST_SERIES:

@@ -7,14 +7,22 @@ import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any, Literal
+from typing import IO, Any, Literal, TypedDict, cast
 
 from msgspec import field
+from msgspec.json import Decoder
 
 from hoaxpipe.plugin import Chunk, Context, Event, HoaxpipeError, Options, Source, from_json
-from hoaxpipe_plugins.sources._journal_entries import SequenceNumbers, Units, cursor_parts
+from hoaxpipe_plugins.sources._journal_entries import (
+    UNIT_FIELDS,
+    SequenceNumbers,
+    Units,
+    cursor_parts,
+)
 
 _RETRY = 2.0
+_NEEDED = dict.fromkeys(("__CURSOR", "_HOSTNAME", *UNIT_FIELDS), Any)
+_decode_needed = Decoder(cast(Any, TypedDict)("Needed", _NEEDED, total=False)).decode
 
 
 class JournalOptions(Options, frozen=True):
@@ -25,10 +33,14 @@ class JournalOptions(Options, frozen=True):
 
 def _parsed(line: bytes) -> Event:
     """What is no entry is left for the format to reject."""
-    with suppress(ValueError, RecursionError):
-        if isinstance(entry := from_json(line), dict) and isinstance(entry.get("__CURSOR"), str):
-            return entry
-    return {}
+    try:
+        entry = _decode_needed(line)
+    except (ValueError, RecursionError):
+        try:
+            entry = from_json(line)
+        except (ValueError, RecursionError):
+            return {}
+    return entry if isinstance(entry, dict) and isinstance(entry.get("__CURSOR"), str) else {}
 
 
 def _time_of(cursor: str | None) -> int:
@@ -129,7 +141,7 @@ class Journal(Source[JournalOptions]):
         end = self._pending.rfind(b"\n", -len(data)) + 1
         lines = bytes(self._pending[:end]).split(b"\n")[:-1]
         del self._pending[:end]
-        return Chunk("journal", "journal", b"".join(x + b"\n" for x in lines if self._take(x)))
+        return Chunk("journal", "journal", b"\n".join([*filter(self._take, lines), b""]))
 
     def _take(self, line: bytes) -> bool:
         """Move the cursor to this entry, and say whether it is wanted."""

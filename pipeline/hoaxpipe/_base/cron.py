@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import tzinfo
+from itertools import chain
 
 from hoaxpipe._base.durations import MINUTE, SECOND
 from hoaxpipe._base.errors import HoaxpipeError
@@ -22,6 +23,8 @@ class Cron:
         from cronsim import CronSim, CronSimError
 
         self.text = " ".join(_NICKNAMES.get(text.strip(), text).split())
+        self._minute: tuple[int, tzinfo | None] = (0, None)
+        """The latest one in which an instant was found. Its others are quick to tell."""
         try:
             self._sample = CronSim(self.text, EPOCH)
         except (CronSimError, ValueError) as error:
@@ -35,11 +38,20 @@ class Cron:
 
     def after(self, stamp: int, zone: tzinfo) -> int | None:
         """The stamp of the first instant that is later than `stamp`."""
-        return next((each for each in self._instants(stamp - MINUTE, zone) if each > stamp), None)
+        instants = chain(self._beside(stamp, zone), self._instants(stamp - MINUTE, zone))
+        return next((each for each in instants if each > stamp), None)
 
     def before(self, stamp: int, zone: tzinfo) -> int | None:
-        instants = self._instants(stamp + MINUTE, zone, reverse=True)
+        earlier = self._instants(stamp + MINUTE, zone, reverse=True)
+        instants = chain(reversed(self._beside(stamp, zone)), earlier)
         return next((each for each in instants if each < stamp), None)
+
+    def _beside(self, stamp: int, zone: tzinfo) -> list[int]:
+        """The instants in the same minute as the stamp, if they are known."""
+        minute, its_zone = self._minute
+        if its_zone is not zone or not minute <= stamp < minute + MINUTE:
+            return []
+        return [minute + each * SECOND for each in sorted(self._sample.seconds)]
 
     def _instants(self, start: int, zone: tzinfo, *, reverse: bool = False) -> Iterator[int]:
         from cronsim import CronSim
@@ -48,4 +60,5 @@ class Cron:
         minutes, seconds = " ".join(self.text.split()[-5:]), self._sample.seconds
         with suppress(OverflowError, ValueError):  # Past the year 9999.
             for minute in map(to_stamp, CronSim(minutes, to_datetime(start, zone), reverse)):
+                self._minute = minute, zone
                 yield from (minute + each * SECOND for each in sorted(seconds, reverse=reverse))

@@ -42,7 +42,7 @@ def test_rules_of_one_key_read_it_once_and_share_a_look_back(sh):
     ]
     assert len(loops) == 2  # One for the conditions, and one for the rules.
     assert (text.count("event.get('host')"), text.count(".add(")) == (1, 1)
-    assert "count_op_is_fail_table.open(" in text
+    assert "count_op_is_fail_table.add(" in text
     assert "rule_answered.pick(" in text
 
 

@@ -1,7 +1,9 @@
 """The Flink job gives the local run's records. Only the tests marked `flink` need Java."""
 
+import bz2
 import gzip
 import json
+import lzma
 import os
 import random
 import re
@@ -17,8 +19,9 @@ from hypothesis import strategies as st
 import hoaxpipe
 from support.automata import ANSWERED, LOCKS, hoa, watch
 from support.cluster import Cluster, JobManager
-from support.flink_parts import through_shards
-from support.processes import jsonl, parse_records, records_in, until
+from support.fleet import fleet_config, fleet_log
+from support.flink_parts import comparable, through_shards
+from support.processes import jsonl, parse_records, pick, records_in, until
 from support.stepwise import fewer_examples
 
 RULES = [
@@ -75,20 +78,6 @@ def log(seed, count, locks, start=0, pace=1.0):
         yield {"t": 1e9 + (number - late) * pace, "op": op, "thread": thread, "lock": lock}
 
 
-def comparable(records, ignoring=()):
-    """On Flink the step of a deadline's record is approximate, and so its id differs."""
-    return sorted(
-        repr(
-            {
-                k: v
-                for k, v in each.items()
-                if k not in ignoring and (each["cause"] != "deadline" or k not in ("id", "step"))
-            }
-        )
-        for each in records
-    )
-
-
 @fewer_examples
 @given(st.integers(0, 10**6), st.integers(1, 4))
 def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
@@ -108,9 +97,6 @@ def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):
     assert comparable(records, varying) == comparable(expected, varying)
 
 
-BY_AND_REMIND = {"by": "k", "remind": "1h", "quiet": "1d"}
-
-
 @pytest.mark.parametrize(
     ("keys", "named"),
     [
@@ -127,24 +113,7 @@ BY_AND_REMIND = {"by": "k", "remind": "1h", "quiet": "1d"}
             {"monitor": {"deadline": {"after": "1s"}, "max_instances": 5}, "time": "arrival"},
             ["`time: arrival`", "`max_instances`"],
         ),
-        (
-            {
-                "monitors": [{"at": "@daily", "expect": "earlier(a)", "incident": BY_AND_REMIND}],
-                "tables": {"t": {"path": "m.hoa"}},
-                "time": {"field": "t"},
-                "mute": {"until": "2026-01-01"},
-                "redact": {"fields": "token"},
-            },
-            [
-                "`at`",
-                "`incident.by`",
-                "`incident.remind`",
-                "`tables`",
-                "`mute`",
-                "`redact`",
-                "merging",
-            ],
-        ),
+        ({"time": {"field": "t"}}, ["merging"]),
     ],
 )
 def test_what_cannot_keep_its_meaning_is_refused_by_name(sh, keys, named):
@@ -160,25 +129,84 @@ def output(folder):
 
 @pytest.mark.flink
 def test_the_embedded_cluster(sh):
-    configure(sh, RULES, time={"field": "t", "merge": False})
+    fleet = fleet_config(sh, redact={"fields": "token"})
+    configure(sh, rules := RULES + fleet.pop("monitors"), **fleet)
     sh.write(
         "a b.log",
         b'\xef\xbb\xbf{"t": 1e9, "op": "acquire", "thread": "\xe9", "lock": 1}\r\ntorn\n\n'
-        + jsonl(*log(1, 70_000, 50)).encode(),
+        + jsonl(*log(1, 42_000, 50)).encode(),
     )
-    sh.write("b.log.gz", gzip.compress(jsonl(*log(2, 30_000, 50, start=70_000)).encode()))
-    result = sh.run("flink", "a b.log", "b.log.gz", "--output", "out", "--parallelism", "2")
+    members = log(2, 3000, 50, start=42_000), fleet_log(0, 500, start=1e9 + 45_000)
+    sh.write("b.log.gz", b"".join(gzip.compress(jsonl(*each).encode()) for each in members))
+    options = "--output", "out", "--parallelism", "2", "--shards", "4"
+    result = sh.run("flink", "a b.log", "b.log.gz", *options)
+    assert (result.status, result.out) == (3, ""), result.err
+    fleet["redact"]["secret"] = (sh / "out/.checkpoints/hoaxpipe-digests").read_text()
+    configure(sh, rules, **fleet)
     local = sh.run("a b.log", "b.log.gz")
-    assert (result.status, local.status, result.out) == (3, 3, ""), result.err
-    assert set(local.pick("cause")) == {"event", "deadline", "end"}
+    assert local.status == 3
+    assert set(local.pick("cause")) == {"event", "deadline", "end", "schedule"}
     assert comparable(output(sh / "out")) == comparable(local.records)
-    assert [(each["line"], each["text"]) for each in output(sh / "out/rejected")] == [(2, "torn")]
+    assert pick(output(sh / "out/rejected"), "line", "text") == [(2, "[redacted]")]
     assert "is not empty" in sh.run("flink", "a b.log", "--output", "out").err
+
+
+HALF = jsonl(*log(1, 20, 5)).encode()
+IN_ZSTD = b"\x28\xb5\x2f\xfd\x20\x03\x19\0\0{}\n"
+COMPRESSED = {
+    "plain.log": (HALF, None),
+    "members.gz": (gzip.compress(HALF) * 2, None),
+    "padded at the end.gz": (gzip.compress(HALF) + bytes(512), None),
+    "one.bz2": (bz2.compress(HALF), None),
+    "two.bz2": (bz2.compress(HALF) * 2, "cannot read all of this bzip2"),
+    "padded.gz": ((gzip.compress(HALF) + bytes(512)) * 2, "cannot read all of this gzip"),
+    "a.xz": (lzma.compress(HALF), "cannot read all of this xz"),
+    "a.zst": (IN_ZSTD, "cannot read all of this zstd"),
+    "gzip.log": (gzip.compress(HALF), "cannot read all of this gzip"),
+    "bzip2.gz": (bz2.compress(HALF), "cannot read all of this bzip2"),
+    "plain.gz": (HALF, "not compressed as its name"),
+    "cut.gz": (gzip.compress(HALF)[:-20], "is cut short"),
+    "damaged.gz": (gzip.compress(HALF) + b"and more text", "is damaged"),
+    "a.zip": (b"PK\x03\x04" + HALF, "unzip -p"),
+}
+
+
+@pytest.mark.flink
+def test_each_compression_is_read_whole_or_refused(sh):
+    script = """
+import json, os
+from hoaxpipe import HoaxpipeError
+from hoaxpipe._runtime.flink.compressed import refuse_misread
+
+causes = {}
+for name in os.listdir("logs"):
+    try:
+        refuse_misread(f"logs/{name}")
+    except HoaxpipeError as error:
+        causes[name] = str(error)
+print(json.dumps(causes))
+"""
+    for name, (data, _) in COMPRESSED.items():
+        sh.write(f"logs/{name}", data)
+    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=sh.folder, env=os.environ | {"PATH": path}, timeout=300
+    )
+    causes = json.loads(printed.splitlines()[-1])
+    refused = {name: cause for name, (_, cause) in COMPRESSED.items() if cause}
+    assert causes.keys() == refused.keys()
+    assert [name for name, cause in refused.items() if cause not in causes[name]] == []
+    configure(sh, monitors=LOCKS["monitors"])
+    for path, named in (("logs/two.bz2", "logs/two.bz2: Flink cannot"), ("logs", "logs/")):
+        result = sh.run("flink", path, "--output", "out")
+        assert (result.status, named in result.err, output(sh / "out")) == (2, True, [])
 
 
 @pytest.mark.flink
 def test_attaching_to_a_stream(sh):
-    configure(sh)
+    sh.write("threads.txt", "0\n1\n2\n")
+    listed = {"key": "lock", "expect": 'thread in table("threads")', "witness": 0}
+    configure(sh, [listed], tables={"threads": {"path": "threads.txt"}})
     sh.write("a.log", jsonl(*log(3, 2000, 10)))
     script = """
 from pyflink.common import Configuration, Types
@@ -322,7 +350,10 @@ def test_a_followed_job_outlasts_an_upgrade_a_cancel_and_a_crash(sh, first_relea
     upgraded.rest(f"/jobs/{upgraded.job}?mode=cancel", method="PATCH")
     upgraded.client.wait()
     follow(2, resume=advised()).crash()
-    follow(3, resume=advised()).crash()
+    last = follow(3, resume=advised())
+    os.rename(sh.write("two.bz2", COMPRESSED["two.bz2"][0]), sh / "logs/two.bz2")
+    assert last.client.process.wait(300) == 2
+    assert "logs/two.bz2: Flink cannot read all" in last.client.err
 
 
 @pytest.mark.flink

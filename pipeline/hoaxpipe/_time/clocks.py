@@ -161,7 +161,7 @@ class EventClock(Clock):
         # When the last timely event was stepped: by the wall clock, as an instant and as a time.
         self._heard: int | None = None
         self._quiet_since = self._quiet_from = 0
-        self.show = lambda time: self.calendar.show(self.stamp_of(time))
+        self.show = self.calendar.shown.__getitem__
 
     @property
     def now(self) -> int | None:
@@ -169,9 +169,11 @@ class EventClock(Clock):
 
     def see(self, stamp: int) -> None:
         """A pipe whose stamps are near the present is live. Any other is a replay."""
+        if self.is_following:
+            self.is_live = True
+            return
         known = stamp if self._now is None else self.stamp_of(self._now)
-        distance = min(abs(self.machine.wall() - each) for each in (stamp, known))
-        self.is_live = self.is_following or distance <= RECENT
+        self.is_live = min(abs(self.machine.wall() - each) for each in (stamp, known)) <= RECENT
 
     def advance(self, batch: Batch) -> list[int]:
         if not (own := batch.times):

@@ -37,6 +37,8 @@ class Origin(Struct, frozen=True, eq=False):
     """The same for a line that is cut short."""
     input: str = ANY_INPUT
     """The label of its source."""
+    recipe: Any = None
+    """With workers: what they need to make it again."""
 
 
 class Annotated(dict[str, Any]):

@@ -13,14 +13,21 @@ from hoaxpipe._runtime.run import Run
 @options.merge
 @click.option("--state-dir", metavar="DIR", help="Keep state here, or none if it is `false`.")
 @click.option("--dry-run", is_flag=True, help="A backtest: write records to stdout, and no more.")
+@click.option(
+    "--workers",
+    type=click.IntRange(0),
+    metavar="N",
+    help="Step the monitors over stored files in N more processes, or with 0 in this one.",
+)
 @options.fail_on
 @options.quiet
 @options.files
-def command(fail_on: tuple[str, ...], quiet: bool, **values: Any) -> int:
+def command(fail_on: tuple[str, ...], quiet: bool, workers: int | None, **values: Any) -> int:
     """Monitor events. This is the default command.
 
     FILEs (- is stdin) replace the configured sources, and are merged by time if they have times.
     """
     request = options.request_from(values | {"may_keep_state": True}, quiet=quiet)
-    run = Run(request.load, follow=request.follow and not request.dry_run, quiet=quiet)
+    follow = request.follow and not request.dry_run
+    run = Run(request.load, follow=follow, quiet=quiet, workers=workers)
     return carry_out(run, quiet=quiet, fail_on=fail_on)

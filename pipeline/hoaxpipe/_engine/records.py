@@ -88,7 +88,7 @@ class Recorder:
         """Whether the receiver wants to know what each record draws on."""
         self.plain_labels: set[tuple[str, str]] = set()
         """Those that a reduced record keeps."""
-        self._reductions = 0
+        self._reductions: dict[str, int] = {}
 
     def take(self, batch: Batch) -> None:
         """Indices are into this batch from now on."""
@@ -174,7 +174,7 @@ class Recorder:
         self, signal: Signal, record: Record, at: At, evidence: Evidence, error: Exception
     ) -> None:
         """It belongs to no incident and no mute, as those go by the event."""
-        self.rejections.add(record["monitor"], at, self.cause_of(error))
+        self.rejections.add(monitor := record["monitor"], at, self.cause_of(error))
         if signal.alerts and signal.trigger not in signal.alerts.wanted:
             return
         record = record | {"step": self.step_at(at)}
@@ -187,8 +187,9 @@ class Recorder:
         if signal.alerts:
             record["labels"] = self.alerts.labels(record, signal.alerts.spec, at, evidence)
         record = reduced(record, error, self.plain_labels)
-        self._reductions += 1  # Without their keys, two records of one step could be the same.
-        record |= identified({"id": [self._reductions, self.redacted(record)]})
+        # Without their keys, two records of one step could be the same.
+        number = self._reductions[monitor] = self._reductions.get(monitor, 0) + 1
+        record |= identified({"id": [number, self.redacted(record)]})
         self.pending.append(record)
 
     def _whole(self, event: Event, index: int) -> Event:

@@ -78,6 +78,8 @@ class Timers:
         """No timer is due before this."""
         self.firing_until = 0
         """While timers fire, the time that the clock is advancing to."""
+        self.on_fire: Callable[[Any, Moment], None] | None = None
+        """It is told of each handler that is about to be called."""
         self._handlers: list[Callable[[list[Any], Moment], None]] = []
         self._heap: list[tuple[int, Rank, float, Timed]] = []
         self._new: list[tuple[Rank, Timed]] = []
@@ -134,4 +136,6 @@ class Timers:
             while self.next_due() == moment.time and heap[0][1] == rank:
                 items.append(item := heappop(heap)[3])
                 item.due = None
+            if self.on_fire is not None:
+                self.on_fire(self._handlers[rank], moment)
             self._handlers[rank](items, moment)

@@ -77,10 +77,13 @@ class Rejections:
 
 
 class Preparer:
-    def __init__(self, program: Program, mapping: Mapping, machine: MachineTime) -> None:
+    def __init__(
+        self, program: Program, mapping: Mapping, machine: MachineTime, *, keeps_texts: bool = False
+    ) -> None:
+        """With `keeps_texts`, batches have their lines even if no monitor quotes them."""
         self._mapping, self._fallible = mapping, program.layout.fallible
         self._machine, self._nesting = machine, program.config.limits.nesting
-        self._quotes = any(spec.quotes_lines for spec in program.specs)
+        self._quotes = keeps_texts or any(spec.quotes_lines for spec in program.specs)
         self._redact = program.redactor.line if program.redactor else None
         self._hides = bool(program.finders)
         is_on = not program.config.redact or program.config.redact.well_known

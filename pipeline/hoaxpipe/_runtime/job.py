@@ -122,6 +122,8 @@ class Job:
         ]
 
     def open(self, *, endless: bool = False) -> None:
+        if self.pipeline.remote:
+            self.pipeline.remote.open([each.sample for each in self.inputs])
         if endless and self.tables:
             from hoaxpipe._input.table_watch import TableWatch
 
@@ -179,6 +181,8 @@ class Job:
 
     def close(self) -> None:
         self._stop_watching()
+        if self.pipeline.remote:
+            self.pipeline.remote.close()
         for each in self.inputs:
             each.close()
         self.program.close()

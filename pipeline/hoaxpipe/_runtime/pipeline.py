@@ -5,6 +5,7 @@ Preparer ──▶ Sequencer ──▶ Stepper ──▶ Shard ──▶ records
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from math import inf
 from typing import Any
 
 from msgspec.structs import replace
@@ -24,6 +25,7 @@ from hoaxpipe._input.dead_letters import harmless, redacted
 from hoaxpipe._input.preparing import Preparer, Rejected
 from hoaxpipe._input.streams import Block
 from hoaxpipe._plugin.part import Stored
+from hoaxpipe._runtime.remote_shard import RemoteShard
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._secrets.redaction import Settings
 from hoaxpipe._shards.activity import Activity
@@ -61,6 +63,7 @@ class Pipeline:
         self.clock = clock = self.sequencer.clock
         self.catalogue = Catalogue(program.specs, [e.entry.node.plain() for e in program.monitors])
         self.shard = new_shard(program, clock)
+        self.remote = self.shard if isinstance(self.shard, RemoteShard) else None
         self.orders = Orders(self.shard.alerts, self.catalogue.former_names, program.digests)
         self._activity = Activity(self.shard, clock) if program.context.durable else None
         if self._activity:
@@ -70,7 +73,7 @@ class Pipeline:
         if program.may_leave:
             self.shard.pass_sources()
         mapping = Mapping(program.layout)
-        self._preparer = Preparer(program, mapping, clock.machine)
+        self._preparer = Preparer(program, mapping, clock.machine, keeps_texts=bool(self.remote))
         self._preparer.unparsed = statistics.unparsed
         self._preparer.is_endless = lambda: clock.is_following
         self._stepper = Stepper(
@@ -165,6 +168,8 @@ class Pipeline:
         return (self.orders.next_end - now) / SECOND
 
     def feed(self, block: Block, feed: Feed | None = None) -> None:
+        if self.remote and feed:
+            block = self.remote.prepare(block, feed.log[0])
         prepared = self._preparer.prepare(block)
         self._statistics.unmatched += block.parsed.unmatched
         self._statistics.joined += block.parsed.joined
@@ -172,13 +177,11 @@ class Pipeline:
             self._statistics.hints.see_fields(prepared.batch, block.lines)
         writer = block.stamps and block.stamps.writer
         due = self._in_order(prepared.batch, replace(feed or Feed(), writer=writer))
-        rejected = prepared.rejected + self._step(due)
-        if rejected and self.is_over and self.sequencer.keeps_order:
+        if rejected := prepared.rejected + self._step(due):
             # What follows was read ahead, and is not part of the run.
-            rejected = [each for each in rejected if each[1].line <= self._stepper.last_line]
+            last = self._stepper.last_line if self.is_over and self.sequencer.keeps_order else inf
+            self._reject(rejected, lambda known: _in_lines_up_to(last, known))
         self._input_ended |= prepared.ends_input
-        if rejected:
-            self._reject(sorted(rejected, key=lambda each: each[1].line))
 
     def _in_order(self, batch: Batch, feed: Feed) -> list[Batch]:
         try:
@@ -244,9 +247,21 @@ class Pipeline:
             self._statistics.events += stepper.steps - before
         return rejected
 
-    def _reject(self, rejected: list[Rejected]) -> None:
+    def _reject(
+        self, rejected: list[Rejected], arrange: Callable[[list[Rejected]], list[Rejected]] = list
+    ) -> None:
+        if self.remote:
+            self.remote.when_known(rejected, lambda known: self._report(arrange(known)))
+        elif rejected:
+            self._report(arrange(rejected))
+
+    def _report(self, rejected: list[Rejected]) -> None:
         if rejected:
             self._statistics.rejected += len(rejected)
             if redactor := self.program.redactor:
                 rejected = [redacted(*each, redactor) for each in rejected]
             self._on_rejected([(origin, harmless(each)) for origin, each in rejected])
+
+
+def _in_lines_up_to(last: float, rejected: list[Rejected]) -> list[Rejected]:
+    return sorted((e for e in rejected if e[1].line <= last), key=lambda each: each[1].line)

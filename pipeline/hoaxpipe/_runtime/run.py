@@ -5,6 +5,7 @@ import signal
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
@@ -32,6 +33,7 @@ from hoaxpipe._runtime.signals import Signals
 from hoaxpipe._runtime.summary.hint_giver import HintGiver
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._runtime.systemd import Supervisor
+from hoaxpipe._runtime.workers.choice import workers_for
 from hoaxpipe._state import reloads
 from hoaxpipe._state.checkpoints import Checkpointer
 from hoaxpipe._state.owners import INCIDENTS
@@ -53,8 +55,10 @@ class Run:
         follow: bool = False,
         with_verdicts: bool = True,
         quiet: bool = False,
+        workers: int | None = 0,
     ) -> None:
-        """`load` is called again on SIGHUP. With `follow`, a pipe is live whatever its times."""
+        """`load` is called again on SIGHUP. With `follow`, a pipe is live whatever its times. If
+        `workers` is None, the run has as many as are worth it."""
         self.statistics = Statistics()
         self.signals = Signals()
         self.with_verdicts = with_verdicts
@@ -72,6 +76,10 @@ class Run:
         self._inbox = Inbox(self.signals.wake)
         with diagnostics.heard_by(self._inbox.add):
             program = self._program_of(load())
+            if count := workers_for(program, workers, follow=follow):
+                from hoaxpipe._runtime.workers.pool import Pool
+
+                self._new_shard = partial(Pool, count, self._during_long_work)
             self._keep_state_in(self._open_state(program.config))
             self._set_job(self._new_job(program, self._checkpointer.part_names()))
             _log_warnings(self.job)
@@ -128,7 +136,7 @@ class Run:
 
     def execute(self) -> None:
         self.signals.install()
-        timer.on_tick = self._during_slow_search
+        timer.on_tick = self._during_long_work
         with diagnostics.heard_by(self._inbox.add), ExitStack() as cleanup:
             cleanup.callback(self._close)
             try:
@@ -139,6 +147,11 @@ class Run:
                 self._finish()
             except BrokenPipeError:
                 self.signals.stop = signal.SIGPIPE
+                self._end_workers()
+            except HoaxpipeError:
+                if self.job.pipeline.remote:  # One process would have written these by now.
+                    self.job.pipeline.remote.catch_up()
+                raise
             except KeyboardInterrupt as interrupt:
                 # In the middle of a batch, so the last checkpoint stands.
                 self.signals.stop = interrupt.args[0] if interrupt.args else signal.SIGINT
@@ -248,6 +261,9 @@ class Run:
     def _reload(self) -> None:
         """Stop at a checkpoint, and start from it."""
         self.signals.reload = False
+        if self.job.pipeline.remote:
+            self._not_reloaded(HoaxpipeError("a run with workers cannot reload; pass --workers 0"))
+            return
         self._supervisor.reloading()
         for each in self.job.inputs:
             each.reopen()
@@ -337,12 +353,18 @@ class Run:
             if not (job.reader.is_done and job.inside_lines()):
                 job.pipeline.end()
             job.pipeline.end_silences(is_caught_up=True)
+        self._end_workers()
         if stop:  # Its exit code is 0, whatever it has found.
             self._hints.warn_of_doubts(is_whole_log=False)
         self._commit()
         if any(each.source.listens for each in job.inputs):
             self._commit()  # That the last requests have been answered.
         self._dispatcher.drain(lambda: self.signals.stop is not None, self._supervisor.beat)
+
+    def _end_workers(self) -> None:
+        if remote := self.job.pipeline.remote:
+            remote.catch_up()
+            remote.take_tallies()
 
     def _commit(self, *, with_state: bool = False) -> None:
         with self.job.pipeline.clock.not_reading():
@@ -379,7 +401,7 @@ class Run:
         with diagnostics.heard_by_default(self._inbox.add):
             diagnostics.error("input_lost", f"input lost: {cause}", cause=cause, source=source)
 
-    def _during_slow_search(self) -> None:
+    def _during_long_work(self) -> None:
         self._supervisor.beat()
         self.signals.interrupt_if_overdue()
 

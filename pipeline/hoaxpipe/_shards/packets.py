@@ -1,11 +1,14 @@
 """How events travel to a shard in another process."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from hoaxpipe._base.batch import Annotated
 from hoaxpipe._base.jsonio import from_json, to_exact_json
+from hoaxpipe._base.values import Event
 
 
 class Packet(Struct, frozen=True):
@@ -41,3 +44,22 @@ class Packet(Struct, frozen=True):
     @classmethod
     def decode(cls, data: bytes) -> "Packet":
         return cls(*from_json(data))
+
+
+def causes_in(events: list[Event], *, shows_values: bool) -> dict[int, dict[str, str]]:
+    """For some events, by index, why entries of `fields` could not be worked out."""
+    return {
+        index: {
+            name: each.cause(shows_values=shows_values) for name, each in event.unusable.items()
+        }
+        for index, event in enumerate(events)
+        if isinstance(event, Annotated) and event.unusable
+    }
+
+
+def with_causes(events: list[Event], causes: Iterable[tuple[int, dict[str, str]]]) -> list[Event]:
+    events = events.copy()
+    for index, own in causes:
+        events[index] = annotated = Annotated(events[index], events[index])
+        annotated.unusable = own
+    return events

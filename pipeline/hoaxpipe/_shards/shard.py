@@ -42,8 +42,9 @@ class _Quit(Exception):
 class Shard:
     trace: Callable[..., None] | None = None
     """Takes a rule, a key and its raw key, the index or moment, `when` and each AP, and values."""
-    # A traced shard has its own kinds of these, so no other pays for the trace.
+    # A traced shard and a share have their own kinds of these, so no other pays for them.
     _recorder_type, _rule_type, _transitions_type = Recorder, RuleMonitor, Transitions
+    _agenda_type, _rejections_type = Agenda, Rejections
 
     def __init__(
         self,
@@ -58,7 +59,7 @@ class Shard:
         self._recorder = recorder = self._recorder_type(clock, self._quit, redactor)
         self.on_batch: Callable[[Batch], None] = lambda batch: None
         self._plan, self._has_started = plan, False
-        self._timers, self._agenda = Timers(), Agenda(self._reject)
+        self._timers, self._agenda = Timers(), self._agenda_type(self._reject)
         self._indices: list[int] = []
         self.next_due = self._timers.next_due
         self.rule_set, self.automata = RuleSet(self._timers), Automata(recorder, self._timers)
@@ -81,7 +82,8 @@ class Shard:
         # Their timers come last, so a violation at the very end of `quiet` belongs to its incident.
         self.alerts = recorder.alerts = Alerts(self.monitors, recorder, self._timers, self._agenda)
         self.incidents = list(self.alerts.incidents.values())
-        self.rejections = recorder.rejections = Rejections(recorder, self._agenda)
+        self.rejections = self._rejections_type(recorder, self._agenda, plan.specs)
+        recorder.rejections = self.rejections
         self.keep_labels(fixed_labels(plan.specs))
         for schedule in self.schedules:
             if incidents := self.alerts.incidents.get(schedule.rule.spec.name):
@@ -291,3 +293,11 @@ class Shard:
         """How many keys a rule holds, or how many instances have left their initial state."""
         rule = self.rules.get(slot)
         return rule.held_keys if rule else self.automata.open_instances(slot)
+
+    def undecided(self) -> list[str]:
+        """The rules with an open `later`."""
+        rules = self.rules.values()
+        return [each.spec.name for each in rules if each.obligations and each.obligations.by_key]
+
+    def open_incidents(self) -> dict[str, int]:
+        return {each.spec.name: len(each.open.by_key) for each in self.incidents}

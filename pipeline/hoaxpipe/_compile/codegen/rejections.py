@@ -14,7 +14,7 @@ from typing import Any
 from msgspec import Struct
 
 from hoaxpipe._alerts.incidents import Incidents
-from hoaxpipe._base.batch import Annotated, Origin
+from hoaxpipe._base.batch import Annotated, Batch, Origin
 from hoaxpipe._base.places import set_bits
 from hoaxpipe._base.values import Event
 from hoaxpipe._compile.codegen.evaluation import EVENT, Evaluation, as_test, both_ways, called
@@ -41,6 +41,8 @@ _MOST_CAUSES, _MOST_DOUBTFUL = 3, 6
 
 Outcome = Callable[["Audit", Hashable, int, Sequence[bool]], object]
 """Given its audit, a key, a valuation and the results of some tests, what a monitor would do."""
+Causes = dict[int, dict[str, str]]
+"""By the index of an event, and then by monitor."""
 
 
 class Use(Struct, frozen=True):
@@ -54,11 +56,12 @@ class Use(Struct, frozen=True):
 class Rejections:
     """Collects the causes of all monitors, and makes one rejection for each line."""
 
-    def __init__(self, recorder: Recorder, agenda: Agenda) -> None:
+    def __init__(self, recorder: Recorder, agenda: Agenda, specs: Sequence[Spec]) -> None:
         self.noted = deque[Unusable](maxlen=1)
         """Not empty if the generated loop has met an unusable value at this event."""
         self._recorder, self._agenda = recorder, agenda
-        self._causes: dict[int, dict[str, str]] = {}
+        self._slots = {spec.name: slot for slot, spec in enumerate(specs)}
+        self._causes: Causes = {}
         self._made: list[tuple[Origin, Rejection]] = []
 
     def clear_after_event(self) -> None:
@@ -82,14 +85,28 @@ class Rejections:
         cause = f"{record['monitor']}: {cause}" if "monitor" in record else cause
         self._made.append((origin, Rejection(record.get("line") or 0, cause)))
 
+    def add_all(self, causes: Causes, made: list[tuple[Origin, Rejection]]) -> None:
+        """Those of another shard."""
+        self._made += made
+        for index, by_monitor in causes.items():
+            self._causes.setdefault(index, {}).update(by_monitor)
+
+    def take_causes(self) -> Causes:
+        causes, self._causes = self._causes, {}
+        return causes
+
     def end_batch(self) -> None:
-        batch = self._recorder.batch
-        for index, by_monitor in self._causes.items():
-            causes = list(by_monitor.values())
+        if self._causes:
+            self.reject_in(self._recorder.batch)
+
+    def reject_in(self, batch: Batch) -> None:
+        """A line's causes are in the config's order."""
+        for index, by_monitor in sorted(self.take_causes().items()):
+            names = sorted(by_monitor, key=lambda name: self._slots.get(name, -1))
+            causes = [by_monitor[name] for name in names]
             if more := causes[_MOST_CAUSES:]:
                 causes[_MOST_CAUSES:] = [f"and {len(more):,} more"]
             self._made.append(rejection_of(batch, index, "; ".join(causes)))
-        self._causes.clear()
 
     def take(self) -> list[tuple[Origin, Rejection]]:
         made, self._made = self._made, []

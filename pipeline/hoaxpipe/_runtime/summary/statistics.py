@@ -56,9 +56,7 @@ class Statistics:
         return {m.spec.name: shard.open_instances(slot) for slot, m in enumerate(shard.monitors)}
 
     def undecided(self) -> list[str]:
-        """The rules with an open `later`."""
-        rules = self._shard.rules.values()
-        return [each.spec.name for each in rules if each.obligations and each.obligations.by_key]
+        return self._shard.undecided()
 
     def idle_rules(self) -> list[str]:
         """Without any event, even a rule that has no `when` has picked nothing."""
@@ -67,8 +65,7 @@ class Statistics:
         return self.hints.idle_rules() if self.events else unasked
 
     def open_incidents(self) -> dict[str, int]:
-        incidents = self._shard.incidents
-        return {each.spec.name: len(each.open.by_key) for each in incidents}
+        return self._shard.open_incidents()
 
     @property
     def matched_nothing(self) -> bool:

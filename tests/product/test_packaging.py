@@ -66,7 +66,7 @@ def test_the_dependencies_are_wheels_everywhere(python, platform, extras):
 @pytest.mark.parametrize(
     ("python", "origin", "extras"),
     [
-        ("3.11", "git", ""),
+        ("3.13", "git", ""),
         ("3.13", "wheel", ""),
         ("3.11", "wheel", ALL_EXTRAS),
         ("3.12", "git", ALL_EXTRAS),
@@ -74,7 +74,8 @@ def test_the_dependencies_are_wheels_everywhere(python, platform, extras):
 )
 def test_the_tutorial(sh, tmp_path_factory, monkeypatch, python, origin, extras):
     place = tmp_path_factory.mktemp("install")
-    if origin == "wheel":
+    if origin == "wheel":  # Without a compiler, one wheel suits every Python.
+        monkeypatch.setenv("CC", "no-compiler")
         subprocess.run(
             [sys.executable, "-m", "build", "--wheel", "--outdir", place, ROOT], check=True
         )
@@ -89,4 +90,6 @@ def test_the_tutorial(sh, tmp_path_factory, monkeypatch, python, origin, extras)
         subprocess.run([place / "venv/bin/python", "-c", f"import {modules}"], check=True)
     monkeypatch.setitem(test_docs.ENV, "PATH", f"{place / 'venv/bin'}:/usr/bin:/bin")
     assert test_docs.shell(sh, "command -v hoaxpipe").startswith(str(place))
+    form = test_docs.shell(sh, "hoaxpipe --version").rpartition(", ")[2]
+    assert form == ("compiled\n" if origin == "git" else "not compiled\n")
     test_docs.try_page(sh, ROOT / "docs/tutorial.md")

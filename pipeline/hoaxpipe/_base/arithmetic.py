@@ -38,7 +38,8 @@ def read_with(read: Callable[..., Any], on_unusable: OnUnusable, value: Any, *op
     return number
 
 
-def decimal_of(number: Number) -> Decimal:
+def decimal_of(number: object) -> Decimal:
+    """Compiled code would turn a `Precise` that is known to be a `float` into a plain one."""
     return Decimal(number if isinstance(number, int) else repr(number))
 
 

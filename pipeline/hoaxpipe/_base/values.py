@@ -134,7 +134,7 @@ def identity(value: Any) -> Hashable:
         return value
     if isinstance(value, int) and not isinstance(value, bool):
         return value if 0 <= value < _SMALL else str(value)
-    if isinstance(value, float):
+    if issubclass(type(value), float):  # Compiled, `isinstance` would make it a plain float.
         if value.is_integer():
             return identity(int(value))
         return repr(value) if math.isfinite(value) else to_json(value).decode().strip('"')

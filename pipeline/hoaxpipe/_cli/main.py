@@ -72,8 +72,24 @@ class _Commands(click.Group):
         return ["run", *args]
 
 
+def _show_version(ctx: click.Context, _option: click.Parameter, is_given: bool) -> None:
+    if is_given:
+        from hoaxpipe._engine import timers
+
+        form = "not compiled" if timers.__file__.endswith(".py") else "compiled"
+        click.echo(f"hoaxpipe {__version__}, {form}")
+        ctx.exit()
+
+
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, message="hoaxpipe %(version)s")
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version, and whether the engine is compiled.",
+)
 def _hoaxpipe() -> None:
     """Check logs against temporal properties.
 

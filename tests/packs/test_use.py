@@ -3,6 +3,7 @@
 import gzip
 import json
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -174,3 +175,9 @@ def test_a_rule_keeps_its_counts_when_its_sources_change(sh):
     sh.append("shop.log", jsonl({"t": 1e9 + 1, "bad": 1}))
     sh.append("bill.log", jsonl({"t": 1e9 + 2, "bad": 1}))
     assert sh.run("shop.log", "bill.log").pick("monitor") == ["shop", "bill"]
+
+
+def test_the_daemons_first_config_reads_a_syslog_file(sh):
+    config = Path(__file__).parents[2] / "systemd" / "hoaxpipe.yaml"
+    result = sh.run("--dry-run", "-c", str(config), sh.write("a", syslog("sshd")))
+    assert (result.status, result.records) == (0, []), result.err

@@ -30,6 +30,8 @@ def impossible_fields(program: Program) -> Iterator[HoaxpipeError]:
             for _, cause in _not_given({*stamps.fields}, [stream]):
                 yield HoaxpipeError(cause, time.where("field"))
     read = program.monitored_fields.union(*(each.enrich.reads for each in streams if each.enrich))
+    if own := config.own_source():
+        read -= {"message", *(own.part_type().adds or ())}
     missing = list(_not_given(read - aps_that_are_conditions(program), streams))
     if missing and config.written_sources:  # A run over one source's file lacks the others' fields.
         with config.in_scope():

@@ -68,6 +68,8 @@ def test_format_1_opens_whole(sh):
     move_here(sh)
     sh.config(**config | {"sinks": [TO_FILE | {"name": "alerts"}]})
     running = sh.daemon()
+    if number == 3:  # It had queued its reminder, and those did not say this.
+        del next(each for each in expected if each.get("notice") == "reminder")["open_since"]
     assert out(sh, len(expected)) == expected
     assert not re.search("afresh|gone|lost", running.err)
 

@@ -25,7 +25,7 @@ def _log_in(server, password, method="password", user="ann"):
 
 
 def _reload(server, setting=""):
-    starts = int(server.run("grep -c 'Server listening' /var/log/auth.log"))
+    starts = int(server.run("grep -c 'Server listening' /var/log/auth.log || true"))
     server.run(f"echo '{setting}' >>{_SETTINGS}; systemctl reload ssh")
     server.wait_for("Server listening", "/var/log/auth.log", starts + 1)
 

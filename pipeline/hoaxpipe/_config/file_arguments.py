@@ -16,7 +16,6 @@ from hoaxpipe._plugin.registry import registry
 
 COMMAND_LINE = "the command line"
 _OTHER_FILES = "another FILE"
-_NONE = Node(None, "")
 
 
 def sources_for(
@@ -44,7 +43,7 @@ def sources_for(
 
 def seeing_other_files(monitor: Node) -> Node:
     """A FILE that is no source's own could be any's."""
-    scope = monitor.entries().get("sources", _NONE).items()
+    scope = monitor.get("sources").items()
     return monitor.updated(sources=[*scope, _OTHER_FILES]) if scope else monitor
 
 
@@ -57,9 +56,7 @@ def as_source(names: list[str], *, follow: bool) -> dict[str, Any]:
 
 def reads(source: Node, name: str) -> bool:
     """Whether this is one of the source's files, or is named as a rotated copy of one is."""
-    patterns = [
-        each for key in ("paths", "rotated") for each in source.entries().get(key, _NONE).items()
-    ]
+    patterns = [each for key in ("paths", "rotated") for each in source.get(key).items()]
     globs = (os.path.join(glob.escape(os.path.abspath(p.folder)), str(p.value)) for p in patterns)
     return any(
         fnmatchcase(os.path.abspath(name), os.path.normpath(each) + suffix)
@@ -81,7 +78,7 @@ def _shared_reading(sources: list[Node]) -> dict[str, Node]:
 
 def _saved_format(sources: list[Node]) -> str | None:
     """The format of the files that these sources' logs are saved to, if they are of one type."""
-    if len(types := {str(each.entries().get("type", each).value) for each in sources}) == 1:
+    if len(types := {str(each.kind) for each in sources}) == 1:
         with suppress(HoaxpipeError):  # A source that is replaced need not be installed.
             return getattr(registry().find("source", types.pop()), "saved_format", None)
     return None

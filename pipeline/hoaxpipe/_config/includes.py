@@ -78,7 +78,7 @@ def _files(item: Node) -> Iterator[str]:
 
 def _seeing_own_sources(file: Node, name: str) -> Node:
     """If it has sources, its monitors see only those, unless they say otherwise."""
-    sources, monitors = (file.value.get(k, Node(None, "")).items() for k in ("sources", "monitors"))
+    sources, monitors = file.get("sources").items(), file.get("monitors").items()
     if not (sources and monitors):
         return file
     sources = [each.labelled(name_of(each) or name) for each in sources]

@@ -14,15 +14,12 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._config.convert import convert, convert_value
 from hoaxpipe._config.default_state import DefaultState
-from hoaxpipe._config.file_arguments import COMMAND_LINE, reads, seeing_other_files, sources_for
+from hoaxpipe._config.file_arguments import COMMAND_LINE
 from hoaxpipe._config.includes import CONFIG_NAME, main_file, read_checked, read_config
 from hoaxpipe._config.model import Config, SinkEntry
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._config.packs.named_formats import spell_out_formats
 from hoaxpipe._config.packs.places import HeadOf
-from hoaxpipe._config.packs.using import Packs
-from hoaxpipe._config.source_names import check_scopes, is_diagnostics, name_of
-from hoaxpipe._config.time_settings import TIMESTAMP
+from hoaxpipe._config.wiring import wire
 from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._plugin import defaults
 from hoaxpipe._plugin.part import Context
@@ -90,7 +87,8 @@ class Request(Struct, frozen=True, kw_only=True):
         if self.use:
             keys["use"] = [*_items(keys, "use"), *(Node(each, "--use") for each in self.use)]
         keys = Node.of(keys, COMMAND_LINE).value
-        written_sources = self._set_sources(keys)
+        own = wire(keys, self.head_of, self.files, follow=self.follow)
+        written_sources = Node(own, COMMAND_LINE)
         if self.merge:
             self._set_merge(keys)
         if self.state_dir:
@@ -98,8 +96,8 @@ class Request(Struct, frozen=True, kw_only=True):
         if keeps_none := _is_false(keys.get("state_dir")):
             del keys["state_dir"]
         merged = Node(Node.of(keys, COMMAND_LINE).value, root.where, root.folder)
-        lookups = {name: Lookup(name) for name in keys.get("tables", Node(None, "")).entries()}
-        zone = merged.entries().get("time", Node(None, "")).entries().get("zone")
+        lookups = {name: Lookup(name) for name in merged.get("tables").entries()}
+        zone = merged.get("time").entries().get("zone")
         with config_in_scope(lookups, str(zone.text or zone.value) if zone else "local"):
             config = convert(merged, Config, "the config")
         config = replace(config, lookups=lookups, written_sources=written_sources)
@@ -112,48 +110,6 @@ class Request(Struct, frozen=True, kw_only=True):
         default = self._default_state(path, written_sources)
         folder = default.folder() if _needs_state(config, follow=self.follow) else None
         return replace(config, default_state=default, state_dir=folder)
-
-    def _set_sources(self, keys: dict[str, Any]) -> Node:
-        """Returns the config's own, for which FILEs may have put others."""
-        has_times = "time" not in keys or keys["time"].value != "arrival"
-        packs = Packs(keys.pop("use", Node(None, "")).items(), self.head_of, has_times=has_times)
-        spell_out_formats(keys, packs.used)
-        own = [each.labelled(name_of(each)) for each in _items(keys, "sources")]
-        monitors = _items(keys, "monitors")
-        check_scopes(monitors, {*(each.label for each in own), *packs.log_names})
-        if self.files:
-            others = [each for each in self.files if not any(reads(e, each) for e in own)]
-            left = packs.read_files(others, follow=self.follow) if packs.used else others
-            if left and not monitors and packs.used:
-                names = " or ".join(each.name for each in packs.used)
-                raise HoaxpipeError(f"it is in no format of {names}; see `hoaxpipe packs`", left[0])
-            files = [each for each in self.files if each in left or each not in others]
-            sources = sources_for(
-                files,
-                [e for e in own if not is_diagnostics(e)],
-                has_format="format" in keys,
-                follow=self.follow,
-            )
-            sources += filter(is_diagnostics, own)
-            monitors = list(map(seeing_other_files, monitors))
-        else:
-            packs.read_where_configured()
-            sources = list(map(_followed, own)) if self.follow else own
-        if any(map(is_diagnostics, packs.sources())) and not any(map(is_diagnostics, own)):
-            # The config's own monitors were written for logs, and have not asked for those.
-            logs = [e.label for e in sources + packs.sources() if not is_diagnostics(e)] or [""]
-            if not (monitors or any(logs)):  # Then stdin stands in for a log, and nothing reads it.
-                keys.setdefault("time", Node.of({"field": TIMESTAMP}, COMMAND_LINE))
-            monitors = [
-                e if "sources" in e.entries() else e.updated(sources=logs) for e in monitors
-            ]
-        monitors = [*map(packs.with_scope, monitors), *packs.monitors()]
-        for key, items in (("sources", sources + packs.sources()), ("monitors", monitors)):
-            if items:
-                keys[key] = replace(keys.get(key, items[0]), value=items)
-        if packs.used and not monitors:
-            raise HoaxpipeError("none of the packs' monitors is left for the logs that are read")
-        return Node(own, COMMAND_LINE)
 
     def _default_state(self, path: str, sources: Node | None = None) -> DefaultState:
         config = os.path.abspath(main_file(path))
@@ -226,7 +182,7 @@ class Request(Struct, frozen=True, kw_only=True):
 
     def _set_format(self, keys: dict[str, Any]) -> None:
         def chosen(configured: Node | None) -> Node:
-            if configured and _type(configured) == self.format:
+            if configured and configured.kind == self.format:
                 return configured  # With its options.
             return Node(self.format, "--format")
 
@@ -284,12 +240,3 @@ def _places_from_environment(sources: Node) -> str:
 
 def _items(keys: dict[str, Any], key: str) -> list[Node]:
     return Node.of(keys.get(key), COMMAND_LINE).items()
-
-
-def _type(part: Node) -> object:
-    return part.entries().get("type", part).value
-
-
-def _followed(source: Node) -> Node:
-    is_file = _type(source) == defaults.FILE_SOURCE
-    return source.updated(type=defaults.FOLLOWING_SOURCE) if is_file else source

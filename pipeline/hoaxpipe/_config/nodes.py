@@ -44,6 +44,15 @@ class Node(Struct, frozen=True):
     def entries(self) -> dict[str, "Node"]:
         return self.value if isinstance(self.value, dict) else {}
 
+    def get(self, key: str) -> "Node":
+        """A key that is left out is as one with no value."""
+        return self.entries().get(key) or Node(None, self.where, self.folder)
+
+    @property
+    def kind(self) -> Any:
+        """The `type` of a source, a format or the like, which can be written as just that."""
+        return self.get("type").value if isinstance(self.value, dict) else self.value
+
     def updated(self, **keys: object) -> "Node":
         """A mapping with its entries and these."""
         added = Node.of(keys, self.where, self.folder).value

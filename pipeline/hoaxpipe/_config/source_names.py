@@ -15,7 +15,7 @@ def name_of(source: Node) -> str:
 
 
 def is_diagnostics(source: Node) -> bool:
-    return gives_diagnostics(str(source.entries().get("type", source).value))
+    return gives_diagnostics(str(source.kind))
 
 
 def check_scopes(monitors: Iterable[Node], labels: Collection[str]) -> None:

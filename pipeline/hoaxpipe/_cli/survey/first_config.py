@@ -50,7 +50,7 @@ class FirstConfig:
 
     def _give_to_pack(self, path: str, owner: Owner) -> bool:
         log = self._packed.setdefault(owner.name, _PackedLog(owner, []))
-        own, first = (each.place.source.value["format"].plain() for each in (owner, log.owner))
+        own, first = (each.place.format.plain() for each in (owner, log.owner))
         if own != first:
             return False
         log.paths.append(path)

@@ -43,7 +43,7 @@ def owners_of(path: str, lines: list[str]) -> list[Owner]:
         for place in places_of(pack, log)
     ]
     if format in (defaults.SYSLOG_FORMAT, defaults.JOURNAL):
-        in_it = [each for each in candidates if _format(each.place) == format]
+        in_it = [each for each in candidates if each.place.format.kind == format]
         if found := list({e.name: e for e in _with_programs(in_it, path, format)}.values()):
             return found
     head = head_of(path)
@@ -54,13 +54,8 @@ def owners_of(path: str, lines: list[str]) -> list[Owner]:
         return [Owner(e.pack, e.log, e.place, is_guess=True) for e in _best(own, head)]
     # That a log is JSON, or a container's, does not say whose it is.
     is_general = format not in ("regex", "text", defaults.SYSLOG_FORMAT)
-    alike = [e for e in own if _format(e.place) == "regex" and _has_its_levels(e, head)]
+    alike = [e for e in own if e.place.format.kind == "regex" and _has_its_levels(e, head)]
     return [] if is_general else _best(alike, head)
-
-
-def _format(place: Place) -> object:
-    format = place.source.entries().get("format")
-    return format and format.entries().get("type", format).value
 
 
 def _best(owners: list[Owner], head: list[str]) -> list[Owner]:
@@ -83,7 +78,7 @@ def _has_its_levels(owner: Owner, head: list[str]) -> bool:
     with suppress(HoaxpipeError):
         for case in read_cases(os.path.join(owner.pack.folder, TEST_NAME)):
             examples += as_bytes(case.input or []).decode().splitlines()
-    format = owner.place.source.value["format"].plain()
+    format = owner.place.format.plain()
     known = {each.get("level") for each in parse(examples, format).events}
     levels = [each.get("level") for each in parse(head, format).events]
     return 2 * sum(each in known for each in levels) >= len(levels)

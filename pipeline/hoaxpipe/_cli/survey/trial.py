@@ -8,18 +8,14 @@ from hoaxpipe._compile.monitors import load_monitors
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._config.packs.using import Packs
-from hoaxpipe._config.source_names import name_of
+from hoaxpipe._config.wiring import wire
 from hoaxpipe._input.heads import head_of
 
 
 def config_of(keys: dict[str, Any]) -> Config:
-    root = Node.of({"use": [], "sources": [], "monitors": []} | keys, "the new config")
-    (packs := Packs(root.value["use"].items(), head_of, has_times=True)).read_where_configured()
-    own = [each.labelled(name_of(each)) for each in root.value["sources"].items()]
-    monitors = [*map(packs.with_scope, root.value["monitors"].items()), *packs.monitors()]
-    expanded = root.without("use").updated(sources=own + packs.sources(), monitors=monitors)
-    return convert(expanded, Config, "the config")
+    root = Node.of(keys, "the new config")
+    wire(root.value, head_of)
+    return convert(root, Config, "the config")
 
 
 def run_on_lines(config: Config, lines: list[str], source: str | None = None) -> Outcome:

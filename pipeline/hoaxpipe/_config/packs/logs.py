@@ -60,7 +60,7 @@ class Logs:
 
 def _with_programs(shared: _Shared) -> Node:
     format: Node = shared.source.value["format"]
-    return format.updated(type=format.entries().get("type", format), programs=shared.programs)
+    return format.updated(type=format.kind, programs=shared.programs)
 
 
 def _of_programs(programs: list[str]) -> dict[str, str]:

@@ -31,16 +31,12 @@ def monitors_of(pack: Pack, use: UseEntry) -> Iterator[Node]:
             continue
         keys = (monitor := _filled(written, values)).entries()
         logs = [each.value for each in keys.get("sources", Node.of([*pack.sources], "")).items()]
-        labels = keys.get("labels", Node({}, written.where))
         yield monitor.labelled(pack.name).updated(
             name=f"{pack.name}/{name}",
             sources=[f"{pack.name}/{each}" for each in logs],
-            labels=labels.updated(**use.node.entries().get("labels", Node({}, "")).entries()),
-            inhibited_by=[_in_full(each, pack) for each in keys.get("inhibited_by", _NONE).items()],
+            labels=monitor.get("labels").updated(**use.node.get("labels").entries()),
+            inhibited_by=[_in_full(each, pack) for each in monitor.get("inhibited_by").items()],
         )
-
-
-_NONE = Node(None, "")
 
 
 def _in_full(inhibitor: Node, pack: Pack) -> Node:

@@ -39,7 +39,7 @@ def _unless_imposed(shared: dict[str, Node], source: dict[str, Node]) -> dict[st
 
 
 def _definition(format: Node | None, used: Sequence[Pack]) -> dict[str, Node]:
-    name = format and format.entries().get("type", format).value
+    name = format and format.kind
     if not (format and isinstance(name, str)) or name in registry().names("format"):
         return {}
     for pack in chain(used, installed_packs()):

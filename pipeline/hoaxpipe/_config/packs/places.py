@@ -30,12 +30,16 @@ class Place(Struct, frozen=True):
 
     @property
     def paths(self) -> list[str]:
-        paths = self.source.entries().get("paths", Node(None, "")).items()
+        paths = self.source.get("paths").items()
         return [os.path.join(each.folder, os.path.expanduser(str(each.value))) for each in paths]
 
     @property
     def kind(self) -> object:
-        return self.source.entries().get("type", Node(None, "")).value
+        return self.source.kind
+
+    @property
+    def format(self) -> Node:
+        return self.source.get("format")
 
     @property
     def exists(self) -> bool:
@@ -49,9 +53,9 @@ class Place(Struct, frozen=True):
     def share_taken(self, lines: list[str]) -> float:
         """Of these lines, leaving out those that continue another."""
         starts = [each for each in lines if each[:1].strip()]
-        if not starts or "format" not in self.source.entries():
+        if not (starts and self.format.kind):
             return 0
-        entry, parsed = convert(self.source.value["format"], FormatEntry, "format"), Parsed()
+        entry, parsed = convert(self.format, FormatEntry, "format"), Parsed()
         format = entry.create(Context(warn=lambda _: None))
         with suppress(HoaxpipeError):
             inner = format.inner_lines(Lines(range(len(starts)), starts), parsed, flush=True)
@@ -62,7 +66,7 @@ class Place(Struct, frozen=True):
 
     @property
     def _time_field(self) -> object:
-        time = self.source.entries().get("time", Node(None, "")).entries()
+        time = self.source.get("time").entries()
         return time["field"].items()[0].value if "field" in time else "timestamp"
 
 
@@ -71,7 +75,7 @@ def places_of(pack: Pack, log: str) -> Iterator[Place]:
         if programs := written.entries().get("programs"):
             yield from _in_system_log(programs, written.without("programs"))
             continue
-        name = written.entries().get("format", Node(None, "")).value
+        name = written.get("format").value
         own = reading_keys(pack.formats[name]) if name in list(pack.formats) else {}
         yield Place(written.updated(**own | written.without("format" if own else "").entries()))
 

@@ -69,10 +69,8 @@ class Packs:
 
     def _fitting(self, log: Log, given: Place) -> Place:
         """The place whose format suits a source that the user has described."""
-        written = given.source.entries().get("format")
-        wanted = given.kind, written and written.entries().get("type", written).value
         for place in (each for each in log.places if each.programs):
-            if place.source.value["format"].value["type"].value in wanted:
+            if place.format.kind in (given.kind, given.format.kind):
                 return place
         files = [each for pattern in given.paths for each in sorted(glob.glob(pattern))]
         found = taking(log.places, next(filter(None, map(self._head_of, files[:8])), []))
@@ -104,7 +102,7 @@ class Packs:
         if not (winner := taking([place for _, place in own or found], lines)):
             return []
         rivals = found if winner[1].programs else own or found
-        return [pair for pair in rivals if _format(pair[1]) == _format(winner[1])]
+        return [pair for pair in rivals if pair[1].format.plain() == winner[1].format.plain()]
 
     def _add(self, log: Log, place: Place, source: Node) -> None:
         is_plain = "format" not in source.entries()
@@ -148,7 +146,3 @@ def _known_places(log: Log) -> list[Node]:
 def _reading(given: Node | None) -> dict[str, Node]:
     keys = given.entries() if given else {}
     return {key: item for key, item in keys.items() if key in READING_KEYS}
-
-
-def _format(place: Place) -> object:
-    return place.source.value["format"].plain()

@@ -68,8 +68,6 @@ def test_format_1_opens_whole(sh):
     move_here(sh)
     sh.config(**config | {"sinks": [TO_FILE | {"name": "alerts"}]})
     running = sh.daemon()
-    if number == 3:  # It had queued its reminder, and those did not say this.
-        del next(each for each in expected if each.get("notice") == "reminder")["open_since"]
     assert out(sh, len(expected)) == expected
     assert not re.search("afresh|gone|lost", running.err)
 
@@ -92,6 +90,8 @@ def test_a_later_format_opens_whole(sh, number):
     move_here(sh)
     sh.config(**config | {"sinks": [sink | TO_FILE]})
     running = sh.daemon()
+    if number == 3:  # It had queued its reminder, and those did not say this.
+        del next(each for each in expected if each.get("notice") == "reminder")["open_since"]
     assert out(sh, len(expected)) == expected
     assert not re.search("afresh|gone|lost", running.err)
 

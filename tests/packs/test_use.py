@@ -2,12 +2,15 @@
 
 import gzip
 import json
+import os
 import signal
 from pathlib import Path
 
 import pytest
 
 import hoaxpipe
+from hoaxpipe._config.loading import Request
+from hoaxpipe._input.heads import head_of
 from support.processes import jsonl, pick
 
 PACK = r"""
@@ -124,6 +127,8 @@ def test_a_packs_format_has_a_name(sh):
         ({"without": ["failin"]}, "did you mean 'failing'"),
         ({"sources": {"logs": {}}}, "did you mean 'log'"),
         ({"sources": {"log": "a.log"}}, "keys of a source"),
+        ({"sources": {"log": {"name": "a"}}}, "call this one shop/log"),
+        ({"sources": {"log": {"type": "syslog", "listen": "1"}, "hits": False}}, "listen must be"),
     ],
 )
 def test_mistakes_name_their_line(sh, entry, cause):
@@ -181,3 +186,66 @@ def test_the_daemons_first_config_reads_a_syslog_file(sh):
     config = Path(__file__).parents[2] / "systemd" / "hoaxpipe.yaml"
     result = sh.run("--dry-run", "-c", str(config), sh.write("a", syslog("sshd")))
     assert (result.status, result.records) == (0, []), result.err
+
+
+def test_a_pack_feeds_no_monitor_that_has_logs_of_its_own(sh):
+    def run(name, *files, **keys):
+        use = {"pack": "shop", "sources": {"log": {"type": "file", "paths": "a"}, "hits": False}}
+        source = {"type": "file", "paths": name, "format": "syslog"}
+        sh.config(use=use, sources=source, monitors={"name": "own", "expect": "false"} | keys)
+        return sorted(sh.run(*files).pick("monitor"))
+
+    sh.write("a", syslog("shop", "shop"))
+    sh.write("b", syslog("app"))
+    assert run("b") == ["own", "shop/failing"]
+    assert run("b", sources="all") == ["own"] * 3 + ["shop/failing"]
+    assert run("a") == run("a", "a") == ["own", "own", "shop/failing"]
+
+
+@pytest.mark.parametrize(
+    ("name", "rotated", "format"),
+    [
+        ("db.log", "", "regex"),
+        ("db", "", "regex"),
+        ("db.json", "", "jsonl"),
+        ("db.log", syslog("postgres"), "syslog"),
+    ],
+)
+def test_an_empty_log_goes_by_its_rotated_copy_or_its_name(sh, name, rotated, format):
+    sh.write(name, "")
+    sh.write(f"{name}.1", rotated)
+    path = sh.config(use={"pack": "postgresql", "sources": {"log": {"paths": name}}})
+    config = Request(config=str(sh / path), head_of=head_of).load()
+    assert [each.format.type for each in config.sources] == [format]
+
+
+def test_an_empty_file_goes_to_every_pack_that_may_share_it(sh):
+    def packs_for(name, *use):
+        config = Request(use=use, files=(str(sh / sh.write(name, "")),), head_of=head_of).load()
+        return {each.name for each in config.monitors}
+
+    assert {"sshd/guessing", "sudo/refused"} <= packs_for("auth", "sshd", "sudo")
+    assert "nginx/worker-died" in packs_for("site-error.log", "nginx")
+
+
+def test_a_pipe_is_read_past_a_banner_and_only_once():
+    reader, writer = os.pipe()
+    os.write(writer, b"-- Logs begin --\n")
+
+    def is_enough(lines):
+        os.write(writer, b"entry\n")
+        return "entry" in lines
+
+    for _ in range(2):
+        assert head_of(f"/dev/fd/{reader}", is_enough) == ["-- Logs begin --", "entry"]
+    os.close(writer)
+    with open(reader) as pipe:
+        assert pipe.read() == "-- Logs begin --\nentry\nentry\n"
+
+
+def test_a_pack_may_be_named_again_and_explained(sh):
+    config = sh.config(use=["shop", {"pack": "shop", "set": {"most": 1}}])
+    result = sh.run(
+        "explain", "-c", str(config), "--use", "shop", "shop/failing", sh.write("a", OWN)
+    )
+    assert "2 failed at once" in result.out, result.err

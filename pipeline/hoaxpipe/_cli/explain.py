@@ -24,6 +24,7 @@ from hoaxpipe._time.clocks import Clock
 @click.argument("monitor")
 @options.keys
 @options.config_path
+@options.use
 @options.merge
 @click.option(
     "--limit",

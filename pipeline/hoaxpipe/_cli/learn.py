@@ -15,6 +15,7 @@ from hoaxpipe._cli.survey.trial import config_of
 from hoaxpipe._config.includes import CONFIG_NAME
 from hoaxpipe._config.loading import TEST_NAME, Request
 from hoaxpipe._config.model import Config
+from hoaxpipe._input.heads import head_of
 
 # A config must have a monitor, though none is run here. Its text is its name, so no user's has it.
 _DUMMY_RULE = "true  # for learn"
@@ -36,7 +37,7 @@ def command(config: str | None, keys: tuple[str, ...], logs: tuple[str, ...]) ->
         if not os.path.isfile(each):
             raise HoaxpipeError(f"learn takes files, and {each} is none")
     if config is not None:
-        loaded = Request(config=config, files=logs, expect=(_DUMMY_RULE,)).load()
+        loaded = Request(config=config, files=logs, expect=(_DUMMY_RULE,), head_of=head_of).load()
         click.echo(_learn(loaded, keys, has_fields=False), nl=False)
         return
     refuse_to_overwrite([CONFIG_NAME, TEST_NAME])

@@ -33,9 +33,10 @@ def _only_config(
 
 config_option = partial(click.option, "-c", "--config", multiple=True, callback=_only_config)
 config_path = config_option(metavar="PATH", help="The YAML config, or a folder of them.")
+use = click.option("--use", metavar="PACK", multiple=True, help="Add a pack; see `hoaxpipe packs`.")
 _CONFIG_OPTIONS = [
     config_path,
-    click.option("--use", metavar="PACK", multiple=True, help="Add a pack; see `hoaxpipe packs`."),
+    use,
     click.option(
         "--when", metavar="CONDITION", multiple=True, help="The events that --expect is about."
     ),
@@ -103,12 +104,8 @@ def _is_piped_in() -> bool:
 
 def request_from(values: dict[str, Any], *, quiet: bool = False) -> Request:
     request = Request(**values, head_of=head_of)
-    if (
-        request.use
-        and not (request.config or request.files)
-        and "files" in values
-        and _is_piped_in()
-    ):
+    has_only_packs = request.use and not (request.config or request.files)
+    if has_only_packs and "files" in values and _is_piped_in():
         request = replace(request, files=("-",))
     if request.config is None and any(each.endswith((".yaml", ".yml")) for each in request.files):
         diagnostics.warn(

@@ -67,7 +67,7 @@ def _for_packs(request: Request, case: Case) -> Request:
     if case.file:
         return replace(request, files=(str(case.file),))
     lines = as_bytes(case.input or []).decode().splitlines()
-    return replace(request, files=("input",), head_of=lambda _: lines)
+    return replace(request, files=("input",), head_of=lambda *_: lines)
 
 
 def _explain(outcome: Outcome) -> None:

@@ -9,7 +9,7 @@ from hoaxpipe._base.limits import Limits
 from hoaxpipe._base.paths import Glob
 from hoaxpipe._config.convert import convert_value
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._config.source_names import name_of
+from hoaxpipe._config.source_names import name_of, with_default_scope
 
 CONFIG_NAME = "hoaxpipe.yaml"
 _LISTS = ("use", "monitors", "mappers", "sources", "sinks", "mute")
@@ -83,13 +83,7 @@ def _seeing_own_sources(file: Node, name: str) -> Node:
         return file
     sources = [each.labelled(name_of(each) or name) for each in sources]
     scope = list(dict.fromkeys(each.label for each in sources))
-    return file.updated(
-        sources=sources,
-        monitors=[
-            each.updated(sources=scope) if each.entries() and "sources" not in each.value else each
-            for each in monitors
-        ],
-    )
+    return file.updated(sources=sources, monitors=[with_default_scope(e, scope) for e in monitors])
 
 
 def _add(keys: dict[str, Node], file: Node) -> None:

@@ -36,7 +36,7 @@ def builtin_config() -> str:
     return str(recipes_folder() / "locks" / CONFIG_NAME)
 
 
-def _no_head(_name: str) -> list[str]:
+def _no_head(_name: str, _is_enough: object) -> list[str]:
     return []
 
 

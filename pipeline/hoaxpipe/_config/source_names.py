@@ -18,6 +18,11 @@ def is_diagnostics(source: Node) -> bool:
     return gives_diagnostics(str(source.kind))
 
 
+def with_default_scope(monitor: Node, labels: list[str]) -> Node:
+    is_open = monitor.entries() and "sources" not in monitor.entries()
+    return monitor.updated(sources=labels) if is_open else monitor
+
+
 def check_scopes(monitors: Iterable[Node], labels: Collection[str]) -> None:
     for scope in (each.value["sources"] for each in monitors if "sources" in each.entries()):
         if scope.value == []:

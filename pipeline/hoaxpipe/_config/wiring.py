@@ -1,6 +1,7 @@
 """Settles which sources a run reads, and which of them each monitor sees."""
 
 from collections.abc import Sequence
+from itertools import filterfalse
 
 from msgspec.structs import replace
 
@@ -10,9 +11,11 @@ from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.packs.named_formats import spell_out_formats
 from hoaxpipe._config.packs.places import HeadOf
 from hoaxpipe._config.packs.using import Packs
-from hoaxpipe._config.source_names import check_scopes, is_diagnostics, name_of
+from hoaxpipe._config.source_names import check_scopes, is_diagnostics, name_of, with_default_scope
 from hoaxpipe._config.time_settings import TIMESTAMP
 from hoaxpipe._plugin import defaults
+
+_STDIN_LABEL = ""
 
 
 def wire(
@@ -31,7 +34,7 @@ def wire(
     check_scopes(monitors, {*(each.label for each in own), *packs.log_names})
     if files:
         left = _left_by_packs(files, own, packs, follow=follow, has_monitors=bool(monitors))
-        logs = [each for each in own if not is_diagnostics(each)]
+        logs = list(filterfalse(is_diagnostics, own))
         sources = sources_for(left, logs, has_format="format" in keys, follow=follow)
         sources += filter(is_diagnostics, own)
         monitors = list(map(seeing_other_files, monitors))
@@ -56,19 +59,22 @@ def _left_by_packs(
     files: Sequence[str], own: list[Node], packs: Packs, *, follow: bool, has_monitors: bool
 ) -> list[str]:
     """Gives the packs their files, and returns those that the config is to read in its own way."""
-    others = [each for each in files if not any(reads(source, each) for source in own)]
-    left = packs.read_files(others, follow=follow) if packs.used else others
+    owned = [each for each in files if any(reads(source, each) for source in own)]
+    offered = [each for each in files if each not in owned or packs.logs_at(each)]
+    left = packs.read_files(offered, follow=follow) if packs.used else offered
     if left and packs.used and not has_monitors:
         names = " or ".join(each.name for each in packs.used)
         raise HoaxpipeError(f"it is in no format of {names}; see `hoaxpipe packs`", left[0])
-    return [each for each in files if each in left or each not in others]
+    return [each for each in files if each in left or each in owned]
 
 
 def _meant_for(own: list[Node], of_packs: list[Node], monitors: list[Node]) -> list[Node]:
-    if not any(map(is_diagnostics, of_packs)) or any(map(is_diagnostics, own)):
-        return monitors
-    logs = [each.label for each in own + of_packs if not is_diagnostics(each)] or [""]
-    return [e if "sources" in e.entries() else e.updated(sources=logs) for e in monitors]
+    """The config's own monitors were written for its own logs, if it has any, so a pack that is
+    added must not feed them."""
+    logs = list(filterfalse(is_diagnostics, own)) or list(filterfalse(is_diagnostics, of_packs))
+    labels = [each.label for each in logs] or [_STDIN_LABEL]
+    scope = list(dict.fromkeys(labels + [each.label for each in own]))
+    return [with_default_scope(each, scope) for each in monitors]
 
 
 def _followed(source: Node) -> Node:

@@ -5,12 +5,14 @@ import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from fnmatch import fnmatchcase
 from typing import TypeAlias
 
 from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._config.convert import convert
+from hoaxpipe._config.file_arguments import reads
 from hoaxpipe._config.model import FormatEntry
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.packs.pack import Pack, reading_keys
@@ -18,8 +20,9 @@ from hoaxpipe._plugin import defaults
 from hoaxpipe._plugin.formats import Lines, Parsed
 from hoaxpipe._plugin.part import Context
 
-HeadOf: TypeAlias = Callable[[str], list[str]]
-"""Gives the first lines of a file, or none if it cannot be read."""
+HeadOf: TypeAlias = Callable[[str, Callable[[list[str]], object]], list[str]]
+"""Gives the first lines of a file, or none if it cannot be read. For a pipe, it waits until the
+test says that they are enough."""
 
 
 class Place(Struct, frozen=True):
@@ -97,6 +100,24 @@ def _in_system_log(programs: Node, place: Node) -> Iterator[Place]:
 def usual(places: Sequence[Place]) -> Place:
     with_paths = (each for each in places if each.paths)
     return next((each for each in places if each.exists), None) or next(with_paths, places[0])
+
+
+def named_like(places: Sequence[Place], path: str) -> Place:
+    """For a log that has no lines yet: the place whose files' names are most like its own."""
+    name = os.path.basename(path)
+
+    def likeness(place: Place) -> tuple[bool, ...]:
+        names = [os.path.basename(each) for each in place.paths]
+        endings = [os.path.splitext(each)[1] for each in names]
+        return (
+            not place.kind,
+            reads(place.source, path),
+            any(fnmatchcase(name, each) for each in names if not each.startswith("*.")),
+            os.path.splitext(name)[1] in filter(None, endings),
+            not place.programs and ".log" in endings,
+        )
+
+    return max(places, key=likeness)
 
 
 def taking(places: Sequence[Place], lines: list[str]) -> tuple[float, Place] | None:

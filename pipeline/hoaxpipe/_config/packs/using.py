@@ -1,7 +1,9 @@
 """The `use` key."""
 
 import glob
+import os
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -14,9 +16,11 @@ from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.packs.logs import Logs
 from hoaxpipe._config.packs.monitors import monitors_of, without_absent_inhibitors
 from hoaxpipe._config.packs.pack import Pack, read_pack
-from hoaxpipe._config.packs.places import HeadOf, Place, places_of, taking, usual
+from hoaxpipe._config.packs.places import HeadOf, Place, named_like, places_of, taking, usual
 from hoaxpipe._config.source_names import is_diagnostics
 from hoaxpipe._plugin import defaults
+
+_MOST_FILES = 8
 
 
 class Log(Struct, frozen=True):
@@ -29,6 +33,10 @@ class Log(Struct, frozen=True):
     given: Node | None
     """What `use` says of it."""
 
+    @property
+    def is_diagnostics(self) -> bool:
+        return is_diagnostics(self.places[0].source)
+
 
 class Packs:
     def __init__(self, uses: Sequence[Node], head_of: HeadOf, *, has_times: bool) -> None:
@@ -38,7 +46,11 @@ class Packs:
         self.log_names: list[str] = []
         """Also of the logs that are turned off."""
         self._monitors: list[Node] = []
+        detailed = [each.get("pack").value for each in uses if each.entries()]
         for node in uses:
+            # Several files may each name a pack, and one of them may fit it.
+            if not node.entries() and node.value in (*detailed, *(e.name for e in self.used)):
+                continue
             use = convert(node if node.entries() else node.updated(pack=node), UseEntry, "use")
             with located(use.where("pack")):
                 pack = read_pack(use.pack, node.folder)
@@ -64,7 +76,8 @@ class Packs:
             start = {"start": "end"} if "format" in place.source.entries() else {}
             return replace(place, source=place.source.updated(**start | given.source.entries()))
         place = self._fitting(log, given)
-        source = place.source.without("type", "paths").updated(**given.source.entries())
+        keys = place.source.without("type", "paths").entries() | given.source.entries()
+        source = given.source.updated(**keys)
         return replace(place, source=source)
 
     def _fitting(self, log: Log, given: Place) -> Place:
@@ -72,14 +85,24 @@ class Packs:
         for place in (each for each in log.places if each.programs):
             if place.format.kind in (given.kind, given.format.kind):
                 return place
-        files = [each for pattern in given.paths for each in sorted(glob.glob(pattern))]
-        found = taking(log.places, next(filter(None, map(self._head_of, files[:8])), []))
-        return found[1] if found else next((e for e in log.places if not e.kind), log.places[0])
+        found = taking(log.places, self._head(given.paths, log.places))
+        return found[1] if found else named_like(log.places, next(iter(given.paths), ""))
+
+    def _head(self, patterns: list[str], places: list[Place]) -> list[str]:
+        """A log that has just been rotated is empty, and then its copies show its format."""
+        files = [each for pattern in patterns for each in sorted(glob.glob(pattern)) or [pattern]]
+        copies = [each for file in files for each in _rotated_copies(file)]
+        names = files[:_MOST_FILES] + copies[:_MOST_FILES]
+        heads = (self._head_of(each, partial(taking, places)) for each in names)
+        return next(filter(None, heads), [])
+
+    def logs_at(self, path: str) -> list[Log]:
+        return [log for log in self.logs if any(reads(e, path) for e in _known_places(log))]
 
     def read_files(self, files: Sequence[str], *, follow: bool) -> list[str]:
         """Returns those that no pack takes."""
         left = []
-        for log in (each for each in self.logs if is_diagnostics(each.places[0].source)):
+        for log in (each for each in self.logs if each.is_diagnostics):
             self._add(log, log.places[0], log.places[0].source)
         for name in files:
             pairs = self._taking(name)
@@ -91,18 +114,16 @@ class Packs:
         return left
 
     def _taking(self, name: str) -> list[tuple[Log, Place]]:
-        logs = [log for log in self.logs if any(reads(e, name) for e in _known_places(log))]
-        lines = next(filter(None, map(self._head_of, glob.glob(name)[:8] or [name])), [])
-        if not lines:  # It has nothing to go by, so far.
-            logs = logs or [e for e in self.logs if not is_diagnostics(e.places[0].source)][:1]
-            return [(log, self._fitting(log, Place(Node({}, "")))) for log in logs]
+        logs = self.logs_at(name)
+        lines = self._head([name], [place for log in self.logs for place in log.places])
+        if not lines:
+            return _by_name(logs or [e for e in self.logs if not e.is_diagnostics], name)
         found = [(log, best[1]) for log in self.logs if (best := taking(log.places, lines))]
         # Where two services write one format, the file's name may say whose it is.
         own = [pair for pair in found if pair[0] in logs] or [e for e in found if e[0].pack in name]
         if not (winner := taking([place for _, place in own or found], lines)):
             return []
-        rivals = found if winner[1].programs else own or found
-        return [pair for pair in rivals if pair[1].format.plain() == winner[1].format.plain()]
+        return _in_format_of(winner[1], found if winner[1].programs else own or found)
 
     def _add(self, log: Log, place: Place, source: Node) -> None:
         is_plain = "format" not in source.entries()
@@ -134,9 +155,27 @@ def _logs(pack: Pack, use: UseEntry) -> Iterator[Log]:
             raise HoaxpipeError(cause, node.where)
         if not (node.value is False or isinstance(node.value, dict)):
             raise HoaxpipeError(f"{name} takes the keys of a source, or false", node.where)
+        if "name" in node.entries():
+            cause = f"a pack's source takes no `name`; monitors call this one {pack.name}/{name}"
+            raise HoaxpipeError(cause, node.where)
     for name in pack.sources:
         if not ((given := use.sources.get(name)) and given.value is False):
             yield Log(pack.name, f"{pack.name}/{name}", list(places_of(pack, name)), given)
+
+
+def _rotated_copies(path: str) -> list[str]:
+    """The newest first."""
+    found = filter(os.path.isfile, glob.glob(f"{glob.escape(path)}[.-][0-9]*"))
+    return sorted(found, key=os.path.getmtime, reverse=True)
+
+
+def _by_name(logs: list[Log], path: str) -> list[tuple[Log, Place]]:
+    found = [(log, named_like(log.places, path)) for log in logs]
+    return _in_format_of(named_like([place for _, place in found], path), found) if found else []
+
+
+def _in_format_of(place: Place, pairs: list[tuple[Log, Place]]) -> list[tuple[Log, Place]]:
+    return [each for each in pairs if each[1].format.plain() == place.format.plain()]
 
 
 def _known_places(log: Log) -> list[Node]:

@@ -90,8 +90,9 @@ def test_a_later_format_opens_whole(sh, number):
     move_here(sh)
     sh.config(**config | {"sinks": [sink | TO_FILE]})
     running = sh.daemon()
-    if number == 3:  # It had queued its reminder, and those did not say this.
-        del next(each for each in expected if each.get("notice") == "reminder")["open_since"]
+    for each in expected:  # What was queued then is sent as it was made.
+        if each.get("notice") == "reminder" and each["step"] <= 10:
+            del each["open_since"]
     assert out(sh, len(expected)) == expected
     assert not re.search("afresh|gone|lost", running.err)
 

@@ -15,7 +15,12 @@ def name_of(source: Node) -> str:
 
 
 def is_diagnostics(source: Node) -> bool:
-    return gives_diagnostics(str(source.entries().get("type", source).value))
+    return gives_diagnostics(str(source.kind))
+
+
+def with_default_scope(monitor: Node, labels: list[str]) -> Node:
+    is_open = monitor.entries() and "sources" not in monitor.entries()
+    return monitor.updated(sources=labels) if is_open else monitor
 
 
 def check_scopes(monitors: Iterable[Node], labels: Collection[str]) -> None:

@@ -1,14 +1,15 @@
 """Says what is secret in an event, or in a line whose event is gone."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property, lru_cache, partial
+from typing import Any, TypeVar
 
 from hoaxpipe._base.escapes import Span
 from hoaxpipe._base.jsonio import from_json
 from hoaxpipe._base.memo import Memo
+from hoaxpipe._base.quoting import LONGEST_QUOTE
 from hoaxpipe._base.values import Event
 from hoaxpipe._language.patterns.time_limit import TICK, Overrun, timer
 from hoaxpipe._secrets import well_known
@@ -27,6 +28,16 @@ _ANCHOR = re.compile(r"(?<![\[\\])\^|(?<!\\)\$|\\[AZ]|\(\?<?!")
 _HEXADECIMAL = re.compile(r"=((?:[0-9A-F]{2}){8,})\b")
 _SHORTEST_WELL_KNOWN = 4
 _MOST_QUOTED = 16  # Lists in texts in lists. Real ones double their escapes at each level.
+_MOST_REMEMBERED = 4096
+_NONE = frozenset[str]()
+
+Found = TypeVar("Found")
+
+
+def _remembering(search: Callable[[str], Found]) -> Callable[[str], Found]:
+    """Records keep repeating the same names, values and witnesses. Long texts are not kept."""
+    cached = lru_cache(_MOST_REMEMBERED)(search)
+    return lambda text: cached(text) if len(text) <= LONGEST_QUOTE else search(text)
 
 
 class FieldNames(frozenset[str]):
@@ -61,6 +72,10 @@ class Finder:
             self._clues += well_known.CLUES
         self.has_anchors = any(_ANCHOR.search(each.pattern) for each in self.patterns)
         """Whether some pattern may match a field, and yet not the line that has it."""
+        self.spans = _remembering(self._shown_spans)
+        """Where a text itself shows a secret, by a pattern or as `name=value`."""
+        self.in_line = _remembering(self._in_line)
+        """As far as a line tells by itself. It may be torn, or no more than a part."""
 
     @cached_property
     def _patterns(self) -> list[re.Pattern[str]]:
@@ -90,14 +105,13 @@ class Finder:
         lowered = text.lower()
         return any(map(lowered.__contains__, self._clues))
 
-    def spans(self, text: str) -> list[Span]:
-        """Where the text itself shows a secret, by a pattern or as `name=value`."""
+    def _shown_spans(self, text: str) -> tuple[Span, ...]:
         logins = _spans([well_known.LOGIN], text) if self.knows_usual and "@" in text else []
         spans = self._spans(text)
         # A list's end is not sought. Where the text parses, its elements are known secrets.
         if any(text[begin] in "[{" for begin, _ in spans) and _parsed(text) is not None:
             spans = [each for each in spans if text[each[0]] not in "[{"]
-        return spans + logins
+        return (*spans, *logins)
 
     def _spans(self, text: str) -> list[Span]:
         """A text that takes too long to search counts as one secret."""
@@ -120,30 +134,29 @@ class Finder:
         found: set[str] = set()
         for text, is_secret in self._texts(event, "", False):
             found.update([text] if is_secret else self.in_line(text))
-        return self._worth_seeking(found)
+        return found and self._worth_seeking(found)
 
     def _texts(self, value: Any, path: str, is_secret: bool) -> Iterator[tuple[str, bool]]:
         waiting = [(value, path, is_secret)]  # A text in an event may be JSON of any depth.
         while waiting:
             value, path, is_secret = waiting.pop()
-            if isinstance(value, dict):
+            if isinstance(value, str):
+                yield str(value), is_secret
+            elif isinstance(value, dict):
                 for name, each in value.items():
                     inner = f"{path}.{name}"
                     waiting.append((each, inner, is_secret or self._is_secret[inner]))
             elif isinstance(value, list | tuple):
                 waiting += ((each, path, is_secret) for each in value)
-            elif isinstance(value, str) or (is_secret and not isinstance(value, bool | None)):
+            elif (is_secret or self.patterns) and not isinstance(value, bool | None):
                 yield str(value), is_secret
-            elif self.patterns and not isinstance(value, bool | None):
-                yield str(value), False
 
-    def in_line(self, text: str) -> set[str]:
-        """As far as the line tells by itself. It may be torn, or no more than a part."""
+    def _in_line(self, text: str) -> frozenset[str]:
         if not self.may_have(text):
-            return set()
+            return _NONE
         if (event := _parsed(text)) is not None:
-            return self.in_event(event)
-        found = set()
+            return frozenset(self.in_event(event)) or _NONE
+        found: set[str] = set()
         for begin, end in self._spans(text):
             is_word = text.endswith(": ", 0, begin) and well_known.PROSE.fullmatch(text, begin, end)
             if is_word and self._is_usual_alone:
@@ -155,7 +168,7 @@ class Finder:
         for digits in _HEXADECIMAL.findall(text):  # As auditd writes a command line.
             decoded = bytes.fromhex(digits).decode(errors="replace")
             found |= self.in_line(decoded.replace("\0", " "))
-        return self._worth_seeking(found)
+        return frozenset(self._worth_seeking(found)) if found else _NONE
 
     def _worth_seeking(self, secrets: set[str]) -> set[str]:
         """Those of which a copy is to be hidden too."""
@@ -170,8 +183,9 @@ class Finder:
 
 
 def _parsed(text: str) -> Any:
-    with suppress(ValueError, RecursionError):
-        return from_json(text) if text.lstrip().startswith("{") else None
+    if text.lstrip().startswith("{"):
+        with suppress(ValueError, RecursionError):
+            return from_json(text)
     return None
 
 

@@ -4,7 +4,6 @@ import hmac
 import os
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 from hoaxpipe._base.escapes import spellings
@@ -51,7 +50,6 @@ class Redactor:
         self.finder, self.derived, self.digests = finder, derived or {}, digests or Digests()
         self.routed: Collection[tuple[str, str]] = ()
         """The labels that sinks ask for. They are the config's own text, and routes go by them."""
-        self._in_line = lru_cache(maxsize=1024)(finder.in_line)
 
     @classmethod
     def of_well_known(cls) -> "Redactor":
@@ -76,18 +74,21 @@ class Redactor:
     def unparsed(self, text: str) -> str:
         """For a rejected line. Unless it names its fields, any part of it may be a secret."""
         is_opaque = self.finder.fields and not NAMES_ITS_FIELDS.match(text)
-        return REDACTED if is_opaque else Scrubber(self.finder, self._in_line(text)).torn(text)
+        return (
+            REDACTED if is_opaque else Scrubber(self.finder, self.finder.in_line(text)).torn(text)
+        )
 
     def quote(self, source: Source) -> str:
         return Scrubber(self.finder, self._secrets_of(source)).text(source[0])
 
-    def _secrets_of(self, source: Source) -> set[str]:
+    def _secrets_of(self, source: Source) -> Collection[str]:
         text, fields = source
         if text is None:
             return self.secrets_in(fields)
         if fields and UNSEARCHED in fields:
             raise LineNotSearched
-        return self._in_line(text).union(fields.get(name_of(self.finder), ()) if fields else ())
+        shown = self.finder.in_line(text)
+        return shown.union(fields.get(name_of(self.finder), ())) if fields else shown
 
     def record(self, record: Record) -> Record:
         """A copy, without its sources."""
@@ -146,9 +147,9 @@ class Redactor:
         is_own = (line["source"], line["line"]) == (record.get("source"), record.get("line"))
         event = record.get("event") if is_own else None
         kept = (each for each in sources if each[0] == text and each[1])
-        secrets = self.secrets_in(event).union(*map(self._secrets_of, kept))
+        secrets = (self.secrets_in(event) if event else set()).union(*map(self._secrets_of, kept))
         secrets = {each for each in secrets if each not in text and REDACTED not in text}
-        if CUT.search(text) or all(spellings(secrets, text).values()):
+        if not secrets or CUT.search(text) or all(spellings(secrets, text).values()):
             return shown | {"text": scrubber.text(text)}
         instead = abridged(to_json(scrubber.value(event)).decode()) if event else REDACTED
         return shown | {"text": instead}

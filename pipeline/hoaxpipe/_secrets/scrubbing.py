@@ -26,7 +26,9 @@ class Scrubber:
 
     def text(self, text: str, digests: Mapping[str, str] | None = None) -> str:
         """Where a hidden part is just one of `digests`, that stands in its place."""
-        spans = self._finder.spans(text)
+        if not ((shown := self._finder.spans(text)) or digests or self._secrets):
+            return text
+        spans = list(shown)
         if digests:
             spans += [span for each in spellings(digests, text).values() for span in each]
         if self._secrets:

@@ -103,7 +103,7 @@ class Template:
             if each[1]:
                 self._places.append((before, *_parse(each[1])))
             before = "" if each[1] else before + each[0][0]
-        self._end = before + text[done:]
+        self._end: str = before + text[done:]
         self.fields = [name for _, name, _ in self._places]
         self.computed: set[str] = set()
         """The fields whose floats were worked out, and so are shown with fewer digits."""

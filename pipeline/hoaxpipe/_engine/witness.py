@@ -100,7 +100,7 @@ def witness(
         if len(chosen) == most:
             break
         if each:
-            quote = unpack(each) if isinstance(each, bytes) else each
+            quote: Quote = unpack(each) if isinstance(each, bytes) else each
             chosen[quote[0]] = quote
     lines = []
     for step in sorted(chosen):

@@ -41,7 +41,7 @@ _UNKNOWN = Rejection(0, "")
 
 
 class _Awaited(Rejections):
-    """What is taken from it stands for the rejections that the calls so far will turn out to have."""
+    """What is taken from it stands for the rejections that the calls so far will have."""
 
     later: Callable[[Callable[[], None]], None]
 

@@ -16,8 +16,8 @@ from hoaxpipe._compile.codegen.rejections import Rejections
 from hoaxpipe._compile.plan import Plan
 from hoaxpipe._engine.agenda import Action, Agenda, place_of
 from hoaxpipe._engine.mapping import ALWAYS, woken
+from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.records import At, Recorder
-from hoaxpipe._engine.timers import ClockView, Moment
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.redaction import Redactor
 from hoaxpipe._shards.shard import Shard

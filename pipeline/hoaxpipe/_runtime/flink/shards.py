@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from hoaxpipe._base.batch import Annotated, Batch, Origin, with_accents_composed
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Layout, Mapping
-from hoaxpipe._engine.timers import Moment
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._input.dead_letters import dead_letters
 from hoaxpipe._input.preparing import Preparer, Rejections
 from hoaxpipe._input.streams import stream_factory

@@ -20,8 +20,8 @@ from hoaxpipe._compile.codegen.rejections import Rejections
 from hoaxpipe._compile.plan import Plan
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Mapping
+from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.reduced import Labels, fixed_labels
-from hoaxpipe._engine.timers import Moment
 from hoaxpipe._input.preparing import Preparer, Rejected
 from hoaxpipe._input.streams import Block, Stream
 from hoaxpipe._plugin.formats import Rejection

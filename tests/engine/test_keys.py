@@ -264,7 +264,8 @@ def test_an_event_visits_only_the_values_that_it_moves(sh):
     config = watch(sh, OWNED, monitor, time={"field": "t"})
 
     def calls(values):
-        events = [{"t": n, op: 1, "k": 1, "v": n} for op in "oc" for n in range(values)]
+        steps = enumerate((op, n) for op in "oc" for n in range(values))
+        events = [{"t": time, op: 1, "k": 1, "v": n} for time, (op, n) in steps]
         with cProfile.Profile() as profile:
             assert monitor_all(config, events) == []
         return sum(each.callcount for each in profile.getstats())

@@ -89,6 +89,12 @@ def from_words(usual, dice, _names):
     return "".join(usual_or_odd(dice, w) if at % 2 else w for at, w in enumerate(usual.split("|")))
 
 
+def rfc_5424_line(dice, names):
+    data = dice.choice(["-", '[a@1 b="|c|"]', '[a b="1"][c d=""]', "[INFO]", "[a@1]"])
+    message = dice.choice(["a b", " a", "\ufeffa", f"1 {STAMP} a b - - - c"])
+    return from_words(f"<34>1 {STAMP} |web| |app| |7| |-| {data} |{message}", dice, names)
+
+
 def in_container(dice, names):
     text, stream = json_line(dice, names), dice.choice(["stdout", "stderr"])
     if names[0] < "a":
@@ -106,6 +112,7 @@ FORMATS = {
     "logfmt": ({}, logfmt_line),
     "csv": ({}, csv_line),
     "syslog": ({}, partial(from_words, SYSLOG)),
+    "syslog of RFC 5424": ({}, rfc_5424_line),
     "access": ({}, partial(from_words, ACCESS)),
     "text": ({}, partial(from_words, "|a")),
     "regex": ({"patterns": r"(?P<größe>\S+) (?P<b>.*)"}, partial(from_words, "|a| |b")),
@@ -135,7 +142,7 @@ def read(format, chunks, fields, *, is_fast):
 @pytest.mark.parametrize("name", FORMATS)
 def test_the_fast_path_gives_the_events_of_the_general_one(name):
     options, new_line = FORMATS[name]
-    format, total = {"type": name, **options}, 0
+    format, total = {"type": name.split()[0], **options}, 0
     for seed in range(60):
         dice = random.Random(seed)
         names = list({normalize("NFC", n).lower(): n for n in dice.sample(NAMES, 4)}.values())

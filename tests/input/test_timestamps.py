@@ -215,3 +215,17 @@ def test_named_zones_need_no_files_of_the_system(sh):
     watch(sh, time={"field": "t", "zone": "Europe/Paris"})
     result = sh.run(stdin=jsonl({"t": "2024-03-05 13:00", "hit": 1}), env={"PYTHONTZPATH": ""})
     assert result.pick("time") == [f"{NOON}Z"]
+
+
+@pytest.mark.parametrize(
+    ("other", "time"),
+    [
+        (1709640001.000001, "01.000001"),
+        ("1709640001.123456789", "01.123456789"),
+        ("1709640001.1234567891", "01.123456789"),
+        (1709640001, "01"),
+        (1709640001250.0, "01.250"),
+    ],
+)
+def test_seconds_with_a_fraction_are_exact_whatever_is_beside_them(sh, other, time):
+    assert times(sh, [1709640000.1, other]) == [f"{NOON}.100Z", f"{NOON[:-2]}{time}Z"]

@@ -1,5 +1,6 @@
 """Reads times that are numbers. Their size tells their unit."""
 
+import re
 from decimal import Decimal
 from typing import Any
 
@@ -9,6 +10,7 @@ YEAR_1995, _YEAR_2100 = 788_918_400 * SECOND, 4_102_444_800 * SECOND  # The plau
 _FILETIME = 100, -11_644_473_600 * SECOND  # Windows counts tenths of a microsecond from 1601.
 _SCALES = (10**6, 0), (1000, 0), (1, 0), _FILETIME
 _YEAR_5138 = 10**20
+_FRACTIONAL = re.compile(r"(?:[1-3][0-9]{9}\.[0-9]{1,9}+\n)++")
 
 
 def _scale(number: int | Decimal) -> tuple[int, int] | None:
@@ -43,3 +45,13 @@ def read_whole_epochs(values: list[Any]) -> list[int] | None:
         return None
     unit, origin = scale
     return [value * unit + origin for value in values]
+
+
+def read_fractional_epochs(values: list[Any]) -> list[int] | None:
+    """None unless all are seconds with a fraction, of the years 2001 to 2096."""
+    if not (_FRACTIONAL.match(f"{values[0]}\n") and {*map(type, values)} <= {float, str}):
+        return None
+    text = "\n".join([*map(str, values), ""])
+    if not _FRACTIONAL.fullmatch(text) or len(rows := text.replace(".", "").split()) != len(values):
+        return None
+    return [int(each.ljust(19, "0")) for each in rows]

@@ -15,7 +15,7 @@ from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import Event, Reject, as_number, column
 from hoaxpipe._config.time_patterns import TimePattern, patterns_that_fit
 from hoaxpipe._config.time_settings import StampSettings
-from hoaxpipe._input.epochs import read_epoch, read_whole_epochs
+from hoaxpipe._input.epochs import read_epoch, read_fractional_epochs, read_whole_epochs
 from hoaxpipe._input.iso_stamps import IsoStamps
 from hoaxpipe._input.time_forms import hour_of, month_of, parts_of
 from hoaxpipe._input.zones import region_zone, written_zone
@@ -91,6 +91,8 @@ class StampReader:
     def _read_all(self, values: list[Any], now: int, reject: Reject) -> list[int]:
         if not self._settings.pattern:
             if values[0].__class__ is int and (stamps := read_whole_epochs(values)):
+                return stamps
+            if values[0].__class__ in (float, str) and (stamps := read_fractional_epochs(values)):
                 return stamps
             stamps, left = self._format.iso.read(values)
             if len(left) < len(values):

@@ -36,10 +36,16 @@ class Repeats:
     def expand(self, lines: Lines, into: Parsed) -> None:
         """Each event must have its `host` and `message`."""
         found, whole = list(zip(into.numbers, into.events, strict=True)), into.whole or dict.copy
-        into.events, into.numbers = [], []
+        numbers: list[int] = []
+        into.events, into.numbers = [], numbers
         latest: dict[str | None, Event] = {}
         for number, event in found:
             times, host = 1, event.get("host")
+            if SIGN not in event["message"]:
+                latest[host] = event
+                numbers.append(number)
+                into.events.append(event)
+                continue
             if (repeat := _REPEATED.fullmatch(event["message"])) and repeat[1]:
                 times, event["message"] = int(repeat[1]), repeat[2]
             elif repeat:

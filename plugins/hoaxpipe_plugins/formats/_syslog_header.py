@@ -106,17 +106,26 @@ _USUAL_HOST = rf"(?!{_LEVEL} )[0-9A-Z_a-z][-0-9A-Z_a-z]*+"
 _USUAL_HOST += rf"(?:|\.(?!(?:{'|'.join(_SEVERITIES)}) )[-0-9A-Z_a-z.]*+)"
 # The lines that most files have. Character ranges are faster than `\d` and `\S`, and an empty
 # alternative is faster than `?`.
+_USUAL_ISO_TIME = _ISO_TIME.replace(r"\d{4}", r"\d\d\d\d").replace(r"\d", "[0-9]")
+_USUAL_BSD_TIME = "[A-Z][a-z][a-z] [ 0-9][0-9] " + _CLOCK.replace(r"\d", "[0-9]")
+_USUAL_MESSAGE = slot(4, r".*[^ \t\n]") + r"[ \t]*+"
 USUAL = (
-    slot(0, rf"{_ISO_TIME}|[A-Z][a-z][a-z] [ \d]\d {_CLOCK}".replace(r"[ \d]", "[ 0-9]"))
-    .replace(r"\d{4}", r"\d\d\d\d")
-    .replace(r"\d", "[0-9]")
+    slot(0, f"{_USUAL_ISO_TIME}|{_USUAL_BSD_TIME}")
     + rf" {slot(1, _USUAL_HOST)} (?!1[:[]|{_CEF}){slot(2, r'[-0-9A-Z_a-z./()@]++')}"
-    + r"(?:\["
-    + slot(3, "[0-9]++")
-    + r"\]|): "
-    + slot(4, r".*[^ \t\n]")
-    + r"[ \t]*+"
+    + rf"(?:\[{slot(3, '[0-9]++')}\]|): {_USUAL_MESSAGE}"
 )
+_USUAL_NAME = "[0-9A-Z_a-z][-0-9A-Z_a-z./@]*+"
+_USUAL_ELEMENTS = rf'(?:\[{_USUAL_NAME}(?: {_USUAL_NAME}="[^"\\\n]*+")++\])++'
+USUAL_FIELDS = (*FIELDS[:5], "msgid", "priority")
+
+
+def usual_rfc_5424(*, with_elements: bool) -> str:
+    """Its events still need `with_priority`, and have no `data`."""
+    return (
+        f"<{slot(6, '[0-9]{1,3}+')}>1 {slot(0, _USUAL_ISO_TIME)} {slot(1, _USUAL_NAME)} "
+        f"(?!1 ){slot(2, _USUAL_NAME)} (?:-|{slot(3, _USUAL_NAME)}) (?:-|{slot(5, _USUAL_NAME)}) "
+        f"(?:-|{_USUAL_ELEMENTS if with_elements else '-'})  ?+\ufeff?+{_USUAL_MESSAGE}"
+    )
 
 
 @cache
@@ -142,7 +151,7 @@ def parse_message(text: str) -> Event:
             return event
     found = _form(_ANY).match(_trimmed(text))
     assert found
-    return _with_priority(_groups(found))
+    return with_priority(_groups(found))
 
 
 def continuation(previous: Event, text: str) -> Event:
@@ -175,10 +184,10 @@ def parse_line(text: str) -> Event | None:
     if found and found["data"]:
         outer = {name: value for name, value in event.items() if name not in FIELDS[2:5]}
         event = _rfc_5424(found) | outer
-    return _with_priority(event)
+    return with_priority(event)
 
 
-def _with_priority(event: Event) -> Event:
+def with_priority(event: Event) -> Event:
     if "priority" in event:
         event["facility"], event["severity"] = divmod(int(event.pop("priority")), 8)
     for name in event.keys() & {"leading", "early", "selector"}:

@@ -254,7 +254,7 @@ def _shape(columns: tuple[str, ...], delimiter: str, wanted: frozenset[str]) -> 
     cells = [
         f'(?:"{slot(at, quoted)}"|(?={edge}){slot(at, bare)}|)'
         if name in wanted
-        else f'(?:"[^"]*+"|(?![ "])[^{mark}]*+)'
+        else f'(?:"[^"]*+"(?:|(?:"[^"]*+")++)|(?![ "])[^{mark}]*+)'
         for at, name in enumerate(columns)
     ]
     header = "|".join(map(_start_of, {*columns, *map(_folded, columns), *LABELS}))

@@ -1,5 +1,5 @@
 import re
-from functools import partial
+from functools import lru_cache, partial
 
 from hoaxpipe.plugin import Context, Decoder, Event, Format, Lines, Options, Parsed
 from hoaxpipe_plugins.formats._columns import Shape, most_match, parse_lines, slot, wanted_fields
@@ -48,20 +48,24 @@ def _fields(decoder: Decoder, text: str) -> Event:
     return event
 
 
-def _shape(wanted: frozenset[str]) -> Shape:
+@lru_cache(maxsize=16)
+def _shape(wanted: frozenset[str], has_escapes: bool) -> Shape:
+    """Only the values that are not wanted may have escapes. To allow for them is slower."""
+    plain = r'[^"\\]' if has_escapes else '[^"]'
+    quoted = rf'"{plain}*+(?:\\[^\n]{plain}*+)*+"' if has_escapes else f'"{plain}*+"'
     fields = sorted(name for name in wanted if re.fullmatch(r"[\w./@-]+", name, re.ASCII))
     names = list(map(re.escape, fields))
     # One place for both kinds of value, so that a key's last pair is the one that counts.
-    value = r'(?<=")[^"]++(?=" )|(?<==)(?!")[^ ]++'
+    value = rf'(?<="){plain}++(?=" )|(?<==)(?!")[^ ]++'
     pairs = [f'{name}="?+{slot(at, value)}"?+' for at, name in enumerate(names)]
-    other = f'(?!(?:{"|".join(names)})=)[-./0-9@A-Z_a-z]++=(?:"[^"]*+"|(?!")[^ ]*+)'
+    other = f'(?!(?:{"|".join(names)})=)[-./0-9@A-Z_a-z]++=(?:{quoted}|(?!")[^ ]*+)'
     return Shape(
         f"(?:(?:{'|'.join([*pairs, other])}) )+",
         fields,
         wanted,
         optional=fields,
         line_end=" ",
-        unusual=["\\", "\t", "audit(", "='"],
+        unusual=["\\x", "\t", "audit(", "='"],
     )
 
 
@@ -72,13 +76,14 @@ class Logfmt(Format[Options]):
         super().__init__(options, context)
         self._decoder = Decoder(context.encoding)
         wanted = wanted_fields(context)
-        self._shape = None if wanted is None or len(wanted) > _MOST_FIELDS else _shape(wanted)
+        self._wanted = None if wanted is None or len(wanted) > _MOST_FIELDS else wanted
 
     def gives_only_ascii(self, lines: Lines) -> bool:
         return lines.are_ascii("\\u", "\\x")
 
     def parse(self, lines: Lines, into: Parsed) -> None:
-        parse_lines(lines, self._shape, partial(_fields, self._decoder), into, self._decoder)
+        shape = None if self._wanted is None else _shape(self._wanted, "\\" in lines.block)
+        parse_lines(lines, shape, partial(_fields, self._decoder), into, self._decoder)
 
     @classmethod
     def resembles(cls, texts: list[str]) -> bool:

@@ -12,13 +12,18 @@ from hoaxpipe_plugins.formats._syslog_header import (
     FIELDS,
     INDENTATION,
     USUAL,
+    USUAL_FIELDS,
     continuation,
     parse_line,
     parse_message,
+    usual_rfc_5424,
+    with_priority,
 )
 
 # What an application's own log has after the time, where syslog has the host.
 _LEVEL = re.compile(r"(?i)\W*(?:trace|debug|info|notice|warn(?:ing)?|error|crit(?:ical)?|fatal)\W*")
+_RFC_5424_START = re.compile("<[0-9]+>1 ")
+_FROM_PRIORITY = frozenset(("priority", "facility", "severity", "level"))
 
 
 class SyslogOptions(MessageOptions, frozen=True):
@@ -26,8 +31,12 @@ class SyslogOptions(MessageOptions, frozen=True):
 
 
 @lru_cache(maxsize=16)
-def _shape(wanted: frozenset[str]) -> Shape:
-    return Shape(USUAL, FIELDS, wanted, optional=["pid"], unusual=["#0", "\r", "\0"])
+def _shape(wanted: frozenset[str], is_rfc_5424: bool) -> Shape:
+    pattern = usual_rfc_5424(with_elements="data" not in wanted) if is_rfc_5424 else USUAL
+    if wanted & _FROM_PRIORITY:
+        wanted |= {"priority"}
+    optional, unusual = ["pid", "msgid"], ["#0", "\r", "\0"]
+    return Shape(pattern, USUAL_FIELDS, wanted, optional=optional, unusual=unusual)
 
 
 class Syslog(Format[SyslogOptions]):
@@ -60,7 +69,12 @@ class Syslog(Format[SyslogOptions]):
             wanted |= {"host", "message"}
         parse = parse_message if lines.are_messages else parse_line
         rest = self._continue_previous(lines, into)
-        parse_lines(rest, None if wanted is None else _shape(wanted), parse, into)
+        is_rfc_5424 = bool(_RFC_5424_START.match(lines.texts[-1]))
+        parse_lines(rest, None if wanted is None else _shape(wanted, is_rfc_5424), parse, into)
+        if is_rfc_5424 and wanted and wanted & _FROM_PRIORITY:
+            for event in into.events:
+                if "priority" in event:
+                    with_priority(event)
         if has_repeats:
             repeats.expand(lines, into)
         repeats.remember(lines, into)

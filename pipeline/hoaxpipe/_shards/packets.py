@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from hoaxpipe._base.batch import Annotated
-from hoaxpipe._base.jsonio import from_json, to_exact_json
+from hoaxpipe._base.storable import Packed, decode_entry, encode_entry
 from hoaxpipe._base.values import Event
 
 
@@ -37,13 +37,16 @@ class Packet(Struct, frozen=True):
     """For some entries, by index, why entries of `fields` could not be worked out."""
     writers: list[Any] = []
     """Empty if nothing tells them apart."""
+    is_partial: bool = False
+    """Whether its events have only the fields that the shard reads. `texts` then has the rest."""
 
     def encode(self) -> bytes:
-        return to_exact_json(astuple(self))
+        is_narrow = max(self.valuations, default=0) < 1 << 63  # Or MessagePack would be the slower.
+        return encode_entry(Packed(astuple(self)) if is_narrow else astuple(self))
 
     @classmethod
     def decode(cls, data: bytes) -> "Packet":
-        return cls(*from_json(data))
+        return cls(*decode_entry(data))
 
 
 def causes_in(events: list[Event], *, shows_values: bool) -> dict[int, dict[str, str]]:

@@ -41,18 +41,22 @@ class Rereader:
 
     def whole(self, event: Event) -> Event:
         """As `Origin.whole`."""
-        index = self._indices[id(event)]
+        if (index := self._indices.get(id(event))) is None:
+            return event
         if (first := index - index % _TOGETHER) != self._parsed_from:
-            self._parse(list(self._texts[first : first + _TOGETHER]))
+            self._parse(slice(first, first + _TOGETHER))
             self._parsed_from = first
         again = self._parsed[index - first]
         again = getattr(again, "original", again)
         return self._whole(again) if self._whole else again
 
-    def _parse(self, texts: list[str]) -> None:
+    def _parse(self, part: slice) -> None:
+        texts = list(self._texts[part])
         self._stream.parser.parse(Lines(range(1, len(texts) + 1), texts), parsed := Parsed())
         self._parsed, self._whole = parsed.events, parsed.whole
-        if enrich := self._stream.enrich:
+        if len(parsed.events) != len(texts):  # They are from a savepoint of another format.
+            self._parsed, self._whole = list(self._events[part]), None
+        elif enrich := self._stream.enrich:
             self._parsed, self._whole = enrich(
                 parsed.events, parsed.whole, self._name, lambda *_: None, Counter()
             )

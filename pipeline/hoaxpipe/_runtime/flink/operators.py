@@ -1,5 +1,6 @@
 """The functions that Flink's Python workers run."""
 
+import gc
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -21,6 +22,11 @@ from hoaxpipe._shards.partitions import groups_of
 _END_OF_TIME = 2**63 - 2
 
 
+def _collect_seldom() -> None:
+    """Events hold no cycles, and by default the collector would walk each batch many times."""
+    gc.set_threshold(100_000)
+
+
 class Pack(ScalarFunction):  # type: ignore[misc]
     """Takes lines as Arrow batches, the one way to cross from Java in bulk and lose nothing at
     a checkpoint. It must answer row for row, so the first row carries all the packets."""
@@ -29,6 +35,7 @@ class Pack(ScalarFunction):  # type: ignore[misc]
         self._job = job
 
     def open(self, function_context: Any) -> None:
+        _collect_seldom()
         self._packer = Packer(self._job)
         self._stop_watching = self._job.watch_tables()
 
@@ -61,6 +68,7 @@ class Step(KeyedProcessFunction):  # type: ignore[misc]
         self._rejected = rejected
 
     def open(self, runtime_context: Any) -> None:
+        _collect_seldom()
         self._program = self._job.compile()
         self._groups = groups_of(self._program, self._job.shards)
         self._shards: dict[str, FlinkShard] = {}

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from copy import copy
-from itertools import accumulate, pairwise
+from functools import cached_property
+from itertools import accumulate, compress, repeat
+from operator import is_not, sub
 from typing import Any
 
 from msgspec.structs import replace
 
-from hoaxpipe._base.batch import Annotated, Batch, Origin, with_accents_composed
+from hoaxpipe._base.batch import Batch, Origin, with_accents_composed
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Layout, Mapping
 from hoaxpipe._engine.timers import Moment
@@ -18,9 +20,10 @@ from hoaxpipe._plugin.part import Stored
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.flink.portable import PortableProgram
 from hoaxpipe._secrets.redaction import Settings
-from hoaxpipe._shards.packets import Packet
+from hoaxpipe._shards.packets import Packet, with_causes
 from hoaxpipe._shards.partitions import Group
 from hoaxpipe._shards.pieces import pieces_of
+from hoaxpipe._shards.rereading import Rereader
 from hoaxpipe._shards.shard import Shard
 from hoaxpipe._shards.stepping import Stepper
 from hoaxpipe._state.flink_store import FlinkStore, MapState
@@ -49,7 +52,7 @@ class FlinkShard:
         state: MapState,
         held: MapState,
     ) -> None:
-        self._job = job
+        self._job, self._quotes = job, any(spec.quotes_lines for spec in group.plan.specs)
         self._held = held
         self._held_keys = set(held.keys())  # Asking Flink for each would be a call to Java.
         self._sequencer = Sequencer(program, job.machine, Counts())
@@ -60,11 +63,11 @@ class FlinkShard:
         self._shard.emit_to(self._records.extend)
         self._stepper = Stepper(self._clock, Mapping(Layout()), self._shard)
         self._next = [0, 1]  # The source and line that come next.
-        self._layout = program.layout.fingerprint()
-        self._preparer = Preparer(program, Mapping(program.layout), job.machine)
-        config = program.config
-        self._sample = stream_factory(config, config.all_sources()[0], program.context)()
-        settings = program.config.stamp_settings(program.config.all_sources()[0])
+        self._program, self._layout = program, program.layout.fingerprint()
+        self._keep = Preparer(program, Mapping(Layout()), job.machine).keeping_secrets
+        config, source = program.config, program.config.all_sources()[0]
+        self._sample = stream_factory(config, source, program.context, utf8=not job.undecoded)()
+        settings = config.stamp_settings(source)
         self._writer = (settings and settings.writer) or ""
         shard_of = group.sharding()
         if group.shards > 1:
@@ -130,18 +133,23 @@ class FlinkShard:
 
     def _step(self, packet: Packet) -> None:
         self._next[1] = packet.first + packet.length if packet.first else 0
-        events = with_accents_composed([_OTHERS if e is None else e for e in packet.events])
-        for index, causes in packet.unusable:
-            events[index] = annotated = Annotated(events[index], events[index])
-            annotated.unusable = causes
+        origin = Origin(self._job.sources[packet.source])
+        events = [_OTHERS if each is None else each for each in packet.events]
+        if packet.is_partial:
+            own = list(map(is_not, packet.events, repeat(None)))
+            sent, texts = (list[Any](compress(each, own)) for each in (events, packet.texts))
+            origin = replace(origin, whole=Rereader(self._sample, origin.name, sent, texts).whole)
+        else:
+            events = with_accents_composed(events)
+        events = with_causes(events, packet.unusable)
         for index, writer in enumerate(packet.writers):
             if _OTHER in events[index]:
                 events[index] = events[index] | {self._writer: writer}
-        origins = [Origin(self._job.sources[packet.source])] * len(events)
         # Until they are in order, each entry's `steps` says how many events it stands for.
-        counts = [rank - before for before, rank in pairwise([-1, *packet.ranks])]
+        counts = list(map(sub, packet.ranks, [-1, *packet.ranks]))
+        origins, texts = [origin] * len(events), packet.texts if self._quotes else []
         batch = Batch(
-            events, origins, packet.lines, packet.valuations, packet.stamps, counts, packet.texts
+            events, origins, packet.lines, packet.valuations, packet.stamps, counts, texts
         )
         if packet.layout != self._layout:
             batch = self._mapped_again(batch)
@@ -161,14 +169,19 @@ class FlinkShard:
     def _keeping_secrets(self, batch: Batch, own: list[int]) -> Batch:
         """Its origins have come from a packet or from the state, and so know only their names."""
         line = batch.texts[own[0]] if own and batch.texts else None
-        sample, keep = self._sample, self._preparer.keeping_secrets
+        sample, keep = self._sample, self._keep
         origins = {e: keep(e, sample.produces, sample.enrich, line) for e in set(batch.origins)}
         return replace(batch, origins=[origins[each] for each in batch.origins])
+
+    @cached_property
+    def _preparer(self) -> Preparer:
+        return Preparer(self._program, Mapping(self._program.layout), self._job.machine)
 
     def _mapped_again(self, batch: Batch) -> Batch:
         """For events that were waiting when a savepoint was taken, perhaps by another config."""
         preparer = self._preparer
-        events, valuations = batch.events.copy(), [0] * len(batch)
+        events, valuations = list(map(batch.whole_event, range(len(batch)))), [0] * len(batch)
+        batch = replace(batch, events=events.copy())
         for at in (at for at, event in enumerate(events) if _OTHER not in event):
             one = preparer.map(replace(batch[at : at + 1], valuations=[]), Rejections()).batch
             events[at], valuations[at] = (one.events[0], one.valuations[0]) if one else (_OTHERS, 0)

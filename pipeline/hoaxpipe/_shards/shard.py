@@ -299,5 +299,5 @@ class Shard:
         rules = self.rules.values()
         return [each.spec.name for each in rules if each.obligations and each.obligations.by_key]
 
-    def open_incidents(self) -> dict[str, int]:
+    def count_incidents(self) -> dict[str, int]:
         return {each.spec.name: len(each.open.by_key) for each in self.incidents}

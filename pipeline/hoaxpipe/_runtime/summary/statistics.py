@@ -65,7 +65,7 @@ class Statistics:
         return self.hints.idle_rules() if self.events else unasked
 
     def open_incidents(self) -> dict[str, int]:
-        return self._shard.open_incidents()
+        return self._shard.count_incidents()
 
     @property
     def matched_nothing(self) -> bool:

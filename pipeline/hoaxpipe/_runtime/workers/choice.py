@@ -64,13 +64,14 @@ def _files(program: Program) -> list[str]:
 def _worthwhile(program: Program) -> int:
     config, plan = program.config, program.plan
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    formats: Iterator[Any] = (config.format_of(each).part_type() for each in config.all_sources())
     with suppress(OSError):
         if (
             (cores or 1) > 1
             and config.bound is None
             and sum(map(os.path.getsize, _files(program))) >= LARGE_INPUT
             # Or all the fields of every line would have to be parsed and sent.
-            and all(config.format_of(e).part_type().line_by_line for e in config.all_sources())
+            and all(each.line_by_line for each in formats)
         ):
             cost = cost_of(plan, list(range(len(plan.specs))))
             return min(cost // _COST_FOR_A_WORKER, _MOST_BY_DEFAULT)

@@ -91,7 +91,7 @@ class Parcels:
         )
 
 
-def _dumps(value: object) -> tuple[bool, bytes]:
+def _dumps(value: Any) -> tuple[bool, bytes]:
     """marshal is three times as fast, but takes only the built-in types."""
     try:
         return True, marshal.dumps(value)

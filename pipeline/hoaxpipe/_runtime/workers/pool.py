@@ -188,5 +188,5 @@ class Pool(RemoteShard):
     def undecided(self) -> list[str]:
         return [each.spec.name for each in self.monitors if each.spec.name in self._undecided]
 
-    def open_incidents(self) -> dict[str, int]:
+    def count_incidents(self) -> dict[str, int]:
         return self._open_incidents

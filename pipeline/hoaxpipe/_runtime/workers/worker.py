@@ -174,7 +174,7 @@ class _Service:
             list(map(share.open_instances, range(len(share.monitors)))),
             [slot for slot, rule in share.rules.items() if rule.has_picked],
             share.undecided(),
-            share.open_incidents(),
+            share.count_incidents(),
         )
 
 

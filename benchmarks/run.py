@@ -20,6 +20,7 @@ import paper
 import real_logs
 import soak
 import team
+import verdicts
 import when_expect
 
 DEFAULT = {
@@ -49,6 +50,8 @@ DEFAULT = {
     "soak": soak.soak,
     "merge": merging.throughput,
     "merge-memory": merging.backlog,
+    "verdicts": verdicts.verdicts,
+    "feed": verdicts.feed,
     "floods": limits.floods,
     "bind": limits.hot_key,
 }

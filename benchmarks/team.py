@@ -7,6 +7,8 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import yaml
+
 import inputs
 from daemon import with_state
 from timing import HOAXPIPE, Contender, agree, folder, race, race_against, row, table
@@ -39,6 +41,13 @@ def _violations(contender):
     return int(summary.partition(" bad")[0].rpartition(" ")[2].replace(",", ""))
 
 
+def _with_redact(plain):
+    config = yaml.safe_load(workload("shop/hoaxpipe.yaml").read_text())
+    redact = {"fields": ["address", "token"], "patterns": [r"password=([^&\s]+)"]}
+    command = [HOAXPIPE, "-c", inputs.write_config("redacted", **config, redact=redact), shop_log()]
+    return Contender("redacted", command, plain.folder)
+
+
 def shop(rounds, _plot):
     table(f"The shop's 24 rules over {EVENTS:,} events", "run", "time, memory", "ratio", "written")
     log, plain = shop_log(), over_shop()
@@ -51,6 +60,9 @@ def shop(rounds, _plot):
     to_plain = race_against(plain, [durable], rounds)[durable]
     written = f"{durable.written / log.stat().st_size:.1f}× the log"
     row("with `state_dir`", durable, f"{to_plain:.2f}× without", written)
+    plain.times.clear()
+    to_plain = race_against(plain, [redacted := _with_redact(plain)], rounds)[redacted]
+    row("with `redact`", redacted, f"{to_plain:.2f}× without", "")
     agree("state_dir", plain.output, durable.output)
     agree("shop", [Counter(json.loads(script.output)).total()], [_violations(plain)])
     race([longer := over_shop(10 * EVENTS)], 1)

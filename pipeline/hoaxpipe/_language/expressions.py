@@ -20,7 +20,6 @@ from hoaxpipe._language.terms import (
     Term,
     Variable,
     is_boolean,
-    is_call,
     spell,
     walk,
 )
@@ -63,16 +62,22 @@ def is_word(value: object) -> bool:
 
 def is_subject(term: Term) -> bool:
     """Whether it is a field, as it is or in lower case."""
-    return type(term.operands[0] if is_call(term, "lower") else term) is Field
+    if type(term) is Apply:
+        return term.name == "lower" and type(term.operands[0]) is Field
+    return type(term) is Field
 
 
 def _can_be_bound(term: Term) -> bool:
-    return is_subject(term.operands[0] if is_call(term, "sample") else term)
+    if type(term) is Apply:
+        return term.name in ("lower", "sample") and is_subject(
+            term.operands[0] if term.name == "sample" else term
+        )
+    return type(term) is Field
 
 
 def subjects_in(terms: Iterable[Term]) -> Counter[Term]:
     """How often each occurs, as it is or as a sample. A field comes before what is made of it."""
-    return Counter(part for term in terms for part in walk(term) if _can_be_bound(part))
+    return Counter([part for term in terms for part in walk(term) if _can_be_bound(part)])
 
 
 class Expressions:

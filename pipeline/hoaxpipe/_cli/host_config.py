@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import click
 
 from hoaxpipe._base import diagnostics
+from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli.host.access import obstacles
 from hoaxpipe._cli.host.services import Found, Service, services
@@ -32,6 +33,8 @@ def command() -> None:
     found = list(services())
     for line in _report(found):
         click.echo(printable(line))
+    if not any(log and log.place.format.kind for each in found for log in each.logs.values()):
+        raise HoaxpipeError("no log was found, so nothing is written; try `init --from LOG`")
     entries = (line for each in found if any(each.logs.values()) for line in _entry(each))
     with open(CONFIG_NAME, "x", encoding="utf-8") as file:
         file.write(_HEAD + "".join(f"  {line}\n" for line in entries) + _SINKS)
@@ -58,6 +61,8 @@ def _report(found: list[Service]) -> Iterator[str]:
     if others := [each.name for each in installed_packs() if each.name not in names]:
         yield f"Not running here: {', '.join(others)}."
     yield from (f"Note: {each}." for each in problems)
+    used = (each.pack for each in found if any(each.logs.values()))
+    yield from (f"Note: {note}" for pack in used for note in pack.notes)
 
 
 def _entry(service: Service) -> Iterator[str]:

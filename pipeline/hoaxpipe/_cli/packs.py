@@ -21,6 +21,8 @@ def command(name: str | None) -> None:
 
 def _describe(pack: Pack, out: click.HelpFormatter) -> None:
     out.write_text(f"{pack.name}: {pack.summary}")
+    for note in pack.notes:
+        out.write_text(f"Note: {note}")
     with out.section("Sources"):
         out.write_dl([(log, "; or ".join(map(_place, e))) for log, e in pack.sources.items()])
     if parameters := pack.parameters.items():
@@ -35,7 +37,8 @@ def _describe(pack: Pack, out: click.HelpFormatter) -> None:
 def _place(place: Node) -> str:
     keys = place.plain()
     if "programs" in keys:
-        return f"{_words(keys.get('paths', 'the journal or syslog'))}, from {', '.join(keys['programs'])}"
+        where = _words(keys.get("paths", "the journal or syslog"))
+        return f"{where}, from {', '.join(keys['programs'])}"
     where = _words(keys.get("paths") or keys.get("type") or "any file")
     return f"{where}, as {keys['format']}" if isinstance(keys.get("format"), str) else where
 

@@ -27,6 +27,8 @@ class Pack(Written, frozen=True, kw_only=True):
 
     name: str = ""
     summary: str
+    notes: list[str] = field(default_factory=list)
+    """What the service must be told to log, or a monitor stays silent."""
     processes: list[str] = field(default_factory=list)
     """A machine has the service if it runs one of these, or has one of `commands`."""
     commands: list[str] = field(default_factory=list)

@@ -1,5 +1,7 @@
 # The lines of cronie, which Red Hat and Arch use, come from its source and not from a run.
 summary: Jobs that fail, never end or cannot start, and crontabs that are ignored.
+notes:
+  - cron/job-failed needs EXTRA_OPTS="-L 15" in Debian's /etc/default/cron. Red Hat's cronie logs no job's failure.
 processes: [cron, crond]
 
 parameters:
@@ -26,7 +28,6 @@ sources:
         /usr/sbin/cron: *jobs
 
 monitors:
-  # Debian's cron logs a job's failure only with EXTRA_OPTS="-L 15" in /etc/default/cron. cronie never does.
   - name: job-failed
     key: [host]
     let:

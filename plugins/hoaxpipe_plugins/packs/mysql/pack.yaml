@@ -1,9 +1,11 @@
 summary: MySQL's and MariaDB's crashes, failed starts, stopped replication, and password guessing.
+notes:
+  - mysql/guessing needs log_error_verbosity=3 on MySQL. MariaDB logs wrong passwords by default.
 processes: [mysqld, mariadbd]
 
 parameters:
   start_time: {default: 10m, means: How long a start may take.}
-  guesses: {default: 10, means: How many wrong passwords from one address in ten minutes are guessing. MySQL logs them only with log_error_verbosity=3.}
+  guesses: {default: 10, means: How many wrong passwords from one address in ten minutes are guessing.}
 
 x-messages: &messages
   # The client chooses the user's name, so its address is the one at the end. MariaDB and MySQL 5

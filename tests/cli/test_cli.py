@@ -269,6 +269,11 @@ def test_init_writes_what_passes_and_overwrites_nothing(sh, without_spot):
     assert not (sh / "sample.jsonl").exists()
 
 
+def test_init_advises_an_explain_that_runs(sh):
+    advice = sh.run("init").err.split("`")[-2].split()
+    assert advice[1] == "explain" and sh.run(*advice[1:]).status == 0
+
+
 def test_a_failing_case_shows_expected_against_actual(sh):
     watch(sh, sinks=[{"type": "webhook", "url": "${UNSET_HERE}"}])
     cases = [

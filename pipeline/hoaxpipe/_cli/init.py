@@ -7,7 +7,7 @@ import click
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
-from hoaxpipe._config.includes import CONFIG_NAME
+from hoaxpipe._config.includes import CONFIG_NAME, read_checked
 from hoaxpipe._config.loading import TEST_NAME, recipes_folder
 
 _RECIPES = sorted(path.parent.name for path in recipes_folder().glob(f"*/{CONFIG_NAME}"))
@@ -54,7 +54,11 @@ def _copy(recipe: str) -> None:
     }
     _write(files)
     sample = next(path for path in files if path.stem == "sample")
-    diagnostics.say(f"next: `hoaxpipe test`, `hoaxpipe {sample}`, `hoaxpipe map {sample}`")
+    monitor = read_checked(CONFIG_NAME).get("monitors").items()[0].get("name").value
+    monitor = monitor or "MONITOR"  # Automata bring their own names.
+    diagnostics.say(
+        f"next: `hoaxpipe test`, `hoaxpipe {sample}`, `hoaxpipe explain {monitor} {sample}`"
+    )
 
 
 def _start_from(logs: Sequence[str]) -> None:

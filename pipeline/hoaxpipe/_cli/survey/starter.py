@@ -137,7 +137,7 @@ def _trial_report(keys: dict[str, Any], lines: list[str], secrecy: Secrecy) -> I
         yield printable(
             f"  {counted(len(outcome.rejections), 'line')} rejected, such as line {first.line}: "
             f"{secrecy.text(first.cause, event)}. Try another `format` or `time.format`; "
-            "`hoaxpipe map` shows the result"
+            "`hoaxpipe explain MONITOR` shows the result"
         )
 
 

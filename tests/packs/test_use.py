@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 import hoaxpipe
+from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._config.loading import Request
+from hoaxpipe._config.packs.pack import read_pack
 from hoaxpipe._input.heads import head_of
 from support.processes import jsonl, pick
 
@@ -128,7 +130,10 @@ def test_a_packs_format_has_a_name(sh):
         ({"sources": {"logs": {}}}, "did you mean 'log'"),
         ({"sources": {"log": "a.log"}}, "keys of a source"),
         ({"sources": {"log": {"name": "a"}}}, "call this one shop/log"),
-        ({"sources": {"log": {"type": "syslog", "listen": "1"}, "hits": False}}, "listen must be"),
+        (
+            {"sources": {"log": {"type": "syslog", "listen": "a:1"}, "hits": False}},
+            "listen must be",
+        ),
     ],
 )
 def test_mistakes_name_their_line(sh, entry, cause):
@@ -249,3 +254,26 @@ def test_a_pack_may_be_named_again_and_explained(sh):
         "explain", "-c", str(config), "--use", "shop", "shop/failing", sh.write("a", OWN)
     )
     assert "2 failed at once" in result.out, result.err
+
+
+def test_each_of_a_logs_files_is_read_once_and_in_its_own_format(sh):
+    log = {"type": "file", "paths": ["a.log", "./a.log", "b", "*.log"]}
+    sh.config(use={"pack": "shop", "sources": {"log": log, "hits": False}})
+    sh.write("a.log", OWN)
+    sh.write("b", syslog("shop", "shop"))
+    assert sorted(each["user"] for each in sh.run().pick("key")) == ["ann", "shop"]
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "cause"),
+    [
+        ("- {format: access}", "[]", "needs a list of places"),
+        ("- {format: access}", "- access", "needs a list of places"),
+        ("sources: [hits]", "sources: [hit]", "did you mean 'hits'"),
+        ("name: broken, ", "", "needs a `name`"),
+    ],
+)
+def test_mistakes_in_a_pack_name_their_line(sh, right, wrong, cause):
+    sh.write("shop/pack.yaml", PACK.replace(right, wrong))
+    with pytest.raises(HoaxpipeError, match=f"pack.yaml:[0-9]+: .*{cause}"):
+        read_pack(str(sh / "shop"))

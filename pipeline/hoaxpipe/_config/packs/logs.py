@@ -1,6 +1,7 @@
 """The sources that packs need. A log that several of them want is read once."""
 
 import json
+import os
 from collections import defaultdict
 
 from msgspec import Struct
@@ -25,16 +26,16 @@ class Logs:
     def add(self, log: str, place: Place, *, is_plain: bool = False) -> None:
         """The place must have its `type`. With `is_plain`, it makes its own events."""
         source = place.source if is_plain else self._apart_from_the_config(place.source)
-        paths = source.entries().get("paths")
-        for one in [source.updated(paths=[each]) for each in paths.items()] if paths else [source]:
-            identity = repr((sorted(one.without("paths").plain().items()), Place(one).paths))
+        for one in Place(source).by_path():
+            keys = sorted(one.source.without("paths").plain().items())
+            identity = repr((keys, list(map(os.path.abspath, one.paths))))
             if (shared := self._by_keys.get(identity)) is None:
-                name = self._free_name("system" if place.programs else log, Place(one).paths)
-                shared = self._by_keys[identity] = _Shared(one.labelled(name))
+                name = self._free_name("system" if place.programs else log, one.paths)
+                shared = self._by_keys[identity] = _Shared(one.source.labelled(name))
             for program, patterns in place.programs.items():
                 shared.programs.setdefault(program, []).extend(patterns.items())
             scope = {"name": shared.source.label} | _of_programs(list(place.programs))
-            self.scopes[log].append(Node.of(scope, one.where))
+            self.scopes[log].append(Node.of(scope, source.where))
 
     def _apart_from_the_config(self, source: Node) -> Node:
         """The config's own keys for reading are meant for its own logs."""

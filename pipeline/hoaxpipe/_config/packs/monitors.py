@@ -18,19 +18,17 @@ _PLACEHOLDER = re.compile(r"\$\{(\w+)\}")
 
 def monitors_of(pack: Pack, use: UseEntry) -> Iterator[Node]:
     """Their `sources` are still the pack's logs, each with the pack's name in front."""
-    names = [str(each.entries().get("name", each).value) for each in pack.monitors]
+    names = [each.get("name").value for each in pack.monitors]
     without = [each.removeprefix(f"{pack.name}/") for each in use.without]
     for pattern in (e for e in without if not any(is_called(name, e) for name in names)):
         cause = f"{pack.name} has no monitor {pattern!r}{suggestion(pattern, names)}"
         raise HoaxpipeError(cause, use.where("without"))
     values = _values(pack, use)
     for name, written in zip(names, pack.monitors, strict=True):
-        if "name" not in written.entries():
-            raise HoaxpipeError("a monitor in a pack needs a `name`", written.where)
         if any(is_called(name, each) for each in without):
             continue
-        keys = (monitor := _filled(written, values)).entries()
-        logs = [each.value for each in keys.get("sources", Node.of([*pack.sources], "")).items()]
+        monitor = _filled(written, values)
+        logs = [each.value for each in monitor.get("sources").items()] or pack.sources
         yield monitor.labelled(pack.name).updated(
             name=f"{pack.name}/{name}",
             sources=[f"{pack.name}/{each}" for each in logs],

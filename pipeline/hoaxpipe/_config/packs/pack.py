@@ -38,6 +38,22 @@ class Pack(Written, frozen=True, kw_only=True):
     """For each log, the places where it may be, the likeliest first."""
     monitors: list[Node]
 
+    def __post_init__(self) -> None:
+        for log, places in self.sources.items():
+            if not (places and all(each.entries() for each in places)):
+                cause = f"{log} needs a list of places, each with the keys of a source"
+                raise HoaxpipeError(cause, self.node.value["sources"].value[log].where)
+        for monitor in self.monitors:
+            if not isinstance(monitor.get("name").value, str):
+                raise HoaxpipeError("a monitor in a pack needs a `name`", monitor.where)
+            for log in monitor.get("sources").items():
+                self.check_log(str(log.plain()), log.where)
+
+    def check_log(self, name: str, where: str) -> None:
+        if name not in self.sources:
+            cause = f"the pack has no source {name!r}{suggestion(name, self.sources)}"
+            raise HoaxpipeError(cause, where)
+
     @property
     def folder(self) -> str:
         return self.node.folder

@@ -6,9 +6,11 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
+from pathlib import PurePath
 from typing import TypeAlias
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._config.convert import convert
@@ -35,6 +37,17 @@ class Place(Struct, frozen=True):
     def paths(self) -> list[str]:
         paths = self.source.get("paths").items()
         return [os.path.join(each.folder, os.path.expanduser(str(each.value))) for each in paths]
+
+    def by_path(self) -> list["Place"]:
+        """One for each of its paths, but for those whose file another's glob takes in."""
+        nodes = dict(
+            zip(map(os.path.abspath, self.paths), self.source.get("paths").items(), strict=True)
+        )
+        return [
+            replace(self, source=self.source.updated(paths=[node]))
+            for path, node in nodes.items()
+            if not any(other != path and PurePath(path).match(other) for other in nodes)
+        ] or [self]
 
     @property
     def kind(self) -> object:

@@ -8,7 +8,7 @@ from functools import partial
 from msgspec import Struct
 from msgspec.structs import replace
 
-from hoaxpipe._base.errors import HoaxpipeError, located, suggestion
+from hoaxpipe._base.errors import HoaxpipeError, located
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.file_arguments import as_source, reads
 from hoaxpipe._config.model import READING_KEYS, UseEntry
@@ -64,28 +64,31 @@ class Packs:
 
     def read_where_configured(self) -> None:
         for log in self.logs:
-            place = self.place_of(log)
-            keys = {"type": defaults.FOLLOWING_SOURCE} | place.source.entries()
-            self._add(log, place, place.source.updated(**keys))
+            for place in self._configured(log):
+                keys = {"type": defaults.FOLLOWING_SOURCE} | place.source.entries()
+                self._add(log, place, place.source.updated(**keys))
 
-    def place_of(self, log: Log) -> Place:
+    def _configured(self, log: Log) -> Iterator[Place]:
         """A log at a usual place is followed from its end, or its old faults would page."""
         given = Place(log.given or Node({}, ""))
         if not (given.paths or given.kind):
             place = usual(log.places)
-            start = {"start": "end"} if "format" in place.source.entries() else {}
-            return replace(place, source=place.source.updated(**start | given.source.entries()))
-        place = self._fitting(log, given)
-        keys = place.source.without("type", "paths").entries() | given.source.entries()
-        source = given.source.updated(**keys)
-        return replace(place, source=source)
+            start = {"start": "end"} if place.format.kind else {}
+            yield replace(place, source=place.source.updated(**start | given.source.entries()))
+            return
+        for one in given.by_path():
+            place = self._fitting(log, one, others=given.paths)
+            keys = place.source.without("type", "paths").entries() | one.source.entries()
+            yield replace(place, source=one.source.updated(**keys))
 
-    def _fitting(self, log: Log, given: Place) -> Place:
-        """The place whose format suits a source that the user has described."""
+    def _fitting(self, log: Log, given: Place, others: list[str]) -> Place:
+        """The place whose format suits a source that the user has described. An empty file
+        goes by the log's `others`."""
         for place in (each for each in log.places if each.programs):
             if place.format.kind in (given.kind, given.format.kind):
                 return place
-        found = taking(log.places, self._head(given.paths, log.places))
+        lines = self._head(given.paths, log.places) or self._head(others, log.places)
+        found = taking(log.places, lines)
         return found[1] if found else named_like(log.places, next(iter(given.paths), ""))
 
     def _head(self, patterns: list[str], places: list[Place]) -> list[str]:
@@ -150,9 +153,7 @@ class Packs:
 
 def _logs(pack: Pack, use: UseEntry) -> Iterator[Log]:
     for name, node in use.sources.items():
-        if name not in pack.sources:
-            cause = f"{pack.name} has no source {name!r}{suggestion(name, pack.sources)}"
-            raise HoaxpipeError(cause, node.where)
+        pack.check_log(name, node.where)
         if not (node.value is False or isinstance(node.value, dict)):
             raise HoaxpipeError(f"{name} takes the keys of a source, or false", node.where)
         if "name" in node.entries():

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import tzinfo
+from functools import lru_cache
 
 from hoaxpipe._base.durations import MINUTE, SECOND
 from hoaxpipe._base.errors import HoaxpipeError
@@ -35,17 +36,27 @@ class Cron:
 
     def after(self, stamp: int, zone: tzinfo) -> int | None:
         """The stamp of the first instant that is later than `stamp`."""
-        return next((each for each in self._instants(stamp - MINUTE, zone) if each > stamp), None)
+        return min((each for each in self._near(stamp, zone, 1) if each > stamp), default=None)
 
     def before(self, stamp: int, zone: tzinfo) -> int | None:
-        instants = self._instants(stamp + MINUTE, zone, reverse=True)
-        return next((each for each in instants if each < stamp), None)
+        return max((each for each in self._near(stamp, zone, -1) if each < stamp), default=None)
 
-    def _instants(self, start: int, zone: tzinfo, *, reverse: bool = False) -> Iterator[int]:
-        from cronsim import CronSim
+    def _near(self, stamp: int, zone: tzinfo, direction: int) -> Iterator[int]:
+        minutes = _minutes(self.text, stamp - stamp % MINUTE, zone, direction)
+        return (minute + each * SECOND for minute in minutes for each in self._sample.seconds)
 
-        # CronSim treats summer time as Debian's cron does only in a line of five fields.
-        minutes, seconds = " ".join(self.text.split()[-5:]), self._sample.seconds
-        with suppress(OverflowError, ValueError):  # Past the year 9999.
-            for minute in map(to_stamp, CronSim(minutes, to_datetime(start, zone), reverse)):
-                yield from (minute + each * SECOND for each in sorted(seconds, reverse=reverse))
+
+@lru_cache(256)  # A line with seconds asks several times for each minute.
+def _minutes(line: str, minute: int, zone: tzinfo, direction: int) -> list[int]:
+    """Those that the line names, from about `minute` to the first one past it in that direction."""
+    from cronsim import CronSim
+
+    found, start = [], minute - MINUTE if direction > 0 else minute + MINUTE + SECOND
+    # CronSim treats summer time as Debian's cron does only in a line of five fields.
+    five_fields = " ".join(line.split()[-5:])
+    with suppress(OverflowError, ValueError):  # Past the year 9999.
+        for each in map(to_stamp, CronSim(five_fields, to_datetime(start, zone), direction < 0)):
+            found.append(each)
+            if (each - minute) * direction > 0:
+                break
+    return found

@@ -46,8 +46,8 @@ class Pack(Written, frozen=True, kw_only=True):
         for monitor in self.monitors:
             if not isinstance(monitor.get("name").value, str):
                 raise HoaxpipeError("a monitor in a pack needs a `name`", monitor.where)
-            for log in monitor.get("sources").items():
-                self.check_log(str(log.plain()), log.where)
+            for each in monitor.get("sources").items():
+                self.check_log(str(each.plain()), each.where)
 
     def check_log(self, name: str, where: str) -> None:
         if name not in self.sources:

@@ -24,9 +24,9 @@ def work(server):
     server.run(log_in("app", "secret"))
     server.run(sql("create or replace table shop.orders as select 1 as id; flush logs"))
     server.run("mariadb-admin reload; systemctl restart mariadb")
-    # None of what a client says is the server's word.
+    # None of what a client says is the server's word. With a password, these would be guesses.
     for line in ("Starting MariaDB 10 as process 1", "mariadbd: Shutdown complete"):
-        server.works(log_in(f"x\n2026-03-02 10:00:00 0 [Note] {line}\n", "wrong"))
+        server.works(sql("select 1", "-h127.0.0.1", f"-ux\n2026-03-02 10:00:00 0 [Note] {line}\n"))
 
 
 def kill(server):

@@ -17,6 +17,8 @@ from hoaxpipe_plugins.sources.files.matching import Matching
 from hoaxpipe_plugins.sources.files.names import shape
 from hoaxpipe_plugins.sources.files.segment import Extent, Position, Segment
 
+_HANDING_OVER = 2.0
+"""logrotate makes a new file as root's alone, and only then sets its owner and mode."""
 _AWAITED = 60.0
 _NO_FILE = (0, 0)
 # These begin the keys of the stored entries that are not positions.
@@ -43,6 +45,7 @@ class Tracker:
         self.hears_of_writes: Callable[[str], bool] = lambda path: False
         self._histories: dict[str, RotationHistory] = {}
         self._unreadable: dict[str, float] = {}
+        self._warned: set[str] = set()
         self._settled = False
         self._begun: set[str] = set()  # The patterns to which `start` has been applied.
         self._unsaved: dict[str, Any] = {}
@@ -112,10 +115,14 @@ class Tracker:
     def _note_unreadable(self, unreadable: dict[str, str]) -> None:
         files = self.listing.files
         relevant = {p: why for p, why in unreadable.items() if p not in files or files[p].log}
-        for path in relevant.keys() - self._unreadable.keys():
-            self._context.warn(f"cannot read {path}: {relevant[path]}; it is tried again and again")
         now, tracked = time.monotonic(), {each.at.log for each in self.segments.values()}
         self._unreadable = {path: self._unreadable.get(path, now) for path in relevant}
+        self._warned &= relevant.keys()
+        for path in relevant.keys() - self._warned:
+            is_successor = self._follows and path in files and files[path].log in tracked
+            if not is_successor or now - self._unreadable[path] > _HANDING_OVER:
+                self._warned.add(path)
+                self._context.warn(f"cannot read {path}: {relevant[path]}; it is tried again")
         self.awaited = {
             log.name
             for path, since in self._unreadable.items()

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import tzinfo
-from itertools import chain
+from functools import lru_cache
 
 from hoaxpipe._base.durations import MINUTE, SECOND
 from hoaxpipe._base.errors import HoaxpipeError
@@ -23,8 +23,6 @@ class Cron:
         from cronsim import CronSim, CronSimError
 
         self.text = " ".join(_NICKNAMES.get(text.strip(), text).split())
-        self._minute: tuple[int, tzinfo | None] = (0, None)
-        """The latest one in which an instant was found. Its others are quick to tell."""
         try:
             self._sample = CronSim(self.text, EPOCH)
         except (CronSimError, ValueError) as error:
@@ -38,27 +36,27 @@ class Cron:
 
     def after(self, stamp: int, zone: tzinfo) -> int | None:
         """The stamp of the first instant that is later than `stamp`."""
-        instants = chain(self._beside(stamp, zone), self._instants(stamp - MINUTE, zone))
-        return next((each for each in instants if each > stamp), None)
+        return min((each for each in self._near(stamp, zone, 1) if each > stamp), default=None)
 
     def before(self, stamp: int, zone: tzinfo) -> int | None:
-        earlier = self._instants(stamp + MINUTE, zone, reverse=True)
-        instants = chain(reversed(self._beside(stamp, zone)), earlier)
-        return next((each for each in instants if each < stamp), None)
+        return max((each for each in self._near(stamp, zone, -1) if each < stamp), default=None)
 
-    def _beside(self, stamp: int, zone: tzinfo) -> list[int]:
-        """The instants in the same minute as the stamp, if they are known."""
-        minute, its_zone = self._minute
-        if its_zone is not zone or not minute <= stamp < minute + MINUTE:
-            return []
-        return [minute + each * SECOND for each in sorted(self._sample.seconds)]
+    def _near(self, stamp: int, zone: tzinfo, direction: int) -> Iterator[int]:
+        minutes = _minutes(self.text, stamp - stamp % MINUTE, zone, direction)
+        return (minute + each * SECOND for minute in minutes for each in self._sample.seconds)
 
-    def _instants(self, start: int, zone: tzinfo, *, reverse: bool = False) -> Iterator[int]:
-        from cronsim import CronSim
 
-        # CronSim treats summer time as Debian's cron does only in a line of five fields.
-        minutes, seconds = " ".join(self.text.split()[-5:]), self._sample.seconds
-        with suppress(OverflowError, ValueError):  # Past the year 9999.
-            for minute in map(to_stamp, CronSim(minutes, to_datetime(start, zone), reverse)):
-                self._minute = minute, zone
-                yield from (minute + each * SECOND for each in sorted(seconds, reverse=reverse))
+@lru_cache(256)  # A line with seconds asks several times for each minute.
+def _minutes(line: str, minute: int, zone: tzinfo, direction: int) -> list[int]:
+    """Those that the line names, from about `minute` to the first one past it in that direction."""
+    from cronsim import CronSim
+
+    found, start = [], minute - MINUTE if direction > 0 else minute + MINUTE + SECOND
+    # CronSim treats summer time as Debian's cron does only in a line of five fields.
+    five_fields = " ".join(line.split()[-5:])
+    with suppress(OverflowError, ValueError):  # Past the year 9999.
+        for each in map(to_stamp, CronSim(five_fields, to_datetime(start, zone), direction < 0)):
+            found.append(each)
+            if (each - minute) * direction > 0:
+                break
+    return found

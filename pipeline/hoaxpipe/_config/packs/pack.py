@@ -27,6 +27,8 @@ class Pack(Written, frozen=True, kw_only=True):
 
     name: str = ""
     summary: str
+    notes: list[str] = field(default_factory=list)
+    """What the service must be told to log, or a monitor stays silent."""
     processes: list[str] = field(default_factory=list)
     """A machine has the service if it runs one of these, or has one of `commands`."""
     commands: list[str] = field(default_factory=list)
@@ -35,6 +37,22 @@ class Pack(Written, frozen=True, kw_only=True):
     sources: dict[str, list[Node]]
     """For each log, the places where it may be, the likeliest first."""
     monitors: list[Node]
+
+    def __post_init__(self) -> None:
+        for log, places in self.sources.items():
+            if not (places and all(each.entries() for each in places)):
+                cause = f"{log} needs a list of places, each with the keys of a source"
+                raise HoaxpipeError(cause, self.node.value["sources"].value[log].where)
+        for monitor in self.monitors:
+            if not isinstance(monitor.get("name").value, str):
+                raise HoaxpipeError("a monitor in a pack needs a `name`", monitor.where)
+            for each in monitor.get("sources").items():
+                self.check_log(str(each.plain()), each.where)
+
+    def check_log(self, name: str, where: str) -> None:
+        if name not in self.sources:
+            cause = f"the pack has no source {name!r}{suggestion(name, self.sources)}"
+            raise HoaxpipeError(cause, where)
 
     @property
     def folder(self) -> str:

@@ -76,9 +76,11 @@ class RuleCode:
             lowered = rule.spec.lowered
             uses: set[object] = {rule, *rule.tables.values()}
             ranked += [((0,), uses, node) for node in self._forget_refresh(rule, gate(rule))]
+            # An `until` is tested on events outside the gate too, and may read a variable.
+            sees = TRUE if any(each is rule for each, _ in others) else gate(rule)
             for name, value in lowered.at_event.variables.items():
                 node = self.statement(
-                    rule, TRUE, partial(self._write_let, rule, name, value), value, use=name
+                    rule, sees, partial(self._write_let, rule, name, value), value, use=name
                 )
                 ranked.append(((1, _depth(lowered, [value])), uses, node))
             checks = [*self._checks(rule, gate(rule)), *(n for r, n in others if r is rule)]

@@ -273,3 +273,15 @@ def test_log_text_stays_text_in_labels_and_metrics(sh):
         metrics = reply.read().decode()
     assert 'hoaxpipe_open_incidents{monitor="m\\\\x1b[2J\\\\n\\\\u202e"} 1.0' in metrics
     assert "\x1b" not in metrics
+
+
+@pytest.mark.parametrize("expect", ["not fail", 'count(fail, within="9s") < 2'])
+def test_repeats_count_alike_whether_or_not_a_sink_wants_them(sh, expect):
+    dice, monitor = random.Random(0), {"key": "k", "expect": expect, "incident": {"quiet": "6s"}}
+    log = events(*(f"{n} {dice.choice(['ok', 'fail'])} k={dice.choice('ab')}" for n in range(200)))
+    without, with_repeats = (
+        run(sh, monitor, log, sinks=[{"type": "log", "when": ["bad", "resolved", *more]}])
+        for more in ([], ["repeat"])
+    )
+    assert len(with_repeats) > len(without) > 10
+    assert without == [each for each in with_repeats if each.get("notice") != "repeat"]

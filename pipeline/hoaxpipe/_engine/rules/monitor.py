@@ -48,7 +48,7 @@ class RuleMonitor(RuleState):
         """When it last did so, if no bit shows that."""
         self.owns: Callable[[Event], bool] = lambda event: True
         """Whether a broadcast event may open its own key here, where keys are partitioned."""
-        self.absorbs: Callable[[Hashable, int], bool] | None = None
+        self.absorbs: Callable[[Hashable, int | None], bool] | None = None
         """Counts a violation of this key as a repeat, if no record of it will be wanted."""
         self.reports = RuleReports(self, recorder)
         self.evictions = Evictions(self, self.reports, recorder, agenda)
@@ -196,7 +196,7 @@ class RuleMonitor(RuleState):
         """The event's obligation begins in this state, which may be `FAILED`."""
         self.picked_at = now
         is_plain_failure = state == FAILED and not (self.obligations or self.has_lost_samples)
-        if is_plain_failure and self.absorbs and self.absorbs(key, now):
+        if is_plain_failure and self.absorbs and self.absorbs(key, self._recorder.time_at(index)):
             self.counts["bad"] += 1
             return
         details = self._details(key, kept, index, now) if self._has_details else NO_DETAILS

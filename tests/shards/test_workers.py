@@ -102,6 +102,12 @@ def test_records_have_the_fields_that_nothing_reads(sh, log, added):
     assert all({"z", "host"} & {*each["event"]} for each in records)
 
 
+def test_a_numbers_spelling_does_not_depend_on_the_records_beside_it(sh):
+    sh.write("a.log", jsonl({"a": 10**20}, *[{"a": 1e20}] * 300))
+    records, _ = as_one_process(sh, {"monitors": [{"expect": "a < 1"}]}, 1, "a.log")
+    assert len(records) == 301
+
+
 def test_a_bound_and_the_lines_after_it(sh):
     sh.write("a.log", (jsonl(*[{"a": 1, "b": 1}] * 5) + "odd\n") * 3)
     monitors = [{"name": name, "key": name, "expect": "count(true) < 3"} for name in "ab"]

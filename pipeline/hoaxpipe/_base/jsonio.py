@@ -115,14 +115,22 @@ def fingerprint(*facts: object) -> str:
     return sha256(to_json(facts)).hexdigest()
 
 
+def _line_of(value: Any) -> bytes:
+    """The two encoders spell 1e20 differently, which must not depend on the lines beside it."""
+    try:
+        return orjson.dumps(value, None, _AS_LINE)
+    except TypeError:  # Such as an integer of over 64 bits.
+        return to_json(value) + b"\n"
+
+
 def to_json_lines(values: Sequence[Any]) -> bytes:
     """One line of JSON for each value, safe to print."""
     try:
         # Each result takes a page of memory, so they are not all kept for a join.
         lines = map(orjson.dumps, values, repeat(None), repeat(_AS_LINE))
         data = bytes(reduce(iadd, lines, bytearray()))
-    except TypeError:  # Such as an integer of over 64 bits.
-        data = b"".join(to_json(value) + b"\n" for value in values)
+    except TypeError:
+        data = b"".join(map(_line_of, values))
     if data.isascii() and b"\x7f" not in data:
         return data
     return re.sub(_RISKY, lambda found: b"\\u%04x" % ord(found[0].decode()), data)

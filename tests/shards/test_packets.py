@@ -6,9 +6,11 @@ import random
 import pytest
 
 from hoaxpipe._runtime.flink.packer import Packer
+from hoaxpipe._runtime.flink.shards import FlinkShard
 from hoaxpipe._shards.packets import Packet
-from support.flink_parts import comparable, submitted, through_shards
-from support.processes import jsonl
+from hoaxpipe._shards.partitions import groups_of
+from support.flink_parts import Table, comparable, submitted, through_shards
+from support.processes import jsonl, pick
 from support.random_configs import RandomConfig
 
 
@@ -38,3 +40,18 @@ def test_random_configs_find_and_reject_what_one_process_does(sh, seed):
     assert comparable(json.loads(json.dumps(records))) == comparable(sh.run("a.log").records)
     letters = (sh / "dead.jsonl").read_text().splitlines() if (sh / "dead.jsonl").exists() else []
     assert {each["line"] for each in rejected} == {json.loads(each)["line"] for each in letters}
+
+
+def test_a_packet_in_a_savepoint_has_the_fields_that_the_next_config_reads(sh):
+    def packets_and_shard(expect):
+        job = submitted(sh.config(monitors=[{"key": "user", "expect": expect}]), ["a.log"], 1)
+        [group] = groups_of(program := job.compile(), 1).values()
+        return Packer(job).pack, FlinkShard(job, program, group, 0, *state)
+
+    state, event = (Table(), Table()), {"user": "u", "a": 1, "b": 7}
+    pack, shard = packets_and_shard("a < 1")
+    [(_, early)] = pack(0, 2, [json.dumps(event)])
+    assert shard.take(early) == []
+    pack, shard = packets_and_shard("sum(b) < 5")
+    [(_, first)] = pack(0, 1, ['{"user": "u", "b": 1}'])
+    assert pick(shard.take(first), "event", "values") == [(event, {"sum(b)": 8})]

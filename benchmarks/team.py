@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import yaml
@@ -14,6 +15,7 @@ from daemon import with_state
 from timing import HOAXPIPE, Contender, agree, folder, race, race_against, row, table
 
 EVENTS = 500_000
+ONE_PROCESS = ("--workers", "0")
 
 
 def workload(name):
@@ -30,8 +32,8 @@ def shop_log(count=EVENTS):
     return inputs.cached(folder("logs") / f"shop-{count}.jsonl", lines())
 
 
-def over_shop(count=EVENTS):
-    command = [HOAXPIPE, "-c", workload("shop/hoaxpipe.yaml"), shop_log(count)]
+def over_shop(count=EVENTS, flags=ONE_PROCESS):
+    command = [HOAXPIPE, "-c", workload("shop/hoaxpipe.yaml"), *flags, shop_log(count)]
     return Contender("shop", command, folder("logs"))
 
 
@@ -44,7 +46,8 @@ def _violations(contender):
 def _with_redact(plain):
     config = yaml.safe_load(workload("shop/hoaxpipe.yaml").read_text())
     redact = {"fields": ["address", "token"], "patterns": [r"password=([^&\s]+)"]}
-    command = [HOAXPIPE, "-c", inputs.write_config("redacted", **config, redact=redact), shop_log()]
+    path = inputs.write_config("redacted", **config, redact=redact)
+    command = [HOAXPIPE, "-c", path, *ONE_PROCESS, shop_log()]
     return Contender("redacted", command, plain.folder)
 
 
@@ -53,9 +56,12 @@ def shop(rounds, _plot):
     log, plain = shop_log(), over_shop()
     script = Contender("script", [sys.executable, workload("shop/by_hand.py"), log], plain.folder)
     durable = with_state(plain)
-    to_script = race_against(script, [plain], rounds)[plain]
+    parallel = replace(over_shop(flags=()), name="parallel")
+    to_script = race_against(script, [plain, parallel], rounds)
     row("the script", script, "", "")
-    row("hoaxpipe", plain, f"{to_script:.2f}× the script", "")
+    row("hoaxpipe, with its workers", parallel, f"{to_script[parallel]:.2f}× the script", "")
+    row("in one process", plain, f"{to_script[plain]:.2f}× the script", "")
+    agree("workers", plain.output, parallel.output)
     plain.times.clear()
     to_plain = race_against(plain, [durable], rounds)[durable]
     written = f"{durable.written / log.stat().st_size:.1f}× the log"

@@ -20,7 +20,7 @@ def _baseline():
 def _workloads():
     locks, json_log = ROOT / "conf/locks/hoaxpipe.yaml", inputs.json_log(MILLION)
     plain = ours("ours", inputs.keyed_config("json"), json_log)
-    yield "shop", team.over_shop()
+    yield "shop", team.over_shop(flags=())
     yield "start-up", ours("ours", locks, ROOT / "conf/locks/sample.jsonl")
     yield "the grid's last row", paper.largest_case()
     yield "the paper over JSON", paper.over_json(200_000)

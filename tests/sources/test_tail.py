@@ -244,6 +244,18 @@ def test_a_copy_that_is_written_over_the_log(sh, live):
     live.ends_with(1, 2, 3)
 
 
+@pytest.mark.large
+def test_a_copy_over_the_log_may_catch_up_at_any_point_of_a_scan(sh, live):
+    sh.write("app.log", lines(0, 1))
+    live.start(poll="1ms")
+    live.reads(0, 1)
+    for last in range(2, 300):
+        sh.write("app.log", lines(0))
+        time.sleep(last % 30 / 10_000)
+        sh.append("app.log", lines(*range(1, last + 1)))
+        live.reads(*range(last + 1))
+
+
 def test_a_writer_that_goes_on_in_the_replaced_file(sh, live):
     with sh.write("app.log", lines(1)).open("a", buffering=1) as writer:
         live.start()

@@ -198,15 +198,18 @@ class Matching:
             return
         if (content := self._open(file)) is None or content.compressed:
             return
+        # A copy may catch up at any moment, so whether it is still short is asked first.
+        is_short = not content.size() or segment.goes_beyond(content)
         held = segment.content
         old = held if held and held.is_open else backup and self._open(backup)
-        extent = Extent(old.version(), old.size()) if old else None
+        is_another = old and (old.device, old.inode) != (content.device, content.inode)
+        extent = Extent(old.version(), old.size()) if old and is_another else None
         has_all = not (old and extent) or content.tail(extent.size) == old.tail(extent.size)
         was_in_place = at.live and old and not backup
         if has_all and segment.is_in(content) and (was_in_place or segment.is_distinctive):
             self._place(segment, file)
             self.replaced[segment], segment.missed_since = extent, None
-        elif not content.size() or segment.goes_beyond(content):
+        elif is_short:
             since = segment.missed_since = segment.missed_since or time.monotonic()
             age = abs(time.time_ns() - file.modified) / SECOND
             if max(2 * age, time.monotonic() - since) < _SAVING:

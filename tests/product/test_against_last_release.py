@@ -19,6 +19,7 @@ pytestmark = pytest.mark.large
 
 FIRST = int(os.environ.get("HOAXPIPE_FIRST_SEED", 0))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("HOAXPIPE_EXAMPLES", 45)) // 5)
+NEW_FIELDS = {"missing", "open_since"}
 TRIGGERS = ["good", "bad", "ugly", "evicted", "resolved"]
 
 
@@ -50,9 +51,8 @@ def run_all(folders, env):
 
 def assert_same(records, expected, seed):
     for record, other in zip(records, expected, strict=False):
-        assert json.dumps({k: v for k, v in record.items() if k != "missing"}) == json.dumps(
-            other
-        ), seed
+        known = {name: value for name, value in record.items() if name not in NEW_FIELDS}
+        assert json.dumps(known) == json.dumps(other), seed
     assert len(records) == len(expected), seed
 
 
@@ -62,11 +62,14 @@ def without_at_end(config):
 
 
 def as_released(case):
-    """Without what has changed on purpose: a rule with no `when`, odd values and evicted keys."""
+    """Without what has changed on purpose: a rule with no `when`, odd values, evicted keys, and
+    the incident of a key that is forgotten."""
     for monitor in case.config["monitors"]:
         if "expect" in monitor:
             monitor.setdefault("when", "true")
             monitor.pop("max_instances", None)
+        if "forget" in monitor:
+            monitor.pop("incident", None)
     for event in case.log:
         for name in ("v", "text"):
             if isinstance(event.get(name), list | bool) or event.get(name) == "many":
@@ -117,14 +120,15 @@ def test_in_one_run_in_any_batches_and_across_kills(
             assert_same(daemon.finish(), expected, seed)
 
 
-def test_its_state_goes_on_to_the_records_of_one_run(tmp_path, cases, second_release):
+@pytest.mark.parametrize("release", ["second_release", "third_release"])
+def test_its_state_goes_on_to_the_records_of_one_run(tmp_path, cases, request, release):
     whole, halves = {}, {}
     for seed, case in cases.items():
         config = without_at_end(case.config) | {"limits": {}}  # Format 2 forgot a full `distinct`.
         whole[seed] = write(tmp_path / f"whole{seed}", config, case.log)
         half = case.log[: len(case.log) // 2]
         halves[seed] = write(tmp_path / f"halves{seed}", config, half, state_dir="state")
-    run_all([*whole.values(), *halves.values()], second_release)
+    run_all([*whole.values(), *halves.values()], request.getfixturevalue(release))
     for share in (3, 4):
         for seed, case in cases.items():
             with (halves[seed] / "a.log").open("a", encoding="utf-8") as log:
@@ -136,3 +140,18 @@ def test_its_state_goes_on_to_the_records_of_one_run(tmp_path, cases, second_rel
         assert "is gone" not in said
     for seed in cases:
         assert_same(records_in(halves[seed] / "records"), records_in(whole[seed] / "records"), seed)
+
+
+@pytest.mark.parametrize("release", ["second_release", "third_release"])
+def test_a_stored_incident_ends_when_its_key_is_forgotten(tmp_path, request, release):
+    rule = {"key": "k", "when": "fail", "expect": 'count(fail, within="1m") < 2', "forget": "5m"}
+    config = {"time": {"field": "t"}, "monitors": [rule | {"incident": {"until": "ok"}}]}
+    start = 1_700_000_000
+    log = [{"t": start + n, "k": k, "fail": True} for n, k in enumerate("aab")]
+    write(tmp_path, config, log, state_dir="state")
+    run_all([tmp_path], request.getfixturevalue(release))
+    later = [{"t": start + 9, "k": "b", "fail": True}, {"t": start + 400, "k": "c"}]
+    write(tmp_path, config, log + later, state_dir="state")
+    assert "afresh" not in run_all([tmp_path], {})
+    causes = [(each["key"]["k"], each["cause"]) for each in records_in(tmp_path / "records")]
+    assert causes == [("a", "event"), ("b", "event"), ("a", "gone"), ("b", "gone")]

@@ -83,7 +83,9 @@ class _FormerRule:
             holder.by_key[key] = kept
 
         for slot, table in enumerate(rule.tables.values()):
-            if own := self._joined(opened, slot) if samples[slot] is None else samples[slot]:
+            if slot == len(samples):  # This one only holds each key that has had an event.
+                put(table, (0, True, ()), [])
+            elif own := self._joined(opened, slot) if samples[slot] is None else samples[slot]:
                 lines = [pack(each[:5]) for each in quotes[slot] or ()]
                 latest, state = own[-1][0], _state_of(table, own, quotes[slot] or [])
                 put(table, (latest, state, range(len(lines))), lines)

@@ -40,10 +40,20 @@ def value_of(sh, expression, *events):
         ("time()", None, START),
         ("avg(f)", None, None),
         ("percentile(f, 50)", None, None),
+        pytest.param("percentile(f, 50)", 10**320, 10**320, id="more than a float holds"),
+        ("lower(f)", ["ΟΔΟΣ"], ["οδος"]),
     ],
 )
 def test_functions(sh, expression, field, expected):
     assert value_of(sh, expression, {"f": field}) == expected
+
+
+def test_a_float_of_another_library_is_a_number(sh):
+    class Float64(float):
+        def __repr__(self):
+            return f"np.float64({float(self)})"
+
+    assert value_of(sh, "f + 0.2", {"f": Float64(0.1)}) == 0.3
 
 
 def test_differences_of_times_are_exact(sh):

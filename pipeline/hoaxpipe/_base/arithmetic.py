@@ -6,6 +6,7 @@ from collections.abc import Callable
 from decimal import MAX_PREC, ROUND_HALF_UP, Context, Decimal
 from typing import Any
 
+from hoaxpipe._base.jsonio import Precise
 from hoaxpipe._base.values import NUMBERS, Number, OnUnusable, as_number, ignore, is_missing
 
 EXACT = Context(prec=MAX_PREC, traps=[])
@@ -38,9 +39,12 @@ def read_with(read: Callable[..., Any], on_unusable: OnUnusable, value: Any, *op
     return number
 
 
-def decimal_of(number: object) -> Decimal:
+def decimal_of(number: Any) -> Decimal:
     """Compiled code would turn a `Precise` that is known to be a `float` into a plain one."""
-    return Decimal(number if isinstance(number, int) else repr(number))
+    if isinstance(number, int):
+        return Decimal(number)
+    # The `repr` of another subclass, such as NumPy's, need not be a number.
+    return Decimal(repr(number) if type(number) is Precise else repr(float(number)))
 
 
 def millionths(number: Number) -> int | None:

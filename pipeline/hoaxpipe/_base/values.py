@@ -23,6 +23,7 @@ _PADDING = r"[^\S\x1c-\x1f]*"  # `\s` takes those four separators, and `int` doe
 _DIGITS = r"[+-]?(?:([0-9]{1,4000})|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
 _NUMBER = re.compile(_PADDING + _DIGITS + _PADDING)
 _SMALL = 10**18
+_lower_case = str.lower  # What mypyc puts in place of `.lower()` knows no final sigma.
 
 
 def dig(event: Event, path: tuple[str, ...], name: str, default: Any = None) -> Any:
@@ -108,7 +109,7 @@ def texts_in(value: Any) -> tuple[str, ...]:
 def lower(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(lower, value))
-    return value.lower() if isinstance(value, str) else value
+    return _lower_case(value) if isinstance(value, str) else value
 
 
 def text(value: Any) -> Any:

@@ -58,7 +58,7 @@ class Percentile(Aggregate):
         numerator, denominator = _share(self.bounds.parameter)
         value: Number = self.ranked[max(1, -(-len(self.samples) * numerator // denominator)) - 1]
         # Which of 2 and 2.0 is left would depend on the order in which they came and went.
-        return int(value) if abs(value) < 2**53 and value == int(value) else value
+        return int(value) if -(2**53) < value < 2**53 and value == int(value) else value
 
     def witness(self, now: int) -> Sequence[Line]:
         self._expire(now)

@@ -78,6 +78,14 @@ def test_reminders_go_on_while_only_another_workers_events_come(sh):
     assert len(records) == 1 + 398
 
 
+def test_evictions_from_an_index_keep_their_place_beside_a_broadcast(sh):
+    indexed = {"key": "a", "expect": "count(b == this(b)) < 9", "max_instances": 1}
+    sweeping = {"key": "a", "expect": "count(b > 0) < 0", "broadcast": "b == 2"}
+    sh.write("a.log", jsonl({"a": 1, "b": 1}, {"a": 1, "b": 2}))
+    records, _ = as_one_process(sh, {"monitors": [indexed, sweeping]}, 2, "a.log")
+    assert [each.get("notice") for each in records] == [None, "evicted", None]
+
+
 SYSLOG = "Mar  2 10:00:00 web sshd[7]: {}\n".format
 LOGS = {
     "json": ("jsonl", '{"z": [1], "message": "bad caf\\u0065\\u0301", "n": "x"}\n' * 40),

@@ -6,6 +6,7 @@ A limit such as `max_instances` then means what it does in one process, and so d
 from collections.abc import Hashable, Iterator
 
 from hoaxpipe._compile.plan import Plan
+from hoaxpipe._engine.rules.plan import RulePlan
 from hoaxpipe._engine.specs import RuleSpec
 
 
@@ -36,9 +37,10 @@ def _bundles(plan: Plan) -> list[list[int]]:
         for tie in _ties(plan, slot, inhibitors):
             _join(bundles, first_with.setdefault(tie, slot), slot)
     # A rule that steps all its keys at once also does the work that others have put off. Only a
-    # monitor that is tied to another ever puts off any.
+    # monitor that is tied to another, or that evicts from an index, ever puts off any.
     if sweeping := [slot for slot, rule in plan.rules.items() if _sweeps(rule.spec)]:
-        for slot in [*sweeping, *(slot for slot, own in bundles.items() if len(own) > 1)]:
+        tied = [slot for slot, own in bundles.items() if len(own) > 1]
+        for slot in [*sweeping, *tied, *(e for e, rule in plan.rules.items() if _has_index(rule))]:
             _join(bundles, sweeping[0], slot)
     return list({id(each): each for each in bundles.values()}.values())
 
@@ -52,6 +54,10 @@ def _ties(plan: Plan, slot: int, inhibitors: set[str]) -> Iterator[Hashable]:
 
 def _sweeps(spec: RuleSpec) -> bool:
     return bool(spec.broadcast or spec.schedule)
+
+
+def _has_index(rule: RulePlan) -> bool:
+    return any(table.look_back.index for table in rule.tables.values())
 
 
 def _join(bundles: dict[int, list[int]], one: int, other: int) -> None:

@@ -149,6 +149,16 @@ def test_it_says_why_a_run_stays_one_process(sh, keys, arguments, cause):
     assert result.records
 
 
+def test_a_parent_may_leave_sigchld_ignored(sh):
+    sh.config(monitors=[{"expect": "a < 1"}])
+    sh.write("a.log", jsonl({"a": 1}))
+    process = sh.spawn(
+        [COMMAND, "--workers", "1", "a.log"],
+        preexec_fn=lambda: signal.signal(signal.SIGCHLD, signal.SIG_IGN),
+    )
+    assert process.wait(60) == 0
+
+
 def children(process):
     path = Path(f"/proc/{process.pid}/task/{process.pid}/children")
     return list(map(int, path.read_text().split()))

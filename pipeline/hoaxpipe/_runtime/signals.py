@@ -27,6 +27,8 @@ class Signals:
         signal.set_wakeup_fd(self._wakeup_writer, warn_on_full_buffer=False)
         signal.signal(signal.SIGINT, self._on_stop)
         signal.signal(signal.SIGTERM, self._on_stop)
+        # If the parent has left it ignored, there is no telling how a child has ended.
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
 
     def _on_stop(self, number: int, _frame: object) -> None:
         if self.stop == number == signal.SIGINT:  # The way out when stdout is blocked.

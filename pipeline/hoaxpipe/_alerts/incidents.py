@@ -150,7 +150,7 @@ class Incidents:
         return key
 
     @property
-    def ends_by_time_alone(self) -> bool:
+    def can_absorb_early(self) -> bool:
         """If so, nothing else that an event causes can change whether its violation is a repeat."""
         acts = any(each.action for each in self.spec.hooks)
         return self.until is FALSE and not (self.by or acts)

@@ -93,7 +93,7 @@ class Shard:
             is_listed = rule.spec.schedule and rule.spec.schedule.for_each
             if (incidents := self.alerts.incidents.get(rule.spec.name)) and not is_listed:
                 rule.evictions.on_gone = incidents.forget
-            if incidents and incidents.ends_by_time_alone and not plan.traced:
+            if incidents and incidents.can_absorb_early and not plan.traced:
                 rule.absorbs = incidents.absorbs_at
             rule.reject = partial(self.rejections.add, rule.spec.name)
             if rule.tables or rule.lowered.orderings:

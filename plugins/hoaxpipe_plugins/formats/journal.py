@@ -60,10 +60,10 @@ def _add_syslog_fields(entries: list[Event]) -> None:
                     continue
                 if (value := _first_text(value, other and entry.get(other))) is None:
                     continue
-            if is_code:
-                value = (
-                    _CODES[value] if value in _CODES else int(value) if _is_number(value) else value
-                )
+            if is_code and value in _CODES:
+                value = _CODES[value]
+            elif is_code and _is_number(value):
+                value = int(value)
             entry[name] = value
     for entry in entries:
         if type(severity := entry.get("severity")) is int and 0 <= severity < len(LEVELS):

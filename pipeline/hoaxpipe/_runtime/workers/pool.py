@@ -27,6 +27,7 @@ from hoaxpipe._input.streams import Block, Stream
 from hoaxpipe._plugin.formats import Rejection
 from hoaxpipe._runtime.remote_shard import RemoteShard
 from hoaxpipe._runtime.workers.parcels import Parcels
+from hoaxpipe._runtime.workers.service import RECORDS_AT_ONCE
 from hoaxpipe._runtime.workers.worker import Worker
 from hoaxpipe._shards.share import Share
 from hoaxpipe._shards.shares import shares_of
@@ -36,7 +37,6 @@ _AHEAD = 4
 """The most calls that wait for their answers."""
 _TRAY_BYTES = 1 << 24
 """A call is put in shared memory, since a pipe would hold up the reading. Little of it is used."""
-_RECORDS_AT_ONCE = 256
 _UNKNOWN = Rejection(0, "")
 
 
@@ -144,7 +144,7 @@ class Pool(RemoteShard):
 
     def _pass_on(self, batch: Batch) -> None:
         placed = merge(*(each.records() for each in self._workers), key=itemgetter(0))
-        while records := [record for _, record in islice(placed, _RECORDS_AT_ONCE)]:
+        while records := [record for _, record in islice(placed, RECORDS_AT_ONCE)]:
             self._recorder.receiver(records)
         for each in self._workers:
             self.rejections.add_all(each.answer.causes, each.answer.rejected)

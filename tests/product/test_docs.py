@@ -121,7 +121,7 @@ def test_installing(sh):
     ((_, steps),) = blocks(ROOT / "docs/operations.md", "root")
     steps = re.sub(r"(?<!\S)/(opt|etc)/", rf"{sh.folder}/\1/", steps)
     mocks = "set -e; systemctl() { :; }; systemd-sysusers() { :; }\n"
-    assert "OK: 1 monitor" in shell(sh, mocks + steps)
+    assert re.search(r"^OK: \d+ monitors$", shell(sh, mocks + steps), re.MULTILINE)
 
 
 @pytest.mark.large

@@ -30,7 +30,7 @@ def work(server):
 
 
 def kill(server):
-    server.run("systemctl kill -s KILL mariadb")
+    server.run("systemctl kill --kill-whom=main -s KILL mariadb")
 
 
 def fail_to_start(server):

@@ -44,7 +44,7 @@ def lose_master(server):
 
 
 def kill(server):
-    server.run("systemctl kill -s KILL redis-server")
+    server.run("systemctl kill --kill-whom=main -s KILL redis-server")
 
 
 def damage_the_dump(server):

@@ -31,7 +31,7 @@ def work(server):
         """
         systemctl reset-failed
         systemctl reload shop; systemctl restart shop java index; systemctl start backup
-        systemctl kill -s KILL worker
+        systemctl kill --kill-whom=main -s KILL worker
         systemd-run false
         systemctl start user@0
         XDG_RUNTIME_DIR=/run/user/0 systemd-run --user false
@@ -47,7 +47,7 @@ def _break(name, then):
 
 FAULTS = {
     "unit-failed": _break("backup", "systemd-run --on-active=0.1 systemctl start"),
-    "restart-loop": _break("mailer", "systemctl kill -s KILL"),
-    "gave-up": _break("worker", "systemctl kill -s KILL"),
+    "restart-loop": _break("mailer", "systemctl kill --kill-whom=main -s KILL"),
+    "gave-up": _break("worker", "systemctl kill --kill-whom=main -s KILL"),
     "start-stuck": _break("index", "systemctl restart --no-block"),
 }

@@ -130,7 +130,7 @@ class Narration:
     def _stepped(self, step: Step, scene: Scene) -> str:
         spec, initial = self._spec, self._spec.machine.initial
         assert isinstance(spec, AutomatonSpec)
-        said = f"True APs: {', '.join(step.aps)}. " if step.aps else "No AP is true. "
+        said = f"True APs: {', '.join(sorted(step.aps))}. " if step.aps else "No AP is true. "
         if step.before == step.target:
             said += f"It stays in state {self.state(step.before)}"
         else:

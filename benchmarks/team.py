@@ -15,7 +15,6 @@ from daemon import with_state
 from timing import HOAXPIPE, Contender, agree, folder, race, race_against, row, table
 
 EVENTS = 500_000
-ONE_PROCESS = ("--workers", "0")
 
 
 def workload(name):
@@ -32,7 +31,7 @@ def shop_log(count=EVENTS):
     return inputs.cached(folder("logs") / f"shop-{count}.jsonl", lines())
 
 
-def over_shop(count=EVENTS, flags=ONE_PROCESS):
+def over_shop(count=EVENTS, flags=()):
     command = [HOAXPIPE, "-c", workload("shop/hoaxpipe.yaml"), *flags, shop_log(count)]
     return Contender("shop", command, folder("logs"))
 
@@ -47,7 +46,7 @@ def _with_redact(plain):
     config = yaml.safe_load(workload("shop/hoaxpipe.yaml").read_text())
     redact = {"fields": ["address", "token"], "patterns": [r"password=([^&\s]+)"]}
     path = inputs.write_config("redacted", **config, redact=redact)
-    command = [HOAXPIPE, "-c", path, *ONE_PROCESS, shop_log()]
+    command = [HOAXPIPE, "-c", path, shop_log()]
     return Contender("redacted", command, plain.folder)
 
 
@@ -56,11 +55,11 @@ def shop(rounds, _plot):
     log, plain = shop_log(), over_shop()
     script = Contender("script", [sys.executable, workload("shop/by_hand.py"), log], plain.folder)
     durable = with_state(plain)
-    parallel = replace(over_shop(flags=()), name="parallel")
+    parallel = replace(over_shop(flags=("--workers", "1")), name="parallel")
     to_script = race_against(script, [plain, parallel], rounds)
     row("the script", script, "", "")
-    row("hoaxpipe, with its workers", parallel, f"{to_script[parallel]:.2f}× the script", "")
-    row("in one process", plain, f"{to_script[plain]:.2f}× the script", "")
+    row("hoaxpipe", plain, f"{to_script[plain]:.2f}× the script", "")
+    row("with `--workers 1`", parallel, f"{to_script[parallel]:.2f}× the script", "")
     agree("workers", plain.output, parallel.output)
     plain.times.clear()
     to_plain = race_against(plain, [durable], rounds)[durable]

@@ -10,9 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from hoaxpipe._compile.compiler import compile_config
-from hoaxpipe._config.loading import Request
-from hoaxpipe._runtime.workers.choice import LARGE_INPUT, workers_for
 from support.fleet import fleet_config, fleet_log
 from support.processes import COMMAND, jsonl, until
 from support.random_configs import RandomConfig
@@ -237,15 +234,3 @@ def test_sighup_is_refused_and_the_run_goes_on(held_up):
     _, err = process.communicate(timeout=120)
     assert "a run with workers cannot reload" in err
     assert "60,000 events" in err
-
-
-@pytest.mark.parametrize(
-    ("size", "rules", "cores", "workers"),
-    [(LARGE_INPUT, 30, 2, 2), (LARGE_INPUT, 30, 1, 0), (LARGE_INPUT, 2, 2, 0), (1000, 30, 2, 0)],
-)
-def test_only_much_work_gets_workers_unasked(sh, monkeypatch, size, rules, cores, workers):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(cores))
-    monitors = [{"key": "a", "expect": f"count(b == {n}) < 3"} for n in range(rules)]
-    os.truncate(log := sh.write("a.log", ""), size)
-    config = Request(config=str(sh.config(monitors=monitors)), files=(str(log),)).load()
-    assert workers_for(compile_config(config), None, follow=False) == workers

@@ -16,13 +16,14 @@ from hoaxpipe._runtime.run import Run
 @click.option(
     "--workers",
     type=click.IntRange(0),
+    default=0,
     metavar="N",
-    help="Step the monitors over stored files in N more processes, or with 0 in this one.",
+    help="Step the monitors over stored files in N more processes.",
 )
 @options.fail_on
 @options.quiet
 @options.files
-def command(fail_on: tuple[str, ...], quiet: bool, workers: int | None, **values: Any) -> int:
+def command(fail_on: tuple[str, ...], quiet: bool, workers: int, **values: Any) -> int:
     """Monitor events. This is the default command.
 
     FILEs (- is stdin) replace the configured sources, and are merged by time if they have times.

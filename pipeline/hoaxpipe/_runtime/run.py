@@ -33,7 +33,7 @@ from hoaxpipe._runtime.signals import Signals
 from hoaxpipe._runtime.summary.hint_giver import HintGiver
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._runtime.systemd import Supervisor
-from hoaxpipe._runtime.workers.choice import workers_for
+from hoaxpipe._runtime.workers.obstacles import can_have_workers
 from hoaxpipe._state import reloads
 from hoaxpipe._state.checkpoints import Checkpointer
 from hoaxpipe._state.owners import INCIDENTS
@@ -55,10 +55,9 @@ class Run:
         follow: bool = False,
         with_verdicts: bool = True,
         quiet: bool = False,
-        workers: int | None = 0,
+        workers: int = 0,
     ) -> None:
-        """`load` is called again on SIGHUP. With `follow`, a pipe is live whatever its times. If
-        `workers` is None, the run has as many as are worth it."""
+        """`load` is called again on SIGHUP. With `follow`, a pipe is live whatever its times."""
         self.statistics = Statistics()
         self.signals = Signals()
         self.with_verdicts = with_verdicts
@@ -76,10 +75,10 @@ class Run:
         self._inbox = Inbox(self.signals.wake)
         with diagnostics.heard_by(self._inbox.add):
             program = self._program_of(load())
-            if count := workers_for(program, workers, follow=follow):
+            if workers and can_have_workers(program, follow=follow):
                 from hoaxpipe._runtime.workers.pool import Pool
 
-                self._new_shard = partial(Pool, count, self._during_long_work)
+                self._new_shard = partial(Pool, workers, self._during_long_work)
             self._keep_state_in(self._open_state(program.config))
             self._set_job(self._new_job(program, self._checkpointer.part_names()))
             _log_warnings(self.job)
@@ -262,7 +261,7 @@ class Run:
         """Stop at a checkpoint, and start from it."""
         self.signals.reload = False
         if self.job.pipeline.remote:
-            self._not_reloaded(HoaxpipeError("a run with workers cannot reload; pass --workers 0"))
+            self._not_reloaded(HoaxpipeError("a run with workers cannot reload"))
             return
         self._supervisor.reloading()
         for each in self.job.inputs:

@@ -29,8 +29,8 @@ from hoaxpipe._runtime.remote_shard import RemoteShard
 from hoaxpipe._runtime.workers.parcels import Parcels
 from hoaxpipe._runtime.workers.service import RECORDS_AT_ONCE
 from hoaxpipe._runtime.workers.worker import Worker
+from hoaxpipe._shards.balancing import shares_of
 from hoaxpipe._shards.share import Share
-from hoaxpipe._shards.shares import shares_of
 from hoaxpipe._time.clocks import Clock
 
 _AHEAD = 4

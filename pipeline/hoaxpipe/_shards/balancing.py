@@ -13,13 +13,13 @@ from hoaxpipe._engine.specs import RuleSpec
 def shares_of(plan: Plan, most: int) -> list[list[int]]:
     """The slots of each share. Their costs are as even as the config can tell."""
     shares: list[tuple[int, list[int]]] = [(0, [])] * min(most, max(1, len(plan.specs)))
-    for cost, slots in sorted(((cost_of(plan, e), e) for e in _bundles(plan)), reverse=True):
+    for cost, slots in sorted(((_cost(plan, e), e) for e in _bundles(plan)), reverse=True):
         load, own = min(shares)
         shares[shares.index((load, own))] = load + cost + 1, own + slots
     return [sorted(own) for _, own in shares if own] or [[]]
 
 
-def cost_of(plan: Plan, slots: list[int]) -> int:
+def _cost(plan: Plan, slots: list[int]) -> int:
     """How many kinds of state these monitors keep for each key."""
     rules = [plan.rules[slot] for slot in slots if slot in plan.rules]
     tables = {table.name for rule in rules for table in rule.tables.values()}

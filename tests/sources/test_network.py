@@ -40,6 +40,7 @@ provider.shutdown()
 
 
 def test_rsyslog_and_logger_in_every_way(sh):
+    tool("rsyslogd with OpenSSL")
     ports = {name: free_port() for name in ("udp", "tcp", "tls")}
     tls = {"tls": certify(sh, "server") | {"client_ca": certify(sh, "client")["cert"]}}
     sources = [

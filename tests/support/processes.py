@@ -4,7 +4,6 @@ import json
 import os
 import pty
 import select
-import shutil
 import signal
 import socket
 import subprocess
@@ -16,23 +15,13 @@ from pathlib import Path
 
 import pytest
 
+from support.tools import tool, unavailable  # noqa: F401
+
 ROOT = Path(__file__).parents[2]
 CONF = ROOT / "conf"
 COMMAND = str(Path(sys.executable).with_name("hoaxpipe"))
 
 needs_spot = pytest.mark.spot
-
-
-def unavailable(what):
-    """CI has all that the tests need, so there a lack is a failure."""
-    (pytest.fail if os.environ.get("HOAXPIPE_REQUIRE_TOOLS") else pytest.skip)(f"no {what}")
-
-
-def tool(name):
-    """The path of a system tool."""
-    return shutil.which(
-        name, path=f"{os.environ['PATH']}:/usr/sbin:/usr/lib/systemd"
-    ) or unavailable(name)
 
 
 def until(condition, timeout=30):

@@ -61,6 +61,13 @@ def test_an_event_keeps_its_own_sender(reading):
         (f"<14>1 {ISO} h a - - [mark@32473] up", ISO, "h", "a", "up"),
         (f'<14>1 {ISO} h a - - [x a="1] up', ISO, "h", "a", '[x a="1] up'),
         (f"<14>1 {ISO} - a - - - up", ISO, PEER, "a", "up"),
+        ("<30>2026:03:02-09:00:01 utm ulogd[7]: up", "2026:03:02-09:00:01", "utm", "ulogd", "up"),
+        # A zone may follow the time.
+        (f"<14>{BSD} UTC h app: up", f"{BSD} UTC", "h", "app", "up"),
+        (f"{BSD} UTC app[1]: up", f"{BSD} UTC", PEER, "app", "up"),
+        (f"{BSD} +01:00 h app[1]: up", f"{BSD} +01:00", "h", "app", "up"),
+        (f"{BSD} CEST h app[1]: up", f"{BSD} CEST", "h", "app", "up"),
+        (f"{BSD} WEST app[1]: link a: up", BSD, "WEST", "app", "link a: up"),
         # pfSense, HAProxy and busybox have no host.
         (f"<134>{BSD} filterlog[12]: 5,,,1000", BSD, PEER, "filterlog", "5,,,1000"),
         (MIKROTIK, None, PEER, None, MIKROTIK),

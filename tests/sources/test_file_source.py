@@ -57,6 +57,26 @@ def test_file_reads_what_is_named_and_only_that(sh):
     ]
 
 
+def hits(*numbers):
+    return "".join(f'{{"hit": 1, "n": {number}}}\n' for number in numbers)
+
+
+def test_file_reads_only_the_backups_that_have_lines_of_their_own(sh):
+    watch(sh)
+    for name, text in [("app.log.old", hits(0)), ("app.log~", hits(1)), ("app.log", hits(1, 2))]:
+        sh.write(name, text)
+    assert [each["n"] for each in sh.run("app.log*").pick("event")] == [0, 1, 2]
+    assert [each["n"] for each in sh.run("app.log~").pick("event")] == [1]
+    assert run_file(sh, "app.log*")[0] == [0, 1, 2]
+    (sh / "app.log").rename(sh / "app.log~")
+    sh.write("app.log", hits(1, 2, 3))
+    assert run_file(sh, "app.log*")[:2] == ([3], 0)
+    sh.write("app.log.bak", hits(1, 2, 3, 4))
+    sh.write("app.log", hits(5))
+    (sh / "app.log~").unlink()
+    assert run_file(sh, "app.log*")[:2] == ([4, 5], 0)
+
+
 def test_file_says_when_its_log_was_replaced(sh):
     watch(sh)
     sh.write("app.log", '{"hit": 1, "n": 1}\n')

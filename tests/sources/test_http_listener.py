@@ -32,6 +32,17 @@ def until_closed(link):
     return b"".join(iter(lambda: link.recv(9999), b""))
 
 
+def test_deflate_without_a_header(sh):
+    port, daemon = serve(sh, source={"format": "text"})
+    stored = zlib.compressobj(0, wbits=-15)  # Its first byte is a NUL.
+    flushed = stored.compress(b"stored") + stored.flush(zlib.Z_FULL_FLUSH) + stored.flush()
+    for body in (zlib.compress(b"packed", wbits=-15), flushed):
+        assert post(port, body, Content_Encoding="deflate")[0] == 200
+    assert post(port, b"neither", Content_Encoding="deflate")[0] == 400
+    daemon.stop()
+    assert pick(events(daemon, 2), "message") == ["packed", "stored"]
+
+
 def test_encodings_and_herokus_frames(sh):
     port, daemon = serve(sh, source={"format": "syslog", "token": "sesame"})
     login = {"Authorization": "Basic " + b64encode(b"heroku:sesame").decode()}

@@ -234,6 +234,36 @@ def test_a_longer_copy_that_comes_after_the_log_was_seen_to_go(sh, live, backup)
     live.ends_with(1, 2, 7, 3)
 
 
+@pytest.mark.parametrize("backup", ["app.log~", "app.log.bak-20260302"])
+def test_a_backup_that_the_glob_matches_is_not_read_again(sh, tail, backup):
+    sh.write("app.log.old", lines(0))
+    sh.write(backup, lines(1))
+    sh.write("app.log", lines(1, 2))
+    tail.start(paths="app.log*")
+    tail.reads(0, 1, 2)
+    with tail.unseen():
+        shutil.copy(sh / "app.log", sh / backup)
+        sh.append("app.log", lines(3))
+    tail.reads(0, 1, 2, 3)
+    with tail.unseen():
+        (sh / "app.log").rename(sh / "app.log.1")
+        sh.write("app.log", lines(4))
+    tail.reads(0, 1, 2, 3, 4)
+    (sh / "app.log.1").unlink()
+    tail.ends_with(0, 1, 2, 3, 4)
+
+
+@pytest.mark.parametrize("paths", ["app.log", "app.log*"])
+def test_an_old_backup_does_not_hide_the_lines_of_a_longer_copy(sh, tail, paths):
+    sh.write("app.log.bak", lines(1))
+    sh.write("app.log", lines(1, 2))
+    tail.start(paths=paths)
+    tail.reads(1, 2)
+    with tail.unseen():
+        replace_log(sh, lines(1, 2, 3))
+    tail.ends_with(1, 2, 3)
+
+
 def test_a_copy_that_is_written_over_the_log(sh, live):
     sh.write("app.log", lines(1, 2))
     live.start(poll="20ms")

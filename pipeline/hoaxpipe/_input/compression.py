@@ -29,6 +29,10 @@ def _gzip() -> Any:
     return _Zlib(16 + zlib.MAX_WBITS)
 
 
+def _deflate() -> Any:
+    return _Zlib(-zlib.MAX_WBITS)
+
+
 def _zstd() -> Any:
     if sys.version_info >= (3, 14):
         from compression import zstd
@@ -81,8 +85,8 @@ class Unpacker:
 
     @classmethod
     def named(cls, name: str) -> "Unpacker":
-        """For `gzip`, `zlib`, `zstd`, `xz` or `bzip2`."""
-        return cls(name, dict(_COMPRESSIONS.values(), zlib=_Zlib)[name])
+        """For `gzip`, `zlib`, `deflate` with no header, `zstd`, `xz` or `bzip2`."""
+        return cls(name, dict(_COMPRESSIONS.values(), zlib=_Zlib, deflate=_deflate)[name])
 
     @classmethod
     def of(cls, head: bytes) -> "Unpacker | None":
@@ -119,7 +123,7 @@ class Unpacker:
                     return b""
                 self._unused = b""
             if self._member is None:  # Between members, where archivers may pad with NULs.
-                if not (data := data.lstrip(b"\0")):
+                if self.members and not (data := data.lstrip(b"\0")):
                     continue
                 self._member, self.members = self._begin(), self.members + 1
             try:

@@ -29,6 +29,7 @@ _ISO_TIME = rf"\d{{4}}-\d\d-\d\d[T ]{_CLOCK}(?:[.,]\d++|)(?:Z|[+-]\d\d:?+\d\d|)"
 _TIMES = (
     _BSD_TIME,
     _ISO_TIME,
+    rf"\d{{4}}:\d\d:\d\d-{_CLOCK}",  # Sophos UTM.
     rf"[A-Z][a-z]{{2}} {_BSD_TIME} \d{{4}}",  # OpenWrt.
     rf"[A-Z][a-z]{{2}} {_ISO_TIME} (?:[A-Z]{{3,5}}|[+-]\d+)",  # journalctl's short-full,
     r"\d{9,10}\.\d{6}",  # short-unix,
@@ -46,11 +47,18 @@ _MESSAGE = r"(?:[ \xa0]|\Z|(?<=:))(?P<message>.*)"
 _LEVEL = "(?:TRACE|DEBUG|INFO|NOTICE|WARN(?:ING)?|ERROR|CRIT(?:ICAL)?|FATAL)"
 _HOST = rf"(?!{_LEVEL} )\w[\w.:%@/+-]*+(?<![^:]:)|::[\w.:%]*+|\[[\da-f.]*:[\da-f.:]++\]|\(none\)|-"
 _QUOTED = r'"(?:[^"\\]++|\\.)*+"'
+_ZONE_NAMES = "[CEW]ES?T|(?:A[CEKW]|NZ|[CEMP])[SD]T|[BHIJK]ST|HKT|MSK|SAST"
+# A host may be called WEST, so such a name is a zone only if a host and a tag follow it.
+_ZONE = (
+    r"(?:UTC|GMT)?[+-]\d\d:?\d\d|UTC|GMT"
+    rf"|(?:{_ZONE_NAMES})(?= (?!{_SELECTOR} )(?:{_HOST}) (?:{'|'.join(_PROGRAMS[:2])}))"
+)
 # Host and tag are each missing in some.
 _TRADITIONAL = (
     # Junos and Comware have the year between the time and the host.
     rf"{_PRIORITY}(?:(?={_YEARLESS} (?P<year>20\d\d) ++(?:{_HOST}) )|)"
-    rf"(?P<timestamp>{'|'.join(_TIMES)})(?(year) \d{{4}})(?: (?P<early>{_BSD_SELECTOR}))?"
+    rf"(?P<timestamp>{'|'.join(_TIMES)})(?(year) \d{{4}})"
+    rf"(?: (?P<zone>{_ZONE}):?(?= ))?(?: (?P<early>{_BSD_SELECTOR}))?"
     rf"(?:[ \xa0]++(?!{_SELECTOR} |last message repeated )(?P<host>{_HOST})(?=[ \xa0]|\Z))?"
     rf"(?: (?P<selector>{_SELECTOR}|{_BSD_SELECTOR})(?= ))?"
     rf"(?:[ \xa0]++(?:-- )?{_TAG}| (?= )| -(?= ))?{_MESSAGE}"
@@ -102,7 +110,7 @@ INDENTATION = re.compile(rf"\t| {{8}}| {{1,7}}(?! |$|<\d|1 (?:-|\d{{4}}-)|{'|'.j
 """A few spaces before a header are no indentation, as a pasted log may have them."""
 
 # It cannot be a selector, such as `auth.info`.
-_USUAL_HOST = rf"(?!{_LEVEL} )[0-9A-Z_a-z][-0-9A-Z_a-z]*+"
+_USUAL_HOST = rf"(?!{_LEVEL} |(?:UTC|GMT)[ -])[0-9A-Z_a-z][-0-9A-Z_a-z]*+"
 _USUAL_HOST += rf"(?:|\.(?!(?:{'|'.join(_SEVERITIES)}) )[-0-9A-Z_a-z.]*+)"
 # The lines that most files have. Character ranges are faster than `\d` and `\S`, and an empty
 # alternative is faster than `?`.
@@ -211,6 +219,8 @@ def _traditional(found: re.Match[str]) -> Event:
     if year := event.pop("year", None):
         date, _, clock = event["timestamp"].rpartition(" ")
         event["timestamp"] = f"{date} {year} {clock}"
+    if zone := event.pop("zone", None):
+        event["timestamp"] += f" {zone}"
     host, message = event.get("host", ""), event["message"]
     is_bare = len(event.keys() - {"priority"}) == 3 and not message.startswith(("last mess", "--"))
     if is_bare and host.isalpha() and host.istitle() and message[:1].islower():
@@ -220,7 +230,7 @@ def _traditional(found: re.Match[str]) -> Event:
     elif host == "-":
         del event["host"]
     if event["timestamp"][0] == "[":
-        event["timestamp"] = event["timestamp"][1:-1].split()[0]
+        event["timestamp"] = found["timestamp"][1:-1].split()[0]
     if "\n" in message:  # journalctl indents further lines as far as the first.
         event["message"] = event["message"].replace("\n" + " " * found.start("message"), "\n")
     return event

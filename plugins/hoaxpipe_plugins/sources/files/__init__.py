@@ -14,7 +14,8 @@ which `tracker` runs. `file` scans at its start, and again if a file is replaced
    and last-read bytes in a rotated copy, or else in a copy that has replaced the live file.
 3. Decide which files with ambiguous names, such as `app-1.log`, are rotated copies (`copies`).
 4. Take each of a log's remaining files for a new segment, oldest first (`ordering`). A copy that
-   copytruncate has just made is left out while the live file still has the same bytes.
+   copytruncate has just made is left out while the live file still has the same bytes. So is a
+   backup, such as `app.log.bak`, that has no lines of its own.
 5. List the folders again. A log whose files have changed since step 1 waits for the next scan, and
    one with a file that cannot be read waits for up to a minute.
 6. For the other logs, move the segments to their files and add the new ones. A segment that has no

@@ -119,6 +119,13 @@ class Content:
         """The last bytes before that offset."""
         return self.read(max(0, end - TAIL), min(end, TAIL))
 
+    def is_start_of(self, other: "Content") -> bool:
+        """Whether the other has its first and last bytes, at the same places."""
+        if (start := self.head()) != other.read(0, len(start)):
+            return False
+        size = self.size()
+        return self.tail(size) == other.tail(size)
+
     def read(self, offset: int, count: int) -> bytes:
         if not self.compressed:
             return self._read_raw(offset, count)

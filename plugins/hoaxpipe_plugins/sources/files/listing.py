@@ -17,6 +17,7 @@ from msgspec.structs import replace
 from hoaxpipe.plugin import SECOND
 from hoaxpipe_plugins.sources.files.names import (
     Suffix,
+    backed_up,
     is_being_compressed,
     shape,
     split,
@@ -61,6 +62,11 @@ class ListedFile(Struct, frozen=True):
         """By its name."""
         return uncompressed_name(self.path) != self.path
 
+    @property
+    def is_backup(self) -> bool:
+        """Of its log, by its name."""
+        return self.log is not None and backed_up(self.path) == self.log.base
+
     def may_belong_to(self, log: LogId) -> bool:
         return log in (self.log, self.possible_log) or not (self.log or self.possible_log)
 
@@ -98,6 +104,7 @@ class Listing:
         self._logs = {log.base: log for log in known}
         self._matched: dict[str, tuple[str, LogId]] = {}
         self._skipped: dict[str, LogId] = {}
+        self._patterns = scope.patterns
         self._began, bases = time.time_ns(), set(self._logs)
         for pattern in scope.patterns:
             self._match(pattern) if scope.siblings else self._add_alone(pattern)
@@ -186,6 +193,8 @@ class Listing:
                         os.path.join(home, target) if is_dated else path, shown, pattern
                     )
                     self._skipped |= dict.fromkeys(self._passed_by_link(log), log)
+                elif (original := backed_up(name)) and self._is_log(given, real, original):
+                    log = self._log(real + original, as_given + original, pattern)
                 elif suffix and (
                     # A file that is named with its date is a log by itself.
                     (suffix.date and glob.has_magic(last))
@@ -196,6 +205,14 @@ class Listing:
                 else:
                     log = self._log(real + name, shown, pattern)
                 self._matched.setdefault(path, (shown, log))
+
+    def _is_log(self, given: str, real: str, name: str) -> bool:
+        """Whether a file of this folder is being followed, or is there and will be."""
+        path = os.path.abspath(os.path.join(given, name))
+        is_there = os.path.isfile(path) and not os.path.islink(path)
+        return real + name in self._logs or (
+            is_there and any(fnmatchcase(path, os.path.abspath(each)) for each in self._patterns)
+        )
 
     def _passed_by_link(self, log: LogId) -> Iterator[str]:
         """A link that has gone from `app-1.log` to `app-3.log` has led to `app-2.log` meanwhile."""
@@ -235,6 +252,8 @@ class Listing:
                 added = suffix if possible_log else None
                 self._add(entry.path, logs[name], possible_log, added, shown, live=True)
             elif log := log or logs.get(plain if plain != name else ""):
+                if backed_up(entry.path) == log.base:
+                    suffix = None
                 is_dated_log = bool(shown and suffix and suffix.date) and base not in entries
                 self._add(entry.path, log, possible_log, suffix, shown, live=is_dated_log)
             elif suffix and not suffix.ambiguous and base in logs:

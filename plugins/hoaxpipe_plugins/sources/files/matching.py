@@ -60,14 +60,15 @@ class Matching:
         self._match_by_inode(everyone)
         for log, own in logs.items():
             self._match_by_content(log, [each for each in own if each not in self.placed])
-        for segment in everyone if self._follows else ():
-            self._match_replacement(segment)
+        for segment in everyone:
+            if self._follows or segment in self.placed:
+                self._match_replacement(segment)
         self.gone = [each for each in everyone if each not in self.placed]
         for log, own in logs.items():
             self._find_copies(log, own, histories.get(log.base, RotationHistory()))
         new = defaultdict(list)
         for file in self._free.values():
-            if file.log and self._is_new(file, file.log):
+            if file.log and self._is_new(file, file.log, logs[file.log]):
                 new[file.log].append(file)
         for log, found in new.items():
             self.new[log] = oldest_first(found, self._copies_of(logs[log]))
@@ -208,8 +209,9 @@ class Matching:
         was_in_place = at.live and old and not backup
         if has_all and segment.is_in(content) and (was_in_place or segment.is_distinctive):
             self._place(segment, file)
+            self.shortened.discard(segment)
             self.replaced[segment], segment.missed_since = extent, None
-        elif is_short:
+        elif is_short and self._follows:
             since = segment.missed_since = segment.missed_since or time.monotonic()
             age = abs(time.time_ns() - file.modified) / SECOND
             if max(2 * age, time.monotonic() - since) < _SAVING:
@@ -288,9 +290,11 @@ class Matching:
             return history.neighbours[file.inode]
         return content.generation if (content := self._open(file)) else 0
 
-    def _is_new(self, file: ListedFile, log: LogId) -> bool:
+    def _is_new(self, file: ListedFile, log: LogId, own: list[Segment]) -> bool:
         if not (file.live or file.size) or self._open(file) is None:
             return False
+        if file.is_backup:
+            return self._has_lines_of_its_own(file, log, own)
         if file.live:
             self._heads[file] = self.head_of(file)
         # With a pattern such as app*.log, a copy matches as a log of its own would.
@@ -298,6 +302,15 @@ class Matching:
         if original is None or (file.live and original not in self._followed()):
             return True
         return not self._is_duplicate(file, original)
+
+    def _has_lines_of_its_own(self, backup: ListedFile, log: LogId, own: list[Segment]) -> bool:
+        # One that is older than what has been read may have outlasted the file that it copies.
+        if self._follows and any(backup.modified < each.at.modified for each in own):
+            return False
+        others = (each for each in self._near[log] if each.log == log and not each.is_backup)
+        return not any(
+            map(self.contents[backup.path].is_start_of, filter(None, map(self._open, others)))
+        )
 
     def _followed(self) -> set[LogId]:
         return {each.at.log for each in self.placed if each.at.live}
@@ -311,13 +324,10 @@ class Matching:
             is_tracked = original.path not in self._free and not file.live
             if not (recent or is_tracked):
                 continue
-            if (copy := self._open(file)) and (live := self._open(original)):
-                if (start := copy.head()) != live.read(0, len(start)):
-                    continue
-                size = copy.size()
-                if copy.tail(size) == live.tail(size) and (size or recent):
-                    self.provisional |= recent
-                    return True
+            copy, live = self._open(file), self._open(original)
+            if copy and live and copy.is_start_of(live) and (recent or copy.size()):
+                self.provisional |= recent
+                return True
         return False
 
     def head_of(self, file: ListedFile) -> bytes:

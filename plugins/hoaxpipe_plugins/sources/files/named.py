@@ -2,12 +2,20 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import closing, suppress
 
 from msgspec.structs import replace
 
 from hoaxpipe.plugin import SECOND, Glob
+from hoaxpipe_plugins.sources.files.content import Content
 from hoaxpipe_plugins.sources.files.listing import ListedFile
-from hoaxpipe_plugins.sources.files.names import is_being_compressed, split, uncompressed_name
+from hoaxpipe_plugins.sources.files.names import (
+    Suffix,
+    backed_up,
+    is_being_compressed,
+    split,
+    uncompressed_name,
+)
 from hoaxpipe_plugins.sources.files.ordering import oldest_first
 
 # Files whose times are this close were copied together, so the times do not show their order.
@@ -21,8 +29,30 @@ def files_to_read(patterns: Iterable[Glob]) -> list[str]:
     chosen: dict[object, tuple[str, Glob]] = {}
     for path, pattern in sorted(found, key=lambda each: os.path.islink(each[0])):
         chosen.setdefault(_identity(path), (path, pattern))
-    kept = set(chosen.values())
-    return [path for path, pattern in found if (path, pattern) in kept]
+    kept, repeating = set(chosen.values()), _mere_backups([path for path, _ in chosen.values()])
+    return [path for path, pattern in found if (path, pattern) in kept and path not in repeating]
+
+
+def _mere_backups(paths: list[str]) -> set[str]:
+    """Those that have only what their log, or one of its rotated copies, has too."""
+    logs: dict[str, list[str]] = {}
+    for path in paths:
+        folder, name = os.path.split(path)
+        if not backed_up(name):
+            for base in {name, split(name)[0]}:
+                logs.setdefault(os.path.join(folder, base), []).append(path)
+    return {
+        path
+        for path in paths
+        if any(_is_start_of(path, other) for other in logs.get(backed_up(path) or "", ()))
+    }
+
+
+def _is_start_of(path: str, other: str) -> bool:
+    if os.path.isfile(path) and os.path.isfile(other):
+        with suppress(OSError), closing(Content(path)) as one, closing(Content(other)) as whole:
+            return one.is_start_of(whole)
+    return False
 
 
 def _identity(path: str) -> object:
@@ -43,6 +73,8 @@ def _in_order_of_rotation(paths: list[str]) -> list[str]:
             continue
         if suffix is None or suffix.ambiguous or uncompressed_name(name) == base:
             base, suffix = uncompressed_name(name), None
+        if backed_up(path) in names:
+            base, suffix = backed_up(name) or base, Suffix()
         modified = os.stat(path).st_mtime_ns if os.path.exists(path) else 0
         file = ListedFile(path, None, None, suffix, path, name == base, 0, 0, 0, modified)
         logs.setdefault(os.path.join(folder, base), []).append(file)

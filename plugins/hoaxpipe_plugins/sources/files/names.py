@@ -16,6 +16,9 @@ _DATED = re.compile(
 )
 _NUMBERED = re.compile(r"(?P<stem>.+)\.(?P<number>[0-9]{1,6})")
 _COUNTED = re.compile(rf"(?P<stem>.*?[^._-])[._-]?(?P<number>[0-9]{{1,6}}){_EXTENSION}?")
+_BACKUP = re.compile(
+    r"(.+?)(?:\.~[0-9]+~|~|\.(?:bak|backup|copy|old|orig|save)(?:[T._:-]?[0-9]++)*+)", re.DOTALL
+)
 _SVLOGD = re.compile(r"@([0-9a-f]{24})\.[su]")
 
 
@@ -70,9 +73,16 @@ def _dated(found: re.Match[str]) -> Suffix:
     return Suffix((day, *map(int, rest)), None if number is None else int(number))
 
 
+@lru_cache(maxsize=1 << 16)
+def backed_up(name: str) -> str | None:
+    """The file that this would be a backup of, as people, editors and rsync name one."""
+    found = _BACKUP.fullmatch(uncompressed_name(name))
+    return found[1] if found else None
+
+
 def is_backup_of(path: str, original: str | None) -> bool:
-    """As editors, `sed -i` and rsync name one. `.old` is how some programs rotate."""
-    return any(path == f"{original}{each}" for each in ("~", ".bak", ".orig", ".save"))
+    """Whether a copy of it may take the original's place. `.old` is how some programs rotate."""
+    return original is not None and backed_up(path) == original and not path.endswith(".old")
 
 
 def shape(path: str) -> str:

@@ -18,8 +18,15 @@ _MOST_BARE_RETURNS = 50_000
 _RECORD_SIGNS = (b"\n", b"\r", b"{", b"\0" * 8)
 
 
+def _has_zlib_header(body: bytes) -> bool:
+    """RFC 1950: the method is 8, and the first two bytes are a multiple of 31."""
+    return body[0] % 16 == 8 and not int.from_bytes(body[:2]) % 31
+
+
 def unzipped(body: bytes, encoding: str, most: int) -> bytes:
-    unpacker, whole = Unpacker.named(ENCODINGS[encoding]), BytesIO()
+    # HTTP's `deflate` stands for zlib, but some senders take it at its word.
+    is_bare = encoding == "deflate" and not _has_zlib_header(body)
+    unpacker, whole = Unpacker.named(encoding if is_bare else ENCODINGS[encoding]), BytesIO()
     packed = BytesIO(body)
 
     def more() -> bytes:

@@ -126,3 +126,11 @@ def second_release(tmp_path_factory):
 @pytest.fixture(scope="session")
 def third_release(tmp_path_factory):
     return _release(THIRD_RELEASE, tmp_path_factory.mktemp("third-release"))
+
+
+@pytest.fixture(scope="session")
+def fourth_release(tmp_path_factory):
+    """The commit that gave format 4 its fixture, and so writes that format."""
+    log = [tool("git"), "log", "-1", "--format=%h", "tests/data/savepoint-format-4"]
+    commit = subprocess.run(log, cwd=ROOT, capture_output=True, text=True).stdout.strip()
+    return _release(commit, tmp_path_factory.mktemp("fourth-release"))

@@ -13,13 +13,13 @@ from hoaxpipe._engine.rules import journal
 from support import replay
 from support.processes import records_in
 from support.random_configs import RandomConfig
+from support.releases import without_new_fields
 from support.stepwise import Stepwise
 
 pytestmark = pytest.mark.large
 
 FIRST = int(os.environ.get("HOAXPIPE_FIRST_SEED", 0))
 SEEDS = range(FIRST, FIRST + int(os.environ.get("HOAXPIPE_EXAMPLES", 45)) // 5)
-NEW_FIELDS = {"missing", "open_since"}
 TRIGGERS = ["good", "bad", "ugly", "evicted", "resolved"]
 
 
@@ -51,8 +51,7 @@ def run_all(folders, env):
 
 def assert_same(records, expected, seed):
     for record, other in zip(records, expected, strict=False):
-        known = {name: value for name, value in record.items() if name not in NEW_FIELDS}
-        assert json.dumps(known) == json.dumps(other), seed
+        assert json.dumps(without_new_fields(record)) == json.dumps(other), seed
     assert len(records) == len(expected), seed
 
 

@@ -357,7 +357,7 @@ def test_a_followed_job_outlasts_an_upgrade_a_cancel_and_a_crash(sh, first_relea
 
 
 @pytest.mark.flink
-@pytest.mark.parametrize("release", ["first", "second", "third", "this"])
+@pytest.mark.parametrize("release", ["first", "second", "third", "fourth"])
 def test_a_savepoint_in_the_middle_of_named_files(sh, request, release):
     rules = [
         RULES[0] | {"expect": 'later(resp, within="20s")'},
@@ -369,10 +369,10 @@ def test_a_savepoint_in_the_middle_of_named_files(sh, request, release):
         {"key": "lock", "when": "resp", "expect": 'earlier(req, within="20s")', "forget": "1m"},
     ]
     rules = [] if release == "first" else rules
-    configure(sh, rules, **{"time": AS_RELEASED} if release == "this" else {})
+    configure(sh, rules, **{"time": AS_RELEASED} if release == "fourth" else {})
     sh.write("a.log", jsonl(*log(8, 600_000, 300, pace=0.01)))
     sh.write("b.log", jsonl(*log(9, 100, 300, start=600_000, pace=0.01)))
-    env = None if release == "this" else request.getfixturevalue(f"{release}_release")
+    env = request.getfixturevalue(f"{release}_release")
     old = Embedded(sh, "a.log", "b.log", env=env)
     until(lambda: output(sh / "out"), 300)
     saved = old.savepoint(old.job, sh / "saved")

@@ -15,6 +15,7 @@ from contextlib import closing
 import pytest
 import yaml
 
+from hoaxpipe._base.jsonio import fingerprint
 from support.automata import ANSWERED, BY_FIELD, never, watch
 from support.processes import ROOT, free_port, jsonl, pick, records_in, tool, until
 
@@ -23,9 +24,9 @@ TAIL = {"sources": [{"type": "tail", "paths": "app.log"}], "state_dir": "state"}
 TO_FILE = {"type": "log", "path": "out"}
 
 
-def out(sh, count):
-    until(lambda: len(records_in(sh / "out")) >= count)
-    return records_in(sh / "out")
+def out(sh, count, name="out"):
+    until(lambda: len(records_in(sh / name)) >= count)
+    return records_in(sh / name)
 
 
 def test_restarts_change_no_record(sh):
@@ -55,6 +56,8 @@ def move_here(sh):
             " key = replace(key, '/fixture', ?1)",
             [str(sh.folder)],
         )
+        table = fingerprint(str(sh / "users.csv"), None, None, None)  # It covers the path.
+        db.execute("UPDATE owners SET fingerprint = ? WHERE name = 'table users'", [table])
 
 
 def test_format_1_opens_whole(sh):
@@ -94,6 +97,45 @@ def test_a_later_format_opens_whole(sh, number):
         if each.get("notice") == "reminder" and each["step"] <= 10:
             del each["open_since"]
     assert out(sh, len(expected)) == expected
+    assert not re.search("afresh|gone|lost", running.err)
+
+
+def test_format_4_opens_whole(sh):
+    """Its daemon was killed as those were, and also had a silence, escalated and inhibited
+    incidents, a writer whose clock is fast, and a pack. The table's file has since been emptied."""
+    shutil.copytree(ROOT / "tests/data/state-format-4", sh.folder, dirs_exist_ok=True)
+    config = yaml.safe_load((sh / "hoaxpipe.yaml").read_text())
+    logs = {
+        f"{name}.log": (sh / f"{name}.log").read_text() + (sh / f"{name}.rest").read_text()
+        for name in ("api", "pod", "shop")
+    }
+
+    def sinks(folder):
+        (sh / folder).mkdir()
+        filters = [{k: v for k, v in each.items() if k != "command"} for each in config["sinks"]]
+        return [each | {"type": "log", "path": f"{folder}/{each['name']}"} for each in filters]
+
+    at_once = json.loads(json.dumps(config).replace('"tail"', '"file"'))
+    sh.config(**at_once | {"state_dir": "own state", "sinks": sinks("expected")})
+    for name in logs:
+        sh.write(name, "")
+    sh.run()
+    assert sh.run("silence", "silenced", "--key", "user=a", "--for", "1h").status == 0
+    for name, text in logs.items():
+        sh.write(name, text)
+    sh.run()
+    expected = {each.name: records_in(each) for each in (sh / "expected").iterdir()}
+    assert len(set(pick(expected["alerts"], "monitor"))) == len(config["monitors"]) + 1
+    assert len(expected["escalations"]) > 5
+
+    for name in logs:
+        (sh / name).rename(sh / f"{name}.1")
+    sh.write("users.csv", "")
+    move_here(sh)
+    sh.config(**config | {"sinks": sinks("found")})
+    running = sh.daemon()
+    for name, records in expected.items():
+        assert out(sh, len(records), f"found/{name}")[: len(records)] == records
     assert not re.search("afresh|gone|lost", running.err)
 
 

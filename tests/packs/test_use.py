@@ -277,3 +277,13 @@ def test_mistakes_in_a_pack_name_their_line(sh, right, wrong, cause):
     sh.write("shop/pack.yaml", PACK.replace(right, wrong))
     with pytest.raises(HoaxpipeError, match=f"pack.yaml:[0-9]+: .*{cause}"):
         read_pack(str(sh / "shop"))
+
+
+def test_a_pack_that_gets_no_line_of_a_syslog_file_is_named(sh):
+    log = sh.write("a", syslog("till", "other"))
+    for others in ([], ["--use", "hoaxpipe"]):
+        result = sh.run("-q", "--use", "./shop", *others, log)
+        assert (result.status, result.err.endswith("no event was for shop\n")) == (3, True)
+    result = sh.run("--use", "./shop", "--use", "./till", "--use", "hoaxpipe", log)
+    assert (result.status, "hoaxpipe: no event was for shop\n" in result.err) == (0, True)
+    assert sh.run("--use", "./shop", sh.write("empty", "")).status == 0

@@ -3,6 +3,7 @@
 import base64
 import json
 import re
+import signal
 from urllib.parse import quote
 
 import pytest
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 
 import hoaxpipe
 from support.automata import monitor_all
-from support.processes import jsonl, pick, records_in
+from support.processes import jsonl, pick, records_in, until
 from support.receivers import webhook
 from support.stepwise import START
 
@@ -176,3 +177,35 @@ def test_a_name_that_looks_misspelt_gets_one_warning(sh, fields, event, meant):
     logs = [sh.write(name, jsonl(event | {"v": 0})) for name in "ab"]
     said = re.findall(r"did you mean '(\w+)'\? That field is not", sh.run("-q", *logs).err)
     assert said == ([meant] if meant else [])
+
+
+@pytest.mark.parametrize("listed", ["card_number", "cardNumber"])
+@pytest.mark.parametrize("name", ["card_number", "cardNumber", "Card-Number"])
+def test_how_the_words_of_a_name_are_joined_does_not_count(sh, listed, name):
+    rule = {"expect": "count(v > 0) < 2"}
+    sh.config(format="logfmt", redact={"fields": [listed]}, monitors=[rule])
+    result = sh.run("-q", stdin=f"v=1 {name}=zebra\nv=1 {name}=zebu\n")
+    assert len(result.records[0]["witness"]) == 2
+    assert "zeb" not in result.out and not result.err
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+def test_queued_records_lose_what_is_added_to_redact(sh, how):
+    rule = {"key": "card", "expect": "v < 1", "message": "{card} and {pin}"}
+    sink = {"type": "exec", "command": ["sh", "-c", "test -e up && cat >> out || ! cat >> in"]}
+    keys = {"state_dir": "state", "monitors": [rule], "sinks": [sink]}
+    sh.config(**keys, redact={"fields": ["card"]})
+    sh.write("log", jsonl({"v": 1, "card": "zebra", "pin": "zebu"}))
+    daemon = sh.daemon("-f", "log")
+    before = until(lambda: records_in(sh / "in"))[0]
+    sh.config(**keys, redact={"fields": ["card", "pin"]})
+    if how == "reload":
+        daemon.process.send_signal(signal.SIGHUP)
+        daemon.said("reloaded the config")
+    else:
+        daemon.stop()
+        sh.daemon("-f", "log")
+    sh.write("up", "")
+    after = until(lambda: records_in(sh / "out"))[0]
+    assert "zebu" in str(before) and "zeb" not in str(after)
+    assert (after["id"], after["key"]) == (before["id"], before["key"])

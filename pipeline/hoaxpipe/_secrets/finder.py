@@ -26,6 +26,7 @@ _VALUE = (
 _BEFORE_ANY_VALUE = r"""=(?!>)| = |%3[dD]|\\*["']\s*:\s*|\\*["']?\s*=>\s*"""
 _ANCHOR = re.compile(r"(?<![\[\\])\^|(?<!\\)\$|\\[AZ]|\(\?<?!")
 _HEXADECIMAL = re.compile(r"=((?:[0-9A-F]{2}){8,})\b")
+_BETWEEN_WORDS = re.compile(r"(?<=[^\W_])[-_](?=[^\W_])")
 _SHORTEST_WELL_KNOWN = 4
 _MOST_QUOTED = 16  # Lists in texts in lists. Real ones double their escapes at each level.
 _MOST_REMEMBERED = 4096
@@ -41,13 +42,27 @@ def _remembering(search: Callable[[str], Found]) -> Callable[[str], Found]:
 
 
 class FieldNames(frozenset[str]):
-    """Case does not count, since one header is `Authorization` here and `authorization` there."""
+    """Neither case nor the way in which words are joined counts, since one field is `card_number`
+    here, and `cardNumber` or `Card-Number` there."""
 
     def __new__(cls, names: Iterable[str]) -> "FieldNames":
         return super().__new__(cls, map(str.lower, names))
 
+    @cached_property
+    def joined(self) -> set[str]:
+        return set(map(_joined, self))
+
     def __contains__(self, name: object) -> bool:
-        return super().__contains__(str(name).lower())
+        return _joined(str(name)) in self.joined
+
+
+def _joined(text: str) -> str:
+    return _BETWEEN_WORDS.sub("", text.lower())
+
+
+def _letters(text: str) -> str:
+    """Quicker than `_joined`, for a whole line."""
+    return text.lower().replace("_", "").replace("-", "")
 
 
 class Finder:
@@ -64,12 +79,12 @@ class Finder:
         self.fields, self.patterns, self.knows_usual = FieldNames(fields), [*patterns], knows_usual
         self._is_usual_alone = knows_usual and not self.patterns
         self._is_secret = Memo[str, bool](self._judge, 4096)
-        last_parts = sorted({each.rpartition(".")[2] for each in self.fields})
-        self._clues = [*last_parts]
-        self._names = [rf"(?<!\w){re.escape(each)}" for each in last_parts]
+        last_parts = sorted({each.rpartition(".")[2] for each in self.fields.joined})
+        self._own_clues = [_letters(each) for each in last_parts]
+        self._clues = well_known.CLUES if knows_usual else ()
+        self._names = [r"(?<!\w)" + "[-_]?".join(map(re.escape, each)) for each in last_parts]
         if knows_usual:
             self._names.append(well_known.NAMES)
-            self._clues += well_known.CLUES
         self.has_anchors = any(_ANCHOR.search(each.pattern) for each in self.patterns)
         """Whether some pattern may match a field, and yet not the line that has it."""
         self.spans = _remembering(self._shown_spans)
@@ -102,8 +117,9 @@ class Finder:
         """False only if a JSON or logfmt text surely names no secret field and has no secret."""
         if self.patterns or "\\u" in text or _HEXADECIMAL.search(text):
             return True
-        lowered = text.lower()
-        return any(map(lowered.__contains__, self._clues))
+        if self._own_clues and any(map(_letters(text).__contains__, self._own_clues)):
+            return True
+        return any(map(text.lower().__contains__, self._clues))
 
     def _shown_spans(self, text: str) -> tuple[Span, ...]:
         logins = _spans([well_known.LOGIN], text) if self.knows_usual and "@" in text else []

@@ -16,6 +16,7 @@ from hoaxpipe._plugin.defaults import RECORD_SINK
 from hoaxpipe._plugin.registry import blame, failure
 from hoaxpipe._plugin.sinks import Record, Refused, Sink, TryLater
 from hoaxpipe._secrets.outgoing import Outgoing
+from hoaxpipe._secrets.redaction import Redactor
 from hoaxpipe._state.part_names import PartNames
 
 DEAD_LETTER = "dead_letter"
@@ -37,6 +38,8 @@ class Destination(Struct, frozen=True, kw_only=True):
     hides: frozenset[str] = frozenset()
     """Which of "evidence" and "secrets" it must not get."""
     plain_labels: Labels = ()
+    redactor: Redactor | None = None
+    """That of `redact`, which every new record has been through."""
 
     def shown(self, record: Record) -> Record:
         """What it may get of a record."""
@@ -131,6 +134,7 @@ def _of_sink(name: str, route: Route, program: Program, names: PartNames) -> Ite
             outgoing=program.outgoing if leaves else None,
             hides=frozenset(hides),
             plain_labels=fixed_labels(program.specs).union(entry.labels.items()),
+            redactor=program.redactor,
         )
 
 

@@ -21,10 +21,12 @@ from hoaxpipe._runtime.delivery import handover
 from hoaxpipe._runtime.delivery.audience import Audience
 from hoaxpipe._runtime.delivery.backlogs import Backlog
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
+from hoaxpipe._runtime.delivery.redacting_again import hides_more, redact_queues
 from hoaxpipe._runtime.delivery.reduced_records import deliver_or_reduce
 from hoaxpipe._runtime.delivery.sink_queue import SinkQueue
 from hoaxpipe._runtime.delivery.worker import Worker
 from hoaxpipe._runtime.summary.statistics import Statistics
+from hoaxpipe._secrets.redaction import Redactor
 from hoaxpipe._state.checkpoints import Checkpointer
 from hoaxpipe._state.part_names import signature
 
@@ -56,12 +58,12 @@ class Dispatcher:
 
     def open(self, destinations: list[Destination], *, endless: bool) -> None:
         """Deliver to these from now on. If one cannot be opened, nothing changes."""
-        kept = {}
+        kept, redactor = {}, self._stricter_redactor(destinations)
         with ExitStack() as undo:
             for each in destinations:
                 worker = self._workers.get(each.name)
                 with located(each.entry.where()), blame("sink", each.entry.type):
-                    if worker and _is_same(worker.destination, each):
+                    if worker and not redactor and _is_same(worker.destination, each):
                         worker.destination.sink.reopen()
                         worker.reminders.destination = each
                         kept[each.name] = worker
@@ -70,12 +72,21 @@ class Dispatcher:
                         undo.callback(each.close)
             undo.pop_all()
         self.close(keeping=kept)
+        if redactor:
+            redact_queues(self._checkpointer.database, redactor)
         self._destinations, self._workers = {each.name: each for each in destinations}, kept
         # Only records that some sink wants are made, so a lone sink wants them all.
         routed = [each for each in destinations if each.route]
         is_sole = len(routed) == 1 and not (routed[0].entry.labels or routed[0].entry.after)
         self._sole = routed[0] if is_sole else None
         self._start_workers(endless=endless)
+
+    def _stricter_redactor(self, destinations: list[Destination]) -> Redactor | None:
+        """The new config's, if records are queued and it hides more than the old one did."""
+        redactor = next(filter(None, (each.redactor for each in destinations)), None)
+        if redactor and self._checkpointer.backlogs():
+            return redactor if hides_more(redactor, self._checkpointer.database) else None
+        return None
 
     def _start_workers(self, *, endless: bool) -> None:
         backlogs = self._checkpointer.backlogs()

@@ -23,7 +23,8 @@ class SecretNames:
         self._names.sample(batch)
         new = [each.rpartition(".")[2] for each in self._names.found[self._judged :]]
         self._judged += len(new)
-        self._unseen -= FieldNames(new)
+        seen = FieldNames(new)
+        self._unseen = {each for each in self._unseen if each not in seen}
         others = [each for each in new if each not in self._listed]
         for listed in sorted(self._unseen) if others else ():
             if meant := meant_by(listed, others):

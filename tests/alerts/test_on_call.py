@@ -351,3 +351,34 @@ def test_a_page_that_a_reminder_opened_is_closed_past_the_rate_limit(sh):
         until(lambda: ("reminder", {"host": "b"}) in notices())
         assert daemon.stop() == 0
     assert notices()[-1] == ("resolved", {"host": "b"})
+
+
+def test_a_silence_follows_a_monitor_that_is_renamed_out_of_its_glob(sh):
+    def run(name, host):
+        other = {"name": "host-b", "expect": "up"}
+        sh.config(state_dir="state", monitors=[HOST | {"name": name}, other])
+        sh.append("log", jsonl({"host": host, "up": False}))
+        return sh.run("log").pick("monitor")
+
+    assert run("host-a", "a") == ["host-a", "host-b"]
+    (silence,) = sh.run("silence", "host-*", "--for", "1h").records
+    assert run("renamed", "b") == run("again", "c") == []
+    assert sh.run("silence", "--end", silence["id"]).status == 0
+    assert run("again", "d") == ["again", "host-b"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("silence host --key host=a --key host=b --for 1h", "two values for host"),
+        ("status --key hots=a", "goes by host, so it has none with hots"),
+        ("status --monitor host --monitor hots", "did you mean 'host'"),
+        ("other.yaml log", "other.yaml: this is a config and not a log"),
+    ],
+)
+def test_a_command_that_would_do_less_than_it_seems_to_is_refused(sh, arguments, cause):
+    sh.config(state_dir="state", monitors=[HOST | UNTIL_UP])
+    sh.write("other.yaml", "monitors: [{expect: up}]\n")
+    sh.run(sh.write("log", jsonl({"host": "a", "up": False})))
+    result = sh.run(*arguments.split())
+    assert (result.status, cause in result.err) == (2, True), result.err

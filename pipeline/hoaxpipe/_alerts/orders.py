@@ -9,8 +9,10 @@ from math import inf
 from typing import Any, TypeAlias
 
 from msgspec import Struct, convert, to_builtins
+from msgspec.structs import replace
 
 from hoaxpipe._alerts.alerts import Alerts
+from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.mutes import Mute
@@ -47,6 +49,11 @@ def silences_in(entries: Entries) -> Iterator[tuple[str, Silence]]:
     for name, value in entries:
         if name.startswith(SILENCE) and value is not None:
             yield name.removeprefix(SILENCE), convert(value, Silence)
+
+
+def is_part_of(id: str, other: str) -> bool:
+    """A silence gains a part for each monitor that is renamed out of its glob."""
+    return f"{id}.".startswith(f"{other}.")
 
 
 def checked(entries: Any) -> dict[str, Any]:
@@ -105,7 +112,12 @@ class Orders:
         entries = dict(saved)
         new_names = {old: new for new, old in self._former_names.items() if old}
         for id, silence in silences_in(list(entries.items())):
-            if silence.monitor in new_names:
-                silence.monitor = new_names[silence.monitor]
-                entries[SILENCE + id] = self._unsaved[SILENCE + id] = to_builtins(silence)
+            for old, new in new_names.items():
+                if silence.monitor == old:
+                    name = SILENCE + id
+                elif silence.has_monitor(old) and not silence.has_monitor(new):
+                    name = f"{SILENCE}{id}.{fingerprint(new)[:4]}"
+                else:
+                    continue
+                entries[name] = self._unsaved[name] = to_builtins(replace(silence, monitor=new))
         self._add(entries.items())

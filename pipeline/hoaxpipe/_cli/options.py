@@ -71,7 +71,11 @@ fail_on = click.option(
 def _fields(_context: click.Context, _option: click.Parameter, keys: list[str]) -> dict[str, str]:
     if not all("=" in each for each in keys):
         raise HoaxpipeError("--key takes FIELD=VALUE")
-    return dict(composed(each).split("=", 1) for each in keys)
+    fields: dict[str, str] = {}
+    for name, value in (composed(each).split("=", 1) for each in keys):
+        if fields.setdefault(name, value) != value:
+            raise HoaxpipeError(f"--key has two values for {name}; run the command once for each")
+    return fields
 
 
 keys = click.option(
@@ -102,16 +106,18 @@ def _is_piped_in() -> bool:
     return False
 
 
+def _is_config(name: str) -> bool:
+    lines = head_of(name) if name.endswith((".yaml", ".yml")) else ()
+    return any(each.startswith(("monitors:", "use:", "include:", "sources:")) for each in lines)
+
+
 def request_from(values: dict[str, Any], *, quiet: bool = False) -> Request:
     request = Request(**values, head_of=head_of)
     has_only_packs = request.use and not (request.config or request.files)
     if has_only_packs and "files" in values and _is_piped_in():
         request = replace(request, files=("-",))
-    if request.config is None and any(each.endswith((".yaml", ".yml")) for each in request.files):
-        diagnostics.warn(
-            "config_read_as_log",
-            "a YAML file is being read as a log; to use it as the config, pass -c",
-        )
+    if request.config is None and (name := next(filter(_is_config, request.files), None)):
+        raise HoaxpipeError("this is a config and not a log; to use it, pass -c before it", name)
     if (path := request.path()) == builtin_config() and request.config is None and not quiet:
         diagnostics.say(
             "no config found, so the built-in lock monitor is in use; see `hoaxpipe init`"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from msgspec import to_builtins
 
-from hoaxpipe._alerts.orders import RESOLVE, SILENCE, Silence
+from hoaxpipe._alerts.orders import RESOLVE, SILENCE, Silence, is_part_of
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._cli.status_rows import Fields, Selection, Status
@@ -21,21 +21,13 @@ from hoaxpipe._state.database import Database
 def _status(folder: Path, selection: Selection) -> Iterator[Status]:
     with closing(Database(folder, as_view=True)) as database:
         status = Status(database, {}, selection)
-        if selection.monitors and not status.monitors():
-            hint = suggestion(selection.monitors[0], status.groups)
-            raise HoaxpipeError(f"the state has no monitor called {selection.monitors[0]!r}{hint}")
+        status.check_selection()
         yield status
 
 
 def silence(folder: Path, selection: Selection, length: int, comment: str | None) -> Fields:
     """Returns its row. With `selection.incident`, it is for that incident's key."""
     with _status(folder, selection) as status:
-        groups = [status.groups[each] for each in status.monitors()]
-        if not any(selection.key.keys() <= set(each) for each in groups):
-            known = ", ".join(sorted({name for each in groups for name in each}))
-            goes_by = f"goes by {known}" if known else "has no key"
-            asked = " and ".join(selection.key)
-            raise HoaxpipeError(f"{selection.monitors[0]} {goes_by}, so it has none with {asked}")
         now = time.time_ns()
         order = Silence(selection.monitors[0], selection.key, now, now + length, comment)
         # `status` may have shown the key with a digest in place of a secret.
@@ -55,7 +47,7 @@ def end_silence(folder: Path, id: str) -> Fields:
         rows = {each["id"]: status.shown(each) for each in status.silences()}
     if id not in rows:
         raise HoaxpipeError(f"no silence has the id {id!r}{suggestion(id, rows)}")
-    give_orders(folder, {SILENCE + id: None})
+    give_orders(folder, {SILENCE + each: None for each in rows if is_part_of(each, id)})
     return rows[id]
 
 

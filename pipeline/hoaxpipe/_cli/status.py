@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import to_json_lines
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.text import counted, printable
@@ -56,9 +55,9 @@ def command(
     limit = _ROWS_ON_A_TERMINAL if limit is None and os.isatty(1) else limit
     selection = Selection(monitors, keys, limit)
     with closing(Database(folder, as_copy=True)) as database:
-        rows = list(Status(database, stored_backlogs(database), selection).rows())
-    if monitors and not any(row["kind"] == "monitor" for row in rows):
-        raise HoaxpipeError(f"the state has no monitor called {monitors[0]!r}")
+        status = Status(database, stored_backlogs(database), selection)
+        status.check_selection(with_instances=True)
+        rows = list(status.rows())
     write(rows)
 
 

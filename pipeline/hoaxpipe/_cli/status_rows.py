@@ -10,11 +10,11 @@ from msgspec import Struct
 
 from hoaxpipe._alerts.orders import RESOLVE, Silence, silences_in
 from hoaxpipe._base.durations import SECOND
-from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._base.storable import unpack
-from hoaxpipe._engine.mutes import Mute, group_of, has_key, is_digest
+from hoaxpipe._engine.mutes import Mute, group_of, has_key
 from hoaxpipe._engine.rules import journal
 from hoaxpipe._engine.rules.obligations import members
 from hoaxpipe._engine.signals import HALTED
@@ -22,6 +22,7 @@ from hoaxpipe._engine.witness import source_of
 from hoaxpipe._plugin.registry import registry
 from hoaxpipe._plugin.sources import Source
 from hoaxpipe._runtime.delivery.backlogs import Backlog
+from hoaxpipe._runtime.delivery.redacting_again import redacted_again
 from hoaxpipe._secrets import redaction
 from hoaxpipe._secrets.sources import SOURCES, sources_of
 from hoaxpipe._shards.stepping import PROGRESS
@@ -45,13 +46,9 @@ class Selection(Struct, frozen=True):
 
 
 def redacted(row: Fields, redactor: redaction.Redactor) -> Fields:
-    """It may have been redacted before, and a digest in its key must stay what it is."""
-    keys = {name: row[name] for name in ("key", "by") if isinstance(row.get(name), dict)}
-    plain = {name: {f: v for f, v in key.items() if not is_digest(v)} for name, key in keys.items()}
     # A redactor takes `since` for a place in a log, but that of a silence is a time.
     kept = {"since": row["since"]} if row.get("kind") == "silence" else {}
-    shown = redactor.record(row | plain | dict.fromkeys(kept))
-    return shown | kept | {name: key | shown[name] for name, key in keys.items()}
+    return redacted_again(row | dict.fromkeys(kept), redactor) | kept
 
 
 class Status:
@@ -97,6 +94,21 @@ class Status:
 
     def monitors(self) -> list[str]:
         return list(filter(self._selection.has_monitor, self._catalogue))
+
+    def check_selection(self, *, with_instances: bool = False) -> None:
+        """One that nothing can match would pass for a sign that all is well."""
+        asked, names = self._selection, self.monitors()
+        for each in asked.monitors:
+            if not any(is_called(name, each) for name in names):
+                hint = suggestion(each, self._catalogue)
+                raise HoaxpipeError(f"the state has no monitor called {each!r}{hint}")
+        keys = [self.groups.get(name, self._catalogue[name][0]) for name in names]
+        keys += [self._catalogue[name][0] for name in names if with_instances]
+        if asked.key and not any(asked.key.keys() <= set(each) for each in keys):
+            known = ", ".join(sorted({name for each in keys for name in each}))
+            goes_by = f"goes by {known}" if known else "has no key"
+            whose = " or ".join(asked.monitors) or "the config"
+            raise HoaxpipeError(f"{whose} {goes_by}, so it has none with {' and '.join(asked.key)}")
 
     def incidents(self) -> list[Fields]:
         """Like the rows of `silences`, these are not yet redacted."""

@@ -1,17 +1,31 @@
 """Where a daemon keeps its state if its config names no place."""
 
+import fcntl
 import os
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from msgspec import Struct
+from msgspec import DecodeError, Struct, json
 
-from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.errors import HoaxpipeError, reason
 from hoaxpipe._base.jsonio import fingerprint
 
 ADVICE = "Set `state_dir` to a folder for this run, or to `false` to keep no state"
-_FILES = "files"
+SYSTEM_CONFIGS, SYSTEM_STATES = Path("/etc/hoaxpipe"), Path("/var/lib/hoaxpipe")
+_FILES, _ORIGIN = "files", "origin.json"
+
+
+class Origin(Struct, frozen=True):
+    """Where a config is, and the marks by which it would be known elsewhere."""
+
+    path: bytes
+    marks: frozenset[str]
+
+    def has_moved_to(self, other: "Origin") -> bool:
+        """A copy leaves the original in place, and must not take its state."""
+        return not (self.marks.isdisjoint(other.marks) or os.path.lexists(self.path))
 
 
 class DefaultState(Struct, frozen=True):
@@ -21,6 +35,7 @@ class DefaultState(Struct, frozen=True):
     """The absolute path of the config."""
     files: frozenset[str]
     """The absolute paths of the FILEs."""
+    origin: Origin | None = None
 
     def folder(self) -> Path:
         """It need not exist. FILEs that share one with an earlier run go on in that run's folder,
@@ -37,13 +52,42 @@ class DefaultState(Struct, frozen=True):
         """All the folders of this config."""
         return _folders_of(self._own())
 
+    def of_service(self) -> Path | None:
+        """The folder that a systemd unit passes as `--state-dir`, if one has run this config."""
+        config = Path(self.config)
+        name = "default" if config.stem == "hoaxpipe" else f"instances/{config.stem}"
+        has_run = config.parent == SYSTEM_CONFIGS and os.path.exists(SYSTEM_STATES / name)
+        return SYSTEM_STATES / name if has_run else None
+
     def _own(self) -> Path:
         """A link goes by its own path, since a deployment may point it elsewhere, unless the
         config that it leads to already has a state."""
         written, real = _named_after(self.config), _named_after(os.path.realpath(self.config))
         return real if _folders_of(real) and not _folders_of(written) else written
 
+    def follow_config(self) -> None:
+        """Takes over the folders of a config that has been moved here, and notes the new marks."""
+        if not self.origin:
+            return
+        own = self._own()
+        try:
+            for folder in [] if self.existing() else _left_behind(self.origin, own.parent):
+                of_files = re.sub(r".*-[0-9a-f]{12}", "", folder.name)
+                with _unused(folder):
+                    folder.rename(own.with_name(own.name + of_files))
+        except OSError as error:
+            cause = f"cannot take over the state in {folder}: {reason(error)}"
+            raise HoaxpipeError(f"{cause}. {ADVICE}") from None
+        for folder in self.existing():
+            self._note_origin(folder)
+
+    def _note_origin(self, folder: Path) -> None:
+        if self.origin and self.origin != _origin_of(folder):
+            with suppress(OSError):  # A full disk is no reason not to start.
+                (folder / _ORIGIN).write_bytes(json.encode(self.origin))
+
     def note_files(self, folder: Path) -> None:
+        self._note_origin(folder)
         if new := self.files - _files_of(folder):
             descriptor = os.open(folder / _FILES, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
             with open(descriptor, "wb") as file:
@@ -68,6 +112,38 @@ def _folders_of(own: Path) -> list[Path]:
     with suppress(OSError):
         return sorted(each for each in own.parent.iterdir() if each.name.startswith(own.name))
     return []
+
+
+def _origin_of(folder: Path) -> Origin | None:
+    with suppress(OSError, DecodeError):
+        return json.decode((folder / _ORIGIN).read_bytes(), type=Origin)
+    return None
+
+
+def _left_behind(moved: Origin, home: Path) -> list[Path]:
+    """The folders that this config had in its former place."""
+    origins = {each: _origin_of(each) for each in sorted(home.glob("*"))}
+    former = {
+        e: origin.path for e, origin in origins.items() if origin and origin.has_moved_to(moved)
+    }
+    if len(paths := sorted({*former.values()})) > 1:
+        cause = (
+            f"this config may have been moved here from {' or from '.join(map(os.fsdecode, paths))}"
+        )
+        folders = ", ".join(map(str, former))
+        raise HoaxpipeError(f"{cause}; delete the states that it is not to go on from: {folders}")
+    return list(former)
+
+
+@contextmanager
+def _unused(folder: Path) -> Iterator[None]:
+    with open(folder / "lock", "rb") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            cause = f"this config has been moved, and a daemon still uses its state in {folder}"
+            raise HoaxpipeError(f"{cause}; stop that one first") from None
+        yield
 
 
 def _files_of(folder: Path) -> set[str]:

@@ -13,12 +13,12 @@ from msgspec.structs import replace
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._config.convert import convert, convert_value
-from hoaxpipe._config.default_state import DefaultState
+from hoaxpipe._config.default_state import SYSTEM_CONFIGS, DefaultState, Origin
 from hoaxpipe._config.file_arguments import COMMAND_LINE
 from hoaxpipe._config.includes import CONFIG_NAME, main_file, read_checked, read_config
 from hoaxpipe._config.model import Config, SinkEntry
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._config.packs.places import HeadOf
+from hoaxpipe._config.packs.places import HeadOf, Place
 from hoaxpipe._config.wiring import wire
 from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._plugin import defaults
@@ -70,7 +70,7 @@ class Request(Struct, frozen=True, kw_only=True):
         if named := os.environ.get("HOAXPIPE_CONFIG"):
             return named
         home = os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config")
-        folders = ("", os.path.join(home, "hoaxpipe"), "/etc/hoaxpipe")
+        folders = ("", os.path.join(home, "hoaxpipe"), str(SYSTEM_CONFIGS))
         candidates = (os.path.join(folder, CONFIG_NAME) for folder in folders)
         # lexists: a dangling link must be an error, not a silent change to another config.
         return next(filter(os.path.lexists, candidates), builtin_config())
@@ -108,13 +108,15 @@ class Request(Struct, frozen=True, kw_only=True):
         if not (self.may_keep_state and path) or config.state_dir or keeps_none:
             return config
         default = self._default_state(path, written_sources)
-        folder = default.folder() if _needs_state(config, follow=self.follow) else None
-        return replace(config, default_state=default, state_dir=folder)
+        if not _needs_state(config, follow=self.follow):
+            return replace(config, default_state=default)
+        default = replace(default, origin=_origin(path, merged))
+        default.follow_config()
+        return replace(config, default_state=default, state_dir=default.folder())
 
     def _default_state(self, path: str, sources: Node | None = None) -> DefaultState:
         config = os.path.abspath(main_file(path))
-        # Any config may have such a path.
-        if sources and re.match(r"/dev/(fd/|stdin)|/proc/", config):
+        if sources and _is_descriptor(config):
             config = os.path.abspath(fingerprint(sources.plain())[:8])
         files = (each if each == "-" else os.path.abspath(each) for each in self.files)
         if sources and not self.files and (places := _places_from_environment(sources)):
@@ -129,6 +131,8 @@ class Request(Struct, frozen=True, kw_only=True):
         if written and written.value is not None:
             return cast(Path, convert_value(written, Path, "state_dir"))
         default = self._default_state(path)
+        if not self.files and (of_service := default.of_service()):
+            return of_service
         folders, own = default.existing(), default.folder()
         if own in folders:
             return own
@@ -225,6 +229,25 @@ def _needs_state(config: Config, *, follow: bool) -> bool:
         return False
     actions = (each.create(Context()).action() for each in sinks if each.acts())
     return not any(each and each.kind == "quit" for each in actions)
+
+
+def _is_descriptor(path: str) -> bool:
+    """Any config may have such a path."""
+    return bool(re.match(r"/dev/(fd/|stdin)|/proc/", path))
+
+
+def _origin(path: str, config: Node) -> Origin | None:
+    """A config that has moved is the same file, or else sends the same logs to the same sinks."""
+    if _is_descriptor(path := os.path.abspath(path)):
+        return None
+    marks = set()
+    with suppress(OSError):
+        status = os.stat(main_file(path))
+        marks.add(fingerprint(status.st_ino, status.st_mtime_ns))
+    paths = (each for source in config.get("sources").items() for each in Place(source).paths)
+    if logs := sorted(map(os.path.abspath, paths)):
+        marks.add(fingerprint(logs, config.get("sinks").plain()))
+    return Origin(os.fsencode(path), frozenset(marks))
 
 
 def _is_stdout(sink: SinkEntry) -> bool:

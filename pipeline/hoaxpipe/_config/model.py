@@ -20,7 +20,15 @@ from hoaxpipe._base.paths import Glob
 from hoaxpipe._base.templates import Template
 from hoaxpipe._base.text import decode
 from hoaxpipe._config.computed import mark_computed
-from hoaxpipe._config.convert import Open, Section, Written, convert, keys_of, with_environment
+from hoaxpipe._config.convert import (
+    Open,
+    Section,
+    Written,
+    convert,
+    convert_value,
+    keys_of,
+    with_environment,
+)
 from hoaxpipe._config.default_state import DefaultState
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.time_settings import (
@@ -415,6 +423,11 @@ class Config(Written, frozen=True, kw_only=True):
         """Those that read logs."""
         logs = [each for each in self.sources or () if not gives_diagnostics(each.type)]
         return logs or [self.implied(SourceEntry, type=defaults.PIPE_SOURCE)]
+
+    def written_sinks(self) -> list[SinkEntry]:
+        """As the config has them, since `map` and a dry run put others in their place."""
+        written = self.node.entries().get("sinks")
+        return (written and convert_value(written, list[SinkEntry] | None, "sinks")) or []
 
     def own_source(self) -> SourceEntry | None:
         """That of the run's diagnostics. Several files may each ask for it."""

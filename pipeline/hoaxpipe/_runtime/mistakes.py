@@ -7,7 +7,6 @@ from hoaxpipe._compile.checks.networks import networks_taken_for_text
 from hoaxpipe._compile.checks.waiting import waits_without_end
 from hoaxpipe._compile.program import Program
 from hoaxpipe._compile.routes import unmatched_labels
-from hoaxpipe._config.convert import convert_value
 from hoaxpipe._config.model import Config, MuteEntry, SinkEntry
 from hoaxpipe._input.impossible_fields import expressions_taken_for_names, impossible_fields
 
@@ -47,10 +46,8 @@ def never_ends(config: Config) -> bool:
 
 
 def _unmatched_labels(program: Program) -> Iterator[HoaxpipeError]:
-    # The sinks as they are written, since `map` and a dry run put others in their place.
-    written = program.config.node.entries().get("sinks")
-    sinks = (written and convert_value(written, list[SinkEntry] | None, "sinks")) or []
-    entries: list[SinkEntry | MuteEntry] = [*sinks, *program.config.mute]
+    config = program.config
+    entries: list[SinkEntry | MuteEntry] = [*config.written_sinks(), *config.mute]
     for entry in entries:
         yield from unmatched_labels(entry, program.monitors)
 

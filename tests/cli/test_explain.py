@@ -315,3 +315,25 @@ def test_its_verdicts_are_those_of_the_run(sh, seed):
             ends = re.findall(r"(\d+) (past the|failed at|broken by|evicted)", tally)
             kinds = Counter(e.get("notice") == "resolved" or not e["since"] for e in own)
             assert sum(int(count) for count, _ in ends) == kinds[False]
+
+
+def test_it_says_which_sinks_an_alert_is_held_back_from(sh):
+    rule = {"name": "m", "key": "id", "expect": "op", "incident": {"until": "op"}}
+    pager = {"name": "pager", "type": "webhook", "url": "${UNSET}", "after": "10s"}
+    log = at(0, False), at(5, True), at(20, False), at(40, True)
+    out = explain(sh, rule, *log, sinks=["log", pager])
+    held = "It is held back from the sink pager until it has been open for 10s."
+    escalated = "2026-03-02T10:00:30Z  (time passes)", "ESCALATED to the sink pager"
+    assert_says(out, held, "RESOLVED", held, *escalated, "RESOLVED", "2 alerts, 1 escalation")
+    sinks = [{"type": "log", "labels": {"of": "b"}}]
+    assert "No sink takes it" in explain(sh, rule | {"labels": {"of": "{id}"}}, *log, sinks=sinks)
+
+
+def test_it_names_the_daemons_silences_for_that_key(sh):
+    log = at(0, "ask"), at(40, "ask")
+    assert "silence" not in explain(sh, ANSWERED, *log, state_dir="state")
+    sh.run("a.log")
+    sh.run("silence", "m", "--key", "id=a", "--for", "1h", "-m", "known")
+    out = explain(sh, ANSWERED, *log, state_dir="state")
+    assert_says(out, 'the silence … holds back the alerts of id="a" from … until …: known')
+    assert "silence" not in explain(sh, ANSWERED, *log, key="id=b", state_dir="state")

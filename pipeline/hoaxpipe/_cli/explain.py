@@ -1,6 +1,7 @@
 import gc
 import sys
 from collections.abc import Callable, Mapping
+from itertools import chain
 from typing import Any
 
 import click
@@ -9,12 +10,14 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli import options
 from hoaxpipe._cli.explaining.account import Account
+from hoaxpipe._cli.explaining.silences import silences
 from hoaxpipe._cli.explaining.story import Story
 from hoaxpipe._cli.explaining.subject import Subject
 from hoaxpipe._cli.running import ProgressBar
 from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.model import Config
+from hoaxpipe._engine.specs import Hook
 from hoaxpipe._input.preparing import Rejected
 from hoaxpipe._runtime.run import Run
 from hoaxpipe._time.clocks import Clock
@@ -26,6 +29,7 @@ from hoaxpipe._time.clocks import Clock
 @options.config_path
 @options.use
 @options.merge
+@click.option("--state-dir", metavar="DIR", help="The daemon's state, which has its silences.")
 @click.option(
     "--limit",
     type=click.IntRange(min=1),
@@ -35,7 +39,9 @@ from hoaxpipe._time.clocks import Clock
     help="Show the last N each of alerts, picked events and other events.",
 )
 @options.files
-def command(monitor: str, keys: dict[str, str], limit: int, **values: Any) -> int:
+def command(
+    monitor: str, keys: dict[str, str], limit: int, state_dir: str | None, **values: Any
+) -> int:
     """Tell what a MONITOR made of one key, or why it said nothing.
 
     It replays the FILEs, or else the config's, as a dry run: it delivers nothing, and leaves a
@@ -53,7 +59,8 @@ def command(monitor: str, keys: dict[str, str], limit: int, **values: Any) -> in
     if run.signals.stop:
         return 128 + run.signals.stop
     run.story.finish()
-    for line in Account(run.story, run.statistics):
+    subject = run.story.subject
+    for line in chain(Account(run.story, run.statistics), silences(subject, request, state_dir)):
         print(printable(line))
     for doubt in run.final_doubts():
         diagnostics.warn("doubt", doubt)
@@ -66,8 +73,11 @@ class _Replay(Run):
     def __init__(
         self, load: Callable[[], Config], monitor: str, keys: Mapping[str, str], most: int
     ) -> None:
-        def compile(*arguments: Any, **keywords: Any) -> Program:
-            program = compile_config(*arguments, **keywords, traced=True)
+        def compile(config: Config, *arguments: Any, **keywords: Any) -> Program:
+            # A sink's `after` may be all that gives the real run a clock.
+            delay = max((each.after or 0 for each in config.written_sinks()), default=0)
+            hook = Hook(frozenset(), after=delay)
+            program = compile_config(config, *arguments, **keywords, extra_hook=hook, traced=True)
             self._subject = Subject(program, monitor, keys)
             return self._subject.to_read_with()
 

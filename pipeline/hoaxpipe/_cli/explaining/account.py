@@ -19,6 +19,7 @@ from hoaxpipe._secrets.sources import SOURCES, Source
 
 _REPORTED = {
     "bad": "alert",
+    "escalation": "escalation",
     "repeat": "repeat",
     "muted": "muted or inhibited verdict",
     "resolved": "resolved incident",

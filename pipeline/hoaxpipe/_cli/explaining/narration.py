@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from math import inf
 
+from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.storable import unpack
 from hoaxpipe._base.text import counted, shorten
 from hoaxpipe._cli.explaining import wording
 from hoaxpipe._cli.explaining.scenes import Asked, Moved, Note, Reported, Scene
 from hoaxpipe._cli.explaining.story import Story
+from hoaxpipe._compile.routes import Route
 from hoaxpipe._engine.rules.automaton import FAILED
 from hoaxpipe._engine.signals import HALTED
 from hoaxpipe._engine.specs import AutomatonSpec
@@ -156,6 +158,11 @@ class Narration:
             of = f" for the instant {since['time']}"
         message = f": {record['message']}" if record.get("message") else ""
         match kind:
+            case "bad" if "after" in record:
+                routes = (e for e in self._routes(note) if e.hook.after / SECOND == record["after"])
+                sinks = " and ".join(map(_sink_of, routes)) or "no sink"
+                yield f"{id} ESCALATED to {sinks}, as {incident} is still open"
+                return
             case "bad" if note.is_late:
                 yield f"{id} BAD{of}, which is reported now as its incident is still open{message}"
             case "bad":
@@ -181,6 +188,18 @@ class Narration:
                 yield f"{id} {_VERDICTS[kind]}"
         if kind == "bad":
             yield from self._evidence(record)
+            yield from self._who_waits(note)
+
+    def _routes(self, note: Reported) -> list[Route]:
+        return [each for each in self._story.subject.routes if each.wants(note.record)]
+
+    def _who_waits(self, alert: Reported) -> Iterator[str]:
+        routes = self._routes(alert)
+        if self._story.subject.routes and not routes:
+            yield "No sink takes it, by their `labels`, `monitors` and `when`."
+        for each in (each for each in routes if each.hook.after):
+            delay = wording.span_in_words(each.hook.after)
+            yield f"It is held back from {_sink_of(each)} until it has been open for {delay}."
 
     def _evidence(self, record: Record) -> Iterator[str]:
         """What it rests on, as far as no scene shows that."""
@@ -193,6 +212,11 @@ class Narration:
             yield f"It rests on {wording.place(*_place_of(each))}  {text}"
         if more := unseen[3:]:
             yield f"It rests on {counted(len(more), 'more line')}, which its record has."
+
+
+def _sink_of(route: Route) -> str:
+    entry = route.entry
+    return f"the sink {entry.name}" if entry.name else f"the {entry.type} sink"
 
 
 def _place_of(record: Record) -> tuple[str | None, int | None]:

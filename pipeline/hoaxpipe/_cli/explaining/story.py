@@ -120,7 +120,8 @@ class Story(TracedShard):
         if record["monitor"] != self.subject.name or not self._concerns(record, at):
             return
         kind, incident = record.get("verdict") or record["notice"], record.get("incident")
-        is_news = kind == "bad" or incident not in self._incident_ids
+        kind = "escalation" if "after" in record else kind
+        is_news = kind in ("bad", "escalation") or incident not in self._incident_ids
         if kind == "resolved":
             is_news = True
             self._incident_ids.discard(incident or "")
@@ -130,7 +131,8 @@ class Story(TracedShard):
         note = self._muted(record, at) if kind == "muted" else Reported(record, at is None)
         weight = ALERTED if is_news and kind != "good" else ACTED
         sources = list(sources_of(record)) if self.recorder.redactor else []
-        at = Moment("unmuted", record["step"], None) if at is None else at
+        if at is None:
+            at = Moment("deadline" if kind == "escalation" else "unmuted", record["step"], None)
         self._note(at, record.get("key") or {}, note, weight, sources)
 
     def _concerns(self, record: Record, at: At | None) -> bool:
@@ -156,7 +158,7 @@ class Story(TracedShard):
         return Reported(record, False, inhibitors, until)
 
     def _note(self, at: At, key: Event, note: Note, weight: int, sources: list[Source]) -> None:
-        when = at if isinstance(at, int) else (at.cause, at.time)
+        when = at if isinstance(at, int) else (at.cause, at.time or _time_of(note))
         scene, scene_is = self._scene, (when, *map(identity, key.values()))
         if scene is None or scene_is != self._scene_is:
             self._end_scene()
@@ -194,6 +196,10 @@ class Story(TracedShard):
         self._end_scene()
         self.scenes.seal(self.subject.name, self.recorder)
         self.near_misses.seal()
+
+
+def _time_of(note: Note) -> str | None:
+    return note.record.get("time") if isinstance(note, Reported) else None
 
 
 def _name(key: Event, source: str | None, line: int | None) -> Hashable:

@@ -9,6 +9,7 @@ from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._base.values import Event, field_getter
 from hoaxpipe._compile.program import Program
+from hoaxpipe._compile.routes import plan_routes
 from hoaxpipe._engine.mutes import has_key, is_digest
 from hoaxpipe._engine.specs import Hook, RuleSpec, Spec
 
@@ -35,6 +36,9 @@ class Subject:
             raise HoaxpipeError(
                 "without redact.secret, a digest is a daemon's own; give --key the value itself"
             )
+        sinks = [each for each in program.config.written_sinks() if not each.acts()]
+        self.routes = plan_routes(sinks, program.monitors, program.context)
+        """Those of a real run. There are none if the config names no sink that delivers."""
         self.has = partial(has_key, digests=program.digests)
         self.is_key = partial(self.has, wanted=self.key)
 
@@ -74,7 +78,12 @@ class Subject:
 
     def _hooked(self, spec: Spec) -> Spec:
         actions = [each for each in spec.hooks if each.action]
-        return replace(spec, hooks=[*actions, _ALL_IT_DOES] if spec is self.spec else actions)
+        if spec is not self.spec:
+            return replace(spec, hooks=actions)
+        delayed = [
+            each.hook for each in self.routes if self.name in each.monitors and each.hook.after
+        ]
+        return replace(spec, hooks=[*actions, *delayed, _ALL_IT_DOES])
 
 
 def _slot_of(name: str, names: list[str]) -> int:

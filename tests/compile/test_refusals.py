@@ -76,6 +76,18 @@ REFUSED = {
     ],
     "`later(b, unless=b)` can never fail": [monitor("expect: later(b, unless=b)")],
     "a followed log has no end for `at_end`": [TAIL + monitor("at_end: true", "expect: later(b)")],
+    "keeps every value, and a followed log has no end. Give it a window": [
+        TAIL + monitor("expect: percentile(v, 99) < 1"),
+        TAIL + monitor("forget: 1h", "expect: p < 1", "let: {p: 'percentile(v, 99)'}"),
+    ],
+    "and seen goes by other events or the clock. Test seen in `when`": [
+        monitor("let: {seen: earlier(a)}", "expect: b", "only: seen"),
+        monitor("let: {seen: a or earlier(seen)}", "expect: b", "only: not seen"),
+        monitor("let: {now: time(), seen: now > t}", "expect: b", "broadcast: seen"),
+    ],
+    "`at_end` cannot end `later(b, unless=a)`": [
+        TAIL + monitor("when: a", "expect: later(b, unless=a)", "at_end: true")
+    ],
     "can fail only by `at_end`": [TAIL + FIELD + monitor("hoa: answered.hoa", "at_end: timeout")],
     "waits for timeout in its initial state": [
         FIELD + monitor("hoa: waiting.hoa", "deadline: {after: 1s}")
@@ -119,6 +131,12 @@ def test_the_error_has_the_line_and_what_to_write(sh, cause, text):
         monitor("let: {net: 'network(ip, 8, 64)'}", f"expect: net != {NET}"),
         "fields: {net: 'network(ip, 8, 64)'}\n" + monitor(f"expect: net != {NET}"),
         monitor(f'expect: \'{NET} not in msg and t != "12:30/5" and path != "a/1"\''),
+        monitor("expect: percentile(v, 99) < 1"),
+        TAIL + monitor('expect: percentile(v, 99, within="1h") < 1'),
+        TAIL + monitor("expect: percentile(v, 99) < 1", "key: session", "forget: 1h"),
+        monitor("let: {seen: earlier(a)}", "expect: seen", 'only: field("seen")'),
+        TAIL + monitor("expect: later(a, unless=b)"),
+        TAIL + monitor("expect: not later(a)", "at_end: true"),
         monitor("expect: not later(a)"),
         monitor("expect: later(a, unless=b)"),
         monitor("expect: later(a, unless=later(b))"),

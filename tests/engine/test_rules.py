@@ -116,6 +116,43 @@ def test_the_caps_for_one_key_give_notices(sh):
     assert pick(monitor_all(config, log), "notice", "line") == [("evicted", 3), ("evicted", 7)]
 
 
+@pytest.mark.parametrize("window", ["", ', within="9s"', ', older_than="500ms"'])
+def test_no_violation_rests_on_a_distinct_that_has_stopped_counting(sh, window):
+    log = events(
+        *(f"{t} k=1 v={t}" for t in range(4)), "4 k=1 ask", *["4 k=2 v=1"] * 2, "5 k=2 ask"
+    )
+    limits = {"limits": {"values_per_key": 2}}
+
+    def answers(expect):
+        records = monitor_all(rule(sh, expect, "ask", limits, key="k"), log)
+        return pick([each for each in records if each["since"]], "line", "verdict", "limit")
+
+    assert answers(f"distinct(v{window}) == count(exists(v){window})") == [
+        (5, None, "limits.values_per_key"),
+        (8, "bad", None),
+    ]
+    assert answers(f"distinct(v{window}) < 2") == [(5, "bad", None)]
+
+
+def test_a_distinct_is_still_known_to_have_stopped_after_a_restart(sh):
+    config = {"limits": {"values_per_key": 2}, "state_dir": "state"}
+    rule(sh, "distinct(v) >= 3", "ask", config)
+    sh.run(stdin=jsonl(*events("0 v=1", "1 v=2", "2 v=3")))
+    assert sh.run(stdin=jsonl(*events("3 ask"))).pick("notice") == ["evicted"]
+
+
+def test_only_and_broadcast_may_name_a_let(sh):
+    monitors = [
+        {"name": op, "let": {"mine": f'op == "{op}"'}, "only": "mine", "expect": "count(true) < 2"}
+        for op in "ab"
+    ]
+    records = monitor_all(sh.config(monitors=monitors), [{"op": op} for op in "abba"])
+    assert pick(records, "monitor", "line") == [("b", 3), ("a", 4)]
+    keys = {"key": "k", "let": {"restart": 'op == "up"'}, "broadcast": "restart"}
+    config = rule(sh, 'later(b, unless=restart, within="9s")', "a", **keys)
+    assert picked(monitor_all(config, events("0 a k=1", '1 op="up"'))) == [(1, 2)]
+
+
 def test_forgetting_an_open_obligation_is_not_silent(sh):
     config = rule(sh, "not later(b)", "a", key="k", forget="5s")
     records = monitor_all(config, events("0 a k=1", "1 a k=2", "5 k=1", "9 b k=2", "10 b k=1"))

@@ -226,6 +226,31 @@ def test_any_other_pattern_has_a_limit_past_which_the_line_is_rejected(sh, keys)
     assert re.search(r"stdin:1: rejected: the pattern '.*\(\?=b\)' needs backtracking", result.err)
 
 
+@pytest.mark.large
+@pytest.mark.parametrize(
+    "test",
+    [
+        f"not matches(last(message), r'{BACKTRACKS}')",
+        f"extract(last(message), r'{BACKTRACKS}') == null",
+    ],
+)
+def test_so_is_the_line_at_which_a_rule_looks_back_at_such_a_text(sh, test):
+    log = STALLS + jsonl({"ask": True, "message": "ab"}, {"ask": True})
+    result = sh.run("--when", "ask", "--expect", test, stdin=log)
+    assert (result.status, result.pick("line")) == (3, [3])
+    assert re.search(r"stdin:2: rejected: .* in last\(message\), the pattern", result.err)
+
+
+@pytest.mark.large
+def test_so_is_one_that_a_count_mapper_cannot_test(sh):
+    when = f"matches(message, r'{BACKTRACKS}')"
+    count = {"type": "count", "ap": "hit", "when": when, "at_least": 1, "within": "1m"}
+    watch(sh, mappers=[count], time="arrival")
+    result = sh.run(stdin=STALLS + jsonl({"message": "ab"}))
+    assert (result.status, result.pick("line")) == (3, [2])
+    assert "stdin:1: rejected: the pattern" in result.err
+
+
 def test_a_pattern_that_is_not_reached_rejects_nothing(sh):
     watch(
         sh, mappers=[{"type": "match", "aps": {"hit": f"k and matches(message, r'{BACKTRACKS}')"}}]

@@ -24,7 +24,8 @@ from hoaxpipe._config.model import Config, MonitorEntry
 from hoaxpipe._language.joins import check_joins
 from hoaxpipe._language.lets import Lets
 from hoaxpipe._language.rule import Rule
-from hoaxpipe._language.syntax import term_of
+from hoaxpipe._language.syntax import Condition, term_of
+from hoaxpipe._language.terms import Term
 
 Warn = Callable[[str], None]
 Method = Literal["exact", "determinised", "state sets", "one run"]
@@ -39,6 +40,21 @@ class Monitor(Struct, frozen=True):
     method: Method
     rule: Rule | None = None
     """Rules of one shape share one machine, whose APs are numbered."""
+
+    @property
+    def only(self) -> Term | None:
+        return self._test_of_event("only", self.entry.only)
+
+    @property
+    def broadcast(self) -> Term | None:
+        return self._test_of_event("broadcast", self.entry.broadcast)
+
+    def _test_of_event(self, key: str, condition: Condition | None) -> Term | None:
+        """With the entries of `let` in place of their names."""
+        if not (condition and self.rule):
+            return term_of(condition) if condition else None
+        with located(self.entry.where(key)):
+            return self.rule.lets.expanded_for_one_event(term_of(condition))
 
     def with_own_aps(self) -> "Monitor":
         """For a rule, a copy whose APs are named by their conditions instead of by numbers."""

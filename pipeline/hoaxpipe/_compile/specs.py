@@ -32,7 +32,7 @@ from hoaxpipe._engine.specs import (
 from hoaxpipe._language.lets import Lets
 from hoaxpipe._language.lookups import lookup_named
 from hoaxpipe._language.rule import Rule
-from hoaxpipe._language.syntax import Condition, term_of
+from hoaxpipe._language.syntax import term_of
 from hoaxpipe._language.terms import CALENDAR, FALSE, TRUE, Field, Term, all_of, canonical
 
 _RULE_WITNESS = 8
@@ -50,7 +50,7 @@ class Specs:
     def make(self, monitor: Monitor, hooks: list[Hook], *, judged: bool, traced: bool) -> Spec:
         entry, layout = monitor.entry, self._layout
         scope = scope_of(entry, self._config)
-        only = _within(scope, entry.only)
+        only = _within(scope, monitor.only)
         shared = MonitorSpec(
             name=monitor.name,
             machine=monitor.machine,
@@ -58,7 +58,7 @@ class Specs:
             hooks=hooks,
             only=layout.test(only) if entry.only or scope is not TRUE else 0,
             key=tuple(composed(entry.key)),
-            broadcast=layout.test(_within(scope, entry.broadcast)) if entry.broadcast else 0,
+            broadcast=layout.test(_within(scope, monitor.broadcast)) if entry.broadcast else 0,
             max_instances=entry.max_instances,
             message=entry.message,
             labels=entry.labels,
@@ -67,7 +67,7 @@ class Specs:
             fallible=layout.fallible,
         )
         if monitor.rule:
-            return self._rule(shared, monitor.rule, entry, traced)
+            return self._rule(shared, monitor, traced)
         deadline, timed = None, timed_aps(entry).values()
         aps = [*monitor.machine.automaton.aps, *map(same, entry.bind)]
         masks = {ap: layout.supplied(ap) if ap in timed else layout.ap(ap) for ap in aps}
@@ -88,7 +88,7 @@ class Specs:
             return None
         lowering, lets = Lowering(self._layout, self._aps), rule.lets if rule else Lets({})
         until = (
-            lowering.test(lets.expanded(_within(scope, incident.until)))
+            lowering.test(lets.expanded(_within(scope, term_of(incident.until))))
             if incident.until
             else FALSE
         )
@@ -119,8 +119,10 @@ class Specs:
             rows.wanted.update(entry.key)
         return ScheduleSpec(entry.at, self._config.zone(), rows)
 
-    def _rule(self, shared: MonitorSpec, rule: Rule, entry: MonitorEntry, traced: bool) -> RuleSpec:
-        only = _within(scope := scope_of(entry, self._config), entry.only)
+    def _rule(self, shared: MonitorSpec, monitor: Monitor, traced: bool) -> RuleSpec:
+        rule, entry = monitor.rule, monitor.entry
+        assert rule
+        only = _within(scope := scope_of(entry, self._config), monitor.only)
         lowering = Lowering(self._layout, self._aps, rule.decided)
         # An incident that could outlast `forget` ends when that drops its key.
         outlasts = entry.forget and entry.incident and (entry.incident.quiet or inf) > entry.forget
@@ -129,7 +131,7 @@ class Specs:
             **asdict(replace(shared, at_end=str(entry.at_end).lower() == "true")),
             lowered=lower_rule(rule, only, lowering, in_parts=traced, tracks_keys=tracks_keys),
             schedule=self._schedule(entry),
-            scope=(_scope_text(entry.only), _scope_text(entry.broadcast)),
+            scope=(_scope_text(monitor.only), _scope_text(monitor.broadcast)),
             sources="" if scope is TRUE else canonical(scope),
             forget=entry.forget,
             obligations_per_key=self._config.limits.obligations_per_key,
@@ -151,10 +153,10 @@ class Specs:
         return ask
 
 
-def _within(scope: Term, condition: Condition | None) -> Term:
-    test = term_of(condition) if condition else TRUE
+def _within(scope: Term, condition: Term | None) -> Term:
+    test = TRUE if condition is None else condition
     return test if scope is TRUE else all_of(scope, test)
 
 
-def _scope_text(condition: Condition | None) -> str:
-    return canonical(term_of(condition)) if condition else ""
+def _scope_text(condition: Term | None) -> str:
+    return "" if condition is None else canonical(condition)

@@ -13,9 +13,9 @@ from hoaxpipe._base.places import counting, places
 from hoaxpipe._base.values import Event, Reject
 from hoaxpipe._engine.poison import blame_for_events
 from hoaxpipe._language.compiler import Conditions, Test
-from hoaxpipe._language.fallible import is_fallible, required_fields
+from hoaxpipe._language.fallible import is_fallible, may_be_too_slow, required_fields
 from hoaxpipe._language.syntax import Condition, term_of
-from hoaxpipe._language.terms import Term, all_of, canonical, field_names
+from hoaxpipe._language.terms import Term, all_of, canonical, field_names, walk
 from hoaxpipe._plugin.mappers import Mapper
 from hoaxpipe._plugin.registry import blame, culprit
 
@@ -104,11 +104,15 @@ class Layout:
                 self._add_test(mask, term_of(conditions[name]))
 
     def _watch_options(self, mapper: Mapper[Any], masks: list[int]) -> None:
-        """A mapper tests its own conditions, and cannot say that one met an unusable value."""
+        """A mapper tests its own conditions, and cannot say that one met an unusable value, or
+        reject the line on which a pattern is too slow."""
         terms = [term_of(each) for each in astuple(mapper.options) if isinstance(each, Condition)]
         if is_fallible(term := all_of(*terms)):
             self.test(term)
             self.fallible.tests |= dict.fromkeys(masks, term)
+        for each in terms:
+            if any(map(may_be_too_slow, walk(each))):
+                self.test(each)
 
     def add_fields(self, fields: Iterable[tuple[str, Condition]]) -> None:
         """Takes the entries of the config's `fields`, in order."""

@@ -94,6 +94,7 @@ class Expressions:
         have the keys in `present`."""
         self._present = present
         self.writer, self._unusable, self._names_texts = writer, unusable, names_texts
+        self._is_optional = False
         self.variables: dict[Term, str] = {}
         """The subjects that the code so far has read."""
 
@@ -153,7 +154,7 @@ class Expressions:
                 return f"{self.value(table)}.cell({self.value(key)}, {name!r})"
             case Apply("item", (Apply("table") as table, key)):
                 return f"{self.value(table)}.row({self.value(key)})"
-            case Apply(name, operands) if name in READERS and self._unusable is not None:
+            case Apply(name, operands) if name in READERS and self._notes_unusable:
                 listed = ", ".join(map(self.value, operands))
                 return f"read_with({_CALLS[name]}, {self.on_unusable(term)}, {listed})"
             case Apply("first", (*leading, last)):
@@ -173,17 +174,25 @@ class Expressions:
 
     def optional(self, term: Term) -> str:
         """As `value`, where the condition itself says what holds if there is none."""
-        unusable, self._unusable = self._unusable, None
+        was_optional, self._is_optional = self._is_optional, True
         try:
             return self.value(term)
         finally:
-            self._unusable = unusable
+            self._is_optional = was_optional
 
     def _asked(self, term: Term) -> tuple[str, str]:
         """As `once`, for a value that is taken as a test. `seconds(f)` then asks if `f` is one."""
         return self._once(term, self.optional(term) if is_reader(term) else self.value(term))
 
+    @property
+    def _notes_unusable(self) -> bool:
+        return self._unusable is not None and not self._is_optional
+
     def on_unusable(self, term: Apply) -> str:
+        return self.noting(term) if self._notes_unusable else "ignore"
+
+    def noting(self, term: Apply) -> str:
+        """A function that takes the values which this term could not use."""
         if (unusable := self._unusable) is None:
             return "ignore"
         return self.writer.constant(lambda *met: unusable.append(Unusable(term, met)), "UNUSABLE")

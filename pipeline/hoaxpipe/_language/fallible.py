@@ -1,7 +1,7 @@
 """Which parts of a condition may meet a value that they cannot use."""
 
 from collections.abc import Iterator
-from typing import TypeGuard
+from typing import TypeGuard, cast
 
 from hoaxpipe._base.values import NUMBERS
 from hoaxpipe._language.terms import (
@@ -19,6 +19,15 @@ from hoaxpipe._language.terms import (
 
 READERS = ("seconds", "timestamp", "number", "abs", "round")
 """The functions that give null for a value of which they can make no number."""
+
+
+def is_search(term: Term) -> TypeGuard[Apply]:
+    """Whether it looks for a pattern, which may be given up for a text."""
+    return isinstance(term, Apply) and term.name in ("matches", "extract")
+
+
+def may_be_too_slow(term: Term) -> bool:
+    return is_search(term) and cast(Constant, term.operands[1]).value.may_be_too_slow
 
 
 def is_reader(term: Term) -> TypeGuard[Apply]:

@@ -16,6 +16,7 @@ from hoaxpipe._language.terms import (
     Let,
     Temporal,
     Term,
+    field_names,
     is_call,
     negation,
     walk,
@@ -67,6 +68,23 @@ class Lets:
                     term, operands=(self.expanded(first, inner), self.expanded(second, inner))
                 )
         return term
+
+    def expanded_for_one_event(self, term: Term) -> Term:
+        """For `only` and `broadcast`, which are tested before the event's key is known."""
+        for name in field_names(term) if self.written else ():
+            if (named := name.partition(".")[0]) in self.written and Field(name) in walk(term):
+                self._refuse_if_keyed(named)
+        return self.expanded(term)
+
+    def _refuse_if_keyed(self, name: str) -> None:
+        parts = walk(self.variables.get(name, self.values[name]))
+        if any(isinstance(each, Temporal) or is_call(each, "time") for each in parts):
+            raise HoaxpipeError(
+                f"this is a test of one event, and {name} goes by other events or the clock. Test "
+                f'{name} in `when` or, for the event\'s own field, write field("{name}")'
+            )
+        if name in self.variables or any(isinstance(each, Let) for each in parts):
+            raise HoaxpipeError(f"{name} is too large to be named here; write it out")
 
     def _value_of(self, name: str, is_in_past: bool) -> Term:
         if name in self.values:

@@ -1,4 +1,8 @@
-"""A rule, taken apart into its look-backs, its APs and a formula over those."""
+"""A rule, taken apart into its look-backs, its APs and a formula over those.
+
+APs that are written differently count as independent. So a rule that asks for both `op == "a"` and
+`op == "b"` of the next event fails at that event, and not before.
+"""
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.values import truthy

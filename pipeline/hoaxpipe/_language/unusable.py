@@ -10,6 +10,7 @@ from hoaxpipe._base.comparison import Scale, rank
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import NUMBERS, items
+from hoaxpipe._language.fallible import is_search
 from hoaxpipe._language.terms import ARITHMETIC, ORDERINGS, Apply, Constant, Term, spell
 
 _WANTED = {"seconds": "duration", "timestamp": "ISO 8601 time"}
@@ -20,9 +21,12 @@ class Unusable(Struct, frozen=True):
 
     term: Apply
     values: tuple[Any, ...]
+    """For a pattern, only why it was given up."""
 
     def cause(self, *, shows_values: bool) -> str:
         name, operands = self.term.name, self.term.operands
+        if is_search(self.term):
+            return f"in {_short(operands[0])}, {self.values[0]}"
         sides = [
             _shown(operand, value if shows_values else None)
             for operand, value in zip(operands, self.values, strict=False)

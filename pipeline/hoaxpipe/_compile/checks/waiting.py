@@ -7,6 +7,7 @@ from hoaxpipe._automata.graph import reachable
 from hoaxpipe._base.durations import spell_duration
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._compile.aps import timed_aps
+from hoaxpipe._compile.checks.growth import endless_percentiles
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.model import MonitorEntry
 from hoaxpipe._engine.automata.transitions import Transitions
@@ -27,7 +28,8 @@ def waits_without_end(program: Program, *, follows: bool) -> Iterator[HoaxpipeEr
 def _of_rule(spec: RuleSpec, entry: MonitorEntry, follows: bool) -> Iterator[HoaxpipeError]:
     rule = spec.lowered.rule
     if rule.waits_for_ever and (follows or not spec.at_end):
-        endless = list(_never_false(rule.expect, is_wanted=True))
+        awaited = list(_awaited(rule.expect, is_wanted=True))
+        endless = [each for each in awaited if each.operands[1] == FALSE]
         if not (endless or rule_automaton(spec.machine, False).can_fail):
             endless = [each for each in rule.laters if each.window is None]
         if endless:
@@ -37,6 +39,12 @@ def _of_rule(spec: RuleSpec, entry: MonitorEntry, follows: bool) -> Iterator[Hoa
             cure = 'Give it a window, as in within="30s"'
             cure += "" if follows else ", or in a config, `at_end: true`"
             yield HoaxpipeError(f"{cause}. {cure}", entry.where("expect"))
+        elif spec.at_end and awaited:
+            cause = f"`at_end` cannot end `{awaited[0].text}`, since a followed log has no end"
+            cure = 'Give it a window, as in within="1d", or leave `at_end` out'
+            yield HoaxpipeError(f"{cause}. {cure}", entry.where("at_end"))
+    if follows:
+        yield from endless_percentiles(entry)
     if entry.forget is not None and entry.forget < rule.longest_window:
         yield HoaxpipeError(
             f"{spec.name} has a `forget` that is shorter than one of its windows, so a key that "
@@ -46,17 +54,17 @@ def _of_rule(spec: RuleSpec, entry: MonitorEntry, follows: bool) -> Iterator[Hoa
         )
 
 
-def _never_false(term: Term, *, is_wanted: bool) -> Iterator[Temporal]:
-    """Each `later` that can break the rule only by being false, and that nothing makes false."""
+def _awaited(term: Term, *, is_wanted: bool) -> Iterator[Temporal]:
+    """Each `later` that can break the rule only by being false, and that has no window."""
     match term:
         case Apply("not" | "and" | "or" as word, operands):
             for each in operands:
-                yield from _never_false(each, is_wanted=is_wanted != (word == "not"))
+                yield from _awaited(each, is_wanted=is_wanted != (word == "not"))
         case Temporal(_, (goal, unless), window=None) if is_later(term):
-            if is_wanted and unless == FALSE:
+            if is_wanted:
                 yield term
-            yield from _never_false(goal, is_wanted=is_wanted)
-            yield from _never_false(unless, is_wanted=not is_wanted)
+            yield from _awaited(goal, is_wanted=is_wanted)
+            yield from _awaited(unless, is_wanted=not is_wanted)
 
 
 def _of_automaton(

@@ -1,4 +1,4 @@
-"""What a violation rests on: values that were missing, and keys that `max_instances` dropped."""
+"""What a violation rests on: values that were missing, and samples that a limit dropped."""
 
 from collections.abc import Hashable, Iterator
 from functools import partial
@@ -105,11 +105,13 @@ class Doubts:
 
     def _may_move(self, read: _Read, entry: Hashable, now: int) -> bool:
         table = read.table
+        found = table.find(entry, 0, now) if read.key else None
+        if found is not None and read.ways & UP and found.is_at_limit(now):
+            return True
         if not (table.loss and counts_at(table.loss, now - read.age)):
             return False
         # A key goes as a whole, so one that is held from before the first drop lacks nothing.
         is_own = len(table.readers) == 1 and not table.look_back.index
-        found = table.find(entry, 0, now) if read.key else None
         held = self._held if is_own else None
         if any(each and each.opened < table.loss.since for each in (found, held)):
             return False

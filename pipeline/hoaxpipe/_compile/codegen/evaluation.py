@@ -4,12 +4,11 @@ That is seldom needed, so each function is compiled when it is first called.
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 from msgspec import Struct
 
-from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._compile.codegen.expressions import LoopExpressions
 from hoaxpipe._compile.codegen.symbols import SymbolWriter
 from hoaxpipe._compile.codegen.table_code import table_finders, write_start
@@ -18,30 +17,23 @@ from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._language.expressions import GLOBALS
-from hoaxpipe._language.patterns.pattern import TooSlow
+from hoaxpipe._language.patterns.pattern import search_with
 from hoaxpipe._language.terms import Apply, Constant, Let, Term, calendar_fields
 from hoaxpipe._language.unknown import by_polarity
 from hoaxpipe._language.unusable import Unusable
 
 _PARAMETERS = "key, raw_key, event, bits, index, now"
 
-LOOP_NAMES: dict[str, Any] = GLOBALS | {"key_of": key_of, "time_at": None}
+LOOP_NAMES: dict[str, Any] = GLOBALS | {
+    "key_of": key_of,
+    "search_with": search_with,
+    "time_at": None,
+}
 """What lowered terms need. `loop_globals` has those that are a shard's own."""
 
 
 def loop_globals(recorder: Recorder) -> dict[str, Any]:
-    """A slow pattern counts as no match, since the event is stepped."""
-    throttle = Throttle()
-
-    def tolerant(function: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return function(*arguments)
-        except TooSlow as error:
-            throttle.warn("pattern_slow", f"{error.cause}, and counts as no match")
-            return None
-
-    patterns = {name: partial(tolerant, GLOBALS[name]) for name in ("matches", "extract")}
-    return patterns | {"time_at": recorder.seconds_since_1970}
+    return {"time_at": recorder.seconds_since_1970}
 
 
 def called(function: Callable[..., Any], *arguments: Term) -> Term:

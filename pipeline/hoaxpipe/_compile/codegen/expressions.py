@@ -40,6 +40,8 @@ class LoopExpressions(Expressions):
                 return "steps[index]"
             case Apply("time"):
                 return "time_at(now)"
+            case Apply("extract"):
+                return self._search(term)
         return super().value(term)
 
     def truth(self, term: Term) -> str:
@@ -48,7 +50,14 @@ class LoopExpressions(Expressions):
                 return f"({self.condition(term)} != 0)"
             case TableRead(function="earlier"):
                 return self.value(term)
+            case Apply("matches"):
+                return f"({self._search(term)} is True)"
         return super().truth(term)
+
+    def _search(self, term: Apply) -> str:
+        """The event is already being stepped, so a text that is too slow is an unusable value."""
+        listed = ", ".join(map(self.value, term.operands))
+        return f"search_with({term.name}, {self.noting(term)}, {listed})"
 
     def condition(self, term: Term) -> str:
         """As `truth`, where any true value will do."""

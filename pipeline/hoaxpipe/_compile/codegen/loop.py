@@ -31,9 +31,7 @@ _OF_THE_SHARD = "recorder timers agenda unusable automata violate"
 
 
 class _Expressions(LoopExpressions):
-    def on_unusable(self, term: Apply) -> str:
-        if self._unusable is None:
-            return super().on_unusable(term)
+    def noting(self, term: Apply) -> str:
         return self.writer.new_symbol("note unusable", term, "UNUSABLE")
 
 

@@ -28,8 +28,17 @@ from hoaxpipe._engine.rules.automaton import SETTLED
 from hoaxpipe._engine.rules.lowered_rule import Question
 from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._engine.specs import AutomatonSpec, MonitorSpec, RuleSpec, Spec
-from hoaxpipe._language.fallible import is_fallible, required_fields
-from hoaxpipe._language.terms import TRUE, Apply, Term, all_of, is_boolean, mask_of, substituted
+from hoaxpipe._language.fallible import is_fallible, is_search, required_fields
+from hoaxpipe._language.terms import (
+    TRUE,
+    Apply,
+    Term,
+    all_of,
+    is_boolean,
+    mask_of,
+    substituted,
+    walk,
+)
 from hoaxpipe._language.unusable import Unusable
 from hoaxpipe._plugin.formats import Rejection
 from hoaxpipe._plugin.sinks import Record
@@ -129,7 +138,7 @@ class AuditPlan:
             unfolded = list(map(self._unfolded, use.tests))
             is_early = unfolded != use.tests or any(map(spec.fallible.reads_field, unfolded))
             self.before_loop |= is_early
-            if any(map(is_fallible, use.tests)):
+            if any(is_fallible(each) or any(map(is_search, walk(each))) for each in use.tests):
                 self.in_loop.add(use.name)
             if is_early or use.name in self.in_loop:
                 self.uses.append(Use(use.name, unfolded, use.outcome))

@@ -6,7 +6,6 @@ that looks back becomes a reference to a table. What is left is worked out in th
 
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from typing import cast
 
 from msgspec.structs import replace
 
@@ -14,7 +13,7 @@ from hoaxpipe._compile.lowering.look_backs import read_through_tables
 from hoaxpipe._engine.mapping import Layout
 from hoaxpipe._engine.rules.look_backs import Keys, LookBack
 from hoaxpipe._engine.specs import MonitorSpec
-from hoaxpipe._language.fallible import is_fallible, is_reader
+from hoaxpipe._language.fallible import is_fallible, is_reader, may_be_too_slow
 from hoaxpipe._language.terms import (
     FALSE,
     LOGIC,
@@ -150,7 +149,7 @@ class Lowering:
         if isinstance(term, Field):
             self.fields.add(term.name)
             return term
-        is_risky = term.name == "extract" and cast(Constant, term.operands[1]).value.may_be_too_slow
+        is_risky = term.name == "extract" and may_be_too_slow(term)
         if is_risky and self._adds_bits and self.needs_only_the_event(term):
             self._layout.test(term)  # An event can be rejected only before it is stepped.
         if term.name == "exists" and makes_bits:

@@ -92,6 +92,10 @@ class Aggregate(Instance):
         """Whether it has reached its `limit` since the last call."""
         return False
 
+    def is_at_limit(self, now: int) -> bool:
+        """Whether its `limit` may be keeping its value lower than the true one."""
+        return False
+
     def clear(self) -> None:
         """For a function with `unless`."""
         raise NotImplementedError

@@ -46,6 +46,10 @@ class Delayed(Aggregate):
         has_overflowed, self.has_overflowed = self.has_overflowed, False
         return has_overflowed
 
+    def is_at_limit(self, now: int) -> bool:
+        self.read(now)
+        return self.inner is not None and self.inner.is_at_limit(now)
+
     def _new_inner(self) -> Aggregate:
         return self.bounds.function(None, None, 0, self.bounds)
 

@@ -59,6 +59,10 @@ class Distinct(Aggregate):
         has_overflowed, self.has_overflowed = self.has_overflowed, False
         return has_overflowed
 
+    def is_at_limit(self, now: int) -> bool:
+        self.expire(now)
+        return self.is_full
+
     def _make_room(self) -> None:
         if len(self.seen) > _FEW_VALUES and type(self.seen) is dict:
             self.seen = OrderedDict(self.seen)

@@ -20,7 +20,7 @@ class Details(Struct, gc=False):
     missing: Sequence[str] = ()
     """The values for want of which an ordering in `expect` was false."""
     is_unsure: bool = False
-    """Whether a violation would rest on samples that `max_instances` may have dropped."""
+    """Whether a violation would rest on samples that a limit may have dropped."""
 
 
 NO_DETAILS = Details()

@@ -22,7 +22,7 @@ class RuleReports:
         self._rule, self._signals, self._recorder = rule, rule.signals, recorder
         self._spec, self._shown = rule.spec, rule.spec.shown
         self.is_unsure: Callable[[Obligation], bool] = lambda failed: False
-        """Whether a violation may rest on what `max_instances` dropped."""
+        """Whether a violation may rest on what a limit dropped."""
 
     @cached_property
     def _bad(self) -> list[Signal]:
@@ -36,9 +36,17 @@ class RuleReports:
         raw_key, obligations, recent = failure
         for each in obligations:
             if self.is_unsure(each):
-                self.over_limit((raw_key, "max_instances", each, ()), at)
+                self.over_limit((raw_key, self._limit_that_dropped(), each, ()), at)
             else:
                 self._report(self._bad, at, raw_key, each, recent)
+
+    def _limit_that_dropped(self) -> str:
+        tables = self._rule.tables.values()
+        if not any(each.loss for each in tables):
+            for each in tables:
+                if limit := each.look_back.function.limit:
+                    return limit
+        return "max_instances"
 
     def over_limit(self, loss: Loss, at: At) -> None:
         raw_key, limit, lost, lines = loss

@@ -41,7 +41,7 @@ class RuleState:
         self.keys: Holder[Any] | None = None
         """Has every key that the rule holds: its only holder, or else a `HeldKeys`."""
         self.has_lost_samples = False
-        """Whether `max_instances` has ever dropped a key from one of its tables."""
+        """Whether a limit may have dropped samples from one of its tables."""
 
     @property
     def indexes(self) -> list[Table]:

@@ -94,6 +94,9 @@ class Table(Holder[Aggregate]):
 
     def set_loss(self, loss: Loss) -> None:
         self.loss = loss
+        self._doubt_samples()
+
+    def _doubt_samples(self) -> None:
         for reader in self.readers:
             reader.doubt_samples()
 
@@ -108,9 +111,15 @@ class Table(Holder[Aggregate]):
 
     def check_limit(self, key: Hashable, index: int) -> None:
         """After `add`, for a function that has a limit."""
-        if (aggregate := self.by_key[key]).take_overflow():
+        self._doubt_if_large(aggregate := self.by_key[key])
+        if aggregate.take_overflow():
             for reader in self.readers:
                 reader.reach_limit(self, aggregate, self.look_back.function.limit or "", index)
+
+    def _doubt_if_large(self, aggregate: Aggregate) -> None:
+        """It goes by size, since with `older_than` a read alone can reach the limit."""
+        if aggregate.size() >= self.bounds.most_values:
+            self._doubt_samples()
 
     def expire(self, now: int) -> None:
         """A sample can only delay an expiry, so a stale queue misses none and `add` need not update
@@ -139,6 +148,8 @@ class Table(Holder[Aggregate]):
     def load(self, instance: Aggregate, saved: Any, lines: list[Line]) -> None:
         instance.latest = saved[0]
         instance.load(saved[1], [lines[number] for number in saved[2]])
+        if self.look_back.function.limit:
+            self._doubt_if_large(instance)
 
     def size(self, instance: Aggregate) -> int:
         return instance.size()

@@ -130,6 +130,17 @@ class Pattern:
         raise TooSlow(f"{name} needs backtracking, and took over {_SECONDS} s on this line")
 
 
+def search_with(
+    search: Callable[[Any, Pattern], Any], on_unusable: Callable[..., None], *arguments: Any
+) -> Any:
+    """As `search`, but None where the pattern is given up."""
+    try:
+        return search(*arguments)
+    except TooSlow as error:
+        on_unusable(error.cause)
+        return None
+
+
 def matches(value: Any, pattern: Pattern) -> bool:
     if (text := as_text(value)) is None:
         return isinstance(value, list) and any(matches(each, pattern) for each in texts_in(value))

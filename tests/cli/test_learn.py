@@ -98,6 +98,16 @@ def test_a_log_with_no_order_gives_no_rule_of_order(sh):
     ]
 
 
+def test_a_log_that_begins_in_the_middle_of_things_raises_no_false_alarm(sh):
+    def midway(events):
+        return jsonl(*(each for each in events if (each.get("job"), each["op"]) != (0, "open")))
+
+    sh.run("learn", log := sh.write("a.log", midway(jobs(1, 400))))
+    assert sh.run(log).records == []
+    faulty = sh.write("b.log", midway(jobs(2, 400, faults=[(99, "open")])))
+    assert sh.run(faulty).pick("message") == ["99: work came without open before it"]
+
+
 def test_a_key_can_be_named(sh):
     config, log = sh.config(time={"field": "t"}), sh.write("a.log", jsonl(*jobs(1, 400)))
     rules = rules_in(sh.run("learn", "-c", config, "--key", "host", log).out)
@@ -114,7 +124,7 @@ def test_log_text_stays_text_and_secrets_stay_out(sh):
             "learn", "-c", sh.config(**keys), log := sh.write("a.log", jsonl(*events))
         ).out
         assert ("\x1b" in printed, "hunter" in printed) == (False, False)
-        assert yaml.safe_load(printed).keys() <= {"mappers", "monitors"}
+        assert yaml.safe_load(printed).keys() == {"monitors"}
         sh.config(**keys, include=sh.write("learned.yaml", printed))
         assert (sh.run(log).status, sh.run(log).records, len(rules_in(printed))) == (0, [], 3)
 

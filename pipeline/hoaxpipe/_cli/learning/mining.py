@@ -39,6 +39,8 @@ class Finding(Struct, frozen=True):
     """The number of traces in which it was tested."""
     exceptions: list[int]
     """An event of each trace in which it failed."""
+    begins_midway: bool = False
+    """Whether the log began after what some trace should have had earlier."""
 
 
 def _window_for(seconds: float) -> int:
@@ -142,7 +144,8 @@ class Miner:
         ):
             return None
         exceptions = [index for failed, index in tested if failed]
-        return Finding(form, self._key, picked, other, window, len(tested), exceptions)
+        is_midway = form != "follows" and len(tested) < len(waits)
+        return Finding(form, self._key, picked, other, window, len(tested), exceptions, is_midway)
 
     def recurring(self, kind: int) -> Finding | None:
         """A heartbeat: a kind that keeps coming for every value of the key that has it."""

@@ -27,7 +27,6 @@ class LogReader:
         read_tables(config, self._program.context)
         self.secrecy = Secrecy(self._program.redactor, self._program.well_known)
         self.has_times = self._program.time is not None
-        self.taken_names = {*self._program.mapped, *(each.name for each in self._program.specs)}
 
     def batches(self) -> Generator[Batch, None, None]:
         program, machine = self._program, MachineTime()

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from textwrap import indent
 from typing import Any
 
 from hoaxpipe._base.durations import SECOND, spell_duration
@@ -49,13 +50,9 @@ class RuleWriter:
         self._history, self._found, self._has_fields = history, found, has_fields
         self._rules = [*found.order, *found.recurring]
         self._names: dict[int, str] = {}
-        taken = {*history.fields, *history.reader.taken_names, *(k.name for k in history.keys)}
         for kind in found.common:
             words = re.findall(r"[a-z]+", str(history.kinds[kind].value).lower())
-            self._names[kind] = name = _unique(
-                words, taken if history.is_text else set(self._names.values()), history.is_text
-            )
-            taken.add(name)
+            self._names[kind] = _unique(words, set(self._names.values()))
 
     def summary(self) -> Iterator[str]:
         history, found = self._history, self._found
@@ -83,31 +80,26 @@ class RuleWriter:
         keys = {each.key for each in self._rules if each.key.pattern and self._has_fields}
         if keys:
             sections["fields"] = {k.name: self._extraction(k) for k in history.keys if k in keys}
-        if history.is_text:
-            aps = {name: self._match(kind) for kind, name in self._names.items()}
-            sections["mappers"] = {"type": "match", "aps": aps}
         entries = [*map(self._entry, self._rules), self._known_kinds()]
         lines = [f"  {line}" if line else "" for each in entries for line in each.split("\n")]
         return (as_yaml(sections) if sections else "") + "monitors:\n" + "\n".join(lines)
-
-    def _match(self, kind: int) -> str:
-        pattern = pattern_of(self._history.kinds[kind].value)
-        return f"matches({_field(self._history.field)}, {_literal(pattern)})"
 
     def _extraction(self, key: Key) -> str:
         assert key.pattern
         return f"extract({_field(self._history.field)}, {_literal(key.pattern.pattern)})"
 
     def _test(self, kind: int) -> str:
-        history = self._history
-        if history.is_text:
-            return self._names[kind]
-        return f"{_field(history.field)} == {_literal(history.kinds[kind].value)}"
+        field, value = _field(self._history.field), self._history.kinds[kind].value
+        if self._history.is_text:
+            return f"matches({field}, {_literal(pattern_of(value))})"
+        return f"{field} == {_literal(value)}"
 
     def _entry(self, rule: Finding) -> str:
         key, window = rule.key, rule.window and spell_duration(rule.window * SECOND)
-        is_joined = bool(key.pattern and not self._has_fields)
-        same = f" and {key.name} == this({key.name})" * is_joined
+        # Only a rule without a `key` can tell how long the log has been going.
+        needs_let, field = bool(key.pattern and not self._has_fields), _field(key.name)
+        is_joined = needs_let or rule.begins_midway
+        same = f" and {field} == this({field})" * is_joined
         within = f', within="{window}"' if window else ""
         when, other = self._test(rule.picked), self._test(rule.other)
         expect = {
@@ -117,8 +109,11 @@ class RuleWriter:
         names = {"picked": self._names[rule.picked], "other": self._names[rule.other]}
         name, words = (each.format(**names, window=window) for each in _WORDING[rule.form])
         entry: dict[str, Any] = {"name": name.replace("_", "-")}
-        entry |= {"let": {key.name: self._extraction(key)}} if is_joined else {"key": key.name}
-        entry |= {"when": when + f" and {key.name} != null" * is_joined, "expect": expect}
+        entry |= {} if is_joined else {"key": key.name}
+        entry |= {"let": {key.name: self._extraction(key)}} if needs_let else {}
+        when += f" and {field} != null" * is_joined
+        when += f' and earlier(true, older_than="{window}")' * rule.begins_midway
+        entry |= {"when": when, "expect": expect}
         entry["message"] = f"{_placeholder(key.name)}: {words.replace('_', ' ')}"
         if rule.form == "outnumbers" and rule.window:
             entry["forget"] = spell_duration(max(3600, 10 * rule.window) * SECOND)
@@ -142,7 +137,7 @@ class RuleWriter:
         history, common = self._history, self._found.common
         values = ", ".join(_literal(history.kinds[each].value) for each in common)
         expect = (
-            " or ".join(map(self._test, common))
+            "\nor ".join(map(self._test, common))
             if history.is_text
             else f"{_field(history.field)} in [{values}]"
         )
@@ -156,8 +151,10 @@ class RuleWriter:
             entry["let"] = dict(zip(("kind_begins", "kind_goes_on"), extractions, strict=True))
         end = {"quiet": "7d"} if history.reader.has_times else {"until": "false"}
         incident = {"by": list(entry.get("let", [history.field])), **end}
-        entry |= {"expect": expect or "false", "message": message, "incident": incident}
-        return _commented([held + self._exceptions(rare)], entry)
+        entry |= {"message": message, "incident": incident}
+        # A block, so that each template has a line of its own.
+        block = f"  expect: |-\n{indent(expect or 'false', '    ')}\n"
+        return _commented([held + self._exceptions(rare)], entry) + block
 
     def _exceptions(self, indices: list[int]) -> str:
         places = ", ".join(map(self._history.place, sorted(indices)[:_SHOWN]))
@@ -170,12 +167,8 @@ def _commented(comments: list[str], entry: dict[str, Any]) -> str:
     return "".join(f"# {each}\n" for each in safe) + as_yaml([entry])
 
 
-def _unique(words: list[str], taken: set[str], is_template: bool) -> str:
-    """A template's name is used in conditions, so it has at least two words, which makes a clash
-    with a field or a keyword unlikely."""
+def _unique(words: list[str], taken: set[str]) -> str:
     words = [each[:20] for each in words] or ["event"]
-    if is_template and len(words) == 1:
-        words.append("line")
     for length in range(3, 8):
         if (name := "_".join(words[:length])) not in taken:
             return name

@@ -1,14 +1,12 @@
 # Every PAM session that is opened is closed before the log ends. It reads auth.log or secure.
 version: 1
 format: syslog
-mappers:
-  - type: match
-    aps:
-      opened: matches(message, "^(pam_unix[(][^)]*[)]. )?session opened for user ")
-      closed: matches(message, "^(pam_unix[(][^)]*[)]. )?session closed for user ")
 monitors:
   - name: session-closed
     key: [host, program, pid]
+    let:
+      opened: matches(message, "^(pam_unix[(][^)]*[)]. )?session opened for user ")
+      closed: matches(message, "^(pam_unix[(][^)]*[)]. )?session closed for user ")
     when: opened
     expect: later(closed, unless=opened)  # A later process may get the same pid.
     at_end: true

@@ -77,6 +77,15 @@ def test_file_reads_only_the_backups_that_have_lines_of_their_own(sh):
     assert run_file(sh, "app.log*")[:2] == ([4, 5], 0)
 
 
+@pytest.mark.parametrize(("files", "read"), [([], [1, 2]), (["out.log", "app.log"], [2])])
+def test_file_reads_its_own_output_only_if_the_config_spells_it_out(sh, files, read):
+    sh.write("out.log", hits(1))
+    sh.write("app.log", hits(2))
+    source = {"type": "file", "paths": ["out.log", "app.log"]}
+    watch(sh, sources=[source], sinks=[{"type": "log", "path": "out.log"}, {"type": "log"}])
+    assert [each["n"] for each in sh.run(*files).pick("event")] == read
+
+
 def test_file_says_when_its_log_was_replaced(sh):
     watch(sh)
     sh.write("app.log", '{"hit": 1, "n": 1}\n')

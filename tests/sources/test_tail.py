@@ -503,6 +503,25 @@ def test_a_compression_that_cannot_be_read_is_loud(sh):
     tail.running.said("app.log.1.zip: it is compressed in a way that takes `unzip -p` to read")
 
 
+def test_a_glob_leaves_out_what_the_run_writes(sh):
+    sh.write("app.log", "ERROR 1\n")
+    sh.write("alerts.log.1", "ERROR 0\n")
+    sh.config(
+        format="text",
+        state_dir="state",
+        sources=[{"type": "tail", "paths": ["*.log*", "state/*"]}],
+        sinks=[{"type": "log", "path": "alerts.log"}],
+        monitors=[{"expect": '"ERROR" not in message'}],
+    )
+    daemon = sh.daemon()
+    until(lambda: "alerts.log is left out" in daemon.err)
+    sh.append("app.log", "ERROR 2\n")
+    until(lambda: len(records_in(sh / "alerts.log")) >= 2)
+    assert daemon.stop() == 0
+    assert pick(records_in(sh / "alerts.log"), "source") == ["app.log"] * 2
+    assert sh.run("--dry-run").pick("source") == ["app.log"] * 2
+
+
 def test_one_odd_file_does_not_stop_the_daemon(sh, live):
     sh.write("app.log", "hit,n\n1,1\n")
     live.start("*.log", format="csv")

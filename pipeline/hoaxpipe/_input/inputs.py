@@ -1,15 +1,17 @@
 """One source of a run, and a stream for each thing that it reads."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from hoaxpipe._base.errors import located
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._config.model import Config, SourceEntry
+from hoaxpipe._input.own_output import OwnOutput
 from hoaxpipe._input.sniffing import Sniffer
 from hoaxpipe._input.spare_parser import SpareParser
 from hoaxpipe._input.streams import Block, Stream, stamp_readers, stream_factory
@@ -68,6 +70,12 @@ class Input:
         self._touched: set[str] = set()  # The streams that have changed since the last checkpoint.
         self._tracked = False  # Without checkpoints that set would only grow, so it is not kept.
         self._has_had_events = False
+        self._is_left_out: Callable[[str], bool] = lambda name: False
+
+    def leave_out(self, output: OwnOutput) -> None:
+        if self.entry.part_type().reads_files:
+            paths = self.source.options.paths
+            self._is_left_out = output.test_for(self.entry, paths, self._context.warn)
 
     @cached_property
     def signature(self) -> str:
@@ -128,6 +136,8 @@ class Input:
                 raise TypeError("read must give None or a Chunk of bytes")
         if chunk is None:
             return None
+        if chunk.data and self._is_left_out(chunk.name):
+            chunk = replace(chunk, data=b"")
         key = chunk.stream
         if (stream := self._streams.get(key)) is None:
             parser = self._spare_parser.take(chunk.name)

@@ -12,6 +12,7 @@ from hoaxpipe._compile.checks.written import conditions_of_fields
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.records import Emit
 from hoaxpipe._input.inputs import Input
+from hoaxpipe._input.own_output import OwnOutput
 from hoaxpipe._input.preparing import Rejected
 from hoaxpipe._input.stored_inputs import stored_inputs
 from hoaxpipe._input.table_files import TableFile
@@ -74,6 +75,13 @@ class Job:
             listens = any(each.source.listens for each in self.inputs)
             self.pipeline.sequencer.follow(listens=listens)
         self.destinations = create_destinations(program, names)
+        sinks = [each.sink for each in self.destinations]
+        if config.is_dry_run:  # It must read what the real run would.
+            local = (each for each in config.written_sinks() if each.part_type().writes_stdout)
+            sinks += [each.create(program.context) for each in local]
+        output = OwnOutput(sinks)
+        for each in self.inputs:
+            each.leave_out(output)
         self.audience = Audience(self.destinations)
         for incidents in self.pipeline.shard.incidents:
             incidents.report_every_end()

@@ -65,6 +65,7 @@ def test_an_event_keeps_its_own_sender(reading):
         # A zone may follow the time.
         (f"<14>{BSD} UTC h app: up", f"{BSD} UTC", "h", "app", "up"),
         (f"{BSD} UTC app[1]: up", f"{BSD} UTC", PEER, "app", "up"),
+        (f"{BSD} UTC: link up", f"{BSD} UTC", PEER, None, "link up"),
         (f"{BSD} +01:00 h app[1]: up", f"{BSD} +01:00", "h", "app", "up"),
         (f"{BSD} CEST h app[1]: up", f"{BSD} CEST", "h", "app", "up"),
         (f"{BSD} WEST app[1]: link a: up", BSD, "WEST", "app", "link a: up"),

@@ -59,7 +59,8 @@ _TRADITIONAL = (
     rf"{_PRIORITY}(?:(?={_YEARLESS} (?P<year>20\d\d) ++(?:{_HOST}) )|)"
     rf"(?P<timestamp>{'|'.join(_TIMES)})(?(year) \d{{4}})"
     rf"(?: (?P<zone>{_ZONE}):?(?= ))?(?: (?P<early>{_BSD_SELECTOR}))?"
-    rf"(?:[ \xa0]++(?!{_SELECTOR} |last message repeated )(?P<host>{_HOST})(?=[ \xa0]|\Z))?"
+    r"(?:(?<!:)[ \xa0]++"
+    rf"(?!{_SELECTOR} |last message repeated )(?P<host>{_HOST})(?=[ \xa0]|\Z))?"
     rf"(?: (?P<selector>{_SELECTOR}|{_BSD_SELECTOR})(?= ))?"
     rf"(?:[ \xa0]++(?:-- )?{_TAG}| (?= )| -(?= ))?{_MESSAGE}"
 )

@@ -13,7 +13,7 @@ from hoaxpipe_plugins.sources.network.refusal import Refusal, check_records
 _MOST_MEMBERS = 20_000
 ENCODINGS = {"gzip": "gzip", "x-gzip": "gzip", "zstd": "zstd", "deflate": "zlib", "zlib": "zlib"}
 _MOST_BYTES, _MOST_MESSAGES = 1 << 18, 4096
-_MOST_BARE_RETURNS = 50_000
+_MOST_BARE_RETURNS = 50_000  # Such lines cannot be cut into chunks, so they are read at once.
 # One line may be an array of many objects, and a run of NULs also ends a line.
 _RECORD_SIGNS = (b"\n", b"\r", b"{", b"\0" * 8)
 

@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from support.processes import ROOT, records_in, until
+from support.processes import ROOT, pick, records_in, until
+from support.releases import without_new_fields
 
 # The first release needed Spot for LTL.
 WITH_LTL = ["heartbeat", "request-timeout", "sessions", "ssh-breach", "ssh-guessing", "step-order"]
@@ -23,7 +24,7 @@ RECIPES = [
 ]
 
 
-@pytest.fixture(params=["first", "second"])
+@pytest.fixture(params=["first", "second", pytest.param("third", marks=pytest.mark.large)])
 def release(request):
     return request.getfixturevalue(f"{request.param}_release")
 
@@ -50,6 +51,22 @@ def test_its_recipes_give_the_same_records(sh, release, old_files, recipe):
     before = sh.run(sample.name, env=release).records
     assert comparable(sh.run(sample.name).records) == comparable(before) != []
     assert sh.run("test").status == 0
+
+
+@pytest.mark.large
+@pytest.mark.parametrize("release", ["third"], indirect=True)
+def test_its_recipes_differ_only_as_the_changelog_says(sh, release, old_files):
+    changed = {}
+    for recipe in sorted((old_files / "conf").iterdir()):
+        (sample,) = recipe.glob("sample.*")
+        arguments = "-c", recipe / "hoaxpipe.yaml"
+        before, now = (sh.run(*arguments, sample, env=env).records for env in (release, {}))
+        assert len(now) == len(before) > 0, recipe.name
+        if found := [each for each in now if without_new_fields(each) not in before]:
+            changed[recipe.name] = pick(found, "notice", "time")
+        else:
+            assert sh.run("test", *arguments).status == 0, recipe.name
+    assert changed == {"p99-latency": [("resolved", "2026-03-02T10:06:00Z")]}
 
 
 FLAGS = """

@@ -287,3 +287,9 @@ def test_a_pack_that_gets_no_line_of_a_syslog_file_is_named(sh):
     result = sh.run("--use", "./shop", "--use", "./till", "--use", "hoaxpipe", log)
     assert (result.status, "hoaxpipe: no event was for shop\n" in result.err) == (0, True)
     assert sh.run("--use", "./shop", sh.write("empty", "")).status == 0
+
+
+def test_a_pack_whose_only_passes_over_its_lines_has_still_had_them(sh):
+    line = f"{AT} h postgres[1]: [1-1] LOG:  checkpoint starting: time\n"
+    assert sh.run("--use", "postgresql", sh.write("own", line)).status == 0
+    assert sh.run("--use", "postgresql", sh.write("other", syslog("till"))).status == 3

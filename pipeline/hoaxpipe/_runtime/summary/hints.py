@@ -15,6 +15,7 @@ from hoaxpipe._plugin.formats import Lines
 from hoaxpipe._runtime.summary.log_names import LogNames
 from hoaxpipe._runtime.summary.needs import needed_fields
 from hoaxpipe._runtime.summary.secret_names import SecretNames
+from hoaxpipe._runtime.summary.unfed import Unfed
 from hoaxpipe._runtime.summary.unseen_fields import UnseenFields
 from hoaxpipe._shards.shard import Shard
 
@@ -28,6 +29,7 @@ class Hints:
         self._names = LogNames()
         self.unseen = UnseenFields(self._names)
         self._secret_names = SecretNames((), self._names)
+        self.unfed = Unfed()
         self._program: Program | None = None
         self._needs: list[set[str]] | None = None
         # What earlier configs met, by its meaning, since its bit and its rule's name may change.
@@ -49,6 +51,7 @@ class Hints:
         self._shard: Shard = shard
         meanings = _meanings(program) if old else {}
         self._true_before = sum(bit for bit, text in meanings.items() if text in self._were_true)
+        self.unfed.follow(program)
         redact = program.config.redact
         self._secret_names = SecretNames(redact.fields if redact else (), self._names)
         own = [
@@ -67,6 +70,7 @@ class Hints:
         return self._program
 
     def see_fields(self, batch: Batch, lines: Lines) -> None:
+        self.unfed.see(batch)
         self.unseen.see(batch, lines)
         self._secret_names.see(batch)
 
@@ -86,7 +90,7 @@ class Hints:
         shard, lacked = self._shard, dict[str, None]()
         for slot, (spec, fields) in enumerate(zip(self.program.specs, self._needs, strict=True)):
             counts, rule = shard.monitors[slot].counts, shard.rules.get(slot)
-            if self._has_verdicts(slot):
+            if any(counts[each] for each in (*VERDICTS, "muted")):
                 return None
             # A key is missed only by the events that concern the monitor.
             needs_key = counts["keyless"] or (rule and self._has_picked(rule))
@@ -99,32 +103,6 @@ class Hints:
             else:
                 return None
         return " or ".join([*lacked][:_FEW]) + (" or the others" if len(lacked) > _FEW else "")
-
-    def unfed(self) -> tuple[list[str], bool]:
-        """The packs and the other monitors whose `sources` have let no event through, and whether
-        that is all of them. Those that watch only hoaxpipe itself are meant to get none."""
-        program, groups = self.program, dict[str, list[int]]()
-        own = program.config.own_source()
-        for slot, monitor in enumerate(program.monitors):
-            scopes = monitor.entry.scopes()
-            if not (own and scopes and all(each.name == own.node.label for each in scopes)):
-                groups.setdefault(monitor.entry.node.label or monitor.name, []).append(slot)
-        names = [
-            name
-            for name, slots in groups.items()
-            # One bit stands for both `sources` and `only`, and `only` may well pass nothing.
-            if not (
-                all(program.monitors[e].entry.only for e in slots) or any(map(self._is_fed, slots))
-            )
-        ]
-        return names, len(names) == len(groups)
-
-    def _is_fed(self, slot: int) -> bool:
-        mask = self.program.specs[slot].only
-        return not mask or self._was_true(mask) or self._has_verdicts(slot)
-
-    def _has_verdicts(self, slot: int) -> bool:
-        return any(self._shard.monitors[slot].counts[each] for each in (*VERDICTS, "muted"))
 
     def _was_true(self, mask: int) -> bool:
         return bool((self._shard.ever_true | self._true_before) & mask)

@@ -96,10 +96,9 @@ class Statistics:
         is_judged = with_verdicts and self.events
         if is_judged and (lacked := self.hints.why_nothing_applied(is_whole_log=is_whole_log)):
             yield f"no monitor could be applied, since no event had {lacked}"
-        elif is_judged and is_whole_log:
-            unfed, is_all = self.hints.unfed()
-            if unfed and is_all:
-                yield f"no monitor could be applied, since no event was for {' or '.join(unfed)}"
+        elif is_judged and is_whole_log and self.hints.unfed.are_all and not self.total("bad"):
+            names = " or ".join(self.hints.unfed.names)
+            yield f"no monitor could be applied, since no event was for {names}"
 
     def by_rule(self) -> Iterator[str]:
         """A table of the monitors that have found violations, the noisiest first."""
@@ -149,7 +148,7 @@ class Statistics:
         yield from (f"{counted(number, noun)} {rest}" for number, noun, rest in remarks if number)
         for fields, is_recent in self.hints.unseen_fields() if self.events else ():
             yield f"no event {'since the reload ' if is_recent else ''}had {fields}"
-        if self.events and (unfed := self.hints.unfed()[0]):
+        if self.events and (unfed := self.hints.unfed.names):
             yield f"no event was for {' or '.join(unfed)}"
         yield from (f"`when` picked no event for {each}" for each in self.hints.idle_rules())
         yield from self.hints.never_true()

@@ -61,8 +61,9 @@ def without_at_end(config):
 
 
 def as_released(case):
-    """Without what has changed on purpose: a rule with no `when`, odd values, evicted keys, and
-    the incident of a key that is forgotten."""
+    """Without what has changed on purpose: a rule with no `when`, odd values, evicted keys, a full
+    `distinct`, and the incident of a key that is forgotten."""
+    del case.config["limits"]["values_per_key"]
     for monitor in case.config["monitors"]:
         if "expect" in monitor:
             monitor.setdefault("when", "true")
@@ -123,7 +124,7 @@ def test_in_one_run_in_any_batches_and_across_kills(
 def test_its_state_goes_on_to_the_records_of_one_run(tmp_path, cases, request, release):
     whole, halves = {}, {}
     for seed, case in cases.items():
-        config = without_at_end(case.config) | {"limits": {}}  # Format 2 forgot a full `distinct`.
+        config = without_at_end(case.config) | {"limits": {}}
         whole[seed] = write(tmp_path / f"whole{seed}", config, case.log)
         half = case.log[: len(case.log) // 2]
         halves[seed] = write(tmp_path / f"halves{seed}", config, half, state_dir="state")

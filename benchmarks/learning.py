@@ -36,7 +36,11 @@ def _hdfs(seed):
     half = len(normal) // 2
     with scratch("learn") as sh:
         sh.run("learn", sh.write("normal.log", _rendered(normal[:half], seed)))
-        rules = len(yaml.safe_load((sh / "hoaxpipe.yaml").read_text())["monitors"])
+        config = yaml.safe_load((sh / "hoaxpipe.yaml").read_text())
+        rules = len(config["monitors"])
+        for each in config["monitors"]:
+            each.pop("incident", None)  # It would give one record for many blocks.
+        sh.write("hoaxpipe.yaml", yaml.safe_dump(config, sort_keys=False))
         shares = _flagged(sh, abnormal, seed), _flagged(sh, normal[half:], seed)
     row(seed, rules, *(f"{share:.2%}" for share in shares))
 

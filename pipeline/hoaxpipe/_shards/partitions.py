@@ -17,6 +17,8 @@ from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.keys import key_of, raw_key_reader
 from hoaxpipe._engine.mapping import woken
 from hoaxpipe._engine.specs import RuleSpec, Spec
+from hoaxpipe._language.syntax import term_of
+from hoaxpipe._language.terms import canonical
 
 
 class Group(Struct, frozen=True):
@@ -72,7 +74,10 @@ def groups_of(program: Program, shards: int) -> dict[str, Group]:
     counts: dict[str, int] = {}
     inhibitors = {each.monitor for spec in program.specs for each in spec.inhibitions}
     for monitor, spec in zip(program.monitors, program.specs, strict=True):
-        shared: tuple[object, ...] = spec.key, str(monitor.entry.broadcast or "")
+        broadcast = str(written := monitor.entry.broadcast or "")
+        if monitor.broadcast and written and monitor.broadcast != term_of(written):
+            broadcast = canonical(monitor.broadcast)  # It names an entry of `let`.
+        shared: tuple[object, ...] = spec.key, broadcast
         count = shards if spec.key else 1
         if spec.inhibitions or spec.name in inhibitors:
             shared, count = ("inhibitions",), 1

@@ -19,7 +19,6 @@ from hoaxpipe._compile.codegen.reasons import Reasons
 from hoaxpipe._engine.records import Recorder
 from hoaxpipe._engine.witness import quote_of
 from hoaxpipe._input.preparing import Rejected
-from hoaxpipe._language.syntax import term_of
 from hoaxpipe._language.terms import TRUE, Term
 
 WHEN, ONLY, KEYLESS, ALIKE, LONGER, REJECTED = _KINDS = range(6)
@@ -55,8 +54,7 @@ class NearMisses:
         self.rejected: dict[int, list[tuple[str, str, str]]] = defaultdict(list)
         """Each has its place, its text and the cause."""
         self._subject, self._recorder = subject, recorder
-        only = subject.monitor.entry.only
-        self._why_not_only = Reasons(term_of(only) if only else TRUE, recorder)
+        self._why_not_only = Reasons(subject.monitor.only or TRUE, recorder)
         self._words = {field: _as_word(text.strip()) for field, text in subject.wanted.items()}
         self._plain = {field: _plain(text) for field, text in subject.wanted.items()}
         self._fields = [*subject.fields, *subject.others.keys() - set(subject.spec.shown)]

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from hoaxpipe._compile.checks.written import aps_that_are_conditions, conditions_of_aps
 from hoaxpipe._compile.monitors import Monitor
 from hoaxpipe._compile.program import Program
-from hoaxpipe._language.syntax import term_of
 from hoaxpipe._language.terms import (
     LOGIC,
     METADATA,
@@ -40,7 +39,7 @@ def needed_fields(program: Program) -> Iterator[set[str]]:
 
 def _conditions(monitor: Monitor) -> tuple[list[Term], list[Term]]:
     """Those that pick a monitor's events, and those that it checks of them."""
-    picks = [term_of(monitor.entry.only)] if monitor.entry.only else []
+    picks = [only] if (only := monitor.only) else []
     if rule := monitor.rule:
         return [*picks, rule.when], [rule.expect, *rule.variables.values()]
     return picks, list(map(Field, monitor.machine.automaton.aps))

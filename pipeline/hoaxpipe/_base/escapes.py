@@ -1,7 +1,8 @@
 """Finds a value in a raw line, however the line's format has escaped it."""
 
 import re
-from collections.abc import Iterable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
 from itertools import compress
 
 from hoaxpipe._base.text import utf8
@@ -24,6 +25,7 @@ _DROPPED = "".join(each for each, meaning in _PLAIN.items() if not meaning).enco
 _IS_KEPT = bytes(each not in _DROPPED for each in range(256))
 _MAY_HAVE_UNITS = re.compile(r"[\\%#\x80-\U0010ffff]")
 _MAY_BE_ESCAPED = re.compile(r"""[\\%#+]|""|''""")
+_PERCENT = re.compile(r"%([2-7][0-9A-Fa-f])")
 _SHORT = 4
 
 
@@ -65,6 +67,13 @@ def spellings(
         for value, span in _escaped(found, line, inside_words):
             found[value].append(span)
     return found
+
+
+def percent_decoded(text: str) -> tuple[str, Callable[[int], int]]:
+    """With one level of a URL's ASCII escapes undone, and where each index was before that."""
+    escapes = [each.start() - 2 * n for n, each in enumerate(_PERCENT.finditer(text))]
+    plain = _PERCENT.sub(lambda each: chr(int(each[1], 16)), text)
+    return plain, lambda index: index + 2 * bisect_left(escapes, index)
 
 
 def _literal(text: str) -> bytes:

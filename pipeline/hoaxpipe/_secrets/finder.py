@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
-from hoaxpipe._base.escapes import Span
+from hoaxpipe._base.escapes import Span, percent_decoded
 from hoaxpipe._base.jsonio import from_json
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.quoting import LONGEST_QUOTE
@@ -23,12 +23,13 @@ _VALUE = (
     r"""(?:\\+"(.*?)(?:\\+"[\s,}]|$)|"((?:\\.|[^\\"])*)|'((?:\\.|[^\\'])*)"""
     r"""|(?!(?:[\[{][^\[]{0,99})?\[redacted|null\b)(?:([\[{].*)|([^\s,;&"}]+)))"""
 )
-_BEFORE_ANY_VALUE = r"""=(?!>)| = |%3[dD]|\\*["']\s*:\s*|\\*["']?\s*=>\s*"""
+_BEFORE_VALUE = r"""=(?!>)| = |%3[dD]|\\*["']\s*:\s*|\\*["']?\s*=>\s*|\s*:\s*(?=\\*["'])"""
 _ANCHOR = re.compile(r"(?<![\[\\])\^|(?<!\\)\$|\\[AZ]|\(\?<?!")
 _HEXADECIMAL = re.compile(r"=((?:[0-9A-F]{2}){8,})\b")
 _BETWEEN_WORDS = re.compile(r"(?<=[^\W_])[-_](?=[^\W_])")
 _SHORTEST_WELL_KNOWN = 4
 _MOST_QUOTED = 16  # Lists in texts in lists. Real ones double their escapes at each level.
+_MOST_ENCODED = 3  # URLs in the queries of URLs.
 _MOST_REMEMBERED = 4096
 _NONE = frozenset[str]()
 
@@ -84,7 +85,7 @@ class Finder:
         self._clues = well_known.CLUES if knows_usual else ()
         self._names = [r"(?<!\w)" + "[-_]?".join(map(re.escape, each)) for each in last_parts]
         if knows_usual:
-            self._names.append(well_known.NAMES)
+            self._names += (well_known.NAMES, well_known.PASS)
         self.has_anchors = any(_ANCHOR.search(each.pattern) for each in self.patterns)
         """Whether some pattern may match a field, and yet not the line that has it."""
         self.spans = _remembering(self._shown_spans)
@@ -94,9 +95,10 @@ class Finder:
 
     @cached_property
     def _patterns(self) -> list[re.Pattern[str]]:
-        patterns = [*self.patterns, *(well_known.compiled()[0] if self.knows_usual else ())]
+        """All but the user's own."""
+        patterns = [*well_known.compiled()[0]] if self.knows_usual else []
         if names := "|".join(self._names):
-            named = rf"(?i:{names})\]?(?:{_BEFORE_ANY_VALUE}|\s*:\s*(?=\\*[\"'])){_VALUE}"
+            named = rf"(?i:(?:{names})(?:\]|%5d)?)(?:{_BEFORE_VALUE}){_VALUE}"
             # In logfmt only a space ends a value.
             in_logfmt = rf"""(?<!\S)[\w.-]{{0,64}}?(?i:{names})=([^\s"'\[]\S*)"""
             patterns += [re.compile(named, re.DOTALL), re.compile(in_logfmt)]
@@ -134,12 +136,24 @@ class Finder:
         if not self.may_have(text):
             return []
         try:
-            search = partial(_spans, self._patterns)
-            spans = timer.run(int(1 / TICK), search, text) if timer.is_available() else search(text)
+            search = self._search
+            return timer.run(int(1 / TICK), search, text) if timer.is_available() else search(text)
         except Overrun:
             return [(0, len(text))]
+
+    def _search(self, text: str) -> list[Span]:
+        return _spans(self.patterns, text) + self._search_decoding(text, _MOST_ENCODED)
+
+    def _search_decoding(self, text: str, levels: int) -> list[Span]:
+        spans = _spans(self._patterns, text)
         doubtful = _spans(well_known.compiled()[1], text) if self.knows_usual else ()
-        return spans + [each for each in doubtful if not well_known.PROSE.fullmatch(text, *each)]
+        spans += (each for each in doubtful if not well_known.PROSE.fullmatch(text, *each))
+        if levels and "%" in text:
+            plain, origin = percent_decoded(text)
+            inner = self._search_decoding(plain, levels - 1) if plain != text else ()
+            known = {begin for begin, _ in spans}  # Decoding would blur where these end.
+            spans += ((origin(a), origin(b)) for a, b in inner if origin(a) not in known)
+        return spans
 
     def in_fields(self, event: Event, names: Iterable[str]) -> set[str]:
         """The values of these secret fields."""

@@ -1,7 +1,7 @@
 """Random rules over missing and odd values, and their verdicts and rejections by brute force.
 
 It reads a rule's text with Python's own parser. A test is True, False or None for unknown, and
-what each value of a log means is listed here and not worked out.
+what each value of a log means in a comparison is listed here and not worked out.
 """
 
 import ast
@@ -9,6 +9,8 @@ import math
 import operator
 from fractions import Fraction
 from functools import cache
+
+from hoaxpipe._base.values import truthy
 
 MEANINGS = {
     **{each: ("number", Fraction(each)) for each in (1, 2, 3, 2.5, "1", "2", "2.0", "10")},
@@ -22,6 +24,7 @@ MEANINGS = {
 }
 MISSING = (None, "-", "")
 _NUMBERS = [value for value, (scale, _) in MEANINGS.items() if scale == "number"]
+_FLAGS = (True, True, True, "t", "0.5", "0.0", "f")
 _SIGNS = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
 _LITERALS = ["2", "2", "2", "2", "2.5", '"2s"', '"WARN"', '"2026-03-02T10:00:00Z"', '"pear"']
 
@@ -84,7 +87,7 @@ def random_events(dice, count):
     odd = dice.choice([[], dice.sample(list(MEANINGS), 2), list(MEANINGS), ["500ms", "2s", "1m"]])
     for _ in range(count):
         time += dice.choice([0, 1, 1, 2])
-        event = {flag: True for flag in "ab" if dice.random() < 0.5} | {"t": time}
+        event = {flag: dice.choice(_FLAGS) for flag in "ab" if dice.random() < 0.7} | {"t": time}
         for name in "xy":
             event[name] = dice.choice(dice.choice([_NUMBERS, _NUMBERS, odd or _NUMBERS, MISSING]))
         events.append(event | {"k": dice.choice([1, 1, 2, None])})
@@ -137,7 +140,7 @@ class Model:
                 if result is not None or (polarity is not None and self._met):
                     return result
                 return polarity if self._missing_is_unknown else False
-        return bool(self.value(node, at))
+        return truthy(self.value(node, at))
 
     def _compare(self, sign, left, right):
         if left in MISSING or right in MISSING:
@@ -170,7 +173,7 @@ class Model:
             case ast.Name(name):
                 return name == "true" or self.events[at].get(name)
             case ast.BoolOp(_, [one, other]):
-                return self.value(one, at) or self.value(other, at)
+                return first if truthy(first := self.value(one, at)) else self.value(other, at)
             case ast.BinOp(left, _, right):
                 pair = self._numbers(self.value(left, at), self.value(right, at))
                 return pair and pair[0] - pair[1]

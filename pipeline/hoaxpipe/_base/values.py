@@ -23,6 +23,9 @@ _PADDING = r"[^\S\x1c-\x1f]*"  # `\s` takes those four separators, and `int` doe
 _DIGITS = r"[+-]?(?:([0-9]{1,4000})|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
 _NUMBER = re.compile(_PADDING + _DIGITS + _PADDING)
 _SMALL = 10**18
+# How programs write false and null as text. None of them names an error.
+_FALSE_WORDS = frozenset(("false", "f", "no", "null", "none", "nil", "<nil>"))
+_CODES = frozenset(("F", "NO"))  # The level fatal, and Norway.
 _lower_case = str.lower  # What mypyc puts in place of `.lower()` knows no final sigma.
 
 
@@ -89,9 +92,11 @@ def as_text(value: Any) -> str | None:
 
 
 def truthy(value: Any) -> bool:
-    if isinstance(value, str) and len(value) <= 5:
-        return value.lower() not in ("", "0", "false")
-    return bool(value)
+    if not isinstance(value, str):
+        return bool(value)
+    if "1" <= value < "~":  # Neither a zero nor a missing value begins so.
+        return len(value) > 5 or value.lower() not in _FALSE_WORDS or value in _CODES
+    return value != "0" and not is_missing(value) and as_number(value) != 0
 
 
 def is_missing(value: Any) -> bool:

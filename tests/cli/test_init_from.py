@@ -270,3 +270,16 @@ def test_a_services_own_format_is_known_under_any_name(sh):
 def test_an_application_that_writes_as_a_service_does_gets_no_pack(sh, line):
     sh.run("init", "--from", sh.write("a/b/x.log", line + "\n"))
     assert "use" not in written(sh)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name", "title"),
+    [("cp1252", "Händler", ""), ("cp1252", "Größe", "März\n\n"), ("shift_jis", "表示", "")],
+)
+def test_a_csv_with_a_header_in_another_encoding_is_still_one(sh, encoding, name, title):
+    rows = "".join(f"{ISO.format(n)};k;1\n" for n in range(6))
+    (sh / "a.csv").write_bytes(f"{title}time;{name};sum\n{rows}".encode(encoding))
+    said = sh.run("init", "--from", "a.csv").out
+    assert "format: csv" in said
+    assert "`encoding`" in said
+    assert "`encoding`" in (sh / "hoaxpipe.yaml").read_text()

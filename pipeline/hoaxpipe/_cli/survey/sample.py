@@ -23,6 +23,8 @@ _HEAD, _TAIL, _MOST_BYTES = 2000, 20, 256 << 20
 _MOST_FORMS = 4
 # A column's name may have a unit, as in "Temp (°C)". A time or a `key=value` is no name.
 _IN_A_NAME = r"""[\w" .@()\[\]°%/#$€£'?+-]"""
+# A letter in another encoding. In Shift JIS or GBK, its second byte may look like punctuation.
+_UNDECODED = r"\\x[89a-f][0-9a-f](?:[`^{}~]|\\(?!x[89a-f]))?"
 
 CONTEXT = Context(warn=lambda _: None)
 
@@ -117,7 +119,8 @@ def _is_table(value: Any) -> bool:
 
 def _has_header(texts: list[str]) -> bool:
     rows = parse(texts, "csv")
-    is_header = re.fullmatch(rf"{_IN_A_NAME}+(?:[,;\t|]{_IN_A_NAME}*)+", texts[0].strip())
+    names = re.sub(_UNDECODED, "x", texts[0].strip())
+    is_header = re.fullmatch(rf"{_IN_A_NAME}+(?:[,;\t|]{_IN_A_NAME}*)+", names)
     return bool(is_header) and len(rows.events) > 4 * len(rows.rejections)
 
 

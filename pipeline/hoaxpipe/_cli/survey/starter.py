@@ -114,6 +114,7 @@ def survey(paths: Sequence[str]) -> Survey:
             f"line {sample.first_undecodable} has bytes that are not valid text, which are read as "
             "\\xNN; if the log is not UTF-8, set `encoding`, as in `encoding: cp1252`"
         )
+        remarks["format"] = ["If the log is not UTF-8, set `encoding`, as in `encoding: cp1252`."]
     return Survey(keys, remarks, findings, sample, parsed, examples)
 
 

@@ -15,6 +15,7 @@ from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._engine.timers import Timers
 from hoaxpipe._engine.witness import Evidence, quote_of, witness
+from hoaxpipe._plugin.records import kind_of
 from hoaxpipe._plugin.sinks import Record
 
 _GETTERS = Memo(field_getter, 1024)
@@ -75,7 +76,7 @@ class Alerts:
             record = as_notice(record, "muted")
             # It needs an id of its own, since the verdict may be reported when the mute ends.
             record |= identified({"id": record["id"]})
-        if not verdict or (record.get("verdict") or record["notice"]) in signals.wanted:
+        if not verdict or kind_of(record) in signals.wanted:
             recorder.pending.append(record)
         if incidents:
             incidents.evict(at)

@@ -14,11 +14,12 @@ from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._base.storable import unpack
-from hoaxpipe._engine.mutes import Mute, group_of, has_key
+from hoaxpipe._engine.mutes import Mute, has_key
 from hoaxpipe._engine.rules import journal
 from hoaxpipe._engine.rules.obligations import members
 from hoaxpipe._engine.signals import HALTED
 from hoaxpipe._engine.witness import source_of
+from hoaxpipe._plugin.records import group_of
 from hoaxpipe._plugin.registry import registry
 from hoaxpipe._plugin.sources import Source
 from hoaxpipe._runtime.delivery.backlogs import Backlog

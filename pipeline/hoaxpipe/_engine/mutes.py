@@ -12,17 +12,13 @@ from hoaxpipe._base.durations import HOUR
 from hoaxpipe._base.stamps import to_datetime, to_stamp
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.values import identity
+from hoaxpipe._plugin.records import group_of
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.redaction import Digests
 
 Texts: TypeAlias = Mapping[str, str]
 
 _DIGEST = re.compile(r"\[redacted:[0-9a-f]+\]")
-
-
-def group_of(record: Record) -> Record:
-    """The values by which it belongs to an incident, or would."""
-    return record.get("by") or record.get("key") or {}
 
 
 def is_digest(value: Any) -> bool:

@@ -4,18 +4,13 @@ from collections.abc import Collection, Iterable
 from typing import TypeAlias
 
 from hoaxpipe._engine.specs import MonitorSpec
+from hoaxpipe._plugin.records import GENERATED
 from hoaxpipe._plugin.sinks import Record
 
 Labels: TypeAlias = Collection[tuple[str, str]]
 
 # No text of an event can be in these, and so no secret.
-_PLAIN_FIELDS = frozenset(
-    (
-        *("id", "monitor", "verdict", "notice", "cause", "step", "state", "since", "source"),
-        *("line", "time", "incident", "count", "opened_as", "limit", "from", "aps"),
-        *("held_back", "by_monitor"),
-    )
-)
+_PLAIN_FIELDS = GENERATED | {"since", "source", "from", "aps", "held_back", "by_monitor"}
 
 
 def fixed_labels(specs: Iterable[MonitorSpec]) -> set[tuple[str, str]]:

@@ -12,16 +12,14 @@ from hoaxpipe._base.quoting import abridged
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.values import Event, identity
 from hoaxpipe._plugin.part import SavedOnce
+from hoaxpipe._plugin.records import GENERATED
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.finder import NAMES_ITS_FIELDS, Finder
 from hoaxpipe._secrets.scrubbing import CUT, REDACTED, Scrubber
 from hoaxpipe._secrets.sources import SOURCES, UNSEARCHED, Source, name_of, sources_of
 
 # Any other field of a record is searched, so that a new one cannot be forgotten.
-_NEVER_SECRET = {
-    *("kind", "due", "id", "monitor", "verdict", "notice", "cause", "step", "state", "line"),
-    *("time", "open_since", "muted_since", "incident", "missing", "opened_as", "limit"),
-}
+_NEVER_SECRET = GENERATED | {"kind", "due", "missing"}
 
 
 class LineNotSearched(Exception):

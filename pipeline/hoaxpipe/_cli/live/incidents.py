@@ -13,7 +13,7 @@ from hoaxpipe._base.jsonio import from_json
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._cli.report_page.rows import Incident, Row, milliseconds
 from hoaxpipe._cli.status_rows import Status
-from hoaxpipe._engine.mutes import group_of
+from hoaxpipe._plugin.records import group_of
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._state.database import Database
 from hoaxpipe._state.owners import INCIDENTS

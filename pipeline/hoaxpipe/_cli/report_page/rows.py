@@ -15,7 +15,13 @@ from hoaxpipe._base.text import printable
 from hoaxpipe._plugin.sinks import Record
 
 _CAUSES = {"deadline": "its deadline passed", "end": "the input ended", "schedule": "as scheduled"}
-_ENDS = {"manual": "by hand", "gone": "its key is gone", "config": "the config changed"}
+_ENDS = {
+    "deadline": "it has been quiet",
+    "schedule": "as scheduled",
+    "manual": "by hand",
+    "gone": "its key is gone",
+    "config": "the config changed",
+}
 
 
 class Row(Struct, omit_defaults=True, gc=False):
@@ -79,7 +85,9 @@ def _flattened(event: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def _notes(record: Record) -> list[str]:
-    causes = _ENDS if "count" in record and "verdict" not in record else _CAUSES
+    causes = _CAUSES
+    if "count" in record and "verdict" not in record:  # A reminder's deadline is only its timer.
+        causes = _ENDS if record.get("notice") == "resolved" else {}
     notes = [causes.get(str(record.get("cause")), "")]
     if "muted_since" in record:
         notes.append("reported late, as it was muted")

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import NoneType, UnionType
@@ -61,6 +62,15 @@ def _glob(text: str, folder: str) -> Glob:
     return Glob(
         glob.escape(literal) if os.path.lexists(literal) else _path(text, glob.escape(folder))
     )
+
+
+def globs_of(paths: Node) -> list[Glob]:
+    """What a source would read. It reports a faulty path itself, if it is used."""
+    globs = []
+    for each in paths.items():
+        with suppress(HoaxpipeError):
+            globs.append(_glob(str(with_environment(each).value), each.folder))
+    return globs
 
 
 TEXT_TYPES: dict[Any, Any] = {

@@ -9,6 +9,7 @@ from itertools import groupby
 from typing import Any
 
 from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._config.convert import globs_of
 from hoaxpipe._config.model import READING_KEYS
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._plugin import defaults
@@ -56,13 +57,17 @@ def as_source(names: list[str], *, follow: bool) -> dict[str, Any]:
 
 def reads(source: Node, name: str) -> bool:
     """Whether this is one of the source's files, or is named as a rotated copy of one is."""
-    patterns = [each for key in ("paths", "rotated") for each in source.get(key).items()]
-    globs = (os.path.join(glob.escape(os.path.abspath(p.folder)), str(p.value)) for p in patterns)
+    globs = [each for key in ("paths", "rotated") for each in globs_of(source.get(key))]
     return any(
-        fnmatchcase(os.path.abspath(name), os.path.normpath(each) + suffix)
+        fnmatchcase(os.path.abspath(name), _absolute(each) + suffix)
         for each in globs
         for suffix in ("", "[.-]*")
     )
+
+
+def _absolute(pattern: str) -> str:
+    here = "" if os.path.isabs(pattern) else glob.escape(os.getcwd())
+    return os.path.normpath(os.path.join(here, pattern))
 
 
 def _shared_reading(sources: list[Node]) -> dict[str, Node]:

@@ -20,7 +20,7 @@ def obstacles(place: Place) -> list[str]:
         if os.geteuid() and not is_member:
             return ["you can read only your own entries; the systemd unit can read all"]
     found = []
-    for pattern in place.paths:
+    for pattern in place.patterns:
         for path in sorted(glob.glob(pattern)) or [os.path.dirname(pattern)]:
             if not os.access(path, os.R_OK):
                 found.append(f"you cannot read {path}")

@@ -17,6 +17,8 @@ from hoaxpipe._config.packs.places import Place, places_of, taking, usual
 from hoaxpipe._input.heads import head_of
 from hoaxpipe._plugin import defaults
 
+_JOURNAL_SECONDS = 10
+
 
 class Found(Struct, frozen=True):
     place: Place
@@ -65,7 +67,7 @@ def _found(places: list[Place], open_files: list[str]) -> Found | None:
         return None
     journal = next((e for e in places if e.kind == defaults.JOURNAL and e.exists), None)
     if journal and likeliest.paths and not open_files:  # The file may be one that it has left.
-        written = [os.path.getmtime(f) for each in likeliest.paths for f in glob.glob(each)]
+        written = [os.path.getmtime(f) for each in likeliest.patterns for f in glob.glob(each)]
         if written and _last_entry(journal) > max(written):
             return Found(journal, is_usual=False)
     return Found(likeliest, is_usual=True)
@@ -73,7 +75,21 @@ def _found(places: list[Place], open_files: list[str]) -> Found | None:
 
 def _last_entry(journal: Place) -> float:
     """The time of the newest entry of its programs."""
-    tags = [f"--identifier={each}" for each in journal.programs]
-    command = ["journalctl", "--quiet", "--output=json", "--lines=1", *tags]
-    out = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).stdout
+    names = list(journal.programs)
+    if any(each.endswith("*") for each in names):  # `--identifier` takes no globs.
+        known = os.fsdecode(_journalctl("--field=SYSLOG_IDENTIFIER")).splitlines()
+        names = [name for name in known if any(fnmatchcase(name, each) for each in names)]
+    tags = [f"--identifier={each}" for each in names]
+    out = _journalctl("--output=json", "--lines=1", *tags) if tags else b""
     return int(from_json(out)["__REALTIME_TIMESTAMP"]) / 1e6 if out.strip() else 0
+
+
+def _journalctl(*options: str) -> bytes:
+    """Its output, or nothing if it takes too long."""
+    command = ["journalctl", "--quiet", *options]
+    try:
+        return subprocess.run(
+            command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_JOURNAL_SECONDS
+        ).stdout
+    except subprocess.TimeoutExpired:
+        return b""

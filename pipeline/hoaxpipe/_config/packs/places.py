@@ -13,7 +13,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._config.convert import convert
+from hoaxpipe._config.convert import convert, globs_of
 from hoaxpipe._config.file_arguments import reads
 from hoaxpipe._config.model import FormatEntry
 from hoaxpipe._config.nodes import Node
@@ -35,8 +35,14 @@ class Place(Struct, frozen=True):
 
     @property
     def paths(self) -> list[str]:
+        """For names, which are stored and shown. So each `${NAME}` stays as it is written."""
         paths = self.source.get("paths").items()
         return [os.path.join(each.folder, os.path.expanduser(str(each.value))) for each in paths]
+
+    @property
+    def patterns(self) -> Sequence[str]:
+        """The globs that find its files."""
+        return globs_of(self.source.get("paths"))
 
     def by_path(self) -> list["Place"]:
         """One for each of its paths, but for those whose file another's glob takes in."""
@@ -62,9 +68,9 @@ class Place(Struct, frozen=True):
         """A folder that this user may not list counts too, so that its log is missed aloud."""
         if self.kind == defaults.JOURNAL:
             return bool(shutil.which("journalctl")) and os.path.exists(defaults.JOURNAL_SOCKET)
-        folders = (os.path.dirname(each) for each in self.paths)
+        folders = (found for each in self.patterns for found in glob.glob(os.path.dirname(each)))
         is_closed = any(os.path.isdir(each) and not os.access(each, os.R_OK) for each in folders)
-        return bool(self.kind) or is_closed or any(map(glob.glob, self.paths))
+        return bool(self.kind) or is_closed or any(map(glob.glob, self.patterns))
 
     def share_taken(self, lines: list[str]) -> float:
         """Of these lines, leaving out those that continue another."""
@@ -77,6 +83,7 @@ class Place(Struct, frozen=True):
             inner = format.inner_lines(Lines(range(len(starts)), starts), parsed, flush=True)
             if inner.texts:
                 format.parse(inner, parsed)
+            format.flush(parsed)
         dated = [each for each in parsed.events if self._time_field in each]
         return min(1, len(dated) / len(starts))
 

@@ -77,21 +77,21 @@ class Packs:
             yield replace(place, source=place.source.updated(**start | given.source.entries()))
             return
         for one in given.by_path():
-            place = self._fitting(log, one, others=given.paths)
+            place = self._fitting(log, one, others=given.patterns)
             keys = place.source.without("type", "paths").entries() | one.source.entries()
             yield replace(place, source=one.source.updated(**keys))
 
-    def _fitting(self, log: Log, given: Place, others: list[str]) -> Place:
+    def _fitting(self, log: Log, given: Place, others: Sequence[str]) -> Place:
         """The place whose format suits a source that the user has described. An empty file
         goes by the log's `others`."""
         for place in (each for each in log.places if each.programs):
             if place.format.kind in (given.kind, given.format.kind):
                 return place
-        lines = self._head(given.paths, log.places) or self._head(others, log.places)
+        lines = self._head(given.patterns, log.places) or self._head(others, log.places)
         found = taking(log.places, lines)
-        return found[1] if found else named_like(log.places, next(iter(given.paths), ""))
+        return found[1] if found else named_like(log.places, next(iter(given.patterns), ""))
 
-    def _head(self, patterns: list[str], places: list[Place]) -> list[str]:
+    def _head(self, patterns: Sequence[str], places: list[Place]) -> list[str]:
         """A log that has just been rotated is empty, and then its copies show its format."""
         files = [each for pattern in patterns for each in sorted(glob.glob(pattern)) or [pattern]]
         copies = [each for file in files for each in _rotated_copies(file)]

@@ -96,6 +96,7 @@ class Run:
                 cause = f"cannot keep the state in {folder}: {reason(error)}"
                 raise HoaxpipeError(f"{cause}. {ADVICE}") from None
             except HoaxpipeError as error:
+                checkpointer.close()
                 raise HoaxpipeError(f"{error.cause}. {ADVICE}", error.where) from None
         return checkpointer
 

@@ -74,27 +74,33 @@ class Database(Store):
         self._owners: dict[str, int] = {}
         self._has_unconfirmed = False
         try:
-            if as_view and self._view():
-                return
-            if as_copy or as_view:
-                self._copy()
-                return
-            if folder:
-                self._claim(folder)
-            self._db = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
-            self._db.executescript(
-                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                "PRAGMA journal_size_limit = 16777216; PRAGMA secure_delete = FAST;"
-                if folder
-                else _SCHEMA
-            )
-            self._space = DiskSpace(self._db, self.path) if folder else None
-            if folder and not self._db.execute("PRAGMA auto_vacuum").fetchone()[0]:
-                with suppress(sqlite3.OperationalError):  # It takes room, so it may have to wait.
-                    self._db.executescript(f"{_SHRINKABLE}; VACUUM")
-            self._bring_up_to_date()
+            with ExitStack() as unless_open:
+                unless_open.callback(self._release)
+                self._open(folder, as_copy=as_copy, as_view=as_view)
+                unless_open.pop_all()
         except (OSError, sqlite3.Error) as error:
             raise HoaxpipeError(_cannot_use(folder, error)) from None
+
+    def _open(self, folder: Path | None, *, as_copy: bool, as_view: bool) -> None:
+        if as_view and self._view():
+            return
+        if as_copy or as_view:
+            self._copy()
+            return
+        if folder:
+            self._claim(folder)
+        self._db = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+        self._db.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+            "PRAGMA journal_size_limit = 16777216; PRAGMA secure_delete = FAST;"
+            if folder
+            else _SCHEMA
+        )
+        self._space = DiskSpace(self._db, self.path) if folder else None
+        if folder and not self._db.execute("PRAGMA auto_vacuum").fetchone()[0]:
+            with suppress(sqlite3.OperationalError):  # It takes room, so it may have to wait.
+                self._db.executescript(f"{_SHRINKABLE}; VACUUM")
+        self._bring_up_to_date()
 
     def _bring_up_to_date(self) -> None:
         """Its transaction stays open until the first write. So after a run that fails to start,
@@ -153,7 +159,6 @@ class Database(Store):
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            os.close(self._lock)
             raise StateInUse(f"another hoaxpipe is using the state in {folder}") from None
         if os.path.lexists(self.path):
             self._verify()
@@ -369,9 +374,14 @@ class Database(Store):
             self._db.rollback()
             if self._space:
                 self._space.shrink()
+            self._release()
+
+    def _release(self) -> None:
+        if hasattr(self, "_db"):  # Opening may have failed before it.
             self._db.close()
         if self._lock is not None:
             os.close(self._lock)
+            self._lock = None
 
 
 def _marks_of(db: sqlite3.Connection) -> tuple[int, ...]:

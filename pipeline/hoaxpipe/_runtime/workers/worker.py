@@ -66,7 +66,8 @@ class Worker:
     def _fate(self) -> str:
         process, self._process = self._process, None
         code = os.waitstatus_to_exitcode(os.waitpid(process, 0)[1]) if process else 1
-        return f"was killed by {signal.Signals(-code).name}" if code < 0 else "has died"
+        names = {each.value: each.name for each in signal.Signals}  # Most real-time ones have none.
+        return f"was killed by {names.get(-code, f'signal {-code}')}" if code < 0 else "has died"
 
     def records(self) -> Iterator[Placed]:
         """Those of the oldest call that is not yet answered."""

@@ -30,6 +30,8 @@ _AMBIGUOUS_DATES = [
     *(f"%{a}{mark}%{b}" for mark in "/.-" for a, b in ("md", "dm")),
 ]
 _CLOCKS = "%H:%M:%S", "%H:%M", "%I:%M:%S %p", "%I:%M %p", "%H%M%S"
+# These stand in for a percent sign, which could pass for a directive's, and for a fraction.
+_PERCENT, _FRACTION = "\x01", "\x02"
 
 
 class TimePattern:
@@ -40,7 +42,7 @@ class TimePattern:
         pattern = _DIRECTIVE.sub(
             lambda found: found["dot"] + _SYNONYMS.get(found["letter"], f"%{found['letter']}"),
             written,
-        )
+        ).replace("%%", _PERCENT)
         letters = set("".join(re.findall("%(.)", pattern)))
         self.is_epoch = bool(re.fullmatch(r"%s([.,]%f)?", pattern))
         self.has_year, self.has_seconds = bool(letters & {*"YyGcx"}), bool(letters & {*"SsXc"})
@@ -61,12 +63,14 @@ class TimePattern:
     def read(self, text: str) -> tuple[datetime, str, str] | None:
         """The time, the digits of its fraction, and the name of its zone. Without a year it is in
         2000, which is a leap year."""
-        text = text if self.has_year else f"2000 {text}"
+        text = (text if self.has_year else f"2000 {text}").replace("%", _PERCENT)
         # strptime knows only the names of the machine's own zone, and then ignores them.
         for zone in re.findall("[A-Za-z]+", text) if "%Z" in self._pattern else [""]:
             for whole, fraction in self._without_fraction(text):
+                pattern = self._pattern.replace("%Z", zone)
+                if fraction:  # It must follow the seconds, or a year could pass for one.
+                    pattern = pattern.replace("%S", f"%S{_FRACTION}")
                 with suppress(ValueError):
-                    pattern = self._pattern.replace("%Z", zone)
                     return datetime.strptime(whole, pattern), fraction, zone
         return None
 
@@ -75,7 +79,7 @@ class TimePattern:
             yield text, ""
         if "%S" in self._pattern and "%f" not in self._pattern:
             for found in reversed(list(self._fraction.finditer(text))):
-                yield text[: found.start()] + text[found.end() :], found[1]
+                yield text[: found.start()] + _FRACTION + text[found.end() :], found[1]
             if self._expects_fraction:
                 yield text, ""
 

@@ -170,3 +170,21 @@ def test_no_deadline_fires_while_a_body_is_on_its_way(sh):
                 daemon.clock.sleep(0.25)
         daemon.commit()
     assert pick(daemon.records, "key") == [{"id": 2}]
+
+
+@pytest.mark.parametrize(
+    ("other", "hour"),
+    [
+        ({"time": {"field": "t", "zone": "Asia/Tokyo"}}, 10),
+        ({"format": "access"}, 10),
+        ({"time": {"field": "t", "zone": "Europe/Paris"}}, 20),
+        ({"time": {"field": "t"}}, 20),
+    ],
+)
+def test_the_zone_on_which_the_sources_agree_is_the_configs(sh, other, hour):
+    sh.write("a.log", jsonl({"t": "2026-03-02 10:00:00"}))
+    sh.write("b.log", "")
+    own = {"type": "file", "paths": "a.log", "time": {"field": "t", "zone": "Asia/Tokyo"}}
+    sources = [own, {"type": "file", "paths": "b.log", **other}]
+    sh.config(sources=sources, monitors=[{"expect": f"hour() != {hour}"}])
+    assert sh.run(env=NEW_YORK).pick("line") == sh.run("a.log", env=NEW_YORK).pick("line") == [1]

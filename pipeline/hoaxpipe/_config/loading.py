@@ -19,6 +19,7 @@ from hoaxpipe._config.includes import CONFIG_NAME, main_file, read_checked, read
 from hoaxpipe._config.model import Config, SinkEntry
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.packs.places import HeadOf, Place
+from hoaxpipe._config.time_zone import take_zone_of_sources
 from hoaxpipe._config.wiring import wire
 from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._plugin import defaults
@@ -89,6 +90,7 @@ class Request(Struct, frozen=True, kw_only=True):
         keys = Node.of(keys, COMMAND_LINE).value
         own = wire(keys, self.head_of, self.files, follow=self.follow)
         written_sources = Node(own, COMMAND_LINE)
+        take_zone_of_sources(keys, own)
         if self.merge:
             self._set_merge(keys)
         if self.state_dir:

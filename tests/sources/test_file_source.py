@@ -77,6 +77,20 @@ def test_file_reads_only_the_backups_that_have_lines_of_their_own(sh):
     assert run_file(sh, "app.log*")[:2] == ([4, 5], 0)
 
 
+def test_file_does_not_read_a_backup_that_outlasts_what_it_copies(sh):
+    watch(sh)
+    sh.write("app.log", hits(1, 2))
+    os.utime(sh.write("app.log.bak", hits(1)), (START, START))
+    assert run_file(sh, "app.log*")[0] == [1, 2]
+    (sh / "app.log").rename(sh / "app.log.1")
+    sh.write("app.log", hits(3))
+    assert run_file(sh, "app.log*")[0] == [3]
+    (sh / "app.log.1").unlink()
+    for number in (4, 5):
+        sh.append("app.log", hits(number))
+        assert run_file(sh, "app.log*")[:2] == ([number], 0)
+
+
 @pytest.mark.parametrize(("files", "read"), [([], [1, 2]), (["out.log", "app.log"], [2])])
 def test_file_reads_its_own_output_only_if_the_config_spells_it_out(sh, files, read):
     sh.write("out.log", hits(1))

@@ -305,7 +305,7 @@ class Matching:
 
     def _has_lines_of_its_own(self, backup: ListedFile, log: LogId, own: list[Segment]) -> bool:
         # One that is older than what has been read may have outlasted the file that it copies.
-        if self._follows and any(backup.modified < each.at.modified for each in own):
+        if any(backup.modified < each.at.modified for each in own):
             return False
         others = (each for each in self._near[log] if each.log == log and not each.is_backup)
         return not any(

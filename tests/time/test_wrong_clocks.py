@@ -201,7 +201,7 @@ def test_slow_requests_are_not_taken_for_a_second_clock(sh, every, took):
     sh.config(time={"field": "t"}, monitors=[{"expect": 'count(true, within="10s") < 30'}])
     late = ((took or dice.randrange(3600)) * (n % every == 1) for n in range(5000))
     result = sh.run(stdin=jsonl(*({"t": START + n - by} for n, by in enumerate(late))))
-    assert (result.status, result.records) == (0, [])
+    assert (result.status, result.records, "out of order" in result.err) == (3, [], True)
 
 
 def test_an_old_line_before_a_present_one_of_the_same_log_keeps_its_distance(sh):

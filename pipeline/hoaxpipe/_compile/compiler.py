@@ -86,6 +86,9 @@ def compile_config(
     elif in_calendar := fields.intersection(CALENDAR):
         cause = f"{min(in_calendar)} needs the events' own times, and not `time: arrival`"
         raise HoaxpipeError(cause, config.where("time"))
+    relates = _relates_events(specs, mappers)
+    if relates and not time and (merging := _merging(config)):
+        config, time = merging, merging.event_time()
     for source in filter(config.lacks_time_field, config.all_sources()):
         raise NoTimeField(timed, config, source)
     stamps = filter(None, map(config.stamp_settings, config.all_sources()))
@@ -95,7 +98,7 @@ def compile_config(
         config=config,
         context=replace(context, fields=fields.union(writers, *(each.fields for each in stamps))),
         time=time,
-        lateness=_lateness(config, specs, mappers),
+        lateness=_lateness(config, relates_events=relates),
         monitors=monitors,
         specs=specs,
         layout=layout,
@@ -121,10 +124,22 @@ def _timed(specs: list[Spec], mappers: Sequence[NamedMapper], fields: Set[str]) 
     yield from (each for each in CALENDAR if each in fields)
 
 
-def _lateness(config: Config, specs: list[Spec], mappers: Sequence[NamedMapper]) -> int:
+def _relates_events(specs: list[Spec], mappers: Sequence[NamedMapper]) -> bool:
+    remember = any(each.mapper.depends_on != "event" for each in mappers)
+    return remember or any(each.relates_events for each in specs)
+
+
+def _merging(config: Config) -> Config | None:
+    """The config with its logs in order of time, if it has several and their formats give that."""
+    if config.time == "arrival" or not config.may_have_several_logs():
+        return None
+    merging = replace(config, needs_order=True)
+    return None if any(map(merging.lacks_time_field, config.all_sources())) else merging
+
+
+def _lateness(config: Config, *, relates_events: bool) -> int:
     if (given := config.time_keys.lateness) is not None:
         return given
-    remember = any(each.mapper.depends_on != "event" for each in mappers)
-    if not (config.event_time() and (remember or any(each.relates_events for each in specs))):
+    if not (config.event_time() and relates_events):
         return 0
     return 5 * SECOND if any(each.part_type().listens for each in config.all_sources()) else SECOND

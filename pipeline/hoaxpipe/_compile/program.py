@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from hoaxpipe._base.dice import Dice
 from hoaxpipe._compile.monitors import Monitor
@@ -12,7 +13,7 @@ from hoaxpipe._compile.plan import Plan
 from hoaxpipe._compile.routes import Route
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.time_settings import TimeEntry
-from hoaxpipe._engine.mapping import Layout, NamedMapper
+from hoaxpipe._engine.mapping import ALWAYS, Layout, NamedMapper
 from hoaxpipe._engine.specs import Hook, Spec
 from hoaxpipe._plugin.part import Context
 from hoaxpipe._secrets.finder import Finder
@@ -52,6 +53,17 @@ class Program(Struct, frozen=True, kw_only=True, dict=True):
     def plan(self) -> Plan:
         """For a shard that has all its monitors."""
         return Plan(self.specs)
+
+    def order_matters(self, valuation: int) -> bool:
+        """Whether such an event concerns a monitor that relates events or goes by the clock."""
+        return self._wake_of_ordered == ALWAYS or bool(valuation & self._wake_of_ordered)
+
+    @cached_property
+    def _wake_of_ordered(self) -> int:
+        if any(each.mapper.depends_on != "event" for each in self.mappers):
+            return ALWAYS
+        specs = [e for e in self.specs if e.relates_events or e.needs_clock or e.incident]
+        return Plan([replace(each, inhibitions=()) for each in specs]).wake if specs else 0
 
     @property
     def may_leave(self) -> bool:

@@ -1,6 +1,8 @@
 """The config's keys and their types."""
 
 import codecs
+import glob
+import os
 import re
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, suppress
@@ -367,7 +369,10 @@ class UseEntry(Written, frozen=True, kw_only=True):
 
 
 class Config(Written, frozen=True, kw_only=True):
-    not_keys = ("node", "lookups", "default_state", "is_dry_run", "written_sources", "needs_clock")
+    not_keys = (
+        *("node", "lookups", "default_state", "is_dry_run", "written_sources"),
+        *("needs_clock", "needs_order"),
+    )
 
     lookups: Mapping[str, Lookup] = {}
     """The rows of `tables`, to which its conditions refer."""
@@ -378,6 +383,8 @@ class Config(Written, frozen=True, kw_only=True):
     """Its own `sources`, for which FILEs or a dry run may have put others."""
     needs_clock: bool = False
     """The compiler finds that out."""
+    needs_order: bool = False
+    """And this: whether the events' times are read for nothing but to merge its logs."""
     version: Literal[1] = 1
     include: list[Glob] = field(default_factory=list)
     """Its files are added before the config gets its types."""
@@ -447,13 +454,24 @@ class Config(Written, frozen=True, kw_only=True):
         """None if events go by their arrival, or nothing needs their times."""
         is_asked = isinstance(self.time, TimeEntry) and self.time.node.value.keys() != {"zone"}
         is_asked = is_asked or any(source.time for source in self.sources or ())
-        return self.time_keys if self.time != "arrival" and (is_asked or self.needs_clock) else None
+        is_needed = self.needs_clock or self.needs_order
+        return self.time_keys if self.time != "arrival" and (is_asked or is_needed) else None
+
+    def may_have_several_logs(self) -> bool:
+        """A glob counts, whatever it matches now."""
+        first, *others = self.all_sources()
+        if others or not first.part_type().reads_files:
+            return bool(others)
+        paths = [os.path.expandvars(str(each.value)) for each in first.node.get("paths").items()]
+        return len(paths) > 1 or any(glob.escape(each) != each for each in paths)
 
     def stamp_settings(self, source: SourceEntry) -> StampSettings | None:
         if (shared := self.event_time()) is None:
             return None
         format = cast("type[Format[Any]]", self.format_of(source).part_type())
-        return stamp_settings(shared, source.time, format, is_sent=source.part_type().listens)
+        settings = stamp_settings(shared, source.time, format, is_sent=source.part_type().listens)
+        # An event that has no time can still be judged, if no monitor asks for it.
+        return replace(settings, may_be_missing=True) if self.needs_order else settings
 
     def lacks_time_field(self, source: SourceEntry) -> bool:
         if not self.event_time() or self.time_keys.field or (source.time and source.time.field):

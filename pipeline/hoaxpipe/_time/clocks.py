@@ -18,6 +18,7 @@ from hoaxpipe._base.durations import SECOND, roughly
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._time.calendar import Calendar
 from hoaxpipe._time.correction.writers import JITTER, RECENT
+from hoaxpipe._time.disorder import Disorder
 
 CLOCK = "the clock"
 """The name of its piece of state."""
@@ -30,6 +31,7 @@ _SHORTEST_STALL = SECOND // 20
 class Counts(Struct):
     late: int = 0
     put_right: int = 0
+    disorder: Disorder | None = None
 
 
 class Clock:

@@ -15,6 +15,7 @@ from hoaxpipe._plugin.part import Stored
 from hoaxpipe._time.clocks import CLOCK, ArrivalClock, Clock, Counts, EventClock
 from hoaxpipe._time.correction.corrector import Corrector
 from hoaxpipe._time.correction.writers import JITTER
+from hoaxpipe._time.disorder import Disorder
 from hoaxpipe._time.held_events import Held, HeldEvents
 from hoaxpipe._time.merge import Merge
 from hoaxpipe._time.progress import SOLE_LOG, Feed, LogId, Progress
@@ -34,7 +35,15 @@ class Sequencer:
         self.clock = ArrivalClock(machine) if program.goes_by_arrival else Clock(machine)
         if time:
             self.clock = clock = EventClock(machine, self._lateness, time.max_skew, counts)
-            self._corrector = corrector = Corrector(clock)
+            if program.config.needs_order:
+                # No monitor goes by these times, so their state is that of a config without any.
+                clock.kind = Clock.kind
+            disorder = None
+            if time.lateness != 0:
+                allowed = time.lateness or JITTER
+                disorder = Disorder(allowed, time.max_skew, program.order_matters)
+            counts.disorder = disorder
+            self._corrector = corrector = Corrector(clock, disorder)
             clock.present = lambda: corrector.present if corrector.sees_writes else None
         self._merge = Merge(self._lateness, time.max_skew if time else 0)
         self._senders: Senders | None = None
@@ -194,7 +203,8 @@ class Sequencer:
         return self.decide() + self._not_in_future(self._merge.take(inf))
 
     def stored_clock(self) -> list[Stored]:
-        return [] if type(self.clock) is Clock else [Stored(CLOCK, self.clock.kind, self)]
+        kind = type(self.clock)
+        return [] if kind is Clock else [Stored(CLOCK, kind.kind, self)]
 
     def changes(self) -> Mapping[str, Any]:
         return {**self.clock.changes(), **(self._corrector.changes() if self._corrector else {})}

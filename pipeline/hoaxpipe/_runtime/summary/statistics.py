@@ -69,8 +69,8 @@ class Statistics:
 
     @property
     def matched_nothing(self) -> bool:
-        """Whether there were lines, but none matched a pattern."""
-        return bool(self.unmatched and not self.events)
+        """Whether there were lines, but none matched a pattern. One that is rejected may have."""
+        return bool(self.unmatched and not (self.events or self.rejected))
 
     def left_out(self) -> Iterator[str]:
         """What never reached the monitors or the sinks. Each part had a warning at the time."""
@@ -90,6 +90,8 @@ class Statistics:
                 f"a limit dropped something that mattered to {'; '.join(lossy[:_FEW])}{more}, so "
                 "violations may be missing. The `evicted` notices name the limit"
             )
+        if with_verdicts and self.times.disorder:
+            yield from self.times.disorder.doubts()
         yield from self.hints.unseen.misspelt(is_whole_log=is_whole_log)
         if self.matched_nothing and not is_resumed and (is_whole_log or self.unmatched >= ENOUGH):
             yield "no line matched a pattern, so nothing was monitored"

@@ -51,6 +51,8 @@ class LinesAround(Struct, frozen=True):
     """Takes an index, its time, and the offset of the clock that the log goes by from there."""
     on_two_clocks: Callable[[int, int], None]
     """Takes an index and a skew, where nothing tells the writers apart."""
+    on_stray: Callable[[int], None]
+    """Takes the index of a line that is put back by itself."""
 
     def correct(self, *, is_complete: bool) -> list[int]:
         """Unless no more is to come for now, it stops at a jump that too few lines follow."""
@@ -169,6 +171,7 @@ class LinesAround(Struct, frozen=True):
         in_favour = sum(each >= time - tolerance for each in times[: against[-1] + 2])
         is_alone = in_favour == 1 and time - times[against[-1]] > self.max_skew
         if is_alone or len(against) >= 3 * in_favour:
+            self.on_stray(index)
             return following if latest is None else latest
         return time
 

@@ -24,6 +24,7 @@ from hoaxpipe._time.correction.by_lines import WINDOW, LinesAround
 from hoaxpipe._time.correction.by_machine import Present, correct_by_machine
 from hoaxpipe._time.correction.pace import Pace
 from hoaxpipe._time.correction.writers import JITTER, RECENT, WriterAt, Writers
+from hoaxpipe._time.disorder import Disorder
 from hoaxpipe._time.held_events import Held
 from hoaxpipe._time.progress import Feed, LogId
 
@@ -32,8 +33,8 @@ _LOG = "log "
 
 
 class Corrector:
-    def __init__(self, clock: EventClock) -> None:
-        self._clock, self._calendar = clock, clock.calendar
+    def __init__(self, clock: EventClock, disorder: Disorder | None) -> None:
+        self._clock, self._calendar, self._disorder = clock, clock.calendar, disorder
         self._slack = clock.lateness + JITTER
         self.sees_writes = False
         """Whether it reads logs as they are written, so that the machine's clock can tell."""
@@ -77,6 +78,8 @@ class Corrector:
             self._names[feed.log] = feed.name
         if feed.opens_file:
             self._log(feed.name).fallen = WINDOW  # It may well be older than the file before it.
+            if self._disorder:
+                self._disorder.begin_file(feed.name)
         if is_fresh and self._lead is None:
             self._see_fresh(batch, feed)
         if is_fresh and self._lead is not None:
@@ -173,6 +176,12 @@ class Corrector:
         self, batch: Batch, feed: Feed, *, is_complete: bool
     ) -> Iterator[tuple[Feed, Batch]]:
         log, present = self._log(feed.name), self._clock.machine.wall() + self._calendar.shift
+        set_backs, strays = set[int](), set[int]()
+
+        def on_new_calendar(index: int, time: int, offset: int) -> None:
+            set_backs.add(index)
+            self._follow_calendar(batch, index, time, offset)
+
         times = LinesAround(
             log,
             batch.times,
@@ -182,8 +191,9 @@ class Corrector:
             present,
             present + (JITTER if self.sees_writes else DAY),
             self._set_backs,
-            partial(self._follow_calendar, batch),
+            on_new_calendar,
             partial(self._refuse_two_clocks, batch),
+            strays.add,
         ).correct(is_complete=is_complete)
         log.last_writer = writer_at(len(batch) - 1)
         if log.offsets and times and len(self._logs) == 1 and self._lead is None:
@@ -193,6 +203,8 @@ class Corrector:
         if len(times) < len(batch):
             self.hold(feed, batch[len(times) :])
             batch = batch[: len(times)]
+        if times and self._disorder and not self._clock.is_following:
+            self._disorder.see(feed.name, batch, times, set_backs, strays)
         if times:
             right = min(self._calendar.shift, log.base)
             yield feed, self._with_times(batch, times, right, "the lines around it")
@@ -217,8 +229,9 @@ class Corrector:
         if not (self.sees_writes or (is_recent and self._clock.is_live)):
             raise HoaxpipeError(
                 f"this log's lines are dated by two clocks, which are {roughly(skew)} apart. Set "
-                "`time.writer` to the field that says who wrote each line or, if the lines are "
-                f"only out of order, sort them or set `time.lateness`: {batch.excerpt(index)}",
+                "`time.writer` to the field that says who wrote each line. If the log is unsorted "
+                "or has its newest line first, write `time: {lateness: 1000d}` instead, which "
+                f"sorts it and costs only memory: {batch.excerpt(index)}",
                 batch.place(index),
             )
 

@@ -226,3 +226,11 @@ def test_a_reload_keeps_the_old_config(sh):
     running.said("the old one runs on: hoaxpipe.yaml:4: `later(a)` can never fail")
     running.send(jsonl({"a": 0}))
     running.wait_for(1)
+
+
+def test_check_judges_files_as_followed_if_asked(sh):
+    sources = [{"type": "file", "paths": sh.write("a.log", "").name}]
+    sh.config(sources=sources, monitors=[{"expect": "later(b)", "at_end": True}])
+    assert sh.run("check").status == 0
+    result = sh.run("check", "--follow")
+    assert (result.status, "a followed log has no end" in result.err) == (2, True)

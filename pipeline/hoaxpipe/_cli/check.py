@@ -28,6 +28,7 @@ _PARAGRAPH = TextWrapper(
 
 @click.command("check")
 @options.config
+@click.option("-f", "--follow", is_flag=True, help="Check it for a run that follows its files.")
 def command(**values: Any) -> int:
     """Load everything and read no events.
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from support.journal import Journal
-from support.processes import ROOT, pick, records_in, tool, until
+from support.processes import ROOT, jsonl, pick, records_in, tool, until
 
 
 @pytest.fixture
@@ -45,6 +45,15 @@ def test_output_modes(sh, journal, mode):
     assert pick(result.pick("event"), "host", "program", "pid", "message") == [
         ("web", "app", "7", each) for each in ("plain", "two\nlines", "ERROR é")
     ]
+
+
+def test_ids_do_not_depend_on_the_order_of_fields(sh):
+    entry = {"MESSAGE": "m", "_PID": "7", "_HOSTNAME": "web"}
+    one, other = (
+        sh.run("--format", "journal", "--expect", "false", stdin=jsonl(each)).pick("id")
+        for each in (entry, dict(reversed(entry.items())))
+    )
+    assert one == other != []
 
 
 def test_the_journals_own_fields_stay(sh, journal):

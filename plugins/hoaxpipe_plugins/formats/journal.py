@@ -74,6 +74,11 @@ def _add_syslog_fields(entries: list[Event]) -> None:
             entry["unit"] = entry["UNIT"]  # It is systemd's, about that unit.
 
 
+def _by_name(entry: Event) -> Event:
+    """journalctl orders the fields anew in each run, which must not change a record's id."""
+    return dict(sorted(entry.items()))
+
+
 class Journal(Format[MessageOptions]):
     """`journalctl -o json`, with syslog's fields beside the journal's own."""
 
@@ -98,6 +103,7 @@ class Journal(Format[MessageOptions]):
             self._read_unusual_values(lines, into)
         _add_syslog_fields(into.events)
         self._patterns.add_fields(lines, into)
+        into.whole = _by_name
 
     def _read_unusual_values(self, lines: Lines, into: Parsed) -> None:
         """Decodes the lists of bytes, and rejects an entry with null for a field that is needed."""

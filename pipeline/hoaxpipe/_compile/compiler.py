@@ -46,6 +46,7 @@ def compile_config(
     monitors: Sequence[Monitor] | None = None,
     judged: bool = True,
     traced: bool = False,
+    has_sources: bool = True,
     extra_hook: Hook | None = None,
     digests: Digests | None = None,
 ) -> Program:
@@ -87,7 +88,7 @@ def compile_config(
         cause = f"{min(in_calendar)} needs the events' own times, and not `time: arrival`"
         raise HoaxpipeError(cause, config.where("time"))
     relates = _relates_events(specs, mappers)
-    if relates and not time and (merging := _merging(config)):
+    if relates and has_sources and not time and (merging := _merging(config)):
         config, time = merging, merging.event_time()
     for source in filter(config.lacks_time_field, config.all_sources()):
         raise NoTimeField(timed, config, source)

@@ -134,9 +134,8 @@ def load(
     that cannot be mapped; by default they are logged to stderr.
     """
     with diagnostics.Secrets() as secrets:
-        program = compile_config(
-            Request(config=os.fspath(path), head_of=head_of).load(), extra_hook=EVERY_VERDICT
-        )
+        config = Request(config=os.fspath(path), head_of=head_of).load()
+        program = compile_config(config, has_sources=False, extra_hook=EVERY_VERDICT)
         read_tables(program.config, program.context)
         refuse_mistakes(program, has_sources=False)
         for warning in config_warnings(program):

@@ -344,7 +344,8 @@ def logplex(text):
     data = text.encode(errors="surrogatepass")
     with suppress(Refusal):
         found = bodies.counted_frames(data, Context(limits=Limits(message_bytes=50)), lambda: None)
-        assert all(len(each) <= 50 and each in data for each in found)
+        # A frame that is cut short keeps its count.
+        assert all(len(each) <= len("50 ") + 50 and each in data for each in found)
 
 
 _WITH_TOKEN = partial(HttpOptions, token="t")

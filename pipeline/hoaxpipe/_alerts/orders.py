@@ -34,7 +34,7 @@ class Silence(Struct):
     until: int
     """Both are by the machine's clock."""
     comment: str | None = None
-    sources: list[Any] = []
+    sources: list[tuple[str | None, dict[str, Any] | None]] = []
     """The lines that the key is from, if a secret of theirs may be in it."""
 
     def has_monitor(self, name: str) -> bool:

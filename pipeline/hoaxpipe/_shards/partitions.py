@@ -74,7 +74,7 @@ def groups_of(program: Program, shards: int) -> dict[str, Group]:
     counts: dict[str, int] = {}
     inhibitors = {each.monitor for spec in program.specs for each in spec.inhibitions}
     for monitor, spec in zip(program.monitors, program.specs, strict=True):
-        broadcast = str(written := monitor.entry.broadcast or "")
+        broadcast = str((written := monitor.entry.broadcast) or "")
         if monitor.broadcast and written and monitor.broadcast != term_of(written):
             broadcast = canonical(monitor.broadcast)  # It names an entry of `let`.
         shared: tuple[object, ...] = spec.key, broadcast

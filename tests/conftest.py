@@ -10,7 +10,8 @@ from hypothesis import HealthCheck, settings
 
 from support import replay
 from support.fork_server import ForkServer
-from support.processes import ROOT, Shell, tool, unavailable
+from support.processes import ROOT, Shell
+from support.tools import tool, unavailable
 
 FIRST_RELEASE, SECOND_RELEASE, THIRD_RELEASE = "b9e4198", "edab24c", "f3273ab"
 # The second release hashed with a library that is no longer installed.

@@ -10,7 +10,7 @@ from hoaxpipe._base.jsonio import from_json, to_json_lines
 from hoaxpipe._base.paths import Glob
 from hoaxpipe._base.templates import Template
 from hoaxpipe._base.terminal import ask
-from hoaxpipe._base.text import printable
+from hoaxpipe._base.text import printable, shorten
 from hoaxpipe._base.values import Event, column, identity
 from hoaxpipe._engine.sliding_count import SlidingCount
 from hoaxpipe._input.compression import Unpacker
@@ -67,5 +67,6 @@ __all__ = [
     "identity",
     "parse_file",
     "printable",
+    "shorten",
     "to_json_lines",
 ]

@@ -7,7 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 from support.automata import BY_FIELD, hoa, never, watch
-from support.processes import jsonl, needs_spot, tool
+from support.processes import jsonl, needs_spot
+from support.tools import tool
 
 GUESS = hoa(["a"], ["[t] 0 [0] 1", "[0] 2", "[t] 2 {0}"], "1 Inf(0)")
 """Nondeterministic: two `a` in a row occur."""

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from support.automata import watch
 from support.parsing import parse
-from support.processes import free_port, jsonl, pick, tool, until
+from support.processes import free_port, jsonl, pick, until
+from support.tools import tool
 
 BSD = "Mar  2 09:00:01"
 CISCO = "%SEC-4-FAILED"

@@ -10,9 +10,10 @@ from contextlib import closing
 import pytest
 
 from support.parsing import parse
-from support.processes import jsonl, pick, tool, until
+from support.processes import jsonl, pick, until
 from support.rsyslog import start_rsyslog
 from support.stepwise import START, Stepwise
+from support.tools import tool
 
 if sys.version_info >= (3, 14):
     from compression import zstd

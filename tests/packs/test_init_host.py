@@ -3,7 +3,7 @@
 import pytest
 
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._cli import host_config
+from hoaxpipe._cli.host import config as host_config
 from hoaxpipe._cli.host import services
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.packs.pack import read_pack

@@ -18,7 +18,8 @@ import pytest
 import yaml
 
 import hoaxpipe.plugin
-from support.processes import CONF, ROOT, Terminal, tool
+from support.processes import CONF, ROOT, Terminal
+from support.tools import tool
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- needs (\w+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)

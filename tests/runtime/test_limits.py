@@ -10,8 +10,9 @@ import sys
 import pytest
 
 from support.automata import ANSWERED, watch
-from support.processes import COMMAND, jsonl, pick, records_in, tool, until
+from support.processes import COMMAND, jsonl, pick, records_in, until
 from support.receivers import webhook
+from support.tools import tool
 
 PEAK = """
 import resource, subprocess, sys

@@ -12,8 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from support.processes import ROOT, jsonl, pick, records_in, tool
+from support.processes import ROOT, jsonl, pick, records_in
 from support.stepwise import START
+from support.tools import tool
 
 MONITORS = [
     {"name": "answered", "key": "k", "when": "ask", "expect": 'later(answer, within="2s")'},

@@ -10,8 +10,9 @@ import sys
 import pytest
 
 from support.automata import watch
-from support.processes import jsonl, pick, records_in, tool, until
+from support.processes import jsonl, pick, records_in, until
 from support.receivers import bodies, webhook
+from support.tools import tool
 
 HIT = '{"hit": 1}\n'
 

@@ -6,7 +6,8 @@ import socket
 import pytest
 
 from support.automata import watch
-from support.processes import free_port, jsonl, pick, records_in, tool, until
+from support.processes import free_port, jsonl, pick, records_in, until
+from support.tools import tool
 
 
 @pytest.mark.parametrize("scheme", ["unix", "udp", "tcp"])

@@ -8,7 +8,8 @@ import pytest
 import yaml
 
 from support.journal import Journal
-from support.processes import ROOT, jsonl, pick, records_in, tool, until
+from support.processes import ROOT, jsonl, pick, records_in, until
+from support.tools import tool
 
 
 @pytest.fixture

@@ -18,8 +18,9 @@ from datetime import UTC, datetime
 import pytest
 
 from support.listeners import EVERY_EVENT, certify, connect, events, logger, post, serve
-from support.processes import free_port, jsonl, pick, records_in, tool, until
+from support.processes import free_port, jsonl, pick, records_in, until
 from support.rsyslog import start_rsyslog
+from support.tools import tool
 
 OTEL = """
 import sys

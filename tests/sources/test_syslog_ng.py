@@ -1,7 +1,8 @@
 """The syslog listener, against the real syslog-ng."""
 
 from support.listeners import EVERY_EVENT, certify, events, logger
-from support.processes import free_port, pick, tool, until
+from support.processes import free_port, pick, until
+from support.tools import tool
 
 
 def test_syslog_ng_in_every_way(sh):

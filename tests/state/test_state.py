@@ -17,7 +17,8 @@ import yaml
 
 from hoaxpipe._base.jsonio import fingerprint
 from support.automata import ANSWERED, BY_FIELD, never, watch
-from support.processes import ROOT, free_port, jsonl, pick, records_in, tool, until
+from support.processes import ROOT, free_port, jsonl, pick, records_in, until
+from support.tools import tool
 
 FORMAT_1 = ROOT / "tests/data/state-format-1"
 TAIL = {"sources": [{"type": "tail", "paths": "app.log"}], "state_dir": "state"}

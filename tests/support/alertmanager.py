@@ -7,7 +7,8 @@ from contextlib import suppress
 
 import yaml
 
-from support.processes import free_port, tool, until
+from support.processes import free_port, until
+from support.tools import tool
 
 
 class Alertmanager:

@@ -3,7 +3,8 @@
 import os
 from contextlib import contextmanager, suppress
 
-from support.processes import tool, until
+from support.processes import until
+from support.tools import tool
 
 _FLAGS = [
     "--headless",

@@ -12,7 +12,8 @@ from collections import Counter
 from pathlib import Path
 
 from support.automata import LOCKS
-from support.processes import records_in, tool, until
+from support.processes import records_in, until
+from support.tools import tool
 
 MODES = {
     "create": "create",

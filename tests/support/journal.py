@@ -3,7 +3,7 @@
 import subprocess
 import time
 
-from support.processes import tool
+from support.tools import tool
 
 
 class Journal:

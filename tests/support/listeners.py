@@ -5,7 +5,8 @@ import socket
 import subprocess
 from contextlib import closing
 
-from support.processes import free_port, pick, tool
+from support.processes import free_port, pick
+from support.tools import tool
 
 EVERY_EVENT = [{"expect": "false", "witness": 0}]
 

@@ -5,7 +5,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from support.processes import unavailable
+from support.tools import unavailable
 
 
 def find_python(version):

@@ -15,8 +15,6 @@ from pathlib import Path
 
 import pytest
 
-from support.tools import tool, unavailable  # noqa: F401
-
 ROOT = Path(__file__).parents[2]
 CONF = ROOT / "conf"
 COMMAND = str(Path(sys.executable).with_name("hoaxpipe"))

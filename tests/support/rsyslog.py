@@ -3,7 +3,8 @@
 import socket
 from contextlib import suppress
 
-from support.processes import free_port, tool, until
+from support.processes import free_port, until
+from support.tools import tool
 
 
 def start_rsyslog(sh, actions, name="rsyslog"):

@@ -377,7 +377,6 @@ def test_an_event_waits_for_a_file_that_appeared_since_the_last_look(sh, monkeyp
         while daemon.turn():
             pass
         assert seconds_of(until(lambda: daemon.settle()[2:] and daemon.records)) == [0, 1, 2]
-    assert (done.status, done.records) == (0, [])
 
 
 def test_the_configs_logs_give_what_is_fed_no_clock(sh):

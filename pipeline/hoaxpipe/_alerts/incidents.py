@@ -9,7 +9,7 @@ from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import takewhile
 from math import inf
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from msgspec.structs import replace
 
@@ -71,13 +71,24 @@ def _drawing_on(*records: Record) -> Record:
     return {SOURCES: [source for each in records for source in sources_of(each)]}
 
 
+class StoredIncident(NamedTuple):
+    """Names the items of the list that `Incidents.changes` writes."""
+
+    first: Record
+    occurrences: int
+    latest: int | None
+    number: int
+    reported: int | Literal[False] | None
+    began: int | None
+
+
 def resolutions(saved: Iterable[tuple[str, Any]], monitor: str, step: int) -> Iterator[Record]:
     """`resolved` notices, without ids, for stored incidents that the config does not continue."""
-    for first, count, _, _, reported, _ in sorted((e for _, e in saved), key=lambda each: each[3]):
-        if reported is not False:
+    for each in sorted((StoredIncident(*e) for _, e in saved), key=lambda each: each.number):
+        if each.reported is not False:
             notice = {"id": "", "monitor": monitor, "notice": "resolved", "cause": "config"}
             place = {"step": step} | dict.fromkeys(("state", "source", "line", "event"))
-            yield notice | place | _about(_renamed(first, monitor), count)
+            yield notice | place | _about(_renamed(each.first, monitor), each.occurrences)
 
 
 def _renamed(first: Record, monitor: str) -> Record:
@@ -284,7 +295,7 @@ class Incidents:
 
     def _keys_of(self, raw_keys: Iterable[Any]) -> Iterator[Hashable]:
         fields = self.spec.key
-        return (self._key_of(key_fields(fields, e, bare=len(fields) == 1)) for e in raw_keys)
+        return (self._key_of(key_fields(fields, e)) for e in raw_keys)
 
     def _close_gone(self, keys: Iterable[Hashable], at: Moment) -> None:
         if set(self.by) <= set(self.spec.key):  # Or a key would not say which incident is its.
@@ -331,8 +342,8 @@ class Incidents:
         return first.get("by" if self.by else "key") or {}
 
     def restore(self, saved: Iterable[tuple[str, Any]]) -> None:
-        entries = [entry for _, entry in saved]
-        taken = {self._key_of(self._group_of(entry[0])) for entry in entries}
+        entries = [StoredIncident(*entry) for _, entry in saved]
+        taken = {self._key_of(self._group_of(entry.first)) for entry in entries}
         for first, count, latest, number, reported, began in entries:
             # The record stays as it was sent, whichever way it wrote its accents.
             written = self._key_of(group := self._group_of(first))

@@ -4,9 +4,9 @@ An order is an entry of the state. A command writes it there or, if a daemon has
 to that.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from math import inf
-from typing import Any, TypeAlias
+from typing import Any
 
 from msgspec import Struct, convert, to_builtins
 from msgspec.structs import replace
@@ -17,13 +17,12 @@ from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.mutes import Mute
 from hoaxpipe._secrets.redaction import Digests
+from hoaxpipe._state.entries import Entries
 
 SILENCE = "silence "
 """With its id, the key of a `Silence`. None ends it."""
 RESOLVE = "resolve "
 """With an incident's id, the key of the name of its monitor."""
-
-Entries: TypeAlias = Iterable[tuple[str, Any]]
 
 
 class Silence(Struct):

@@ -40,6 +40,10 @@ class Origin(Struct, frozen=True, eq=False):
     recipe: Any = None
     """With workers: what they need to make it again."""
 
+    def at(self, line: int) -> str:
+        """As `file:line`, or the name alone for line 0."""
+        return f"{self.name}:{line}" if line else self.name
+
 
 class Annotated(dict[str, Any]):
     """An event as conditions see it, where that is not as its records show it."""

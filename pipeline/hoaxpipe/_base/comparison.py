@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 
 from hoaxpipe._base.amounts import number
 from hoaxpipe._base.levels import severity
-from hoaxpipe._base.seconds import seconds, stamp_of
+from hoaxpipe._base.seconds import parse_iso, seconds
 from hoaxpipe._base.values import (
     NUMBERS,
     OnUnusable,
@@ -64,7 +64,7 @@ def rank(value: Any) -> Rank:
 def _rank_of_text(text: str) -> Rank:
     if is_missing(text):
         return _MISSING
-    readers = (Scale.TIME, stamp_of), (Scale.LEVEL, severity), (Scale.DURATION, seconds)
+    readers = (Scale.TIME, parse_iso), (Scale.LEVEL, severity), (Scale.DURATION, seconds)
     for scale, read in readers:
         if (place := read(text)) is not None:
             return scale, place

@@ -53,3 +53,10 @@ def roughly(nanoseconds: int) -> str:
     """As a whole number of one unit."""
     unit = next((u for u, length in reversed(_UNITS.items()) if nanoseconds >= 2 * length), "ms")
     return f"{round(nanoseconds / _UNITS[unit]):,}{unit}"
+
+
+def in_hours_minutes_seconds(nanoseconds: int) -> str:
+    hours, rest = divmod(nanoseconds, HOUR)
+    minutes, rest = divmod(rest, MINUTE)
+    parts = (hours, "h"), (minutes, "m"), (round(rest / SECOND, 3), "s")
+    return " ".join(f"{number:g}{unit}" for number, unit in parts if number) or "0s"

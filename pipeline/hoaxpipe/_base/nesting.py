@@ -1,7 +1,8 @@
 """`limits.nesting`, for values that did not come as a text whose brackets could be counted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from gc import get_referents, is_tracked
+from math import inf
 from typing import Any
 
 DEEPEST = 256
@@ -28,3 +29,20 @@ def _any_too_deep(level: Sequence[Any], most: int) -> bool:
             holders = [*{id(e): e for e in holders if isinstance(e, _CONTAINERS)}.values()]
         level = get_referents(*holders)
     return any(isinstance(each, _CONTAINERS) for each in level)
+
+
+def flattened(event: Any, max_depth: float = inf, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each leaf with its dotted name. An object whose name has `max_depth` dots is a leaf."""
+    for name, value in event.items() if isinstance(event, dict) else ():
+        if isinstance(value, dict) and prefix.count(".") < max_depth:
+            yield from flattened(value, max_depth, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def leaf_values(value: Any) -> Iterator[Any]:
+    if isinstance(value, list | tuple | dict):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from leaf_values(each)
+    else:
+        yield value

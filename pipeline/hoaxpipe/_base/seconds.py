@@ -47,7 +47,7 @@ def seconds(value: Any) -> Number | None:
     return number_of(-total if "-" in value[: value.index(text)] else total)
 
 
-def stamp_of(value: Any, zone: tzinfo = UTC) -> int | None:
+def parse_iso(value: Any, zone: tzinfo = UTC) -> int | None:
     """The stamp of an ISO 8601 date or time, which is in that zone without an offset."""
     # Digits alone would be read as a date too, though they are likelier a count of seconds.
     if not isinstance(value, str) or len(value) > 100 or "-" not in value:
@@ -62,7 +62,7 @@ def stamp_of(value: Any, zone: tzinfo = UTC) -> int | None:
 
 
 def timestamp(value: Any, zone: str) -> Number | None:
-    stamp = stamp_of(value, zone_named(zone))
+    stamp = parse_iso(value, zone_named(zone))
     return None if stamp is None else since_1970(stamp)
 
 

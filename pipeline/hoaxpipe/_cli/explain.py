@@ -17,8 +17,8 @@ from hoaxpipe._cli.running import ProgressBar
 from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.model import Config
+from hoaxpipe._engine.poison import Rejected
 from hoaxpipe._engine.specs import Hook
-from hoaxpipe._input.preparing import Rejected
 from hoaxpipe._runtime.run import Run
 from hoaxpipe._time.clocks import Clock
 

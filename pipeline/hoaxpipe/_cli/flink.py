@@ -39,7 +39,7 @@ def command(
     FILEs are paths or URIs of any file system that Flink has, or one folder.
     """
     config = options.request_from(values).load()
-    follow = follow or any(source.part_type().follows for source in config.all_sources())
+    follow = follow or config.has_following_source()
     job = prepare(config, _paths(config), shards, undecoded=True, follows=follow)
     if not all("=" in setting for setting in settings):
         raise HoaxpipeError("-D takes KEY=VALUE")

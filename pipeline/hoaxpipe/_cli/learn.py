@@ -5,11 +5,11 @@ import click
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._cli import options
-from hoaxpipe._cli.init import refuse_to_overwrite, write_config
 from hoaxpipe._cli.learning.findings import find_rules
 from hoaxpipe._cli.learning.history import read_history
 from hoaxpipe._cli.learning.reader import LogReader
 from hoaxpipe._cli.learning.writing import RuleWriter
+from hoaxpipe._cli.new_files import refuse_to_overwrite, write_config
 from hoaxpipe._cli.survey.starter import survey
 from hoaxpipe._cli.survey.trial import config_of
 from hoaxpipe._config.includes import CONFIG_NAME

@@ -8,17 +8,17 @@ from typing import Any, TypeAlias, cast
 
 from msgspec import Struct
 
+from hoaxpipe._alerts.incidents import StoredIncident
 from hoaxpipe._alerts.orders import RESOLVE, Silence, silences_in
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._base.monitor_names import is_called
-from hoaxpipe._base.storable import unpack
 from hoaxpipe._engine.mutes import Mute, has_key
 from hoaxpipe._engine.rules import journal
 from hoaxpipe._engine.rules.obligations import members
 from hoaxpipe._engine.signals import HALTED
-from hoaxpipe._engine.witness import source_of
+from hoaxpipe._engine.witness import source_and_line, source_of
 from hoaxpipe._plugin.records import group_of
 from hoaxpipe._plugin.registry import registry
 from hoaxpipe._plugin.sources import Source
@@ -26,12 +26,22 @@ from hoaxpipe._runtime.delivery.backlogs import Backlog
 from hoaxpipe._runtime.delivery.redacting_again import redacted_again
 from hoaxpipe._secrets import redaction
 from hoaxpipe._secrets.sources import SOURCES, sources_of
-from hoaxpipe._shards.stepping import PROGRESS
-from hoaxpipe._state import reloads
-from hoaxpipe._state.owners import ACTIVITY, CATALOGUE, INCIDENTS, MONITOR, ORDERS, REDACTION
+from hoaxpipe._state.entries import stored_instances
+from hoaxpipe._state.owners import (
+    ACTIVITY,
+    CATALOGUE,
+    CLOCK,
+    INCIDENTS,
+    LAST_RELOAD,
+    MONITOR,
+    ORDERS,
+    PROGRESS,
+    REDACTION,
+    RULES,
+)
 from hoaxpipe._state.store import Store
 from hoaxpipe._time.calendar import Calendar
-from hoaxpipe._time.clocks import CLOCK, Counts, EventClock
+from hoaxpipe._time.clocks import Counts, EventClock
 
 Fields: TypeAlias = dict[str, Any]
 
@@ -71,7 +81,7 @@ class Status:
     @cached_property
     def _obligations(self) -> Mapping[str, Any]:
         return journal.stored_obligations(
-            self._store.entries(journal.OWNER), lambda rule: len(self._catalogue[rule][0]) == 1
+            self._store.entries(RULES), lambda rule: len(self._catalogue[rule][0]) == 1
         )
 
     def _clock(self) -> tuple[str | None, Callable[[int], str]]:
@@ -190,7 +200,7 @@ class Status:
         yield from ({"kind": "file", **each} for each in self._positions())
         steps = self._store.entry(PROGRESS, "steps") or 0
         yield {"kind": "clock", "time": self._now, "steps": steps}
-        if failure := self._store.entry(reloads.OWNER, "failure"):
+        if failure := self._store.entry(LAST_RELOAD, "failure"):
             yield {"kind": "reload", **failure}
 
     def _queue_rows(self) -> Iterator[Fields]:
@@ -218,14 +228,17 @@ class Status:
         found: list[tuple[Any, ...]]
         if monitor in self._obligations:
             found = [
-                (each.opened, waiting.raw_key, *unpack(each.line)[1:3], each.due, each.line)
+                (each.opened, waiting.raw_key, *source_and_line(each.line), each.due, each.line)
                 for waiting in self._obligations[monitor].by_key.values()
                 for each in members(waiting.heads)
             ]
         else:
-            entries = self._store.entries(MONITOR + monitor)
-            live = [(int(name), each) for name, each in entries if name.isdigit()]
-            found = [(step, e[0], *e[2:5], _opening(e)) for step, e in live if e[1] != HALTED]
+            live = stored_instances(self._store.entries(MONITOR + monitor))
+            found = [
+                (e.step, e.raw_key, e.source, e.line, e.due, e.opening)
+                for e in live
+                if e.state != HALTED
+            ]
         for _, raw_key, source, line, due, opening in sorted(found, key=lambda each: each[0]):
             values = (
                 raw_key if isinstance(raw_key, list | tuple) and len(fields) != 1 else [raw_key]
@@ -245,7 +258,8 @@ class Status:
             [self._store.entry(owner, only)] if only else dict(self._store.entries(owner)).values()
         )
         silences = self.silences_of(monitor)
-        for first, count, _, _, reported, *_ in sorted(filter(None, saved), key=lambda e: e[3]):
+        for each in sorted((StoredIncident(*e) for e in saved if e), key=lambda e: e.number):
+            first = each.first
             if self.is_resolved(first["id"]):
                 continue
             silence = next((id for id, mute in silences.items() if mute.covers(first)), None)
@@ -254,15 +268,9 @@ class Status:
                 "monitor": monitor,
                 "key": group_of(first),
                 "incident": first["id"],
-                "count": count,
+                "count": each.occurrences,
                 SOURCES: list(sources_of(first)),
                 **{name: first.get(name) for name in ("time", "since", "message", "labels")},
-                **({"muted": True} if reported is False or silence else {}),
+                **({"muted": True} if each.reported is False or silence else {}),
                 **({"silence": silence} if silence else {}),
             }
-
-
-def _opening(instance: list[Any]) -> Any:
-    """The quote of the event that opened an automaton's instance, if it has kept that."""
-    evidence = instance[6] if instance[6:] else None
-    return evidence and evidence[0]

@@ -21,9 +21,9 @@ from hoaxpipe._config.includes import read_checked
 from hoaxpipe._config.model import Config, SourceEntry
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.time_settings import SourceTime, stamp_settings
+from hoaxpipe._engine.poison import Rejected
 from hoaxpipe._engine.specs import EVERY_VERDICT
 from hoaxpipe._input.files import create_format, read_blocks
-from hoaxpipe._input.preparing import Rejected
 from hoaxpipe._input.streams import Stream, stamp_readers, stream_factory
 from hoaxpipe._input.table_files import read_tables
 from hoaxpipe._input.timestamps import StampFormat, StampReader

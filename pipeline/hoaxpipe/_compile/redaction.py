@@ -48,7 +48,7 @@ def redactors(
     entry, own, well_known = config.redact, None, None
     if entry and (entry.fields or entry.patterns):
         own = _redactor(Finder(entry.fields, entry.patterns), config, monitors, digests)
-    if not entry or entry.well_known:
+    if config.hides_well_known:
         well_known = _redactor(Finder(knows_usual=True), config, monitors, digests)
     return own, well_known
 

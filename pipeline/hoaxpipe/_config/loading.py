@@ -1,9 +1,7 @@
 """Finds the config, reads it, and lays the command line's options over it."""
 
 import os
-import re
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,17 +11,24 @@ from msgspec.structs import replace
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._config.convert import convert, convert_value
-from hoaxpipe._config.default_state import SYSTEM_CONFIGS, DefaultState, Origin
+from hoaxpipe._config.default_state import SYSTEM_CONFIGS, DefaultState
 from hoaxpipe._config.file_arguments import COMMAND_LINE
-from hoaxpipe._config.includes import CONFIG_NAME, main_file, read_checked, read_config
-from hoaxpipe._config.model import Config, SinkEntry
+from hoaxpipe._config.includes import CONFIG_NAME, main_file, read_config
+from hoaxpipe._config.model import Config
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._config.packs.places import HeadOf, Place
+from hoaxpipe._config.packs.places import HeadOf
+from hoaxpipe._config.state_dir import (
+    is_descriptor,
+    is_false,
+    needs_state,
+    origin_of,
+    places_from_environment,
+    written_state_dir,
+)
 from hoaxpipe._config.time_zone import take_zone_of_sources
 from hoaxpipe._config.wiring import wire
 from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._plugin import defaults
-from hoaxpipe._plugin.part import Context
 
 TEST_NAME = "hoaxpipe.test.yaml"
 
@@ -95,7 +100,7 @@ class Request(Struct, frozen=True, kw_only=True):
             self._set_merge(keys)
         if self.state_dir:
             keys["state_dir"] = Node(self.state_dir, COMMAND_LINE)
-        if keeps_none := _is_false(keys.get("state_dir")):
+        if keeps_none := is_false(keys.get("state_dir")):
             del keys["state_dir"]
         merged = Node(Node.of(keys, COMMAND_LINE).value, root.where, root.folder)
         lookups = {name: Lookup(name) for name in merged.get("tables").entries()}
@@ -110,25 +115,25 @@ class Request(Struct, frozen=True, kw_only=True):
         if not (self.may_keep_state and path) or config.state_dir or keeps_none:
             return config
         default = self._default_state(path, written_sources)
-        if not _needs_state(config, follow=self.follow):
+        if not needs_state(config, follow=self.follow):
             return replace(config, default_state=default)
-        default = replace(default, origin=_origin(path, merged))
+        default = replace(default, origin=origin_of(path, merged))
         default.follow_config()
         return replace(config, default_state=default, state_dir=default.folder())
 
     def _default_state(self, path: str, sources: Node | None = None) -> DefaultState:
         config = os.path.abspath(main_file(path))
-        if sources and _is_descriptor(config):
+        if sources and is_descriptor(config):
             config = os.path.abspath(fingerprint(sources.plain())[:8])
         files = (each if each == "-" else os.path.abspath(each) for each in self.files)
-        if sources and not self.files and (places := _places_from_environment(sources)):
+        if sources and not self.files and (places := places_from_environment(sources)):
             return DefaultState(config, frozenset([places]))
         return DefaultState(config, frozenset(files))
 
     def find_state(self) -> Path:
         """The folder of a run of this config. It is found even if the config is broken."""
-        written = _written_state_dir(path := self.path() or "")
-        if _is_false(written):
+        written = written_state_dir(path := self.path() or "")
+        if is_false(written):
             raise HoaxpipeError("this config keeps no state, as its state_dir is false")
         if written and written.value is not None:
             return cast(Path, convert_value(written, Path, "state_dir"))
@@ -202,65 +207,6 @@ def _change_in_sources(keys: dict[str, Any], key: str, change: Callable[[Node], 
         if own := source.entries().get(key):
             sources[index] = source.updated(**{key: change(own)})
             keys["sources"] = sources
-
-
-def _is_false(state_dir: Node | None) -> bool:
-    return state_dir is not None and (state_dir.value is False or state_dir.value == "false")
-
-
-def _written_state_dir(path: str) -> Node | None:
-    if os.path.isdir(path) and not os.path.lexists(main_file(path)):
-        return None
-    path = main_file(path)
-    with suppress(HoaxpipeError):
-        return read_checked(path).entries().get("state_dir")
-    from hoaxpipe._config.yaml_file import read_yaml_text
-
-    found = re.search(r"""(?m)^state_dir: +["']?(.+?)["']?\s*(?: #.*)?$""", read_yaml_text(path))
-    return Node(found[1], path, os.path.dirname(path)) if found else None
-
-
-def _needs_state(config: Config, *, follow: bool) -> bool:
-    """Whether it follows or listens, and has a sink other than stdout. `bound` and `quit` stop
-    inside a block that has been read, so no later run could go on from there."""
-    sinks = config.all_sinks()
-    if config.bound is not None or all(each.acts() or _is_stdout(each) for each in sinks):
-        return False
-    kinds = [each.part_type() for each in config.all_sources()]
-    if not any(each.follows or (follow and each.reads_stdin) for each in kinds):
-        return False
-    actions = (each.create(Context()).action() for each in sinks if each.acts())
-    return not any(each and each.kind == "quit" for each in actions)
-
-
-def _is_descriptor(path: str) -> bool:
-    """Any config may have such a path."""
-    return bool(re.match(r"/dev/(fd/|stdin)|/proc/", path))
-
-
-def _origin(path: str, config: Node) -> Origin | None:
-    """A config that has moved is the same file, or else sends the same logs to the same sinks."""
-    if _is_descriptor(path := os.path.abspath(path)):
-        return None
-    marks = set()
-    with suppress(OSError):
-        status = os.stat(main_file(path))
-        marks.add(fingerprint(status.st_ino, status.st_mtime_ns))
-    paths = (each for source in config.get("sources").items() for each in Place(source).paths)
-    if logs := sorted(map(os.path.abspath, paths)):
-        marks.add(fingerprint(logs, config.get("sinks").plain()))
-    return Origin(os.fsencode(path), frozenset(marks))
-
-
-def _is_stdout(sink: SinkEntry) -> bool:
-    return sink.part_type().writes_stdout and sink.node.plain().get("path") in (None, "/dev/stdout")
-
-
-def _places_from_environment(sources: Node) -> str:
-    """One config may serve several daemons, each with its own logs or port."""
-    places = [each.entries().get(key) for each in sources.items() for key in ("paths", "listen")]
-    names = re.findall(r"(?<!\$)\$\{(\w+)\}", str([each.plain() for each in places if each]))
-    return " ".join(f"{name}={os.environ.get(name, '')}" for name in sorted(set(names)))
 
 
 def _items(keys: dict[str, Any], key: str) -> list[Node]:

@@ -436,6 +436,13 @@ class Config(Written, frozen=True, kw_only=True):
         written = self.node.entries().get("sinks")
         return (written and convert_value(written, list[SinkEntry] | None, "sinks")) or []
 
+    def has_following_source(self) -> bool:
+        return any(each.part_type().follows for each in self.all_sources())
+
+    @property
+    def hides_well_known(self) -> bool:
+        return not self.redact or self.redact.well_known
+
     def own_source(self) -> SourceEntry | None:
         """That of the run's diagnostics. Several files may each ask for it."""
         return next((each for each in self.sources or () if gives_diagnostics(each.type)), None)

@@ -9,8 +9,11 @@ from hoaxpipe._base.values import Event, field_getter, identity
 Reader: TypeAlias = Callable[[Event], Any]
 
 
-def raw_key_reader(fields: Sequence[str], *, bare: bool) -> Reader:
-    """Gives the fields' values as a tuple or, if `bare`, the value of the only field."""
+def raw_key_reader(fields: Sequence[str], *, bare: bool | None = None) -> Reader:
+    """Gives the fields' values as a tuple or, if `bare`, the value of the only field. That is the
+    default if there is just one."""
+    if bare is None:
+        bare = len(fields) == 1
     if any("." in field for field in fields):
         getters = list(map(field_getter, fields))
         return getters[0] if bare else lambda event: tuple([get(event) for get in getters])
@@ -31,6 +34,8 @@ def key_of(raw_key: Any) -> Any:
     return str(alone) if type(alone) is int else alone
 
 
-def key_fields(fields: Sequence[str], raw_key: Any, *, bare: bool) -> dict[str, Any]:
+def key_fields(fields: Sequence[str], raw_key: Any, *, bare: bool | None = None) -> dict[str, Any]:
     """A record's `key`."""
+    if bare is None:
+        bare = len(fields) == 1
     return dict(zip(fields, (raw_key,) if bare else raw_key, strict=True))

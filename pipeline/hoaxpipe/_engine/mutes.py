@@ -1,6 +1,5 @@
 """Spans of time in which verdicts are kept quiet."""
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta, tzinfo
@@ -14,15 +13,9 @@ from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.values import identity
 from hoaxpipe._plugin.records import group_of
 from hoaxpipe._plugin.sinks import Record
-from hoaxpipe._secrets.redaction import Digests
+from hoaxpipe._secrets.redaction import Digests, is_digest
 
 Texts: TypeAlias = Mapping[str, str]
-
-_DIGEST = re.compile(r"\[redacted:[0-9a-f]+\]")
-
-
-def is_digest(value: Any) -> bool:
-    return isinstance(value, str) and bool(_DIGEST.fullmatch(value))
 
 
 def has_key(key: Record, wanted: Texts, digests: Digests | None = None) -> bool:

@@ -1,12 +1,19 @@
 """An event is *poison* if it makes some stage throw. It is rejected, and the run goes on."""
 
-from hoaxpipe._base.batch import Batch, Origin
+from typing import TypeAlias
+
+from hoaxpipe._base.batch import (
+    Batch,
+    Origin,
+)
 from hoaxpipe._base.errors import HoaxpipeError, reason
 from hoaxpipe._base.text import shorten
 from hoaxpipe._plugin.formats import Rejection
 from hoaxpipe._plugin.registry import blame
 
 LEFT_OUT = "[left out]"
+
+Rejected: TypeAlias = tuple[Origin, Rejection]
 
 
 class PluginBug(HoaxpipeError):
@@ -34,7 +41,7 @@ def poison_cause(error: Exception, *, hides_values: bool, is_endless: bool = Fal
     return f"it cannot be processed: {what}"
 
 
-def rejection_of(batch: Batch, index: int, cause: str) -> tuple[Origin, Rejection]:
+def rejection_of(batch: Batch, index: int, cause: str) -> Rejected:
     try:
         event = batch.whole_event(index)
     except Exception:  # That may be just why it is rejected.

@@ -31,6 +31,10 @@ class Hook(Struct, frozen=True):
     after: int = 0
     """It hears of an incident only if that is still open after this long."""
 
+    @property
+    def quits(self) -> bool:
+        return self.action is not None and self.action.kind == "quit"
+
 
 EVERY_VERDICT = Hook(frozenset(BY_DEFAULT))
 """For callers that take the records themselves."""
@@ -214,3 +218,13 @@ Spec: TypeAlias = RuleSpec | AutomatonSpec
 def same(name: str) -> str:
     """The AP that is true for the instances bound to the event's value of this field."""
     return f"same_{name}"
+
+
+def tied_by_inhibition(specs: Sequence[Spec]) -> set[str]:
+    """The names of the monitors that inhibit or are inhibited."""
+    inhibitors = {each.monitor for spec in specs for each in spec.inhibitions}
+    return inhibitors | {spec.name for spec in specs if spec.inhibitions}
+
+
+def quotes_lines(specs: Sequence[Spec]) -> bool:
+    return any(spec.quotes_lines for spec in specs)

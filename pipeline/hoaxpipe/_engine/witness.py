@@ -57,6 +57,21 @@ def sources_in(evidence: Evidence) -> list[Source]:
     return [*map(source_of, quotes), *([(None, evidence.fields)] if evidence.fields else ())]
 
 
+def step_of(line: Line) -> int:
+    step: int = unpack(line)[0]
+    return step
+
+
+def source_and_line(line: Line) -> tuple[str, int | None]:
+    _, source, number, *_ = unpack(line)
+    return source, number
+
+
+def time_or_none(line: Line) -> int | None:
+    time: int | None = unpack(line)[3]
+    return time
+
+
 def time_of(line: Line) -> int:
     return unpack(line)[3] or 0
 

@@ -114,6 +114,12 @@ class Unpacker:
             )
         return f"{'takes too much memory' if 'memory' in str(error) else 'is damaged'} ({error})"
 
+    def damage(self, error: ValueError | None = None) -> str | None:
+        """What is wrong with the data, after this error from `unpack`, or else if it ends here."""
+        if error is None and not self.wants_more:
+            return None
+        return f"the {self.name} data {self.fault(error) if error else 'is cut short'}"
+
     def unpack(self, more: Callable[[], bytes]) -> bytes:
         """The next piece, or nothing once `more` gives nothing. Raises ValueError if damaged."""
         while True:

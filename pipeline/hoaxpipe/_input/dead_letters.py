@@ -11,7 +11,7 @@ from hoaxpipe._base.batch import Origin
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.nesting import DEEPEST, too_deep
 from hoaxpipe._base.text import decode
-from hoaxpipe._engine.poison import LEFT_OUT
+from hoaxpipe._engine.poison import LEFT_OUT, Rejected
 from hoaxpipe._engine.records import identified
 from hoaxpipe._plugin.formats import Rejection
 from hoaxpipe._plugin.sinks import Record
@@ -21,7 +21,7 @@ from hoaxpipe._secrets.scrubbing import REDACTED
 _QUOTED = re.compile(r"""(?<!\w)(['"])(?:\\.|(?!\1).)*\1""")
 
 
-def redacted(origin: Origin, rejection: Rejection, redactor: Redactor) -> tuple[Origin, Rejection]:
+def redacted(origin: Origin, rejection: Rejection, redactor: Redactor) -> Rejected:
     """The raw bytes are dropped, since only text can be searched for secrets. The dead letter's
     `base64` is then that of the redacted text."""
     with suppress(Exception):
@@ -32,7 +32,7 @@ def redacted(origin: Origin, rejection: Rejection, redactor: Redactor) -> tuple[
     return replace(origin, raw=None), replace(rejection, cause=cause, text=None, event=None)
 
 
-def _redacted(origin: Origin, rejection: Rejection, redactor: Redactor) -> tuple[Origin, Rejection]:
+def _redacted(origin: Origin, rejection: Rejection, redactor: Redactor) -> Rejected:
     text, event = rejection.text, rejection.event
     if text is None and origin.raw and (raw := origin.raw(rejection.line)):
         text = decode(raw, "utf-8")
@@ -64,9 +64,7 @@ def _can_be_written(event: object) -> bool:
     return False
 
 
-def dead_letters(
-    rejected: Iterable[tuple[Origin, Rejection]], redactor: Redactor | None
-) -> list[Record]:
+def dead_letters(rejected: Iterable[Rejected], redactor: Redactor | None) -> list[Record]:
     return [dead_letter(*(redacted(*each, redactor) if redactor else each)) for each in rejected]
 
 

@@ -20,7 +20,7 @@ from hoaxpipe._language.syntax import Condition, term_of
 from hoaxpipe._language.terms import SOURCE
 from hoaxpipe._language.unusable import Unusable
 from hoaxpipe._language.writer import Writer
-from hoaxpipe._plugin.formats import Lines, Parsed
+from hoaxpipe._plugin.formats import Lines, Parsed, parse_all
 from hoaxpipe._plugin.part import Context
 
 
@@ -61,10 +61,7 @@ class _FieldParser:
         lines, parsed = Lines([2 * index for index in texts], list(texts.values())), Parsed()
         blamed = blame_for_events("format", self._type)
         with blamed if self._line_by_line else suppress(HoaxpipeError):
-            format = self._new_format()
-            if (lines := format.inner_lines(lines, parsed, flush=True)).texts:
-                format.parse(lines, parsed)
-            format.flush(parsed)
+            parse_all(self._new_format(), lines, parsed)
         uses = Counter([*parsed.numbers, *(each.line for each in parsed.rejections)])
         uses.update(parsed.numbers[each] for each in too_deep(parsed.events, self._nesting))
         found = zip(parsed.numbers, parsed.events, strict=True)

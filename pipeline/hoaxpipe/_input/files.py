@@ -97,11 +97,11 @@ class ByteReader:
         try:
             if (data := unpacker.unpack(more)) or not self.ended:
                 return data
-            damage = "is cut short" if unpacker.wants_more else None
+            damage = unpacker.damage()
         except ValueError as error:
-            damage = unpacker.fault(error)
+            damage = unpacker.damage(error)
         if damage:
-            self._lost(f"{self.name}: the {unpacker.name} data {damage}, and the rest is lost")
+            self._lost(f"{self.name}: {damage}, and the rest is lost")
         self.ended, self._unpacker = True, None
         return None
 

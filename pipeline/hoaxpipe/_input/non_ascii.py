@@ -8,6 +8,7 @@ from typing import Any
 from msgspec import Struct
 from msgspec.structs import astuple
 
+from hoaxpipe._base.nesting import leaf_values
 from hoaxpipe._config.model import Config, FormatEntry, MapperEntry
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._language.lookups import Lookup
@@ -73,8 +74,4 @@ def _is_in_pattern(pattern: str) -> bool:
 
 
 def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, list | tuple | dict):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _texts(each)
+    return (each for each in leaf_values(value) if isinstance(each, str))

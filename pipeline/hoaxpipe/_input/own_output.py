@@ -9,9 +9,10 @@ from hoaxpipe._base.memo import Memo
 from hoaxpipe._config.file_arguments import COMMAND_LINE
 from hoaxpipe._config.model import SourceEntry
 from hoaxpipe._plugin.sinks import Sink
+from hoaxpipe._state.store import DATABASE_FILE
 
 _ROTATED = r"(?:[.-][-0-9]+(?:\.(?:gz|zst|xz|bz2))?)?"
-_STATE = r".*/state\.sqlite3(?:-\w+)?"
+_STATE = rf".*/{re.escape(DATABASE_FILE)}(?:-\w+)?"
 _MOST_NAMES = 1 << 14
 
 

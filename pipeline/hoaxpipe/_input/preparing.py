@@ -6,7 +6,6 @@ It touches nothing that the later stages do, so it can run anywhere, as it does 
 from collections import Counter
 from collections.abc import Callable, Collection
 from functools import partial
-from typing import TypeAlias
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -19,7 +18,6 @@ from hoaxpipe._base.batch import (
     annotated,
     with_accents_composed,
 )
-from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._base.durations import MINUTE
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._base.memo import Memo
@@ -27,28 +25,15 @@ from hoaxpipe._base.nesting import too_deep
 from hoaxpipe._base.values import Event, as_text, column
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Mapping, add_aps
-from hoaxpipe._engine.poison import poison_cause, rejection_of
+from hoaxpipe._engine.poison import Rejected, poison_cause, rejection_of
+from hoaxpipe._engine.specs import quotes_lines
 from hoaxpipe._input.enriching import Enricher
+from hoaxpipe._input.rejections import BatchRejections
 from hoaxpipe._input.streams import Block
 from hoaxpipe._language.terms import CALENDAR, INPUT, METADATA, SOURCE, calendar_fields
-from hoaxpipe._plugin.formats import Rejection
 from hoaxpipe._secrets.finder import Finder
-from hoaxpipe._secrets.sources import Keeper, SecretsOf
+from hoaxpipe._secrets.line_secrets import Keeper, SecretsOf
 from hoaxpipe._time.held_events import UNSAVED
-
-Rejected: TypeAlias = tuple[Origin, Rejection]
-
-
-def warn_of(rejected: list[Rejected], throttle: Throttle) -> None:
-    for origin, each in rejected:
-        place = f"{origin.name}:{each.line}" if each.line else origin.name
-        throttle.warn(
-            "line_rejected",
-            f"{place}: rejected: {each.cause}",
-            source=origin.name,
-            line=each.line,
-            cause=each.cause,
-        )
 
 
 class Prepared(Struct, frozen=True):
@@ -58,24 +43,6 @@ class Prepared(Struct, frozen=True):
     """Whether a mapper has said that nothing is to follow."""
 
 
-class Rejections:
-    """Collects the causes for which events of a batch are rejected, and takes those events out."""
-
-    def __init__(self) -> None:
-        self._causes: dict[int, str] = {}
-        self.reject: Callable[[int, str], object] = self._causes.setdefault
-
-    def remove_from(self, batch: Batch) -> tuple[Batch, list[Rejected]]:
-        if not self._causes:
-            return batch, []
-        rejected = [
-            rejection_of(batch, at, cause)
-            for at, cause in sorted(self._causes.items())
-            if at < len(batch)
-        ]
-        return batch.pick([at for at in range(len(batch)) if at not in self._causes]), rejected
-
-
 class Preparer:
     def __init__(
         self, program: Program, mapping: Mapping, machine: MachineTime, *, keeps_texts: bool = False
@@ -83,10 +50,10 @@ class Preparer:
         """With `keeps_texts`, batches have their lines even if no monitor quotes them."""
         self._mapping, self._fallible = mapping, program.layout.fallible
         self._machine, self._nesting = machine, program.config.limits.nesting
-        self._quotes = keeps_texts or any(spec.quotes_lines for spec in program.specs)
+        self._quotes = keeps_texts or quotes_lines(program.specs)
         self._redact = program.redactor.line if program.redactor else None
         self._hides = bool(program.finders)
-        is_on = not program.config.redact or program.config.redact.well_known
+        is_on = program.config.hides_well_known
         self._keeper = Keeper(program.finders, Finder(knows_usual=True) if is_on else None)
         self._metadata = program.context.fields.intersection(METADATA)
         zone = program.config.zone()
@@ -110,19 +77,19 @@ class Preparer:
 
     def prepare_again(self, held: Batch) -> Prepared:
         """For events from the state, which another config or release may have let in."""
-        rejections = Rejections()
+        rejections = BatchRejections()
         for index, event in enumerate(held.events):
             if UNSAVED in event:
                 rejections.reject(index, str(event.pop(UNSAVED)))
         held, unsaved = rejections.remove_from(held)
         held, deep = self._within_limits(held)
-        prepared = self._without_poison(held, lambda part: self.map(part, Rejections()))
+        prepared = self._without_poison(held, lambda part: self.map(part, BatchRejections()))
         return replace(prepared, rejected=unsaved + deep + prepared.rejected)
 
     def _within_limits(self, batch: Batch) -> tuple[Batch, list[Rejected]]:
         if not (deep := too_deep(batch.events, self._nesting)):
             return batch, []
-        rejections = Rejections()
+        rejections = BatchRejections()
         for index in deep:
             rejections.reject(index, f"nested more than {self._nesting} deep (limits.nesting)")
         return rejections.remove_from(batch)
@@ -158,7 +125,7 @@ class Preparer:
 
     def _prepare(self, block: Block, read: Batch) -> Prepared:
         """`read` has the block's events, or some of them."""
-        parsed, origin, rejections = block.parsed, block.origin, Rejections()
+        parsed, origin, rejections = block.parsed, block.origin, BatchRejections()
         events, texts, unparsed = read.events, read.texts, None
         if block.enrich and events:
             unparsed = Counter[str]()
@@ -215,7 +182,7 @@ class Preparer:
     def map(
         self,
         batch: Batch,
-        rejections: Rejections,
+        rejections: BatchRejections,
         *,
         repeats: bool = False,
         is_composed: bool = False,

@@ -169,3 +169,10 @@ class Format(Part[OptionsT], ABC):
     def resembles(cls, texts: list[str]) -> bool:
         """Whether these lines, which another format rejected, are plainly of this one."""
         return False
+
+
+def parse_all(format: Format[Any], lines: Lines, into: Parsed) -> None:
+    """For lines after which no more will come."""
+    if (inner := format.inner_lines(lines, into, flush=True)).texts:
+        format.parse(inner, into)
+    format.flush(into)

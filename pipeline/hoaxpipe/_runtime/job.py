@@ -10,10 +10,10 @@ from hoaxpipe._base.text import counted
 from hoaxpipe._compile.checks.warnings import config_warnings
 from hoaxpipe._compile.checks.written import conditions_of_fields
 from hoaxpipe._compile.program import Program
+from hoaxpipe._engine.poison import Rejected
 from hoaxpipe._engine.records import Emit
 from hoaxpipe._input.inputs import Input
 from hoaxpipe._input.own_output import OwnOutput
-from hoaxpipe._input.preparing import Rejected
 from hoaxpipe._input.stored_inputs import stored_inputs
 from hoaxpipe._input.table_files import TableFile
 from hoaxpipe._language.terms import METADATA

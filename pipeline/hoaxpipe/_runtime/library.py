@@ -16,9 +16,10 @@ from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.loading import Request
 from hoaxpipe._config.model import SourceEntry
+from hoaxpipe._engine.poison import Rejected
 from hoaxpipe._engine.specs import EVERY_VERDICT
 from hoaxpipe._input.heads import head_of
-from hoaxpipe._input.preparing import Rejected, warn_of
+from hoaxpipe._input.rejections import warn_rejected
 from hoaxpipe._input.streams import Block, enricher, stamp_readers
 from hoaxpipe._input.table_files import read_tables
 from hoaxpipe._plugin import defaults
@@ -122,7 +123,7 @@ class Pipeline:
             for _, each in rejected:
                 self._on_reject(each.event, each.cause)
         else:
-            warn_of(rejected, self._throttle)
+            warn_rejected(rejected, self._throttle)
 
 
 def load(

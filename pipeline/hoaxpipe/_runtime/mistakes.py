@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._compile.checks.networks import networks_taken_for_text
+from hoaxpipe._compile.checks.templates import expressions_taken_for_names
 from hoaxpipe._compile.checks.waiting import waits_without_end
 from hoaxpipe._compile.program import Program
 from hoaxpipe._compile.routes import unmatched_labels
 from hoaxpipe._config.model import Config, MuteEntry, SinkEntry
-from hoaxpipe._input.impossible_fields import expressions_taken_for_names, impossible_fields
+from hoaxpipe._input.impossible_fields import impossible_fields
 
 
 class Mistakes(HoaxpipeError):
@@ -41,8 +42,7 @@ def refuse_networks_taken_for_text(program: Program) -> None:
 
 
 def never_ends(config: Config) -> bool:
-    kinds = (each.part_type() for each in config.all_sources())
-    return not config.is_dry_run and any(each.follows for each in kinds)
+    return not config.is_dry_run and config.has_following_source()
 
 
 def _unmatched_labels(program: Program) -> Iterator[HoaxpipeError]:
@@ -54,7 +54,7 @@ def _unmatched_labels(program: Program) -> Iterator[HoaxpipeError]:
 
 def refuse_stops_inside_blocks(program: Program) -> None:
     config = program.config
-    quits = any(each.hook.action and each.hook.action.kind == "quit" for each in program.routes)
+    quits = any(each.hook.quits for each in program.routes)
     if config.state_dir and (quits or config.bound is not None):
         raise HoaxpipeError(
             "state_dir cannot go with `bound` or a `quit` sink: they stop inside a block that "

@@ -14,7 +14,8 @@ from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.values import Event
 from hoaxpipe._config.model import SourceEntry
 from hoaxpipe._engine.mapping import Mapping
-from hoaxpipe._input.preparing import Preparer, warn_of
+from hoaxpipe._input.preparing import Preparer
+from hoaxpipe._input.rejections import warn_rejected
 from hoaxpipe._plugin.defaults import OWN_SOURCE
 from hoaxpipe._plugin.formats import Lines
 from hoaxpipe._plugin.registry import blame
@@ -108,7 +109,7 @@ class OwnEvents:
         clock, events = pipeline.clock.changes(), statistics.events
         with diagnostics.unheard():  # Or an event that is rejected would be followed by another.
             prepared = self._preparer.prepare_again(batch)
-            warn_of(prepared.rejected, self._throttle)
+            warn_rejected(prepared.rejected, self._throttle)
             pipeline.step([prepared.batch])
         if pipeline.program.time:
             pipeline.clock.restore(clock)

@@ -19,10 +19,10 @@ from hoaxpipe._compile.catalogue import Catalogue
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Mapping
 from hoaxpipe._engine.moments import Moment
-from hoaxpipe._engine.poison import poison_cause, rejection_of
+from hoaxpipe._engine.poison import Rejected, poison_cause, rejection_of
 from hoaxpipe._engine.records import Emit
 from hoaxpipe._input.dead_letters import harmless, redacted
-from hoaxpipe._input.preparing import Preparer, Rejected
+from hoaxpipe._input.preparing import Preparer
 from hoaxpipe._input.streams import Block
 from hoaxpipe._plugin.part import Stored
 from hoaxpipe._runtime.remote_shard import RemoteShard
@@ -31,8 +31,8 @@ from hoaxpipe._secrets.redaction import Settings
 from hoaxpipe._shards.activity import Activity
 from hoaxpipe._shards.pieces import pieces_of, renamed_with
 from hoaxpipe._shards.shard import Shard
-from hoaxpipe._shards.stepping import PROGRESS, Stepper
-from hoaxpipe._state.owners import ACTIVITY, CATALOGUE, ORDERS, REDACTION
+from hoaxpipe._shards.stepping import Stepper
+from hoaxpipe._state.owners import ACTIVITY, CATALOGUE, ORDERS, PROGRESS, REDACTION
 from hoaxpipe._time.clocks import Clock
 from hoaxpipe._time.progress import Feed, Progress
 from hoaxpipe._time.sequencer import Sequencer

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
-from hoaxpipe._input.preparing import Rejected
+from hoaxpipe._engine.poison import Rejected
 from hoaxpipe._input.streams import Block, Stream
 from hoaxpipe._shards.shard import Shard
 

@@ -10,17 +10,17 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from hoaxpipe._alerts.incidents import start_of
+from hoaxpipe._alerts.incidents import StoredIncident, start_of
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError, reason
 from hoaxpipe._base.text import counted
 from hoaxpipe._compile.compiler import compile_config, plain_context
 from hoaxpipe._compile.monitors import Monitor
 from hoaxpipe._compile.program import Program
-from hoaxpipe._config.default_state import ADVICE
 from hoaxpipe._config.model import Config
+from hoaxpipe._engine.poison import Rejected
 from hoaxpipe._input.dead_letters import dead_letter
-from hoaxpipe._input.preparing import Rejected, warn_of
+from hoaxpipe._input.rejections import warn_rejected
 from hoaxpipe._language.patterns.time_limit import timer
 from hoaxpipe._plugin.part import Stored
 from hoaxpipe._plugin.sinks import Record
@@ -29,6 +29,7 @@ from hoaxpipe._runtime.delivery.dispatcher import Dispatcher
 from hoaxpipe._runtime.inbox import Inbox
 from hoaxpipe._runtime.job import Job
 from hoaxpipe._runtime.pipeline import NewShard, whole_shard
+from hoaxpipe._runtime.reloading import config_after_reload, open_state
 from hoaxpipe._runtime.signals import Signals
 from hoaxpipe._runtime.summary.hint_giver import HintGiver
 from hoaxpipe._runtime.summary.statistics import Statistics
@@ -36,7 +37,7 @@ from hoaxpipe._runtime.systemd import Supervisor
 from hoaxpipe._runtime.workers.obstacles import can_have_workers
 from hoaxpipe._state import reloads
 from hoaxpipe._state.checkpoints import Checkpointer
-from hoaxpipe._state.owners import INCIDENTS
+from hoaxpipe._state.owners import INCIDENTS, LAST_RELOAD
 from hoaxpipe._state.part_names import PartNames
 
 _LONGEST_WAIT = 5.0
@@ -79,26 +80,10 @@ class Run:
                 from hoaxpipe._runtime.workers.pool import Pool
 
                 self._new_shard = partial(Pool, workers, self._during_long_work)
-            self._keep_state_in(self._open_state(program.config))
+            self._keep_state_in(open_state(program.config, self._pause))
             self._set_job(self._new_job(program, self._checkpointer.part_names()))
             _log_warnings(self.job)
             self._say_where_state_is(program.config)
-
-    def _open_state(self, config: Config) -> Checkpointer:
-        checkpointer = Checkpointer(folder := config.state_dir, self._pause)
-        if folder and config.default_state:
-            try:
-                folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-                _ = checkpointer.database  # This takes the folder's lock.
-                config.default_state.note_files(folder)
-            except OSError as error:
-                checkpointer.close()
-                cause = f"cannot keep the state in {folder}: {reason(error)}"
-                raise HoaxpipeError(f"{cause}. {ADVICE}") from None
-            except HoaxpipeError as error:
-                checkpointer.close()
-                raise HoaxpipeError(f"{error.cause}. {ADVICE}", error.where) from None
-        return checkpointer
 
     def _keep_state_in(self, checkpointer: Checkpointer) -> None:
         self._checkpointer = checkpointer
@@ -166,7 +151,7 @@ class Run:
     def _start(self, also_open: Callable[[], None] = lambda: None) -> None:
         """Start from the last checkpoint. Nothing is written until everything has opened, so a
         failure leaves the state as it was."""
-        job, pieces = self.job, [*self.job.stored(), Stored(reloads.OWNER, "", self._last_reload)]
+        job, pieces = self.job, [*self.job.stored(), Stored(LAST_RELOAD, "", self._last_reload)]
         # Tables go first, since events that were waiting for their turn look things up at once.
         self._checkpointer.restore(job.stored_tables())
         job.load_tables()
@@ -201,7 +186,7 @@ class Run:
             saved = dict(self._checkpointer.database.entries(name))
             records = job.pipeline.shard.resolve_dropped(monitor, saved.items(), job.pipeline.steps)
             for each in (each for each in records if each.get("incident") in saved):
-                each.update(start_of(saved[each["incident"]][0]))
+                each.update(start_of(StoredIncident(*saved[each["incident"]]).first))
             self._send(records)
             if records:
                 incidents = counted(len(records), "open incident")
@@ -272,9 +257,9 @@ class Run:
         config, monitors = self.job.config, self.job.program.monitors
         gained: Checkpointer | None = None
         try:
-            program = self._program_of(_in_place_of(config, self._load()))
+            program = self._program_of(config_after_reload(config, self._load()))
             if program.config.state_dir != config.state_dir:
-                gained = self._open_state(program.config)
+                gained = open_state(program.config, self._pause)
                 names = PartNames({**gained.part_names().entries(), **names.entries()}.items())
             new = self._new_job(program, names.copy())
             new.take_tables(tables)
@@ -386,7 +371,7 @@ class Run:
 
     def _reject(self, rejected: list[Rejected]) -> None:
         with self.job.pipeline.clock.not_reading():
-            warn_of(rejected, self._throttle)
+            warn_rejected(rejected, self._throttle)
             events = [each.event for _, each in rejected if isinstance(each.event, dict)]
             self.statistics.hints.unseen.see_rejected(events)
             if self._dispatcher.has_dead_letter:
@@ -451,17 +436,3 @@ class Run:
 def _log_warnings(job: Job) -> None:
     for warning in job.warnings():
         diagnostics.warn_of_config(warning)
-
-
-def _in_place_of(old: Config, new: Config) -> Config:
-    """The new config as a reload runs it. A default state may be gained, and is then kept."""
-
-    def fixed(config: Config) -> object:
-        return config.state_dir, config.metrics and config.metrics.listen
-
-    if old.default_state and new.default_state:
-        new = replace(new, state_dir=old.state_dir or new.state_dir)
-    is_gained = new.default_state and not old.state_dir
-    if fixed(old) != fixed(replace(new, state_dir=None) if is_gained else new):
-        raise HoaxpipeError("a change to state_dir or metrics takes a restart")
-    return new

@@ -20,6 +20,7 @@ from hoaxpipe._secrets.sources import SOURCES, UNSEARCHED, Source, name_of, sour
 
 # Any other field of a record is searched, so that a new one cannot be forgotten.
 _NEVER_SECRET = GENERATED | {"kind", "due", "missing"}
+_DIGEST = re.compile(r"\[redacted:[0-9a-f]+\]")
 
 
 class LineNotSearched(Exception):
@@ -35,6 +36,10 @@ class Digests:
     def of(self, value: Any) -> str:
         digest = hmac.digest(self.secret.encode(), ascii(identity(value)).encode(), "sha256")
         return f"[redacted:{digest.hex()[:16]}]"
+
+
+def is_digest(value: Any) -> bool:
+    return isinstance(value, str) and bool(_DIGEST.fullmatch(value))
 
 
 class Redactor:

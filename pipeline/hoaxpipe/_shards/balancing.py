@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator
 
 from hoaxpipe._compile.plan import Plan
 from hoaxpipe._engine.rules.plan import RulePlan
-from hoaxpipe._engine.specs import RuleSpec
+from hoaxpipe._engine.specs import RuleSpec, tied_by_inhibition
 
 
 def shares_of(plan: Plan, most: int) -> list[list[int]]:
@@ -30,11 +30,11 @@ def _cost(plan: Plan, slots: list[int]) -> int:
 
 def _bundles(plan: Plan) -> list[list[int]]:
     """The monitors that must run together."""
-    inhibitors = {each.monitor for spec in plan.specs for each in spec.inhibitions}
+    by_inhibition = tied_by_inhibition(plan.specs)
     bundles: dict[int, list[int]] = {slot: [slot] for slot in range(len(plan.specs))}
     first_with: dict[Hashable, int] = {}
     for slot in range(len(plan.specs)):
-        for tie in _ties(plan, slot, inhibitors):
+        for tie in _ties(plan, slot, by_inhibition):
             _join(bundles, first_with.setdefault(tie, slot), slot)
     # A rule that steps all its keys at once also does the work that others have put off. Only a
     # monitor that is tied to another, or that evicts from an index, ever puts off any.
@@ -45,8 +45,8 @@ def _bundles(plan: Plan) -> list[list[int]]:
     return list({id(each): each for each in bundles.values()}.values())
 
 
-def _ties(plan: Plan, slot: int, inhibitors: set[str]) -> Iterator[Hashable]:
-    if plan.specs[slot].inhibitions or plan.specs[slot].name in inhibitors:
+def _ties(plan: Plan, slot: int, by_inhibition: set[str]) -> Iterator[Hashable]:
+    if plan.specs[slot].name in by_inhibition:
         yield "inhibitions"
     if rule := plan.rules.get(slot):
         yield from (table.name for table in rule.tables.values())

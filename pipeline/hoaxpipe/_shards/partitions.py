@@ -16,7 +16,7 @@ from hoaxpipe._compile.plan import Plan
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.keys import key_of, raw_key_reader
 from hoaxpipe._engine.mapping import woken
-from hoaxpipe._engine.specs import RuleSpec, Spec
+from hoaxpipe._engine.specs import RuleSpec, Spec, tied_by_inhibition
 from hoaxpipe._language.syntax import term_of
 from hoaxpipe._language.terms import canonical
 
@@ -32,7 +32,7 @@ class Group(Struct, frozen=True):
     def sharding(self) -> Callable[[Event], int | None]:
         """A function from an event to the shard that owns its key, if it has one."""
         fields, shards = self.plan.specs[0].key, self.shards
-        read = raw_key_reader(fields, bare=len(fields) == 1)
+        read = raw_key_reader(fields)
 
         def shard_of(event: Event) -> int | None:
             key = key_of(read(event))  # Not hash(key), which differs between processes.
@@ -72,14 +72,14 @@ class Group(Struct, frozen=True):
 def groups_of(program: Program, shards: int) -> dict[str, Group]:
     specs: dict[str, list[Spec]] = defaultdict(list)
     counts: dict[str, int] = {}
-    inhibitors = {each.monitor for spec in program.specs for each in spec.inhibitions}
+    tied = tied_by_inhibition(program.specs)
     for monitor, spec in zip(program.monitors, program.specs, strict=True):
         broadcast = str((written := monitor.entry.broadcast) or "")
         if monitor.broadcast and written and monitor.broadcast != term_of(written):
             broadcast = canonical(monitor.broadcast)  # It names an entry of `let`.
         shared: tuple[object, ...] = spec.key, broadcast
         count = shards if spec.key else 1
-        if spec.inhibitions or spec.name in inhibitors:
+        if spec.name in tied:
             shared, count = ("inhibitions",), 1
         elif spec.key and (monitor.entry.at or (spec.incident and spec.incident.by)):
             shared, count = ("all keys", spec.key), 1

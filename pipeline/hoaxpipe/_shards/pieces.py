@@ -8,12 +8,12 @@ from msgspec.structs import replace
 from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.limits import Limits
 from hoaxpipe._compile.monitors import Monitor
-from hoaxpipe._engine.rules.journal import OWNER, Journal
+from hoaxpipe._engine.rules.journal import Journal
 from hoaxpipe._language.terms import canonical
 from hoaxpipe._plugin.part import Stateful, Stored
 from hoaxpipe._shards.formula_state import ORIGIN, FormulaState
 from hoaxpipe._shards.shard import Shard
-from hoaxpipe._state.owners import EVICTED, INCIDENTS, MONITOR, SCHEDULE
+from hoaxpipe._state.owners import EVICTED, INCIDENTS, MONITOR, RULES, SCHEDULE
 
 # The keys that decide what a stored instance means. Changing any other keeps the state.
 _MEANING = ("negated", "only", "deadlock", "nondeterminism", "key", "bind", "broadcast", "deadline")
@@ -52,7 +52,7 @@ def pieces_of(
         return former_rules(shard.rules.values(), by_name, of_monitor)
 
     journal = Journal(shard.rule_set, former_names)
-    yield Stored(OWNER, "", journal, predecessors=predecessors, losses=journal.losses)
+    yield Stored(RULES, "", journal, predecessors=predecessors, losses=journal.losses)
     for schedule in shard.schedules:
         name = schedule.rule.spec.name
         yield renamable(Stored(SCHEDULE + name, clock, schedule), name)

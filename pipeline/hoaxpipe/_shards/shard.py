@@ -11,9 +11,9 @@ from hoaxpipe._alerts.alerts import Alerts
 from hoaxpipe._alerts.incidents import resolutions
 from hoaxpipe._base.batch import NO_BATCH, Batch
 from hoaxpipe._base.values import Event
+from hoaxpipe._compile.codegen.audits import Audit
 from hoaxpipe._compile.codegen.doubts import Doubts
 from hoaxpipe._compile.codegen.evaluation import loop_globals
-from hoaxpipe._compile.codegen.rejections import Audit, Rejections
 from hoaxpipe._compile.codegen.symbols import Finders
 from hoaxpipe._compile.codegen.table_code import table_finders
 from hoaxpipe._compile.plan import Plan
@@ -24,6 +24,7 @@ from hoaxpipe._engine.mapping import woken
 from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.records import At, Emit, Recorder, identified
 from hoaxpipe._engine.reduced import Labels, fixed_labels
+from hoaxpipe._engine.rejections import ShardRejections
 from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._engine.rules.rule_set import RuleSet
 from hoaxpipe._engine.rules.schedules import Ask, Schedule
@@ -45,7 +46,7 @@ class Shard:
     """Takes a rule, a key and its raw key, the index or moment, `when` and each AP, and values."""
     # A traced shard and a share have their own kinds of these, so no other pays for them.
     _recorder_type, _rule_type, _transitions_type = Recorder, RuleMonitor, Transitions
-    _agenda_type, _rejections_type = Agenda, Rejections
+    _agenda_type, _rejections_type = Agenda, ShardRejections
 
     def __init__(
         self,

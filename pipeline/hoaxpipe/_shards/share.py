@@ -12,12 +12,12 @@ from typing import Any, TypeAlias, cast
 
 from hoaxpipe._alerts.incidents import Incidents
 from hoaxpipe._base.batch import Batch
-from hoaxpipe._compile.codegen.rejections import Rejections
 from hoaxpipe._compile.plan import Plan
 from hoaxpipe._engine.agenda import Action, Agenda, place_of
 from hoaxpipe._engine.mapping import ALWAYS, woken
 from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.records import At, Recorder
+from hoaxpipe._engine.rejections import ShardRejections
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.redaction import Redactor
 from hoaxpipe._shards.shard import Shard
@@ -68,7 +68,7 @@ class _Agenda(Agenda):
         self.share.recorder.go_to(None)
 
 
-class _Rejections(Rejections):
+class _Rejections(ShardRejections):
     def end_batch(self) -> None:
         """Other shards may have causes for the same lines."""
 

@@ -8,13 +8,10 @@ from msgspec.structs import replace
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.values import Reject
 from hoaxpipe._engine import mapping
-from hoaxpipe._engine.poison import poison_cause
-from hoaxpipe._input.preparing import Rejected, Rejections
+from hoaxpipe._engine.poison import Rejected, poison_cause
+from hoaxpipe._input.rejections import BatchRejections
 from hoaxpipe._shards.shard import Shard
 from hoaxpipe._time.clocks import Clock
-
-PROGRESS = "progress"
-"""The name of the stepper's piece of state."""
 
 Placed: TypeAlias = tuple[mapping.NamedMapper, int]
 
@@ -68,7 +65,7 @@ class Stepper:
         be undone, so that is the only way to tell which event it was, and give it none again."""
         if not mappers:
             return batch, []
-        rejections, count = Rejections(), len(batch)
+        rejections, count = BatchRejections(), len(batch)
         for placed in mappers:
             if placed[1] not in self._have_thrown:
                 try:

@@ -23,7 +23,7 @@ from hoaxpipe._base.errors import HoaxpipeError, StateInUse, WriteError, reason
 from hoaxpipe._base.jsonio import from_json, to_exact_json
 from hoaxpipe._base.storable import Packed, decode_entry
 from hoaxpipe._state.disk_space import DiskSpace
-from hoaxpipe._state.store import FORMAT, OwnerChanges, Store
+from hoaxpipe._state.store import DATABASE_FILE, FORMAT, OwnerChanges, Store
 
 _APPLICATION = 0x484F4158  # "HOAX"
 _WAL_HEADER = 32
@@ -67,7 +67,7 @@ class Database(Store):
         `as_view`, which reads the last commit in place and does not look for damage first. No
         writer waits for a view, but the write-ahead log grows until it is closed."""
         super().__init__()
-        self.path = str(folder / "state.sqlite3") if folder else ""
+        self.path = str(folder / DATABASE_FILE) if folder else ""
         self._mutex = threading.RLock()
         self._lock: int | None = None
         # These two are cached to save statements, since each one delays a commit's verdicts.

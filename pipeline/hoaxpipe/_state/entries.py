@@ -5,10 +5,28 @@ source, line, due]`, and then what it remembers for its records, if anything. A 
 its initial state has no entry.
 """
 
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 Entries: TypeAlias = Iterable[tuple[str, Any]]
+
+
+class StoredInstance(NamedTuple):
+    step: int
+    raw_key: Any
+    state: int
+    source: str
+    line: int | None
+    due: int | None
+    opening: Any
+    """The quote of the event that opened it, if it has kept that."""
+
+
+def stored_instances(entries: Entries) -> Iterator[StoredInstance]:
+    for name, entry in entries:
+        if name.isdigit():
+            evidence = entry[6] if entry[6:] else None
+            yield StoredInstance._make((int(name), *entry[:5], evidence and evidence[0]))
 
 
 def sole_instance(state: int) -> list[Any]:

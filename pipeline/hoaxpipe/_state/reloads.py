@@ -7,8 +7,6 @@ from typing import Any
 from hoaxpipe._base import diagnostics
 from hoaxpipe._plugin.part import SavedOnce
 
-OWNER = "the last reload"
-
 
 class LastReload(SavedOnce):
     """It is never restored: a process that has started runs the config that is on disk."""

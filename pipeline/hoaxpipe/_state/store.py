@@ -10,6 +10,9 @@ from hoaxpipe._base.errors import HoaxpipeError, reason
 from hoaxpipe._plugin.part import Stored
 from hoaxpipe._state.owners import EVICTED, INCIDENTS, REDACTION, SCHEDULE, SOURCE, TABLE
 
+DATABASE_FILE = "state.sqlite3"
+"""Named here, since a run that keeps no state does not import SQLite."""
+
 FORMAT = 4
 # Dropped incidents get `resolved` notices instead of a warning. The others hold no history.
 _DROPPED_SILENTLY = (EVICTED, INCIDENTS, SCHEDULE, REDACTION, TABLE)

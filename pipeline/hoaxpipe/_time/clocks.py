@@ -20,9 +20,6 @@ from hoaxpipe._time.calendar import Calendar
 from hoaxpipe._time.correction.writers import JITTER, RECENT
 from hoaxpipe._time.disorder import Disorder
 
-CLOCK = "the clock"
-"""The name of its piece of state."""
-
 # The arrival clock leaves out only longer stalls. Every write takes a moment, and leaving all of
 # those out would make a busy run's clock slow.
 _SHORTEST_STALL = SECOND // 20

@@ -12,7 +12,8 @@ from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.machine_time import NEVER, MachineTime
 from hoaxpipe._compile.program import Program
 from hoaxpipe._plugin.part import Stored
-from hoaxpipe._time.clocks import CLOCK, ArrivalClock, Clock, Counts, EventClock
+from hoaxpipe._state.owners import CLOCK, HELD_EVENTS
+from hoaxpipe._time.clocks import ArrivalClock, Clock, Counts, EventClock
 from hoaxpipe._time.correction.corrector import Corrector
 from hoaxpipe._time.correction.writers import JITTER
 from hoaxpipe._time.disorder import Disorder
@@ -228,4 +229,4 @@ class Sequencer:
                 self._merge.add(held.feed, batch, self.clock.machine.steady())
 
         held = HeldEvents(lambda: [*self._merge.held(), *self._undecided()], hold_again)
-        return Stored("held events", "", held)
+        return Stored(HELD_EVENTS, "", held)

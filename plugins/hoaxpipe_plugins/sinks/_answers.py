@@ -9,6 +9,7 @@ import re
 import smtplib
 import threading
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import requests
@@ -93,7 +94,10 @@ def _wrap(owner: type, name: str, listener: Callable[..., Any]) -> None:
     setattr(owner, name, method)
 
 
-_wrap(requests.Session, "send", _http)
-_wrap(smtplib.SMTP, "getreply", _smtp_reply)
-_wrap(smtplib.SMTP, "data", _smtp_data)
-logging.getLogger("apprise").addHandler(_Remarks(logging.WARNING))
+@cache
+def install() -> None:
+    """Patches `requests` and `smtplib`, once. Outside a `Call` they act as before."""
+    _wrap(requests.Session, "send", _http)
+    _wrap(smtplib.SMTP, "getreply", _smtp_reply)
+    _wrap(smtplib.SMTP, "data", _smtp_data)
+    logging.getLogger("apprise").addHandler(_Remarks(logging.WARNING))

@@ -4,16 +4,16 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from hoaxpipe.plugin import HoaxpipeError, Record, Template, column, printable
+from hoaxpipe.plugin import HoaxpipeError, Record, Template, column, printable, shorten
 from hoaxpipe_plugins.sinks._fitting import fitted, in_words
 from hoaxpipe_plugins.sinks._inert import inert, without_mentions_or_links
-from hoaxpipe_plugins.sinks._wording import as_json, cut, headline, kind, sentence
+from hoaxpipe_plugins.sinks._wording import as_json, headline, kind, sentence
 
 # Each with its most characters. A summary fits PagerDuty's 1,024, and a text Discord's 2,000.
 _WORDINGS: dict[str, tuple[Callable[[Record, int], str], int]] = {
-    "message": (lambda record, room: cut(headline(record), room), 1000),
+    "message": (lambda record, room: shorten(headline(record), room), 1000),
     "kind": (lambda record, room: kind(record), 1000),
-    "summary": (lambda record, room: cut(sentence(record), room), 1000),
+    "summary": (lambda record, room: shorten(sentence(record), room), 1000),
     "text": (in_words, 1900),
 }
 _FIELDS = (

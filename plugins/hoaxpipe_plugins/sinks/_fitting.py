@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from hoaxpipe.plugin import Record
-from hoaxpipe_plugins.sinks._wording import cut, details, evidence, sentence, without_middle
+from hoaxpipe.plugin import Record, shorten
+from hoaxpipe_plugins.sinks._wording import details, evidence, sentence, without_middle
 
 _LONGEST_SENTENCE, _LONGEST_DETAIL, _MOST_DETAILS, _MOST_QUOTES = 1000, 300, 25, 20
 _SHORTEST_QUOTE = 100
@@ -28,7 +28,7 @@ def title(record: Record, room: int) -> str:
     text = sentence(record)
     if len(text) > room and room < _TIGHT:
         text = sentence(record | {"time": None})
-    return cut(text, room)
+    return shorten(text, room)
 
 
 def in_words(record: Record, room: int) -> str:
@@ -36,14 +36,14 @@ def in_words(record: Record, room: int) -> str:
     if room < _TIGHT:
         return title(record, room)
     last = f"id {record['id']}"
-    first = cut(sentence(record), min(_LONGEST_SENTENCE, room - len(last) - 1))
+    first = shorten(sentence(record), min(_LONGEST_SENTENCE, room - len(last) - 1))
     room -= len(first) + len(last) + 1
     quotes = evidence(record, room) if room > _SHORTEST_QUOTE else []
     lines = []
     for each in details(record)[:_MOST_DETAILS]:
         if (free := room - (_SHORTEST_QUOTE + 1 if quotes else 0) - 1) < 20:
             break
-        lines.append(cut(each, min(_LONGEST_DETAIL, free)))
+        lines.append(shorten(each, min(_LONGEST_DETAIL, free)))
         room -= len(lines[-1]) + 1
     return "\n".join([first, *lines, *_within(quotes, room), last])
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hoaxpipe.plugin import Record, printable, to_json_lines
+from hoaxpipe.plugin import Record, printable, shorten, to_json_lines
 
 _MOST_KEYS = 20
 _CAUSES = {
@@ -22,11 +22,7 @@ _ENDS = {
 
 def as_json(value: Any, width: int | None = None) -> str:
     text = to_json_lines([value]).decode().removesuffix("\n")
-    return text if width is None else cut(text, width)
-
-
-def cut(text: str, width: int) -> str:
-    return text if len(text) <= width else text[: width - 1] + "…"
+    return text if width is None else shorten(text, width)
 
 
 def kind(record: Record) -> str:

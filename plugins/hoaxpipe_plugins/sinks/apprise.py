@@ -101,8 +101,9 @@ class _Receiver(Sink[AppriseOptions]):
 
     def _call(self, record: Record) -> "Call":
         """One that ran out of time is waited for again, as it may yet deliver."""
-        from hoaxpipe_plugins.sinks._answers import Call
+        from hoaxpipe_plugins.sinks._answers import Call, install
 
+        install()
         if self._overdue and self._overdue.record["id"] == record["id"]:
             call, self._overdue = self._overdue, None
         else:

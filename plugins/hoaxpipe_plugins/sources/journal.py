@@ -12,7 +12,16 @@ from typing import IO, Any, Literal, TypedDict, cast
 from msgspec import field
 from msgspec.json import Decoder
 
-from hoaxpipe.plugin import Chunk, Context, Event, HoaxpipeError, Options, Source, from_json
+from hoaxpipe.plugin import (
+    Chunk,
+    Context,
+    Event,
+    HoaxpipeError,
+    Options,
+    Source,
+    Throttle,
+    from_json,
+)
 from hoaxpipe_plugins.sources._journal_entries import (
     UNIT_FIELDS,
     SequenceNumbers,
@@ -77,7 +86,7 @@ class Journal(Source[JournalOptions]):
         self._pending = bytearray()
         self._is_at_first = False
         self._backlog_end: str | None = None
-        self._retry_at = self._report_at = 0.0
+        self._retry_at, self._skips = 0.0, Throttle(burst=1, seconds=_RETRY)
 
     def _command(self, *arguments: str) -> list[str]:
         # Only --merge keeps --follow from implying --boot in every version of systemd. It opens
@@ -164,8 +173,7 @@ class Journal(Source[JournalOptions]):
             )
         elif is_first:
             self.context.lost("the journal no longer has the entries after the one read last")
-        elif self._sees_all and time.monotonic() >= self._report_at:
-            self._report_at = time.monotonic() + _RETRY
+        elif self._sees_all and self._skips.admits():
             self.context.lost(
                 f"journalctl skipped entries of {entry.get('_HOSTNAME', 'this host')}, which were "
                 "deleted or arrived after newer ones of another host"

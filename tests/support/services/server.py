@@ -9,7 +9,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from support.processes import ROOT, tool, unavailable, until
+from support.processes import ROOT, until
+from support.tools import tool, unavailable
 
 COMMAND = "/opt/hoaxpipe/bin/hoaxpipe"
 """Where the shipped unit has it, which cannot see the home folders or /tmp."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import inf
 
-from hoaxpipe._base.durations import SECOND
+from hoaxpipe._base.durations import SECOND, in_hours_minutes_seconds
 from hoaxpipe._base.storable import unpack
 from hoaxpipe._base.text import counted, shorten
 from hoaxpipe._cli.explaining import wording
@@ -13,7 +13,7 @@ from hoaxpipe._compile.routes import Route
 from hoaxpipe._engine.rules.automaton import FAILED
 from hoaxpipe._engine.signals import HALTED
 from hoaxpipe._engine.specs import AutomatonSpec
-from hoaxpipe._engine.witness import Line
+from hoaxpipe._engine.witness import Line, time_or_none
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._shards.trace import Step
 
@@ -122,9 +122,13 @@ class Narration:
                 f", and no event had {wanted}." if wanted else "."
             )
         causes = " or ".join(map(str, waits.causes(move, moved.true_aps)))
-        began = unpack(move.line)[3]
+        began = time_or_none(move.line)
         is_timed = self._recorder.show_time and scene.time is not None and began is not None
-        after = f" after {wording.span_in_words((scene.time or 0) - began)}" if is_timed else ""
+        after = (
+            f" after {in_hours_minutes_seconds((scene.time or 0) - (began or 0))}"
+            if is_timed
+            else ""
+        )
         verbs = {None: "advances", "answered": "answers", "cancelled": "cancels"}
         said = f"This {verbs.get(outcome, 'breaks')} the wait of {origin}{after}"
         return said + (f", with {causes}." if causes else ".") + (rest and f" It now {rest}.")
@@ -198,7 +202,7 @@ class Narration:
         if self._story.subject.routes and not routes:
             yield "No sink takes it, by their `labels`, `monitors` and `when`."
         for each in (each for each in routes if each.hook.after):
-            delay = wording.span_in_words(each.hook.after)
+            delay = in_hours_minutes_seconds(each.hook.after)
             yield f"It is held back from {_sink_of(each)} until it has been open for {delay}."
 
     def _evidence(self, record: Record) -> Iterator[str]:

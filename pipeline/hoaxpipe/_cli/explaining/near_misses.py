@@ -16,9 +16,9 @@ from hoaxpipe._base.values import Event, column
 from hoaxpipe._cli.explaining.scenes import Scene
 from hoaxpipe._cli.explaining.subject import Subject
 from hoaxpipe._compile.codegen.reasons import Reasons
+from hoaxpipe._engine.poison import Rejected
 from hoaxpipe._engine.records import Recorder
 from hoaxpipe._engine.witness import quote_of
-from hoaxpipe._input.preparing import Rejected
 from hoaxpipe._language.terms import TRUE, Term
 
 WHEN, ONLY, KEYLESS, ALIKE, LONGER, REJECTED = _KINDS = range(6)
@@ -127,7 +127,7 @@ class NearMisses:
             kind = REJECTED if self._mentions(text) else ANY_REJECTED
             self.counts[kind] += 1
             if len(self.rejected[kind]) < _EXAMPLES:
-                place = f"{origin.name}:{each.line}" if each.line else origin.name
+                place = origin.at(each.line)
                 self.rejected[kind].append((place, text, each.cause))
 
     def seal(self) -> None:

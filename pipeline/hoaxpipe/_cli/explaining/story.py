@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 
 from hoaxpipe._alerts.incidents import Incident
-from hoaxpipe._base.storable import unpack
 from hoaxpipe._base.values import Event, identity
 from hoaxpipe._cli.explaining.near_misses import NearMisses
 from hoaxpipe._cli.explaining.scenes import (
@@ -25,7 +24,7 @@ from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.records import At
 from hoaxpipe._engine.rules.automaton import FAILED
 from hoaxpipe._engine.rules.monitor import RuleMonitor
-from hoaxpipe._engine.witness import Line, source_of
+from hoaxpipe._engine.witness import Line, source_and_line, source_of
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.sources import Source, sources_of
 from hoaxpipe._shards.trace import Look, Move, Step, TracedShard
@@ -71,7 +70,7 @@ class Story(TracedShard):
 
     def waits_with(self, key: Event, line: Line) -> bool:
         """Whether an obligation of a key that it follows is the subject's."""
-        return not self.subject.others or _name(key, *unpack(line)[1:3]) in self._picked
+        return not self.subject.others or _name(key, *source_and_line(line)) in self._picked
 
     def on_look(self, look: Look) -> None:
         subject, at = self.subject, look.at
@@ -106,7 +105,7 @@ class Story(TracedShard):
         if outcome := self.waits.outcome(move, self._aps):
             self.outcomes[outcome] += 1
             if self._picked and move.after != FAILED:
-                self._picked.discard(_name(move.key, *unpack(move.line)[1:3]))
+                self._picked.discard(_name(move.key, *source_and_line(move.line)))
         sources = [source_of(move.line)] if self.recorder.redactor else []
         self._note(move.at, move.key, Moved(move, self._aps), ACTED, sources)
 

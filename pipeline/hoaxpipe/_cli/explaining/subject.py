@@ -10,8 +10,9 @@ from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._base.values import Event, field_getter
 from hoaxpipe._compile.program import Program
 from hoaxpipe._compile.routes import plan_routes
-from hoaxpipe._engine.mutes import has_key, is_digest
+from hoaxpipe._engine.mutes import has_key
 from hoaxpipe._engine.specs import Hook, RuleSpec, Spec
+from hoaxpipe._secrets.redaction import is_digest
 
 _ALL_IT_DOES = Hook(
     frozenset(("good", "bad", "ugly", "step", "evicted", "repeat", "resolved", "reminder", "muted"))
@@ -57,9 +58,7 @@ class Subject:
         """The monitor, and those that can inhibit it, end the run, or evict from its tables."""
         specs, rules = self.program.specs, self.program.plan.rules
         quitting = (
-            slot
-            for slot, spec in enumerate(specs)
-            if any(each.action and each.action.kind == "quit" for each in spec.hooks)
+            slot for slot, spec in enumerate(specs) if any(each.quits for each in spec.hooks)
         )
         needed = list({self._slot, *quitting})
         for slot in needed:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from hoaxpipe._base import diagnostics
-from hoaxpipe._base.durations import HOUR, MINUTE, SECOND
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import Event, field_getter
@@ -30,13 +29,6 @@ def key_in_words(key: Event) -> str:
 
 def values_in_words(values: Event) -> str:
     return ", ".join(f"{name} is {value_in_words(each)}" for name, each in values.items())
-
-
-def span_in_words(nanoseconds: int) -> str:
-    hours, rest = divmod(nanoseconds, HOUR)
-    minutes, rest = divmod(rest, MINUTE)
-    parts = (hours, "h"), (minutes, "m"), (round(rest / SECOND, 3), "s")
-    return " ".join(f"{number:g}{unit}" for number, unit in parts if number) or "0s"
 
 
 def place(source: str | None, line: int | None) -> str:

@@ -9,7 +9,7 @@ from hoaxpipe._automata.graph import reachable
 from hoaxpipe._cli.learning.history import History, Kind
 from hoaxpipe._cli.learning.mining import Finding, Miner
 from hoaxpipe._cli.survey.first_rule import is_error_level
-from hoaxpipe._cli.survey.starter import flattened
+from hoaxpipe._cli.survey.sample import fields_of
 
 _MOST_RULES = 59  # With `known-kinds`, which is always written, that makes 60.
 _MOST_KINDS, _MOST_RECURRING = 300, 5
@@ -67,7 +67,7 @@ def _awaits_error(finding: Finding, errors: set[int]) -> bool:
 
 
 def _is_error(kind: Kind) -> bool:
-    levels = (is_error_level(name, value) for name, value in flattened(kind.example))
+    levels = (is_error_level(name, value) for name, value in fields_of(kind.example))
     return bool(_TROUBLE.search(str(kind.value))) or any(levels)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from msgspec import Struct
 
+from hoaxpipe._alerts.incidents import StoredIncident
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import from_json
 from hoaxpipe._base.templates import as_words
@@ -78,9 +79,12 @@ class OpenIncidents:
                 continue
             each = old = known.get(id)
             if each is None or each.stored != data:
-                first, count, _, number, reported, *_ = from_json(data)
-                start, key = milliseconds(first.get("time")), group_of(first)
-                each = _Open(id, monitor, data, key, start, number, count, reported is False)
+                saved = StoredIncident(*from_json(data))
+                start, key = milliseconds(saved.first.get("time")), group_of(saved.first)
+                is_muted = saved.reported is False
+                each = _Open(
+                    id, monitor, data, key, start, saved.number, saved.occurrences, is_muted
+                )
                 each.row = old.row if old else None
             if each is not old or are_silences_new:
                 each.is_silenced = any(mute.covers({"key": each.key}) for mute in silences.values())
@@ -142,7 +146,7 @@ class OpenIncidents:
 
     def _row(self, incident: _Open) -> Row:
         if incident.row is None:
-            first = from_json(incident.stored)[0]
+            first = StoredIncident(*from_json(incident.stored)).first
             incident.row = self._row_of(first | {"monitor": incident.monitor})
         return incident.row
 

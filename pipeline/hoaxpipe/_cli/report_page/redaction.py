@@ -9,7 +9,7 @@ from hoaxpipe._secrets.scrubbing import REDACTED
 
 class WellKnown:
     def __init__(self, config: Config | None) -> None:
-        is_off = config and config.redact and not config.redact.well_known
+        is_off = config and not config.hides_well_known
         self._redactor = None if is_off else Redactor.of_well_known()
 
     def use_digests(self, digests: Digests) -> None:

@@ -1,6 +1,5 @@
 """Records and incidents in the words that the page shows."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -9,6 +8,7 @@ from msgspec import Struct
 
 from hoaxpipe._base.durations import SECOND, spell_duration
 from hoaxpipe._base.jsonio import to_json
+from hoaxpipe._base.nesting import flattened
 from hoaxpipe._base.quoting import abridged
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.text import printable
@@ -76,14 +76,6 @@ def _with_its_lines(text: str) -> str:
     return "\n".join(printable(line.removesuffix("\r").expandtabs(4)) for line in text.split("\n"))
 
 
-def _flattened(event: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in event.items() if isinstance(event, dict) else ():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value
-
-
 def _notes(record: Record) -> list[str]:
     causes = _CAUSES
     if "count" in record and "verdict" not in record:  # A reminder's deadline is only its timer.
@@ -126,7 +118,7 @@ def row_of(record: Record) -> Row:
     kind = record.get("verdict") or record.get("notice")
     if not isinstance(kind, str) or "monitor" not in record:
         raise ValueError("this is not a record, as it has no `monitor` and `verdict` or `notice`")
-    fields = dict(_flattened(record.get("event")))
+    fields = dict(flattened(record.get("event")))
     return Row(
         as_words(record["monitor"] or "hoaxpipe"),
         as_words(kind),

@@ -8,6 +8,7 @@ from typing import Any
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.escapes import spellings
 from hoaxpipe._base.jsonio import from_json, to_exact_json
+from hoaxpipe._base.nesting import leaf_values
 from hoaxpipe._base.text import utf8
 from hoaxpipe._base.values import Event
 from hoaxpipe._cli.survey.sample import CONTEXT
@@ -117,8 +118,4 @@ def _names(value: Any) -> Iterator[str]:
 
 
 def _values(value: Any) -> Iterator[str]:
-    if isinstance(value, dict | list):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _values(each)
-    else:
-        yield str(value)
+    return map(str, leaf_values(value))

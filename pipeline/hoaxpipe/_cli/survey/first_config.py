@@ -11,12 +11,12 @@ from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import printable
-from hoaxpipe._cli.config_text import as_yaml
+from hoaxpipe._cli.config_text import as_yaml, section
 from hoaxpipe._cli.survey.excerpts import Excerpts
 from hoaxpipe._cli.survey.first_rule import first_rule
 from hoaxpipe._cli.survey.owners import Owner, owners_of
 from hoaxpipe._cli.survey.sample import take_sample
-from hoaxpipe._cli.survey.starter import FOLLOWING, TESTED_EVENTS, Survey, section, survey
+from hoaxpipe._cli.survey.starter import FOLLOWING, TESTED_EVENTS, Survey, survey
 from hoaxpipe._cli.survey.trial import case_for, config_of, run_on_lines
 from hoaxpipe._config.file_arguments import as_source
 from hoaxpipe._config.model import READING_KEYS

@@ -8,7 +8,8 @@ from fnmatch import fnmatchcase
 from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._cli.survey.sample import guess_format, lines_of, parse
+from hoaxpipe._cli.survey.formats import guess_format
+from hoaxpipe._cli.survey.sample import lines_of, parse
 from hoaxpipe._cli.test_cases import as_bytes, read_cases
 from hoaxpipe._config.file_arguments import reads
 from hoaxpipe._config.loading import TEST_NAME

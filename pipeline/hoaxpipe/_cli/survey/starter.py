@@ -14,10 +14,11 @@ from msgspec import Struct
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import counted, printable, shorten
 from hoaxpipe._base.values import Event
-from hoaxpipe._cli.config_text import as_yaml
+from hoaxpipe._cli.config_text import as_yaml, inline, section
 from hoaxpipe._cli.survey.excerpts import Excerpts
+from hoaxpipe._cli.survey.formats import guess_format
 from hoaxpipe._cli.survey.headers import begins_with_time
-from hoaxpipe._cli.survey.sample import Sample, guess_format, parse, take_sample
+from hoaxpipe._cli.survey.sample import Sample, fields_of, parse, take_sample
 from hoaxpipe._cli.survey.secrecy import Secrecy
 from hoaxpipe._cli.survey.times import guess_time
 from hoaxpipe._cli.survey.trial import case_for, config_of, run_on_lines
@@ -103,8 +104,8 @@ def survey(paths: Sequence[str]) -> Survey:
         "time": [time.remark] if time and time.remark else [],
     }
     findings = [
-        *(f"{key}: {_inline(value)}" for key, value in format_keys.items()),
-        f"time: {f'{_inline(time.keys)} {time.remark}'.strip() if time else _NO_TIME}",
+        *(f"{key}: {inline(value)}" for key, value in format_keys.items()),
+        f"time: {f'{inline(time.keys)} {time.remark}'.strip() if time else _NO_TIME}",
         "fields:",
         *_field_lines(examples),
         *_trial_report(keys, sample.lines, secrecy),
@@ -147,11 +148,11 @@ def _examples(events: list[Event], secrecy: Secrecy) -> dict[str, list[Any]]:
     counts: Counter[str] = Counter()
     holders: dict[str, dict[str, int]] = {}  # For each field, the first events with another value.
     for number, event in enumerate(events):
-        for name, value in flattened(event):
+        for name, value in fields_of(event):
             counts[name] += 1
             if len(own := holders.setdefault(name, {})) < _EXAMPLES:
                 own.setdefault(str(value), number)
-    redacted = cache(lambda number: dict(flattened(secrecy.event(events[number]))))
+    redacted = cache(lambda number: dict(fields_of(secrecy.event(events[number]))))
     examples = {}
     for name, _ in counts.most_common(_MOST_FIELDS):
         values = (redacted(number).get(name, REDACTED) for number in holders[name].values())
@@ -164,23 +165,6 @@ def _field_lines(examples: dict[str, list[Any]]) -> list[str]:
     return [f"  {printable(n):{width}}  {_shown(each)}".rstrip() for n, each in examples.items()]
 
 
-def flattened(event: Event, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for name, value in event.items():
-        if isinstance(value, dict) and prefix.count(".") < 3:
-            yield from flattened(value, f"{prefix}{name}.")
-        elif value is not None:
-            yield prefix + name, value
-
-
 def _shown(values: list[Any]) -> str:
     texts = [json.dumps(each, ensure_ascii=False) for each in values]
     return shorten(printable(", ".join(texts)), 60)
-
-
-def section(key: str, value: Any) -> str:
-    return as_yaml({key: value}, flow=None if isinstance(value, dict | list) else False)
-
-
-def _inline(value: Any) -> str:
-    # In a list whose brackets are then cut, since a lone scalar would be followed by `...`.
-    return printable(as_yaml([value], flow=True).strip()[1:-1])

@@ -7,9 +7,9 @@ from itertools import starmap
 from operator import or_
 from typing import Any
 
+from hoaxpipe._compile.codegen.audits import UNTIL, AuditPlan
 from hoaxpipe._compile.codegen.evaluation import LOOP_NAMES
 from hoaxpipe._compile.codegen.expressions import LoopExpressions
-from hoaxpipe._compile.codegen.rejections import UNTIL, AuditPlan
 from hoaxpipe._compile.codegen.rule_code import RuleCode, unusable_bit
 from hoaxpipe._compile.codegen.statements import Node, NodeBuilder
 from hoaxpipe._compile.codegen.symbols import SymbolWriter

@@ -6,8 +6,8 @@ from itertools import product
 
 from msgspec.structs import replace
 
+from hoaxpipe._compile.codegen.audits import CHECK, INSTANT, JOINS, AuditPlan
 from hoaxpipe._compile.codegen.expressions import LoopExpressions
-from hoaxpipe._compile.codegen.rejections import CHECK, INSTANT, JOINS, AuditPlan
 from hoaxpipe._compile.codegen.statements import Node, NodeBuilder, grouped_by_wake
 from hoaxpipe._compile.codegen.table_code import LINE, write_add, write_reset, write_start
 from hoaxpipe._compile.lowering.terms import (

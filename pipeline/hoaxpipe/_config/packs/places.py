@@ -19,7 +19,7 @@ from hoaxpipe._config.model import FormatEntry
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.packs.pack import Pack, reading_keys
 from hoaxpipe._plugin import defaults
-from hoaxpipe._plugin.formats import Lines, Parsed
+from hoaxpipe._plugin.formats import Lines, Parsed, parse_all
 from hoaxpipe._plugin.part import Context
 
 HeadOf: TypeAlias = Callable[[str, Callable[[list[str]], object]], list[str]]
@@ -80,10 +80,7 @@ class Place(Struct, frozen=True):
         entry, parsed = convert(self.format, FormatEntry, "format"), Parsed()
         format = entry.create(Context(warn=lambda _: None))
         with suppress(HoaxpipeError):
-            inner = format.inner_lines(Lines(range(len(starts)), starts), parsed, flush=True)
-            if inner.texts:
-                format.parse(inner, parsed)
-            format.flush(parsed)
+            parse_all(format, Lines(range(len(starts)), starts), parsed)
         dated = [each for each in parsed.events if self._time_field in each]
         return min(1, len(dated) / len(starts))
 

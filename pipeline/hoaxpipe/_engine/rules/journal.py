@@ -29,7 +29,7 @@ from hoaxpipe._engine.rules.rule_set import RuleSet
 from hoaxpipe._engine.rules.tables import Loss, Table
 from hoaxpipe._engine.witness import Line
 
-OWNER, _CONTENTS, _DROPPED = "rules", "contents", "dropped"
+_CONTENTS, _DROPPED = "contents", "dropped"
 _EMPTY: dict[str, Any] = {"holders": [], "next": 0} | {
     name: {} for name in ("rules", "obligations", "keys", "layouts")
 }

@@ -59,7 +59,7 @@ class RuleMonitor(RuleState):
         self._has_details = bool(spec.named_fields or lowered.look_backs or lowered.at_event.kept)
         self._keeps_lines = bool(spec.witness or spec.copies_values)
         self._shown = len(spec.shown)
-        self._read_raw_key = raw_key_reader(spec.key, bare=len(spec.key) == 1)
+        self._read_raw_key = raw_key_reader(spec.key)
         self._has_orderings = bool(lowered.orderings)
 
     def new_obligations(self, name: HolderName) -> Obligations:

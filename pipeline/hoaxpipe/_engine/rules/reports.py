@@ -10,7 +10,13 @@ from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rules.obligations import Obligation
 from hoaxpipe._engine.rules.rule_state import RuleState
 from hoaxpipe._engine.signals import HALTED, Signal
-from hoaxpipe._engine.witness import Evidence, Line, mark_of, source_of
+from hoaxpipe._engine.witness import (
+    Evidence,
+    Line,
+    mark_of,
+    source_of,
+    step_of,
+)
 from hoaxpipe._secrets.sources import SOURCES
 
 Loss: TypeAlias = tuple[Any, str, Obligation | None, Sequence[Line]]
@@ -27,7 +33,7 @@ class RuleReports:
     @cached_property
     def _bad(self) -> list[Signal]:
         hooks, state = self._spec.hooks, self._rule.automaton.bad_state
-        quits = any(h.action and h.action.kind == "quit" and "bad" in h.triggers for h in hooks)
+        quits = any(h.quits and "bad" in h.triggers for h in hooks)
         bad = self._signals.signal("bad", HALTED if state is None else state)
         return [bad, self._signals.quit()] if quits else [bad]
 
@@ -62,7 +68,7 @@ class RuleReports:
 
     def about_key(self, raw_key: Any) -> dict[str, Any]:
         fields = self._spec.key
-        return {"key": key_fields(fields, raw_key, bare=len(fields) == 1)} if fields else {}
+        return {"key": key_fields(fields, raw_key)} if fields else {}
 
     def _report(
         self,
@@ -82,7 +88,7 @@ class RuleReports:
         if self._spec.schedule:
             about["since"] = {"source": None, "line": None, "time": self._recorder.instant(time)}
         about["values"] = dict(zip(self._shown, details.values, strict=True))
-        moved = [each for each in recent if unpack(each)[0] > step]
+        moved = [each for each in recent if step_of(each) > step]
         evidence = Evidence(None, details.fields, [moved, *details.witnesses])
         if text is not None:
             evidence.opening, evidence.mark = opening, mark_of(text)

@@ -95,7 +95,7 @@ class Schedule:
         self._number = nextafter(max(self._number, moment.step), inf)
         calendar = calendar_fields(stamp, self._spec.zone)
         for key, raw_key in keys.items():
-            event = key_fields(fields, raw_key, bare=len(fields) == 1)
+            event = key_fields(fields, raw_key)
             instant = Moment("schedule", moment.step, now, stamp, event)
             self.ask(key, raw_key, event | calendar, instant, self._number, now)
             self._agenda.run(instant)

@@ -22,7 +22,7 @@ from hoaxpipe._runtime.delivery.audience import Audience
 from hoaxpipe._runtime.delivery.backlogs import Backlog
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
 from hoaxpipe._runtime.delivery.redacting_again import hides_more, redact_queues
-from hoaxpipe._runtime.delivery.reduced_records import deliver_or_reduce
+from hoaxpipe._runtime.delivery.reduced_records import deliver_or_reduce, warn_refused
 from hoaxpipe._runtime.delivery.sink_queue import SinkQueue
 from hoaxpipe._runtime.delivery.worker import Worker
 from hoaxpipe._runtime.summary.statistics import Statistics
@@ -154,10 +154,8 @@ class Dispatcher:
     def _try_once(self, destination: Destination, records: list[Record]) -> None:
         try:
             for record, cause in deliver_or_reduce(destination, records):
-                name, id = destination.name, record.get("id")
-                self._statistics.abandoned[name] += 1
-                text = f"{name} refused record {id}: {cause}"
-                self._throttle.warn("record_refused", text, sink=name, id=id, cause=cause)
+                self._statistics.abandoned[destination.name] += 1
+                warn_refused(self._throttle, destination.name, record, cause)
         except BrokenPipeError:
             raise
         except Exception as error:

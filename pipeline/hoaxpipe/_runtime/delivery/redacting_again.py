@@ -4,11 +4,10 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from hoaxpipe._base.jsonio import from_json, to_json
-from hoaxpipe._engine.mutes import is_digest
 from hoaxpipe._engine.reduced import reduced
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER
-from hoaxpipe._secrets.redaction import Redactor, stored_redactor
+from hoaxpipe._secrets.redaction import Redactor, is_digest, stored_redactor
 from hoaxpipe._state.owners import REDACTION
 
 if TYPE_CHECKING:

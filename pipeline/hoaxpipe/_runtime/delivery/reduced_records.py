@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
+from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.delivery.destinations import Destination
 
@@ -37,3 +38,9 @@ def _error_of(destination: Destination, records: Sequence[Record]) -> Exception 
             raise
         return error
     return None
+
+
+def warn_refused(throttle: Throttle, sink: str, record: Record, cause: str, fate: str = "") -> None:
+    id = record.get("id")
+    text = f"{sink} refused record {id}: {cause}{fate and f'; {fate}'}"
+    throttle.warn("record_refused", text, sink=sink, id=id, cause=cause)

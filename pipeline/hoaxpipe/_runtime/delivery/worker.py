@@ -15,7 +15,7 @@ from hoaxpipe._plugin.sinks import Record, Refused
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
 from hoaxpipe._runtime.delivery.held_back import HeldBack
 from hoaxpipe._runtime.delivery.rate_limit import Allowance
-from hoaxpipe._runtime.delivery.reduced_records import Refusals, deliver_or_reduce
+from hoaxpipe._runtime.delivery.reduced_records import Refusals, deliver_or_reduce, warn_refused
 from hoaxpipe._runtime.delivery.reminders import Reminders
 from hoaxpipe._runtime.delivery.retries import FIRST_PAUSE, Retries, Stopped
 from hoaxpipe._runtime.delivery.sink_queue import SinkQueue
@@ -205,8 +205,5 @@ class Worker(threading.Thread):
         self._statistics.abandoned[self.name] += len(refusals)
         fate = "it is in the dead letter" if dead_letter else "set `dead_letter` to keep such"
         for record, cause in refusals:
-            text = f"{self.name} refused record {record['id']}: {cause}; {fate}"
             with diagnostics.unheard(_is_about_self(record)):
-                self._refusals.warn(
-                    "record_refused", text, sink=self.name, id=record["id"], cause=cause
-                )
+                warn_refused(self._refusals, self.name, record, cause, fate)

@@ -41,9 +41,9 @@ def _pieces(path: str, unpacker: Unpacker) -> Iterator[bytes]:
             while piece := unpacker.unpack(lambda: bytes(stream.readNBytes(_BLOCK))):
                 yield piece
         except ValueError as error:
-            raise HoaxpipeError(f"the {unpacker.name} data {unpacker.fault(error)}", path) from None
-    if unpacker.wants_more:
-        raise HoaxpipeError(f"the {unpacker.name} data is cut short", path)
+            raise HoaxpipeError(str(unpacker.damage(error)), path) from None
+    if damage := unpacker.damage():
+        raise HoaxpipeError(damage, path)
 
 
 def _size_in_flink(path: str, decompressor: Any) -> int | None:

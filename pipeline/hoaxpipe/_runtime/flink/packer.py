@@ -14,6 +14,7 @@ from hoaxpipe._base.places import picker
 from hoaxpipe._base.values import Event, column, prefixes
 from hoaxpipe._compile.named_fields import named_paths
 from hoaxpipe._engine.mapping import Mapping
+from hoaxpipe._engine.specs import quotes_lines
 from hoaxpipe._input.dead_letters import dead_letters
 from hoaxpipe._input.preparing import Preparer
 from hoaxpipe._input.streams import stamp_readers, stream_factory
@@ -73,7 +74,7 @@ class Packer:
         events = batch.events if is_partial else list(map(batch.whole_event, range(len(batch))))
         lines = batch.lines if first else [None] * len(batch)
         for group in self._groups:
-            has_texts = is_partial or any(spec.quotes_lines for spec in group.plan.specs)
+            has_texts = is_partial or quotes_lines(group.plan.specs)
             fields = self._fields[group.name] if is_partial else None
             ticks = sorted({*for_all, *group.ticks(stamps)})
             for shard, own in enumerate(group.route(batch)):

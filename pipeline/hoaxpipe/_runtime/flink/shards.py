@@ -13,8 +13,10 @@ from hoaxpipe._base.batch import Batch, Origin, with_accents_composed
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Layout, Mapping
 from hoaxpipe._engine.moments import Moment
+from hoaxpipe._engine.specs import quotes_lines
 from hoaxpipe._input.dead_letters import dead_letters
-from hoaxpipe._input.preparing import Preparer, Rejections
+from hoaxpipe._input.preparing import Preparer
+from hoaxpipe._input.rejections import BatchRejections
 from hoaxpipe._input.streams import stream_factory
 from hoaxpipe._plugin.part import Stored
 from hoaxpipe._plugin.sinks import Record
@@ -52,7 +54,7 @@ class FlinkShard:
         state: MapState,
         held: MapState,
     ) -> None:
-        self._job, self._quotes = job, any(spec.quotes_lines for spec in group.plan.specs)
+        self._job, self._quotes = job, quotes_lines(group.plan.specs)
         self._held = held
         self._held_keys = set(held.keys())  # Asking Flink for each would be a call to Java.
         self._sequencer = Sequencer(program, job.machine, Counts())
@@ -183,7 +185,7 @@ class FlinkShard:
         events, valuations = list(map(batch.whole_event, range(len(batch)))), [0] * len(batch)
         batch = replace(batch, events=events.copy())
         for at in (at for at, event in enumerate(events) if _OTHER not in event):
-            one = preparer.map(replace(batch[at : at + 1], valuations=[]), Rejections()).batch
+            one = preparer.map(replace(batch[at : at + 1], valuations=[]), BatchRejections()).batch
             events[at], valuations[at] = (one.events[0], one.valuations[0]) if one else (_OTHERS, 0)
         return replace(batch, events=events, valuations=valuations)
 

@@ -21,7 +21,7 @@ def _obstacles(program: Program) -> Iterator[str]:
     config = program.config
     if not hasattr(os, "fork"):
         yield "this system cannot fork"
-    if any(each.part_type().follows for each in config.all_sources()):
+    if config.has_following_source():
         yield "it follows its input"
     if config.state_dir:
         yield "it keeps a state"
@@ -33,7 +33,7 @@ def _obstacles(program: Program) -> Iterator[str]:
         yield "it goes by the time of arrival"
     if program.interactive:
         yield "it asks questions"
-    if any(e.hook.action and e.hook.action.kind == "quit" for e in program.routes):
+    if any(e.hook.quits for e in program.routes):
         yield "a `quit` sink may end it at any event"
     if program.may_leave and any(each.incident for each in program.specs):
         yield "a sink may need to be reminded of its open incidents"

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from hoaxpipe._base.batch import Annotated, Batch, Origin
 from hoaxpipe._base.values import Event
 from hoaxpipe._compile.program import Program
+from hoaxpipe._engine.specs import quotes_lines
 from hoaxpipe._input.preparing import Preparer
 from hoaxpipe._input.streams import Block, Stream
 from hoaxpipe._shards.packets import causes_in, with_causes
@@ -32,7 +33,7 @@ class Parcels:
     def __init__(self, program: Program, preparer: Preparer, streams: Sequence[Stream]) -> None:
         """`streams` has one for each source, which reads nothing else."""
         self._preparer, self._streams = preparer, streams
-        self._quotes = any(spec.quotes_lines for spec in program.specs)
+        self._quotes = quotes_lines(program.specs)
         self._shows_values = not program.redactor
 
     def with_recipe(self, block: Block, source: int) -> Block:

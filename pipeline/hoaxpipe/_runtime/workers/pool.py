@@ -14,15 +14,18 @@ from itertools import cycle, islice
 from operator import itemgetter, or_
 from typing import Any
 
+from msgspec import field
+
 from hoaxpipe._base.batch import NO_BATCH, Batch, Origin
 from hoaxpipe._base.machine_time import NEVER
-from hoaxpipe._compile.codegen.rejections import Rejections
 from hoaxpipe._compile.plan import Plan
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.mapping import Mapping
 from hoaxpipe._engine.moments import Moment
+from hoaxpipe._engine.poison import Rejected
 from hoaxpipe._engine.reduced import Labels, fixed_labels
-from hoaxpipe._input.preparing import Preparer, Rejected
+from hoaxpipe._engine.rejections import ShardRejections
+from hoaxpipe._input.preparing import Preparer
 from hoaxpipe._input.streams import Block, Stream
 from hoaxpipe._plugin.formats import Rejection
 from hoaxpipe._runtime.remote_shard import RemoteShard
@@ -37,10 +40,15 @@ _AHEAD = 4
 """The most calls that wait for their answers."""
 _TRAY_BYTES = 1 << 24
 """A call is put in shared memory, since a pipe would hold up the reading. Little of it is used."""
-_UNKNOWN = Rejection(0, "")
 
 
-class _Awaited(Rejections):
+class _Pending(Rejection, frozen=True):
+    """Stands for rejections that are not yet known."""
+
+    found: list[Rejected] = field(default_factory=list)
+
+
+class _Awaited(ShardRejections):
     """What is taken from it stands for the rejections that the calls so far will have."""
 
     later: Callable[[Callable[[], None]], None]
@@ -48,7 +56,7 @@ class _Awaited(Rejections):
     def take(self) -> list[Rejected]:
         found, take = list[Rejected](), super().take
         self.later(lambda: found.extend(take()))
-        return [(Origin("", recipe=found), _UNKNOWN)]
+        return [(Origin(""), _Pending(0, "", found=found))]
 
 
 class Pool(RemoteShard):
@@ -158,7 +166,7 @@ class Pool(RemoteShard):
 
     def when_known(self, rejected: list[Rejected], then: Callable[[list[Rejected]], None]) -> None:
         def known(one: Rejected) -> list[Rejected]:
-            return one[0].recipe if one[1] is _UNKNOWN else [one]
+            return one[1].found if isinstance(one[1], _Pending) else [one]
 
         self._later(lambda: then([each for one in rejected for each in known(one)]))
 

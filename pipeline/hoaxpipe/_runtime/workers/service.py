@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 from msgspec import Struct
 
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._compile.codegen.rejections import Causes
-from hoaxpipe._input.preparing import Rejected
+from hoaxpipe._engine.poison import Rejected
+from hoaxpipe._engine.rejections import Causes
 from hoaxpipe._runtime.workers.parcels import Parcels
 from hoaxpipe._shards.share import Placed, Share
 from hoaxpipe._time.clocks import Clock

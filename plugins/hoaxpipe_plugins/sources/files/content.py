@@ -155,10 +155,9 @@ class Content:
         try:
             piece = unpacker.unpack(more)
         except ValueError as error:
-            self.damage, self._unpacker = f"the {unpacker.name} data {unpacker.fault(error)}", None
+            self.damage, self._unpacker = unpacker.damage(error), None
             return b""
-        is_cut = not piece and unpacker.wants_more
-        self.damage = f"the {unpacker.name} data is cut short" if is_cut else None
+        self.damage = None if piece else unpacker.damage()
         return piece
 
     def free_buffers(self) -> None:

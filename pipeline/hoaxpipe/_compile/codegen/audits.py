@@ -5,7 +5,6 @@ tests the monitor's conditions again, with each comparison that failed taken bot
 needed the value if that would make it act differently.
 """
 
-from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
 from itertools import product
@@ -14,16 +13,15 @@ from typing import Any
 from msgspec import Struct
 
 from hoaxpipe._alerts.incidents import Incidents
-from hoaxpipe._base.batch import Annotated, Batch, Origin
+from hoaxpipe._base.batch import Annotated
 from hoaxpipe._base.places import set_bits
 from hoaxpipe._base.values import Event
 from hoaxpipe._compile.codegen.evaluation import EVENT, Evaluation, as_test, both_ways, called
 from hoaxpipe._compile.lowering.terms import bit, broadcast_bit, only_bit
-from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.keys import key_of, raw_key_reader
-from hoaxpipe._engine.poison import rejection_of
 from hoaxpipe._engine.records import At, Recorder
+from hoaxpipe._engine.rejections import ShardRejections
 from hoaxpipe._engine.rules.automaton import SETTLED
 from hoaxpipe._engine.rules.lowered_rule import Question
 from hoaxpipe._engine.rules.monitor import RuleMonitor
@@ -40,18 +38,14 @@ from hoaxpipe._language.terms import (
     walk,
 )
 from hoaxpipe._language.unusable import Unusable
-from hoaxpipe._plugin.formats import Rejection
-from hoaxpipe._plugin.sinks import Record
 
 CHECK, JOINS, INSTANT = "the check", "the joins", "an instant"
 UNTIL, _BROADCAST = "the until", "the broadcast"
 """The names of a monitor's uses. Those of its tables and variables are their own."""
-_MOST_CAUSES, _MOST_DOUBTFUL = 3, 6
+_MOST_DOUBTFUL = 6
 
 Outcome = Callable[["Audit", Hashable, int, Sequence[bool]], object]
 """Given its audit, a key, a valuation and the results of some tests, what a monitor would do."""
-Causes = dict[int, dict[str, str]]
-"""By the index of an event, and then by monitor."""
 
 
 class Use(Struct, frozen=True):
@@ -60,66 +54,6 @@ class Use(Struct, frozen=True):
     name: str
     tests: list[Term]
     outcome: Outcome = lambda audit, key, bits, results: results
-
-
-class Rejections:
-    """Collects the causes of all monitors, and makes one rejection for each line."""
-
-    def __init__(self, recorder: Recorder, agenda: Agenda, specs: Sequence[Spec]) -> None:
-        self.noted = deque[Unusable](maxlen=1)
-        """Not empty if the generated loop has met an unusable value at this event."""
-        self._recorder, self._agenda = recorder, agenda
-        self._slots = {spec.name: slot for slot, spec in enumerate(specs)}
-        self._causes: Causes = {}
-        self._made: list[tuple[Origin, Rejection]] = []
-
-    def clear_after_event(self) -> None:
-        """Not at once, since later statements may use a value that was read for an earlier one."""
-        self._agenda.append((0, lambda *_: self.noted.clear(), None))
-
-    def add(self, monitor: str, at: At, unusable: Unusable | str) -> None:
-        if not isinstance(unusable, str):
-            # A value that is cut short or changed could not be redacted.
-            unusable = unusable.cause(shows_values=not self._recorder.redactor)
-        cause = f"{monitor}: {unusable}" if monitor else unusable
-        if isinstance(at, int):
-            self._causes.setdefault(at, {}).setdefault(monitor, cause)
-        else:
-            origin = Origin(f"at {self._recorder.instant(at.time or 0)}")
-            self._made.append((origin, Rejection(0, cause, event=at.fields)))
-
-    def add_for_record(self, record: Record, cause: str) -> None:
-        """For one that is leaving, when its batch may be gone."""
-        origin = Origin(record.get("source") or f"at step {record.get('step')}")
-        cause = f"{record['monitor']}: {cause}" if "monitor" in record else cause
-        self._made.append((origin, Rejection(record.get("line") or 0, cause)))
-
-    def add_all(self, causes: Causes, made: list[tuple[Origin, Rejection]]) -> None:
-        """Those of another shard."""
-        self._made += made
-        for index, by_monitor in causes.items():
-            self._causes.setdefault(index, {}).update(by_monitor)
-
-    def take_causes(self) -> Causes:
-        causes, self._causes = self._causes, {}
-        return causes
-
-    def end_batch(self) -> None:
-        if self._causes:
-            self.reject_in(self._recorder.batch)
-
-    def reject_in(self, batch: Batch) -> None:
-        """A line's causes are in the config's order."""
-        for index, by_monitor in sorted(self.take_causes().items()):
-            names = sorted(by_monitor, key=lambda name: self._slots.get(name, -1))
-            causes = [by_monitor[name] for name in names]
-            if more := causes[_MOST_CAUSES:]:
-                causes[_MOST_CAUSES:] = [f"and {len(more):,} more"]
-            self._made.append(rejection_of(batch, index, "; ".join(causes)))
-
-    def take(self) -> list[tuple[Origin, Rejection]]:
-        made, self._made = self._made, []
-        return made
 
 
 class AuditPlan:
@@ -157,7 +91,7 @@ class Audit:
         plan: AuditPlan,
         monitor: RuleMonitor | Transitions,
         incidents: Incidents | None,
-        rejections: Rejections,
+        rejections: ShardRejections,
         recorder: Recorder,
     ) -> None:
         self._plan, self.spec = plan, plan.spec
@@ -210,7 +144,7 @@ class Audit:
     def check_event(self, index: int) -> None:
         """For what none of the monitor's statements in the loop audits, if it has any."""
         batch, fields = self._recorder.batch, self.spec.key
-        raw_key = raw_key_reader(fields, bare=len(fields) == 1)(batch.events[index])
+        raw_key = raw_key_reader(fields)(batch.events[index])
         is_seen = key_of(raw_key) is not None or batch.valuations[index] & self.spec.broadcast
         name = None if is_seen and not self._plan.has_statements else _BROADCAST
         self.check(name, key_of(raw_key), raw_key, index)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 
 import click
 
@@ -10,7 +11,7 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli.host.access import obstacles
 from hoaxpipe._cli.host.services import Found, Service, services
-from hoaxpipe._cli.init import refuse_to_overwrite
+from hoaxpipe._cli.new_files import refuse_to_overwrite, write_new
 from hoaxpipe._config.includes import CONFIG_NAME
 from hoaxpipe._config.packs.pack import installed_packs
 from hoaxpipe._plugin import defaults
@@ -36,9 +37,8 @@ def command() -> None:
     if not any(log and log.place.format.kind for each in found for log in each.logs.values()):
         raise HoaxpipeError("no log was found, so nothing is written; try `init --from LOG`")
     entries = (line for each in found if any(each.logs.values()) for line in _entry(each))
-    with open(CONFIG_NAME, "x", encoding="utf-8") as file:
-        file.write(_HEAD + "".join(f"  {line}\n" for line in entries) + _SINKS)
-    diagnostics.say(f"wrote {CONFIG_NAME}")
+    text = _HEAD + "".join(f"  {line}\n" for line in entries) + _SINKS
+    write_new({Path(CONFIG_NAME): text.encode()})
     diagnostics.say("next: `hoaxpipe --dry-run` for what the logs have so far, `hoaxpipe` to watch")
 
 

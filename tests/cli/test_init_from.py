@@ -283,3 +283,13 @@ def test_a_csv_with_a_header_in_another_encoding_is_still_one(sh, encoding, name
     assert "format: csv" in said
     assert "`encoding`" in said
     assert "`encoding`" in (sh / "hoaxpipe.yaml").read_text()
+
+
+@pytest.mark.parametrize("is_closed", [True, False])
+def test_a_sample_that_ends_inside_a_cell_is_no_stray_quote(sh, is_closed):
+    row = f"{ISO.format(0)},ok\n"
+    cell = f'{ISO.format(0)},"one\ntwo\nthree' + ('"\n' if is_closed else "\n")
+    sh.write("a.csv", "time,note\n" + row * 1997 + cell + row * 5)
+    findings = "\n".join(survey([str(sh / "a.csv")]).findings)
+    assert ("a quote is never closed" in findings) is not is_closed
+    assert ("tried on 2,001 lines: 1,998 events" in findings) is is_closed

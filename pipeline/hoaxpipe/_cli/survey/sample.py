@@ -8,6 +8,7 @@ from itertools import takewhile
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.nesting import flattened
@@ -17,7 +18,7 @@ from hoaxpipe._input.lines import LineCutter
 from hoaxpipe._plugin.formats import Format, Lines, Parsed, parse_all
 from hoaxpipe._plugin.part import Context
 
-_HEAD, _TAIL, _MOST_BYTES = 2000, 20, 256 << 20
+_HEAD, _AHEAD, _TAIL, _MOST_BYTES = 2000, 1000, 20, 256 << 20
 # A column's name may have a unit, as in "Temp (°C)". A time or a `key=value` is no name.
 _IN_A_NAME = r"""[\w" .@()\[\]°%/#$€£'?+-]"""
 # A letter in another encoding. In Shift JIS or GBK, its second byte may look like punctuation.
@@ -32,6 +33,17 @@ class Sample(Struct, frozen=True):
     """Empty if the file is too long to get to its end."""
     first_undecodable: int | None = None
     """The number of the first line with bytes that are not valid."""
+    next_lines: list[str] = []
+    """Some of those that follow `lines`."""
+
+    def to_end_of_event(self, format: Any) -> "Sample":
+        """With the rest of an event that `lines` ends in, which would otherwise look broken."""
+        if not self.next_lines:
+            return self
+        parsed = parse(known := self.lines + self.next_lines, format)
+        starts = (*parsed.numbers, *(each.line for each in parsed.rejections))
+        end = min((each for each in starts if each >= len(self.lines)), default=len(known))
+        return replace(self, lines=known[:end], next_lines=known[end:])
 
 
 def take_sample(path: str) -> Sample:
@@ -42,17 +54,17 @@ def take_sample(path: str) -> Sample:
         texts = cutter.cut(chunk.data, chunk.last, faults := Parsed()).texts
         undecodable = undecodable or min(faults.undecodable, default=None)
         rejected = rejected or next(iter(faults.rejections), None)
-        head += texts[: _HEAD - len(head)]
+        head += texts[: _HEAD + _AHEAD - len(head)]
         tail += texts[-_TAIL:]
         if (size := size + len(chunk.data)) > _MOST_BYTES:
             tail.clear()
             break
-    if rejected and not any(map(str.strip, head)):
+    if rejected and not any(map(str.strip, head[:_HEAD])):
         raise HoaxpipeError(rejected.cause, f"{path}:{rejected.line}")
-    if not any(map(str.strip, head)):
+    if not any(map(str.strip, head[:_HEAD])):
         raise HoaxpipeError("it has no lines to go by", path)
     first, last = (list(map(Format.without_colours, each)) for each in (head, tail))
-    return Sample(_without_titles(first), last, undecodable)
+    return Sample(_without_titles(first[:_HEAD]), last, undecodable, first[_HEAD:])
 
 
 def lines_of(path: str) -> Iterator[list[str]]:

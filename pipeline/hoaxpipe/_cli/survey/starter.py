@@ -83,6 +83,7 @@ def survey(paths: Sequence[str]) -> Survey:
     """Only the first file is looked at."""
     sample = take_sample(path := paths[0])
     format_keys = guess_format(sample.lines)
+    sample = sample.to_end_of_event(format_keys["format"])
     parsed = parse(sample.lines, format_keys["format"])
     if not parsed.events:
         raise HoaxpipeError("no event could be read from its first lines", path)

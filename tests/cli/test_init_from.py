@@ -6,7 +6,7 @@ import time
 import pytest
 import yaml
 
-from hoaxpipe._cli.survey.starter import survey
+from hoaxpipe._cli.survey.survey import survey
 from support.journal import Journal
 from support.processes import jsonl
 

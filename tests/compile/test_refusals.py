@@ -10,7 +10,7 @@ from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._config.loading import Request
 from hoaxpipe._input.table_files import read_tables
 from hoaxpipe._runtime.flink.portable import prepare
-from hoaxpipe._runtime.mistakes import refuse_mistakes
+from hoaxpipe._runtime.validation import refuse_mistakes
 from support.automata import ANSWERED, hoa
 from support.processes import jsonl
 

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from hoaxpipe_plugins.sinks._inert import inert
+from hoaxpipe_plugins.sinks._chat_escaping import inert
 from support.processes import free_port, jsonl, pick, records_in, until
 from support.receivers import bodies, mail_server, mail_url, turned_to, webhook
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from hoaxpipe._base.diagnostics import Diagnostic
-from hoaxpipe._runtime.inbox import Inbox
+from hoaxpipe._runtime.diagnostic_buffer import DiagnosticBuffer
 from hoaxpipe_plugins.sources.diagnostics import Diagnostics
 from support.processes import ROOT, jsonl, pick, records_in, until
 from support.receivers import bodies, webhook
@@ -176,10 +176,10 @@ def test_an_alert_about_a_refusal_that_is_refused_leads_to_no_other(sh):
 
 
 def test_a_flood_keeps_each_sinks_latest_news_in_order():
-    inbox = Inbox(lambda: None)
+    buffer = DiagnosticBuffer(lambda: None)
     for kind, sink in [("down", "a"), ("up", "a")] * 500 + [("down", "b"), ("down", "a")]:
-        inbox.add(Diagnostic("info", kind, "", {"sink": sink}))
-    last = pick(inbox.take_events()[100:], "kind", "sink", "left_out")
+        buffer.add(Diagnostic("info", kind, "", {"sink": sink}))
+    last = pick(buffer.take_events()[100:], "kind", "sink", "left_out")
     assert last == [("up", "a", 449), ("down", "b", 0), ("down", "a", 450)]
 
 

@@ -31,9 +31,9 @@ from hoaxpipe._base.limits import Limits
 from hoaxpipe._base.seconds import seconds
 from hoaxpipe._base.templates import Template
 from hoaxpipe._cli import init, learn, test
-from hoaxpipe._cli.live.mirror import Mirror
 from hoaxpipe._cli.live.server import Application
-from hoaxpipe._cli.report_page.redaction import WellKnown
+from hoaxpipe._cli.live.state_view import StateView
+from hoaxpipe._cli.report_page.redaction import PageRedactor
 from hoaxpipe._config.loading import Request
 from hoaxpipe._config.packs.pack import installed_packs
 from hoaxpipe._config.time_settings import SourceTime, stamp_settings
@@ -50,10 +50,10 @@ from hoaxpipe._time.calendar import Calendar
 from hoaxpipe.plugin import Chunk, create_format, evaluator
 from hoaxpipe_plugins.sources.files import names
 from hoaxpipe_plugins.sources.network import bodies
-from hoaxpipe_plugins.sources.network.access import ListenerOptions
 from hoaxpipe_plugins.sources.network.http import Http, HttpOptions
 from hoaxpipe_plugins.sources.network.otlp import export as otlp
 from hoaxpipe_plugins.sources.network.refusal import Refusal
+from hoaxpipe_plugins.sources.network.sockets import ListenerOptions
 from hoaxpipe_plugins.sources.network.syslog import Syslog
 from support import fuzz_examples as examples
 from support.fuzz_examples import EVENTS
@@ -244,7 +244,7 @@ def orders(text):
         running.wait(0 if is_obeyed else 0.001)
     except subprocess.TimeoutExpired:
         if is_obeyed:
-            Mirror(state, WellKnown(None))
+            StateView(state, PageRedactor(None))
         return
     daemon.cache_clear()
     raise AssertionError("the daemon has ended")
@@ -252,7 +252,7 @@ def orders(text):
 
 @cache
 def live_page():
-    return Application(Mirror(daemon()[1], WellKnown(None)), "localhost", is_loopback=True)
+    return Application(StateView(daemon()[1], PageRedactor(None)), "localhost", is_loopback=True)
 
 
 def ui_filter(text):

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from hoaxpipe._compile.compiler import compile_config, plain_context
 from hoaxpipe._config.loading import Request
-from hoaxpipe._runtime import mistakes
+from hoaxpipe._runtime import validation
 from hoaxpipe._runtime.job import Job
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._state.checkpoints import Checkpointer
@@ -63,7 +63,7 @@ class Stepwise:
         self._checkpointer = Checkpointer(config.state_dir, lambda: False)
         program = compile_config(config, context)
         names = self._checkpointer.part_names()
-        with patch.object(mistakes, "never_ends", return_value=False):  # `finish` is an end.
+        with patch.object(validation, "never_ends", return_value=False):  # `finish` is an end.
             self.job = Job(
                 program, names, Statistics(), records.extend, rejected.extend, machine=self.clock
             )

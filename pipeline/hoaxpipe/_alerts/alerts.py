@@ -10,8 +10,8 @@ from hoaxpipe._alerts.mutes import Mutes
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.values import Event, field_getter
 from hoaxpipe._engine.agenda import Agenda
+from hoaxpipe._engine.record_templates import RecordTemplates
 from hoaxpipe._engine.records import At, Recorder, as_notice, identified
-from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.specs import MonitorSpec
 from hoaxpipe._engine.timers import Timers
 from hoaxpipe._engine.witness import Evidence, quote_of, witness
@@ -23,7 +23,7 @@ _GETTERS = Memo(field_getter, 1024)
 
 class Alerts:
     def __init__(
-        self, monitors: list[Signals], recorder: Recorder, timers: Timers, agenda: Agenda
+        self, monitors: list[RecordTemplates], recorder: Recorder, timers: Timers, agenda: Agenda
     ) -> None:
         self._recorder = recorder
         self.mutes = {e.spec.name: Mutes(e.spec.mutes, recorder.clock) for e in monitors}
@@ -47,7 +47,7 @@ class Alerts:
         group = self._group(record, incidents.spec, at, evidence)
         return incidents.absorbs(group, self._recorder.time_at(at))
 
-    def add(self, record: Record, signals: Signals, at: At, evidence: Evidence) -> None:
+    def add(self, record: Record, signals: RecordTemplates, at: At, evidence: Evidence) -> None:
         """Completes a record that has its id, and gives it to the recorder if a sink wants it."""
         recorder, spec, verdict = self._recorder, signals.spec, record.get("verdict")
         if "incident" in record:  # A reminder or an end, which has its alert's words.

@@ -22,13 +22,13 @@ from hoaxpipe._engine.agenda import Agenda
 from hoaxpipe._engine.instances import Instance, Instances
 from hoaxpipe._engine.keys import key_fields, key_of
 from hoaxpipe._engine.moments import Moment
+from hoaxpipe._engine.record_templates import HALTED, RecordTemplate, RecordTemplates
 from hoaxpipe._engine.records import At, Recorder, as_notice
-from hoaxpipe._engine.signals import HALTED, Signal, Signals
 from hoaxpipe._engine.timers import Alarm, Opened, Timers
 from hoaxpipe._engine.witness import Evidence
 from hoaxpipe._language.terms import FALSE
 from hoaxpipe._plugin.sinks import Record
-from hoaxpipe._secrets.sources import SOURCES, sources_of
+from hoaxpipe._secrets.provenance import PROVENANCE, provenance_of
 
 _COPIED_FROM_FIRST = ("key", "by", "since", "message", "labels", "opened_as")
 _MOST_REMINDERS = 100
@@ -68,7 +68,7 @@ def start_of(first: Record) -> Record:
 
 def _drawing_on(*records: Record) -> Record:
     """For a record that copies from these."""
-    return {SOURCES: [source for each in records for source in sources_of(each)]}
+    return {PROVENANCE: [line for each in records for line in provenance_of(each)]}
 
 
 class StoredIncident(NamedTuple):
@@ -101,7 +101,7 @@ class Incidents:
     def __init__(
         self,
         place: int,
-        signals: Signals,
+        signals: RecordTemplates,
         mutes: Mutes,
         recorder: Recorder,
         timers: Timers,
@@ -133,10 +133,10 @@ class Incidents:
         self._signals.also_make("resolved")
         self._resolved = self._signal("resolved")
 
-    def _signal(self, notice: Trigger) -> Signal:
+    def _signal(self, notice: Trigger) -> RecordTemplate:
         return replace(self._signals.signal(notice, HALTED), alerts=self._signals)
 
-    def _notify(self, signal: Signal, incident: Incident, at: At, **details: str) -> None:
+    def _notify(self, signal: RecordTemplate, incident: Incident, at: At, **details: str) -> None:
         """The start goes as evidence, which `Alerts` adds once the id is made."""
         about = _about(incident.first, incident.count) | details
         self._recorder.report((signal,), at, about, Evidence(fields=start_of(incident.first)))

@@ -9,8 +9,8 @@ from hoaxpipe._automata.automaton import Automaton, Edge, offers_choice
 from hoaxpipe._automata.graph import components, reachable
 from hoaxpipe._automata.labels import Label, Test, passes
 from hoaxpipe._automata.traps import VERDICTS, Traps, Verdict
+from hoaxpipe._base.indices import set_bits
 from hoaxpipe._base.memo import Memo
-from hoaxpipe._base.places import set_bits
 
 Enabled: TypeAlias = Callable[[int, int], list[Edge]]
 """The edges that a valuation enables in a state of the automaton."""

@@ -10,8 +10,8 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from hoaxpipe._base.accents import composed, uncomposed
+from hoaxpipe._base.indices import picker
 from hoaxpipe._base.jsonio import to_json
-from hoaxpipe._base.places import picker
 from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import Event
 
@@ -37,7 +37,7 @@ class Origin(Struct, frozen=True, eq=False):
     """The same for a line that is cut short."""
     input: str = ANY_INPUT
     """The label of its source."""
-    recipe: Any = None
+    spec: Any = None
     """With workers: what they need to make it again."""
 
     def at(self, line: int) -> str:

@@ -46,7 +46,7 @@ _listener = ContextVar[Callable[[Diagnostic], None] | None]("listener", default=
 
 
 @contextmanager
-def heard_by(listener: Callable[[Diagnostic], None]) -> Iterator[None]:
+def with_listener(listener: Callable[[Diagnostic], None]) -> Iterator[None]:
     """Inside this, it gets each diagnostic as it is, even one that a throttle holds back. A
     thread needs a copy of the context for that."""
     token = _listener.set(listener)
@@ -56,13 +56,13 @@ def heard_by(listener: Callable[[Diagnostic], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
-def unheard(is_so: bool = True) -> AbstractContextManager[None]:
-    return heard_by(lambda _: None) if is_so else nullcontext()
+def without_listener(condition: bool = True) -> AbstractContextManager[None]:
+    return with_listener(lambda _: None) if condition else nullcontext()
 
 
-def heard_by_default(listener: Callable[[Diagnostic], None]) -> AbstractContextManager[None]:
+def with_default_listener(listener: Callable[[Diagnostic], None]) -> AbstractContextManager[None]:
     """For a call that may come from a plugin's own thread."""
-    return heard_by(_listener.get() or listener)
+    return with_listener(_listener.get() or listener)
 
 
 def filter_through(redactor: Callable[[str], str]) -> None:
@@ -110,7 +110,7 @@ def logger() -> Any:
     return structlog.wrap_logger(_Stderr(), [_render], structlog.BoundLogger).bind()
 
 
-def note(
+def notify_listener(
     kind: str, text: str | Callable[[], str], level: str = "info", /, **fields: object
 ) -> None:
     """Only the listener gets it."""
@@ -119,17 +119,17 @@ def note(
 
 
 def info(kind: str, text: str, **fields: object) -> None:
-    note(kind, text, **fields)
+    notify_listener(kind, text, **fields)
     logger().info(text, kind=kind, **fields)
 
 
 def warn(kind: str, text: str, **fields: object) -> None:
-    note(kind, text, "warning", **fields)
+    notify_listener(kind, text, "warning", **fields)
     logger().warning(text, kind=kind, **fields)
 
 
 def error(kind: str, text: str, **fields: object) -> None:
-    note(kind, text, "error", **fields)
+    notify_listener(kind, text, "error", **fields)
     logger().error(text, kind=kind, **fields)
 
 
@@ -159,4 +159,4 @@ class Throttle:
             left_out, self._left_out = self._left_out, 0
             warn(kind, text if isinstance(text, str) else text(), left_out=left_out, **fields)
         else:
-            note(kind, text, "warning", **fields)
+            notify_listener(kind, text, "warning", **fields)

@@ -17,8 +17,8 @@ from hoaxpipe._engine.specs import same
 from hoaxpipe._input.table_files import read_tables
 from hoaxpipe._language.sentence import sentence
 from hoaxpipe._runtime.job import Job
-from hoaxpipe._runtime.mistakes import Mistakes
 from hoaxpipe._runtime.summary.statistics import Statistics
+from hoaxpipe._runtime.validation import ConfigErrors
 from hoaxpipe._state.part_names import PartNames
 
 _PARAGRAPH = TextWrapper(
@@ -39,7 +39,7 @@ def command(**values: Any) -> int:
     read_tables(program.config, program.context)
     try:
         job = Job(program, PartNames(), Statistics())
-    except Mistakes as mistakes:
+    except ConfigErrors as mistakes:
         for each in mistakes.found:
             diagnostics.say(f"error: {each}")
         return 2

@@ -5,7 +5,7 @@ import click
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.limits import Limits
 from hoaxpipe._cli import options
-from hoaxpipe._cli.running import carry_out
+from hoaxpipe._cli.running import run_and_summarise
 from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._compile.monitors import Monitor, load_monitors, read_automata
 from hoaxpipe._compile.program import Program
@@ -42,4 +42,4 @@ def command(
         return compile_config(loaded, context, monitors=monitors, judged=monitor)
 
     run = Run(load, compile=compile, with_verdicts=monitor)
-    return carry_out(run, quiet=False, fail_on=fail_on)
+    return run_and_summarise(run, quiet=False, fail_on=fail_on)

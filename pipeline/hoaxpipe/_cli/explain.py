@@ -9,9 +9,9 @@ import click
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli import options
-from hoaxpipe._cli.explaining.account import Account
+from hoaxpipe._cli.explaining.collector import TraceCollector
+from hoaxpipe._cli.explaining.explanation import Explanation
 from hoaxpipe._cli.explaining.silences import silences
-from hoaxpipe._cli.explaining.story import Story
 from hoaxpipe._cli.explaining.subject import Subject
 from hoaxpipe._cli.running import ProgressBar
 from hoaxpipe._compile.compiler import compile_config
@@ -58,9 +58,11 @@ def command(
         run.execute()
     if run.signals.stop:
         return 128 + run.signals.stop
-    run.story.finish()
-    subject = run.story.subject
-    for line in chain(Account(run.story, run.statistics), silences(subject, request, state_dir)):
+    run.collector.finish()
+    subject = run.collector.subject
+    for line in chain(
+        Explanation(run.collector, run.statistics), silences(subject, request, state_dir)
+    ):
         print(printable(line))
     for doubt in run.final_doubts():
         diagnostics.warn("doubt", doubt)
@@ -68,7 +70,7 @@ def command(
 
 
 class _Replay(Run):
-    story: Story
+    collector: TraceCollector
 
     def __init__(
         self, load: Callable[[], Config], monitor: str, keys: Mapping[str, str], most: int
@@ -81,11 +83,11 @@ class _Replay(Run):
             self._subject = Subject(program, monitor, keys)
             return self._subject.to_read_with()
 
-        def new_story(_program: Program, clock: Clock) -> Story:
-            self.story = Story(self._subject, clock, most)
-            return self.story
+        def new_story(_program: Program, clock: Clock) -> TraceCollector:
+            self.collector = TraceCollector(self._subject, clock, most)
+            return self.collector
 
         super().__init__(load, compile=compile, new_shard=new_story, with_verdicts=False)
 
     def _reject(self, rejected: list[Rejected]) -> None:
-        self.story.near_misses.reject(rejected)
+        self.collector.near_misses.reject(rejected)

@@ -10,7 +10,7 @@ from hoaxpipe._cli.learning.history import read_history
 from hoaxpipe._cli.learning.reader import LogReader
 from hoaxpipe._cli.learning.writing import RuleWriter
 from hoaxpipe._cli.new_files import refuse_to_overwrite, write_config
-from hoaxpipe._cli.survey.starter import survey
+from hoaxpipe._cli.survey.survey import survey
 from hoaxpipe._cli.survey.trial import config_of
 from hoaxpipe._config.includes import CONFIG_NAME
 from hoaxpipe._config.loading import TEST_NAME, Request

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._cli import options
-from hoaxpipe._cli.running import carry_out
+from hoaxpipe._cli.running import run_and_summarise
 from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.loading import builtin_config
@@ -15,9 +15,9 @@ from hoaxpipe._config.model import Config
 from hoaxpipe._engine.moments import ClockView
 from hoaxpipe._engine.specs import RuleSpec
 from hoaxpipe._plugin.sinks import Record
-from hoaxpipe._runtime.mistakes import Mistakes
 from hoaxpipe._runtime.run import Run
-from hoaxpipe._secrets.sources import SOURCES
+from hoaxpipe._runtime.validation import ConfigErrors
+from hoaxpipe._secrets.provenance import PROVENANCE
 from hoaxpipe._shards.trace import Look, TracedShard
 from hoaxpipe._time.calendar import Calendar
 
@@ -47,11 +47,11 @@ def command(quiet: bool, **values: Any) -> int:
 
     try:
         run = start()
-    except Mistakes:
+    except ConfigErrors:
         if request.config != builtin_config():
             raise
         run = start(monitors=[], mappers=[])  # With no config, it is just to see a format's events.
-    return carry_out(run, quiet=quiet)
+    return run_and_summarise(run, quiet=quiet)
 
 
 class _MapShard(TracedShard):
@@ -72,13 +72,13 @@ class _MapShard(TracedShard):
         seen: Record = {"monitor": look.rule.spec.name} | ({"key": look.key} if look.key else {})
         seen |= {"when": look.is_picked, "aps": look.aps, "values": look.values}
         if self._recorder.redactor:
-            seen[SOURCES] = look.sources
+            seen[PROVENANCE] = look.sources
         if isinstance(at := look.at, int):
             self._seen[at].append((look.rule.slot, seen))
         else:
             time = Calendar().show(at.instant or 0)
             record = {"line": None, "time": time, "event": at.fields, "aps": [], "rules": [seen]}
-            self._instants.append((at.step, record | {SOURCES: look.sources}))
+            self._instants.append((at.step, record | {PROVENANCE: look.sources}))
 
     def advance(self, now: int, step: int) -> None:
         super().advance(now, step)

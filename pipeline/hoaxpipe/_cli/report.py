@@ -7,14 +7,14 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import counted
 from hoaxpipe._cli import options
 from hoaxpipe._cli.report_page.page import page
-from hoaxpipe._cli.report_page.redaction import WellKnown
+from hoaxpipe._cli.report_page.redaction import PageRedactor
 from hoaxpipe._cli.report_page.rows import History, row_of
 from hoaxpipe._config.loading import Request
 from hoaxpipe._input.files import parse_file
 from hoaxpipe._plugin import defaults
 from hoaxpipe._plugin.part import Context
 from hoaxpipe._plugin.sinks import Record
-from hoaxpipe._secrets.sources import SOURCES
+from hoaxpipe._secrets.provenance import PROVENANCE
 
 
 @click.command("report")
@@ -34,7 +34,7 @@ def command(config: str | None, files: tuple[str, ...]) -> int:
         faults.append(cause)
         warn("record_unreadable", cause)
 
-    well_known = WellKnown(Request(config=config).load() if config else None)
+    well_known = PageRedactor(Request(config=config).load() if config else None)
     context = Context(lost=fault)
     for name in files or ["-"]:
         shown = "stdin" if name == "-" else name
@@ -58,8 +58,8 @@ def command(config: str | None, files: tuple[str, ...]) -> int:
     return 3 if faults else 0
 
 
-def _redacted(record: Record, well_known: WellKnown) -> Record:
+def _redacted(record: Record, well_known: PageRedactor) -> Record:
     try:
-        return well_known.without_secrets({n: v for n, v in record.items() if n != SOURCES})
+        return well_known.without_secrets({n: v for n, v in record.items() if n != PROVENANCE})
     except (AttributeError, LookupError, TypeError):
         raise ValueError("this is not a record as hoaxpipe writes them") from None

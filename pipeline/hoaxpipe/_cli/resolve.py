@@ -1,6 +1,6 @@
 import click
 
-from hoaxpipe._cli import options, ordering, status
+from hoaxpipe._cli import control_requests, options, status
 from hoaxpipe._cli.status_rows import Selection
 
 
@@ -20,4 +20,6 @@ def command(
     The next violation opens a new one. To keep that quiet, use `silence`.
     """
     folder = options.state_folder(config, state_dir, files)
-    status.write(ordering.resolve(folder, Selection((monitor,), keys)), {"incident": "Resolved"})
+    status.write(
+        control_requests.resolve(folder, Selection((monitor,), keys)), {"incident": "Resolved"}
+    )

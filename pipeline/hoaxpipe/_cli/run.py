@@ -8,7 +8,7 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import counted
 from hoaxpipe._cli import options
-from hoaxpipe._cli.running import carry_out
+from hoaxpipe._cli.running import run_and_summarise
 from hoaxpipe._runtime.control import is_running
 from hoaxpipe._runtime.run import Run
 
@@ -41,7 +41,7 @@ def command(fail_on: tuple[str, ...], quiet: bool, workers: int, **values: Any) 
     if config.default_state and not config.state_dir and (follow or run.job.follows):
         with suppress(HoaxpipeError, OSError):  # There may be no state, or even no home.
             _warn_of_queues_in(config.default_state.folder())
-    return carry_out(run, quiet=quiet, fail_on=fail_on)
+    return run_and_summarise(run, quiet=quiet, fail_on=fail_on)
 
 
 def _warn_of_queues_in(folder: Path) -> None:

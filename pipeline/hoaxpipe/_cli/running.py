@@ -12,7 +12,7 @@ from hoaxpipe._runtime.run import Run
 from hoaxpipe._runtime.summary.statistics import Statistics
 
 
-def carry_out(run: Run, *, quiet: bool, fail_on: Sequence[str] = ()) -> int:
+def run_and_summarise(run: Run, *, quiet: bool, fail_on: Sequence[str] = ()) -> int:
     gc.freeze()  # The tables just built will stay, so no collection needs to walk them.
     is_terminal = bool(sys.stderr and sys.stderr.isatty())
     with ProgressBar(lambda: run.job.behind()) as bar:

@@ -1,7 +1,7 @@
 import click
 
 from hoaxpipe._base.durations import Duration
-from hoaxpipe._cli import options, ordering, status
+from hoaxpipe._cli import control_requests, options, status
 from hoaxpipe._cli.status_rows import Selection
 
 
@@ -30,10 +30,10 @@ def command(
         if keys or length or comment:
             raise click.UsageError("--end takes only the id of a silence")
         folder = options.state_folder(config, state_dir, (monitor, *files) if monitor else ())
-        status.write([ordering.end_silence(folder, end)], {"silence": "Ended"})
+        status.write([control_requests.end_silence(folder, end)], {"silence": "Ended"})
         return
     if not (monitor and length):
         raise click.UsageError("name a monitor and a length, as in `silence disk --for 2h`")
     folder, selection = options.state_folder(config, state_dir, files), Selection((monitor,), keys)
-    row = ordering.silence(folder, selection, Duration.parse(length), comment)
+    row = control_requests.silence(folder, selection, Duration.parse(length), comment)
     status.write([row], {"silence": "Silenced"})

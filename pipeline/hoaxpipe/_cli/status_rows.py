@@ -1,31 +1,30 @@
 """What a state folder holds, as rows for `hoaxpipe status`. It needs no config."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeAlias, cast
 
 from msgspec import Struct
 
+from hoaxpipe._alerts.control_requests import RESOLVE, Silence, silences_in
 from hoaxpipe._alerts.incidents import StoredIncident
-from hoaxpipe._alerts.orders import RESOLVE, Silence, silences_in
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
-from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._base.monitor_names import is_called
 from hoaxpipe._engine.mutes import Mute, has_key
+from hoaxpipe._engine.record_templates import HALTED
 from hoaxpipe._engine.rules import journal
 from hoaxpipe._engine.rules.obligations import members
-from hoaxpipe._engine.signals import HALTED
-from hoaxpipe._engine.witness import source_and_line, source_of
+from hoaxpipe._engine.witness import seen_line, source_and_line
 from hoaxpipe._plugin.records import group_of
 from hoaxpipe._plugin.registry import registry
 from hoaxpipe._plugin.sources import Source
 from hoaxpipe._runtime.delivery.backlogs import Backlog
 from hoaxpipe._runtime.delivery.redacting_again import redacted_again
 from hoaxpipe._secrets import redaction
-from hoaxpipe._secrets.sources import SOURCES, sources_of
+from hoaxpipe._secrets.provenance import PROVENANCE, provenance_of
 from hoaxpipe._state.entries import stored_instances
 from hoaxpipe._state.owners import (
     ACTIVITY,
@@ -41,7 +40,7 @@ from hoaxpipe._state.owners import (
 )
 from hoaxpipe._state.store import Store
 from hoaxpipe._time.calendar import Calendar
-from hoaxpipe._time.clocks import Counts, EventClock
+from hoaxpipe._time.clocks import stored_clock
 
 Fields: TypeAlias = dict[str, Any]
 
@@ -69,12 +68,12 @@ class Status:
         self._catalogue = store.entry(CATALOGUE, "monitors") or {}
         self.groups: dict[str, list[str]] = store.entry(CATALOGUE, "groups") or {}
         """By monitor, the fields that tell its alerts apart."""
-        self._now, self._show = self._clock()
+        self._now, self._show = stored_clock(self._owners.get(CLOCK), store.entries(CLOCK))
         self._redactor = redaction.stored_redactor(store.entries(REDACTION))
         self.digests = redaction.Digests()
         redaction.Settings(None, self.digests).restore(store.entries(REDACTION))
-        self._orders = dict(store.entries(ORDERS))
-        silences = sorted(silences_in(self._orders.items()), key=lambda each: each[1].since)
+        self._requests = dict(store.entries(ORDERS))
+        silences = sorted(silences_in(self._requests.items()), key=lambda each: each[1].since)
         self._silences = {id: each for id, each in silences if each.until > time.time_ns()}
         self._activity = dict(store.entries(ACTIVITY))
 
@@ -84,24 +83,13 @@ class Status:
             self._store.entries(RULES), lambda rule: len(self._catalogue[rule][0]) == 1
         )
 
-    def _clock(self) -> tuple[str | None, Callable[[int], str]]:
-        machine, saved = MachineTime(), dict(self._store.entries(CLOCK))
-        if self._owners.get(CLOCK) != EventClock.kind:
-            # Arrival time stands still between runs, so this is when it would be due from now.
-            start = machine.wall() - (saved.get("now") or 0)
-            return None, lambda time: Calendar().show((start + time) // SECOND * SECOND)
-        clock = EventClock(machine, 0, 0, Counts())
-        clock.restore(saved)
-        assert clock.show
-        return None if clock.now is None else clock.show(clock.now), clock.show
-
     def rows(self) -> Iterator[Fields]:
         return map(self.shown, self._rows())
 
     def shown(self, row: Fields) -> Fields:
         if self._redactor:
             return redacted(row, self._redactor)
-        return {name: value for name, value in row.items() if name != SOURCES}
+        return {name: value for name, value in row.items() if name != PROVENANCE}
 
     def monitors(self) -> list[str]:
         return list(filter(self._selection.has_monitor, self._catalogue))
@@ -139,8 +127,8 @@ class Status:
         return bool(self._catalogue[monitor][1])
 
     def is_resolved(self, incident: str) -> bool:
-        """Whether an order to close it waits for the next run."""
-        return RESOLVE + incident in self._orders
+        """Whether a request to close it waits for the next run."""
+        return RESOLVE + incident in self._requests
 
     def silences_of(self, monitor: str) -> dict[str, Mute]:
         own = {id: each for id, each in self._silences.items() if each.has_monitor(monitor)}
@@ -173,7 +161,7 @@ class Status:
             "since": since,
             "until": until,
             "comment": silence.comment,
-            SOURCES: silence.sources,
+            PROVENANCE: silence.sources,
         }
 
     def _rows(self) -> Iterator[Fields]:
@@ -249,7 +237,7 @@ class Status:
                 "key": dict(zip(fields, values, strict=False)),
                 "since": {"source": source, "line": line} if source else None,
                 "due": None if due is None else self._show(due),
-                SOURCES: [source_of(opening)] if opening else [],
+                PROVENANCE: [seen_line(opening)] if opening else [],
             }
 
     def _incidents(self, monitor: str) -> Iterator[Fields]:
@@ -269,7 +257,7 @@ class Status:
                 "key": group_of(first),
                 "incident": first["id"],
                 "count": each.occurrences,
-                SOURCES: list(sources_of(first)),
+                PROVENANCE: list(provenance_of(first)),
                 **{name: first.get(name) for name in ("time", "since", "message", "labels")},
                 **({"muted": True} if each.reported is False or silence else {}),
                 **({"silence": silence} if silence else {}),

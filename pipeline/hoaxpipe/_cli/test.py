@@ -18,7 +18,7 @@ from hoaxpipe._config.model import Config
 from hoaxpipe._config.packs.pack import read_pack
 from hoaxpipe._input.table_files import read_tables
 from hoaxpipe._plugin.sinks import Record
-from hoaxpipe._runtime.mistakes import refuse_mistakes
+from hoaxpipe._runtime.validation import refuse_mistakes
 
 _ALWAYS_SHOWN = ("monitor", "verdict", "notice", "cause", "line", "key")
 

@@ -27,7 +27,7 @@ from hoaxpipe._input.files import create_format, read_blocks
 from hoaxpipe._input.streams import Stream, stamp_readers, stream_factory
 from hoaxpipe._input.table_files import read_tables
 from hoaxpipe._input.timestamps import StampFormat, StampReader
-from hoaxpipe._plugin.defaults import JSON_FORMAT, OWN_SOURCE
+from hoaxpipe._plugin.defaults import JSON_FORMAT, SELF_SOURCE
 from hoaxpipe._plugin.formats import Rejection
 from hoaxpipe._plugin.part import Context
 from hoaxpipe._plugin.sinks import Record
@@ -151,7 +151,7 @@ class _Log(Struct, frozen=True):
 
 def _logs(case: Case, program: Program) -> Iterator[_Log]:
     config = program.config
-    sources = [*config.all_sources(), *filter(None, [config.own_source()])]
+    sources = [*config.all_sources(), *filter(None, [config.self_source()])]
 
     def log(own: SourceEntry | None, name: str, content: Path | list[Node]) -> _Log:
         """One that is no source's own is read as the first is, and every monitor sees it."""
@@ -198,7 +198,7 @@ def as_bytes(content: list[Node]) -> bytes:
 def _feed(log: _Log, pipeline: Pipeline, *, is_alone: bool) -> None:
     """Where there are several logs, their events wait in the merge until the end."""
     program, calendar, source = pipeline.program, pipeline.clock.calendar, log.source
-    is_own = source is program.config.own_source()
+    is_own = source is program.config.self_source()
     if is_own:
         stream = _stream_of_diagnostics(program, calendar)
     else:
@@ -209,7 +209,7 @@ def _feed(log: _Log, pipeline: Pipeline, *, is_alone: bool) -> None:
     for chunk in log.chunks:
         if pipeline.is_over:
             return
-        block = stream.block(stream.feed(replace(chunk, name=OWN_SOURCE) if is_own else chunk))
+        block = stream.block(stream.feed(replace(chunk, name=SELF_SOURCE) if is_own else chunk))
         if is_alone:
             pipeline.feed(block)
             pipeline.catch_up(GOING_ON)
@@ -219,7 +219,7 @@ def _feed(log: _Log, pipeline: Pipeline, *, is_alone: bool) -> None:
 
 def _stream_of_diagnostics(program: Program, calendar: Calendar) -> Stream:
     """A case gives them as JSON. One that has no `timestamp` happens now."""
-    format = StampFormat(stamp_settings(SourceTime(), is_sent=True), calendar, OWN_SOURCE)
+    format = StampFormat(stamp_settings(SourceTime(), is_sent=True), calendar, SELF_SOURCE)
     stamps = StampReader(format) if program.time else None
     return Stream(JSON_FORMAT, create_format(JSON_FORMAT, program.context), None, None, stamps)
 

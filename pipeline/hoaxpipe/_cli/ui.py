@@ -11,9 +11,9 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.addresses import host_and_port
 from hoaxpipe._base.errors import HoaxpipeError, reason
 from hoaxpipe._cli import options
-from hoaxpipe._cli.live.mirror import Mirror
 from hoaxpipe._cli.live.server import Application
-from hoaxpipe._cli.report_page.redaction import WellKnown
+from hoaxpipe._cli.live.state_view import StateView
+from hoaxpipe._cli.report_page.redaction import PageRedactor
 from hoaxpipe._config.loading import Request
 from hoaxpipe._config.model import Config
 
@@ -39,11 +39,13 @@ def command(listen: str, config: str | None, state_dir: str | None, files: tuple
     if not (address := host_and_port(listen)):
         raise HoaxpipeError(f"--listen takes HOST:PORT, as in 127.0.0.1:8080, not {listen!r}")
     folder = options.state_folder(config, state_dir, files)
-    well_known = WellKnown(_config(config) if config or not state_dir else None)
+    well_known = PageRedactor(_config(config) if config or not state_dir else None)
     with _listener(*address) as listener:
         ip, port, *_ = listener.getsockname()
         bound, host = ipaddress.ip_address(ip), address[0]
-        application = Application(Mirror(folder, well_known), host, is_loopback=bound.is_loopback)
+        application = Application(
+            StateView(folder, well_known), host, is_loopback=bound.is_loopback
+        )
         if not bound.is_loopback:
             diagnostics.warn("ui_exposed", "the page and its token cross the network unencrypted")
         os.nice(_NICENESS)  # Where they share a core, the daemon comes first.

@@ -54,7 +54,7 @@ class Catalogue(SavedOnce):
         taken = set(self.former_names.values())
         self.former_names.update({name: "" for name in new if name in taken})
 
-    def account(self) -> Iterator[str]:
+    def describe_changes(self) -> Iterator[str]:
         """Says which monitors are kept, new, changed or gone, compared with the stored ones."""
         kinds: dict[str, list[str]] = {}
         for name, (whole, shape, _) in self._current.items():

@@ -49,7 +49,7 @@ def redactors(
     if entry and (entry.fields or entry.patterns):
         own = _redactor(Finder(entry.fields, entry.patterns), config, monitors, digests)
     if config.hides_well_known:
-        well_known = _redactor(Finder(knows_usual=True), config, monitors, digests)
+        well_known = _redactor(Finder(finds_well_known=True), config, monitors, digests)
     return own, well_known
 
 
@@ -60,13 +60,13 @@ def _redactor(
         for name, value in (computed or {}).items():
             if reveals(term_of(value), finder, {}):
                 fields = [*finder.fields, name]
-                finder = Finder(fields, finder.patterns, knows_usual=finder.knows_usual)
+                finder = Finder(fields, finder.patterns, finds_well_known=finder.finds_well_known)
     derived = {
         each.name: [
             name
             for name, term in rule.shown.items()
             if reveals(term, finder, rule.variables)
-            or (not finder.knows_usual and _outlasts_its_line(term, rule.variables))
+            or (not finder.finds_well_known and _outlasts_its_line(term, rule.variables))
         ]
         for each in monitors
         if (rule := each.rule)

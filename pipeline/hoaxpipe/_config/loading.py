@@ -17,6 +17,7 @@ from hoaxpipe._config.includes import CONFIG_NAME, main_file, read_config
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.packs.places import HeadOf
+from hoaxpipe._config.sources import resolve_sources
 from hoaxpipe._config.state_dir import (
     is_descriptor,
     is_false,
@@ -26,7 +27,6 @@ from hoaxpipe._config.state_dir import (
     written_state_dir,
 )
 from hoaxpipe._config.time_zone import take_zone_of_sources
-from hoaxpipe._config.wiring import wire
 from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._plugin import defaults
 
@@ -93,7 +93,7 @@ class Request(Struct, frozen=True, kw_only=True):
         if self.use:
             keys["use"] = [*_items(keys, "use"), *(Node(each, "--use") for each in self.use)]
         keys = Node.of(keys, COMMAND_LINE).value
-        own = wire(keys, self.head_of, self.files, follow=self.follow)
+        own = resolve_sources(keys, self.head_of, self.files, follow=self.follow)
         written_sources = Node(own, COMMAND_LINE)
         take_zone_of_sources(keys, own)
         if self.merge:

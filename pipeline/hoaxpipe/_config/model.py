@@ -156,7 +156,7 @@ class SourceEntry(PartEntry, frozen=True, kw_only=True):
     @property
     def seen_as(self) -> str:
         """What monitors' `sources` come to know its events by."""
-        return defaults.OWN_SOURCE if gives_diagnostics(self.type) else self.node.label
+        return defaults.SELF_SOURCE if gives_diagnostics(self.type) else self.node.label
 
     def part_type(self) -> type[Source[Any]]:
         return cast("type[Source[Any]]", super().part_type())
@@ -443,7 +443,7 @@ class Config(Written, frozen=True, kw_only=True):
     def hides_well_known(self) -> bool:
         return not self.redact or self.redact.well_known
 
-    def own_source(self) -> SourceEntry | None:
+    def self_source(self) -> SourceEntry | None:
         """That of the run's diagnostics. Several files may each ask for it."""
         return next((each for each in self.sources or () if gives_diagnostics(each.type)), None)
 

@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterable
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._config.model import SourceEntry, gives_diagnostics
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._plugin.defaults import OWN_SOURCE
+from hoaxpipe._plugin.defaults import SELF_SOURCE
 
 
 def name_of(source: Node) -> str:
     if "name" in source.entries() and "name" in SourceEntry.common_keys(source):
         return source.value["name"].text or str(source.value["name"].value)
-    return OWN_SOURCE if is_diagnostics(source) else source.label
+    return SELF_SOURCE if is_diagnostics(source) else source.label
 
 
 def is_diagnostics(source: Node) -> bool:

@@ -15,7 +15,7 @@ MOVED, OVERFLOWED, PICKED, EVICTED = _PHASES = range(4)
 _PLACE = itemgetter(0)
 
 
-def place_of(slot: int, phase: int = MOVED) -> int:
+def rank_of(slot: int, phase: int = MOVED) -> int:
     """`slot` is the monitor's index in the config."""
     return slot * len(_PHASES) + phase
 

@@ -8,8 +8,8 @@ from msgspec.structs import astuple, replace
 
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.indices import counting, true_indices
 from hoaxpipe._base.jsonio import fingerprint
-from hoaxpipe._base.places import counting, places
 from hoaxpipe._base.values import Event, Reject
 from hoaxpipe._engine.poison import blame_for_events
 from hoaxpipe._language.compiler import Conditions, Test
@@ -192,4 +192,4 @@ def woken(wake: int, valuations: list[int]) -> list[int]:
     """The indices of the valuations that have one of these bits."""
     if wake == ALWAYS:
         return list(counting(len(valuations)))
-    return list(places([wake & each for each in valuations]))
+    return list(true_indices([wake & each for each in valuations]))

@@ -15,13 +15,13 @@ from hoaxpipe._base.values import Event, field_getter
 from hoaxpipe._engine.line_maker import LineMaker
 from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.poison import poison_cause
+from hoaxpipe._engine.record_templates import RecordTemplate, RecordTemplates
 from hoaxpipe._engine.reduced import reduced
-from hoaxpipe._engine.signals import Signal, Signals
 from hoaxpipe._engine.specs import MonitorSpec
-from hoaxpipe._engine.witness import Evidence, mark_of, source_of, sources_in
+from hoaxpipe._engine.witness import Evidence, mark_of, seen_line, seen_lines_in
 from hoaxpipe._plugin.sinks import Record
+from hoaxpipe._secrets.provenance import PROVENANCE, WithProvenance, provenance_of
 from hoaxpipe._secrets.redaction import Redactor
-from hoaxpipe._secrets.sources import SOURCES, WithSources, sources_of
 
 Emit: TypeAlias = Callable[[list[Record]], None]
 At: TypeAlias = int | Moment
@@ -53,7 +53,7 @@ class Alerting(Protocol):
 
     def absorbs(self, record: Record, at: At, evidence: Evidence) -> bool: ...
 
-    def add(self, record: Record, signals: Signals, at: At, evidence: Evidence) -> None: ...
+    def add(self, record: Record, signals: RecordTemplates, at: At, evidence: Evidence) -> None: ...
 
     def labels(self, record: Record, spec: MonitorSpec, at: At, evidence: Evidence) -> Record: ...
 
@@ -85,7 +85,7 @@ class Recorder:
         self.take(NO_BATCH)
         self.receiver: Emit = lambda records: None
         self.redactor = redactor
-        self.passes_sources = False
+        self.passes_provenance = False
         """Whether the receiver wants to know what each record draws on."""
         self.plain_labels: set[tuple[str, str]] = set()
         """Those that a reduced record keeps."""
@@ -119,7 +119,7 @@ class Recorder:
 
     def report(
         self,
-        signals: Iterable[Signal],
+        signals: Iterable[RecordTemplate],
         at: At,
         about: dict[str, Any] | None = None,
         evidence: Evidence = _NO_EVIDENCE,
@@ -137,8 +137,8 @@ class Recorder:
             try:
                 if signal.alerts and self.alerts.absorbs(record, at, evidence):
                     continue
-                if self.redactor or self.passes_sources:
-                    record[SOURCES] = [*record.get(SOURCES, ()), *sources_in(evidence)]
+                if self.redactor or self.passes_provenance:
+                    record[PROVENANCE] = [*record.get(PROVENANCE, ()), *seen_lines_in(evidence)]
                 if isinstance(at, int):
                     event, origin = batch.events[at], batch.origins[at]
                     if origin.whole or event.__class__ is not dict:
@@ -149,7 +149,7 @@ class Recorder:
                     record["event"] = event
                     if show_time:
                         record["time"] = show_time(batch.times[at])
-                    data = to_json(self.redacted(record) if SOURCES in record else record)
+                    data = to_json(self.redacted(record) if PROVENANCE in record else record)
                 else:
                     data = self._add_moment(record, at, evidence)
                 # The id covers nothing that is added below, so rewording does not change it. Nor
@@ -172,7 +172,7 @@ class Recorder:
         return poison_cause(error, hides_values=bool(self.redactor))
 
     def _report_reduced(
-        self, signal: Signal, record: Record, at: At, evidence: Evidence, error: Exception
+        self, signal: RecordTemplate, record: Record, at: At, evidence: Evidence, error: Exception
     ) -> None:
         """It belongs to no incident and no mute, as those go by the event."""
         self.rejections.add(monitor := record["monitor"], at, self.cause_of(error))
@@ -210,7 +210,7 @@ class Recorder:
         if at.cause == "end":
             mark = evidence.mark
             if self.redactor and evidence.opening:
-                mark = mark_of(self.redactor.quote(source_of(evidence.opening)))
+                mark = mark_of(self.redactor.quote(seen_line(evidence.opening)))
         shown = self.redacted(record)
         return to_json(shown if mark is None else [shown, mark])
 
@@ -218,7 +218,9 @@ class Recorder:
         """Without its sources."""
         if self.redactor:
             return self.redactor.record(record)
-        return {k: v for k, v in record.items() if k != SOURCES} if SOURCES in record else record
+        return (
+            {k: v for k, v in record.items() if k != PROVENANCE} if PROVENANCE in record else record
+        )
 
     def leaving(self, record: Record) -> Record:
         """Every record leaves through here."""
@@ -227,14 +229,18 @@ class Recorder:
         except Exception as error:
             self.rejections.add_for_record(record, self.cause_of(error))
             shown = self.redacted(record := reduced(record, error, self.plain_labels))
-        if not self.passes_sources:
+        if not self.passes_provenance:
             return shown
-        leaving = WithSources(shown)
-        leaving.sources = list(sources_of(record))
+        leaving = WithProvenance(shown)
+        leaving.provenance = list(provenance_of(record))
         return leaving
 
     def emit(self, records: list[Record]) -> None:
-        if self.redactor or self.passes_sources or any(map(contains, records, repeat(SOURCES))):
+        if (
+            self.redactor
+            or self.passes_provenance
+            or any(map(contains, records, repeat(PROVENANCE)))
+        ):
             records = list(map(self.leaving, records))
         self.receiver(records)
 

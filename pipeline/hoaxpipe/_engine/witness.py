@@ -14,7 +14,7 @@ from hoaxpipe._base.storable import unpack
 from hoaxpipe._base.text import utf8
 from hoaxpipe._base.values import Event
 from hoaxpipe._engine.poison import LEFT_OUT
-from hoaxpipe._secrets.sources import UNSEARCHED, Source, has_unnamed_secrets
+from hoaxpipe._secrets.provenance import UNSEARCHED, SeenLine, has_unnamed_secrets
 
 Quote: TypeAlias = Sequence[Any]
 """An event's step, source, line number, time and text, and then any secrets kept with that."""
@@ -46,15 +46,15 @@ def quote_of(batch: Batch, index: int, *, with_text: bool = True) -> Quote:
     return (*place, text, secrets) if secrets else (*place, text)
 
 
-def source_of(quote: Quote | Line) -> Source:
+def seen_line(quote: Quote | Line) -> SeenLine:
     text, *secrets = (unpack(quote) if isinstance(quote, bytes) else quote)[4:]
     return text, secrets[0] if secrets else None
 
 
-def sources_in(evidence: Evidence) -> list[Source]:
+def seen_lines_in(evidence: Evidence) -> list[SeenLine]:
     """All that it holds, of which a witness may show only some."""
     quotes = filter(None, chain([evidence.opening], *evidence.others))
-    return [*map(source_of, quotes), *([(None, evidence.fields)] if evidence.fields else ())]
+    return [*map(seen_line, quotes), *([(None, evidence.fields)] if evidence.fields else ())]
 
 
 def step_of(line: Line) -> int:

@@ -45,7 +45,7 @@ def _redacted(origin: Origin, rejection: Rejection, redactor: Redactor) -> Rejec
     return replace(origin, raw=None), clean
 
 
-def harmless(rejection: Rejection) -> Rejection:
+def serialisable(rejection: Rejection) -> Rejection:
     """With a mark in place of each field of its event that could not be written."""
     if _can_be_written(event := rejection.event):
         return rejection
@@ -79,7 +79,7 @@ def dead_letter(origin: Origin, rejection: Rejection) -> Record:
         "line": rejection.line,
         "cause": rejection.cause,
         "text": text,
-        "event": harmless(rejection).event,
+        "event": serialisable(rejection).event,
         "base64": None if raw is None else b2a_base64(raw, newline=False).decode(),
     }
     return identified(letter)

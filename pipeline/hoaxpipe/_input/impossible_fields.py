@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.values import prefixes
-from hoaxpipe._compile.checks.templates import (
-    names_in_alerts,
-)
-from hoaxpipe._compile.checks.written import (
+from hoaxpipe._compile.checks.conditions import (
     all_conditions,
     aps_that_are_conditions,
     reading_sections,
+)
+from hoaxpipe._compile.checks.templates import (
+    names_in_alerts,
 )
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.convert import convert_value
@@ -30,7 +30,7 @@ def impossible_fields(program: Program) -> Iterator[HoaxpipeError]:
             for _, cause in _not_given({*stamps.fields}, [stream]):
                 yield HoaxpipeError(cause, time.where("field"))
     read = program.monitored_fields.union(*(each.enrich.reads for each in streams if each.enrich))
-    if own := config.own_source():
+    if own := config.self_source():
         read -= {"message", *(own.part_type().adds or ())}
     missing = list(_not_given(read - aps_that_are_conditions(program), streams))
     if missing and config.written_sources:  # A run over one source's file lacks the others' fields.

@@ -12,8 +12,8 @@ from hoaxpipe._base.jsonio import fingerprint
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._config.model import Config, SourceEntry
 from hoaxpipe._input.own_output import OwnOutput
+from hoaxpipe._input.parser_reuse import ReusedParser
 from hoaxpipe._input.sniffing import Sniffer
-from hoaxpipe._input.spare_parser import SpareParser
 from hoaxpipe._input.streams import Block, Stream, stamp_readers, stream_factory
 from hoaxpipe._input.to_the_end import ToTheEnd
 from hoaxpipe._plugin.part import Context
@@ -64,7 +64,7 @@ class Input:
         self._new_stream = stream_factory(config, entry, context, stamps)
         self.sample = self._new_stream()
         """A stream that reads nothing, to ask about its format."""
-        self._spare_parser = SpareParser(self.sample.parser.save())
+        self._spare_parser = ReusedParser(self.sample.parser.save())
         self._streams: dict[str, Stream] = {}
         self._sniffers: dict[str, Sniffer] = {}
         self._touched: set[str] = set()  # The streams that have changed since the last checkpoint.

@@ -32,7 +32,7 @@ from hoaxpipe._input.rejections import BatchRejections
 from hoaxpipe._input.streams import Block
 from hoaxpipe._language.terms import CALENDAR, INPUT, METADATA, SOURCE, calendar_fields
 from hoaxpipe._secrets.finder import Finder
-from hoaxpipe._secrets.line_secrets import Keeper, SecretsOf
+from hoaxpipe._secrets.line_secrets import LineSecrets, SecretsOf
 from hoaxpipe._time.held_events import UNSAVED
 
 
@@ -54,7 +54,9 @@ class Preparer:
         self._redact = program.redactor.line if program.redactor else None
         self._hides = bool(program.finders)
         is_on = program.config.hides_well_known
-        self._keeper = Keeper(program.finders, Finder(knows_usual=True) if is_on else None)
+        self._line_secrets = LineSecrets(
+            program.finders, Finder(finds_well_known=True) if is_on else None
+        )
         self._metadata = program.context.fields.intersection(METADATA)
         zone = program.config.zone()
         self._minutes = Memo[int, Event](lambda each: calendar_fields(each * MINUTE, zone), 4096)
@@ -159,10 +161,12 @@ class Preparer:
     ) -> Origin:
         """The origin, saying what to keep with lines such as this one."""
         added = enrich.produces(()) if enrich else ()
-        return self._with_secrets(origin, self._keeper.for_each_line(produces, added, line or "{}"))
+        return self._with_secrets(
+            origin, self._line_secrets.for_each_line(produces, added, line or "{}")
+        )
 
     def _with_secrets(self, origin: Origin, secrets_of: SecretsOf | None) -> Origin:
-        of_long = self._keeper.all_secrets if self._hides else None
+        of_long = self._line_secrets.all_secrets if self._hides else None
         return replace(origin, redact=self._redact, secrets_of=secrets_of, secrets_of_long=of_long)
 
     def _with_metadata(self, batch: Batch) -> Batch:
@@ -195,7 +199,7 @@ class Preparer:
             batch = replace(batch, texts=[None] * count if self._quotes else ())
         if self._hides and not batch.origins[0].secrets_of_long:  # It was held in the state.
             origins = {
-                each: self._with_secrets(each, self._keeper.all_secrets)
+                each: self._with_secrets(each, self._line_secrets.all_secrets)
                 for each in set(batch.origins)
             }
             batch = replace(batch, origins=[origins[each] for each in batch.origins])

@@ -18,9 +18,9 @@ from hoaxpipe._base.storable import Packed
 from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import identity
 from hoaxpipe._config.model import Config, TableEntry
-from hoaxpipe._input import table_signs
+from hoaxpipe._input import file_status
+from hoaxpipe._input.file_status import Version, ends_a_line, has_writer, version_of
 from hoaxpipe._input.table_rows import LIST_COLUMN, TableRows
-from hoaxpipe._input.table_signs import Version, ends_a_line, has_writer, version_of
 from hoaxpipe._language.lookups import Cells, Lookup
 from hoaxpipe._language.networks import Networks
 from hoaxpipe._plugin.part import Context
@@ -129,7 +129,7 @@ class TableFile:
         elif self.is_open is None:  # Only a file that was replaced at one stroke is beyond doubt.
             self.is_open = bool(last and last.version and last.version[0] == version[0])
         left = self.seconds_to_settle() - abs(time.time_ns() - version[2]) / SECOND
-        if left > 0 and self.seconds_to_settle() > table_signs.SETTLED:
+        if left > 0 and self.seconds_to_settle() > file_status.SETTLED:
             return False
         time.sleep(max(0, left))
         self.is_open = False
@@ -138,11 +138,11 @@ class TableFile:
     def seconds_to_settle(self) -> float:
         """For how long the file must have stayed the same before it counts as whole."""
         if self.is_open:
-            return table_signs.OPEN
+            return file_status.OPEN
         is_cut = (
             self._last_good and self._last_good.ends_a_line and not ends_a_line(self.entry.path)
         )
-        return table_signs.UNFINISHED if is_cut else table_signs.SETTLED
+        return file_status.UNFINISHED if is_cut else file_status.SETTLED
 
     def _fall_back(self) -> bool:
         """Uses the last good rows, if they can answer what the config asks."""

@@ -10,8 +10,8 @@ from functools import partial
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.folder_watch import FolderWatch
+from hoaxpipe._input.file_status import has_writer, version_of
 from hoaxpipe._input.table_files import TableFile
-from hoaxpipe._input.table_signs import has_writer, version_of
 
 _POLL = 0.25
 
@@ -30,7 +30,7 @@ class TableWatch:
         for table in tables:  # Its writer may have closed it before the watch began.
             table.is_open = bool(table.is_open) and has_writer(table.entry.path) is not False
             if not table.is_stale:  # It may have been in the last run.
-                table.tell_of_rows(diagnostics.note)
+                table.tell_of_rows(diagnostics.notify_listener)
         run = partial(copy_context().run, self._run)
         threading.Thread(target=run, name="tables", daemon=True).start()
 

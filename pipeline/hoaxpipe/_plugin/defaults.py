@@ -3,7 +3,7 @@
 PIPE_SOURCE = "stdin"
 FILE_SOURCE = "file"
 FOLLOWING_SOURCE = "tail"
-OWN_SOURCE = "self"
+SELF_SOURCE = "self"
 JSON_FORMAT = "jsonl"
 CSV_FORMAT = "csv"
 TEXT_FORMAT = "text"

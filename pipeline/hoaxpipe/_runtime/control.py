@@ -1,4 +1,4 @@
-"""The Unix socket by which a command hands orders to the run that has a state.
+"""The Unix socket by which a command hands requests to the run that has a state.
 
 The command sends one JSON object and closes its half. The run answers once that is committed.
 """
@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hoaxpipe._alerts import orders
+from hoaxpipe._alerts import control_requests
 from hoaxpipe._base.errors import HoaxpipeError, StateInUse, reason
 from hoaxpipe._base.jsonio import from_json, to_exact_json
 from hoaxpipe._state.owners import ORDERS
@@ -56,7 +56,7 @@ class Control:
         return self._server.fileno()
 
     def serve(self, commit: Callable[[dict[str, Any]], None]) -> None:
-        """Takes one command's orders, if any wait."""
+        """Takes one command's requests, if any wait."""
         try:
             link, _ = self._server.accept()
         except OSError:
@@ -64,7 +64,7 @@ class Control:
         with link:
             try:
                 link.settimeout(_SECONDS_TO_SEND)
-                entries = orders.checked(from_json(_receive(link)))
+                entries = control_requests.checked(from_json(_receive(link)))
             except (OSError, ValueError):
                 return
             commit(entries)
@@ -83,7 +83,7 @@ def is_running(folder: Path) -> bool:
         return probe.connect_ex(address) not in (errno.ENOENT, errno.ECONNREFUSED)
 
 
-def give_orders(folder: Path, entries: Mapping[str, Any]) -> None:
+def send_requests(folder: Path, entries: Mapping[str, Any]) -> None:
     """Returns once they are committed. Giving one twice does no harm."""
     from hoaxpipe._state.database import Database
 
@@ -95,7 +95,7 @@ def give_orders(folder: Path, entries: Mapping[str, Any]) -> None:
             return
         except StateInUse as error:  # By a run that is starting or stopping.
             if time.monotonic() > deadline:
-                raise HoaxpipeError(f"{error}, and takes no orders") from None
+                raise HoaxpipeError(f"{error}, and does not answer on its control socket") from None
             time.sleep(0.05)
 
 
@@ -110,6 +110,8 @@ def _send(folder: Path, entries: Mapping[str, Any]) -> bool:
     except (FileNotFoundError, ConnectionError):
         return False
     except TimeoutError:
-        raise HoaxpipeError("the daemon has not answered, though it may yet obey") from None
+        raise HoaxpipeError(
+            "the daemon has not answered, though it may yet apply the request"
+        ) from None
     except OSError as error:
         raise HoaxpipeError(f"cannot reach the daemon: {reason(error)}", str(folder)) from None

@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._base.text import counted
+from hoaxpipe._compile.checks.conditions import conditions_of_fields
 from hoaxpipe._compile.checks.warnings import config_warnings
-from hoaxpipe._compile.checks.written import conditions_of_fields
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.poison import Rejected
 from hoaxpipe._engine.records import Emit
@@ -18,13 +18,13 @@ from hoaxpipe._input.stored_inputs import stored_inputs
 from hoaxpipe._input.table_files import TableFile
 from hoaxpipe._language.terms import METADATA
 from hoaxpipe._plugin.part import Stored
-from hoaxpipe._runtime import mistakes
+from hoaxpipe._runtime import validation
 from hoaxpipe._runtime.delivery.audience import Audience
 from hoaxpipe._runtime.delivery.destinations import create_destinations
-from hoaxpipe._runtime.own_events import OwnEvents
 from hoaxpipe._runtime.pipeline import NewShard, Pipeline, whole_shard
 from hoaxpipe._runtime.reader import Reader
 from hoaxpipe._runtime.recent_records import RecentRecords
+from hoaxpipe._runtime.self_events import SelfEvents
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._state.owners import AUDIENCE, RECENT, TABLE
 from hoaxpipe._state.part_names import PartNames
@@ -55,7 +55,7 @@ class Job:
             for name, entry in config.tables.items()
         ]
         self._stop_watching: Callable[[], None] = lambda: None
-        mistakes.refuse_stops_inside_blocks(program)
+        validation.refuse_stops_inside_blocks(program)
         self.pipeline = Pipeline(
             program, machine or MachineTime(), statistics, emit, on_rejected, new_shard=new_shard
         )
@@ -69,7 +69,7 @@ class Job:
                 replace(context, lost=partial(on_lost, source=entry.label)) if on_lost else context
             )
             self.inputs.append(Input(name, entry, config, its, clock.machine, clock.calendar))
-        mistakes.refuse_mistakes(program)
+        validation.refuse_mistakes(program)
         self.follows = any(each.source.follows for each in self.inputs)
         if self.follows or follow:
             listens = any(each.source.listens for each in self.inputs)
@@ -86,14 +86,14 @@ class Job:
         for incidents in self.pipeline.shard.incidents:
             incidents.report_every_end()
         self.recent = RecentRecords(config.state_dir) if config.state_dir else None
-        own = config.own_source()
-        self.own = OwnEvents(own, self.pipeline, statistics) if own else None
-        self.reader = Reader(self.inputs, self.pipeline, self.own)
+        own = config.self_source()
+        self.self_events = SelfEvents(own, self.pipeline, statistics) if own else None
+        self.reader = Reader(self.inputs, self.pipeline, self.self_events)
 
     @property
     def logged_steps(self) -> int:
         """The events stepped, but for those that this run has had from `self`."""
-        return self.pipeline.steps - (self.own.stepped if self.own else 0)
+        return self.pipeline.steps - (self.self_events.stepped if self.self_events else 0)
 
     def warnings(self) -> Iterator[str]:
         yield from config_warnings(self.program)
@@ -136,8 +136,8 @@ class Job:
             from hoaxpipe._input.table_watch import TableWatch
 
             self._stop_watching = TableWatch(self.tables).stop
-        if self.own:
-            self.own.open()
+        if self.self_events:
+            self.self_events.open()
         self.pipeline.clock.calendar.keep_only([each.name for each in self.inputs])
         for each in self.inputs:
             each.open(merged=self.pipeline.sequencer.merges)
@@ -153,12 +153,12 @@ class Job:
     def load_tables(self, *, is_reload: bool = False) -> None:
         for table in self.tables:
             table.load(is_reload=is_reload)
-        mistakes.refuse_networks_taken_for_text(self.program)  # That depends on the rows.
+        validation.refuse_networks_taken_for_text(self.program)  # That depends on the rows.
 
     def take_sources_of(self, other: "Job") -> None:
         """Unchanged sources stay open, since a pipe or a listener cannot be read again."""
-        if self.own and other.own:
-            self.own.stepped = other.own.stepped
+        if self.self_events and other.self_events:
+            self.self_events.stepped = other.self_events.stepped
         for each in self.inputs:
             same = [old for old in other.inputs if old.is_open and old.signature == each.signature]
             # A source's state is stored under its name, so that must match too unless it is shared.

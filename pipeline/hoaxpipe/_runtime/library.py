@@ -25,8 +25,8 @@ from hoaxpipe._input.table_files import read_tables
 from hoaxpipe._plugin import defaults
 from hoaxpipe._plugin.formats import Parsed, Rejection
 from hoaxpipe._runtime import pipeline
-from hoaxpipe._runtime.mistakes import refuse_mistakes
 from hoaxpipe._runtime.summary.statistics import Statistics
+from hoaxpipe._runtime.validation import refuse_mistakes
 from hoaxpipe._time.progress import GOING_ON, Progress
 
 _BATCH = 1024

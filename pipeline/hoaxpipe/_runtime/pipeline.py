@@ -10,7 +10,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from hoaxpipe._alerts.orders import Orders
+from hoaxpipe._alerts.control_requests import ControlRequests
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.durations import SECOND
 from hoaxpipe._base.jsonio import fingerprint
@@ -21,7 +21,7 @@ from hoaxpipe._engine.mapping import Mapping
 from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.poison import Rejected, poison_cause, rejection_of
 from hoaxpipe._engine.records import Emit
-from hoaxpipe._input.dead_letters import harmless, redacted
+from hoaxpipe._input.dead_letters import redacted, serialisable
 from hoaxpipe._input.preparing import Preparer
 from hoaxpipe._input.streams import Block
 from hoaxpipe._plugin.part import Stored
@@ -64,14 +64,16 @@ class Pipeline:
         self.catalogue = Catalogue(program.specs, [e.entry.node.plain() for e in program.monitors])
         self.shard = new_shard(program, clock)
         self.remote = self.shard if isinstance(self.shard, RemoteShard) else None
-        self.orders = Orders(self.shard.alerts, self.catalogue.former_names, program.digests)
+        self.requests = ControlRequests(
+            self.shard.alerts, self.catalogue.former_names, program.digests
+        )
         self._activity = Activity(self.shard, clock) if program.context.durable else None
         if self._activity:
             self.shard.on_batch = self._activity.see
         self.shard.emit_to(emit)
         self.shard.keep_labels([e for route in program.routes for e in route.entry.labels.items()])
         if program.may_leave:
-            self.shard.pass_sources()
+            self.shard.pass_provenance()
         mapping = Mapping(program.layout)
         self._preparer = Preparer(program, mapping, clock.machine, keeps_texts=bool(self.remote))
         self._preparer.unparsed = statistics.unparsed
@@ -119,7 +121,7 @@ class Pipeline:
         yield from pieces_of(self.shard, program.monitors, clock, config.limits, former_names)
         if self._activity:
             yield Stored(ACTIVITY, "", self._activity)
-        yield Stored(ORDERS, "", self.orders)
+        yield Stored(ORDERS, "", self.requests)
         if program.finders:
             yield Stored(REDACTION, "", Settings(program.redactor, program.digests))
         for name, dice in program.dice.items():
@@ -139,14 +141,14 @@ class Pipeline:
         return prepared.batch
 
     def start(self) -> None:
-        self.orders.resolve(now := self._now("manual"))
+        self.requests.resolve(now := self._now("manual"))
         self.shard.start(self._stepper.steps)
         self.shard.settle(now)
         self._reject(self._rejected_on_restore)
         self.step(self.sequencer.start())
 
-    def obey(self, orders: dict[str, Any]) -> None:
-        self.orders.take(orders, self._now)
+    def apply_requests(self, requests: dict[str, Any]) -> None:
+        self.requests.take(requests, self._now)
         self.shard.settle(self._now("deadline"))
 
     def _now(self, cause: str) -> Moment:
@@ -162,10 +164,10 @@ class Pipeline:
         """A silence ends by the clock. Where that is no date of the present, it ends in real time,
         once all that was written until then is read. Returns the seconds until the next does."""
         now = self.clock.machine.wall() - self.program.lateness
-        if self.orders.next_end <= now and (is_caught_up or not self.program.time):
-            self.obey(self.orders.ended_by(now))
+        if self.requests.next_end <= now and (is_caught_up or not self.program.time):
+            self.apply_requests(self.requests.ended_by(now))
             self._has_stepped = True
-        return (self.orders.next_end - now) / SECOND
+        return (self.requests.next_end - now) / SECOND
 
     def feed(self, block: Block, feed: Feed | None = None) -> None:
         if self.remote and feed:
@@ -260,7 +262,7 @@ class Pipeline:
             self._statistics.rejected += len(rejected)
             if redactor := self.program.redactor:
                 rejected = [redacted(*each, redactor) for each in rejected]
-            self._on_rejected([(origin, harmless(each)) for origin, each in rejected])
+            self._on_rejected([(origin, serialisable(each)) for origin, each in rejected])
 
 
 def _in_lines_up_to(last: float, rejected: list[Rejected]) -> list[Rejected]:

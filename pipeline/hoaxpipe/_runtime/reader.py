@@ -12,8 +12,8 @@ from hoaxpipe._base.machine_time import NEVER
 from hoaxpipe._input.inputs import Input
 from hoaxpipe._input.streams import Block
 from hoaxpipe._plugin.sources import Log, MultiSource
-from hoaxpipe._runtime.own_events import OwnEvents
 from hoaxpipe._runtime.pipeline import Pipeline
+from hoaxpipe._runtime.self_events import SelfEvents
 from hoaxpipe._runtime.summary.match_watch import MatchWatch
 from hoaxpipe._time.progress import Feed, LogId, Progress
 
@@ -30,7 +30,7 @@ class Reader:
     """Followed logs take turns. Finite ones go one after another, unless they are merged."""
 
     def __init__(
-        self, inputs: Sequence[Input], pipeline: Pipeline, own: OwnEvents | None = None
+        self, inputs: Sequence[Input], pipeline: Pipeline, own: SelfEvents | None = None
     ) -> None:
         self._inputs, self._own, self._matches = inputs, own, MatchWatch()
         self._pipeline = pipeline

@@ -27,7 +27,7 @@ class RemoteShard(Shard, ABC):
         """Waits for all records and rejections so far, and passes them on."""
 
     @abstractmethod
-    def take_tallies(self) -> None:
+    def collect_counts(self) -> None:
         """Brings its counts up to date. Nothing can be stepped afterwards."""
 
     @abstractmethod

@@ -26,12 +26,12 @@ from hoaxpipe._plugin.part import Stored
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.control import Control
 from hoaxpipe._runtime.delivery.dispatcher import Dispatcher
-from hoaxpipe._runtime.inbox import Inbox
+from hoaxpipe._runtime.diagnostic_buffer import DiagnosticBuffer
 from hoaxpipe._runtime.job import Job
 from hoaxpipe._runtime.pipeline import NewShard, whole_shard
 from hoaxpipe._runtime.reloading import config_after_reload, open_state
 from hoaxpipe._runtime.signals import Signals
-from hoaxpipe._runtime.summary.hint_giver import HintGiver
+from hoaxpipe._runtime.summary.hint_schedule import HintSchedule
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._runtime.systemd import Supervisor
 from hoaxpipe._runtime.workers.obstacles import can_have_workers
@@ -70,11 +70,11 @@ class Run:
         self._throttle, self._last_reload = diagnostics.Throttle(), reloads.LastReload()
         self._warned_of_replay = False
         self._control: Control | None = None
-        self._hints = HintGiver(
+        self._hints = HintSchedule(
             self.statistics, lambda: self.job.logged_steps, with_verdicts=with_verdicts
         )
-        self._inbox = Inbox(self.signals.wake)
-        with diagnostics.heard_by(self._inbox.add):
+        self._diagnostics = DiagnosticBuffer(self.signals.wake)
+        with diagnostics.with_listener(self._diagnostics.add):
             program = self._program_of(load())
             if workers and can_have_workers(program, follow=follow):
                 from hoaxpipe._runtime.workers.pool import Pool
@@ -103,7 +103,7 @@ class Run:
             warn=self._warn,
             lost=self._lost,
             wake=self.signals.wake,
-            diagnostics=self._inbox.take_events,
+            diagnostics=self._diagnostics.take_events,
         )
         return self._compile(config, context, monitors=monitors)
 
@@ -122,12 +122,12 @@ class Run:
     def execute(self) -> None:
         self.signals.install()
         timer.on_tick = self._during_long_work
-        with diagnostics.heard_by(self._inbox.add), ExitStack() as cleanup:
+        with diagnostics.with_listener(self._diagnostics.add), ExitStack() as cleanup:
             cleanup.callback(self._close)
             try:
                 self._start(lambda: self._serve_metrics(cleanup))
                 if self.job.pipeline.clock.is_following:
-                    diagnostics.note("started", "hoaxpipe has started")
+                    diagnostics.notify_listener("started", "hoaxpipe has started")
                 self._loop()
                 self._finish()
             except BrokenPipeError:
@@ -143,7 +143,7 @@ class Run:
 
     def _set_job(self, job: Job) -> None:
         self.job = job
-        self._inbox.set_wanted(job.own is not None)
+        self._diagnostics.set_wanted(job.self_events is not None)
         self.statistics.follow(
             job.program, job.pipeline.shard, job.fields_to_enrich(), job.declared_fields()
         )
@@ -164,10 +164,10 @@ class Run:
         job.pipeline.start()
         job.pipeline.end_silences(is_caught_up=False)
         self._commit()
-        self._take_orders()
+        self._take_requests()
         self._supervisor.ready()
 
-    def _take_orders(self) -> None:
+    def _take_requests(self) -> None:
         if (folder := self._checkpointer.folder) and not self._control:
             try:
                 self._control = Control(folder)
@@ -175,8 +175,8 @@ class Run:
                 text = f"`silence` and `resolve` cannot reach this run: {reason(error)}"
                 diagnostics.warn("control_failed", text, cause=reason(error))
 
-    def _obey(self, orders: dict[str, Any]) -> None:
-        self.job.pipeline.obey(orders)
+    def _apply_requests(self, requests: dict[str, Any]) -> None:
+        self.job.pipeline.apply_requests(requests)
         self._commit()
 
     def _resolve_incidents_in(self, dropped: list[str]) -> None:
@@ -211,7 +211,7 @@ class Run:
         if busy := reader.turn():
             self._busy_at = time.monotonic()
         if self._control:
-            self._control.serve(self._obey)
+            self._control.serve(self._apply_requests)
         pipeline.see_tables()
         to_unsilence = pipeline.end_silences(is_caught_up=not busy)
         is_waiting = not busy and time.monotonic() - self._busy_at > _QUIET and pipeline.is_waiting
@@ -283,7 +283,8 @@ class Run:
             self._last_reload.note(None)
             self._replace_job(new)
             diagnostics.info(
-                "reloaded", f"reloaded the config; {'; '.join(new.pipeline.catalogue.account())}"
+                "reloaded",
+                f"reloaded the config; {'; '.join(new.pipeline.catalogue.describe_changes())}",
             )
         except HoaxpipeError as error:
             if self._checkpointer.stalled:
@@ -349,7 +350,7 @@ class Run:
     def _end_workers(self) -> None:
         if remote := self.job.pipeline.remote:
             remote.catch_up()
-            remote.take_tallies()
+            remote.collect_counts()
 
     def _commit(self, *, with_state: bool = False) -> None:
         with self.job.pipeline.clock.not_reading():
@@ -378,12 +379,12 @@ class Run:
                 self._dispatcher.send_dead([dead_letter(*each) for each in rejected])
 
     def _warn(self, text: str) -> None:
-        with diagnostics.heard_by_default(self._inbox.add):
+        with diagnostics.with_default_listener(self._diagnostics.add):
             diagnostics.warn("plugin", text)
 
     def _lost(self, cause: str, source: str | None = None) -> None:
         self.statistics.gaps += 1
-        with diagnostics.heard_by_default(self._inbox.add):
+        with diagnostics.with_default_listener(self._diagnostics.add):
             diagnostics.error("input_lost", f"input lost: {cause}", cause=cause, source=source)
 
     def _during_long_work(self) -> None:

@@ -74,17 +74,21 @@ class Finder:
         fields: Iterable[str] = (),
         patterns: Iterable[re.Pattern[str]] = (),
         *,
-        knows_usual: bool = False,
+        finds_well_known: bool = False,
     ) -> None:
-        """With `knows_usual`, it also finds the well-known secrets."""
-        self.fields, self.patterns, self.knows_usual = FieldNames(fields), [*patterns], knows_usual
-        self._is_usual_alone = knows_usual and not self.patterns
+        """With `finds_well_known`, it also finds the well-known secrets."""
+        self.fields, self.patterns, self.finds_well_known = (
+            FieldNames(fields),
+            [*patterns],
+            finds_well_known,
+        )
+        self._only_well_known = finds_well_known and not self.patterns
         self._is_secret = Memo[str, bool](self._judge, 4096)
         last_parts = sorted({each.rpartition(".")[2] for each in self.fields.joined})
         self._own_clues = [_letters(each) for each in last_parts]
-        self._clues = well_known.CLUES if knows_usual else ()
+        self._clues = well_known.CLUES if finds_well_known else ()
         self._names = [r"(?<!\w)" + "[-_]?".join(map(re.escape, each)) for each in last_parts]
-        if knows_usual:
+        if finds_well_known:
             self._names += (well_known.NAMES, well_known.PASS)
         self.has_anchors = any(_ANCHOR.search(each.pattern) for each in self.patterns)
         """Whether some pattern may match a field, and yet not the line that has it."""
@@ -96,7 +100,7 @@ class Finder:
     @cached_property
     def _patterns(self) -> list[re.Pattern[str]]:
         """All but the user's own."""
-        patterns = [*well_known.compiled()[0]] if self.knows_usual else []
+        patterns = [*well_known.compiled()[0]] if self.finds_well_known else []
         if names := "|".join(self._names):
             named = rf"(?i:(?:{names})(?:\]|%5d)?)(?:{_BEFORE_VALUE}){_VALUE}"
             # In logfmt only a space ends a value.
@@ -109,7 +113,7 @@ class Finder:
 
     def _judge(self, path: str) -> bool:
         """A field counts at any depth."""
-        if self.knows_usual and well_known.FIELD.search(path):
+        if self.finds_well_known and well_known.FIELD.search(path):
             return True
         while path not in self.fields and "." in path:
             path = path.partition(".")[2]
@@ -124,7 +128,7 @@ class Finder:
         return any(map(text.lower().__contains__, self._clues))
 
     def _shown_spans(self, text: str) -> tuple[Span, ...]:
-        logins = _spans([well_known.LOGIN], text) if self.knows_usual and "@" in text else []
+        logins = _spans([well_known.LOGIN], text) if self.finds_well_known and "@" in text else []
         spans = self._spans(text)
         # A list's end is not sought. Where the text parses, its elements are known secrets.
         if any(text[begin] in "[{" for begin, _ in spans) and _parsed(text) is not None:
@@ -146,7 +150,7 @@ class Finder:
 
     def _search_decoding(self, text: str, levels: int) -> list[Span]:
         spans = _spans(self._patterns, text)
-        doubtful = _spans(well_known.compiled()[1], text) if self.knows_usual else ()
+        doubtful = _spans(well_known.compiled()[1], text) if self.finds_well_known else ()
         spans += (each for each in doubtful if not well_known.PROSE.fullmatch(text, *each))
         if levels and "%" in text:
             plain, origin = percent_decoded(text)
@@ -189,7 +193,7 @@ class Finder:
         found: set[str] = set()
         for begin, end in self._spans(text):
             is_word = text.endswith(": ", 0, begin) and well_known.PROSE.fullmatch(text, begin, end)
-            if is_word and self._is_usual_alone:
+            if is_word and self._only_well_known:
                 continue  # As in `password: required`. It is hidden only where it stands.
             found.add(value := text[begin:end])
             found.update(_parts(value))
@@ -203,7 +207,7 @@ class Finder:
     def _worth_seeking(self, secrets: set[str]) -> set[str]:
         """Those of which a copy is to be hidden too."""
         secrets = {each for each in secrets if each.strip("-* ")}
-        if not self._is_usual_alone:
+        if not self._only_well_known:
             return secrets
         return {
             each

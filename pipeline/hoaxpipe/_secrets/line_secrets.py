@@ -7,13 +7,13 @@ from typing import TypeAlias
 from hoaxpipe._base.quoting import LONGEST_QUOTE
 from hoaxpipe._base.values import Event
 from hoaxpipe._secrets.finder import NAMES_ITS_FIELDS, Finder
-from hoaxpipe._secrets.sources import WELL_KNOWN, name_of
+from hoaxpipe._secrets.provenance import WELL_KNOWN, name_of
 
 SecretsOf: TypeAlias = Callable[[Callable[[], Event], str], dict[str, list[str]]]
 """Gives a line's secrets, from a way to get its whole event, and the line."""
 
 
-class Keeper:
+class LineSecrets:
     """Says what to keep with a line, so that its secrets can be found later."""
 
     def __init__(self, finders: Sequence[Finder], for_report: Finder | None) -> None:

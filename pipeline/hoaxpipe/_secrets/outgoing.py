@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from hoaxpipe._plugin.sinks import Record
+from hoaxpipe._secrets.provenance import PROVENANCE, provenance_of
 from hoaxpipe._secrets.redaction import Redactor
-from hoaxpipe._secrets.sources import SOURCES, sources_of
 
 Path: TypeAlias = tuple[str, ...]
 
@@ -25,7 +25,7 @@ class Outgoing:
                 shown["witness"] = [{k: v for k, v in e.items() if k != "text"} for e in witness]
         if not self._well_known:
             return shown
-        return self._well_known.record(shown | {SOURCES: list(sources_of(record))})
+        return self._well_known.record(shown | {PROVENANCE: list(provenance_of(record))})
 
 
 def only(event: Mapping[str, Any], paths: Sequence[Path]) -> dict[str, Any]:

@@ -15,8 +15,8 @@ from hoaxpipe._plugin.part import SavedOnce
 from hoaxpipe._plugin.records import GENERATED
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.finder import NAMES_ITS_FIELDS, Finder
+from hoaxpipe._secrets.provenance import PROVENANCE, UNSEARCHED, SeenLine, name_of, provenance_of
 from hoaxpipe._secrets.scrubbing import CUT, REDACTED, Scrubber
-from hoaxpipe._secrets.sources import SOURCES, UNSEARCHED, Source, name_of, sources_of
 
 # Any other field of a record is searched, so that a new one cannot be forgotten.
 _NEVER_SECRET = GENERATED | {"kind", "due", "missing"}
@@ -57,7 +57,7 @@ class Redactor:
     @classmethod
     def of_well_known(cls) -> "Redactor":
         """For a caller that has no config."""
-        return cls(Finder(knows_usual=True))
+        return cls(Finder(finds_well_known=True))
 
     def secrets_in(self, event: Any) -> set[str]:
         return self.finder.in_event(event)
@@ -81,10 +81,10 @@ class Redactor:
             REDACTED if is_opaque else Scrubber(self.finder, self.finder.in_line(text)).torn(text)
         )
 
-    def quote(self, source: Source) -> str:
+    def quote(self, source: SeenLine) -> str:
         return Scrubber(self.finder, self._secrets_of(source)).text(source[0])
 
-    def _secrets_of(self, source: Source) -> Collection[str]:
+    def _secrets_of(self, source: SeenLine) -> Collection[str]:
         text, fields = source
         if text is None:
             return self.secrets_in(fields)
@@ -95,7 +95,7 @@ class Redactor:
 
     def record(self, record: Record) -> Record:
         """A copy, without its sources."""
-        sources = list(sources_of(record))
+        sources = list(provenance_of(record))
         derived = self.derived.get(record.get("monitor") or "", ())
         values, keys = record.get("values") or {}, [record.get("key"), record.get("by")]
         made = [value for name, value in values.items() if name in derived and value is not None]
@@ -103,7 +103,7 @@ class Redactor:
         scrubber = Scrubber(self.finder, secrets.union(map(as_words, made)))
         if secrets:  # A message or a label may have a torn value in its middle.
             scrubber = scrubber.with_parts_in(_texts_of([*sources, (None, values)]))
-        new = {name: value for name, value in record.items() if name != SOURCES}
+        new = {name: value for name, value in record.items() if name != PROVENANCE}
         digests: dict[str, str] = {}
         for name in ("key", "by"):
             if key := new.get(name):
@@ -132,7 +132,8 @@ class Redactor:
                 new[name] = [self._quoted(each, record, sources, scrubber) for each in value]
             elif name == "rules":
                 new[name] = [
-                    self.record(each | {SOURCES: [*sources, *sources_of(each)]}) for each in value
+                    self.record(each | {PROVENANCE: [*sources, *provenance_of(each)]})
+                    for each in value
                 ]
             elif name == "since":
                 new[name] = value | {"source": scrubber.value(value["source"])}
@@ -141,7 +142,7 @@ class Redactor:
         return new
 
     def _quoted(
-        self, line: Record, record: Record, sources: list[Source], scrubber: Scrubber
+        self, line: Record, record: Record, sources: list[SeenLine], scrubber: Scrubber
     ) -> Record:
         """A line in which some secret of its event cannot be found is not shown."""
         shown = line | {"source": scrubber.value(line["source"])}
@@ -158,7 +159,7 @@ class Redactor:
         return shown | {"text": instead}
 
 
-def _texts_of(sources: Iterable[Source]) -> Iterator[str]:
+def _texts_of(sources: Iterable[SeenLine]) -> Iterator[str]:
     for line, fields in sources:
         texts = [line] if line is not None else (fields or {}).values()
         yield from (each for each in texts if isinstance(each, str))

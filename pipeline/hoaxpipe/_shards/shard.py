@@ -12,8 +12,8 @@ from hoaxpipe._alerts.incidents import resolutions
 from hoaxpipe._base.batch import NO_BATCH, Batch
 from hoaxpipe._base.values import Event
 from hoaxpipe._compile.codegen.audits import Audit
-from hoaxpipe._compile.codegen.doubts import Doubts
 from hoaxpipe._compile.codegen.evaluation import loop_globals
+from hoaxpipe._compile.codegen.lost_samples import LostSamples
 from hoaxpipe._compile.codegen.symbols import Finders
 from hoaxpipe._compile.codegen.table_code import table_finders
 from hoaxpipe._compile.plan import Plan
@@ -22,13 +22,13 @@ from hoaxpipe._engine.automata.stepping import Automata
 from hoaxpipe._engine.automata.transitions import Transitions
 from hoaxpipe._engine.mapping import woken
 from hoaxpipe._engine.moments import ClockView, Moment
+from hoaxpipe._engine.record_templates import RecordTemplates
 from hoaxpipe._engine.records import At, Emit, Recorder, identified
 from hoaxpipe._engine.reduced import Labels, fixed_labels
 from hoaxpipe._engine.rejections import ShardRejections
 from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._engine.rules.rule_set import RuleSet
 from hoaxpipe._engine.rules.schedules import Ask, Schedule
-from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.specs import RuleSpec
 from hoaxpipe._engine.timers import Timers
 from hoaxpipe._language.unusable import Unusable
@@ -65,7 +65,7 @@ class Shard:
         self._indices: list[int] = []
         self.next_due = self._timers.next_due
         self.rule_set, self.automata = RuleSet(self._timers), Automata(recorder, self._timers)
-        self.monitors: list[Signals] = []
+        self.monitors: list[RecordTemplates] = []
         self.rules: dict[int, RuleMonitor] = {}
         """By slot."""
         for slot, spec in enumerate(plan.specs):
@@ -98,7 +98,7 @@ class Shard:
                 rule.absorbs = incidents.absorbs_at
             rule.reject = partial(self.rejections.add, rule.spec.name)
             if rule.tables or rule.lowered.orderings:
-                rule.doubts = doubts = Doubts(rule, recorder)
+                rule.doubts = doubts = LostSamples(rule, recorder)
                 rule.reports.is_unsure = doubts.is_unsure
 
     @cached_property
@@ -161,9 +161,9 @@ class Shard:
     def emit_to(self, emit: Emit) -> None:
         self._recorder.receiver = emit
 
-    def pass_sources(self) -> None:
-        """From now on each record is a `WithSources`."""
-        self._recorder.passes_sources = True
+    def pass_provenance(self) -> None:
+        """From now on each record is a `WithProvenance`."""
+        self._recorder.passes_provenance = True
 
     def open_alerts(self) -> list[Record]:
         """The first record of each open incident."""

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias, cast
 from hoaxpipe._alerts.incidents import Incidents
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._compile.plan import Plan
-from hoaxpipe._engine.agenda import Action, Agenda, place_of
+from hoaxpipe._engine.agenda import Action, Agenda, rank_of
 from hoaxpipe._engine.mapping import ALWAYS, woken
 from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.records import At, Recorder
@@ -25,7 +25,7 @@ from hoaxpipe._shards.shard import Shard
 Position: TypeAlias = tuple[int, ...]
 """A step; 0 for its event, or 1 and the time of a moment after it; the agenda's round, counted from
 1, or 0 for a timer; and a place within that."""
-Placed: TypeAlias = tuple[Position, Record]
+PositionedRecord: TypeAlias = tuple[Position, Record]
 
 _MONITOR, _SCHEDULE, _INCIDENTS = range(3)
 """Whose timers fire first."""
@@ -83,7 +83,7 @@ class Share(Shard):
         self.plan = whole if is_all else Plan([whole.specs[each] for each in slots])
         super().__init__(self.plan, clock, redactor)
         self.slots, self._all = slots, len(whole.specs)
-        self.on_records: Callable[[list[Placed]], None] = lambda placed: None
+        self.on_records: Callable[[list[PositionedRecord]], None] = lambda placed: None
         self.wake_of_all = ALWAYS
         """As `Plan.wake`, for the monitors of all shares."""
         self.recorder = cast(_Recorder, self._recorder)
@@ -94,14 +94,14 @@ class Share(Shard):
         self._timers.on_fire = self._on_timer
 
     def position_of(self, record: Record) -> Position:
-        return record["step"], 0, 1, place_of(self._slots_by_name[record["monitor"]])
+        return record["step"], 0, 1, rank_of(self._slots_by_name[record["monitor"]])
 
     def on_action(self, at: At, round: int, place: int, action: Action) -> None:
-        slot, phase = divmod(place, place_of(1))
+        slot, phase = divmod(place, rank_of(1))
         if place < 0:  # An incident ends.
             place = self.slots[place] - self._all
         elif not isinstance(getattr(action, "__self__", None), Incidents):
-            place = place_of(self.slots[slot], phase)
+            place = rank_of(self.slots[slot], phase)
         if isinstance(at, Moment):
             self._go_on_to((at.step, 1, at.time or 0, round, place))
         elif round == 1 and place >= 0 and slot in self.automata.transitions:

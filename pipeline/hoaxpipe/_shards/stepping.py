@@ -13,13 +13,13 @@ from hoaxpipe._input.rejections import BatchRejections
 from hoaxpipe._shards.shard import Shard
 from hoaxpipe._time.clocks import Clock
 
-Placed: TypeAlias = tuple[mapping.NamedMapper, int]
+MapperAtBit: TypeAlias = tuple[mapping.NamedMapper, int]
 
 
-def _with_aps(placed: Placed, batch: Batch, reject: Reject) -> Batch:
-    if placed[0].mapper.rejects:
-        return mapping.add_aps([placed], batch, (), reject)
-    return mapping.add_aps([placed], batch, batch.times)
+def _with_aps(mapper_at_bit: MapperAtBit, batch: Batch, reject: Reject) -> Batch:
+    if mapper_at_bit[0].mapper.rejects:
+        return mapping.add_aps([mapper_at_bit], batch, (), reject)
+    return mapping.add_aps([mapper_at_bit], batch, batch.times)
 
 
 class Stepper:
@@ -60,30 +60,30 @@ class Stepper:
         self.run(batch, range(self.steps + 1, self.steps + count + 1), count)
         return rejected + poison + self.shard.rejections.take()
 
-    def _add_aps(self, mappers: list[Placed], batch: Batch) -> tuple[Batch, list[Rejected]]:
+    def _add_aps(self, mappers: list[MapperAtBit], batch: Batch) -> tuple[Batch, list[Rejected]]:
         """A mapper that has thrown gets one event at a time from then on. What it remembers cannot
         be undone, so that is the only way to tell which event it was, and give it none again."""
         if not mappers:
             return batch, []
         rejections, count = BatchRejections(), len(batch)
-        for placed in mappers:
-            if placed[1] not in self._have_thrown:
+        for mapper_at_bit in mappers:
+            if mapper_at_bit[1] not in self._have_thrown:
                 try:
-                    batch = _with_aps(placed, batch, rejections.reject)
+                    batch = _with_aps(mapper_at_bit, batch, rejections.reject)
                     continue
                 except Exception as error:
                     self._cause_of(error)
-                    self._have_thrown.add(placed[1])
-            batch = self._one_by_one(placed, batch, rejections.reject)
+                    self._have_thrown.add(mapper_at_bit[1])
+            batch = self._one_by_one(mapper_at_bit, batch, rejections.reject)
         self.exhausted |= len(batch) < count
         return rejections.remove_from(batch)
 
-    def _one_by_one(self, placed: Placed, batch: Batch, reject: Reject) -> Batch:
+    def _one_by_one(self, mapper_at_bit: MapperAtBit, batch: Batch, reject: Reject) -> Batch:
         valuations = batch.valuations.copy()
         for at in range(len(batch)):
             causes: dict[int, str] = {}
             try:
-                if not (one := _with_aps(placed, batch[at : at + 1], causes.setdefault)):
+                if not (one := _with_aps(mapper_at_bit, batch[at : at + 1], causes.setdefault)):
                     return replace(batch, valuations=valuations)[:at]
                 valuations[at] = one.valuations[0]
             except Exception as error:

@@ -13,16 +13,16 @@ from hoaxpipe._base.values import Event
 from hoaxpipe._compile.plan import Plan
 from hoaxpipe._engine.automata.transitions import Outcome, Transitions
 from hoaxpipe._engine.moments import ClockView, Moment
+from hoaxpipe._engine.record_templates import RecordTemplate
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rules.holders import HolderName
 from hoaxpipe._engine.rules.monitor import RuleMonitor
 from hoaxpipe._engine.rules.obligations import Obligation, Obligations, Waiting, members
-from hoaxpipe._engine.signals import Signal
 from hoaxpipe._engine.specs import Spec, same
-from hoaxpipe._engine.witness import Evidence, Line, sources_in
+from hoaxpipe._engine.witness import Evidence, Line, seen_lines_in
 from hoaxpipe._plugin.sinks import Record
+from hoaxpipe._secrets.provenance import SeenLine
 from hoaxpipe._secrets.redaction import Redactor
-from hoaxpipe._secrets.sources import Source
 from hoaxpipe._shards.shard import Shard
 
 
@@ -36,7 +36,7 @@ class Look(Struct):
     aps: list[str]
     """Those that are true."""
     values: Event
-    sources: list[Source]
+    sources: list[SeenLine]
     """What the key and the values draw on, if anything is redacted."""
     held_as: tuple[Hashable, Any]
     """The key and the raw key by which the rule's tables are read."""
@@ -64,7 +64,7 @@ class Step(Struct):
     target: int
     after: int
     """Where it goes on from, after a verdict or a sink's action."""
-    sources: list[Source]
+    sources: list[SeenLine]
 
 
 class TracedShard(Shard):
@@ -106,7 +106,7 @@ class _Recorder(Recorder):
 
     def report(
         self,
-        signals: Iterable[Signal],
+        signals: Iterable[RecordTemplate],
         at: At,
         about: dict[str, Any] | None = None,
         evidence: Evidence = Evidence(),  # noqa: B008
@@ -120,7 +120,7 @@ class _Recorder(Recorder):
                     super().report((signal,), at, about, evidence, missing)
                     self.flush()
                 elif self.listener.follows(step["monitor"], key := (about or {}).get("key", {})):
-                    sources = sources_in(evidence) if self.redactor else []
+                    sources = seen_lines_in(evidence) if self.redactor else []
                     before, target, after = step["states"]
                     told = Step(at, key, step["aps"], before, target, after, sources)
                     self.listener.on_step(told)
@@ -171,7 +171,7 @@ class _Rule(RuleMonitor):
         step, now = recorder.step_at(at), recorder.time_at(at) or 0
         if recorder.redactor:
             lines = [*self.lines_behind(key, kept, now), self.lines_of(key, now)]
-            sources = sources_in(Evidence(others=lines))
+            sources = seen_lines_in(Evidence(others=lines))
         fields = self._fields_of(self.raw_key_of(key, raw_key, step, now))
         aps = [ap for ap, holds in zip(rule.atoms, tests[1:], strict=True) if holds]
         values = dict(zip(rule.shown, kept, strict=False))

@@ -51,7 +51,7 @@ Queued: TypeAlias = tuple[str, bytes]
 """A sink's name, and a record for it as JSON."""
 Notes: TypeAlias = Mapping[str, Mapping[str, Any]]
 """Changed entries by topic. None deletes one."""
-Sorter: TypeAlias = Callable[[bytes], list[Queued]]
+Router: TypeAlias = Callable[[bytes], list[Queued]]
 """Says to which queues a record goes, and in what form."""
 
 
@@ -339,16 +339,16 @@ class Database(Store):
                 notes = {topic: dict.fromkeys(entries) for topic, entries in notes.items()}
             self._write_notes(notes)
 
-    def sort(self, sorters: Iterable[tuple[str, Sorter]], notes: Notes) -> None:
-        """Pass each of these queues through its sorter, all or nothing. A record that stays in
+    def requeue(self, routers: Iterable[tuple[str, Router]], notes: Notes) -> None:
+        """Pass each of these queues through its router, all or nothing. A record that stays in
         its queue keeps its position, and one that goes to another is added at the end."""
         with self._writing(frees_space=True) as db:
             (last,) = db.execute("SELECT coalesce(max(position), 0) FROM outbox").fetchone()
-            for sink, sorter in sorters:
+            for sink, router in routers:
                 position = 0
                 while rows := [e for e in self.queued(sink, position, 1000) if e[0] <= last]:
                     for position, record in rows:
-                        places = dict(sorter(record))
+                        places = dict(router(record))
                         if (own := places.pop(sink, None)) is None:
                             db.execute("DELETE FROM outbox WHERE position = ?", (position,))
                         elif own != record:

@@ -16,6 +16,7 @@ from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.diagnostics import Throttle
 from hoaxpipe._base.durations import SECOND, roughly
 from hoaxpipe._base.machine_time import MachineTime
+from hoaxpipe._state.entries import Entries
 from hoaxpipe._time.calendar import Calendar
 from hoaxpipe._time.correction.writers import JITTER, RECENT
 from hoaxpipe._time.disorder import Disorder
@@ -246,3 +247,16 @@ class EventClock(Clock):
             # The silence went on while no process was there to watch it.
             self._quiet_since = self.machine.steady() - max(0, self.machine.wall() - self._heard)
             self.is_live |= abs(self._heard - self.stamp_of(self._now)) <= RECENT
+
+
+def stored_clock(kind: str | None, entries: Entries) -> tuple[str | None, Callable[[int], str]]:
+    """The event time at which a stored clock stands, if any, and how to show one of its times."""
+    machine, saved = MachineTime(), dict(entries)
+    if kind != EventClock.kind:
+        # Arrival time stands still between runs, so this is when it would be due from now.
+        start = machine.wall() - (saved.get("now") or 0)
+        return None, lambda time: Calendar().show((start + time) // SECOND * SECOND)
+    clock = EventClock(machine, 0, 0, Counts())
+    clock.restore(saved)
+    assert clock.show
+    return None if clock.now is None else clock.show(clock.now), clock.show

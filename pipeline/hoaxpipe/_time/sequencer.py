@@ -190,7 +190,7 @@ class Sequencer:
     def look_needed_at(self, looked_at: int) -> list[int | None]:
         """Instants after which a look at all logs may let `catch_up` do more."""
         senders = self._senders.look_needed_at() if self._senders else None
-        doubt = self._corrector.in_doubt_until if self._corrector else None
+        doubt = self._corrector.hold_until if self._corrector else None
         return [self._merge.look_needed_at(looked_at), senders, doubt]
 
     def start(self) -> list[Batch]:
@@ -200,7 +200,7 @@ class Sequencer:
     def flush(self) -> list[Batch]:
         """All that is held, as nothing more will come."""
         if self._corrector:
-            self._corrector.in_doubt_until = None
+            self._corrector.hold_until = None
         return self.decide() + self._not_in_future(self._merge.take(inf))
 
     def stored_clock(self) -> list[Stored]:

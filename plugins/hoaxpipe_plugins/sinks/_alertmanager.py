@@ -17,7 +17,7 @@ from hoaxpipe.plugin import (
     from_json,
     to_json_lines,
 )
-from hoaxpipe_plugins.sinks._alerts import alert, is_of_incident, labels_of
+from hoaxpipe_plugins.sinks._alertmanager_payload import alert, is_of_incident, labels_of
 from hoaxpipe_plugins.sinks._http import Endpoint
 from hoaxpipe_plugins.sinks._statuses import Declined
 from hoaxpipe_plugins.sinks._wording import kind
@@ -38,7 +38,7 @@ class _Sent(NamedTuple):
     """None for an incident, whose first record comes again by itself."""
 
 
-class Instance(Sink[Options]):
+class AlertmanagerSink(Sink[Options]):
     """Alertmanager knows an alert by its labels. So the label `id` differs between verdicts, and
     is the same for all records of an incident."""
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from hoaxpipe.plugin import HoaxpipeError, Record, Template, column, printable, shorten
-from hoaxpipe_plugins.sinks._fitting import fitted, in_words
-from hoaxpipe_plugins.sinks._inert import inert, without_mentions_or_links
+from hoaxpipe_plugins.sinks._chat_escaping import escape_for_chat, without_mentions_or_links
+from hoaxpipe_plugins.sinks._truncation import in_words, within_limit
 from hoaxpipe_plugins.sinks._wording import as_json, headline, kind, sentence
 
 # Each with its most characters. A summary fits PagerDuty's 1,024, and a text Discord's 2,000.
@@ -34,7 +34,7 @@ def slack_message(record: Record) -> Record:
         return without_mentions_or_links(in_words(record, room)).translate(_SLACK_ESCAPES)
 
     return {
-        "text": fitted(text, _LONGEST_FOR_SLACK),
+        "text": within_limit(text, _LONGEST_FOR_SLACK),
         "mrkdwn": False,
         "parse": "none",
         "unfurl_links": False,
@@ -49,7 +49,7 @@ class Body:
         """Unless it is `verbatim`, the receiver may be a chat."""
         self.names_evidence = False
         self._verbatim = verbatim
-        self._escape: Callable[[str], str] = str if verbatim else inert
+        self._escape: Callable[[str], str] = str if verbatim else escape_for_chat
         self.make = self._maker(shape)
 
     def _maker(self, shape: Any) -> Callable[[Record], Any]:
@@ -78,7 +78,7 @@ class Body:
     def _text(self, record: Record, name: str, is_alone: bool) -> str | float:
         if name in _WORDINGS:
             write, limit = _WORDINGS[name]
-            return fitted(lambda room: self._escape(write(record, room)), limit)
+            return within_limit(lambda room: self._escape(write(record, room)), limit)
         (value,) = column([record], name)
         # A record does not say which of its values were worked out, but their digits do.
         if isinstance(value, float) and len(repr(value)) > _LONGEST_WRITTEN_NUMBER:

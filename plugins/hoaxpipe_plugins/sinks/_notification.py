@@ -7,8 +7,8 @@ from apprise import NotifyFormat, NotifyType, OverflowMode
 from apprise.conversion import convert_between
 
 from hoaxpipe.plugin import Record
-from hoaxpipe_plugins.sinks._fitting import characters, fitted, in_words, title
-from hoaxpipe_plugins.sinks._inert import inert, without_mentions_or_links
+from hoaxpipe_plugins.sinks._chat_escaping import escape_for_chat, without_mentions_or_links
+from hoaxpipe_plugins.sinks._truncation import characters, in_words, title, within_limit
 from hoaxpipe_plugins.sinks._wording import kind
 
 _TYPES = {"bad": NotifyType.FAILURE, "good": NotifyType.SUCCESS, "resolved": NotifyType.SUCCESS}
@@ -29,7 +29,7 @@ def notification(record: Record, service: Any) -> dict[str, Any]:
     """The arguments for its `notify`."""
     format = service.resolve_format(NotifyFormat.TEXT)
     is_chat = service_name(service) not in (*_MAIL, *_PROGRAMS)
-    in_title: Callable[[str], str] = inert if is_chat else str
+    in_title: Callable[[str], str] = escape_for_chat if is_chat else str
     # Apprise escapes a body for HTML, after which a chat sees no markup in it.
     in_body = without_mentions_or_links if is_chat and format == NotifyFormat.HTML else in_title
 
@@ -44,7 +44,7 @@ def notification(record: Record, service: Any) -> dict[str, Any]:
     # Where there are no titles, Apprise would put it above the body, which begins with the same.
     heading, limit = "", service.body_maxlen
     if (longest := min(service.title_maxlen, _LONGEST_TITLE)) > 0:
-        heading = fitted(lambda room: in_title(title(record, room)), longest, size)
+        heading = within_limit(lambda room: in_title(title(record, room)), longest, size)
         if service.overflow_amalgamate_title:
             limit -= size(heading) + service.overflow_buffer
     # The URL may ask for a long text to be split or attached instead.
@@ -52,7 +52,7 @@ def notification(record: Record, service: Any) -> dict[str, Any]:
     is_ours_to_cut = service.overflow_mode in usual
     if not is_ours_to_cut or limit <= 0:
         limit = 4 * _LONGEST_BODY
-    body = fitted(
+    body = within_limit(
         lambda room: in_body(in_words(record, min(room, _LONGEST_BODY))), limit, body_size
     )
     return {

@@ -8,7 +8,7 @@ from apprise import NotifyType
 from apprise.plugins import jira, opsgenie
 
 from hoaxpipe.plugin import Record
-from hoaxpipe_plugins.sinks._alerts import is_of_incident
+from hoaxpipe_plugins.sinks._alertmanager_payload import is_of_incident
 from hoaxpipe_plugins.sinks._notification import notification, service_name
 from hoaxpipe_plugins.sinks._wording import kind
 

@@ -20,7 +20,7 @@ from hoaxpipe.plugin import (
 from hoaxpipe_plugins.sinks._secrets import without_secrets
 
 if TYPE_CHECKING:
-    from hoaxpipe_plugins.sinks._answers import Call
+    from hoaxpipe_plugins.sinks._apprise_patches import Call
 
 
 class AppriseOptions(Options, frozen=True):
@@ -101,7 +101,7 @@ class _Receiver(Sink[AppriseOptions]):
 
     def _call(self, record: Record) -> "Call":
         """One that ran out of time is waited for again, as it may yet deliver."""
-        from hoaxpipe_plugins.sinks._answers import Call, install
+        from hoaxpipe_plugins.sinks._apprise_patches import Call, install
 
         install()
         if self._overdue and self._overdue.record["id"] == record["id"]:

@@ -58,7 +58,7 @@ class Webhook(Sink[WebhookOptions]):
         self._instances: dict[str, Sink[Any]] = {}
         if options.style == "alertmanager":
             self._instances = {
-                url: _alertmanager.Instance(endpoint, options.resend.seconds, context)
+                url: _alertmanager.AlertmanagerSink(endpoint, options.resend.seconds, context)
                 for url, endpoint in zip(options.url, endpoints, strict=True)
             }
         elif others:

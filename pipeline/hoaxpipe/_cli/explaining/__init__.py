@@ -1,1 +1,1 @@
-"""How `explain` gathers one key's story from the trace, and puts it in words."""
+"""How `explain` gathers what concerns one key from the trace, and puts it in words."""

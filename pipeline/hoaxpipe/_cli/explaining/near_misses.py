@@ -13,7 +13,7 @@ from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.text import decode
 from hoaxpipe._base.values import Event, column
-from hoaxpipe._cli.explaining.scenes import Scene
+from hoaxpipe._cli.explaining.entries import TraceEntry
 from hoaxpipe._cli.explaining.subject import Subject
 from hoaxpipe._compile.codegen.reasons import Reasons
 from hoaxpipe._engine.poison import Rejected
@@ -49,7 +49,7 @@ def _as_word(text: str) -> re.Pattern[str]:
 class NearMisses:
     def __init__(self, subject: Subject, recorder: Recorder) -> None:
         self.counts = Counter[int]()
-        self.examples: dict[int, list[tuple[Scene, Sequence[Term]]]] = defaultdict(list)
+        self.examples: dict[int, list[tuple[TraceEntry, Sequence[Term]]]] = defaultdict(list)
         """Each has the parts of the test that failed, if it was one."""
         self.rejected: dict[int, list[tuple[str, str, str]]] = defaultdict(list)
         """Each has its place, its text and the cause."""
@@ -106,17 +106,17 @@ class NearMisses:
     def _add(self, kind: int, index: int, key: Event) -> None:
         examples, is_about_key = self.examples[kind], kind in (ALIKE, LONGER, OTHER_KEY)
         if not (is_about_key and any(each.key == key for each, _ in examples)):
-            scene = Scene(index, key, self._recorder.time_at(index))
-            examples.append((scene, self._why_not_only(index) if kind == ONLY else ()))
+            entry = TraceEntry(index, key, self._recorder.time_at(index))
+            examples.append((entry, self._why_not_only(index) if kind == ONLY else ()))
 
-    def not_picked(self, scene: Scene, reasons: Sequence[Term]) -> None:
+    def not_picked(self, entry: TraceEntry, reasons: Sequence[Term]) -> None:
         """Keeps those at which the fewest parts of `when` failed."""
         self.counts[WHEN] += 1
         examples = self.examples[WHEN]
         if examples and len(reasons) < len(examples[0][1]):
             examples.clear()
         if not examples or (len(reasons) == len(examples[0][1]) and len(examples) < _EXAMPLES):
-            examples.append((scene, reasons))
+            examples.append((entry, reasons))
 
     def reject(self, rejected: list[Rejected]) -> None:
         """They are redacted by now."""
@@ -130,10 +130,10 @@ class NearMisses:
                 place = origin.at(each.line)
                 self.rejected[kind].append((place, text, each.cause))
 
-    def seal(self) -> None:
+    def capture(self) -> None:
         for examples in self.examples.values():
-            for scene, _ in examples:
-                scene.seal(self._subject.name, self._recorder)
+            for entry, _ in examples:
+                entry.capture(self._subject.name, self._recorder)
 
     def holders_in(self, event: Event) -> list[str]:
         """The fields of an event that have a value which is asked about."""

@@ -1,4 +1,4 @@
-"""How a story writes values, places and lines."""
+"""How a trace writes values, places and lines."""
 
 import json
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.jsonio import to_json
 from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import Event, field_getter
-from hoaxpipe._cli.explaining.scenes import Scene
+from hoaxpipe._cli.explaining.entries import TraceEntry
 from hoaxpipe._language.terms import Apply, Field, Term, spell
 
 _LONGEST_VALUE, LONGEST_LINE = 80, 200
@@ -35,16 +35,16 @@ def place(source: str | None, line: int | None) -> str:
     return f"{diagnostics.redact(source or '')}:{line}"
 
 
-def line_of(scene: Scene) -> str:
+def line_of(entry: TraceEntry) -> str:
     """The place and the text of its event."""
-    shown = scene.shown or {}
+    shown = entry.shown or {}
     text = (shown.get("witness") or [{}])[0].get("text") or ""
     return f"{place(shown.get('source'), shown.get('line'))}  {shorten(text, LONGEST_LINE)}"
 
 
-def reasons_in_words(reasons: Sequence[Term], scene: Scene) -> str:
+def reasons_in_words(reasons: Sequence[Term], entry: TraceEntry) -> str:
     """With the event's own fields that each part reads."""
-    shown, said = scene.shown or {}, []
+    shown, said = entry.shown or {}, []
     event, values = shown.get("event") or {}, shown.get("values") or {}
     for each in reasons:
         names = [name for name in _own_fields(each) if name.partition(".")[0] not in values]

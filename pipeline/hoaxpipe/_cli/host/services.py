@@ -13,7 +13,7 @@ from hoaxpipe._base.jsonio import from_json
 from hoaxpipe._cli.host.processes import appended_to, running
 from hoaxpipe._config.file_arguments import reads
 from hoaxpipe._config.packs.pack import Pack, installed_packs
-from hoaxpipe._config.packs.places import Place, places_of, taking, usual
+from hoaxpipe._config.packs.places import Place, best_match, first_existing, places_of
 from hoaxpipe._input.heads import head_of
 from hoaxpipe._plugin import defaults
 
@@ -51,12 +51,12 @@ def _log_of(file: str, places: dict[str, list[Place]]) -> str | None:
     named = (log for log, place in pairs if reads(place.source, file))
     if log := next(named, None):
         return log
-    best = taking([place for _, place in pairs], head_of(file))
+    best = best_match([place for _, place in pairs], head_of(file))
     return next((log for log, place in pairs if best and place is best[1]), None)
 
 
 def _found(places: list[Place], open_files: list[str]) -> Found | None:
-    likeliest = usual(places)
+    likeliest = first_existing(places)
     if others := [each for each in open_files if not reads(likeliest.source, each)]:
         # A file at a usual place goes by that place's glob, as its name may have the date in it.
         known = [e for e in places if any(reads(e.source, each) for each in open_files)]

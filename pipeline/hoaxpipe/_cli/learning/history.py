@@ -36,9 +36,9 @@ class Kind(Struct):
 class History:
     def __init__(self, reader: LogReader, sample: Batch, given_keys: Sequence[str]) -> None:
         """It is empty, with the kind field and the keys that suit the sample."""
-        self.reader, self._secrecy = reader, reader.secrecy
+        self.reader, self._redactors = reader, reader.redactors
         self.fields = list(scalars(sample.events))
-        plain = [each for each in self.fields if not self._secrecy.hides_field(each)]
+        plain = [each for each in self.fields if not self._redactors.hides_field(each)]
         self.field, is_text = kind_field(sample.events, plain)
         # If the values have secrets, use templates: those mask them, while a literal shows them.
         self.is_text = is_text or self._has_secrets(self.field, sample.events)
@@ -56,12 +56,12 @@ class History:
         events, texts = sample.events, self._texts_of(sample)
         kinds, others = self._kinds_in(sample, texts), [e for e in self.fields if e != self.field]
         # A key's pattern keeps letters of the text that it is made from.
-        shown = list(map(self._secrecy.text, texts[:_SEARCHED], events))
+        shown = list(map(self._redactors.text, texts[:_SEARCHED], events))
 
         def is_secret(key: Key) -> bool:
             if key.pattern:
                 return values_of(key, (), texts[:_SEARCHED]) != values_of(key, (), shown)
-            return self._secrecy.hides_field(key.name) or self._has_secrets(key.name, events)
+            return self._redactors.hides_field(key.name) or self._has_secrets(key.name, events)
 
         return choose_keys(events, kinds, others, texts, shown, given, is_secret)
 
@@ -70,7 +70,7 @@ class History:
         values = column(events, field)
         holders = {str(value): event for value, event in zip(values, events, strict=True) if value}
         searched = islice(holders.items(), _SEARCHED)
-        return any(self._secrecy.text(text, event) != text for text, event in searched)
+        return any(self._redactors.text(text, event) != text for text, event in searched)
 
     def __len__(self) -> int:
         return len(self.kind_of)
@@ -98,7 +98,7 @@ class History:
     def _kind_of(self, value: Any, event: Event) -> int:
         if len(self.kinds) >= _MOST_MASKS or not isinstance(value, str | int):
             return 0
-        redacted = self._secrecy.text(str(value), event)
+        redacted = self._redactors.text(str(value), event)
         if self.is_text:
             value = templates.masked(redacted)
         elif redacted != str(value):

@@ -9,7 +9,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from hoaxpipe._base.places import set_bits
+from hoaxpipe._base.indices import set_bits
 from hoaxpipe._cli.learning.choices import Key
 from hoaxpipe._cli.learning.history import NO_KEY, History
 

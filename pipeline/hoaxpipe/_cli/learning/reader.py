@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._cli.running import ProgressBar
-from hoaxpipe._cli.survey.secrecy import Secrecy
+from hoaxpipe._cli.survey.redactors import Redactors
 from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._config.model import Config
 from hoaxpipe._engine.mapping import Mapping
@@ -25,7 +25,7 @@ class LogReader:
         self._program = compile_config(replace(config, state_dir=None, sinks=None, mute=[]))
         self._config = config = self._program.config
         read_tables(config, self._program.context)
-        self.secrecy = Secrecy(self._program.redactor, self._program.well_known)
+        self.redactors = Redactors(self._program.redactor, self._program.well_known)
         self.has_times = self._program.time is not None
 
     def batches(self) -> Generator[Batch, None, None]:

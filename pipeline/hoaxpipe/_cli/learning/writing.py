@@ -127,7 +127,7 @@ class RuleWriter:
     def _example(self, kind: int, key: Key) -> str:
         """It has only the fields that the rule reads."""
         history = self._history
-        event = history.reader.secrecy.event(history.kinds[kind].example)
+        event = history.reader.redactors.event(history.kinds[kind].example)
         if history.is_text:
             return as_text(column([event], history.field)[0]) or ""
         paths = [tuple(each.split(".")) for each in (history.field, key.name)]

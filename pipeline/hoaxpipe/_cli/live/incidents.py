@@ -12,7 +12,7 @@ from hoaxpipe._alerts.incidents import StoredIncident
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import from_json
 from hoaxpipe._base.templates import as_words
-from hoaxpipe._cli.report_page.rows import Incident, Row, milliseconds
+from hoaxpipe._cli.report_page.rows import IncidentRow, Row, milliseconds
 from hoaxpipe._cli.status_rows import Status
 from hoaxpipe._plugin.records import group_of
 from hoaxpipe._plugin.sinks import Record
@@ -25,7 +25,7 @@ _PLAIN = re.compile(r"[a-z0-9_.@/-]+")
 _MAY_BE_OF_DIGEST = re.compile(r"[0-9a-f]{6,16}")
 
 
-class Term(Struct, frozen=True):
+class FilterTerm(Struct, frozen=True):
     """A word of the filter, or a field and its value."""
 
     field: str | None
@@ -33,7 +33,7 @@ class Term(Struct, frozen=True):
 
 
 class Query(Struct, frozen=True):
-    terms: tuple[Term, ...] = ()
+    terms: tuple[FilterTerm, ...] = ()
     monitor: str | None = None
     before: int | None = None
     most: int = 20
@@ -150,12 +150,12 @@ class OpenIncidents:
             incident.row = self._row_of(first | {"monitor": incident.monitor})
         return incident.row
 
-    def _incident(self, each: _Open) -> Incident:
+    def _incident(self, each: _Open) -> IncidentRow:
         quiet = "silenced" if each.is_silenced else "muted" if each.is_muted else ""
-        return Incident(each.id, self._row(each), each.start, each.count, quiet=quiet)
+        return IncidentRow(each.id, self._row(each), each.start, each.count, quiet=quiet)
 
 
-def _plain_words(terms: Iterable[Term]) -> list[bytes]:
+def _plain_words(terms: Iterable[FilterTerm]) -> list[bytes]:
     """What the stored form of a match must have in it."""
     words = (each.text.lower() for each in terms)
     return [e.encode() for e in words if _PLAIN.fullmatch(e) and not _MAY_BE_OF_DIGEST.fullmatch(e)]
@@ -167,7 +167,7 @@ def _text_of(row: Row) -> str:
     return " ".join([row.monitor, row.kind, row.message, *pairs, *row.notes, *lines])
 
 
-def _test_for(term: Term) -> Callable[[Row], bool]:
+def _test_for(term: FilterTerm) -> Callable[[Row], bool]:
     """It must agree with `testFor` in view.js, which filters all else on the page."""
     if (field := term.field) is None:
         return lambda row: term.text.lower() in _text_of(row).lower()

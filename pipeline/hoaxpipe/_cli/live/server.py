@@ -16,9 +16,9 @@ from msgspec import MsgspecError, Struct, json, to_builtins
 from hoaxpipe._base.durations import Duration
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import to_json_lines
-from hoaxpipe._cli import ordering
+from hoaxpipe._cli import control_requests
 from hoaxpipe._cli.live.incidents import Query
-from hoaxpipe._cli.live.mirror import Mirror
+from hoaxpipe._cli.live.state_view import StateView
 from hoaxpipe._cli.report_page.page import page, policy
 from hoaxpipe._cli.status_rows import Selection
 
@@ -46,10 +46,10 @@ class _Order(Struct):
 
 
 class Application:
-    def __init__(self, mirror: Mirror, host: str, *, is_loopback: bool) -> None:
+    def __init__(self, view: StateView, host: str, *, is_loopback: bool) -> None:
         """`host` is the name or address that it listens on."""
         self.token = secrets.token_urlsafe(24)
-        self._mirror, self._is_loopback = mirror, is_loopback
+        self._view, self._is_loopback = view, is_loopback
         self._names = {"localhost", host.lower()}
         if not is_loopback:
             self._names.add(socket.gethostname().lower())
@@ -84,7 +84,7 @@ class Application:
             raise _Refused(HTTPStatus.FORBIDDEN, "only the page itself may change anything")
         body = request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
         give = self._order(name, json.decode(body.decode(errors="replace"), type=_Order))
-        with self._mirror.changing():
+        with self._view.changing():
             give()
         return _JSON, b"{}"
 
@@ -103,19 +103,19 @@ class Application:
     def _look_up(self, name: str, asked: dict[str, str]) -> dict[str, Any]:
         if name == "state":
             query = json.decode(asked.get("query", "{}"), type=Query)
-            return self._mirror.answer(query, asked.get("has"))
+            return self._view.answer(query, asked.get("has"))
         if name == "instances":
-            return self._mirror.instances(asked.get("monitor", ""))
+            return self._view.instances(asked.get("monitor", ""))
         raise _Refused(HTTPStatus.NOT_FOUND, "there is no such page")
 
     def _order(self, name: str, order: _Order) -> Callable[[], object]:
-        folder = self._mirror.folder
+        folder = self._view.folder
         if name == "end-silence":
-            return lambda: ordering.end_silence(folder, order.id)
+            return lambda: control_requests.end_silence(folder, order.id)
         if name not in ("silence", "resolve"):
             raise _Refused(HTTPStatus.NOT_FOUND, "there is no such order")
-        selection = Selection((self._mirror.monitor_of(order.id),), incident=order.id)
+        selection = Selection((self._view.monitor_of(order.id),), incident=order.id)
         if name == "resolve":
-            return lambda: ordering.resolve(folder, selection)
+            return lambda: control_requests.resolve(folder, selection)
         length = Duration.parse(order.length)
-        return lambda: ordering.silence(folder, selection, length, order.comment or None)
+        return lambda: control_requests.silence(folder, selection, length, order.comment or None)

@@ -7,7 +7,7 @@ from hoaxpipe._secrets.redaction import Digests, Redactor
 from hoaxpipe._secrets.scrubbing import REDACTED
 
 
-class WellKnown:
+class PageRedactor:
     def __init__(self, config: Config | None) -> None:
         is_off = config and not config.hides_well_known
         self._redactor = None if is_off else Redactor.of_well_known()

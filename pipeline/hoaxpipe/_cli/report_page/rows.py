@@ -41,7 +41,7 @@ class Row(Struct, omit_defaults=True, gc=False):
     """A place and a text for each line."""
 
 
-class Incident(Struct, omit_defaults=True, gc=False):
+class IncidentRow(Struct, omit_defaults=True, gc=False):
     id: str
     row: Row
     """Of the earliest of its records that is at hand."""
@@ -138,7 +138,7 @@ class History:
 
     def __init__(self) -> None:
         self.rows: list[Row] = []
-        self.incidents: dict[str, Incident] = {}
+        self.incidents: dict[str, IncidentRow] = {}
         self._seen: set[tuple[str, str]] = set()
         self._alerts: dict[str, Row] = {}
         self._repeats: dict[str, int] = {}
@@ -156,9 +156,9 @@ class History:
                     other.kind, self._alerts[id] = "escalation", row
         self.rows.append(row)
         if isinstance(id := record.get("incident"), str):
-            self._add_to(self.incidents.setdefault(id, Incident(id, row)), record, row)
+            self._add_to(self.incidents.setdefault(id, IncidentRow(id, row)), record, row)
 
-    def _add_to(self, incident: Incident, record: Record, row: Row) -> None:
+    def _add_to(self, incident: IncidentRow, record: Record, row: Row) -> None:
         if "verdict" in record:
             began = record.get("open_since") or record.get("muted_since") or record.get("time")
             incident.start = milliseconds(began)

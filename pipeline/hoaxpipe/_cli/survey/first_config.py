@@ -12,11 +12,11 @@ from msgspec import Struct
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli.config_text import as_yaml, section
-from hoaxpipe._cli.survey.excerpts import Excerpts
 from hoaxpipe._cli.survey.first_rule import first_rule
-from hoaxpipe._cli.survey.owners import Owner, owners_of
+from hoaxpipe._cli.survey.minimizer import LineMinimizer
+from hoaxpipe._cli.survey.pack_matches import PackMatch, packs_for
 from hoaxpipe._cli.survey.sample import take_sample
-from hoaxpipe._cli.survey.starter import FOLLOWING, TESTED_EVENTS, Survey, survey
+from hoaxpipe._cli.survey.survey import FOLLOWING, TESTED_EVENTS, Survey, survey
 from hoaxpipe._cli.survey.trial import case_for, config_of, run_on_lines
 from hoaxpipe._config.file_arguments import as_source
 from hoaxpipe._config.model import READING_KEYS
@@ -29,7 +29,7 @@ _REMARKS = {
 
 
 class _PackedLog(Struct, frozen=True):
-    owner: Owner
+    pack_match: PackMatch
     paths: list[str]
 
 
@@ -39,18 +39,22 @@ class FirstConfig:
         self._packed: dict[str, _PackedLog] = {}
         self._plain: list[tuple[Survey, list[str]]] = []
         """Files that are read alike are one source."""
-        owners = {path: owners_of(path, take_sample(path).lines) for path in paths}
+        pack_matches = {path: packs_for(path, take_sample(path).lines) for path in paths}
         # A pack's log has one format, and a service's own file says more than the system's log.
-        for path in sorted(owners, key=lambda each: any(o.place.programs for o in owners[each])):
-            if taken := [each.name for each in owners[path] if self._give_to_pack(path, each)]:
+        for path in sorted(
+            pack_matches, key=lambda each: any(o.place.programs for o in pack_matches[each])
+        ):
+            if taken := [
+                each.name for each in pack_matches[path] if self._give_to_pack(path, each)
+            ]:
                 self.findings.append(printable(f"{path} is read as {', '.join(taken)}"))
             else:
-                self.findings += [printable(f"{path}:")] if owners.keys() - {path} else []
+                self.findings += [printable(f"{path}:")] if pack_matches.keys() - {path} else []
                 self._add_plain(path)
 
-    def _give_to_pack(self, path: str, owner: Owner) -> bool:
-        log = self._packed.setdefault(owner.name, _PackedLog(owner, []))
-        own, first = (each.place.format.plain() for each in (owner, log.owner))
+    def _give_to_pack(self, path: str, pack_match: PackMatch) -> bool:
+        log = self._packed.setdefault(pack_match.name, _PackedLog(pack_match, []))
+        own, first = (each.place.format.plain() for each in (pack_match, log.pack_match))
         if own != first:
             return False
         log.paths.append(path)
@@ -81,22 +85,22 @@ class FirstConfig:
                 {"name": name} | as_source(paths, follow=False) | _reading(found)
             )
             rules.append(_for_source(_rule(found), name))
-            excerpts = Excerpts(config_of(found.keys | {"monitors": [_rule(found)]}))
+            minimizer = LineMinimizer(config_of(found.keys | {"monitors": [_rule(found)]}))
             own = {"the log's first events": found.first_events()} | _breaking(found)
-            inputs += [(f"{name}: {title}", name, excerpts.of(x)) for title, x in own.items()]
+            inputs += [(f"{name}: {title}", name, minimizer.of(x)) for title, x in own.items()]
         for log in self._packed.values():
             own_rules, own = [], {"the log's first events": _first_events(log)}
-            if log.owner.is_guess:  # Then the pack's thresholds may not suit it.
+            if log.pack_match.is_guess:  # Then the pack's thresholds may not suit it.
                 own_rules = [_rule(found := survey(log.paths))]
                 own |= _breaking(found)
-            rules += [_for_source(each, log.owner.name) for each in own_rules]
+            rules += [_for_source(each, log.pack_match.name) for each in own_rules]
             # A case cannot name the system's log, but `input` goes to the first source.
-            if not (log.owner.place.programs and inputs):
-                name, is_system = log.owner.name, bool(log.owner.place.programs)
-                excerpts = Excerpts(config_of({"use": _use([log]), "monitors": own_rules}))
+            if not (log.pack_match.place.programs and inputs):
+                name, is_system = log.pack_match.name, bool(log.pack_match.place.programs)
+                minimizer = LineMinimizer(config_of({"use": _use([log]), "monitors": own_rules}))
                 for title, lines in own.items():
                     inputs.append(
-                        (f"{name}: {title}", None if is_system else name, excerpts.of(lines))
+                        (f"{name}: {title}", None if is_system else name, minimizer.of(lines))
                     )
         keys = {key: value for key, value in (keys | {"monitors": rules}).items() if value}
         config = config_of(keys)
@@ -140,8 +144,8 @@ def _breaking(found: Survey) -> dict[str, list[str]]:
 
 def _use(logs: list[_PackedLog]) -> list[dict[str, Any]]:
     """A pack's other logs are turned off, or they would be followed at their usual places."""
-    packs = {each.owner.pack.name: each.owner.pack for each in logs}
-    given = {each.owner.name: as_source(each.paths, follow=False) for each in logs}
+    packs = {each.pack_match.pack.name: each.pack_match.pack for each in logs}
+    given = {each.pack_match.name: as_source(each.paths, follow=False) for each in logs}
     return [
         {"pack": name, "sources": {log: given.get(f"{name}/{log}", False) for log in pack.sources}}
         for name, pack in packs.items()
@@ -150,7 +154,7 @@ def _use(logs: list[_PackedLog]) -> list[dict[str, Any]]:
 
 def _first_events(log: _PackedLog) -> list[str]:
     lines = take_sample(log.paths[0]).lines
-    taken = (each for each in lines if log.owner.place.share_taken([each]))
+    taken = (each for each in lines if log.pack_match.place.parsed_fraction([each]))
     return list(islice(taken, TESTED_EVENTS))
 
 

@@ -8,13 +8,13 @@ from hoaxpipe._compile.monitors import load_monitors
 from hoaxpipe._config.convert import convert
 from hoaxpipe._config.model import Config
 from hoaxpipe._config.nodes import Node
-from hoaxpipe._config.wiring import wire
+from hoaxpipe._config.sources import resolve_sources
 from hoaxpipe._input.heads import head_of
 
 
 def config_of(keys: dict[str, Any]) -> Config:
     root = Node.of(keys, "the new config")
-    wire(root.value, head_of)
+    resolve_sources(root.value, head_of)
     return convert(root, Config, "the config")
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._compile.checks.written import conditions_in
+from hoaxpipe._compile.checks.conditions import conditions_in
 from hoaxpipe._config.model import MonitorEntry
 from hoaxpipe._language.joins import is_join
 from hoaxpipe._language.terms import Temporal, walk

@@ -5,7 +5,11 @@ from typing import Any
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import shorten
-from hoaxpipe._compile.checks.written import conditions_in, conditions_of_fields, shared_conditions
+from hoaxpipe._compile.checks.conditions import (
+    conditions_in,
+    conditions_of_fields,
+    shared_conditions,
+)
 from hoaxpipe._compile.program import Program
 from hoaxpipe._language.networks import Networks
 from hoaxpipe._language.terms import Apply, Constant, Term, field_names, is_call, spell, walk

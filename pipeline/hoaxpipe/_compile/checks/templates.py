@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from hoaxpipe._base.errors import HoaxpipeError
-from hoaxpipe._compile.checks.written import all_conditions, conditions_of_fields
+from hoaxpipe._compile.checks.conditions import all_conditions, conditions_of_fields
 from hoaxpipe._compile.program import Program
 from hoaxpipe._config.model import MonitorEntry
 from hoaxpipe._language.syntax import Expect, term_of

@@ -14,7 +14,7 @@ from msgspec import Struct
 
 from hoaxpipe._alerts.incidents import Incidents
 from hoaxpipe._base.batch import Annotated
-from hoaxpipe._base.places import set_bits
+from hoaxpipe._base.indices import set_bits
 from hoaxpipe._base.values import Event
 from hoaxpipe._compile.codegen.evaluation import EVENT, Evaluation, as_test, both_ways, called
 from hoaxpipe._compile.lowering.terms import bit, broadcast_bit, only_bit

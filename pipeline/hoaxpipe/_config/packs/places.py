@@ -72,7 +72,7 @@ class Place(Struct, frozen=True):
         is_closed = any(os.path.isdir(each) and not os.access(each, os.R_OK) for each in folders)
         return bool(self.kind) or is_closed or any(map(glob.glob, self.patterns))
 
-    def share_taken(self, lines: list[str]) -> float:
+    def parsed_fraction(self, lines: list[str]) -> float:
         """Of these lines, leaving out those that continue another."""
         starts = [each for each in lines if each[:1].strip()]
         if not (starts and self.format.kind):
@@ -114,7 +114,7 @@ def _in_system_log(programs: Node, place: Node) -> Iterator[Place]:
         yield having(defaults.SYSLOG_FORMAT, paths=found if paths[0] in found else paths[:1])
 
 
-def usual(places: Sequence[Place]) -> Place:
+def first_existing(places: Sequence[Place]) -> Place:
     with_paths = (each for each in places if each.paths)
     return next((each for each in places if each.exists), None) or next(with_paths, places[0])
 
@@ -137,9 +137,9 @@ def named_like(places: Sequence[Place], path: str) -> Place:
     return max(places, key=likeness)
 
 
-def taking(places: Sequence[Place], lines: list[str]) -> tuple[float, Place] | None:
+def best_match(places: Sequence[Place], lines: list[str]) -> tuple[float, Place] | None:
     """The first that takes most of the lines, or else the one that takes the most. Syslog's
     header is so loose that it passes for many others, so it yields to any that takes a line."""
-    shares = [(each.share_taken(lines), each) for each in places]
+    shares = [(each.parsed_fraction(lines), each) for each in places]
     own = [each for each in shares if each[0] and not each[1].programs]
     return max(own or [e for e in shares if e[0]], key=lambda e: min(e[0], 0.5), default=None)

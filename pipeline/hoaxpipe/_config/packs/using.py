@@ -16,7 +16,14 @@ from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.packs.logs import Logs
 from hoaxpipe._config.packs.monitors import monitors_of, without_absent_inhibitors
 from hoaxpipe._config.packs.pack import Pack, read_pack
-from hoaxpipe._config.packs.places import HeadOf, Place, named_like, places_of, taking, usual
+from hoaxpipe._config.packs.places import (
+    HeadOf,
+    Place,
+    best_match,
+    first_existing,
+    named_like,
+    places_of,
+)
 from hoaxpipe._config.source_names import is_diagnostics
 from hoaxpipe._plugin import defaults
 
@@ -72,7 +79,7 @@ class Packs:
         """A log at a usual place is followed from its end, or its old faults would page."""
         given = Place(log.given or Node({}, ""))
         if not (given.paths or given.kind):
-            place = usual(log.places)
+            place = first_existing(log.places)
             start = {"start": "end"} if place.format.kind else {}
             yield replace(place, source=place.source.updated(**start | given.source.entries()))
             return
@@ -88,7 +95,7 @@ class Packs:
             if place.format.kind in (given.kind, given.format.kind):
                 return place
         lines = self._head(given.patterns, log.places) or self._head(others, log.places)
-        found = taking(log.places, lines)
+        found = best_match(log.places, lines)
         return found[1] if found else named_like(log.places, next(iter(given.patterns), ""))
 
     def _head(self, patterns: Sequence[str], places: list[Place]) -> list[str]:
@@ -96,7 +103,7 @@ class Packs:
         files = [each for pattern in patterns for each in sorted(glob.glob(pattern)) or [pattern]]
         copies = [each for file in files for each in _rotated_copies(file)]
         names = files[:_MOST_FILES] + copies[:_MOST_FILES]
-        heads = (self._head_of(each, partial(taking, places)) for each in names)
+        heads = (self._head_of(each, partial(best_match, places)) for each in names)
         return next(filter(None, heads), [])
 
     def logs_at(self, path: str) -> list[Log]:
@@ -108,7 +115,7 @@ class Packs:
         for log in (each for each in self.logs if each.is_diagnostics):
             self._add(log, log.places[0], log.places[0].source)
         for name in files:
-            pairs = self._taking(name)
+            pairs = self._logs_for_file(name)
             left += [] if pairs else [name]
             for log, place in pairs:
                 reading = place.source.updated(**_reading(log.given))
@@ -116,15 +123,15 @@ class Packs:
                 self._add(log, place, Node.of(source | as_source([name], follow=follow), name))
         return left
 
-    def _taking(self, name: str) -> list[tuple[Log, Place]]:
+    def _logs_for_file(self, name: str) -> list[tuple[Log, Place]]:
         logs = self.logs_at(name)
         lines = self._head([name], [place for log in self.logs for place in log.places])
         if not lines:
             return _by_name(logs or [e for e in self.logs if not e.is_diagnostics], name)
-        found = [(log, best[1]) for log in self.logs if (best := taking(log.places, lines))]
+        found = [(log, best[1]) for log in self.logs if (best := best_match(log.places, lines))]
         # Where two services write one format, the file's name may say whose it is.
         own = [pair for pair in found if pair[0] in logs] or [e for e in found if e[0].pack in name]
-        if not (winner := taking([place for _, place in own or found], lines)):
+        if not (winner := best_match([place for _, place in own or found], lines)):
             return []
         return _in_format_of(winner[1], found if winner[1].programs else own or found)
 

@@ -10,8 +10,8 @@ from hoaxpipe._engine.automata.keyed import KeyedMonitor, Run
 from hoaxpipe._engine.automata.transitions import Row, Transitions
 from hoaxpipe._engine.instances import AGE
 from hoaxpipe._engine.moments import Moment
+from hoaxpipe._engine.record_templates import HALTED
 from hoaxpipe._engine.records import Recorder
-from hoaxpipe._engine.signals import HALTED
 from hoaxpipe._engine.specs import same
 from hoaxpipe._engine.timers import Opened, Timers
 

@@ -14,8 +14,8 @@ from hoaxpipe._engine.automata.transitions import Row, Transitions
 from hoaxpipe._engine.instances import AGE, Instance, Instances
 from hoaxpipe._engine.keys import key_fields, key_of, raw_key_reader
 from hoaxpipe._engine.moments import Moment
+from hoaxpipe._engine.record_templates import HALTED, RecordTemplate
 from hoaxpipe._engine.records import At, Recorder, field_keeper
-from hoaxpipe._engine.signals import HALTED, Signal
 from hoaxpipe._engine.timers import Opened, Timers
 from hoaxpipe._engine.witness import Evidence, mark_of, quote_of
 from hoaxpipe._plugin.part import SavedOnce
@@ -205,7 +205,7 @@ class KeyedMonitor:
         changes = [*chain(*evidence.others), quote_of(self._recorder.batch, index)]
         evidence.others = [changes[-self._spec.witness :]]
 
-    def _report(self, signals: Iterable[Signal], at: At, instance: Run) -> None:
+    def _report(self, signals: Iterable[RecordTemplate], at: At, instance: Run) -> None:
         about = None
         if self._fields:
             key = key_fields(self._fields, instance.raw_key, bare=self._bare)

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Mapping
 from itertools import accumulate, groupby
 from typing import TypeAlias
 
-from hoaxpipe._base.places import set_bits
+from hoaxpipe._base.indices import set_bits
 from hoaxpipe._engine.automata.transitions import Outcome, Row, Transitions
-from hoaxpipe._engine.signals import HALTED, Signal
+from hoaxpipe._engine.record_templates import HALTED, RecordTemplate
 
-_Effect: TypeAlias = tuple[int, tuple[Signal, ...]]
+_Effect: TypeAlias = tuple[int, tuple[RecordTemplate, ...]]
 """The bits to flip, and what to report."""
 _Moves: TypeAlias = dict[int, tuple[int, Outcome]]
 """By the bit of a state: its monitor's slot, and what happens in it."""
@@ -29,7 +29,7 @@ class Product:
         self,
         monitors: dict[int, Transitions],
         states: dict[int, int],
-        report: Callable[[Iterable[Signal], int], None],
+        report: Callable[[Iterable[RecordTemplate], int], None],
     ) -> None:
         """`states` are those of all monitors, by slot."""
         self.slots = list(monitors)

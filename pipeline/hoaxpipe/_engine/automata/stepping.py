@@ -5,18 +5,18 @@ from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import groupby
 
+from hoaxpipe._base.indices import set_bits
 from hoaxpipe._base.memo import Memo
-from hoaxpipe._base.places import set_bits
 from hoaxpipe._base.values import Event
-from hoaxpipe._engine.agenda import Item, place_of
+from hoaxpipe._engine.agenda import Item, rank_of
 from hoaxpipe._engine.automata.bound import BoundMonitor
 from hoaxpipe._engine.automata.keyed import KeyedMonitor
 from hoaxpipe._engine.automata.product import Product, products_among
 from hoaxpipe._engine.automata.transitions import Row, Transitions
 from hoaxpipe._engine.mapping import ALWAYS
 from hoaxpipe._engine.moments import Moment
+from hoaxpipe._engine.record_templates import HALTED
 from hoaxpipe._engine.records import Recorder
-from hoaxpipe._engine.signals import HALTED
 from hoaxpipe._engine.timers import Timers
 from hoaxpipe._engine.witness import Evidence
 from hoaxpipe._plugin.part import Stateful
@@ -56,9 +56,9 @@ class Automata:
     def _move(self, slot: int, valuation: int) -> Item | None:
         if slot in self.keyed:
             move = self.keyed[slot].move(valuation)
-            return move and (place_of(slot), *move)
+            return move and (rank_of(slot), *move)
         row = self.transitions[slot].row(valuation)
-        return None if row is None else (place_of(slot), partial(self._step, slot), row)
+        return None if row is None else (rank_of(slot), partial(self._step, slot), row)
 
     def _step(self, slot: int, row: Row, index: int) -> None:
         self._states[slot], signals = row[self._states[slot]]
@@ -76,7 +76,7 @@ class Automata:
             own = {slot: found[slot] for slot in run}
             if product:
                 rows = [(slot, row) for slot, (_, _, row) in own.items()]
-                moves.append((place_of(min(own)), product.step, product.prepare(rows)))
+                moves.append((rank_of(min(own)), product.step, product.prepare(rows)))
             else:
                 moves += own.values()
         return tuple(moves)

@@ -8,19 +8,19 @@ from hoaxpipe._automata.traps import Verdict, of_property
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._config.triggers import Trigger
 from hoaxpipe._engine.mapping import ALWAYS
-from hoaxpipe._engine.signals import HALTED, Signal, Signals
+from hoaxpipe._engine.record_templates import HALTED, RecordTemplate, RecordTemplates
 from hoaxpipe._engine.specs import AutomatonSpec
 from hoaxpipe._plugin.sinks import Record
 
 # Rows are filled at once for automata up to this size, as a list is the faster table.
 _SMALL = 16
 
-Outcome: TypeAlias = tuple[int, tuple[Signal, ...]]
+Outcome: TypeAlias = tuple[int, tuple[RecordTemplate, ...]]
 Row: TypeAlias = list[Outcome] | Memo[int, Outcome]
 """What one valuation does, by state."""
 
 
-class Transitions(Signals):
+class Transitions(RecordTemplates):
     spec: AutomatonSpec
 
     def __init__(self, spec: AutomatonSpec) -> None:

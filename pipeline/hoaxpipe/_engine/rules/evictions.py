@@ -4,7 +4,7 @@ from collections.abc import Callable, Container, Hashable, Iterable
 from functools import partial
 from typing import Any
 
-from hoaxpipe._engine.agenda import EVICTED, OVERFLOWED, Action, Agenda, place_of
+from hoaxpipe._engine.agenda import EVICTED, OVERFLOWED, Action, Agenda, rank_of
 from hoaxpipe._engine.instances import Instance
 from hoaxpipe._engine.moments import Moment
 from hoaxpipe._engine.records import At, Recorder
@@ -46,11 +46,11 @@ class Evictions:
                 width = len(rule.spec.key)
                 raw_key = entry.raw_key[0] if width == 1 else entry.raw_key[:width] if width else ()
             loss = raw_key, limit, None, table.by_key[entry.key].witness(now)
-            self._agenda.append((place_of(rule.slot, OVERFLOWED), self._reports.over_limit, loss))
+            self._agenda.append((rank_of(rule.slot, OVERFLOWED), self._reports.over_limit, loss))
 
     def deferred(self, evict: Action, subject: object = None) -> Callable[[], None]:
         """An `on_full` that has room made once the rule's other work for the event is done."""
-        return partial(self._agenda.append, (place_of(self._rule.slot, EVICTED), evict, subject))
+        return partial(self._agenda.append, (rank_of(self._rule.slot, EVICTED), evict, subject))
 
     def evict_keys(self, keys: Holder[Any], at: At) -> None:
         rule = self._rule

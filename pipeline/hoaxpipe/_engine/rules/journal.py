@@ -26,7 +26,7 @@ from hoaxpipe._engine.keys import key_of
 from hoaxpipe._engine.rules.holders import Holder, HolderName, LineNumbers
 from hoaxpipe._engine.rules.obligations import Obligations
 from hoaxpipe._engine.rules.rule_set import RuleSet
-from hoaxpipe._engine.rules.tables import Loss, Table
+from hoaxpipe._engine.rules.tables import DroppedSamples, Table
 from hoaxpipe._engine.witness import Line
 
 _CONTENTS, _DROPPED = "contents", "dropped"
@@ -145,7 +145,7 @@ class Journal:
             is_adapted = isinstance(holder, Obligations) and layout and holder.adapt(*layout)
             holder.resume()
             if isinstance(holder, Table) and (loss := self._dropped.get(str(sources.get(holder)))):
-                holder.set_loss(Loss(*loss))
+                holder.set_loss(DroppedSamples(*loss))
             heirs = (each for each in readers.get(same.get(holder, -1), ()) if each in same)
             if next(heirs, None) is holder and not is_adapted:
                 self._numbers[holder] = sources[holder]

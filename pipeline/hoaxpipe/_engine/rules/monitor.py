@@ -10,7 +10,7 @@ from mypy_extensions import mypyc_attr
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.storable import pack
 from hoaxpipe._base.values import Event, truthy
-from hoaxpipe._engine.agenda import MOVED, PICKED, Agenda, place_of
+from hoaxpipe._engine.agenda import MOVED, PICKED, Agenda, rank_of
 from hoaxpipe._engine.instances import AGE
 from hoaxpipe._engine.keys import key_of, raw_key_reader
 from hoaxpipe._engine.moments import Moment
@@ -162,7 +162,7 @@ class RuleMonitor(RuleState):
 
     def _queue_failed(self, waiting: Waiting, failed: list[Obligation]) -> None:
         failure = self.held(waiting.key).raw_key, failed, waiting.recent
-        self._agenda.append((place_of(self.slot, MOVED), self.reports.failed, failure))
+        self._agenda.append((rank_of(self.slot, MOVED), self.reports.failed, failure))
 
     def _lines_at(self, index: int) -> list[Line]:
         return [self._recorder.line_at(index)] if self.spec.witness else []
@@ -207,12 +207,12 @@ class RuleMonitor(RuleState):
         waiting = obligations.by_key.get(key) if obligations else None
         if state == FAILED or not obligations:
             failure = self.raw_key_of(key, raw_key, step, now), [new], ()
-            self._agenda.append((place_of(self.slot, PICKED), self.reports.failed, failure))
+            self._agenda.append((rank_of(self.slot, PICKED), self.reports.failed, failure))
             if obligations and waiting and not waiting.heads:
                 obligations.drop(waiting, step)
         elif waiting and waiting.heads and not obligations.has_room(waiting, new, self._most_open):
             loss = self.raw_key_of(key, raw_key, step, now), "limits.obligations_per_key", new, ()
-            self._agenda.append((place_of(self.slot, PICKED), self.reports.over_limit, loss))
+            self._agenda.append((rank_of(self.slot, PICKED), self.reports.over_limit, loss))
         else:
             obligations.open(waiting, raw_key, new, now)
 
@@ -245,7 +245,7 @@ class RuleMonitor(RuleState):
             self.pick(key, raw_key, FAILED, (), line, index, batch.steps[index], 0)
 
     def broadcast(self, step_key: KeyStep) -> None:
-        self._agenda.append((place_of(self.slot), self._step_all, step_key))
+        self._agenda.append((rank_of(self.slot), self._step_all, step_key))
 
     def _step_all(self, step_key: KeyStep, index: int) -> None:
         self.expire(self._recorder.time_at(index) or 0)

@@ -6,20 +6,20 @@ from typing import Any, TypeAlias
 
 from hoaxpipe._base.storable import unpack
 from hoaxpipe._engine.keys import key_fields
+from hoaxpipe._engine.record_templates import HALTED, RecordTemplate
 from hoaxpipe._engine.records import At, Recorder
 from hoaxpipe._engine.rules.obligations import Obligation
 from hoaxpipe._engine.rules.rule_state import RuleState
-from hoaxpipe._engine.signals import HALTED, Signal
 from hoaxpipe._engine.witness import (
     Evidence,
     Line,
     mark_of,
-    source_of,
+    seen_line,
     step_of,
 )
-from hoaxpipe._secrets.sources import SOURCES
+from hoaxpipe._secrets.provenance import PROVENANCE
 
-Loss: TypeAlias = tuple[Any, str, Obligation | None, Sequence[Line]]
+Eviction: TypeAlias = tuple[Any, str, Obligation | None, Sequence[Line]]
 """A raw key, the name of the limit, the obligation if one is lost, and lines of that key."""
 
 
@@ -31,7 +31,7 @@ class RuleReports:
         """Whether a violation may rest on what a limit dropped."""
 
     @cached_property
-    def _bad(self) -> list[Signal]:
+    def _bad(self) -> list[RecordTemplate]:
         hooks, state = self._spec.hooks, self._rule.automaton.bad_state
         quits = any(h.quits and "bad" in h.triggers for h in hooks)
         bad = self._signals.signal("bad", HALTED if state is None else state)
@@ -54,7 +54,7 @@ class RuleReports:
                     return limit
         return "max_instances"
 
-    def over_limit(self, loss: Loss, at: At) -> None:
+    def over_limit(self, loss: Eviction, at: At) -> None:
         raw_key, limit, lost, lines = loss
         if limit != "forget" and (lost or limit != "max_instances"):
             self._rule.counts["lost"] += 1
@@ -72,7 +72,7 @@ class RuleReports:
 
     def _report(
         self,
-        signals: list[Signal],
+        signals: list[RecordTemplate],
         at: At,
         raw_key: Any,
         obligation: Obligation | None,
@@ -93,5 +93,5 @@ class RuleReports:
         if text is not None:
             evidence.opening, evidence.mark = opening, mark_of(text)
         if self._spec.schedule and self._spec.copies_values:  # An instant has no line.
-            about[SOURCES] = list(map(source_of, self._rule.lines_of(obligation.key, time)))
+            about[PROVENANCE] = list(map(seen_line, self._rule.lines_of(obligation.key, time)))
         self._recorder.report(signals, at, about, evidence, details.missing)

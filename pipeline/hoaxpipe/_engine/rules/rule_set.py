@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from hoaxpipe._base.places import set_bits
+from hoaxpipe._base.indices import set_bits
 from hoaxpipe._engine.rules.holders import HeldKeys, Holder, HolderName
 from hoaxpipe._engine.rules.join_index import JoinIndex
 from hoaxpipe._engine.rules.monitor import RuleMonitor

@@ -6,20 +6,20 @@ from typing import Any, Protocol, TypeVar
 from mypy_extensions import mypyc_attr
 
 from hoaxpipe._engine.instances import Instance
+from hoaxpipe._engine.record_templates import RecordTemplates
 from hoaxpipe._engine.records import At
 from hoaxpipe._engine.rules.details import Details
 from hoaxpipe._engine.rules.holders import Holder
 from hoaxpipe._engine.rules.obligations import Obligation, Obligations
 from hoaxpipe._engine.rules.plan import RulePlan
 from hoaxpipe._engine.rules.tables import Table
-from hoaxpipe._engine.signals import Signals
 from hoaxpipe._engine.timers import Opened
 from hoaxpipe._engine.witness import Line
 
 Keyed = TypeVar("Keyed", bound=Instance | Obligation)
 
 
-class DoubtsView(Protocol):
+class LostSamplesView(Protocol):
     def add_to(self, details: Details, key: Hashable, raw_key: Any, at: At) -> Details: ...
     def can_miss_violations(self) -> bool: ...
 
@@ -29,12 +29,12 @@ class RuleState:
     """`RuleSet` gives it its tables, and its obligations and keys if it has any. The shard gives
     it its doubts."""
 
-    doubts: DoubtsView
+    doubts: LostSamplesView
 
     def __init__(self, slot: int, plan: RulePlan) -> None:
         self.slot, self.plan, self.automaton = slot, plan, plan.automaton
         self.spec, self.lowered = plan.spec, plan.spec.lowered
-        self.signals = Signals(plan.spec)
+        self.signals = RecordTemplates(plan.spec)
         self.counts = self.signals.counts
         self.tables: dict[str, Table] = {}
         self.obligations: Obligations | None = None

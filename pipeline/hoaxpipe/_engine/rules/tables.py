@@ -19,7 +19,7 @@ from hoaxpipe._engine.witness import Line
 _LATEST = attrgetter("latest")
 
 
-class Loss(NamedTuple):
+class DroppedSamples(NamedTuple):
     """The samples that `max_instances` has dropped from a table, and that may still count."""
 
     since: int
@@ -30,7 +30,7 @@ class Loss(NamedTuple):
     """How they could move a key's value."""
 
 
-def counts_at(loss: Loss, now: Any) -> bool:
+def counts_at(loss: DroppedSamples, now: Any) -> bool:
     return loss.until is None or bool(now <= loss.until)
 
 
@@ -59,7 +59,7 @@ class Table(Holder[Aggregate]):
         self._next_expiry: int | None = None
         """No key expires until after this time, if it is known."""
         self.readers: list[TableReader] = []
-        self.loss: Loss | None = None
+        self.loss: DroppedSamples | None = None
         # A snapshot of the aggregates, newest first, and the `latest` that each had then.
         self._queue: list[Aggregate] = []
         self._queue_times: list[int] = []
@@ -88,11 +88,11 @@ class Table(Holder[Aggregate]):
         if (loss := self.loss) and counts_at(loss, now):
             until = None if until is None or loss.until is None else max(until, loss.until)
             step, ways = loss.since, ways | loss.ways
-        self.set_loss(Loss(step, until, ways))
+        self.set_loss(DroppedSamples(step, until, ways))
         for reader in self.readers:
             reader.count_loss()
 
-    def set_loss(self, loss: Loss) -> None:
+    def set_loss(self, loss: DroppedSamples) -> None:
         self.loss = loss
         self._doubt_samples()
 

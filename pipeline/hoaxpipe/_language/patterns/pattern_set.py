@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from hoaxpipe._base.accents import composed
-from hoaxpipe._base.places import places
+from hoaxpipe._base.indices import true_indices
 from hoaxpipe._language.patterns.pattern import Found, Pattern, TooSlow, named_groups
 from hoaxpipe._language.patterns.prefilter import Prefilter
 
@@ -53,7 +53,9 @@ class PatternSet:
         """Pairs of a text's index and the number of a pattern that is found in it. A text for
         which some pattern was too slow has only `UNKNOWN`."""
         if (columns := self._search_all(texts)) is not None:
-            return [(at, number) for number, each in enumerate(columns) for at in places(each)]
+            return [
+                (at, number) for number, each in enumerate(columns) for at in true_indices(each)
+            ]
         hits: list[tuple[int, int]] = []
         for index, numbers in self._prefilter.candidates(texts):
             try:
@@ -84,7 +86,7 @@ class PatternSet:
             matches = columns[0]
             for column in columns[1:]:
                 matches = [one or other for one, other in zip(matches, column, strict=True)]
-        indices = list(places(matches))
+        indices = list(true_indices(matches))
         groups = self._patterns[0].named_groups if len(self._patterns) == 1 else named_groups
         return indices, groups([matches[index] for index in indices])
 

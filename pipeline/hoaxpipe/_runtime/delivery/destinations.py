@@ -41,7 +41,7 @@ class Destination(Struct, frozen=True, kw_only=True):
     redactor: Redactor | None = None
     """That of `redact`, which every new record has been through."""
 
-    def shown(self, record: Record) -> Record:
+    def redacted(self, record: Record) -> Record:
         """What it may get of a record."""
         if not self.outgoing:
             return record
@@ -53,7 +53,7 @@ class Destination(Struct, frozen=True, kw_only=True):
     def reduced(self, record: Record, error: Exception) -> Record:
         return reduced(record, error, self.plain_labels)
 
-    def queued(self, record: Record) -> bytes:
+    def encode(self, record: Record) -> bytes:
         try:
             return to_json(record)
         except Exception as error:
@@ -61,7 +61,9 @@ class Destination(Struct, frozen=True, kw_only=True):
 
     def shown_again(self, record: Record) -> Record:
         """For one that was cleaned on other terms. A digest in its key must stay what it is."""
-        return self.shown(record) | {name: record[name] for name in ("key", "by") if name in record}
+        return self.redacted(record) | {
+            name: record[name] for name in ("key", "by") if name in record
+        }
 
     def needs_queue(self, *, endless: bool) -> bool:
         """Whether it needs one even without `state_dir`, with which every sink has one."""

@@ -17,14 +17,14 @@ from hoaxpipe._base.errors import located
 from hoaxpipe._base.text import counted
 from hoaxpipe._plugin.registry import blame
 from hoaxpipe._plugin.sinks import Record
-from hoaxpipe._runtime.delivery import handover
+from hoaxpipe._runtime.delivery import requeue
 from hoaxpipe._runtime.delivery.audience import Audience
 from hoaxpipe._runtime.delivery.backlogs import Backlog
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
 from hoaxpipe._runtime.delivery.redacting_again import hides_more, redact_queues
 from hoaxpipe._runtime.delivery.reduced_records import deliver_or_reduce, warn_refused
 from hoaxpipe._runtime.delivery.sink_queue import SinkQueue
-from hoaxpipe._runtime.delivery.worker import Worker
+from hoaxpipe._runtime.delivery.thread import DeliveryThread
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._secrets.redaction import Redactor
 from hoaxpipe._state.checkpoints import Checkpointer
@@ -52,7 +52,7 @@ class Dispatcher:
         self._durable = checkpointer.folder is not None
         self._destinations: dict[str, Destination] = {}
         self._sole: Destination | None = None
-        self._workers: dict[str, Worker] = {}
+        self._workers: dict[str, DeliveryThread] = {}
         self._orphans: dict[str, Backlog] = {}
         self._throttle = diagnostics.Throttle()
 
@@ -100,11 +100,11 @@ class Dispatcher:
         if not (queued or backlogs):
             return
         database = self._checkpointer.database
-        handover.hand_over(database, [self._destinations[name] for name in sorted(queued)])
+        requeue.requeue(database, [self._destinations[name] for name in sorted(queued)])
         backlogs = database.backlogs()
-        self._orphans = handover.note_orphans(database, backlogs, queued)
+        self._orphans = requeue.note_orphans(database, backlogs, queued)
         fresh = {
-            name: Worker(
+            name: DeliveryThread(
                 self._destinations[name],
                 SinkQueue(name, database, backlogs.get(name, 0)),
                 self._statistics,
@@ -145,9 +145,9 @@ class Dispatcher:
 
     def _post(self, destination: Destination, records: list[Record]) -> None:
         if destination.outgoing:
-            records = list(map(destination.shown, records))
+            records = list(map(destination.redacted, records))
         if destination.name in self._workers:
-            self._checkpointer.queue(destination.name, list(map(destination.queued, records)))
+            self._checkpointer.queue(destination.name, list(map(destination.encode, records)))
         else:
             self._try_once(destination, records)
 
@@ -222,7 +222,7 @@ class Dispatcher:
                     count=backlog,
                 )
 
-    def _is_covered(self, worker: Worker) -> bool:
+    def _is_covered(self, worker: DeliveryThread) -> bool:
         """Whether it is a failing replica, and another has taken all the records."""
         own = worker.destination
         return bool(own.sink.is_replica and worker.retries.failing_since) and any(
@@ -241,4 +241,4 @@ class Dispatcher:
 
 def _is_same(old: Destination, new: Destination) -> bool:
     is_unedited = signature(old.entry) == signature(new.entry)
-    return is_unedited and handover.terms_of(old) == handover.terms_of(new)
+    return is_unedited and requeue.settings_of(old) == requeue.settings_of(new)

@@ -9,7 +9,7 @@ from hoaxpipe._plugin.sinks import Record
 _MOST_INCIDENTS = 100_000
 
 
-class Allowance:
+class RateLimiter:
     def __init__(self, limit: RateLimit, *, is_reminded: bool) -> None:
         """A sink that is reminded of open incidents gets every alert in the end."""
         self._limit, self._is_reminded = limit, is_reminded

@@ -33,7 +33,7 @@ def hides_more(redactor: Redactor, database: "Database") -> bool:
 def redact_queues(database: "Database", redactor: Redactor) -> None:
     """They must have no workers."""
     queues = database.backlogs().keys() - {DEAD_LETTER}
-    database.sort([(each, partial(_in_place, each, redactor)) for each in queues], {})
+    database.requeue([(each, partial(_in_place, each, redactor)) for each in queues], {})
 
 
 def _in_place(queue: str, redactor: Redactor, data: bytes) -> "list[Queued]":

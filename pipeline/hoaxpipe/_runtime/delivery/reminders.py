@@ -51,7 +51,7 @@ class Reminders:
         self._is_under_way = bool(incidents or self._others)
         if incidents:
             firsts = [incidents.popitem()[1] for _ in range(min(most, len(incidents)))]
-            return list(map(self.destination.shown, firsts))
+            return list(map(self.destination.redacted, firsts))
         others = [self._others.pop() for _ in range(min(most, len(self._others)))]
         return list(map(self.destination.shown_again, others))
 

@@ -70,7 +70,7 @@ class Retries:
         is_blip = self.is_about_self and time.monotonic() - self.failing_since < _LONGEST_BLIP
         if is_news := self._said_to_work is not False and not is_blip:
             self._said_to_work = False
-        with diagnostics.unheard(not is_news):
+        with diagnostics.without_listener(not is_news):
             self._throttle.warn(
                 "sink_failing",
                 f"{self._destination.describe(error)}; trying again",
@@ -82,7 +82,7 @@ class Retries:
         """The first one is told too, since the last run may have ended while the sink was down."""
         if not self._said_to_work:
             name, self._said_to_work = self._destination.name, True
-            diagnostics.note("sink_works", f"{name} works", sink=name)
+            diagnostics.notify_listener("sink_works", f"{name} works", sink=name)
 
     def _recovered(self) -> None:
         if self.failing_since:

@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.errors import HoaxpipeError
+from hoaxpipe._base.indices import picker
 from hoaxpipe._base.jsonio import to_json_lines
-from hoaxpipe._base.places import picker
 from hoaxpipe._base.values import Event, column, prefixes
 from hoaxpipe._compile.named_fields import named_paths
 from hoaxpipe._engine.mapping import Mapping

@@ -21,7 +21,7 @@ from hoaxpipe._config.nodes import Node
 from hoaxpipe._input.table_files import TableFile, read_tables
 from hoaxpipe._language.lookups import Lookup, config_in_scope
 from hoaxpipe._runtime.flink.refusals import refuse_unsupported
-from hoaxpipe._runtime.mistakes import refuse_mistakes
+from hoaxpipe._runtime.validation import refuse_mistakes
 from hoaxpipe._secrets.redaction import Digests
 
 SHARDS = 32

@@ -29,7 +29,7 @@ def _unsupported(program: Program, files: int) -> Iterator[str]:
     for key, why in _SETTINGS.items():
         if getattr(config, key) not in (None, {}, []):
             yield f"{config.where(key)}: `{key}` ({why})"
-    if own := config.own_source():
+    if own := config.self_source():
         yield f"{own.where()}: the `{own.type}` source (workers log for themselves)"
     if program.goes_by_arrival:
         yield f"{config.where('time')}: `time: arrival` (workers read at their own pace)"

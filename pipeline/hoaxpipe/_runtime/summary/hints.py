@@ -6,7 +6,7 @@ from functools import partial
 from hoaxpipe._automata.traps import VERDICTS
 from hoaxpipe._base.batch import Batch
 from hoaxpipe._base.text import counted
-from hoaxpipe._compile.checks.written import all_conditions, aps_that_are_conditions
+from hoaxpipe._compile.checks.conditions import all_conditions, aps_that_are_conditions
 from hoaxpipe._compile.named_fields import named_paths
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.rules.monitor import RuleMonitor

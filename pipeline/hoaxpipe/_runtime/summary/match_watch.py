@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hoaxpipe._base import diagnostics
 from hoaxpipe._input.streams import Block
-from hoaxpipe._runtime.summary.unseen_fields import ENOUGH
+from hoaxpipe._runtime.summary.unseen_fields import SAMPLE_EVENTS
 
 # Patterns may be meant to pick only a few lines, so a gap is measured by the usual one.
 _TIMES_THE_USUAL_GAP = 20
@@ -34,7 +34,11 @@ class MatchWatch:
         gap = log.gap + parsed.unmatched
         if parsed.events:
             if log.is_reported or not log.events:
-                tell = diagnostics.info if log.is_reported and log.events else diagnostics.note
+                tell = (
+                    diagnostics.info
+                    if log.is_reported and log.events
+                    else diagnostics.notify_listener
+                )
                 tell("lines_match", f"{name}: its lines match", source=name)
             after = (
                 max(0, min(parsed.unmatched, numbers[-1] - parsed.numbers[-1])) if numbers else 0
@@ -43,10 +47,12 @@ class MatchWatch:
             log.events, log.is_reported, gap = log.events + len(parsed.events), False, after
         log.gap = gap
         usual = log.unmatched / max(1, log.events)
-        if gap >= max(ENOUGH, _TIMES_THE_USUAL_GAP * usual) and not log.is_reported:
+        if gap >= max(SAMPLE_EVENTS, _TIMES_THE_USUAL_GAP * usual) and not log.is_reported:
             log.is_reported = True
             text = f"{name}: its last {gap:,} lines have matched no pattern"
             if log.events:
                 diagnostics.warn("lines_unmatched", text, source=name, count=gap)
             else:  # The terminal has a hint for that.
-                diagnostics.note("lines_unmatched", text, "warning", source=name, count=gap)
+                diagnostics.notify_listener(
+                    "lines_unmatched", text, "warning", source=name, count=gap
+                )

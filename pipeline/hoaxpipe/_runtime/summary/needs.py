@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from hoaxpipe._compile.checks.written import aps_that_are_conditions, conditions_of_aps
+from hoaxpipe._compile.checks.conditions import aps_that_are_conditions, conditions_of_aps
 from hoaxpipe._compile.monitors import Monitor
 from hoaxpipe._compile.program import Program
 from hoaxpipe._language.terms import (

@@ -8,7 +8,7 @@ from hoaxpipe._base.text import counted
 from hoaxpipe._compile.program import Program
 from hoaxpipe._engine.specs import RuleSpec
 from hoaxpipe._runtime.summary.hints import Hints
-from hoaxpipe._runtime.summary.unseen_fields import ENOUGH
+from hoaxpipe._runtime.summary.unseen_fields import SAMPLE_EVENTS
 from hoaxpipe._shards.shard import Shard
 from hoaxpipe._time.clocks import Counts
 
@@ -93,7 +93,11 @@ class Statistics:
         if with_verdicts and self.times.disorder:
             yield from self.times.disorder.doubts()
         yield from self.hints.unseen.misspelt(is_whole_log=is_whole_log)
-        if self.matched_nothing and not is_resumed and (is_whole_log or self.unmatched >= ENOUGH):
+        if (
+            self.matched_nothing
+            and not is_resumed
+            and (is_whole_log or self.unmatched >= SAMPLE_EVENTS)
+        ):
             yield "no line matched a pattern, so nothing was monitored"
         is_judged = with_verdicts and self.events
         if is_judged and (lacked := self.hints.why_nothing_applied(is_whole_log=is_whole_log)):

@@ -24,7 +24,7 @@ class Unfed:
 
     def follow(self, program: Program) -> None:
         config, found = program.config, dict[str, list[Term]]()
-        own = config.own_source()
+        own = config.self_source()
         for monitor in program.monitors:
             entry, scopes = monitor.entry, monitor.entry.scopes()
             # One that watches only hoaxpipe itself is meant to get nothing.

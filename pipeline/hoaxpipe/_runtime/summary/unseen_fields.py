@@ -10,7 +10,7 @@ from hoaxpipe._plugin.formats import Lines
 from hoaxpipe._runtime.summary.log_names import LogNames
 from hoaxpipe._runtime.summary.misspelling import meant_by
 
-ENOUGH = 100
+SAMPLE_EVENTS = 100
 """So many events show what a log is like, if they are not all of it."""
 
 
@@ -65,7 +65,7 @@ class UnseenFields:
         self._events += len(events)
         if self.fields and events:
             self._strike_off(events)
-            self._names.add_events(events[:ENOUGH])
+            self._names.add_events(events[:SAMPLE_EVENTS])
             self._judge_new_names()
 
     def _strike_off(self, events: list[Event]) -> None:
@@ -95,7 +95,7 @@ class UnseenFields:
         """Whether no event has had this field or key, and there were enough events to tell."""
         since = self.fields.get(wanted) if isinstance(wanted, str) else self.keys.get(wanted)
         return since is not None and (
-            (is_whole_log and since == 0) or self._events - since >= ENOUGH
+            (is_whole_log and since == 0) or self._events - since >= SAMPLE_EVENTS
         )
 
     def misspelt(self, *, is_whole_log: bool) -> Iterator[str]:

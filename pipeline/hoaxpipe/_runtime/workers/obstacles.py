@@ -25,7 +25,7 @@ def _obstacles(program: Program) -> Iterator[str]:
         yield "it follows its input"
     if config.state_dir:
         yield "it keeps a state"
-    if config.own_source() or not _reads_stored_files(program):
+    if config.self_source() or not _reads_stored_files(program):
         yield "not all of its input is stored files"
     if config.metrics:
         yield "it serves metrics"

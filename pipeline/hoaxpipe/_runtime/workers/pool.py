@@ -29,8 +29,8 @@ from hoaxpipe._input.preparing import Preparer
 from hoaxpipe._input.streams import Block, Stream
 from hoaxpipe._plugin.formats import Rejection
 from hoaxpipe._runtime.remote_shard import RemoteShard
-from hoaxpipe._runtime.workers.parcels import Parcels
-from hoaxpipe._runtime.workers.service import RECORDS_AT_ONCE
+from hoaxpipe._runtime.workers.batch_codec import BatchCodec
+from hoaxpipe._runtime.workers.loop import RECORDS_AT_ONCE
 from hoaxpipe._runtime.workers.worker import Worker
 from hoaxpipe._shards.balancing import shares_of
 from hoaxpipe._shards.share import Share
@@ -38,7 +38,7 @@ from hoaxpipe._time.clocks import Clock
 
 _AHEAD = 4
 """The most calls that wait for their answers."""
-_TRAY_BYTES = 1 << 24
+_BUFFER_BYTES = 1 << 24
 """A call is put in shared memory, since a pipe would hold up the reading. Little of it is used."""
 
 
@@ -70,7 +70,7 @@ class Pool(RemoteShard):
         shares = [Share(program.plan, each, clock, program.redactor) for each in slots]
         self._workers = [Worker(each, while_waiting) for each in shares]
         self.keep_labels(fixed_labels(program.specs))
-        # This process's copies are never stepped. They take settings, and at last the tallies.
+        # This process's copies are never stepped. They take settings, and at last the counts.
         monitors = {e.slots[at]: each for e in shares for at, each in enumerate(e.monitors)}
         self.monitors = [monitors[slot] for slot in sorted(monitors)]
         self.rules = dict(sorted((e.slots[at], r) for e in shares for at, r in e.rules.items()))
@@ -92,23 +92,23 @@ class Pool(RemoteShard):
         for each in self._workers:
             each.share.keep_labels(labels)
 
-    def pass_sources(self) -> None:
+    def pass_provenance(self) -> None:
         for each in self._workers:
-            each.share.pass_sources()
+            each.share.pass_provenance()
 
     def open(self, streams: Sequence[Stream]) -> None:
         program, clock = self._program, self._clock
         preparer = Preparer(program, Mapping(program.layout), clock.machine)
-        self._parcels = Parcels(program, preparer, streams)
-        trays = [mmap.mmap(-1, _TRAY_BYTES) for _ in range(_AHEAD)]
-        self._trays = cycle(enumerate(trays))
+        self._codec = BatchCodec(program, preparer, streams)
+        buffers = [mmap.mmap(-1, _BUFFER_BYTES) for _ in range(_AHEAD)]
+        self._buffers = cycle(enumerate(buffers))
         wake = reduce(or_, (each.share.plan.wake for each in self._workers))
         for number, each in enumerate(self._workers):
             each.share.wake_of_all = wake
-            each.start(clock, self._parcels, trays, self._workers[:number])
+            each.start(clock, self._codec, buffers, self._workers[:number])
 
     def prepare(self, block: Block, source: int) -> Block:
-        return self._parcels.with_recipe(block, source)
+        return self._codec.with_recipe(block, source)
 
     def start(self, step: int = 0) -> None:
         self._call("start", (step,))
@@ -123,7 +123,7 @@ class Pool(RemoteShard):
             self._call("see_tables", (now,))
 
     def run(self, batch: Batch, indices: list[int] | None = None) -> None:
-        self._call("run", self._parcels.pack(batch), batch)
+        self._call("run", self._codec.pack(batch), batch)
 
     def advance(self, now: int, step: int) -> None:
         self._call("advance", (now, step))
@@ -133,12 +133,12 @@ class Pool(RemoteShard):
 
     def _call(self, method: str, arguments: tuple[Any, ...], batch: Batch = NO_BATCH) -> None:
         data = pickle.dumps((method, arguments, self._clock.changes()))
-        fits = len(data) <= _TRAY_BYTES
+        fits = len(data) <= _BUFFER_BYTES
         # A worker that waits to send its records could not take a call through the pipe.
         self._collect(leaving=_AHEAD - 1 if fits else 0)
-        number, tray = next(self._trays)
+        number, buffer = next(self._buffers)
         if fits:
-            tray[: len(data)] = data
+            buffer[: len(data)] = data
         for each in self._workers:
             each.send((number, len(data)) if fits else data)
         self._waiting.append([partial(self._pass_on, batch)])
@@ -174,17 +174,17 @@ class Pool(RemoteShard):
         if self._is_in_step:  # If not, it was interrupted in the middle of an answer.
             self._collect(leaving=0)
 
-    def take_tallies(self) -> None:
+    def collect_counts(self) -> None:
         for worker in (each for each in self._workers if each.is_running):
-            share, tally = worker.share, worker.tally()
-            self.ever_true |= tally.ever_true
-            for monitor, counts in zip(share.monitors, tally.counts, strict=True):
+            share, final = worker.share, worker.final_counts()
+            self.ever_true |= final.ever_true
+            for monitor, counts in zip(share.monitors, final.counts, strict=True):
                 monitor.counts.update(counts)
-            for slot in tally.have_picked:
+            for slot in final.have_picked:
                 share.rules[slot].picked_at = 0
-            self._open_instances.update(zip(share.slots, tally.open_instances, strict=True))
-            self._undecided.update(tally.undecided)
-            self._open_incidents |= tally.open_incidents
+            self._open_instances.update(zip(share.slots, final.open_instances, strict=True))
+            self._undecided.update(final.undecided)
+            self._open_incidents |= final.open_incidents
 
     def close(self) -> None:
         for each in self._workers:

@@ -9,9 +9,9 @@ from multiprocessing.connection import Pipe
 from typing import Any
 
 from hoaxpipe._base.errors import HoaxpipeError, reason
-from hoaxpipe._runtime.workers.parcels import Parcels
-from hoaxpipe._runtime.workers.service import Answer, Service, Tally
-from hoaxpipe._shards.share import Placed, Share
+from hoaxpipe._runtime.workers.batch_codec import BatchCodec
+from hoaxpipe._runtime.workers.loop import Answer, FinalCounts, WorkerLoop
+from hoaxpipe._shards.share import PositionedRecord, Share
 from hoaxpipe._time.clocks import Clock
 
 _TICK = 0.25  # Seconds
@@ -25,7 +25,7 @@ class Worker:
         self._process: int | None = None
 
     def start(
-        self, clock: Clock, parcels: Parcels, trays: Sequence[mmap.mmap], others: list["Worker"]
+        self, clock: Clock, codec: BatchCodec, buffers: Sequence[mmap.mmap], others: list["Worker"]
     ) -> None:
         try:
             self._connection, its_end = Pipe()
@@ -35,12 +35,12 @@ class Worker:
         if not process:
             for each in (self, *others):  # Or a worker would never see its input end.
                 each._connection.close()
-            Service(self.share, its_end, clock, parcels, trays).serve()
+            WorkerLoop(self.share, its_end, clock, codec, buffers).serve()
         self._process = process
         its_end.close()
 
     def send(self, call: bytes | tuple[int, int] | None) -> None:
-        """The call itself, or its tray and its size. None asks for the tally."""
+        """The call itself, or its buffer and its size. None asks for the final counts."""
         with suppress(ConnectionError):  # Its death shows when its answer is due.
             self._connection.send(call)
 
@@ -58,27 +58,29 @@ class Worker:
         try:
             message = self._connection.recv()
         except (EOFError, OSError):
-            raise HoaxpipeError(f"a worker {self._fate()}, so the run is incomplete") from None
+            raise HoaxpipeError(
+                f"a worker {self._exit_cause()}, so the run is incomplete"
+            ) from None
         if isinstance(message, str):
             raise HoaxpipeError(message)
         return message
 
-    def _fate(self) -> str:
+    def _exit_cause(self) -> str:
         process, self._process = self._process, None
         code = os.waitstatus_to_exitcode(os.waitpid(process, 0)[1]) if process else 1
         names = {each.value: each.name for each in signal.Signals}  # Most real-time ones have none.
         return f"was killed by {names.get(-code, f'signal {-code}')}" if code < 0 else "has died"
 
-    def records(self) -> Iterator[Placed]:
+    def records(self) -> Iterator[PositionedRecord]:
         """Those of the oldest call that is not yet answered."""
         while not isinstance(message := self._receive(), Answer):
             yield from message
         self.answer = message
 
-    def tally(self) -> Tally:
+    def final_counts(self) -> FinalCounts:
         """Any records that have not been taken are dropped."""
         self.send(None)
-        while not isinstance(message := self._receive(), Tally):
+        while not isinstance(message := self._receive(), FinalCounts):
             pass
         self.close()
         return message

@@ -1,7 +1,7 @@
 """Rewrites the state of an earlier release as it is opened.
 
 Four things elsewhere know an old format. Format 3 moved the rules into the journal, which takes the
-config: see `_shards/format_2_rules.py` and `Stored.predecessors`. `_runtime/delivery/handover.py`
+config: see `_shards/format_2_rules.py` and `Stored.predecessors`. `_runtime/delivery/requeue.py`
 takes over the queues of earlier releases, `ANY_SINK` stands in the audience of their incidents, and
 the journal source goes on from their cursors with `_units_at_cursor`.
 """

@@ -47,7 +47,7 @@ class Corrector:
         self._lead: int | None = None
         """How far the times are ahead of the machine's clock, once that is evidence."""
         self._pace: Pace | None = None
-        self.in_doubt_until: int | None = None
+        self.hold_until: int | None = None
         """The instant until which lines wait for the next to tell a backlog from a slow clock."""
         self.resumed_at: int | None = None
         """A run's only file goes on from this time. Files that are merged may begin before it."""
@@ -69,7 +69,7 @@ class Corrector:
     def add(self, batch: Batch, feed: Feed, *, is_fresh: bool) -> Iterator[tuple[Feed, Batch]]:
         """`is_fresh` says that they were read as soon as they were written."""
         self._clock.see(batch.times[-1])
-        waiting, is_in_doubt = self.undecided.pop(feed.name, None), self.in_doubt_until is not None
+        waiting, is_in_doubt = self.undecided.pop(feed.name, None), self.hold_until is not None
         if waiting and (feed.opens_file or (is_fresh and not is_in_doubt)):
             yield from self._by_lines(waiting.batch, waiting.feed, is_complete=True)
         elif waiting:
@@ -83,9 +83,9 @@ class Corrector:
         if is_fresh and self._lead is None:
             self._see_fresh(batch, feed)
         if is_fresh and self._lead is not None:
-            self.in_doubt_until = None
+            self.hold_until = None
             yield feed, self._by_machine(batch, feed, self._lead)
-        elif is_fresh and self.in_doubt_until is not None:
+        elif is_fresh and self.hold_until is not None:
             self.hold(feed, batch)
         else:
             yield from self._by_lines(batch, replace(feed, opens_file=False), is_complete=is_fresh)
@@ -96,10 +96,10 @@ class Corrector:
 
     def decide(self, unread: Container[LogId]) -> Iterator[tuple[Feed, Batch]]:
         """For the other logs, no more lines are coming for now."""
-        if self.in_doubt_until is not None:
-            if self._clock.machine.steady() < self.in_doubt_until:
+        if self.hold_until is not None:
+            if self._clock.machine.steady() < self.hold_until:
                 return
-            self.in_doubt_until = None
+            self.hold_until = None
             self.go_by_machine()
         for name, held in list(self.undecided.items()):
             if held.feed.log not in unread:
@@ -129,7 +129,7 @@ class Corrector:
         if not was_ahead:
             is_present |= max(leads) > 0 and bool(self._latest())
             is_present &= not (pace and pace.is_catching_up(slack))
-        if not is_present and self.in_doubt_until is None:
+        if not is_present and self.hold_until is None:
             first, last = (each + self._log(feed.name).base for each in (leads[0], max(leads)))
             pace = self._pace = pace or Pace(first, last, wall, wall)
             pace.last_lead, pace.ended, pace.writer = (
@@ -143,7 +143,7 @@ class Corrector:
                 (feed.name, writer), leads, slack, is_named=is_named
             )
             if was_wrong is None:
-                self.in_doubt_until = self.in_doubt_until or self._clock.machine.steady() + slack
+                self.hold_until = self.hold_until or self._clock.machine.steady() + slack
             else:
                 self._lead = pace.last_lead if was_wrong else self._calendar.shift
         elif is_present:

@@ -13,12 +13,12 @@ from msgspec import Struct
 
 from hoaxpipe.plugin import Chunk, Context, HoaxpipeError
 from hoaxpipe_plugins.sources.network import bodies
-from hoaxpipe_plugins.sources.network.access import ListenerOptions, listen_address
 from hoaxpipe_plugins.sources.network.http_connection import BEHIND, HttpConnection
 from hoaxpipe_plugins.sources.network.listener import Listener
 from hoaxpipe_plugins.sources.network.otlp.export import CAUSE, Export
 from hoaxpipe_plugins.sources.network.receipts import Receipt, Receipts
 from hoaxpipe_plugins.sources.network.refusal import Refusal
+from hoaxpipe_plugins.sources.network.sockets import ListenerOptions, listen_address
 
 _LOGPLEX = "application/logplex-1"
 _LONGEST_WAIT = 10.0

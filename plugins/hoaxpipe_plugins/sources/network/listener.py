@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 
 from hoaxpipe.plugin import Chunk, Context, HoaxpipeError, Source, Throttle
 from hoaxpipe_plugins.sources._descriptors import descriptors
-from hoaxpipe_plugins.sources.network.access import ListenerOptions, address_of, bound_socket
 from hoaxpipe_plugins.sources.network.connection import Connection
+from hoaxpipe_plugins.sources.network.sockets import ListenerOptions, address_of, bound_socket
 
 OptionsT = TypeVar("OptionsT", bound=ListenerOptions)
 

@@ -9,16 +9,16 @@ from itertools import groupby
 from typing import Any
 
 from hoaxpipe.plugin import Context, HoaxpipeError
-from hoaxpipe_plugins.sources.network.access import (
+from hoaxpipe_plugins.sources.network.bodies import of_messages
+from hoaxpipe_plugins.sources.network.connection import Connection
+from hoaxpipe_plugins.sources.network.frames import Frames
+from hoaxpipe_plugins.sources.network.listener import Listener
+from hoaxpipe_plugins.sources.network.sockets import (
     ListenerOptions,
     address_of,
     bound_socket,
     listen_address,
 )
-from hoaxpipe_plugins.sources.network.bodies import of_messages
-from hoaxpipe_plugins.sources.network.connection import Connection
-from hoaxpipe_plugins.sources.network.frames import Frames
-from hoaxpipe_plugins.sources.network.listener import Listener
 
 _EXAMPLE = "udp://127.0.0.1:514, tcp://127.0.0.1:514 or a socket's path"
 _DATAGRAMS_AT_ONCE, _RECEIVE_BUFFER = 2048, 8 << 20

@@ -6,10 +6,10 @@ from math import inf
 from hoaxpipe._base import diagnostics
 from hoaxpipe._base.text import counted
 from hoaxpipe._runtime.summary.statistics import Statistics
-from hoaxpipe._runtime.summary.unseen_fields import ENOUGH
+from hoaxpipe._runtime.summary.unseen_fields import SAMPLE_EVENTS
 
 
-class HintGiver:
+class HintSchedule:
     """It outlasts reloads."""
 
     def __init__(
@@ -18,11 +18,11 @@ class HintGiver:
         """`steps` gives the number of events stepped, those of earlier runs included."""
         self._statistics, self._steps, self._with_verdicts = statistics, steps, with_verdicts
         self._has_caught_up = False
-        self._due_at: float = ENOUGH
+        self._due_at: float = SAMPLE_EVENTS
         self._told: set[str] = set()
 
     def after_reload(self) -> None:
-        self._due_at = self._statistics.events + ENOUGH
+        self._due_at = self._statistics.events + SAMPLE_EVENTS
 
     def when_caught_up(self) -> None:
         """Hints come once it has read a log from its start, or else after enough events."""

@@ -13,8 +13,8 @@ from msgspec import Struct
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._engine.poison import Rejected
 from hoaxpipe._engine.rejections import Causes
-from hoaxpipe._runtime.workers.parcels import Parcels
-from hoaxpipe._shards.share import Placed, Share
+from hoaxpipe._runtime.workers.batch_codec import BatchCodec
+from hoaxpipe._shards.share import PositionedRecord, Share
 from hoaxpipe._time.clocks import Clock
 
 RECORDS_AT_ONCE = 256
@@ -27,7 +27,7 @@ class Answer(Struct):
     rejected: list[Rejected]
 
 
-class Tally(Struct):
+class FinalCounts(Struct):
     """What the summary needs of a share. It is a worker's last message."""
 
     ever_true: int
@@ -38,18 +38,18 @@ class Tally(Struct):
     open_incidents: dict[str, int]
 
 
-class Service:
+class WorkerLoop:
     def __init__(
         self,
         share: Share,
         connection: Connection,
         clock: Clock,
-        parcels: Parcels,
-        trays: Sequence[mmap.mmap],
+        codec: BatchCodec,
+        buffers: Sequence[mmap.mmap],
     ) -> None:
         self._share, self._connection = share, connection
-        self._clock, self._parcels, self._trays = clock, parcels, trays
-        self._placed: list[Placed] = []
+        self._clock, self._codec, self._buffers = clock, codec, buffers
+        self._placed: list[PositionedRecord] = []
         share.on_records = self._add
 
     def serve(self) -> NoReturn:
@@ -60,7 +60,7 @@ class Service:
                 signal.signal(each, signal.SIG_IGN)
             while (call := self._connection.recv()) is not None:
                 is_inline = isinstance(call, bytes)
-                self._make(*pickle.loads(call if is_inline else self._trays[call[0]][: call[1]]))
+                self._make(*pickle.loads(call if is_inline else self._buffers[call[0]][: call[1]]))
             self._connection.send(self._tally())
         except HoaxpipeError as error:
             self._connection.send(str(error))
@@ -73,13 +73,13 @@ class Service:
         share = self._share
         self._clock.restore(clock)
         if method == "run":
-            share.run(self._parcels.unpack(arguments))
+            share.run(self._codec.unpack(arguments))
         elif method != "advance" or _is_before(share.next_due(), arguments[0]):
             getattr(share, method)(*arguments)
         self._send_records()
         self._connection.send(Answer(share.rejections.take_causes(), share.rejections.take()))
 
-    def _add(self, placed: list[Placed]) -> None:
+    def _add(self, placed: list[PositionedRecord]) -> None:
         self._placed += placed
         if len(self._placed) >= RECORDS_AT_ONCE:
             self._send_records()
@@ -89,9 +89,9 @@ class Service:
             placed, self._placed = self._placed, []
             self._connection.send(placed)
 
-    def _tally(self) -> Tally:
+    def _tally(self) -> FinalCounts:
         share = self._share
-        return Tally(
+        return FinalCounts(
             share.ever_true,
             [each.counts for each in share.monitors],
             list(map(share.open_instances, range(len(share.monitors)))),

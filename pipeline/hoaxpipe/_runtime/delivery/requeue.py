@@ -16,14 +16,14 @@ from hoaxpipe._runtime.delivery.backlogs import ERRORS, ORPHANS, TERMS, Backlog
 from hoaxpipe._runtime.delivery.destinations import Destination
 
 if TYPE_CHECKING:
-    from hoaxpipe._state.database import Database, Queued, Sorter
+    from hoaxpipe._state.database import Database, Queued, Router
 
-Terms: TypeAlias = dict[str, Any]
+QueueSettings: TypeAlias = dict[str, Any]
 
 _ASIDE = " (ruled out)"
 
 
-def terms_of(destination: Destination) -> Terms:
+def settings_of(destination: Destination) -> QueueSettings:
     entry, route = destination.entry, destination.route
     triggers = sorted(map(str, route.hook.triggers)) if route else []
     return {
@@ -33,27 +33,29 @@ def terms_of(destination: Destination) -> Terms:
     }
 
 
-def hand_over(database: "Database", destinations: list[Destination]) -> None:
+def requeue(database: "Database", destinations: list[Destination]) -> None:
     """It touches only the queues of those whose terms have changed, which have no workers."""
     known, waiting = database.notes(TERMS), database.backlogs()
     changed = [
-        each for each in destinations if each.route and known.get(each.name) != terms_of(each)
+        each for each in destinations if each.route and known.get(each.name) != settings_of(each)
     ]
     if not changed:
         return
-    terms = {each.name: terms_of(each) for each in changed}
-    sorters: list[tuple[str, Sorter]] = []
+    terms = {each.name: settings_of(each) for each in changed}
+    routers: list[tuple[str, Router]] = []
     for queue in waiting:
         before = known.get(queue, {})
-        if heirs := _heirs(queue, before, changed):
+        if new_owners := _new_owners(queue, before, changed):
             aside = queue.removesuffix(_ASIDE) + _ASIDE
-            sorters.append((queue, partial(_places, heirs, set(before.get("hides", ())), aside)))
+            routers.append(
+                (queue, partial(_queues_for, new_owners, set(before.get("hides", ())), aside))
+            )
             if queue != aside and before:
                 terms[aside] = {"receiver": before["receiver"]}
-    database.sort(sorters, {TERMS: terms})
+    database.requeue(routers, {TERMS: terms})
 
 
-def _heirs(queue: str, before: Terms, changed: list[Destination]) -> list[Destination]:
+def _new_owners(queue: str, before: QueueSettings, changed: list[Destination]) -> list[Destination]:
     if queue.endswith(_ASIDE):
         same = [each for each in changed if each.receiver == before.get("receiver")]
         return same[:1] or [each for each in changed if each.name + _ASIDE == queue]
@@ -62,16 +64,18 @@ def _heirs(queue: str, before: Terms, changed: list[Destination]) -> list[Destin
     return [each for each in changed if each.name == queue]
 
 
-def _places(heirs: list[Destination], hidden: set[str], aside: str, data: bytes) -> "list[Queued]":
+def _queues_for(
+    new_owners: list[Destination], hidden: set[str], aside: str, data: bytes
+) -> "list[Queued]":
     """`hidden` says what was taken out of the record when it was queued."""
     try:
         record = from_json(data)
     except ValueError:  # Its worker reports the damage.
-        return [(each.name, data) for each in heirs]
+        return [(each.name, data) for each in new_owners]
     places = []
-    for heir in (each for each in heirs if each.route and each.route.admits(record)):
-        clean = heir.shown_again if "secrets" in hidden else heir.shown
-        places.append((heir.name, data if heir.hides <= hidden else to_json(clean(record))))
+    for owner in (each for each in new_owners if each.route and each.route.admits(record)):
+        clean = owner.shown_again if "secrets" in hidden else owner.redacted
+        places.append((owner.name, data if owner.hides <= hidden else to_json(clean(record))))
     return places or [(aside, data)]
 
 

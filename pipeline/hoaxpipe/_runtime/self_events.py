@@ -16,19 +16,19 @@ from hoaxpipe._config.model import SourceEntry
 from hoaxpipe._engine.mapping import Mapping
 from hoaxpipe._input.preparing import Preparer
 from hoaxpipe._input.rejections import warn_rejected
-from hoaxpipe._plugin.defaults import OWN_SOURCE
+from hoaxpipe._plugin.defaults import SELF_SOURCE
 from hoaxpipe._plugin.formats import Lines
 from hoaxpipe._plugin.registry import blame
-from hoaxpipe._runtime.inbox import MOST_IN_FULL
+from hoaxpipe._runtime.diagnostic_buffer import MOST_IN_FULL
 from hoaxpipe._runtime.pipeline import Pipeline
 from hoaxpipe._runtime.summary.statistics import Statistics
 from hoaxpipe._time.progress import Progress
 
 _LONGEST_WAIT = SECOND // 4  # For logs that are behind.
-_MOST_HELD = 1000  # Reads. Past that, the inbox sums up what comes.
+_MOST_HELD = 1000  # Reads. Past that, the buffer sums up what comes.
 
 
-class OwnEvents:
+class SelfEvents:
     def __init__(self, entry: SourceEntry, pipeline: Pipeline, statistics: Statistics) -> None:
         self._entry, self._source = entry, entry.create(pipeline.program.context)
         self._pipeline, self._statistics = pipeline, statistics
@@ -100,14 +100,16 @@ class OwnEvents:
     def _batch(self, events: list[Event], time: int | None) -> Batch:
         first, count = self._pipeline.steps + 1, len(events)
         times = [time] * count if time is not None and self._pipeline.program.time else []
-        origins = [Origin(OWN_SOURCE, input=OWN_SOURCE)] * count
+        origins = [Origin(SELF_SOURCE, input=SELF_SOURCE)] * count
         return Batch(events, origins, range(first, first + count), [], times)
 
     def _step(self, time: int | None) -> None:
         pipeline, statistics = self._pipeline, self._statistics
         batch = self._batch(list(self._held.popleft()[1]), time)
         clock, events = pipeline.clock.changes(), statistics.events
-        with diagnostics.unheard():  # Or an event that is rejected would be followed by another.
+        with (
+            diagnostics.without_listener()
+        ):  # Or an event that is rejected would be followed by another.
             prepared = self._preparer.prepare_again(batch)
             warn_rejected(prepared.rejected, self._throttle)
             pipeline.step([prepared.batch])

@@ -13,7 +13,7 @@ def counting(count: int) -> Sequence[int]:
     return _NUMBERS[:count] if count <= len(_NUMBERS) else range(count)
 
 
-def places(flags: Sequence[object]) -> Iterator[int]:
+def true_indices(flags: Sequence[object]) -> Iterator[int]:
     """The indices of those that are true."""
     return compress(counting(len(flags)), flags)
 

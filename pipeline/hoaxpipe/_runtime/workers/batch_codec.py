@@ -20,7 +20,7 @@ from hoaxpipe._shards.packets import causes_in, with_causes
 from hoaxpipe._shards.rereading import Rereader, can_reread
 
 
-class _Recipe(Struct, frozen=True):
+class _OriginSpec(Struct, frozen=True):
     """What a worker needs to make a block's origin, whose functions cannot travel."""
 
     source: int
@@ -29,7 +29,7 @@ class _Recipe(Struct, frozen=True):
     line: str | None
 
 
-class Parcels:
+class BatchCodec:
     def __init__(self, program: Program, preparer: Preparer, streams: Sequence[Stream]) -> None:
         """`streams` has one for each source, which reads nothing else."""
         self._preparer, self._streams = preparer, streams
@@ -38,8 +38,8 @@ class Parcels:
 
     def with_recipe(self, block: Block, source: int) -> Block:
         is_plain, line = can_reread(self._streams[source], block), next(iter(block.texts()), None)
-        recipe = _Recipe(source, is_plain, block.produces, line)
-        return replace(block, origin=replace(block.origin, recipe=recipe))
+        spec = _OriginSpec(source, is_plain, block.produces, line)
+        return replace(block, origin=replace(block.origin, spec=spec))
 
     def pack(self, batch: Batch) -> tuple[Any, ...]:
         events, origins = batch.events, list(dict.fromkeys(batch.origins))
@@ -47,7 +47,7 @@ class Parcels:
         has_annotated = Annotated in set(map(type, events))
         partial = [each for each in origins if each.whole or has_annotated]
         wholes: dict[int, Event] = {}
-        if unusual := {each for each in partial if not each.recipe.can_reread}:
+        if unusual := {each for each in partial if not each.spec.can_reread}:
             indices = compress(range(len(batch)), map(unusual.__contains__, batch.origins))
             wholes = {index: batch.whole_event(index) for index in indices}
         columns = (
@@ -60,27 +60,27 @@ class Parcels:
         )
         return (
             _dumps(columns),
-            [(each.name, each.input, each.recipe, each in partial) for each in origins],
+            [(each.name, each.input, each.spec, each in partial) for each in origins],
             batch.lines,
             batch.steps,
             causes_in(events, shows_values=self._shows_values) if has_annotated else {},
         )
 
-    def unpack(self, parcel: tuple[Any, ...]) -> Batch:
-        data, sent, lines, steps, causes = parcel
+    def unpack(self, packed: tuple[Any, ...]) -> Batch:
+        data, sent, lines, steps, causes = packed
         events, wholes, numbers, valuations, times, texts = _loads(data)
         by_identity = {id(events[index]): whole for index, whole in wholes.items()}
         origins = []
-        for number, (name, label, recipe, is_partial) in enumerate(sent):
-            stream, origin = self._streams[recipe.source], Origin(name, input=label)
-            if is_partial and recipe.can_reread:
+        for number, (name, label, spec, is_partial) in enumerate(sent):
+            stream, origin = self._streams[spec.source], Origin(name, input=label)
+            if is_partial and spec.can_reread:
                 own = list(map(eq, numbers, repeat(number))) if numbers else None
                 its = [list(compress(each, own)) if own else each for each in (events, texts)]
                 origin = replace(origin, whole=Rereader(stream, name, *its).whole)
             elif is_partial:
                 origin = replace(origin, whole=lambda event: by_identity[id(event)])
             keep = self._preparer.keeping_secrets
-            origins.append(keep(origin, recipe.produces, stream.enrich, recipe.line))
+            origins.append(keep(origin, spec.produces, stream.enrich, spec.line))
         return Batch(
             with_causes(events, causes.items()),
             list(map(origins.__getitem__, numbers)) if numbers else origins * len(events),

@@ -11,8 +11,8 @@ from hoaxpipe._base.jsonio import from_json, to_exact_json
 from hoaxpipe._base.nesting import leaf_values
 from hoaxpipe._base.text import utf8
 from hoaxpipe._base.values import Event
+from hoaxpipe._cli.survey.redactors import Redactors
 from hoaxpipe._cli.survey.sample import CONTEXT
-from hoaxpipe._cli.survey.secrecy import Secrecy
 from hoaxpipe._compile.compiler import compile_config
 from hoaxpipe._compile.named_fields import named_paths
 from hoaxpipe._config.model import Config
@@ -23,7 +23,7 @@ from hoaxpipe._secrets.outgoing import Path, only
 _WORD = re.compile(r"((?:\\[a-z]|[^\W_])+)")
 
 
-class Excerpts:
+class LineMinimizer:
     """JSON is written anew. Any other format is asked which lines and words it can do without."""
 
     def __init__(self, config: Config) -> None:
@@ -33,7 +33,7 @@ class Excerpts:
         stamps = config.stamp_settings(source)
         self._paths: list[Path] = [tuple(e.split(".")) for e in stamps.fields] if stamps else []
         with closing(compile_config(config, CONTEXT)) as program:
-            self._secrecy = Secrecy(program.redactor, program.well_known)
+            self._redactors = Redactors(program.redactor, program.well_known)
             for monitor, spec in zip(program.monitors, program.specs, strict=True):
                 self._paths += named_paths(monitor, spec, program.layout)
 
@@ -43,16 +43,16 @@ class Excerpts:
     def of(self, lines: list[str]) -> list[str]:
         events = self._events("\n".join(lines))
         if self._format["type"] == "jsonl":
-            kept = [only(self._secrecy.event(each), self._paths) for each in events]
+            kept = [only(self._redactors.event(each), self._paths) for each in events]
             array = self._format.get("each")
             return [_json({array: [each]} if array else each) for each in kept]
         read = [only(each, self._paths) for each in events]
         names = {word for each in events for name in _names(each) for word in _WORD.findall(name)}
         values = {word for value in _values(read) for word in _WORD.findall(value)}
         text = self._masked("\n".join(self._needed(lines, read)), names | values, read)
-        has_secret = any(spellings(self._secrecy.secrets_in(*events), text).values())
-        if has_secret or any(self._secrecy.event(each) != each for each in read):
-            text = self._secrecy.text(text, *events)
+        has_secret = any(spellings(self._redactors.secrets_in(*events), text).values())
+        if has_secret or any(self._redactors.event(each) != each for each in read):
+            text = self._redactors.text(text, *events)
         return text.split("\n")
 
     def _events(self, text: str) -> list[Event]:

@@ -56,13 +56,13 @@ def is_part_of(id: str, other: str) -> bool:
 
 
 def checked(entries: Any) -> dict[str, Any]:
-    """Raises ValueError unless they are orders."""
+    """Raises ValueError unless they are requests."""
     found = convert(entries, dict[str, Any])
     list(silences_in(found.items()))
     return found
 
 
-class Orders:
+class ControlRequests:
     def __init__(self, alerts: Alerts, former_names: Mapping[str, str], digests: Digests) -> None:
         self._alerts, self._former_names, self._digests = alerts, former_names, digests
         self._silences: dict[str, Silence] = {}
@@ -100,7 +100,7 @@ class Orders:
         return min((each.until for each in self._silences.values()), default=inf)
 
     def ended_by(self, stamp: int) -> dict[str, None]:
-        """The orders that would remove those silences."""
+        """The requests that would remove those silences."""
         return {SILENCE + id: None for id, each in self._silences.items() if each.until <= stamp}
 
     def changes(self) -> Mapping[str, Any]:

@@ -1,4 +1,4 @@
-"""Turns what someone asks for into orders, for `silence`, `resolve` and the live page."""
+"""Turns what someone asks for into requests, for `silence`, `resolve` and the live page."""
 
 import secrets
 import time
@@ -8,12 +8,12 @@ from pathlib import Path
 
 from msgspec import to_builtins
 
-from hoaxpipe._alerts.orders import RESOLVE, SILENCE, Silence, is_part_of
+from hoaxpipe._alerts.control_requests import RESOLVE, SILENCE, Silence, is_part_of
 from hoaxpipe._base.errors import HoaxpipeError, suggestion
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._cli.status_rows import Fields, Selection, Status
-from hoaxpipe._runtime.control import give_orders
-from hoaxpipe._secrets.sources import SOURCES
+from hoaxpipe._runtime.control import send_requests
+from hoaxpipe._secrets.provenance import PROVENANCE
 from hoaxpipe._state.database import Database
 
 
@@ -34,11 +34,11 @@ def silence(folder: Path, selection: Selection, length: int, comment: str | None
         if (selection.key or selection.incident) and (found := status.incidents()):
             names = found[0]["key"] if selection.incident else selection.key
             order.key = {name: as_words(found[0]["key"][name]) for name in names}
-            order.sources = found[0][SOURCES]
+            order.sources = found[0][PROVENANCE]
         elif selection.incident:
             raise HoaxpipeError("that incident is no longer open")
         row = status.shown(status.silence_row(id := secrets.token_hex(4), order))
-    give_orders(folder, {SILENCE + id: to_builtins(order)})
+    send_requests(folder, {SILENCE + id: to_builtins(order)})
     return row
 
 
@@ -47,7 +47,7 @@ def end_silence(folder: Path, id: str) -> Fields:
         rows = {each["id"]: status.shown(each) for each in status.silences()}
     if id not in rows:
         raise HoaxpipeError(f"no silence has the id {id!r}{suggestion(id, rows)}")
-    give_orders(folder, {SILENCE + each: None for each in rows if is_part_of(each, id)})
+    send_requests(folder, {SILENCE + each: None for each in rows if is_part_of(each, id)})
     return rows[id]
 
 
@@ -57,5 +57,5 @@ def resolve(folder: Path, selection: Selection) -> list[Fields]:
         rows = list(map(status.shown, status.incidents()))
     if not rows:
         raise HoaxpipeError("no open incident matches; see `hoaxpipe status`")
-    give_orders(folder, {RESOLVE + each["incident"]: each["monitor"] for each in rows})
+    send_requests(folder, {RESOLVE + each["incident"]: each["monitor"] for each in rows})
     return rows

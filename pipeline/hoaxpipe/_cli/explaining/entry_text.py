@@ -1,4 +1,4 @@
-"""The scenes of a story, in words."""
+"""The entries of a trace, in words."""
 
 from collections.abc import Iterator
 from math import inf
@@ -7,11 +7,11 @@ from hoaxpipe._base.durations import SECOND, in_hours_minutes_seconds
 from hoaxpipe._base.storable import unpack
 from hoaxpipe._base.text import counted, shorten
 from hoaxpipe._cli.explaining import wording
-from hoaxpipe._cli.explaining.scenes import Asked, Moved, Note, Reported, Scene
-from hoaxpipe._cli.explaining.story import Story
+from hoaxpipe._cli.explaining.collector import TraceCollector
+from hoaxpipe._cli.explaining.entries import Asked, Moved, Note, Reported, TraceEntry
 from hoaxpipe._compile.routes import Route
+from hoaxpipe._engine.record_templates import HALTED
 from hoaxpipe._engine.rules.automaton import FAILED
-from hoaxpipe._engine.signals import HALTED
 from hoaxpipe._engine.specs import AutomatonSpec
 from hoaxpipe._engine.witness import Line, time_or_none
 from hoaxpipe._plugin.sinks import Record
@@ -34,21 +34,25 @@ _ENDS = {
 _VERDICTS = {"good": "GOOD: it can no longer be violated", "ugly": "UGLY: it can never be decided"}
 
 
-class Narration:
-    def __init__(self, story: Story) -> None:
-        self._story, self._recorder, self._spec = story, story.recorder, story.subject.spec
-        self._shown = {wording.place(*_place_of(e.shown or {})) for e in story.scenes}
+class EntryText:
+    def __init__(self, collector: TraceCollector) -> None:
+        self._collector, self._recorder, self._spec = (
+            collector,
+            collector.recorder,
+            collector.subject.spec,
+        )
+        self._shown = {wording.place(*_place_of(e.shown or {})) for e in collector.entries}
 
     def __iter__(self) -> Iterator[str]:
         told = 0
-        for scene in self._story.scenes:
-            if scene.number > told:
-                yield f"… {scene.number - told:,} left out …"
-            told = scene.number + 1
-            yield self._heading(scene)
-            for note in scene.notes:
-                yield from (f"    {each}" for each in self._words(note, scene))
-            if more := sum(scene.counts.values()) - len(scene.notes):
+        for entry in self._collector.entries:
+            if entry.number > told:
+                yield f"… {entry.number - told:,} left out …"
+            told = entry.number + 1
+            yield self._heading(entry)
+            for note in entry.notes:
+                yield from (f"    {each}" for each in self._words(note, entry))
+            if more := sum(entry.counts.values()) - len(entry.notes):
                 yield f"    … and {more:,} more like these."
 
     def time(self, time: float | None) -> str | None:
@@ -67,45 +71,45 @@ class Narration:
         name = machine.automaton.state_names.get(state)
         return f"{state} ({name})" if name else str(state)
 
-    def _heading(self, scene: Scene) -> str:
-        at, subject = scene.at, self._story.subject
+    def _heading(self, entry: TraceEntry) -> str:
+        at, subject = entry.at, self._collector.subject
         is_dated = self._recorder.show_time or not isinstance(at, int)
-        time = self.time(scene.time) if is_dated else None
-        if isinstance(late := scene.notes[0], Reported) and late.is_late:
+        time = self.time(entry.time) if is_dated else None
+        if isinstance(late := entry.notes[0], Reported) and late.is_late:
             time = late.record.get("time")
-        is_named = len(subject.key) == len(subject.fields) and subject.is_key(scene.key)
-        key = "" if is_named else wording.key_in_words((scene.shown or {}).get("key") or {})
-        what = wording.line_of(scene) if isinstance(at, int) else f"({_MOMENTS[at.cause]})"
+        is_named = len(subject.key) == len(subject.fields) and subject.is_key(entry.key)
+        key = "" if is_named else wording.key_in_words((entry.shown or {}).get("key") or {})
+        what = wording.line_of(entry) if isinstance(at, int) else f"({_MOMENTS[at.cause]})"
         return "  ".join(filter(None, (time, key, what)))
 
-    def _words(self, note: Note, scene: Scene) -> Iterator[str]:
+    def _words(self, note: Note, entry: TraceEntry) -> Iterator[str]:
         match note:
             case Asked():
-                yield from self._asked(note, scene)
+                yield from self._asked(note, entry)
             case Moved():
-                yield self._moved(note, scene)
+                yield self._moved(note, entry)
             case Step():
-                yield self._stepped(note, scene)
+                yield self._stepped(note, entry)
             case Reported():
                 yield from self._reported(note, self._recorder.leaving(note.record))
 
-    def _asked(self, asked: Asked, scene: Scene) -> Iterator[str]:
-        reasons = wording.reasons_in_words(asked.reasons, scene)
+    def _asked(self, asked: Asked, entry: TraceEntry) -> Iterator[str]:
+        reasons = wording.reasons_in_words(asked.reasons, entry)
         if not asked.look.is_picked:
-            has_more = len(scene.notes) > 1 and not isinstance(scene.notes[1], Reported)
+            has_more = len(entry.notes) > 1 and not isinstance(entry.notes[1], Reported)
             if not has_more:
                 yield f"Not picked: {reasons}." if reasons else "Seen, for the instants to come."
         elif asked.start is None:
             yield "Picked, and `expect` holds."
         elif asked.start == FAILED:
             yield f"Picked, and {reasons or '`expect` is false'}."
-        elif not any(isinstance(e, Moved) and e.move.before is None for e in scene.notes):
+        elif not any(isinstance(e, Moved) and e.move.before is None for e in entry.notes):
             yield "Picked."
-        if values := (scene.shown or {}).get("values"):
+        if values := (entry.shown or {}).get("values"):
             yield f"Here {wording.values_in_words(values)}."
 
-    def _moved(self, moved: Moved, scene: Scene) -> str:
-        move, waits = moved.move, self._story.waits
+    def _moved(self, moved: Moved, entry: TraceEntry) -> str:
+        move, waits = moved.move, self._collector.waits
         rest = waits.in_words(move.after, self.time(move.due)) if move.after >= 0 else ""
         if move.before is None:
             return f"Picked. It {rest}."
@@ -123,17 +127,14 @@ class Narration:
             )
         causes = " or ".join(map(str, waits.causes(move, moved.true_aps)))
         began = time_or_none(move.line)
-        is_timed = self._recorder.show_time and scene.time is not None and began is not None
-        after = (
-            f" after {in_hours_minutes_seconds((scene.time or 0) - (began or 0))}"
-            if is_timed
-            else ""
-        )
+        after = ""
+        if self._recorder.show_time and entry.time is not None and began is not None:
+            after = f" after {in_hours_minutes_seconds(entry.time - began)}"
         verbs = {None: "advances", "answered": "answers", "cancelled": "cancels"}
         said = f"This {verbs.get(outcome, 'breaks')} the wait of {origin}{after}"
         return said + (f", with {causes}." if causes else ".") + (rest and f" It now {rest}.")
 
-    def _stepped(self, step: Step, scene: Scene) -> str:
+    def _stepped(self, step: Step, entry: TraceEntry) -> str:
         spec, initial = self._spec, self._spec.machine.initial
         assert isinstance(spec, AutomatonSpec)
         said = f"True APs: {', '.join(sorted(step.aps))}. " if step.aps else "No AP is true. "
@@ -148,7 +149,7 @@ class Narration:
         deadline, is_running = spec.deadline, step.after not in (initial, HALTED)
         is_set = deadline and (step.before == initial or deadline.since_last)
         if deadline and is_set and is_running and isinstance(step.at, int):
-            said += f". Its deadline is {self.time((scene.time or 0) + deadline.after)}"
+            said += f". Its deadline is {self.time((entry.time or 0) + deadline.after)}"
         return f"{said}."
 
     def _reported(self, note: Reported, record: Record) -> Iterator[str]:
@@ -195,18 +196,18 @@ class Narration:
             yield from self._who_waits(note)
 
     def _routes(self, note: Reported) -> list[Route]:
-        return [each for each in self._story.subject.routes if each.wants(note.record)]
+        return [each for each in self._collector.subject.routes if each.wants(note.record)]
 
     def _who_waits(self, alert: Reported) -> Iterator[str]:
         routes = self._routes(alert)
-        if self._story.subject.routes and not routes:
+        if self._collector.subject.routes and not routes:
             yield "No sink takes it, by their `labels`, `monitors` and `when`."
         for each in (each for each in routes if each.hook.after):
             delay = in_hours_minutes_seconds(each.hook.after)
             yield f"It is held back from {_sink_of(each)} until it has been open for {delay}."
 
     def _evidence(self, record: Record) -> Iterator[str]:
-        """What it rests on, as far as no scene shows that."""
+        """What it rests on, as far as no entry shows that."""
         witness = record.get("witness") or ()
         unseen = [each for each in witness if wording.place(*_place_of(each)) not in self._shown]
         if record.get("values") and _place_of(record.get("since") or {}) != _place_of(record):

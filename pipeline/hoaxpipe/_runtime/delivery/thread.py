@@ -10,11 +10,11 @@ from hoaxpipe._base import diagnostics
 from hoaxpipe._base.jsonio import from_json, to_json
 from hoaxpipe._base.text import counted
 from hoaxpipe._engine.records import identified
-from hoaxpipe._plugin.defaults import OWN_SOURCE
+from hoaxpipe._plugin.defaults import SELF_SOURCE
 from hoaxpipe._plugin.sinks import Record, Refused
 from hoaxpipe._runtime.delivery.destinations import DEAD_LETTER, Destination
 from hoaxpipe._runtime.delivery.held_back import HeldBack
-from hoaxpipe._runtime.delivery.rate_limit import Allowance
+from hoaxpipe._runtime.delivery.rate_limit import RateLimiter
 from hoaxpipe._runtime.delivery.reduced_records import Refusals, deliver_or_reduce, warn_refused
 from hoaxpipe._runtime.delivery.reminders import Reminders
 from hoaxpipe._runtime.delivery.retries import FIRST_PAUSE, Retries, Stopped
@@ -24,10 +24,10 @@ from hoaxpipe._runtime.summary.statistics import Statistics
 
 def _is_about_self(record: Record) -> bool:
     """What goes wrong with such a record could lead to another like it, without end."""
-    return OWN_SOURCE in (record.get("source"), (record.get("since") or {}).get("source"))
+    return SELF_SOURCE in (record.get("source"), (record.get("since") or {}).get("source"))
 
 
-class Worker(threading.Thread):
+class DeliveryThread(threading.Thread):
     """A record leaves the queue only once it is delivered, refused or reported as held back."""
 
     def __init__(
@@ -35,7 +35,7 @@ class Worker(threading.Thread):
         destination: Destination,
         queue: SinkQueue,
         statistics: Statistics,
-        dead_letter: Callable[[], "Worker | None"],
+        dead_letter: Callable[[], "DeliveryThread | None"],
         on_closed_stdout: Callable[[], None],
     ) -> None:
         super().__init__(name=destination.name, daemon=True)
@@ -43,7 +43,7 @@ class Worker(threading.Thread):
         self.retries = Retries(destination, self.queue.note_error)
         self.reminders = Reminders(destination)
         limit, is_reminded = destination.entry.rate_limit, bool(self._sink.reminders)
-        self._allowance = Allowance(limit, is_reminded=is_reminded) if limit else None
+        self._rate_limiter = RateLimiter(limit, is_reminded=is_reminded) if limit else None
         self._statistics = statistics
         self._dead_letter = dead_letter
         self._on_closed_stdout = on_closed_stdout
@@ -111,13 +111,13 @@ class Worker(threading.Thread):
     def _deliver_batch(self) -> bool:
         if not (rows := self._next_rows(self.queue.through, self._sink.batch)):
             return False
-        if self._allowance and not (rows := rows[: self._allowance.take(len(rows))]):
-            self._finishing.wait(self._allowance.seconds_left())
-            self._report_held_back(self._allowance)
+        if self._rate_limiter and not (rows := rows[: self._rate_limiter.take(len(rows))]):
+            self._finishing.wait(self._rate_limiter.seconds_left())
+            self._report_held_back(self._rate_limiter)
             return True
         records: Sequence[Record] = self._read(rows)
-        if self._allowance:
-            self._allowance.note_sent(records)
+        if self._rate_limiter:
+            self._rate_limiter.note_sent(records)
         if self._resumed:
             records = self.retries.run(lambda: self._sink.undelivered(records))
             # If all were delivered before the crash, so may the next have been.
@@ -140,13 +140,13 @@ class Worker(threading.Thread):
             self.queue.add_notes(self.retries.run(self._sink.new_notes))
         return bool(records)
 
-    def _report_held_back(self, allowance: Allowance) -> None:
+    def _report_held_back(self, rate_limiter: RateLimiter) -> None:
         """Send one notice in place of all that queued up while the limit held."""
         held, through, seen, most = HeldBack(), self.queue.through, 0, self.queue.backlog
         is_about_self = True
         while seen < max(1, most) and (rows := self._next_rows(through, 1000)):
             for record in self._read(rows):
-                if not allowance.must_pass(record):
+                if not rate_limiter.must_pass(record):
                     held.add(record)
                     is_about_self &= _is_about_self(record)
                 elif refusals := self._deliver([record]):
@@ -156,7 +156,7 @@ class Worker(threading.Thread):
         if held.count:
             self._statistics.held_back[self.name] += held.count
             text = f"{self.name}: the rate limit held back {counted(held.count, 'record')}"
-            with diagnostics.unheard(is_about_self):
+            with diagnostics.without_listener(is_about_self):
                 diagnostics.warn("rate_limited", text, sink=self.name, count=held.count)
 
     def _deliver(self, records: Sequence[Record]) -> Refusals:
@@ -166,7 +166,7 @@ class Worker(threading.Thread):
         self.retries.is_about_self = is_about_self = all(map(_is_about_self, records))
 
         def attempt() -> Refusals:
-            with diagnostics.unheard(is_about_self):  # The sink may warn of something.
+            with diagnostics.without_listener(is_about_self):  # The sink may warn of something.
                 return deliver_or_reduce(self.destination, records)
 
         try:
@@ -205,5 +205,5 @@ class Worker(threading.Thread):
         self._statistics.abandoned[self.name] += len(refusals)
         fate = "it is in the dead letter" if dead_letter else "set `dead_letter` to keep such"
         for record, cause in refusals:
-            with diagnostics.unheard(_is_about_self(record)):
+            with diagnostics.without_listener(_is_about_self(record)):
                 warn_refused(self._refusals, self.name, record, cause, fate)

@@ -10,26 +10,28 @@ from typing import Any, TypeAlias
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._secrets.finder import Finder
 
-SOURCES = "sources"
-"""Under this key a record has its sources, until it leaves."""
+PROVENANCE = "sources"
+"""Under this key a record has its provenance, until it leaves. The key is stored."""
 
-Source: TypeAlias = Sequence[Any]
+SeenLine: TypeAlias = Sequence[Any]
 """A line and the secrets that were kept with it, if any; or None and some fields of an event."""
 WELL_KNOWN, _OWN = "well-known", "own"
 UNSEARCHED = "unsearched"
 """Marks a line that could not be quoted or searched. No record that draws on it can be redacted."""
 
 
-class WithSources(dict[str, Any]):
+class WithProvenance(dict[str, Any]):
     """A record on its way to the sinks. Those that leave the machine hide more of it."""
 
-    __slots__ = ("sources",)
-    sources: list[Source]
+    __slots__ = ("provenance",)
+    provenance: list[SeenLine]
 
 
-def sources_of(record: Record) -> Iterator[Source]:
+def provenance_of(record: Record) -> Iterator[SeenLine]:
     """With those that it shows."""
-    yield from record.sources if isinstance(record, WithSources) else record.get(SOURCES, ())
+    yield from (
+        record.provenance if isinstance(record, WithProvenance) else record.get(PROVENANCE, ())
+    )
     if event := record.get("event"):
         yield None, event
     witness = record.get("witness")
@@ -39,7 +41,7 @@ def sources_of(record: Record) -> Iterator[Source]:
 
 
 def name_of(finder: Finder) -> str:
-    return WELL_KNOWN if finder.knows_usual else _OWN
+    return WELL_KNOWN if finder.finds_well_known else _OWN
 
 
 def has_unnamed_secrets(kept: Mapping[str, list[str]]) -> bool:

@@ -44,7 +44,7 @@ class _Read(Struct, frozen=True):
     """How long ago those can have been."""
 
 
-class Doubts:
+class LostSamples:
     def __init__(self, rule: RuleMonitor, recorder: Recorder) -> None:
         self._rule, lowered = rule, rule.lowered
         self._question = question = lowered.at_instant or lowered.at_event

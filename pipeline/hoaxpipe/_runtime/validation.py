@@ -12,7 +12,7 @@ from hoaxpipe._config.model import Config, MuteEntry, SinkEntry
 from hoaxpipe._input.impossible_fields import impossible_fields
 
 
-class Mistakes(HoaxpipeError):
+class ConfigErrors(HoaxpipeError):
     """It reads as the first of them."""
 
     def __init__(self, found: list[HoaxpipeError]) -> None:
@@ -33,12 +33,12 @@ def refuse_mistakes(program: Program, *, follows: bool = False, has_sources: boo
         *_unmatched_labels(program),
     ]
     if found:
-        raise Mistakes(list({str(each): each for each in found}.values()))
+        raise ConfigErrors(list({str(each): each for each in found}.values()))
 
 
 def refuse_networks_taken_for_text(program: Program) -> None:
     if program.config.tables and (found := list(networks_taken_for_text(program))):
-        raise Mistakes(found)
+        raise ConfigErrors(found)
 
 
 def never_ends(config: Config) -> bool:

@@ -38,7 +38,7 @@ def _redacted(value: Any) -> Any:
     return shorten(diagnostics.redact(str(value)), _LONGEST_TEXT)
 
 
-class Inbox:
+class DiagnosticBuffer:
     """In a flood it keeps the latest of each kind for each subject, so no recovery is lost."""
 
     def __init__(self, wake: Callable[[], None]) -> None:

@@ -8,7 +8,7 @@ from hoaxpipe._language.terms import Field
 from hoaxpipe._secrets.redaction import Redactor
 
 
-class Secrecy:
+class Redactors:
     """What several redactors hide between them."""
 
     def __init__(self, *redactors: Redactor | None) -> None:

@@ -24,7 +24,7 @@ def without_mentions_or_links(text: str) -> str:
     return _LINK.sub(rf"\g<0>{_JOINER}", _MENTION.sub(f"@{_JOINER}", text))
 
 
-def inert(text: str) -> str:
+def escape_for_chat(text: str) -> str:
     """For a chat that may read any markup."""
     text = _MARKUP.sub(lambda found: found[0].translate(_LOOK_ALIKES), text)
     return without_mentions_or_links(_JOINED.sub(rf"\g<0>{_JOINER}", text))

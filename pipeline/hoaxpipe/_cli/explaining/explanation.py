@@ -1,4 +1,4 @@
-"""The whole answer: the monitor, its scenes, what was kept from it, and how things stand."""
+"""The whole answer: the monitor, its entries, what was kept from it, and how things stand."""
 
 import textwrap
 from collections.abc import Iterator
@@ -9,13 +9,13 @@ from hoaxpipe._base.text import counted, shorten
 from hoaxpipe._base.values import Event
 from hoaxpipe._cli.explaining import near_misses as near
 from hoaxpipe._cli.explaining import wording
-from hoaxpipe._cli.explaining.narration import Narration
-from hoaxpipe._cli.explaining.story import Story
+from hoaxpipe._cli.explaining.collector import TraceCollector
+from hoaxpipe._cli.explaining.entry_text import EntryText
 from hoaxpipe._engine.rules.obligations import Obligation, members
-from hoaxpipe._engine.witness import Evidence, sources_in
+from hoaxpipe._engine.witness import Evidence, seen_lines_in
 from hoaxpipe._language.sentence import sentence
 from hoaxpipe._runtime.summary.statistics import Statistics
-from hoaxpipe._secrets.sources import SOURCES, Source
+from hoaxpipe._secrets.provenance import PROVENANCE, SeenLine
 
 _REPORTED = {
     "bad": "alert",
@@ -39,24 +39,30 @@ _KEPT_OUT = {
 }
 
 
-class Account:
-    def __init__(self, story: Story, statistics: Statistics) -> None:
-        self._story, self._subject, self._statistics = story, story.subject, statistics
-        self._narration = Narration(story)
-        self._has_acted = bool(story.seen["picked"] or story.true_aps or story.reported.total())
+class Explanation:
+    def __init__(self, collector: TraceCollector, statistics: Statistics) -> None:
+        self._collector, self._subject, self._statistics = collector, collector.subject, statistics
+        self._entry_text = EntryText(collector)
+        self._has_acted = bool(
+            collector.seen["picked"] or collector.true_aps or collector.reported.total()
+        )
 
     def __iter__(self) -> Iterator[str]:
         yield from self._title()
         # If `when` has picked nothing, the nearest events say more than the last.
-        is_idle = not self._has_acted and self._story.near_misses.counts[near.WHEN]
-        scenes = () if is_idle and self._story.scenes.count > self._story.most else self._narration
-        for part in (scenes, self._kept_out(shows_when=not scenes), self._standing()):
+        is_idle = not self._has_acted and self._collector.near_misses.counts[near.WHEN]
+        entries = (
+            ()
+            if is_idle and self._collector.entries.count > self._collector.most
+            else self._entry_text
+        )
+        for part in (entries, self._kept_out(shows_when=not entries), self._standing()):
             if lines := list(part):
                 yield from ("", *lines)
 
-    def _key(self, key: Event, sources: list[Source] | None = None) -> str:
-        record = {"monitor": self._subject.name, "key": key, SOURCES: sources or []}
-        return wording.key_in_words(self._story.recorder.leaving(record).get("key") or {})
+    def _key(self, key: Event, sources: list[SeenLine] | None = None) -> str:
+        record = {"monitor": self._subject.name, "key": key, PROVENANCE: sources or []}
+        return wording.key_in_words(self._collector.recorder.leaving(record).get("key") or {})
 
     def _title(self) -> Iterator[str]:
         subject, entry = self._subject, self._subject.monitor.entry
@@ -70,16 +76,16 @@ class Account:
             aps = ", ".join(subject.spec.machine.automaton.aps) or "none"
             text = f"The formula is {entry.ltl.strip()}. " if entry.ltl else ""
             text += "It describes the violations. " * entry.negated
-            start = self._narration.state(subject.spec.machine.initial)
+            start = self._entry_text.state(subject.spec.machine.initial)
             text += f"Its APs are {aps}, and it starts in state {start}."
         yield from textwrap.wrap(text, 100, initial_indent="  ", subsequent_indent="  ")
 
     def _kept_out(self, *, shows_when: bool) -> Iterator[str]:
-        misses = self._story.near_misses
+        misses = self._collector.near_misses
         kinds = [near.WHEN] * shows_when + [near.ONLY, near.KEYLESS, near.ALIKE]
         kinds += [] if self._has_acted else [near.LONGER]
         kinds.append(near.REJECTED)
-        if not (self._story.scenes.count or any(misses.counts[each] for each in kinds)):
+        if not (self._collector.entries.count or any(misses.counts[each] for each in kinds)):
             kinds += near.ANY_KEYLESS, near.OTHER_KEY
         if not (self._has_acted and self._subject.wanted):
             kinds.append(near.ANY_REJECTED)
@@ -95,15 +101,15 @@ class Account:
                 yield f"      {cause}"
 
     def _examples(self, kind: int) -> Iterator[str]:
-        misses = self._story.near_misses
-        for scene, reasons in misses.examples[kind]:
-            shown, is_event = scene.shown or {}, isinstance(scene.at, int)
-            yield f"  {wording.line_of(scene) if is_event else self._narration.time(scene.time)}"
+        misses = self._collector.near_misses
+        for entry, reasons in misses.examples[kind]:
+            shown, is_event = entry.shown or {}, isinstance(entry.at, int)
+            yield f"  {wording.line_of(entry) if is_event else self._entry_text.time(entry.time)}"
             if reasons:
-                yield f"      {wording.reasons_in_words(reasons, scene)}."
+                yield f"      {wording.reasons_in_words(reasons, entry)}."
                 if shown.get("values"):
                     yield f"      Here {wording.values_in_words(shown['values'])}."
-            elif lacked := [name for name, value in scene.key.items() if value is None]:
+            elif lacked := [name for name, value in entry.key.items() if value is None]:
                 holders = misses.holders_in(shown.get("event") or {})
                 found = f" The value is in {' and '.join(holders)}." if holders else ""
                 yield f"      It has no {' and no '.join(lacked)}.{found}"
@@ -111,7 +117,7 @@ class Account:
                 yield f"      It has {wording.key_in_words(shown.get('key') or {})}."
 
     def _standing(self) -> Iterator[str]:
-        story, statistics, program = self._story, self._statistics, self._subject.program
+        collector, statistics, program = self._collector, self._statistics, self._subject.program
         read = f"The replay had {counted(statistics.events, 'event')}"
         if statistics.rejected:
             read += f", and rejected {counted(statistics.rejected, 'line')}"
@@ -119,24 +125,28 @@ class Account:
             read += f". {counted(statistics.unmatched, 'line')} matched no pattern of the format"
         if statistics.times.late:
             read += f". {counted(statistics.times.late, 'event')} came late"
-        if keyless := story.monitors[story.slot].counts["keyless"]:
+        if keyless := collector.monitors[collector.slot].counts["keyless"]:
             read += f". {counted(keyless, 'event')} lacked this monitor's key"
         yield f"{read}."
-        yield from self._of_rule() if story.rule else self._of_automaton()
+        yield from self._of_rule() if collector.rule else self._of_automaton()
         reported = [
-            counted(story.reported[k], n) for k, n in _REPORTED.items() if story.reported[k]
+            counted(collector.reported[k], n) for k, n in _REPORTED.items() if collector.reported[k]
         ]
         yield f"It gave {', '.join(reported) or 'no alert'}."
         yield from self._open_incidents()
         if program.goes_by_arrival:
             yield "This config goes by arrival, so the times here are not those that a daemon had."
-        if (told := len(list(story.scenes))) < story.scenes.count and self._has_acted:
-            yield f"This shows {told:,} of {story.scenes.count:,} entries. Raise --limit for more."
+        if (told := len(list(collector.entries))) < collector.entries.count and self._has_acted:
+            total = collector.entries.count
+            yield f"This shows {told:,} of {total:,} entries. Raise --limit for more."
 
     def _of_rule(self) -> Iterator[str]:
-        story, seen = self._story, self._story.seen
+        collector, seen = self._collector, self._collector.seen
         asked = [counted(seen[each], each) for each in ("event", "instant") if seen[each]]
-        outcomes = {"held at once": seen["picked"] - seen["undecided at once"], **story.outcomes}
+        outcomes = {
+            "held at once": seen["picked"] - seen["undecided at once"],
+            **collector.outcomes,
+        }
         outcomes["still open"] = count = sum(1 for _ in self._waiting())
         outcomes["evicted"] = seen["picked"] - sum(outcomes.values())
         ends = ", ".join(f"{number:,} {name}" for name, number in outcomes.items() if number)
@@ -150,48 +160,56 @@ class Account:
         if entry.at and not seen["instant"]:
             rows = f" It asks only about the rows of the table {entry.for_each}."
             yield f"No instant of the schedule came to this key.{rows if entry.for_each else ''}"
-        for _, key, state, each in nsmallest(story.most, self._waiting(), key=lambda each: each[0]):
-            sources = sources_in(Evidence(others=[[each.line]]))
+        for _, key, state, each in nsmallest(
+            collector.most, self._waiting(), key=lambda each: each[0]
+        ):
+            sources = seen_lines_in(Evidence(others=[[each.line]]))
             whose = "" if self._is_one_key else f" of {self._key(key, sources)}"
-            words = story.waits.in_words(state, self._narration.time(each.due))
-            yield f"Still open: {self._narration.origin(each.line)}{whose} {words}."
-        if count > story.most:
-            yield f"Still open: {count - story.most:,} more."
+            words = collector.waits.in_words(state, self._entry_text.time(each.due))
+            yield f"Still open: {self._entry_text.origin(each.line)}{whose} {words}."
+        if count > collector.most:
+            yield f"Still open: {count - collector.most:,} more."
 
     @property
     def _is_one_key(self) -> bool:
         return len(self._subject.key) == len(self._subject.fields)
 
     def _waiting(self) -> Iterator[tuple[float, Event, int, Obligation]]:
-        story, rule = self._story, self._story.rule
+        collector, rule = self._collector, self._collector.rule
         assert rule
         for waiting in rule.obligations.by_key.values() if rule.obligations else ():
             if self._subject.is_key(key := rule.reports.about_key(waiting.raw_key).get("key", {})):
                 for head in waiting.heads:
-                    own = (each for each in members([head]) if story.waits_with(key, each.line))
+                    own = (each for each in members([head]) if collector.waits_with(key, each.line))
                     yield from ((each.opened, key, head.state, each) for each in own)
 
     def _of_automaton(self) -> Iterator[str]:
-        story, narration = self._story, self._narration
-        yield f"The automaton took {counted(story.seen['step'], 'step')}."
-        never = [ap for ap in self._subject.spec.machine.automaton.aps if ap not in story.true_aps]
-        if never and story.seen["step"]:
+        collector, entry_text = self._collector, self._entry_text
+        yield f"The automaton took {counted(collector.seen['step'], 'step')}."
+        never = [
+            ap for ap in self._subject.spec.machine.automaton.aps if ap not in collector.true_aps
+        ]
+        if never and collector.seen["step"]:
             yield f"Never true at those: {', '.join(never)}."
-        held = (each for each in story.automata.states(story.slot) if self._subject.is_key(each[0]))
-        for key, state, due, evidence in islice(held, story.most):
-            whose = "it" if self._is_one_key else self._key(key, sources_in(evidence))
-            deadline = "" if due is None else f", and its deadline is {narration.time(due)}"
-            yield f"Still open: {whose} is in state {narration.state(state)}{deadline}."
+        held = (
+            each
+            for each in collector.automata.states(collector.slot)
+            if self._subject.is_key(each[0])
+        )
+        for key, state, due, evidence in islice(held, collector.most):
+            whose = "it" if self._is_one_key else self._key(key, seen_lines_in(evidence))
+            deadline = "" if due is None else f", and its deadline is {entry_text.time(due)}"
+            yield f"Still open: {whose} is in state {entry_text.state(state)}{deadline}."
         if more := sum(1 for _ in held):
             yield f"Still open: {more:,} more."
 
     def _open_incidents(self) -> Iterator[str]:
-        story = self._story
-        if unheard := story.reported["unheard"]:
+        collector = self._collector
+        if unheard := collector.reported["unheard"]:
             yield f"{counted(unheard, 'incident')} ended while muted or inhibited, with no alert."
-        own = story.open_incidents()
-        for each in islice(own, story.most):
-            since = f" since {began}" if (began := self._narration.time(each.began)) else ""
+        own = collector.open_incidents()
+        for each in islice(own, collector.most):
+            since = f" since {began}" if (began := self._entry_text.time(each.began)) else ""
             muted = ", and not yet reported" if each.reported is False else ""
             count = counted(each.count, "violation")
             yield f"Still open: incident {each.first['id'][:8]}{since}, with {count}{muted}."

@@ -13,15 +13,15 @@ from hoaxpipe._base.jsonio import from_json
 from hoaxpipe._base.templates import as_words
 from hoaxpipe._base.text import printable
 from hoaxpipe._cli.live.incidents import OpenIncidents, Query
-from hoaxpipe._cli.report_page.redaction import WellKnown
+from hoaxpipe._cli.report_page.redaction import PageRedactor
 from hoaxpipe._cli.report_page.rows import History, Row, in_words, milliseconds, place_of, row_of
 from hoaxpipe._cli.status_rows import Fields, Selection, Status
 from hoaxpipe._engine.reduced import reduced
 from hoaxpipe._plugin.sinks import Record
 from hoaxpipe._runtime.control import is_running
 from hoaxpipe._runtime.delivery.backlogs import TERMS, Backlog, stored_backlogs
+from hoaxpipe._secrets.provenance import PROVENANCE, provenance_of
 from hoaxpipe._secrets.redaction import LineNotSearched
-from hoaxpipe._secrets.sources import SOURCES, sources_of
 from hoaxpipe._state.database import Database
 from hoaxpipe._state.owners import RECENT, REDACTION
 
@@ -33,10 +33,10 @@ _OLDEST_INSTANCES = 10
 _TIMES = "time", "picked_at", "next", "since", "until", "due"
 
 
-class Mirror:
+class StateView:
     """Any thread may use it. It reads the state only while a page asks."""
 
-    def __init__(self, folder: Path, well_known: WellKnown) -> None:
+    def __init__(self, folder: Path, well_known: PageRedactor) -> None:
         self.folder, self._well_known = folder, well_known
         self._lock = threading.Lock()
         # Closing a file drops the process's locks on it, so one thread at a time opens the state.
@@ -125,7 +125,7 @@ class Mirror:
 
     def _redacted(self, record: Record) -> Record:
         """By the config's `redact`, and then of well-known secrets."""
-        sources = {SOURCES: list(sources_of(record))}
+        sources = {PROVENANCE: list(provenance_of(record))}
         try:
             return self._well_known.without_secrets(self._status.shown(record) | sources)
         except LineNotSearched as error:
@@ -136,7 +136,7 @@ class Mirror:
 
     def _in_words(self, row: Fields) -> Fields:
         """A row of `status`, for the page."""
-        shown = {name: value for name, value in self._redacted(row).items() if name != SOURCES}
+        shown = {name: value for name, value in self._redacted(row).items() if name != PROVENANCE}
         place = place_of(shown.get("since"))
         shown |= {name: printable(value) for name, value in shown.items() if isinstance(value, str)}
         shown |= {name: milliseconds(row[name]) for name in _TIMES if name in row}

@@ -7,7 +7,7 @@ from hoaxpipe._plugin.formats import Format
 _MOST_SENDERS = 4096
 
 
-class SpareParser:
+class ReusedParser:
     """What it holds of one sender's lines, such as a message to repeat, is never another's."""
 
     def __init__(self, fresh: Any) -> None:

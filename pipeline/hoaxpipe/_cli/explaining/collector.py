@@ -5,18 +5,18 @@ from collections.abc import Hashable, Iterator, Sequence
 
 from hoaxpipe._alerts.incidents import Incident
 from hoaxpipe._base.values import Event, identity
-from hoaxpipe._cli.explaining.near_misses import NearMisses
-from hoaxpipe._cli.explaining.scenes import (
+from hoaxpipe._cli.explaining.entries import (
     ACTED,
     ALERTED,
     SEEN,
     Asked,
     Moved,
     Note,
+    RecentEntries,
     Reported,
-    Scene,
-    Scenes,
+    TraceEntry,
 )
+from hoaxpipe._cli.explaining.near_misses import NearMisses
 from hoaxpipe._cli.explaining.subject import Subject
 from hoaxpipe._cli.explaining.waits import Waits
 from hoaxpipe._compile.codegen.reasons import Reasons
@@ -24,17 +24,17 @@ from hoaxpipe._engine.moments import ClockView, Moment
 from hoaxpipe._engine.records import At
 from hoaxpipe._engine.rules.automaton import FAILED
 from hoaxpipe._engine.rules.monitor import RuleMonitor
-from hoaxpipe._engine.witness import Line, source_and_line, source_of
+from hoaxpipe._engine.witness import Line, seen_line, source_and_line
 from hoaxpipe._plugin.sinks import Record
-from hoaxpipe._secrets.sources import Source, sources_of
+from hoaxpipe._secrets.provenance import SeenLine, provenance_of
 from hoaxpipe._shards.trace import Look, Move, Step, TracedShard
 
 
-class Story(TracedShard):
+class TraceCollector(TracedShard):
     def __init__(self, subject: Subject, clock: ClockView, most: int) -> None:
         specs = subject.to_step()
         super().__init__(specs, clock, subject.program.redactor)
-        self.subject, self.most, self.scenes = subject, most, Scenes(most)
+        self.subject, self.most, self.entries = subject, most, RecentEntries(most)
         self.slot = [each.name for each in specs].index(subject.name)
         self.rule = self.rules.get(self.slot)
         self.near_misses = NearMisses(subject, self.recorder)
@@ -45,7 +45,7 @@ class Story(TracedShard):
         self._incidents = incidents.open.by_key if incidents else {}
         self._incident_ids: set[str] = set()
         """The open ones that it has had a part in, whichever key opened them."""
-        self._scene: Scene | None = None
+        self._entry: TraceEntry | None = None
         self._scene_is: Hashable = None
         self._asked: Asked | None = None
         self._aps: Sequence[str] = ()
@@ -84,10 +84,10 @@ class Story(TracedShard):
         if is_asked and not look.is_picked:
             asked.reasons = self._why_not_picked(at, *look.held_as)
         self._note(at, look.key, asked, ACTED if look.is_picked else SEEN, look.sources)
-        assert self._scene
-        self._scene.values = look.values
+        assert self._entry
+        self._entry.values = look.values
         if asked.reasons and not self.seen["picked"]:
-            self.near_misses.not_picked(self._scene, asked.reasons)
+            self.near_misses.not_picked(self._entry, asked.reasons)
 
     def on_pick(self, state: int) -> None:
         if asked := self._asked:
@@ -106,14 +106,14 @@ class Story(TracedShard):
             self.outcomes[outcome] += 1
             if self._picked and move.after != FAILED:
                 self._picked.discard(_name(move.key, *source_and_line(move.line)))
-        sources = [source_of(move.line)] if self.recorder.redactor else []
+        sources = [seen_line(move.line)] if self.recorder.redactor else []
         self._note(move.at, move.key, Moved(move, self._aps), ACTED, sources)
 
     def on_step(self, step: Step) -> None:
         self.seen["step"] += 1
         self.true_aps.update(step.aps)
-        weight = ACTED if step.aps or step.before != step.target else SEEN
-        self._note(step.at, step.key, step, weight, step.sources)
+        priority = ACTED if step.aps or step.before != step.target else SEEN
+        self._note(step.at, step.key, step, priority, step.sources)
 
     def on_record(self, record: Record, at: At | None) -> None:
         if record["monitor"] != self.subject.name or not self._concerns(record, at):
@@ -128,11 +128,11 @@ class Story(TracedShard):
             self._incident_ids.add(incident)
         self.reported[kind] += 1
         note = self._muted(record, at) if kind == "muted" else Reported(record, at is None)
-        weight = ALERTED if is_news and kind != "good" else ACTED
-        sources = list(sources_of(record)) if self.recorder.redactor else []
+        priority = ALERTED if is_news and kind != "good" else ACTED
+        sources = list(provenance_of(record)) if self.recorder.redactor else []
         if at is None:
             at = Moment("deadline" if kind == "escalation" else "unmuted", record["step"], None)
-        self._note(at, record.get("key") or {}, note, weight, sources)
+        self._note(at, record.get("key") or {}, note, priority, sources)
 
     def _concerns(self, record: Record, at: At | None) -> bool:
         is_about_incident = at is None or record.get("notice") in ("resolved", "reminder")
@@ -156,24 +156,24 @@ class Story(TracedShard):
         until = mutes.until(record, None if at is None else self.recorder.time_at(at))
         return Reported(record, False, inhibitors, until)
 
-    def _note(self, at: At, key: Event, note: Note, weight: int, sources: list[Source]) -> None:
+    def _note(self, at: At, key: Event, note: Note, priority: int, sources: list[SeenLine]) -> None:
         when = at if isinstance(at, int) else (at.cause, at.time or _time_of(note))
-        scene, scene_is = self._scene, (when, *map(identity, key.values()))
-        if scene is None or scene_is != self._scene_is:
+        entry, scene_is = self._entry, (when, *map(identity, key.values()))
+        if entry is None or scene_is != self._scene_is:
             self._end_scene()
-            scene = self._scene = Scene(at, key, self.recorder.time_at(at))
+            entry = self._entry = TraceEntry(at, key, self.recorder.time_at(at))
             self._scene_is = scene_is
-        scene.weight = max(scene.weight, weight)
+        entry.priority = max(entry.priority, priority)
         # Each kind has its own room, so the ends of many waits cannot hide their verdicts.
-        count = scene.counts[type(note)] = scene.counts.get(type(note), 0) + 1
+        count = entry.counts[type(note)] = entry.counts.get(type(note), 0) + 1
         if count <= self.most:
-            scene.notes.append(note)
-            scene.sources = [*scene.sources, *sources]
+            entry.notes.append(note)
+            entry.sources = [*entry.sources, *sources]
 
     def _end_scene(self) -> None:
-        if self._scene:
-            self.scenes.add(self._scene)
-            self._scene = None
+        if self._entry:
+            self.entries.add(self._entry)
+            self._entry = None
 
     def open_incidents(self) -> Iterator[Incident]:
         return (each for each in self._incidents.values() if each.first["id"] in self._incident_ids)
@@ -193,8 +193,8 @@ class Story(TracedShard):
         if len(self._incident_ids) > 2 * len(self._incidents):
             self._count_unheard()
         self._end_scene()
-        self.scenes.seal(self.subject.name, self.recorder)
-        self.near_misses.seal()
+        self.entries.capture(self.subject.name, self.recorder)
+        self.near_misses.capture()
 
 
 def _time_of(note: Note) -> str | None:

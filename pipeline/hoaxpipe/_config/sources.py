@@ -18,7 +18,7 @@ from hoaxpipe._plugin import defaults
 _STDIN_LABEL = ""
 
 
-def wire(
+def resolve_sources(
     keys: dict[str, Node], head_of: HeadOf, files: Sequence[str] = (), *, follow: bool = False
 ) -> list[Node]:
     """Rewrites a config's `use`, `sources` and `monitors` in place. Returns its own sources as it

@@ -12,11 +12,11 @@ from hoaxpipe._config.nodes import Node
 from hoaxpipe._language.syntax import Condition, term_of
 from hoaxpipe._language.terms import Term, field_names, is_call
 
-Placed: TypeAlias = tuple[str, Term]
+LocatedTerm: TypeAlias = tuple[str, Term]
 """Where a condition is written, and its term."""
 
 
-def conditions_in(value: Any, node: Node) -> Iterator[Placed]:
+def conditions_in(value: Any, node: Node) -> Iterator[LocatedTerm]:
     """Those at any depth of a value that was made from this node, such as a plugin's options."""
     if isinstance(value, Condition):
         yield node.where, term_of(value)
@@ -33,9 +33,9 @@ def conditions_in(value: Any, node: Node) -> Iterator[Placed]:
                 yield from conditions_in(getattr(value, keys[key].name), inner)
 
 
-def conditions_of_aps(program: Program) -> dict[str, list[Placed]]:
+def conditions_of_aps(program: Program) -> dict[str, list[LocatedTerm]]:
     """For each AP that a mapper sets, the conditions by which it does so, if it has any."""
-    found: dict[str, list[Placed]] = {}
+    found: dict[str, list[LocatedTerm]] = {}
     terms = dict(program.layout.tests)
     users = {
         ap: monitor.entry.where("ltl" if monitor.entry.ltl else "hoa")
@@ -67,20 +67,20 @@ def reading_sections(config: Config) -> list[Config | SourceEntry]:
     return [config, *config.all_sources()]
 
 
-def conditions_of_fields(program: Program) -> Iterator[tuple[str, Placed]]:
+def conditions_of_fields(program: Program) -> Iterator[tuple[str, LocatedTerm]]:
     """Each entry of `fields`, at the top or on a source, with its name."""
     for section in reading_sections(program.config):
         for name, condition in (section.fields or {}).items():
             yield name, (section.node.value["fields"].value[name].where, term_of(condition))
 
 
-def shared_conditions(program: Program) -> Iterator[Placed]:
+def shared_conditions(program: Program) -> Iterator[LocatedTerm]:
     """Those that belong to no one monitor."""
     yield from (placed for _, placed in conditions_of_fields(program))
     yield from (each for placed in conditions_of_aps(program).values() for each in placed)
 
 
-def all_conditions(program: Program) -> Iterator[Placed]:
+def all_conditions(program: Program) -> Iterator[LocatedTerm]:
     yield from shared_conditions(program)
     for entry in program.config.monitors:
         yield from conditions_in(entry, entry.node)

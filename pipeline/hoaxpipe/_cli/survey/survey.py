@@ -15,11 +15,11 @@ from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.text import counted, printable, shorten
 from hoaxpipe._base.values import Event
 from hoaxpipe._cli.config_text import as_yaml, inline, section
-from hoaxpipe._cli.survey.excerpts import Excerpts
 from hoaxpipe._cli.survey.formats import guess_format
 from hoaxpipe._cli.survey.headers import begins_with_time
+from hoaxpipe._cli.survey.minimizer import LineMinimizer
+from hoaxpipe._cli.survey.redactors import Redactors
 from hoaxpipe._cli.survey.sample import Sample, fields_of, parse, take_sample
-from hoaxpipe._cli.survey.secrecy import Secrecy
 from hoaxpipe._cli.survey.times import guess_time
 from hoaxpipe._cli.survey.trial import case_for, config_of, run_on_lines
 from hoaxpipe._config.file_arguments import as_path_option
@@ -53,15 +53,17 @@ class Survey(Struct, frozen=True):
         events and these inputs. It gives examples only of the fields that the rules read."""
         sections = {key: section(key, value) for key, value in self.keys.items()}
         config = config_of(yaml.safe_load("".join(sections.values()) + rules))
-        excerpts = Excerpts(config)
-        shown = {name: each if excerpts.reads(name) else [] for name, each in self.examples.items()}
+        minimizer = LineMinimizer(config)
+        shown = {
+            name: each if minimizer.reads(name) else [] for name, each in self.examples.items()
+        }
         remarks = self.remarks | {"version": ["The log's fields:", *_field_lines(shown)]}
         commented = (
             "".join(f"# {line}\n" for line in remarks.get(key, ())) + text
             for key, text in sections.items()
         )
         inputs = {"the log's first events": self.first_events()} | inputs
-        cases = [case_for(config, name, excerpts.of(lines)) for name, lines in inputs.items()]
+        cases = [case_for(config, name, minimizer.of(lines)) for name, lines in inputs.items()]
         return "".join(commented) + rules, as_yaml({"cases": cases})
 
     def _starts(self) -> list[int]:
@@ -87,8 +89,8 @@ def survey(paths: Sequence[str]) -> Survey:
     parsed = parse(sample.lines, format_keys["format"])
     if not parsed.events:
         raise HoaxpipeError("no event could be read from its first lines", path)
-    examples = _examples(parsed.events, secrecy := Secrecy(Redactor.of_well_known()))
-    plain = [name for name in examples if not secrecy.hides_field(name)]
+    examples = _examples(parsed.events, redactors := Redactors(Redactor.of_well_known()))
+    plain = [name for name in examples if not redactors.hides_field(name)]
     last = parse([*sample.lines[:1], *sample.last_lines], format_keys["format"]).events[-1:]
     time = guess_time(
         parsed.events, plain, last if sample.last_lines else [], os.stat(path).st_mtime_ns
@@ -109,7 +111,7 @@ def survey(paths: Sequence[str]) -> Survey:
         f"time: {f'{inline(time.keys)} {time.remark}'.strip() if time else _NO_TIME}",
         "fields:",
         *_field_lines(examples),
-        *_trial_report(keys, sample.lines, secrecy),
+        *_trial_report(keys, sample.lines, redactors),
     ]
     if sample.first_undecodable:
         findings.append(
@@ -120,7 +122,7 @@ def survey(paths: Sequence[str]) -> Survey:
     return Survey(keys, remarks, findings, sample, parsed, examples)
 
 
-def _trial_report(keys: dict[str, Any], lines: list[str], secrecy: Secrecy) -> Iterator[str]:
+def _trial_report(keys: dict[str, Any], lines: list[str], redactors: Redactors) -> Iterator[str]:
     """What the config makes of the whole sample."""
     outcome = run_on_lines(config_of(keys | {"monitors": [{"expect": "true"}]}), lines)
     counts, start = outcome.statistics, keys.get("multiline", {}).get("start", "")
@@ -139,12 +141,12 @@ def _trial_report(keys: dict[str, Any], lines: list[str], secrecy: Secrecy) -> I
         event = {"line": first.text or "", "event": first.event}
         yield printable(
             f"  {counted(len(outcome.rejections), 'line')} rejected, such as line {first.line}: "
-            f"{secrecy.text(first.cause, event)}. Try another `format` or `time.format`; "
+            f"{redactors.text(first.cause, event)}. Try another `format` or `time.format`; "
             "`hoaxpipe explain MONITOR` shows the result"
         )
 
 
-def _examples(events: list[Event], secrecy: Secrecy) -> dict[str, list[Any]]:
+def _examples(events: list[Event], redactors: Redactors) -> dict[str, list[Any]]:
     """The commonest fields, each with up to three of its values."""
     counts: Counter[str] = Counter()
     holders: dict[str, dict[str, int]] = {}  # For each field, the first events with another value.
@@ -153,11 +155,11 @@ def _examples(events: list[Event], secrecy: Secrecy) -> dict[str, list[Any]]:
             counts[name] += 1
             if len(own := holders.setdefault(name, {})) < _EXAMPLES:
                 own.setdefault(str(value), number)
-    redacted = cache(lambda number: dict(fields_of(secrecy.event(events[number]))))
+    redacted = cache(lambda number: dict(fields_of(redactors.event(events[number]))))
     examples = {}
     for name, _ in counts.most_common(_MOST_FIELDS):
         values = (redacted(number).get(name, REDACTED) for number in holders[name].values())
-        examples[secrecy.text(name)] = list({str(each): each for each in values}.values())
+        examples[redactors.text(name)] = list({str(each): each for each in values}.values())
     return examples
 
 

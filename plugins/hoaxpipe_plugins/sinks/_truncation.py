@@ -16,7 +16,9 @@ def characters(text: str) -> int:
     return len(text.encode("utf-16-le", "replace")) // 2
 
 
-def fitted(write: Callable[[int], str], limit: int, size: Callable[[str], int] = characters) -> str:
+def within_limit(
+    write: Callable[[int], str], limit: int, size: Callable[[str], int] = characters
+) -> str:
     """`write` is given less room until its text fits, since escaping makes a text grow."""
     room = limit
     while (taken := size(text := write(room))) > limit and room > 1:

@@ -14,7 +14,7 @@ HALTED = -1
 _COUNTED = (*get_args(Trigger), "reach", "quit", "keyless", "lost")
 
 
-class Signal(Struct, frozen=True, gc=False, eq=False):
+class RecordTemplate(Struct, frozen=True, gc=False, eq=False):
     """Something to count, and to report if a sink wants it."""
 
     counts: dict[str, int]
@@ -22,11 +22,11 @@ class Signal(Struct, frozen=True, gc=False, eq=False):
     template: Record | None
     """The fields of the record that follow from the transition alone."""
     quits: bool = False
-    alerts: "Signals | None" = None
-    """The monitor's `Signals`, if the record has to pass through `Alerts`."""
+    alerts: "RecordTemplates | None" = None
+    """The monitor's `RecordTemplates`, if the record has to pass through `Alerts`."""
 
 
-class Signals:
+class RecordTemplates:
     """Makes one monitor's signals."""
 
     def __init__(self, spec: MonitorSpec) -> None:
@@ -38,10 +38,10 @@ class Signals:
         if self._has_mutes:
             self._made = self.wanted | {"good", "bad", "ugly"}
 
-    def signal(self, trigger: Trigger | int, state: int, **details: Any) -> Signal:
+    def signal(self, trigger: Trigger | int, state: int, **details: Any) -> RecordTemplate:
         name, spec = "reach" if isinstance(trigger, int) else trigger, self.spec
         if trigger not in self._made:
-            return Signal(self.counts, name, None)
+            return RecordTemplate(self.counts, name, None)
         kind = "verdict" if trigger in ("good", "bad", "ugly") else "notice"
         template: Record = {"id": "", "monitor": spec.name, kind: name, "cause": "event", "step": 0}
         template |= {"state": self._show(state), **details}
@@ -57,14 +57,14 @@ class Signals:
             or self._has_mutes
             or spec.may_be_silenced
         )
-        return Signal(self.counts, name, template, alerts=self if adds else None)
+        return RecordTemplate(self.counts, name, template, alerts=self if adds else None)
 
     def also_make(self, trigger: Trigger) -> None:
         """For signals that are made from now on."""
         self._made = self._made | {trigger}
 
-    def quit(self) -> Signal:
-        return Signal(self.counts, "quit", None, quits=True)
+    def quit(self) -> RecordTemplate:
+        return RecordTemplate(self.counts, "quit", None, quits=True)
 
     def _show(self, state: int) -> int | list[int] | None:
         machine = self.spec.machine

@@ -5,9 +5,10 @@ import pytest
 from hoaxpipe.plugin import Condition, evaluator
 from support.processes import jsonl
 
-FALSE = ["0", "0.0", "00", "-0", "+0.000000", ".0", "0e3", " 0 ", "", " ", "-", "f", "FALSE"]
+FALSE = ["0", "0.0", "00", "-0", "+0.000000", ".0", " 0 ", "", " ", "-", "f", "FALSE"]
 FALSE += ["no", "No", "None", "null", "NULL", "nil", "<nil>", 0, 0.0, False, None, []]
 TRUE = ["1", "0.01", "-1", "007", "0x0", "--", "t", "F", "NO", "n", "no route", "é", " x", 2]
+TRUE += ["0e12345", "0E5", "0.0e-3"]
 
 
 def test_rules_and_automata_agree_on_which_values_are_false(sh):

@@ -6,6 +6,7 @@ import pytest
 
 from hoaxpipe._config import default_state
 from hoaxpipe._config.loading import Request
+from hoaxpipe._config.state_dir import origin_of
 from support.processes import jsonl, pick, records_in, until
 
 RULE = {"name": "m", "expect": "count(true) < 0"}
@@ -33,6 +34,27 @@ def test_a_moved_config_takes_its_state_along_and_a_copy_does_not(sh):
     assert counts(sh, moved) == [1, 2]
     assert counts(sh, shutil.copy2(moved, config)) == [1, 2, 1]
     assert counts(sh, moved) == [1, 2, 1, 3]
+
+
+def test_a_moved_config_is_found_by_status_and_its_takeover_is_announced(sh):
+    config = sh.config(monitors=[RULE], sinks=[{"type": "log", "path": str(sh / "out")}])
+    counts(sh, config)
+    moved = config.rename(sh / "moved.yaml")
+    assert sh.run("status", "-c", moved).status == 0
+    assert "takes over the state" in sh.run("-qf", "-c", moved).err
+
+
+@pytest.mark.parametrize(("name", "out"), [("other", "../out"), ("m", "out")])
+def test_other_monitors_or_other_sinks_are_no_sign_of_a_move(sh, name, out):
+    def marks(folder, name, out):
+        sources = [{"type": "tail", "paths": str(sh / "a.log")}]
+        sinks = [{"type": "log", "path": out}]
+        config = sh.config(sources=sources, monitors=[RULE | {"name": name}], sinks=sinks)
+        path = str(sh.write(f"{folder}/c.yaml", config.read_text()))
+        return origin_of(path, Request(config=path).load().node).marks
+
+    assert marks("a", "m", "out") & marks("b", "m", "../a/out")
+    assert not marks("a", "m", "../out" if name == "other" else out) & marks("b", name, out)
 
 
 def test_a_config_that_is_written_anew_elsewhere_goes_on_once_its_daemon_has_stopped(sh, home):

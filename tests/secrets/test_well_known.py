@@ -1,10 +1,12 @@
 """Which texts have a secret when no config says so."""
 
 import json
+import re
 from urllib.parse import quote
 
 import pytest
 
+from hoaxpipe._secrets.finder import Finder
 from hoaxpipe._secrets.redaction import Redactor
 from support.processes import jsonl
 from support.receivers import bodies, webhook
@@ -77,6 +79,19 @@ def test_ordinary_text_stays(text):
 def test_an_encoded_value_is_hidden_whole(secret):
     shown = Redactor.of_well_known().text(f"/?u%5Bpassword%5D={secret}&x=1")
     assert shown == "/?u%5Bpassword%5D=[redacted]&x=1"
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["%7B%22password%22%3A+%22Zq7madeup%22%7D", "curl+-u+bob%3AZq7madeup", "mysql+-pZq7madeup"],
+)
+def test_a_form_may_have_a_plus_for_a_space(text):
+    assert "Zq7" not in Redactor.of_well_known().text(f"/?q={text}")
+
+
+def test_a_users_own_patterns_and_names_are_found_when_encoded():
+    assert Finder(patterns=[re.compile(r"pin=(\w+)")]).in_line("/?n=pin%3DZq7") == {"Zq7"}
+    assert Finder(["card_number"]).in_line("/?card%5Fnumber=Zq7") == {"Zq7"}
 
 
 def test_none_reaches_a_webhook_in_a_key_a_message_a_field_or_a_witness(sh):

@@ -1,11 +1,14 @@
 """Finite files, read again and again with `state_dir`, and compressed."""
 
 import os
+import subprocess
+import sys
 
 import pytest
 
 from support.automata import ANSWERED, watch
 from support.loggers import COMPRESSIONS
+from support.processes import records_in
 from support.stepwise import START
 
 
@@ -51,8 +54,8 @@ def test_file_reads_what_is_named_and_only_that(sh):
     assert run_file(sh, "app.log")[0] == [3]
     assert run_file(sh, "app.log.2")[0] == [1]
     assert sh.run("app.log", "app.log.1", "app.log").pick("source") == [
-        "app.log",
         "app.log.1",
+        "app.log",
         "app.log",
     ]
 
@@ -77,18 +80,40 @@ def test_file_reads_only_the_backups_that_have_lines_of_their_own(sh):
     assert run_file(sh, "app.log*")[:2] == ([4, 5], 0)
 
 
-def test_file_does_not_read_a_backup_that_outlasts_what_it_copies(sh):
+def test_file_reads_a_backup_that_arrives_with_an_old_time(sh):
     watch(sh)
-    sh.write("app.log", hits(1, 2))
-    os.utime(sh.write("app.log.bak", hits(1)), (START, START))
-    assert run_file(sh, "app.log*")[0] == [1, 2]
-    (sh / "app.log").rename(sh / "app.log.1")
-    sh.write("app.log", hits(3))
-    assert run_file(sh, "app.log*")[0] == [3]
-    (sh / "app.log.1").unlink()
-    for number in (4, 5):
-        sh.append("app.log", hits(number))
-        assert run_file(sh, "app.log*")[:2] == ([number], 0)
+    sh.write("app.log", hits(1))
+    assert run_file(sh, "app.log*")[0] == [1]
+    os.utime(sh.write("app.log.old", hits(0)), (START, START))
+    assert run_file(sh, "app.log*")[0] == [0]
+    assert run_file(sh, "app.log*")[0] == []
+
+
+def test_file_compares_all_of_a_backup_and_says_when_it_is_left_out(sh):
+    watch(sh)
+    same = '{"n": 0}\n' * 500
+    for name, number in [("app.log", 1), ("app.log.bak", 2), ("app.log~", 1)]:
+        sh.write(name, same + hits(number) + same)
+    result = sh.run("app.log", "app.log.bak", "app.log~")
+    assert [each["n"] for each in result.pick("event")] == [2, 1]
+    assert result.err.count("app.log~ is left out") == 1
+
+
+def test_file_fails_if_all_its_input_is_left_out(sh):
+    watch(sh, sinks=[{"type": "log", "path": "out.log"}])
+    sh.write("out.log.1", hits(1))
+    result = sh.run("-q", "out.log.1")
+    assert (result.status, "nothing was read" in result.err) == (3, True)
+
+
+def test_file_leaves_out_only_the_very_files_of_stdout_and_stderr(sh):
+    watch(sh)
+    sh.write("run-1", hits(1))
+    sh.write("err-1", hits(2))
+    with open(sh.write("run", hits(3)), "a") as out, open(sh.write("err", hits(4)), "a") as err:
+        command = [sys.executable, "-m", "hoaxpipe", "run-1", "./run", "err", "err-1"]
+        subprocess.run(command, cwd=sh / ".", stdout=out, stderr=err, check=True)
+    assert [each["event"]["n"] for each in records_in(sh / "run")[1:]] == [1, 2]
 
 
 @pytest.mark.parametrize(("files", "read"), [([], [1, 2]), (["out.log", "app.log"], [2])])

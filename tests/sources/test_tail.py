@@ -248,8 +248,6 @@ def test_a_backup_that_the_glob_matches_is_not_read_again(sh, tail, backup):
     with tail.unseen():
         (sh / "app.log").rename(sh / "app.log.1")
         sh.write("app.log", lines(4))
-    tail.reads(0, 1, 2, 3, 4)
-    (sh / "app.log.1").unlink()
     tail.ends_with(0, 1, 2, 3, 4)
 
 

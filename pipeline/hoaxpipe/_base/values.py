@@ -96,7 +96,9 @@ def truthy(value: Any) -> bool:
         return bool(value)
     if "1" <= value < "~":  # Neither a zero nor a missing value begins so.
         return len(value) > 5 or value.lower() not in _FALSE_WORDS or value in _CODES
-    return value != "0" and not is_missing(value) and as_number(value) != 0
+    if value == "0" or is_missing(value):
+        return False
+    return as_number(value) != 0 or "e" in value or "E" in value  # `0e5` may be a hash or an ID.
 
 
 def is_missing(value: Any) -> bool:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from msgspec import DecodeError, Struct, json
 
+from hoaxpipe._base import diagnostics
 from hoaxpipe._base.errors import HoaxpipeError, reason
 from hoaxpipe._base.jsonio import fingerprint
 
@@ -65,6 +66,11 @@ class DefaultState(Struct, frozen=True):
         written, real = _named_after(self.config), _named_after(os.path.realpath(self.config))
         return real if _folders_of(real) and not _folders_of(written) else written
 
+    def left_behind(self) -> list[Path]:
+        """The folders for these FILEs that the next run would take over."""
+        folders = _left_behind(self.origin, _home()) if self.origin else []
+        return [each for each in folders if not self.files or self.files & _files_of(each)]
+
     def follow_config(self) -> None:
         """Takes over the folders of a config that has been moved here, and notes the new marks."""
         if not self.origin:
@@ -74,7 +80,9 @@ class DefaultState(Struct, frozen=True):
             for folder in [] if self.existing() else _left_behind(self.origin, own.parent):
                 of_files = re.sub(r".*-[0-9a-f]{12}", "", folder.name)
                 with _unused(folder):
-                    folder.rename(own.with_name(own.name + of_files))
+                    new = folder.rename(own.with_name(own.name + of_files))
+                text = f"this config has been moved, so it takes over the state in {folder}"
+                diagnostics.warn("state_taken_over", f"{text}, now {new}", folder=str(new))
         except OSError as error:
             cause = f"cannot take over the state in {folder}: {reason(error)}"
             raise HoaxpipeError(f"{cause}. {ADVICE}") from None

@@ -143,7 +143,11 @@ class Request(Struct, frozen=True, kw_only=True):
         folders, own = default.existing(), default.folder()
         if own in folders:
             return own
-        if self.files or not folders:
+        if not folders:
+            folders = self._left_behind(default, path)
+        elif self.files:
+            folders = []
+        if not folders:
             raise HoaxpipeError(
                 f"the config has no state_dir, and no run has kept its state in {own}; pass the "
                 "daemon's as --state-dir"
@@ -154,6 +158,13 @@ class Request(Struct, frozen=True, kw_only=True):
                 f"--state-dir one of {', '.join(map(str, folders))}"
             )
         return folders[0]
+
+    def _left_behind(self, default: DefaultState, path: str) -> list[Path]:
+        try:
+            node = replace(self, may_keep_state=False).load().node
+        except HoaxpipeError:
+            return []
+        return replace(default, origin=origin_of(path, node)).left_behind()
 
     def _add_monitors(self, keys: dict[str, Any]) -> None:
         given = [("hoa", path) for path in self.hoa] + [("ltl", text) for text in self.ltl]

@@ -1,5 +1,6 @@
 """What a config says or implies about the folder of its state."""
 
+import fcntl
 import os
 import re
 from contextlib import suppress
@@ -12,6 +13,8 @@ from hoaxpipe._config.model import Config, SinkEntry
 from hoaxpipe._config.nodes import Node
 from hoaxpipe._config.packs.places import Place
 from hoaxpipe._plugin.part import Context
+
+_FS_IOC_GETVERSION = 0x80087601
 
 
 def is_false(state_dir: Node | None) -> bool:
@@ -49,17 +52,35 @@ def is_descriptor(path: str) -> bool:
 
 
 def origin_of(path: str, config: Node) -> Origin | None:
-    """A config that has moved is the same file, or else sends the same logs to the same sinks."""
+    """A config that has moved still has one of its monitors. It is also the same file, or else
+    sends the same logs to the same sinks."""
     if is_descriptor(path := os.path.abspath(path)):
         return None
-    marks = set()
-    with suppress(OSError):
-        status = os.stat(main_file(path))
-        marks.add(fingerprint(status.st_ino, status.st_mtime_ns))
+    signs = _identities(main_file(path))
     paths = (each for source in config.get("sources").items() for each in Place(source).paths)
     if logs := sorted(map(os.path.abspath, paths)):
-        marks.add(fingerprint(logs, config.get("sinks").plain()))
-    return Origin(os.fsencode(path), frozenset(marks))
+        signs.append(fingerprint(logs, list(map(_resolved, config.get("sinks").items()))))
+    monitors = [each.plain() for each in config.get("monitors").items()]
+    marks = frozenset(fingerprint(sign, each) for sign in signs for each in monitors)
+    return Origin(os.fsencode(path), marks)
+
+
+def _identities(path: str) -> list[str]:
+    """An inode's number is soon reused. Only its generation tells that from an edit."""
+    found = []
+    with suppress(OSError), open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+        status = os.fstat(file.fileno())
+        found.append(fingerprint(status.st_ino, status.st_mtime_ns))
+        if any(generation := fcntl.ioctl(file, _FS_IOC_GETVERSION, bytes(8))):
+            found.append(fingerprint(status.st_dev, status.st_ino, generation.hex()))
+    return found
+
+
+def _resolved(sink: Node) -> object:
+    if (path := sink.get("path")).value is None:
+        return sink.plain()
+    whole = os.path.join(path.folder, os.path.expanduser(str(path.value)))
+    return sink.updated(path=os.path.abspath(whole)).plain()
 
 
 def _is_stdout(sink: SinkEntry) -> bool:

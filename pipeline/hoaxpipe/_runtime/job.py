@@ -79,9 +79,9 @@ class Job:
         if config.is_dry_run:  # It must read what the real run would.
             local = (each for each in config.written_sinks() if each.part_type().writes_stdout)
             sinks += [each.create(program.context) for each in local]
-        output = OwnOutput(sinks)
+        self._output = OwnOutput(sinks)
         for each in self.inputs:
-            each.leave_out(output)
+            each.leave_out(self._output)
         self.audience = Audience(self.destinations)
         for incidents in self.pipeline.shard.incidents:
             incidents.report_every_end()
@@ -104,6 +104,10 @@ class Job:
                     "input, although with state_dir the next run goes on from there. To give an "
                     "instance until then, use a `deadline` or `within` instead"
                 )
+
+    def has_left_out_all_input(self) -> bool:
+        sources = (each.source for each in self.inputs)
+        return not any(e.reads_stdin or e.listens for e in sources) and self._output.is_all_input()
 
     def fields_to_enrich(self) -> set[str]:
         """The fields that `unpack` and `fields` read."""

@@ -410,6 +410,8 @@ class Run:
 
     def final_doubts(self) -> list[str]:
         """For a run that has ended by itself."""
+        if self.job.has_left_out_all_input():
+            return ["nothing was read, as each file is this run's own output or a copy of it"]
         return self._hints.final_doubts(is_stopped=self.job.pipeline.is_stopped)
 
     def _serve_metrics(self, cleanup: ExitStack) -> None:

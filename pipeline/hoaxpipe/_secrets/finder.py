@@ -123,7 +123,9 @@ class Finder:
         """False only if a JSON or logfmt text surely names no secret field and has no secret."""
         if self.patterns or "\\u" in text or _HEXADECIMAL.search(text):
             return True
-        if self._own_clues and any(map(_letters(text).__contains__, self._own_clues)):
+        if self._own_clues and (
+            "%" in text or any(map(_letters(text).__contains__, self._own_clues))
+        ):
             return True
         return any(map(text.lower().__contains__, self._clues))
 
@@ -146,16 +148,21 @@ class Finder:
             return [(0, len(text))]
 
     def _search(self, text: str) -> list[Span]:
-        return _spans(self.patterns, text) + self._search_decoding(text, _MOST_ENCODED)
+        return self._own_spans(text, _MOST_ENCODED) + self._named_spans(text, _MOST_ENCODED)
 
-    def _search_decoding(self, text: str, levels: int) -> list[Span]:
+    def _own_spans(self, text: str, levels: int) -> list[Span]:
+        spans = _spans(self.patterns, text)
+        for plain, origin in _decodings(text) if levels and self.patterns else ():
+            spans += ((origin(a), origin(b)) for a, b in self._own_spans(plain, levels - 1))
+        return list(dict.fromkeys(spans))
+
+    def _named_spans(self, text: str, levels: int) -> list[Span]:
         spans = _spans(self._patterns, text)
         doubtful = _spans(well_known.compiled()[1], text) if self.finds_well_known else ()
         spans += (each for each in doubtful if not well_known.PROSE.fullmatch(text, *each))
-        if levels and "%" in text:
-            plain, origin = percent_decoded(text)
-            inner = self._search_decoding(plain, levels - 1) if plain != text else ()
+        for plain, origin in _decodings(text) if levels else ():
             known = {begin for begin, _ in spans}  # Decoding would blur where these end.
+            inner = self._named_spans(plain, levels - 1)
             spans += ((origin(a), origin(b)) for a, b in inner if origin(a) not in known)
         return spans
 
@@ -206,7 +213,7 @@ class Finder:
 
     def _worth_seeking(self, secrets: set[str]) -> set[str]:
         """Those of which a copy is to be hidden too."""
-        secrets = {each for each in secrets if each.strip("-* ")}
+        secrets = {each for each in secrets if each.strip("-*+ ")}
         if not self._only_well_known:
             return secrets
         return {
@@ -214,6 +221,15 @@ class Finder:
             for each in secrets
             if len(each) >= _SHORTEST_WELL_KNOWN and each.lower() not in well_known.PLACEHOLDERS
         }
+
+
+def _decodings(text: str) -> Iterator[tuple[str, Callable[[int], int]]]:
+    """As a URL has it, and as a form does, in which `+` is a space."""
+    if "%" in text or "+" in text:
+        for each in dict.fromkeys((text, text.replace("+", " "))):
+            plain, origin = percent_decoded(each)
+            if plain != text:
+                yield plain, origin
 
 
 def _parsed(text: str) -> Any:

@@ -120,6 +120,15 @@ class Content:
         return self.read(max(0, end - TAIL), min(end, TAIL))
 
     def is_start_of(self, other: "Content") -> bool:
+        """Whether the other has all its bytes, at the same places."""
+        offset = 0
+        while block := self.written(offset, BLOCK):
+            if block != other.read(offset, len(block)):
+                return False
+            offset += len(block)
+        return not self.damage
+
+    def seems_start_of(self, other: "Content") -> bool:
         """Whether the other has its first and last bytes, at the same places."""
         if (start := self.head()) != other.read(0, len(start)):
             return False

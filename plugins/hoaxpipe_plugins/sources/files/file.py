@@ -35,7 +35,7 @@ class File(Files[FilesOptions]):
 
     def _named(self) -> list[str]:
         if self._paths is None:
-            self._paths = files_to_read(self.options.paths)
+            self._paths = files_to_read(self.options.paths, self.context.warn)
             regular = [glob.escape(path) for path in self._paths if _is_regular(path)]
             self._tracker.scope = Scope(regular, self.options.rotated, self.context.durable)
         return self._paths

@@ -7,7 +7,7 @@ to the logs whose files turn out not to have changed.
 import os
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 
 from hoaxpipe.plugin import SECOND
 from hoaxpipe_plugins.sources.files.content import HEAD, Content, FileChanged
@@ -24,7 +24,12 @@ _SAVING = 2.0
 
 
 class Matching:
-    def __init__(self, files: Iterable[ListedFile], *, follows: bool) -> None:
+    def __init__(
+        self, files: Iterable[ListedFile], repeating: Container[ListedFile], *, follows: bool
+    ) -> None:
+        self._known_to_repeat = repeating
+        self.repeating: set[ListedFile] = set()
+        """The backups that have no lines of their own."""
         self._follows = follows
         self.placed: dict[Segment, ListedFile] = {}
         self.shortened: set[Segment] = set()
@@ -68,7 +73,7 @@ class Matching:
             self._find_copies(log, own, histories.get(log.base, RotationHistory()))
         new = defaultdict(list)
         for file in self._free.values():
-            if file.log and self._is_new(file, file.log, logs[file.log]):
+            if file.log and self._is_new(file, file.log):
                 new[file.log].append(file)
         for log, found in new.items():
             self.new[log] = oldest_first(found, self._copies_of(logs[log]))
@@ -290,11 +295,13 @@ class Matching:
             return history.neighbours[file.inode]
         return content.generation if (content := self._open(file)) else 0
 
-    def _is_new(self, file: ListedFile, log: LogId, own: list[Segment]) -> bool:
+    def _is_new(self, file: ListedFile, log: LogId) -> bool:
         if not (file.live or file.size) or self._open(file) is None:
             return False
         if file.is_backup:
-            return self._has_lines_of_its_own(file, log, own)
+            if file in self._known_to_repeat or not self._has_lines_of_its_own(file, log):
+                self.repeating.add(file)
+            return file not in self.repeating
         if file.live:
             self._heads[file] = self.head_of(file)
         # With a pattern such as app*.log, a copy matches as a log of its own would.
@@ -303,10 +310,7 @@ class Matching:
             return True
         return not self._is_duplicate(file, original)
 
-    def _has_lines_of_its_own(self, backup: ListedFile, log: LogId, own: list[Segment]) -> bool:
-        # One that is older than what has been read may have outlasted the file that it copies.
-        if any(backup.modified < each.at.modified for each in own):
-            return False
+    def _has_lines_of_its_own(self, backup: ListedFile, log: LogId) -> bool:
         others = (each for each in self._near[log] if each.log == log and not each.is_backup)
         return not any(
             map(self.contents[backup.path].is_start_of, filter(None, map(self._open, others)))
@@ -325,7 +329,7 @@ class Matching:
             if not (recent or is_tracked):
                 continue
             copy, live = self._open(file), self._open(original)
-            if copy and live and copy.is_start_of(live) and (recent or copy.size()):
+            if copy and live and copy.seems_start_of(live) and (recent or copy.size()):
                 self.provisional |= recent
                 return True
         return False

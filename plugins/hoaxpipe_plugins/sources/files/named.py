@@ -1,7 +1,8 @@
 """The files that a `file` source names, in the order to read them in."""
 
 import os
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 
 from msgspec.structs import replace
@@ -13,6 +14,7 @@ from hoaxpipe_plugins.sources.files.names import (
     Suffix,
     backed_up,
     is_being_compressed,
+    repeats_its_log,
     split,
     uncompressed_name,
 )
@@ -22,15 +24,20 @@ from hoaxpipe_plugins.sources.files.ordering import oldest_first
 _TOGETHER = 2 * SECOND
 
 
-def files_to_read(patterns: Iterable[Glob]) -> list[str]:
+def files_to_read(patterns: Iterable[Glob], warn: Callable[[str], None]) -> list[str]:
     """A file that has several names is read once, under the first that is not a symbolic link. It
     is read twice only if the very same pattern is given twice."""
-    found = [(path, each) for each in patterns for path in _in_order_of_rotation(each.files())]
+    found = [(path, each) for each in patterns for path in each.files()]
     chosen: dict[object, tuple[str, Glob]] = {}
     for path, pattern in sorted(found, key=lambda each: os.path.islink(each[0])):
         chosen.setdefault(_identity(path), (path, pattern))
-    kept, repeating = set(chosen.values()), _mere_backups([path for path, _ in chosen.values()])
-    return [path for path, pattern in found if (path, pattern) in kept and path not in repeating]
+    kept = set(chosen.values())
+    times = Counter(path for path, pattern in found if (path, pattern) in kept)
+    for path in sorted(_mere_backups(list(times))):
+        warn(repeats_its_log(path))
+        del times[path]
+    # Across all the patterns, since the shell may have made them of one glob.
+    return [path for path in _in_order_of_rotation(list(times)) for _ in range(times[path])]
 
 
 def _mere_backups(paths: list[str]) -> set[str]:
@@ -77,7 +84,7 @@ def _in_order_of_rotation(paths: list[str]) -> list[str]:
             base, suffix = backed_up(name) or base, Suffix()
         modified = os.stat(path).st_mtime_ns if os.path.exists(path) else 0
         file = ListedFile(path, None, None, suffix, path, name == base, 0, 0, 0, modified)
-        logs.setdefault(os.path.join(folder, base), []).append(file)
+        logs.setdefault(os.path.abspath(os.path.join(folder, base)), []).append(file)
     return [each.path for files in logs.values() for each in _oldest_first(files)]
 
 

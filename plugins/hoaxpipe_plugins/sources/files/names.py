@@ -80,6 +80,10 @@ def backed_up(name: str) -> str | None:
     return found[1] if found else None
 
 
+def repeats_its_log(backup: str) -> str:
+    return f"{backup} is left out, since it is a backup that only repeats its log"
+
+
 def is_backup_of(path: str, original: str | None) -> bool:
     """Whether a copy of it may take the original's place. `.old` is how some programs rotate."""
     return original is not None and backed_up(path) == original and not path.endswith(".old")

@@ -14,7 +14,7 @@ from hoaxpipe_plugins.sources.files.content import Content, FileChanged
 from hoaxpipe_plugins.sources.files.copies import RotationHistory
 from hoaxpipe_plugins.sources.files.listing import ListedFile, Listing, LogId, Scope, pattern_covers
 from hoaxpipe_plugins.sources.files.matching import Matching
-from hoaxpipe_plugins.sources.files.names import shape
+from hoaxpipe_plugins.sources.files.names import repeats_its_log, shape
 from hoaxpipe_plugins.sources.files.segment import Extent, Position, Segment
 
 _HANDING_OVER = 2.0
@@ -46,6 +46,7 @@ class Tracker:
         self._histories: dict[str, RotationHistory] = {}
         self._unreadable: dict[str, float] = {}
         self._warned: set[str] = set()
+        self._repeating: set[ListedFile] = set()  # So that a backup is compared only once.
         self._settled = False
         self._begun: set[str] = set()  # The patterns to which `start` has been applied.
         self._unsaved: dict[str, Any] = {}
@@ -80,7 +81,8 @@ class Tracker:
         before, self.listing = self.listing, self._look(positions)
         if self._settled and not force and (grown := self._only_grown(before)) is not None:
             return grown
-        with closing(Matching(self.listing.files.values(), follows=self._follows)) as matching:
+        files = self.listing.files.values()
+        with closing(Matching(files, self._repeating, follows=self._follows)) as matching:
             matching.make(self.segments.values(), self._histories)
             self.unstable = matching.unstable | self.listing.logs_changed_in(self._look(positions))
             self._note_unreadable(matching.unreadable | self.listing.unlisted)
@@ -132,7 +134,15 @@ class Tracker:
             and log in tracked
         }
 
+    def _note_repeating(self, backups: set[ListedFile], waiting: set[str]) -> None:
+        self._repeating &= backups
+        for file in backups - self._repeating:
+            if file.log and file.log.name not in waiting:
+                self._repeating.add(file)
+                self._context.warn(repeats_its_log(file.matched_as or file.path))
+
     def _apply(self, matching: Matching, waiting: set[str]) -> set[str]:
+        self._note_repeating(matching.repeating, waiting)
         readable = set()
         for log, history in matching.histories.items():
             known = self._histories.get(log.base, RotationHistory())

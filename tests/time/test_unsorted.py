@@ -119,3 +119,18 @@ def test_nor_is_a_clock_that_is_set_back(sh):
     for each in events[400:]:
         each["t"] -= 3600
     assert run(sh, events).status == 0
+
+
+@pytest.mark.parametrize(
+    ("minutes", "status"),
+    [
+        ([0, 1, 2, 3, 4, 1, 5], 0),
+        ([*range(30, 50), 0, 50], 0),
+        ([*range(50, 30, -2)], 2),
+        ([*range(60), 1, 11, 21, 31], 3),
+    ],
+)
+def test_slow_requests_are_no_disorder_but_an_unsorted_export_is(sh, minutes, status):
+    sh.config(format="access", time={"field": "timestamp"}, monitors=[LOGGED_IN])
+    log = sh.write("web.log", "".join(access(each, "/login") for each in minutes))
+    assert sh.run(log).status == status

@@ -27,6 +27,17 @@ class LocalZone(tzinfo):
         return datetime.fromtimestamp(moment.replace(tzinfo=UTC).timestamp()).replace(tzinfo=self)
 
 
+def region_zone(name: str) -> tzinfo:
+    """For `Europe/Paris`. Raises ValueError."""
+    import zoneinfo
+
+    try:
+        return zoneinfo.ZoneInfo(name)
+    # zoneinfo imports the folders of a name that it does not find, as packages within packages.
+    except (zoneinfo.ZoneInfoNotFoundError, OSError, RecursionError, TypeError):
+        raise ValueError(f"there is no zone {name}") from None
+
+
 @cache
 def zone_named(name: str) -> tzinfo:
     if name.upper() in ("UTC", "Z"):
@@ -38,7 +49,7 @@ def zone_named(name: str) -> tzinfo:
     try:
         if name.startswith(("+", "-")):
             return datetime.strptime(name, "%z").tzinfo or UTC
-        return zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        return region_zone(name)
+    except ValueError:
         hint = suggestion(name, zoneinfo.available_timezones())
         raise HoaxpipeError(f"unknown time zone {name!r}{hint}") from None

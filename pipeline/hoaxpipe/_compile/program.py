@@ -15,6 +15,7 @@ from hoaxpipe._config.model import Config
 from hoaxpipe._config.time_settings import TimeEntry
 from hoaxpipe._engine.mapping import ALWAYS, Layout, NamedMapper
 from hoaxpipe._engine.specs import Hook, Spec
+from hoaxpipe._plugin.formats import Format
 from hoaxpipe._plugin.part import Context
 from hoaxpipe._secrets.finder import Finder
 from hoaxpipe._secrets.outgoing import Outgoing
@@ -53,6 +54,17 @@ class Program(Struct, frozen=True, kw_only=True, dict=True):
     def plan(self) -> Plan:
         """For a shard that has all its monitors."""
         return Plan(self.specs)
+
+    @property
+    def inputs_dated_by_start(self) -> set[str]:
+        formats = {
+            e.seen_as: self.config.format_of(e).part_type() for e in self.config.all_sources()
+        }
+        return {
+            name
+            for name, each in formats.items()
+            if issubclass(each, Format) and each.dates_by_start
+        }
 
     def order_matters(self, valuation: int) -> bool:
         """Whether such an event concerns a monitor that relates events or goes by the clock."""

@@ -478,7 +478,8 @@ class Config(Written, frozen=True, kw_only=True):
         format = cast("type[Format[Any]]", self.format_of(source).part_type())
         settings = stamp_settings(shared, source.time, format, is_sent=source.part_type().listens)
         # An event that has no time can still be judged, if no monitor asks for it.
-        return replace(settings, may_be_missing=True) if self.needs_order else settings
+        is_followed = bool(source.part_type().follows)
+        return replace(settings, may_be_unreadable=self.needs_order, is_followed=is_followed)
 
     def lacks_time_field(self, source: SourceEntry) -> bool:
         if not self.event_time() or self.time_keys.field or (source.time and source.time.field):

@@ -44,6 +44,9 @@ class StampSettings(Struct, frozen=True):
     shift: int
     may_be_missing: bool
     """Whether an event that has no time gets that of its arrival."""
+    may_be_unreadable: bool = False
+    """Whether an event without a readable time gets that of a line next to it."""
+    is_followed: bool = False
 
 
 def stamp_settings(

@@ -1,5 +1,6 @@
 """One source of a run, and a stream for each thing that it reads."""
 
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from hoaxpipe._base.machine_time import MachineTime
 from hoaxpipe._config.model import Config, SourceEntry
 from hoaxpipe._input.own_output import OwnOutput
 from hoaxpipe._input.parser_reuse import ReusedParser
+from hoaxpipe._input.rotated_logs import with_their_copies
 from hoaxpipe._input.sniffing import Sniffer
 from hoaxpipe._input.streams import Block, Stream, stamp_readers, stream_factory
 from hoaxpipe._input.to_the_end import ToTheEnd
@@ -70,6 +72,9 @@ class Input:
         self._touched: set[str] = set()  # The streams that have changed since the last checkpoint.
         self._tracked = False  # Without checkpoints that set would only grow, so it is not kept.
         self._has_had_events = False
+        # Times that only choose between logs must not reorder the files of one.
+        self._joins_copies = config.needs_order and self.source.reads_files
+        self._files: dict[Log, deque[Log]] | None = None  # What is left of each log.
         self._is_left_out: Callable[[str], bool] = lambda name: False
 
     def leave_out(self, output: OwnOutput) -> None:
@@ -109,7 +114,25 @@ class Input:
         if not isinstance(self.source, MultiSource):
             return (_ONLY_LOG,)
         with blame("source", self.entry.type):
-            return self.source.unread(sure=sure)
+            if self.source.follows or not self._joins_copies:
+                return self.source.unread(sure=sure)
+            if self._files is None:
+                self._files = with_their_copies(self.source.unread(sure=True))
+            return self._files.keys()
+
+    def _file_of(self, log: Log) -> Log:
+        return self._files[log][0] if self._files and log in self._files else log
+
+    def _read_log(self, source: MultiSource[Any], log: Log) -> Chunk | None:
+        while True:
+            chunk = source.read_log(file := self._file_of(log))
+            if not self._files or log not in self._files or file in source.unread(sure=True):
+                return chunk
+            (left := self._files[log]).popleft()
+            if not left:
+                del self._files[log]
+            if chunk or not left:
+                return chunk
 
     def backlog(self) -> Collection[Log]:
         """The logs that are known to have more, if only the rest of a line."""
@@ -123,7 +146,7 @@ class Input:
         """For a log that was just read. `may_ask` allows a question that may be costly."""
         with blame("source", self.entry.type):
             if isinstance(self.source, MultiSource):
-                return self.source.is_at_end(log)
+                return self.source.is_at_end(self._file_of(log))
             return may_ask and self.source.caught_up()
 
     def read(self, log: Log, complete_until: int) -> Block | None:
@@ -131,7 +154,9 @@ class Input:
         with blame("source", self.entry.type):
             if source.done:
                 return None
-            chunk = source.read_log(log) if isinstance(source, MultiSource) else source.read()
+            chunk = (
+                self._read_log(source, log) if isinstance(source, MultiSource) else source.read()
+            )
             if not (chunk is None or (isinstance(chunk, Chunk) and isinstance(chunk.data, bytes))):
                 raise TypeError("read must give None or a Chunk of bytes")
         if chunk is None:

@@ -6,19 +6,20 @@ from calendar import isleap
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any
 
 from hoaxpipe._base.durations import DAY, HOUR, MINUTE, SECOND
 from hoaxpipe._base.memo import Memo
 from hoaxpipe._base.text import shorten
 from hoaxpipe._base.values import Event, Reject, as_number, column
+from hoaxpipe._base.zones import region_zone
 from hoaxpipe._config.time_patterns import TimePattern, patterns_that_fit
 from hoaxpipe._config.time_settings import StampSettings
 from hoaxpipe._input.epochs import read_epoch, read_fractional_epochs, read_whole_epochs
 from hoaxpipe._input.iso_stamps import IsoStamps
 from hoaxpipe._input.time_forms import hour_of, month_of, parts_of
-from hoaxpipe._input.zones import region_zone, written_zone
+from hoaxpipe._input.zones import written_zone
 from hoaxpipe._time.calendar import NAIVE_EPOCH, STAMPS, Calendar
 
 _LATE = 300 * SECOND
@@ -62,7 +63,8 @@ class StampReader:
         self._minute = "\0", "", 0  # The text around the last stamp's seconds, and its minute.
         self._has_seconds = not (pattern := format.settings.pattern) or pattern.has_seconds
         self.previous: int | None = None
-        self._now = 0
+        self._now = self._stand_in = 0
+        self._has_read_any = False
         self._repeated: int | None = None  # The last stamp in an hour that comes twice.
         self.has_guessed = False
         """Whether it began in such an hour, with nothing to tell which of the two."""
@@ -75,12 +77,28 @@ class StampReader:
         if self.previous is None and not (is_first and self._settings.has_own_year):
             self.previous = self._calendar.latest
         values, self._now, shift = self._values(events), now, self._settings.shift
-        stamps = self._read_all(values, now, reject)
+        is_lenient = self._settings.may_be_unreadable
+        stamps = self._read_all(values, now, (lambda *_: None) if is_lenient else reject)
         if any(stamps):
             self.previous = stamps[-1] or self.previous
             self._calendar.latest = self.previous and self.previous + shift
             self._calendar.resolutions[self._format.source] = self._resolution(stamps)
+        if is_lenient:
+            stamps = self._without_gaps(stamps, now)
         return [each + shift for each in stamps] if shift else stamps
+
+    def _without_gaps(self, stamps: list[int], now: int) -> list[int]:
+        """A line without a time stays with the one before it, or else with the first that has one.
+        Stored files that have none at all go one after another, and followed ones by arrival."""
+        if not self._has_read_any:
+            self._has_read_any = bool(first := next(filter(None, stamps), 0))
+            self._stand_in = first or (now if self._settings.is_followed else self._stand_in or now)
+        if not all(stamps):
+            stamps = [*accumulate(stamps, lambda last, own: own or last, initial=self._stand_in)][
+                1:
+            ]
+        self._stand_in = stamps[-1]
+        return stamps
 
     def _values(self, events: Sequence[Event]) -> list[Any]:
         if len(fields := self._settings.fields) == 1:

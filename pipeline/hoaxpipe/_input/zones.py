@@ -12,16 +12,6 @@ def _offset_zone(text: str) -> tzinfo:
     return timezone(timedelta(hours=hours, minutes=minutes) * (-1 if text[0] == "-" else 1))
 
 
-def region_zone(name: str) -> tzinfo:
-    """For `Europe/Paris`."""
-    import zoneinfo
-
-    try:
-        return zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, OSError):
-        raise ValueError(f"there is no zone {name}") from None
-
-
 def written_zone(text: str, year: int, configured: tzinfo) -> tzinfo:
     """For an offset, or for `CET`, which means what it does in the configured zone, or else what
     it does everywhere."""

@@ -122,6 +122,8 @@ class Format(Part[OptionsT], ABC):
     """Whether events have their time in `timestamp`, for a config that names no field for it."""
     is_in_utc: ClassVar[bool] = False
     """Whether its times are, whatever `time.zone` says."""
+    dates_by_start: ClassVar[bool] = False
+    """Whether a line may be dated by the start of a request, and written at its end."""
     writer_field: ClassVar[str | None] = None
     """The field that says whose clock has dated an event. Its default is the sender."""
 

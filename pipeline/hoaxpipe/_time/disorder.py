@@ -15,6 +15,8 @@ from hoaxpipe._base.text import counted
 from hoaxpipe._time.correction.by_lines import is_in_order
 
 _WILD = 365 * DAY  # A stamp this far from all the others is wrong, and not just out of place.
+# Requests longer than `max_skew` are at most one line in so many, and so many in a row.
+_RARE, _MOST_IN_A_ROW = 10, 3
 
 
 class _Lines(Struct):
@@ -32,6 +34,12 @@ class _File(Struct):
     """These three are of its stamps, as they were written."""
     latest: int
     """Of its times, as they were corrected."""
+    dates_by_start: bool
+    lines: int = 0
+    far_behind: int = 0
+    in_a_row: int = 0
+    longest_row: int = 0
+    """These three count the lines that are further behind than `max_skew`."""
     deepest: int = 0
     late: _Lines = field(default_factory=_Lines)
     """By their times."""
@@ -47,14 +55,30 @@ class _File(Struct):
         self.starts_over |= is_at_start or stamp < self.set_back_from
         self.set_back_from = self.highest
 
+    def count(self, *, is_far_behind: bool) -> None:
+        self.far_behind += is_far_behind
+        self.in_a_row = self.in_a_row + 1 if is_far_behind else 0
+        self.longest_row = max(self.longest_row, self.in_a_row)
+
     @property
     def misplaced(self) -> _Lines:
+        are_rare = self.far_behind * _RARE <= self.lines and self.longest_row <= _MOST_IN_A_ROW
+        if self.dates_by_start and are_rare:
+            return _Lines()
         return self.behind if self.starts_over else self.late
 
 
 class Disorder:
-    def __init__(self, lateness: int, max_skew: int, matters: Callable[[int], bool]) -> None:
-        """`matters` says whether the place of an event with this valuation can change a result."""
+    def __init__(
+        self,
+        lateness: int,
+        max_skew: int,
+        matters: Callable[[int], bool],
+        dated_by_start: Container[str],
+    ) -> None:
+        """`matters` says whether the place of an event with this valuation can change a result.
+        `dated_by_start` has the inputs in which a slow request's line is late."""
+        self._max_skew, self._dated_by_start = max_skew, dated_by_start
         self._lateness, self._matters = lateness, matters
         self._near = lateness + max_skew  # Disorder explains a jump of this size as well.
         self._files: list[_File] = []
@@ -75,16 +99,19 @@ class Disorder:
         stamps, lateness = batch.times, self._lateness
         if (file := self._open.get(log)) is None:
             first = times[0] if abs(stamps[0] - times[0]) > _WILD else stamps[0]
-            self._files.append(file := _File(first, first, first, times[0]))
+            by_start = batch.origins[0].input in self._dated_by_start
+            self._files.append(file := _File(first, first, first, times[0], by_start))
             self._open[log] = file
+        file.lines += len(stamps)
         if times == stamps and is_in_order(stamps, max(file.highest, file.latest), lateness):
-            peak = max(stamps)
+            peak, file.in_a_row = max(stamps), 0
             file.highest, file.latest = max(file.highest, peak), max(file.latest, peak)
             return
         for index, (stamp, time) in enumerate(zip(stamps, times, strict=True)):
             if stamp < file.lowest - _WILD or (stamp > file.highest + _WILD and time < stamp):
                 continue
             depth = file.highest - stamp
+            file.count(is_far_behind=depth > self._max_skew)
             if index in set_backs and depth > 0:
                 file.see_set_back(stamp)
                 file.starts_over |= depth <= self._near

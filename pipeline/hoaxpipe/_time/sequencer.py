@@ -2,6 +2,7 @@
 clock."""
 
 from collections.abc import Callable, Collection, Container, Iterable, Mapping
+from itertools import accumulate
 from math import gcd, inf
 from typing import Any
 
@@ -32,19 +33,22 @@ class Sequencer:
     def __init__(self, program: Program, machine: MachineTime, counts: Counts) -> None:
         time, self._warn = program.time, program.context.warn
         self._lateness, self.merges = program.lateness, bool(time and time.merge)
+        self._only_merges = program.config.needs_order
         self._corrector: Corrector | None = None
         self.clock = ArrivalClock(machine) if program.goes_by_arrival else Clock(machine)
         if time:
             self.clock = clock = EventClock(machine, self._lateness, time.max_skew, counts)
-            if program.config.needs_order:
+            if self._only_merges:
                 # No monitor goes by these times, so their state is that of a config without any.
                 clock.kind = Clock.kind
             disorder = None
-            if time.lateness != 0:
+            if time.lateness != 0 and not self._only_merges:
                 allowed = time.lateness or JITTER
-                disorder = Disorder(allowed, time.max_skew, program.order_matters)
+                disorder = Disorder(
+                    allowed, time.max_skew, program.order_matters, program.inputs_dated_by_start
+                )
             counts.disorder = disorder
-            self._corrector = corrector = Corrector(clock, disorder)
+            self._corrector = corrector = Corrector(clock, disorder, is_quiet=self._only_merges)
             clock.present = lambda: corrector.present if corrector.sees_writes else None
         self._merge = Merge(self._lateness, time.max_skew if time else 0)
         self._senders: Senders | None = None
@@ -90,6 +94,8 @@ class Sequencer:
             return self._not_in_future([batch for _, batch in corrected])
         for feed, batch in corrected:
             now = self.clock.machine.steady()
+            if self._only_merges:
+                batch = self._in_own_order(batch, feed.log)
             self._merge.add(feed if self.merges else replace(feed, log=SOLE_LOG), batch, now)
             self._note_resolution(feed.name, batch.times)
             if self._senders and self._corrector and feed.is_sent:
@@ -97,6 +103,13 @@ class Sequencer:
                 is_behind = (self.clock.now or 0) < latest < present - self._lateness - JITTER
                 self._senders.hear(feed.name, latest, now, is_behind=is_behind)
         return []
+
+    def _in_own_order(self, batch: Batch, log: LogId) -> Batch:
+        """With times that never fall, so that the merge moves no line within its log."""
+        times, high = batch.times, self._merge.high(log)
+        if times[0] >= high and times == sorted(times):
+            return batch
+        return replace(batch, times=[*accumulate(times, max, initial=int(max(high, times[0])))][1:])
 
     def _note_resolution(self, name: str, times: list[int]) -> None:
         known = self._resolutions

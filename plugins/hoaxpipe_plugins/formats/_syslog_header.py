@@ -48,11 +48,14 @@ _LEVEL = "(?:TRACE|DEBUG|INFO|NOTICE|WARN(?:ING)?|ERROR|CRIT(?:ICAL)?|FATAL)"
 _HOST = rf"(?!{_LEVEL} )\w[\w.:%@/+-]*+(?<![^:]:)|::[\w.:%]*+|\[[\da-f.]*:[\da-f.:]++\]|\(none\)|-"
 _QUOTED = r'"(?:[^"\\]++|\\.)*+"'
 _ZONE_NAMES = "[CEW]ES?T|(?:A[CEKW]|NZ|[CEMP])[SD]T|[BHIJK]ST|HKT|MSK|SAST"
-# A host may be called WEST, so such a name is a zone only if a host and a tag follow it.
+# A host may be called WEST, so such a name is a zone only if a host and a tag follow it. An
+# event's number or a PAM module is no tag.
 _ZONE = (
     r"(?:UTC|GMT)?[+-]\d\d:?\d\d|UTC|GMT"
-    rf"|(?:{_ZONE_NAMES})(?= (?!{_SELECTOR} )(?:{_HOST}) (?:{'|'.join(_PROGRAMS[:2])}))"
+    rf"|(?:{_ZONE_NAMES})(?= (?!{_SELECTOR} )(?:{_HOST}) (?!\d++:|pam_\w++[:(])"
+    rf"(?:{'|'.join(_PROGRAMS[:2])}))"
 )
+_NEEDS_ZONE = rf"{_CLOCK}(?:[.,]\d++)?(?: \d{{4}})?\Z"
 # Host and tag are each missing in some.
 _TRADITIONAL = (
     # Junos and Comware have the year between the time and the host.
@@ -220,7 +223,7 @@ def _traditional(found: re.Match[str]) -> Event:
     if year := event.pop("year", None):
         date, _, clock = event["timestamp"].rpartition(" ")
         event["timestamp"] = f"{date} {year} {clock}"
-    if zone := event.pop("zone", None):
+    if (zone := event.pop("zone", None)) and _form(_NEEDS_ZONE).search(event["timestamp"]):
         event["timestamp"] += f" {zone}"
     host, message = event.get("host", ""), event["message"]
     is_bare = len(event.keys() - {"priority"}) == 3 and not message.startswith(("last mess", "--"))

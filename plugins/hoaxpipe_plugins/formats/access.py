@@ -73,7 +73,7 @@ class Access(Format[Options]):
     """The common and combined logs of nginx and Apache."""
 
     produces = _FIELDS
-    gives_timestamp = True
+    gives_timestamp = dates_by_start = True
 
     def __init__(self, options: Options, context: Context) -> None:
         super().__init__(options, context)

@@ -13,7 +13,7 @@ class W3c(Format[Options]):
     """The W3C extended format of IIS, CloudFront and others, whose `#Fields:` names the columns."""
 
     line_by_line = False
-    gives_timestamp = is_in_utc = True
+    gives_timestamp = is_in_utc = dates_by_start = True
 
     def __init__(self, options: Options, context: Context) -> None:
         super().__init__(options, context)

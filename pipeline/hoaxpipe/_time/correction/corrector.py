@@ -33,7 +33,9 @@ _LOG = "log "
 
 
 class Corrector:
-    def __init__(self, clock: EventClock, disorder: Disorder | None) -> None:
+    def __init__(self, clock: EventClock, disorder: Disorder | None, *, is_quiet: bool) -> None:
+        """`is_quiet` is for times that no monitor goes by, so that wrong ones are no fault."""
+        self._is_quiet = is_quiet
         self._clock, self._calendar, self._disorder = clock, clock.calendar, disorder
         self._slack = clock.lateness + JITTER
         self.sees_writes = False
@@ -220,13 +222,13 @@ class Corrector:
         is_shared = len(self._logs) == 1 or offset in self._set_backs
         if is_shared and offset != self._calendar.shift and self._lead is None:
             self._calendar.shift_from(time, offset)
-        if offset not in self._set_backs and offset > 0:
+        if offset not in self._set_backs and offset > 0 and not self._is_quiet:
             text = f"{batch.place(index)}: the log's time has gone back, and goes on from there"
             self._throttle.warn("time_set_back", text, by=offset)
 
     def _refuse_two_clocks(self, batch: Batch, index: int, skew: int) -> None:
         is_recent = abs(self._clock.machine.wall() - batch.times[index]) <= skew + RECENT
-        if not (self.sees_writes or (is_recent and self._clock.is_live)):
+        if not (self._is_quiet or self.sees_writes or (is_recent and self._clock.is_live)):
             raise HoaxpipeError(
                 f"this log's lines are dated by two clocks, which are {roughly(skew)} apart. Set "
                 "`time.writer` to the field that says who wrote each line. If the log is unsorted "
@@ -254,6 +256,8 @@ class Corrector:
         return replace(batch, times=times)
 
     def _report(self, batch: Batch, errors: list[int], evidence: str) -> None:
+        if self._is_quiet:
+            return
         ahead = [index for index, by in enumerate(errors) if by > JITTER]
         self._clock.counts.put_right += len(ahead)
         for index in ahead[:_MOST_SHOWN]:

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from hoaxpipe_plugins.sinks._chat_escaping import inert
+from hoaxpipe_plugins.sinks._chat_escaping import escape_for_chat
 from support.processes import free_port, jsonl, pick, records_in, until
 from support.receivers import bodies, mail_server, mail_url, turned_to, webhook
 
@@ -105,12 +105,12 @@ def test_no_placeholder_of_a_body_is_live_and_the_configs_own_text_is(sh):
     ],
 )
 def test_ordinary_text_is_left_as_it_is(text):
-    assert inert(text) == text
+    assert escape_for_chat(text) == text
 
 
 @pytest.mark.parametrize("text", ["x@everyone", "(@bob)", "a@123456789012", "www.a.example", "_a_"])
 def test_what_some_chat_acts_on_is_not(text):
-    assert text not in inert(text)
+    assert text not in escape_for_chat(text)
 
 
 def test_mail_has_the_logs_own_text(sh):

@@ -63,6 +63,17 @@ def _isolated(tmp_path_factory):
         yield
 
 
+def _compile_sources(folder):
+    """Even where PYTHONDONTWRITEBYTECODE is set, or each run of the command would do it again."""
+    for package in ("pipeline", "plugins"):
+        compileall.compile_dir(folder / package, quiet=2)
+
+
+def pytest_sessionstart():
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        _compile_sources(ROOT)
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("spot") and not find_spec("spot"):
         pytest.skip("Spot is not installed")
@@ -109,8 +120,7 @@ def _release(commit, folder):
         unavailable(f"commit {commit} in this copy")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
     (folder / "pipeline/stringzilla.py").write_text(STRINGZILLA)
-    for package in ("pipeline", "plugins"):  # Even where PYTHONDONTWRITEBYTECODE is set.
-        compileall.compile_dir(folder / package, quiet=1)
+    _compile_sources(folder)
     return {"PYTHONPATH": f"{folder}/pipeline:{folder}/plugins"}
 
 

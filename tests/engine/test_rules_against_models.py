@@ -86,6 +86,7 @@ def test_random_joins_and_schedules_agree_with_brute_force(sh, quick_translation
     assert in_batches(config, stamped, dice.choice([1, 2, 7])) == whole
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("case", [random_case, random_join_case])
 @fewer_examples
 @given(st.integers(0, 10**6))

@@ -207,6 +207,7 @@ def test_in_another_thread_a_pattern_that_backtracks_has_its_limit_and_its_group
     ]
 
 
+@pytest.mark.large
 @pytest.mark.parametrize(
     "keys",
     [

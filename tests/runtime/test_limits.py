@@ -80,6 +80,7 @@ def on_a_small_disk(sh, script):
     return [*prefix, f"{mount} && {script}"]
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("filled_by", ["the queue", "another program"])
 def test_a_queue_drains_on_a_full_disk_once_its_receiver_is_back(sh, filled_by):
     with webhook() as server:
@@ -115,6 +116,7 @@ def test_a_queue_drains_on_a_full_disk_once_its_receiver_is_back(sh, filled_by):
     assert "saving works again" in (sh / "err").read_text()
 
 
+@pytest.mark.large
 def test_a_full_disk_is_not_called_damage(sh):
     watch(sh, state_dir="disk/state")
     run = f"{shlex.quote(COMMAND)} -q /dev/stdin"

@@ -111,6 +111,7 @@ def test_rules_alone_need_none_of_the_words_of_automata(sh):
     assert [word for word in ("good", "ugly", "APs", "edges", "states") if word in said] == []
 
 
+@pytest.mark.large
 def test_the_story_of_a_team(sh):
     """The log's own times move the clock, an hour ago and faster than real time."""
     began = int(time.time()) - 3600

@@ -103,6 +103,7 @@ def random_case(seed):
 HEARD = ["bad", "repeat", "resolved", "reminder", "evicted"]
 
 
+@pytest.mark.large
 @fewer_examples
 @given(st.integers(0, 10**6))
 def test_what_redact_names_is_in_nothing_that_leaves(tmp_path_factory, fork_server, seed):
@@ -122,6 +123,7 @@ def test_what_redact_names_is_in_nothing_that_leaves(tmp_path_factory, fork_serv
     assert leaks("".join(each.out + each.err for each in results) + json.dumps(letters)) == []
 
 
+@pytest.mark.large
 @fewer_examples
 @given(st.integers(0, 10**6))
 @example(44621)  # A message has a torn secret in its middle.

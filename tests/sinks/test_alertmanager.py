@@ -59,6 +59,7 @@ def test_one_host_is_routed_and_another_silenced(sh, alertmanager):
     assert "suppressed" in [each["status"]["state"] for each in alertmanager.ask("alerts")]
 
 
+@pytest.mark.large
 def test_a_verdict_lasts_until_its_groups_next_turn(sh, alertmanager):
     watch(sh, sinks=[alertmanager.sink])
     with webhook() as receiver:
@@ -79,6 +80,7 @@ def test_it_lasts_however_far_off_that_is(sh, alertmanager):
     assert datetime.fromisoformat(alert["endsAt"]).timestamp() > time.time() + 30 * 3600
 
 
+@pytest.mark.large
 def test_the_heartbeat_recipe_through_a_kill(sh, alertmanager):
     def beat():
         now = datetime.now(UTC).isoformat()

@@ -366,6 +366,7 @@ def test_follow_flag(sh):
     assert pick(running.wait_for(2), "line") == [1, 2]
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("mode", MODES)
 def test_chaos(sh, mode):
     counts = chaos(sh, mode, kills=5, seed=1)

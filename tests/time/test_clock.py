@@ -80,6 +80,7 @@ def test_a_deadline_fires_on_a_quiet_pipe(sh, clock):
     assert time.time() - sent >= 0.3
 
 
+@pytest.mark.large
 def test_a_replay_may_pause(sh):
     watch(sh, ANSWERED, {"key": "k", "deadline": {"after": "100ms"}}, time={"field": "t"})
     running = sh.daemon()

@@ -122,6 +122,7 @@ def test_merging_needs_times(sh):
     assert (result.status, "`time` needs a `field`" in result.err) == (2, True)
 
 
+@pytest.mark.large
 def test_a_pipe_that_pauses_is_waited_for(sh):
     watch(sh, time={"field": "t"})
     sh.write("b.log", hits(2, 4))

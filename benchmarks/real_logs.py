@@ -180,3 +180,19 @@ def formats(rounds, _plot):
     agree("formats", *map(hits, contenders))
     for format, each in zip([*_WRITERS, "the orjson.loads loop"], [*contenders, loop], strict=True):
         row(format, each, f"{ratios[each]:.2f}×")
+
+
+def packs(rounds, _plot):
+    table("Packs over the syslog messages", "packs", "time, memory", "against `sshd`")
+
+    def using(*names):
+        flags = [f"--use={name}" for name in names]
+        return Contender("packs", [HOAXPIPE, *flags, log("syslog")], folder("logs"))
+
+    installed = (ROOT / "plugins/hoaxpipe_plugins/packs").glob("*/pack.yaml")
+    names = sorted({each.parent.name for each in installed} - {"hoaxpipe"})
+    sshd, others = using("sshd"), {"`kernel`": using("kernel"), f"all {len(names)}": using(*names)}
+    ratios = race_against(sshd, list(others.values()), rounds)
+    row("`sshd`", sshd, "")
+    for name, each in others.items():
+        row(name, each, f"{ratios[each]:.2f}×")

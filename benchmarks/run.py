@@ -36,6 +36,7 @@ DEFAULT = {
     "mtail": real_logs.against_mtail,
     "patterns": real_logs.more_patterns,
     "formats": real_logs.formats,
+    "packs": real_logs.packs,
     "text": keyed.text,
     "json": keyed.against_parsing,
     "rules": keyed.rules,

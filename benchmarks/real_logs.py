@@ -14,7 +14,17 @@ from pathlib import Path
 
 import inputs
 from keyed import LOOP, ours
-from timing import Contender, agree, folder, race_against, race_slow_peers, row, table
+from timing import (
+    HOAXPIPE,
+    ROOT,
+    Contender,
+    agree,
+    folder,
+    race_against,
+    race_slow_peers,
+    row,
+    table,
+)
 
 LINES = 500_000
 FIELDS = ("timestamp", "host", "program", "pid", "message")

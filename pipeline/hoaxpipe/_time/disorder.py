@@ -32,8 +32,8 @@ class _File(Struct):
     lowest: int
     highest: int
     """These three are of its stamps, as they were written."""
-    latest: int
-    """Of its times, as they were corrected."""
+    latest: dict[int, int]
+    """By offset, the latest corrected time. Offsets are too rough to order two clocks' lines."""
     dates_by_start: bool
     lines: int = 0
     far_behind: int = 0
@@ -100,12 +100,12 @@ class Disorder:
         if (file := self._open.get(log)) is None:
             first = times[0] if abs(stamps[0] - times[0]) > _WILD else stamps[0]
             by_start = batch.origins[0].input in self._dated_by_start
-            self._files.append(file := _File(first, first, first, times[0], by_start))
+            self._files.append(file := _File(first, first, first, {}, by_start))
             self._open[log] = file
         file.lines += len(stamps)
-        if times == stamps and is_in_order(stamps, max(file.highest, file.latest), lateness):
-            peak, file.in_a_row = max(stamps), 0
-            file.highest, file.latest = max(file.highest, peak), max(file.latest, peak)
+        if times == stamps and is_in_order(stamps, file.highest, lateness):
+            file.highest = file.latest[0] = max(file.highest, *stamps)
+            file.in_a_row = 0
             return
         for index, (stamp, time) in enumerate(zip(stamps, times, strict=True)):
             if stamp < file.lowest - _WILD or (stamp > file.highest + _WILD and time < stamp):
@@ -116,13 +116,15 @@ class Disorder:
                 file.see_set_back(stamp)
                 file.starts_over |= depth <= self._near
             is_early = index in strays and stamp - time <= self._near
-            is_late = time < file.latest - lateness or is_early
+            offset = 0 if index in strays else time - stamp
+            latest = file.latest[offset] = max(time, file.latest.get(offset, time))
+            is_late = time < latest - lateness or is_early
             if (is_late or depth > lateness) and self._matters(batch.valuations[index]):
                 if is_late:
                     file.late.add(batch, index)
                 if depth > lateness:
                     file.behind.add(batch, index)
-            file.deepest, file.latest = max(file.deepest, depth), max(file.latest, time)
+            file.deepest = max(file.deepest, depth)
             file.lowest, file.highest = min(file.lowest, stamp), max(file.highest, stamp)
 
     def doubts(self) -> Iterable[str]:

@@ -43,7 +43,7 @@ class Sequencer:
                 clock.kind = Clock.kind
             disorder = None
             if time.lateness != 0 and not self._only_merges:
-                allowed = time.lateness or JITTER
+                allowed = self._lateness + JITTER  # Times may be rounded to whole seconds.
                 disorder = Disorder(
                     allowed, time.max_skew, program.order_matters, program.inputs_dated_by_start
                 )

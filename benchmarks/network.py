@@ -3,6 +3,7 @@
 import http.client
 import os
 import statistics
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -14,6 +15,7 @@ from support.processes import free_port
 from timing import agree, row, table
 
 BATCH = 1000
+PAST_LATENESS = 6  # A listener holds events for so long after its start, and after the last one.
 
 
 def _post_all(port, bodies):
@@ -43,8 +45,10 @@ def _over_http(sh, config, bodies, senders):
     port = free_port()
     sh.config(**config, sources=[{"type": "http", "listen": f"127.0.0.1:{port}"}])
     running = sh.daemon()
+    time.sleep(PAST_LATENESS)
     with ThreadPoolExecutor(senders) as pool:
         list(pool.map(partial(_post_all, port), (bodies[n::senders] for n in range(senders))))
+    time.sleep(PAST_LATENESS)
     peak = _peak(running)
     running.process.terminate()
     return _cost(running), peak, running.records

@@ -57,6 +57,7 @@ def test_a_name_may_have_a_colon():
     assert Template("{{{}}} {{{}}} {{{}:}}".format(*names)).fields == names
 
 
+@pytest.mark.large
 def test_only_computed_numbers_are_rounded(sh):
     monitor = {
         "let": {"mean": "avg(x)", "same": "x", "exact": "round(x / 3, 6)"},

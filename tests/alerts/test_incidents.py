@@ -194,6 +194,7 @@ def test_a_repeat_has_its_incidents_labels(sh):
     assert pick(records, "labels") == [{"level": "warn"}]
 
 
+@pytest.mark.large
 @fewer_examples
 @given(st.integers(0, 10**6), st.sampled_from(list(WAITS)))
 def test_restarts_change_no_record(tmp_path_factory, seed, kind):

@@ -200,6 +200,7 @@ def test_an_incident_of_several_keys_goes_with_the_last(sh):
     ]
 
 
+@pytest.mark.large
 def test_a_row_that_leaves_its_table_ends_its_incident_and_its_waits(sh):
     rule = {"key": "host", "for_each": "hosts", "at": "* * * * *"} | UNTIL_UP
     rule["expect"] = 'later(up, within="150s")'

@@ -34,6 +34,7 @@ def test_backslashes_in_a_quoted_ap_stay(sh, either, digits):
     assert sh.run("--ltl", formula, stdin=events, env=either).pick("line") == [2]
 
 
+@pytest.mark.large
 def test_a_reset_after_good_is_warned_of(sh, either):
     monitors, events = [{"ltl": "!delete W store"}], jsonl({"store": 1}, {"delete": 1})
     sh.config(mappers=[BY_FIELD], monitors=monitors)
@@ -49,6 +50,7 @@ def test_a_reset_after_good_is_warned_of(sh, either):
     assert (result.pick("verdict"), "warning" in result.err) == (["good"], False)
 
 
+@pytest.mark.large
 def test_a_long_bound_is_pointed_to_rules_and_still_works(sh, either):
     result = sh.run(
         "--ltl", "G(req -> F[0,30] resp)", stdin='{"req": 1}\n' + "{}\n" * 40, env=either

@@ -152,6 +152,7 @@ def test_the_papers_algorithm_agrees_wherever_it_concludes(table, accepting, kin
     }
 
 
+@pytest.mark.large
 @given(
     st.lists(reference.tables(), min_size=1, max_size=4),
     reference.words,

@@ -206,6 +206,7 @@ def test_a_system_log_gets_the_packs_of_its_programs(sh):
     assert result.pick("monitor") == ["systemd/gave-up"]
 
 
+@pytest.mark.large
 @pytest.mark.parametrize(("folder", "pack"), [("nginx", "nginx"), ("httpd", "apache")])
 def test_the_path_says_whose_an_access_log_is(sh, folder, pack):
     (sh / folder).mkdir()

@@ -42,6 +42,7 @@ def rules_in(text):
     return {each["name"]: each for each in yaml.safe_load(text)["monitors"]}
 
 
+@pytest.mark.large
 def test_a_structured_log_gives_its_keys_rules_and_faults(sh):
     events = jobs(1, faults=[(700, "close")])
     said = sh.run("learn", sh.write("a.log", jsonl(*events)).name).err
@@ -73,6 +74,7 @@ def test_a_structured_log_gives_its_keys_rules_and_faults(sh):
     assert (sh / "hoaxpipe.yaml").read_text() == config
 
 
+@pytest.mark.large
 def test_from_text_to_an_alert_and_to_a_file_to_include(sh):
     sh.write("a.log", as_text(jobs(1)))
     sh.write("b.log", as_text(jobs(2, faults=[(9, "close")])))

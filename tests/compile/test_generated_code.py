@@ -89,6 +89,7 @@ def as_written(condition):
     return writer.compile("holds")
 
 
+@pytest.mark.large
 @given(st.integers(0, 10**6))
 def test_the_index_finds_what_testing_each_condition_does(monkeypatch, seed):
     dice = random.Random(seed)

@@ -62,6 +62,7 @@ def test_an_automaton_does_not_take_a_dropped_instance_for_a_new_one(sh):
     assert kinds(sh.run("a.log").records) == [("evicted", 4), ("bad", 5)]
 
 
+@pytest.mark.large
 @given(st.integers(0, 10**6))
 def test_random_rules_invent_no_violation_when_keys_are_dropped(sh, quick_translation, seed):
     dice = random.Random(seed)

@@ -200,6 +200,7 @@ def test_execute_reads_pairs_and_counts_repeated_aps_in_indices(sh):
     assert result.pick("aps") == [["a"], ["a", "c"], [], ["c"], ["b"], ["c"]]
 
 
+@pytest.mark.large
 @given(st.integers(0, 10**6))
 def test_monitors_stepped_together_give_the_records_of_each_alone(sh, seed):
     dice, monitors = random.Random(seed), []

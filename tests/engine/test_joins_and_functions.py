@@ -92,6 +92,7 @@ def test_what_no_index_can_answer_is_refused_with_what_to_write(sh, keys, advice
     assert advice in str(refusal.value)
 
 
+@pytest.mark.large
 def test_check_reads_back_and_warns(sh):
     rule = {"let": {"was": "earlier(a and x == this(x), unless=b)"}, "expect": "was"}
     sh.config(monitors=[rule | {"message": "{was}"}])

@@ -87,6 +87,7 @@ def undecided_tables(draw):
     return reference.Table(rows, ("Fin", 0, False))
 
 
+@pytest.mark.large
 @given(
     undecided_tables(),
     timed_events(),
@@ -216,6 +217,7 @@ OWNED = hoa(
 """Opened and closed by its own value, and violated by `late` or by two `x` of others."""
 
 
+@pytest.mark.large
 @fewer_examples
 @given(st.integers(0, 10**9))
 def test_the_values_of_a_key_share_a_deadline_since_its_last_event(seed):

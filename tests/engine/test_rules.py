@@ -178,6 +178,7 @@ def test_keys_that_cannot_matter_are_dropped(sh, expect, keys):
     assert "can grow" not in sh.run("check").out
 
 
+@pytest.mark.large
 def test_the_daemon_keeps_obligations_through_a_kill_and_a_reload(sh):
     port = free_port()
     keys = {

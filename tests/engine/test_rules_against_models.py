@@ -60,6 +60,7 @@ def in_any_order(verdicts):
     )
 
 
+@pytest.mark.large
 @given(st.integers(0, 10**6))
 def test_random_rules_agree_with_brute_force_in_any_batches(sh, quick_translation, seed):
     dice, chosen, log, stamped = random_case(seed)
@@ -69,6 +70,7 @@ def test_random_rules_agree_with_brute_force_in_any_batches(sh, quick_translatio
     assert in_batches(config, stamped, dice.choice([1, 2, 7])) == whole
 
 
+@pytest.mark.large
 @given(st.integers(0, 10**6))
 def test_random_joins_and_schedules_agree_with_brute_force(sh, quick_translation, seed):
     dice, chosen, log, stamped = random_join_case(seed)

@@ -78,6 +78,7 @@ def test_a_daemon_that_has_had_no_event_asks_in_silence_and_after_downtime(sh, t
     assert asked == [(first + 60 * n, host) for n in range(3 if time else 2) for host in "ab"]
 
 
+@pytest.mark.large
 def test_a_schedule_needs_no_assert_statement(sh):
     sh.config(monitors=[{"at": "* * * * * *", "expect": 'earlier(a, within="1s")'}], time="arrival")
     running = sh.daemon("--follow", sh.write("a.log", ""), env={"PYTHONOPTIMIZE": "1"})

@@ -3,6 +3,7 @@
 import json
 import random
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -53,6 +54,7 @@ def found(records):
     return [(*each["values"].values(), pick(each["witness"], "line")) for each in records]
 
 
+@pytest.mark.large
 @given(st.integers(0, 10**6), st.sampled_from([1969, 1970, 2024]))
 def test_in_any_batches(sh, seed, year):
     case = Case(seed)
@@ -65,6 +67,7 @@ def test_in_any_batches(sh, seed, year):
         assert json.loads(quote["text"]) == log[quote["line"] - 1]
 
 
+@pytest.mark.large
 @fewer_examples
 @given(st.integers(0, 10**6))
 def test_across_restarts(tmp_path_factory, seed):

@@ -139,6 +139,7 @@ def test_a_list_has_comments_and_takes_any_number_of_networks(sh):
     assert pick(monitor_all(sh.config(tables=tables, monitors=rules), events), "line") == [2, 4]
 
 
+@pytest.mark.large
 def test_a_daemon_takes_a_changed_table_only_when_it_is_whole(sh):
     with_limits(sh, "a.csv", "host,limit\na,10\nb,10\n", sources=[{"type": "tail", "paths": "log"}])
     daemon = sh.daemon()

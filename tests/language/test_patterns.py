@@ -194,6 +194,7 @@ BACKTRACKS = r"^(a+)+(?=b)"
 STALLS = jsonl({"message": "a" * 60})
 
 
+@pytest.mark.large
 def test_in_another_thread_a_pattern_that_backtracks_has_its_limit_and_its_groups(sh):
     hit = f'matches(message, r"{BACKTRACKS}") and extract(message, r"{BACKTRACKS}") == "aa"'
     config, rejected = watch(sh, mappers=[{"type": "match", "aps": {"hit": hit}}]), []
@@ -252,6 +253,7 @@ def test_so_is_one_that_a_count_mapper_cannot_test(sh):
     assert "stdin:1: rejected: the pattern" in result.err
 
 
+@pytest.mark.large
 def test_a_pattern_that_is_not_reached_rejects_nothing(sh):
     watch(
         sh, mappers=[{"type": "match", "aps": {"hit": f"k and matches(message, r'{BACKTRACKS}')"}}]
@@ -263,6 +265,7 @@ def cpu_ticks(running):
     return int(Path(f"/proc/{running.process.pid}/stat").read_text().rpartition(")")[2].split()[11])
 
 
+@pytest.mark.large
 def test_sigterm_is_heard_among_slow_lines(sh):
     watch(sh, mappers=matching(BACKTRACKS))
     running = sh.daemon()

@@ -279,6 +279,7 @@ def test_random_rules_agree_with_brute_force_over_missing_and_odd_values(
     assert rule.looks_ahead or [line for line in rejected if line in seen] == needed
 
 
+@pytest.mark.large
 @given(st.integers(0, 10**6))
 def test_an_unusable_value_that_rejects_nothing_could_be_any_number(sh, quick_translation, seed):
     dice, rule, _, stamped = random_case(seed)

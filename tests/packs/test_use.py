@@ -99,6 +99,7 @@ def test_a_log_that_two_packs_want_is_read_once(sh):
     assert "5 events" in result.err
 
 
+@pytest.mark.large
 def test_a_usual_place_is_followed_from_its_end(sh):
     sh.config(use=[{"pack": "shop", "sources": {"hits": False}}], time={"lateness": "0s"})
     sh.write("shop/usual.log", OWN.replace("ann", "old"))

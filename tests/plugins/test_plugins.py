@@ -10,11 +10,13 @@ from support.example_plugins import install, use_the_example
 from support.processes import ROOT
 
 
+@pytest.mark.large
 def test_the_example(sh):
     env = install(sh, "example", (ROOT / "examples/plugin/hoaxpipe_example.py").read_text())
     use_the_example(sh, lambda: sh.run(env=env))
 
 
+@pytest.mark.large
 def test_a_plugin_that_fails_to_import_is_named_and_stops_only_its_users(sh):
     env = install(sh, "broken", "import not_installed")
     watch(sh)

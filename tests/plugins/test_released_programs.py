@@ -27,6 +27,7 @@ def test_the_library_example(monkeypatch):
     assert runpy.run_path("library.py")["records"] == expected
 
 
+@pytest.mark.large
 def test_the_example_plugin(sh):
     env = installed(sh, "hoaxpipe_example")
     use_the_example(sh, lambda: sh.run(env=env))

@@ -80,6 +80,7 @@ for name in commands.list_commands(None):
 """
 
 
+@pytest.mark.large
 def test_its_flags_are_all_still_there(release):
     old, new = (set(python("-c", FLAGS, env=env).splitlines()) for env in (release, {}))
     assert (len(old) > 20, old - new) == (True, set())
@@ -101,6 +102,7 @@ def test_its_config_keys_are_all_still_there(sh, release):
     assert (len(old) > 100, old - new) == (True, set())
 
 
+@pytest.mark.large
 def test_a_state_that_it_wrote_in_the_middle_of_a_run(sh, release):
     """With records in a queue, open instances and half a line."""
     shutil.copytree(ROOT / "tests/data/state-format-1", sh.folder, dirs_exist_ok=True)

@@ -30,6 +30,7 @@ def test_a_key_that_goes_away_leaves_nothing_behind(sh, recipe):
     assert [each["incident"] for each in result.records if "notice" in each] == opened
 
 
+@pytest.mark.large
 def test_the_schema_takes_the_recipes_and_refuses_a_typo(sh):
     validator = jsonschema.Draft202012Validator(json.loads(sh.run("schema").out))
     validator.check_schema(validator.schema)

@@ -50,6 +50,7 @@ def test_a_flood_of_verdicts_takes_little_more_memory_than_its_instances(sh, flo
     assert flooded < 1.5 * at_rest
 
 
+@pytest.mark.large
 def test_a_flood_feeds_the_watchdog_and_a_kill_inside_it_repeats_nothing(sh):
     keys = {"sources": [{"type": "tail", "paths": "a.log"}], "state_dir": "state"}
     monitor = {"key": "k", "broadcast": "timeout"}

@@ -163,6 +163,7 @@ def test_a_record_that_draws_on_an_unsearched_line_shows_nothing_of_it(sh):
     assert "hunter2secret" not in json.dumps(record)
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("mapper", ["inverse", "remembering"])
 def test_a_mappers_bug_costs_a_daemon_one_event_and_ends_a_finite_run(sh, env, mapper):
     keys = {"mappers": [{"type": mapper}], "monitors": [{"name": "m", "expect": "not small"}]}
@@ -179,6 +180,7 @@ def test_a_mappers_bug_costs_a_daemon_one_event_and_ends_a_finite_run(sh, env, m
     daemon.said("dicts:3: rejected")
 
 
+@pytest.mark.large
 def test_events_that_are_held_in_the_state_do_not_kill_a_restart(sh, env):
     more = [{}, {"x": nested(600)}, {"x": nested(100)}, {"bomb": 1}, {}]
     event = {"t": int(time.time()), "n": 1, "token": "hunter2secret"}
@@ -215,6 +217,7 @@ def test_a_record_that_a_sink_cannot_write_does_not_hold_up_its_queue(sh, env):
     assert "so a reduced one was sent" in done.err
 
 
+@pytest.mark.large
 def test_odd_values_within_the_limits_are_reported_whole(sh):
     values = [
         *(10**3999, float("nan"), "\ud800", nested(255, "\ud800"), nested(255, 10**30, "e\u0301")),

@@ -36,6 +36,7 @@ def leave_queued(sh, text, sinks=1, **options):
     assert running.stop() == 0
 
 
+@pytest.mark.large
 def test_only_an_answer_about_the_record_refuses_it(sh):
     statuses = [302, 307, 401, 403, 404, 400, 413, 422]
     for kind in ("webhook", "apprise"):
@@ -50,6 +51,7 @@ def test_only_an_answer_about_the_record_refuses_it(sh):
         assert len(records_in(sh / kind)) == 3
 
 
+@pytest.mark.large
 def test_apprise_heeds_retry_after_and_shows_no_login(sh):
     with webhook([(429, {"Retry-After": "1"})]) as server:
         url = through_apprise(server).replace("//", "//user:hunter2@")
@@ -70,6 +72,7 @@ def test_a_notification_that_runs_out_of_time_is_not_sent_twice(sh):
         assert (running.wait(), len(server.requests)) == (0, 1)
 
 
+@pytest.mark.large
 def test_mail_is_refused_only_by_the_answer_to_its_data(sh):
     port, replies = free_port(), ["451 come back later", "550 not yet"]
     with mail_server(
@@ -85,6 +88,7 @@ def test_mail_is_refused_only_by_the_answer_to_its_data(sh):
     )
 
 
+@pytest.mark.large
 def test_a_wrong_password_or_recipient_holds_up_nobody_else(sh):
     port = free_port()
     with mail_server(port, lambda to: to.startswith("gone") and "550 who?") as mails:

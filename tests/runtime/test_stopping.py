@@ -114,6 +114,7 @@ def test_an_oversized_first_event_does_not_stop_the_run(sh, limit):
     assert (result.status, result.pick("line")) == (3, [2001])
 
 
+@pytest.mark.large
 def test_a_reload_frees_the_old_job(sh):
     def resident():
         return int(Path(f"/proc/{running.process.pid}/statm").read_text().split()[1])

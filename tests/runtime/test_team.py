@@ -18,6 +18,7 @@ from support.receivers import webhook
 from support.stepwise import START
 
 
+@pytest.mark.large
 def test_included_files_come_in_order_of_name_with_paths_of_their_own(sh):
     sh.write("hoaxpipe.yaml", main := "include: [conf.d/*.yaml]\nx-page: &page {severity: page}\n")
     sh.write("conf.d/b.yaml", "monitors: {name: b, expect: 'not host in table(\"bad\")'}\n")

@@ -191,6 +191,7 @@ def test_the_report_keeps_what_is_no_secret(sh, text):
     assert "[redacted" not in sh.run("report", stdin=records).out
 
 
+@pytest.mark.large
 def test_the_tutorials_daemon_delivers_each_alert_with_no_secret_through_401_and_a_kill(sh):
     config = re.search(r"(?s)# hoaxpipe.yaml\n(.*?)```", (ROOT / "docs/tutorial.md").read_text())[1]
 

@@ -124,6 +124,7 @@ def test_mail_has_the_logs_own_text(sh):
     assert HOSTILE in mails[0].get_content()
 
 
+@pytest.mark.large
 def test_a_long_alert_fits_each_service_and_is_inert_in_the_chats(sh):
     monitor = {
         "when": "hit",

@@ -78,6 +78,7 @@ def log(seed, count, locks, start=0, pace=1.0):
         yield {"t": 1e9 + (number - late) * pace, "op": op, "thread": thread, "lock": lock}
 
 
+@pytest.mark.large
 @fewer_examples
 @given(st.integers(0, 10**6), st.integers(1, 4))
 def test_packets_in_any_order_with_workers_lost_at_any_time(sh, seed, shards):

@@ -56,6 +56,7 @@ def test_random_configs(sh, seed):
     assert len(letters) >= 7
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("seed", seeds(1, 10))
 def test_tables_schedules_mutes_redaction_and_incidents(sh, seed):
     config, log = fleet_config(sh), list(fleet_log(seed, 300, disorder=0.05 * (seed % 2)))

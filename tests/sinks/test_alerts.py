@@ -17,6 +17,7 @@ from support.tools import tool
 HIT = '{"hit": 1}\n'
 
 
+@pytest.mark.large
 def test_a_webhook_retries_with_the_same_id_and_heeds_retry_after(sh):
     with webhook([(503, {}), (429, {"Retry-After": "1"})]) as server:
         watch(sh, sinks=["log", {"type": "webhook", "url": server.url, "headers": {"X-Team": "a"}}])

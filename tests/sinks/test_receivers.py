@@ -36,6 +36,7 @@ def test_mistakes(sh, sink, cause):
     assert "hunter2" not in said
 
 
+@pytest.mark.large
 def test_mail_waits_for_its_server_and_no_other_receiver_gets_it_twice(sh):
     port = free_port()
     mail = mail_url(port, "hunter2")

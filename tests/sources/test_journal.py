@@ -99,6 +99,7 @@ def test_a_vacuumed_journal_is_reported(sh, journal):
     assert messages(sh, 2) == ["one", "three"]
 
 
+@pytest.mark.large
 def test_it_starts_journalctl_again(sh, journal):
     journal.add("one")
     running = follow(sh)
@@ -110,6 +111,7 @@ def test_it_starts_journalctl_again(sh, journal):
     assert messages(sh, 2) == ["one", "two"]
 
 
+@pytest.mark.large
 def test_deadlines_wait_for_the_backlog_and_then_pass(sh, journal):
     rule = {"when": 'message == "ask"', "expect": 'later(message == "answer", within="1s")'}
     journal.add("ask", *["noise"] * 2000, "answer", "ask")
@@ -125,6 +127,7 @@ def test_a_missing_directory_is_an_error(sh, journal):
     assert ((result := sh.run()).status, "journalctl failed" in result.err) == (2, True)
 
 
+@pytest.mark.large
 def test_the_daemons_first_config(sh, journal):
     config = yaml.safe_load((ROOT / "systemd/hoaxpipe.yaml").read_text())
     here = {"log": {"type": "journal", "directory": "journal"}}

@@ -173,6 +173,7 @@ def test_other_networks_are_refused_and_an_open_address_needs_a_guard(sh):
         assert "Give it `allow`" in sh.run("check").err
 
 
+@pytest.mark.large
 def test_silent_and_slow_clients_hold_up_nobody(sh):
     limits = {"connections": 4, "idle_time": "1s", "unzipped_body_bytes": 1000}
     port, daemon = serve(sh, limits=limits)
@@ -279,6 +280,7 @@ def test_three_senders_give_the_verdicts_of_one_sorted_file_through_kills(sh, ki
     )
 
 
+@pytest.mark.large
 def test_a_silent_listener_does_not_hold_up_a_busy_one(sh):
     port, quiet = free_port(), free_port()
     sources = [{"type": "http", "listen": f"127.0.0.1:{each}"} for each in (port, quiet)]

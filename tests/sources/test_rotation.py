@@ -33,6 +33,7 @@ def edited_sources(logger, dice):
     )
 
 
+@pytest.mark.large
 @fewer_examples
 @given(st.integers(0, 10**9))
 def test_any_logger_with_downtime_and_edits(seed):

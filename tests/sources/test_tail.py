@@ -96,6 +96,7 @@ def test_half_written_lines(sh, tail, options):
     assert pick(tail.records, "source", "line") == [("app.log", 1), ("app.log", 2), ("app.log", 3)]
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("pattern", ["app.log", "app.log*"])
 def test_several_rotations_are_read_oldest_first(sh, tail, pattern):
     sh.write("app.log", lines(1))
@@ -381,6 +382,7 @@ def test_chaos(sh, mode):
     assert counts["destroyed"] == 0 or "copytruncate" in mode
 
 
+@pytest.mark.large
 def test_kills_in_a_flow_over_three_files(sh):
     loggers = [
         Logger(sh / "api", "dash", compression=".gz"),
@@ -418,6 +420,7 @@ def test_more_files_than_descriptors(sh, name):
     assert (running.stop(), "lost" in running.err) == (0, False)
 
 
+@pytest.mark.large
 def test_more_merged_files_than_descriptors(sh):
     for number in range(1500):
         text = "".join(f'{{"hit": 1, "t": {n * 1500 + number}}}\n' for n in range(3))
@@ -491,6 +494,7 @@ def test_files_of_earlier_days_are_closed_but_still_followed(sh, live):
     live.ends_with(1, 2, 3, 4, live=names[2])
 
 
+@pytest.mark.large
 def test_a_compression_that_cannot_be_read_is_loud(sh):
     tail = Tailing(sh, "stopped")
     sh.write("app.log", "")

@@ -215,6 +215,7 @@ def test_an_incident_that_is_dropped_is_resolved_to_those_who_heard_of_it(sh, ed
     assert records_in(sh / "o") == []
 
 
+@pytest.mark.large
 def test_a_crash_loop_does_not_grow_the_state(sh, monkeypatch):
     monkeypatch.setattr(journal, "_LEAST_REWRITTEN", 100)
     with daemon_for(sh, [{"key": "k", "expect": 'count(true, within="1m") < 9'}]).start() as daemon:

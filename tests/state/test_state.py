@@ -30,6 +30,7 @@ def out(sh, count, name="out"):
     return records_in(sh / name)
 
 
+@pytest.mark.large
 def test_restarts_change_no_record(sh):
     shutil.copytree(
         FORMAT_1, sh.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("state*")
@@ -61,6 +62,7 @@ def move_here(sh):
         db.execute("UPDATE owners SET fingerprint = ? WHERE name = 'table users'", [table])
 
 
+@pytest.mark.large
 def test_format_1_opens_whole(sh):
     """The fixture is a daemon's state after half of app.log, with its records still queued."""
     shutil.copytree(FORMAT_1, sh.folder, dirs_exist_ok=True)
@@ -101,6 +103,7 @@ def test_a_later_format_opens_whole(sh, number):
     assert not re.search("afresh|gone|lost", running.err)
 
 
+@pytest.mark.large
 def test_format_4_opens_whole(sh):
     """Its daemon was killed as those were, and also had a silence, escalated and inhibited
     incidents, a writer whose clock is fast, and a pack. The table's file has since been emptied."""
@@ -292,6 +295,7 @@ def test_a_full_disk_stops_progress_and_loses_nothing(sh):
     assert get(port, "/healthz")[0] == 200
 
 
+@pytest.mark.large
 def test_a_backlog_fires_no_deadline(sh):
     watch(sh, ANSWERED, {"key": "k", "deadline": {"after": "1ms"}}, time={"field": "t"}, **TAIL)
     sh.write("app.log", jsonl({"t": 1, "req": 1, "k": 1}) + '{"t": 1}\n' * 300_000)
@@ -366,6 +370,7 @@ def test_a_pipe_stays_open_through_reloads_that_work_and_that_fail(sh):
     assert pick(running.wait_for(1), "line", "step") == [(3, 2)]
 
 
+@pytest.mark.large
 def test_the_watchdog_is_fed_by_the_loop_alone(sh):
     watch(sh, sources=["stdin"], mappers=[BY_FIELD])
     running = sh.daemon(env={"WATCHDOG_USEC": "150000"}, stdout=subprocess.PIPE)

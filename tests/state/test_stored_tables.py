@@ -30,6 +30,7 @@ def strangers(sh, daemon, *hosts):
     return [each["event"]["host"] for each in daemon.records[before:-1]]
 
 
+@pytest.mark.large
 @pytest.mark.parametrize("restarts", [False, True])
 def test_an_unfinished_or_failed_export_changes_no_verdict(sh, restarts):
     def again(daemon):

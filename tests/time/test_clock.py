@@ -258,6 +258,7 @@ def test_arrival_time_goes_on_after_a_restart_without_the_downtime(sh):
         assert pick(daemon.settle(), "cause") == ["deadline"]
 
 
+@pytest.mark.large
 def test_arrival_time_stands_still_while_output_is_blocked(sh):
     sh.write("never.hoa", never())
     monitors = [{"hoa": "m.hoa", "deadline": {"after": "1s"}}, {"hoa": "never.hoa"}]

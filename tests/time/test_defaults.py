@@ -172,6 +172,7 @@ def test_no_deadline_fires_while_a_body_is_on_its_way(sh):
     assert pick(daemon.records, "key") == [{"id": 2}]
 
 
+@pytest.mark.large
 @pytest.mark.parametrize(
     ("other", "hour"),
     [

@@ -44,6 +44,7 @@ def requests_and_replies(dice, count):
         }
 
 
+@pytest.mark.large
 @fewer_examples
 @given(st.integers(0, 10**9))
 def test_a_log_dealt_out_shuffled_and_restarted_gives_the_sorted_logs_verdicts(seed):
@@ -80,6 +81,7 @@ def test_a_log_dealt_out_shuffled_and_restarted_gives_the_sorted_logs_verdicts(s
     assert pick(records, *fields) == pick(expected, *fields)
 
 
+@pytest.mark.large
 @fewer_examples
 @given(st.integers(0, 10**9))
 def test_backlogs_of_many_blocks(seed):
@@ -190,6 +192,7 @@ def test_a_file_whose_clock_is_ahead_is_not_starved_by_a_busy_one(sh):
         assert 3600 in seconds_of(daemon.records)
 
 
+@pytest.mark.large
 def test_a_file_that_is_ahead_is_not_read_further(sh):
     sh.write("early.log", hits(*range(60_000)))
     size = sh.write("late.log", hits(*range(10**6, 10**6 + 60_000))).stat().st_size

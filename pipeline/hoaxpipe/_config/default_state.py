@@ -18,13 +18,13 @@ SYSTEM_CONFIGS, SYSTEM_STATES = Path("/etc/hoaxpipe"), Path("/var/lib/hoaxpipe")
 _FILES, _ORIGIN = "files", "origin.json"
 
 
-class Origin(Struct, frozen=True):
+class ConfigOrigin(Struct, frozen=True):
     """Where a config is, and the marks by which it would be known elsewhere."""
 
     path: bytes
     marks: frozenset[str]
 
-    def has_moved_to(self, other: "Origin") -> bool:
+    def has_moved_to(self, other: "ConfigOrigin") -> bool:
         """A copy leaves the original in place, and must not take its state."""
         return not (self.marks.isdisjoint(other.marks) or os.path.lexists(self.path))
 
@@ -36,7 +36,7 @@ class DefaultState(Struct, frozen=True):
     """The absolute path of the config."""
     files: frozenset[str]
     """The absolute paths of the FILEs."""
-    origin: Origin | None = None
+    origin: ConfigOrigin | None = None
 
     def folder(self) -> Path:
         """It need not exist. FILEs that share one with an earlier run go on in that run's folder,
@@ -122,13 +122,13 @@ def _folders_of(own: Path) -> list[Path]:
     return []
 
 
-def _origin_of(folder: Path) -> Origin | None:
+def _origin_of(folder: Path) -> ConfigOrigin | None:
     with suppress(OSError, DecodeError):
-        return json.decode((folder / _ORIGIN).read_bytes(), type=Origin)
+        return json.decode((folder / _ORIGIN).read_bytes(), type=ConfigOrigin)
     return None
 
 
-def _left_behind(moved: Origin, home: Path) -> list[Path]:
+def _left_behind(moved: ConfigOrigin, home: Path) -> list[Path]:
     """The folders that this config had in its former place."""
     origins = {each: _origin_of(each) for each in sorted(home.glob("*"))}
     former = {

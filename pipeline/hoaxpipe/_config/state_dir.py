@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from hoaxpipe._base.errors import HoaxpipeError
 from hoaxpipe._base.jsonio import fingerprint
-from hoaxpipe._config.default_state import Origin
+from hoaxpipe._config.default_state import ConfigOrigin
 from hoaxpipe._config.includes import main_file, read_checked
 from hoaxpipe._config.model import Config, SinkEntry
 from hoaxpipe._config.nodes import Node
@@ -51,7 +51,7 @@ def is_descriptor(path: str) -> bool:
     return bool(re.match(r"/dev/(fd/|stdin)|/proc/", path))
 
 
-def origin_of(path: str, config: Node) -> Origin | None:
+def origin_of(path: str, config: Node) -> ConfigOrigin | None:
     """A config that has moved still has one of its monitors. It is also the same file, or else
     sends the same logs to the same sinks."""
     if is_descriptor(path := os.path.abspath(path)):
@@ -62,7 +62,7 @@ def origin_of(path: str, config: Node) -> Origin | None:
         signs.append(fingerprint(logs, list(map(_resolved, config.get("sinks").items()))))
     monitors = [each.plain() for each in config.get("monitors").items()]
     marks = frozenset(fingerprint(sign, each) for sign in signs for each in monitors)
-    return Origin(os.fsencode(path), marks)
+    return ConfigOrigin(os.fsencode(path), marks)
 
 
 def _identities(path: str) -> list[str]:

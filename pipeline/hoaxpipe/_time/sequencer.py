@@ -203,8 +203,8 @@ class Sequencer:
     def look_needed_at(self, looked_at: int) -> list[int | None]:
         """Instants after which a look at all logs may let `catch_up` do more."""
         senders = self._senders.look_needed_at() if self._senders else None
-        doubt = self._corrector.hold_until if self._corrector else None
-        return [self._merge.look_needed_at(looked_at), senders, doubt]
+        hold = self._corrector.hold_until if self._corrector else None
+        return [self._merge.look_needed_at(looked_at), senders, hold]
 
     def start(self) -> list[Batch]:
         """Restored events may have been held by another config."""
